@@ -1,0 +1,32 @@
+"""Alerts, and the page that shows them."""
+
+import dagster as dg
+
+from assets.resources import ProjectResource, by_day, tally
+from tocsin.alerting.episodes import publish_alerts, write_alert_days
+from tocsin.alerting.signals import write_signals
+from tocsin.reporting.report import write_report
+
+
+def alerting(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+    """The assets that people read."""
+
+    @dg.asset(deps=["scores"], group_name="alerting", kinds={"duckdb"}, **by_day(partitions))
+    def alerts(
+        context: dg.AssetExecutionContext, tocsin: ProjectResource
+    ) -> dg.MaterializeResult[None]:
+        """Signals that pass the false-alert budget, merged into alerts with stable ids."""
+        with tocsin.stage(context, "alerts") as (db, project, days):
+            write_signals(db, project.settings, days)
+            write_alert_days(db, project.settings, days)
+            publish_alerts(db, project)
+            facts = tally(db, "alert_days", days, alerts="count(distinct alert_id)")
+        return dg.MaterializeResult(metadata=facts)
+
+    @dg.asset(deps=[alerts], group_name="alerting", kinds={"html"})
+    def report(tocsin: ProjectResource) -> dg.MaterializeResult[None]:
+        """A self-contained page of the alerts, each as a sentence and a chart."""
+        with tocsin.open() as project:
+            return dg.MaterializeResult(metadata={"page": write_report(project)})
+
+    return [alerts, report]

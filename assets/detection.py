@@ -1,0 +1,41 @@
+"""Baselines and scores."""
+
+import dagster as dg
+
+from assets.resources import ProjectResource, by_day, tally
+from tocsin.scoring.baselines import write_baselines
+from tocsin.scoring.scores import write_scores
+
+_SERIES = "count(distinct (substance, region))"
+
+
+def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+    """The assets that run the statistics."""
+    options = by_day(partitions) | {"group_name": "detection", "kinds": {"python", "duckdb"}}
+
+    @dg.asset(deps=["series_period", "calendar", "data_issues"], **options)
+    def baselines(
+        context: dg.AssetExecutionContext, tocsin: ProjectResource
+    ) -> dg.MaterializeResult[None]:
+        """The count expected of every series, and its spread, from earlier days only."""
+        with tocsin.stage(context, "baselines") as (db, project, days):
+            write_baselines(db, project.settings, days)
+            facts = tally(
+                db, "baselines", days, series=_SERIES, held_out="count(*) filter (held_out)"
+            )
+        return dg.MaterializeResult(metadata=facts)
+
+    @dg.asset(deps=[baselines], **options)
+    def scores(
+        context: dg.AssetExecutionContext, tocsin: ProjectResource
+    ) -> dg.MaterializeResult[None]:
+        """How unusual each time-series detector finds each series on each day."""
+        with tocsin.stage(context, "scores") as (db, project, days):
+            write_scores(db, project.settings, days)
+            early = "count(*) filter (score is null)"
+            facts = tally(db, "scores", days, too_little_history=early, highest="max(score)")
+        return dg.MaterializeResult(
+            metadata=facts | {"detectors": list(project.settings.detectors)}
+        )
+
+    return [baselines, scores]

@@ -1,0 +1,33 @@
+"""The quality checks, between the marts and everything that is computed from them."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import dagster as dg
+
+from assets.resources import ProjectResource, by_day, tally
+from quality.checks import check_results, check_specs, run_checks
+
+
+def data_issues(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    """The asset that carries the checks."""
+
+    @dg.asset(
+        name="data_issues",
+        deps=["feed_day", "substance_day", "region_feature_day"],
+        check_specs=check_specs("data_issues"),
+        description="What the quality checks found. A blocking issue stops its day's scores and alerts.",
+        group_name="quality",
+        kinds={"greatexpectations"},
+        **by_day(partitions),
+    )
+    def check(
+        context: dg.AssetExecutionContext, tocsin: ProjectResource
+    ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
+        with tocsin.stage(context, "quality") as (db, project, days):
+            issues = run_checks(db, project.settings.quality, days, date.today())
+            facts = tally(db, "data_issues", days, blocked="count(distinct day) filter (blocking)")
+        yield dg.MaterializeResult(metadata=facts)
+        yield from check_results(issues)
+
+    return check

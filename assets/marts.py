@@ -1,0 +1,72 @@
+"""The dbt models, built by one invocation for the whole range."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import redirect_stdout
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+from dagster_dbt import DagsterDbtTranslator, DagsterDbtTranslatorSettings, dbt_assets
+
+from assets.dbt_files import dbt_environment, dbt_resource, manifest
+from assets.resources import ProjectResource, by_day, days_of, tally
+from tocsin.project import Project
+from tocsin.storage import ledger
+from tocsin.storage.warehouse import open_warehouse
+
+
+class _Translator(DagsterDbtTranslator):
+    def get_group_name(self, dbt_resource_props: Mapping[str, Any]) -> str:
+        return "marts"
+
+    def get_description(self, dbt_resource_props: Mapping[str, Any]) -> str:
+        return str(dbt_resource_props["description"])
+
+
+def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    """One asset for each mart, and one check for each dbt test."""
+    translator = _Translator(DagsterDbtTranslatorSettings(enable_duplicate_source_asset_keys=True))
+
+    @dbt_assets(
+        manifest=manifest(project),
+        name="dbt",
+        dagster_dbt_translator=translator,
+        **by_day(partitions),
+    )
+    def build(context: dg.AssetExecutionContext, tocsin: ProjectResource) -> Iterator[Any]:
+        with tocsin.open() as current:
+            settings, variables = current.settings, dbt_environment(current)
+            with open_warehouse(current) as db:
+                days = ledger.begin(db, settings, "marts", days_of(context))
+                flags = [settings.calendar.hemisphere == "south", settings.records.whole_periods]
+                db.execute("delete from raw.build")
+                db.execute("insert into raw.build values (?, ?, ?, ?)", [*days, *flags])
+            os.environ.update(variables)
+            # Every mart is built, whichever were selected: later stages rely on their agreeing.
+            invocation = dbt_resource().cli(
+                ["build", "--exclude-resource-type", "unit_test"],
+                manifest=manifest(current),
+                dagster_dbt_translator=translator,
+                target_path=Path(variables["DBT_TARGET_PATH"]),
+            )
+            with redirect_stdout(StringIO()) as output:  # stdout is for results
+                events = list(invocation.stream())
+            context.log.info(output.getvalue())
+            with open_warehouse(current) as db:
+                ledger.finish(db, current, "marts", days)
+                rows = {k: tally(db, k.path[-1], days) for k in context.selected_asset_keys}
+        for event in events:
+            if isinstance(event, dg.AssetMaterialization) and event.asset_key in rows:
+                yield dg.MaterializeResult(
+                    asset_key=event.asset_key, metadata=rows[event.asset_key]
+                )
+            elif isinstance(event, dg.AssetCheckEvaluation) and (
+                event.asset_check_key in context.selected_asset_check_keys
+            ):
+                yield dg.AssetCheckResult(
+                    passed=event.passed, asset_key=event.asset_key, check_name=event.check_name
+                )
+
+    return build

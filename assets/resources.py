@@ -1,0 +1,69 @@
+"""What every asset needs: the project, and the days of its run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Any
+
+import dagster as dg
+
+from tocsin.errors import TocsinError
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.storage import ledger
+from tocsin.storage.warehouse import Connection, open_warehouse, scalar
+
+WRITERS = "warehouse"  # the Dagster pool of steps that write
+
+
+class ProjectResource(dg.ConfigurableResource["ProjectResource"]):
+    """The project's folder. A run holds the writers' lock from its first step to its last."""
+
+    folder: str
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["ProjectResource"]:
+        """Wait for other runs to finish."""
+        with Project.open(self.folder).lock():
+            yield self
+
+    @contextmanager
+    def open(self) -> Iterator[Project]:
+        """The project. A user's mistake fails the step with its message alone."""
+        try:
+            yield Project.open(self.folder)
+        except TocsinError as error:
+            raise dg.Failure(str(error), {"user_error": True}, allow_retries=False) from None
+
+    @contextmanager
+    def stage(
+        self, context: dg.AssetExecutionContext, stage: ledger.Stage
+    ) -> Iterator[tuple[Connection, Project, Days]]:
+        """The warehouse and the days to compute, which are published when the block ends."""
+        with (
+            self.open() as project,
+            open_warehouse(project) as db,
+            ledger.computing(db, project, stage, days_of(context)) as days,
+        ):
+            yield db, project, days
+
+
+def days_of(context: dg.AssetExecutionContext) -> Days:
+    """The partitions of this run."""
+    keys = context.partition_key_range
+    return Days(date.fromisoformat(keys.start), date.fromisoformat(keys.end))
+
+
+def by_day(partitions: dg.PartitionsDefinition) -> dict[str, Any]:
+    """The options of an asset that computes a range of days in one run."""
+    policy = dg.BackfillPolicy.single_run()
+    return {"partitions_def": partitions, "backfill_policy": policy, "pool": WRITERS}
+
+
+def tally(db: Connection, table: str, days: Days, **figures: str) -> dict[str, Any]:
+    """Metadata: the days computed, their rows, and any other SQL aggregates over those rows."""
+    source = f"from {table} where day between ? and ?"
+    return {"days": str(days)} | {
+        name: scalar(db, f"select {figure} {source}", *days) or 0
+        for name, figure in ({"rows": "count(*)"} | figures).items()
+    }

@@ -1,0 +1,13 @@
+{# The range of a run is a row in raw.build. As a variable it would make dbt parse again each run. #}
+
+{% macro in_days_to_build(column) -%}
+    {{ column }} between (select first_day from {{ source('raw', 'build') }})
+        and (select last_day from {{ source('raw', 'build') }})
+{%- endmacro %}
+
+{# delete+insert would leave the rows of a day whose last record was corrected away. #}
+{% macro clear_days_to_build() -%}
+    {% if is_incremental() %}
+        delete from {{ this }} where {{ in_days_to_build('day') }}
+    {% endif %}
+{%- endmacro %}

@@ -1,0 +1,73 @@
+with tallies as (
+    select
+        day,
+        count(*) as rows_read,
+        count_if(status = 'counted') as counted,
+        count_if(status = 'duplicate') as duplicate,
+        count_if(status = 'excluded') as excluded,
+        count_if(status = 'quarantined') as quarantined,
+        count_if(repeated) as repeated,
+        count_if(status = 'counted' and out_of_range) as out_of_range,
+        count_if(status = 'counted' and (region = 'unknown' or substances = ['unknown'])) as unknown,
+        count_if(status = 'counted' and lacks_substance) as without_substance_column,
+        count_if(status = 'counted' and len(absent_columns) > 0) as without_some_column,
+        sum(count) filter (status = 'counted') as total
+    from {{ source('raw', 'rows') }}
+    left join {{ source('raw', 'files') }} using (file)
+    where {{ in_days_to_build('day') }}
+    group by day
+),
+
+history as (
+    select day, rows_read, total from tallies
+    {% if is_incremental() %}
+    union all
+    select day, rows_read, total from {{ this }}
+    where day < (select first_day from {{ source('raw', 'build') }})
+    {% endif %}
+),
+
+-- What is usual is the lower of the last eight weeks and of this weekday, so that closed days pass.
+compared as (
+    select
+        day,
+        period_end,
+        coalesce(rows_read, 0) > 0 as has_rows,
+        count_if(coalesce(rows_read, 0) > 0) over (order by day) as silence,
+        if(holiday is null, 1, 0) * least(
+            coalesce(avg(coalesce(total, 0)) over (
+                order by day rows between 56 preceding and 1 preceding
+            ), 0),
+            coalesce(median(coalesce(total, 0)) over (
+                partition by dayofweek(day) order by day rows between 8 preceding and 1 preceding
+            ), 0)
+        ) as usual
+    from {{ source('raw', 'days') }}
+    left join history using (day)
+    where day <= (select last_day from {{ source('raw', 'build') }})
+),
+
+-- -log probability of the run of empty days so far, for a negative binomial of size 10.
+judged as (
+    select
+        *,
+        sum(if(has_rows, 0, 10 * ln(1 + usual / 10))) over (
+            partition by silence order by day
+        ) as surprise
+    from compared
+)
+
+select
+    day,
+    case
+        when has_rows then 'reported'
+        when build.whole_periods then if(day = period_end, 'missing', 'quiet')
+        when surprise > 10 then 'missing'
+        else 'quiet'
+    end as status,
+    usual,
+    coalesce(columns(tallies.* exclude (day)), 0)::bigint
+from judged
+left join tallies using (day)
+cross join {{ source('raw', 'build') }} as build
+where {{ in_days_to_build('day') }}

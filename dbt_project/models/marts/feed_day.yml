@@ -1,0 +1,39 @@
+version: 2
+
+models:
+  - name: feed_day
+    description: One row for each day, saying whether the feed reported and what became of its rows.
+    data_tests:
+      - grain: {name: feed_day_grain, arguments: {columns: [day]}}
+    columns:
+      - name: status
+        description: >
+          `reported` if any row is dated that day. A day with none is `quiet`, and counts as 0, until
+          the run of empty days is too long for the usual volume. Then it is `missing`.
+      - name: usual
+        description: The total to expect, roughly, from the eight weeks before.
+      - name: total
+        description: Records counted. A record with several substances counts once.
+
+unit_tests:
+  - name: an_empty_day_is_quiet_in_a_sparse_feed_and_missing_in_a_busy_one
+    model: feed_day
+    overrides: {macros: {is_incremental: false}}
+    given:
+      - input: source('raw', 'build')
+        rows: [{first_day: 2024-01-01, last_day: 2024-01-09, whole_periods: false}]
+      - input: source('raw', 'files')
+        rows: []
+      - input: source('raw', 'days')
+        rows: [{day: 2024-01-01}, {day: 2024-01-02}, {day: 2024-01-08}, {day: 2024-01-09}]
+      - input: source('raw', 'rows')
+        rows:
+          - {day: 2024-01-01, count: 1, status: counted}
+          - {day: 2024-01-02, count: 500, status: counted}
+          - {day: 2024-01-02, count: 500, status: duplicate}
+    expect:
+      rows:
+        - {day: 2024-01-01, status: reported, total: 1, duplicate: 0}
+        - {day: 2024-01-02, status: reported, total: 500, duplicate: 1}
+        - {day: 2024-01-08, status: quiet, total: 0, duplicate: 0}
+        - {day: 2024-01-09, status: missing, total: 0, duplicate: 0}

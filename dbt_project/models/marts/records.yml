@@ -1,0 +1,12 @@
+version: 2
+
+models:
+  - name: records
+    description: One row for each record that counts, with the file and line that it came from.
+    columns:
+      - name: day
+        description: The local day; for a row that covers a whole period, the period's last day.
+      - name: count
+        description: 1, unless the file is already aggregated.
+      - name: features
+        description: Attributes and their values, such as `age=0-5`.

@@ -1,0 +1,33 @@
+with periods as (
+    select day, period_end from {{ source('raw', 'days') }}
+    where {{ in_days_to_build('period_end') }}
+),
+
+records as (
+    select period_end as day, substances, region, count
+    from {{ ref('stg_records') }}
+    inner join periods using (day)
+),
+
+cells as (
+    select day, substance, region, sum(count) as count
+    from (select day, unnest(substances) as substance, region, count from records)
+    where substance <> 'all'
+    group by all
+
+    union all
+
+    select day, 'all', region, sum(count)
+    from records
+    group by day, region
+)
+
+select day, substance, region, count::bigint as count
+from cells
+where region <> 'all'
+
+union all
+
+select day, substance, 'all', sum(count)::bigint
+from cells
+group by day, substance

@@ -1,0 +1,37 @@
+version: 2
+
+models:
+  - name: series_period
+    description: >
+      The series that are scored: each substance and `all`, in each region and `all`. One row for each
+      finished period that has records.
+    data_tests:
+      - grain: {name: series_period_grain, arguments: {columns: [day, substance, region]}}
+    columns:
+      - name: day
+        description: The last day of the period.
+
+unit_tests:
+  - name: a_record_counts_once_in_the_total_and_an_unfinished_period_waits
+    model: series_period
+    overrides: {macros: {is_incremental: false}}
+    given:
+      - input: source('raw', 'build')
+        rows: [{first_day: 2024-01-07, last_day: 2024-01-08}]
+      - input: source('raw', 'days')
+        rows:
+          - {day: 2024-01-06, period_end: 2024-01-07}
+          - {day: 2024-01-08, period_end: 2024-01-14}
+      - input: ref('stg_records')
+        format: sql
+        rows: >
+          select date '2024-01-06' as day, 'N' as region, ['a', 'b'] as substances, 1 as count
+          union all select date '2024-01-08', 'N', ['a'], 1
+    expect:
+      rows:
+        - {day: 2024-01-07, substance: a, region: N, count: 1}
+        - {day: 2024-01-07, substance: b, region: N, count: 1}
+        - {day: 2024-01-07, substance: all, region: N, count: 1}
+        - {day: 2024-01-07, substance: a, region: all, count: 1}
+        - {day: 2024-01-07, substance: b, region: all, count: 1}
+        - {day: 2024-01-07, substance: all, region: all, count: 1}

@@ -1,0 +1,19 @@
+version: 2
+
+sources:
+  - name: raw
+    schema: raw
+    description: Written by the raw_records asset from the landed files.
+    config:
+      meta:
+        dagster:
+          asset_key: [raw_records]
+    tables:
+      - name: rows
+        description: Every row of every file, typed, with its status.
+      - name: files
+        description: The files that are loaded, and the mapped columns that each lacks.
+      - name: days
+        description: Every day from the first record to the last, with its period, holiday and covariates.
+      - name: build
+        description: One row, holding the range of days that this run builds.

@@ -1,0 +1,1 @@
+"""The statistics: arrays or frames in, results out."""

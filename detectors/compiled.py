@@ -1,0 +1,47 @@
+"""Compiling kernels, and running them on every core."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering sums lets loops vectorize. NaN marks missing data, so its rules stay.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache the result in the user's cache folder."""
+    config: Any = numba.config
+    configured = config.CACHE_DIR
+    config.CACHE_DIR = configured or platformdirs.user_cache_dir("tocsin")
+    try:
+        compile_ = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+        return cast(Function, compile_(function))
+    finally:
+        config.CACHE_DIR = configured
+
+
+def workers() -> int:
+    """The number of threads to use: `TOCSIN_WORKERS`, or every core."""
+    asked = os.environ.get("TOCSIN_WORKERS", "")
+    return max(1, int(asked)) if asked.isdigit() else os.cpu_count() or 1
+
+
+def in_parallel(task: Callable[[int], object], count: int) -> None:
+    """Call `task(0)` ... `task(count - 1)`. Each call must write only its own output."""
+    threads = min(workers(), count)
+
+    def share(first: int) -> None:
+        for index in range(first, count, threads):
+            task(index)
+
+    if threads == 1:
+        share(0)
+    elif threads:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(share, range(threads)))

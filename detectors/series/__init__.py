@@ -1,0 +1,1 @@
+"""Detectors for series of counts or measurements."""

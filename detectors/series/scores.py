@@ -1,0 +1,72 @@
+"""The protocol and the result that all time-series detectors share."""
+
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from detectors.arrays import Bools, Floats, Ints
+from detectors.series.panel import Panel
+
+
+@dataclass(frozen=True)
+class SeriesScores:
+    """Series x step matrices. A step with no score (no data, too little history) holds NaN."""
+
+    expected: Floats
+    upper: Floats
+    """The value above which this step alone is unusual."""
+    score: Floats
+    """Higher is more unusual."""
+    p_value: Floats
+    """NaN throughout for a rule that has no probability model."""
+    alarm: Bools
+    """The method's own rule for one series, with no correction for testing many."""
+    window: Ints
+    """The number of steps, ending with this one, that the evidence comes from."""
+
+    @classmethod
+    def of(
+        cls,
+        observed: Floats,
+        *,
+        expected: Floats,
+        upper: Floats,
+        score: Floats,
+        p_value: Floats,
+        alarm: Bools,
+        window: Ints | int = 1,
+    ) -> "SeriesScores":
+        """Apply the rules that hold for every method: no score without data, no alarm on 0."""
+        scored = ~(np.isnan(observed) | np.isnan(score))
+        return cls(
+            expected=expected,
+            upper=upper,
+            score=np.where(scored, score, np.nan),
+            p_value=np.where(scored, p_value, np.nan),
+            alarm=alarm & scored & (observed != 0),
+            window=np.where(scored, window, 1),
+        )
+
+    def since(self, start: int) -> "SeriesScores":
+        """Drop the steps before `start`."""
+        return SeriesScores(*(getattr(self, field.name)[:, start:] for field in fields(self)))
+
+
+class SeriesDetector(Protocol):
+    """A frozen dataclass whose fields are its options."""
+
+    def score(self, panel: Panel, start: int = 0) -> SeriesScores:
+        """Score the steps from `start` on. Their results do not depend on `start`."""
+
+
+def normal_tail(z: Floats) -> Floats:
+    """P(Z >= z) for a standard normal."""
+    return special.ndtr(-z)
+
+
+def require(condition: bool, message: str) -> None:
+    """Refuse an option that is out of range."""
+    if not condition:
+        raise ValueError(message)

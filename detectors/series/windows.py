@@ -1,0 +1,73 @@
+"""Trailing windows and gaps, along the step axis of series x step matrices."""
+
+import math
+
+import numpy as np
+
+from detectors.arrays import Floats
+from detectors.compiled import kernel
+
+
+def lagged(values: Floats, lag: int) -> Floats:
+    """The values `lag` steps earlier (later, if negative); NaN beyond the ends."""
+    out = np.full(values.shape, np.nan)
+    steps = values.shape[1]
+    if 0 <= lag < steps:
+        out[:, lag:] = values[:, : steps - lag]
+    elif -steps < lag < 0:
+        out[:, :lag] = values[:, -lag:]
+    return out
+
+
+def trailing(values: Floats, width: int, least: int) -> tuple[Floats, Floats]:
+    """The mean and sample deviation of the window that ends at each step.
+
+    Gaps are skipped, and a window with fewer than `least` values gives NaN. Each window is summed
+    afresh, so equal values give a deviation of exactly 0 whatever came before them.
+    """
+    return _trailing(np.ascontiguousarray(values), width, max(least, 1))
+
+
+@kernel
+def _trailing(values: Floats, width: int, least: int) -> tuple[Floats, Floats]:
+    mean, deviation = np.full(values.shape, np.nan), np.full(values.shape, np.nan)
+    for row in range(len(values)):
+        for t in range(values.shape[1]):
+            count, origin, total, squares = 0, 0.0, 0.0, 0.0
+            for i in range(max(t - width + 1, 0), t + 1):
+                if not math.isnan(values[row, i]):
+                    origin = origin if count else values[row, i]
+                    count += 1
+                    total += values[row, i] - origin
+                    squares += (values[row, i] - origin) ** 2
+            if count >= least:
+                mean[row, t] = origin + total / count
+                deviation[row, t] = math.sqrt(
+                    max(squares - total**2 / count, 0) / max(count - 1, 1)
+                )
+    return mean, deviation
+
+
+@kernel
+def fill_gaps(values: Floats, season: int) -> Floats:
+    """Fill each gap from one season earlier, or else from the step before.
+
+    Steps before a series starts take its first value.
+    """
+    filled = values.copy()
+    for row in filled:
+        first = 0
+        while first < len(row) and math.isnan(row[first]):
+            first += 1
+        for t in range(len(row)):
+            if t < first:
+                row[t] = row[first] if first < len(row) else 0.0
+            elif math.isnan(row[t]):
+                row[t] = row[t - season] if t - season >= first else row[t - 1]
+    return filled
+
+
+def standardize(excess: Floats, deviation: Floats) -> Floats:
+    """A z-score that is 0 where there is no variation to compare against."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(deviation == 0, 0.0 * excess, excess / deviation)

@@ -1,0 +1,48 @@
+"""The `tocsin` command. Each command imports what it needs when it runs, so `--help` is instant."""
+
+import errno
+import os
+import sys
+
+import click
+
+from orchestration.cli import projects, results, running
+from tocsin.errors import TocsinError
+
+__all__ = ["main"]
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="tocsin")
+def tocsin() -> None:
+    """Early warning from a health service's records.
+
+    Start with `tocsin demo`, or with `tocsin init DIR --from FILE` and `tocsin run DIR`.
+    """
+
+
+for _command in (
+    projects.init,
+    projects.simulate,
+    running.run,
+    running.ui,
+    running.demo,
+    results.alerts,
+    results.export,
+):
+    tocsin.add_command(_command)
+
+
+def main() -> None:
+    """Run a command. A user's mistake exits 2 with one sentence; a failure of the machine, 1."""
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
+    try:
+        tocsin()
+    except TocsinError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except OSError as error:
+        where = f": {os.fsdecode(error.filename)}" if error.filename else ""
+        click.echo(f"Error: {error.strerror or error}{where}", err=True)
+        sys.exit(1 if error.errno in (errno.ENOSPC, errno.EIO, None) else 2)

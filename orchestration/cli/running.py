@@ -1,0 +1,166 @@
+"""Commands that run the pipeline."""
+
+import os
+import sys
+import tempfile
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from orchestration.cli.projects import simulate
+from orchestration.cli.terminal import FOLDER, Day, note, progress, say, warn
+from tocsin.errors import TocsinError
+
+if TYPE_CHECKING:
+    from tocsin.periods import Days
+    from tocsin.project import Project
+
+_STEPS = {
+    "dbt": "Aggregating with dbt",
+    "data_issues": "Checking quality",
+    "baselines": "Forecasting baselines",
+    "scores": "Scoring",
+    "alerts": "Raising alerts",
+    "report": "Writing the report",
+}
+_LISTED = 8
+
+
+@click.command()
+@FOLDER
+@click.option("--from", "first", type=Day(), help="Redo from this day, even if it is current.")
+@click.option("--to", "last", type=Day(), help="Stop after this day.")
+def run(folder: Path, first: date | None, last: date | None) -> None:
+    """Take new files through Dagster to alerts. By default, every day that is missing or stale."""
+    from tocsin.project import Project
+
+    project = Project.open(folder)
+    days, refused = _materialize(project, first, last)
+    _summarize(project, days)
+    if refused:
+        raise TocsinError(" ".join(refused))
+
+
+def _materialize(
+    project: "Project", first: date | None, last: date | None
+) -> tuple["Days | None", list[str]]:
+    """The days that were run, and the messages about files that were refused."""
+    with progress() as step:
+        step("Reading the inbox")
+        from orchestration.runner import RunFailedError, open_runner
+        from tocsin.reporting.sentences import plural
+
+        def announce(key: str) -> None:
+            if key in _STEPS:
+                step(_STEPS[key])
+
+        try:
+            with open_runner(project, announce) as runner:
+                intake = runner.ingest()
+                if intake["refused"] and not intake["counted"]:
+                    raise TocsinError(" ".join(intake["refused"]))
+                _account(project, intake)
+                if days := runner.plan(first, last):
+                    step(f"Running {plural(days.size, 'day')}, {days}")
+                    runner.daily(days)
+        except RunFailedError as error:
+            raise click.ClickException(
+                f"{error}\nIts log is in: tocsin ui {project.root}"
+            ) from None
+    return days, intake["refused"]
+
+
+def _account(project: "Project", intake: dict[str, Any]) -> None:
+    for message in intake["notes"]:
+        warn(message)
+    rows = {name: intake[name] for name in ("counted", "duplicate", "excluded", "quarantined")}
+    parts = " + ".join(f"{count:,} {name}" for name, count in rows.items())
+    note(f"Rows read: {sum(rows.values()):,} = {parts}")
+    if rows["quarantined"]:
+        warn(f"see the rows that cannot be read with: tocsin export {project.root} quarantine")
+
+
+def _summarize(project: "Project", days: "Days | None") -> None:
+    from tocsin.alerting.alerts import read_alerts
+    from tocsin.reporting.report import report_path, write_report
+    from tocsin.reporting.sentences import plural, sentence
+    from tocsin.reporting.status import feed_status
+
+    status, alerts = feed_status(project), read_alerts(project)
+    for issue in status.issues:
+        if issue.blocking or (days and issue.latest >= days.first):
+            outcome = "BLOCKED, with no scores or alerts," if issue.blocking else "flagged"
+            what = f"{plural(issue.days, 'day')} {outcome} by the {issue.check} check"
+            warn(f"{what}. On {issue.latest}, {issue.detail}.")
+    if not status.scored:
+        warn("there is too little history to score any day yet.")
+    if days is None:
+        say(f"Everything is up to date, with {plural(len(alerts), 'alert')} in all.")
+    else:
+        active = [a for a in alerts if a.last_day >= days.first and a.first_day <= days.last]
+        say(f"{plural(len(active), 'alert')} for {days}{', the latest:' if active else '.'}")
+        for alert in active[-_LISTED:]:
+            say(f"  {alert.first_day}  {sentence(alert)}")
+    say(
+        f"Report: {report_path(project) if report_path(project).exists() else write_report(project)}"
+    )
+
+
+@click.command()
+@FOLDER
+@click.option("--host", default="127.0.0.1", help="Dagster's UI has no sign-in: keep it private.")
+@click.option("--port", type=click.IntRange(1, 65535), default=3000)
+def ui(folder: Path, host: str, port: int) -> None:
+    """Start the Dagster UI and daemon."""
+    from orchestration.instance import use_project, workspace_file
+    from tocsin.ingest.inbox import ingest
+    from tocsin.project import Project
+
+    project = Project.open(folder)
+    for message in ingest(project).refused:  # so that the partitions cover the data
+        warn(message)
+    os.chdir(use_project(project))
+    note(f"Starting Dagster at http://{host}:{port}")
+    options = ["-w", str(workspace_file(project)), "--host", host, "--port", str(port)]
+    os.execv(sys.executable, [sys.executable, "-m", "dagster", "dev", *options])
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", required=False, type=click.Path(path_type=Path))
+@click.pass_context
+def demo(context: click.Context, folder: Path | None) -> None:
+    """Simulate calls, run the pipeline, and set the alerts beside the planted events.
+
+    The project is made in DIR, or else in a new temporary folder.
+    """
+    from tocsin.alerting.alerts import read_alerts
+    from tocsin.evaluation.events import alerts_for, read_events
+    from tocsin.project import Project
+    from tocsin.reporting.report import report_path
+    from tocsin.reporting.sentences import plural, sentence
+    from tocsin.simulation.project import TRUTH_FILE
+
+    folder = folder or Path(tempfile.mkdtemp(prefix="tocsin-demo-"))
+    if not (folder / TRUTH_FILE).exists():
+        context.invoke(simulate, folder=folder)
+    project = Project.open(folder)
+    _materialize(project, None, None)
+    alerts = read_alerts(project)
+    others = list(alerts)
+    for event in read_events(project.root / TRUTH_FILE):
+        where = "".join(
+            f", {part}" for part in (event.region, event.subgroup) if part not in ("all", "")
+        )
+        say(
+            f"\nPlanted {event.kind}: {event.substance}{where}, {event.first_day} to {event.last_day}"
+        )
+        found = alerts_for(event, alerts)
+        others = [alert for alert in others if alert not in found]
+        for alert in found[:3]:
+            say(f"  alert on day {(alert.first_day - event.first_day).days + 1}: {sentence(alert)}")
+        if len(found) > 3 or not found:
+            say(f"  and {plural(len(found) - 3, 'more alert')}" if found else "  no alert")
+    say(f"\n{plural(len(others), 'other alert')} in two simulated years.")
+    say(f"Report: {report_path(project)}\nDagster: tocsin ui {project.root}")

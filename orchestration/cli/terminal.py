@@ -1,0 +1,93 @@
+"""Results on stdout; progress and warnings on stderr."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+FOLDER = click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+class Day(click.ParamType):
+    """A date, as YYYY-MM-DD."""
+
+    name = "day"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        """Parse the date, or fail with an example."""
+        try:
+            return datetime.strptime(str(value).replace("/", "-"), "%Y-%m-%d").date()
+        except ValueError:
+            self.fail(f"{value!r} is not a date. Write it like 2024-01-31.", param, ctx)
+
+
+def format_option(*choices: str) -> Callable[[Any], Any]:
+    """The --format option, whose first choice is the default."""
+    return click.option("--format", "form", type=click.Choice(choices), default=choices[0])
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that would steer a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
+
+
+def say(message: str = "") -> None:
+    """Print a result."""
+    click.echo(printable(message))
+
+
+def note(message: str) -> None:
+    """Print progress."""
+    click.echo(printable(message), err=True)
+
+
+def warn(message: str) -> None:
+    """Print a warning."""
+    note(f"Warning: {message}")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Yield a function that announces each step; at a terminal, a spinner shows it at work."""
+    from rich.console import Console
+
+    began, console = time.monotonic(), Console(stderr=True, highlight=False, markup=False)
+    with console.status("", spinner="dots") if console.is_terminal else nullcontext():
+        yield lambda step: console.print(
+            f"[{time.monotonic() - began:4.0f} s] {step}", soft_wrap=True
+        )
+
+
+def show(table: "pa.Table", form: str) -> None:
+    """Print a table in the chosen format."""
+    from tocsin.reporting.exports import cell_text, write_csv, write_json
+
+    if form != "table":
+        (write_csv if form == "csv" else write_json)(table.to_reader(), sys.stdout)
+        return
+
+    def short(value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+        return cell_text(value).replace("\n", " ")
+
+    columns = []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        values = column.to_pylist()
+        cells = [name, *map(short, values)]
+        numeric = any(type(value) in (int, float) for value in values)
+        align, width = (str.rjust if numeric else str.ljust), max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
+    for row in zip(*columns, strict=True):
+        say("  ".join(row).rstrip())

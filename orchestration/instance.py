@@ -1,0 +1,45 @@
+"""A project's Dagster home, which the command line and the UI share."""
+
+import os
+from pathlib import Path
+
+from tocsin.project import Project
+from tocsin.storage.files import write_text
+
+_CONFIG = """\
+# Dagster's own settings. Tocsin writes this file once, and you may edit it.
+telemetry:
+  enabled: false
+event_log_storage:
+  module: orchestration.event_log
+  class: BatchedEventLog
+concurrency:
+  pools:
+    granularity: run
+    default_limit: 1
+"""
+_WORKSPACE = """\
+load_from:
+  - python_module:
+      module_name: orchestration.definitions
+      location_name: tocsin
+"""
+
+
+def use_project(project: Project) -> Path:
+    """Point this process, and those that it starts, at the project's Dagster home."""
+    home = project.state / "dagster"
+    if not (home / "dagster.yaml").exists():
+        write_text(home / "dagster.yaml", _CONFIG)
+    os.environ["DAGSTER_HOME"] = str(home)
+    os.environ["TOCSIN_PROJECT"] = str(project.root)
+    os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "2000")
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    return home
+
+
+def workspace_file(project: Project) -> Path:
+    """A workspace.yaml for the project, since an installed Tocsin has no checkout to take it from."""
+    path = project.state / "dagster" / "workspace.yaml"
+    write_text(path, _WORKSPACE)
+    return path

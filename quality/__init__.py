@@ -1,0 +1,1 @@
+"""Great Expectations suites and the asset checks made from them."""

@@ -1,0 +1,73 @@
+"""The Great Expectations suites. Each is one asset check."""
+
+from dataclasses import dataclass
+
+import great_expectations.expectations as gxe
+from great_expectations.expectations.expectation import Expectation
+
+from tocsin.settings import Quality
+
+
+@dataclass(frozen=True)
+class Rule:
+    """An expectation of every day, and what to say of a day that fails it."""
+
+    expectation: Expectation
+    detail: str
+    """Formatted with the value that failed."""
+    blocking: bool = False
+
+
+def _at_most(column: str, limit: float, detail: str, *, blocking: bool = False) -> Rule:
+    return Rule(gxe.ExpectColumnValuesToBeBetween(column=column, max_value=limit), detail, blocking)
+
+
+def suites(limits: Quality) -> dict[str, list[Rule]]:
+    """The rules of each check."""
+    return {
+        "schema": [
+            _at_most(
+                "without_substance_column",
+                0,
+                "records came in a file with no substance column ({:,})",
+                blocking=True,
+            ),
+            _at_most("without_some_column", 0, "records came in a file that lacks a column ({:,})"),
+        ],
+        "nulls": [
+            _at_most(
+                "rise_in_unknown",
+                0.4,
+                "the share of records with no substance or region is {:.0%} above the usual",
+            )
+        ],
+        "ranges": [
+            _at_most(
+                "quarantined_share",
+                limits.max_quarantined_share,
+                "{:.0%} of the day's rows are in quarantine",
+                blocking=True,
+            ),
+            _at_most("out_of_range", 0, "records have an impossible age, place or flag ({:,})"),
+        ],
+        "duplicates": [
+            _at_most("repeated_share", 0.1, "{:.0%} of the day's rows repeat another in their file")
+        ],
+        "unseen_categories": [
+            _at_most("new_categories", 0, "substances or regions appear for the first time ({:,})")
+        ],
+        "volume": [
+            Rule(
+                gxe.ExpectColumnValuesToNotBeInSet(column="status", value_set=["missing"]),
+                "the feed did not report, so the day is missing and not zero",
+            ),
+            Rule(
+                gxe.ExpectColumnValuesToBeBetween(column="share_of_usual", min_value=0.3),
+                "the day has only {:.0%} of the usual records",
+            ),
+        ],
+        "reconciliation": [
+            _at_most("unaccounted", 0, "rows and counts differ by {:,.0f}", blocking=True)
+        ],
+        "freshness": [_at_most("age", limits.max_age_days, "the newest record is {:,} days old")],
+    }

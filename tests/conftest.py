@@ -1,0 +1,75 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.projects import cli, run
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def need(present, reason):
+    """Skip without it, except in CI, where everything has to run."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return present
+
+
+@pytest.fixture(scope="session")
+def data():
+    need(DATA.is_dir(), "the public data sets are not in ../shared/data")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    chromium = need(shutil.which("chromium"), "chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A page that keeps its errors in `.errors`, and its requests in `.requests_made`."""
+    context = browser.new_context(viewport={"width": 1280, "height": 900}, timezone_id="US/Pacific")
+    page = context.new_page()
+    page.errors, page.requests_made = [], []
+    page.on("pageerror", lambda error: page.errors.append(str(error)))
+    page.on("console", lambda m: page.errors.append(m.text) if m.type == "error" else None)
+    page.on("dialog", lambda dialog: (page.errors.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: page.requests_made.append(request.url))
+    yield page
+    context.close()
+
+
+@pytest.fixture(scope="session")
+def cincinnati(data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cincinnati")
+    source = data / "cincinnati" / "heroin_ems.csv"
+    cli(
+        "init",
+        folder,
+        "--from",
+        source,
+        "--date",
+        "CREATE_TIME_INCIDENT",
+        "--region",
+        "NEIGHBORHOOD",
+    )
+    run(folder)
+    return folder

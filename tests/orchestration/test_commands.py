@@ -1,0 +1,112 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.projects import cli, cli_frame, make, run, shell, table
+from tocsin.project import Project
+
+HOSTILE = ["<script>alert(1)</script>", "=1+1", "x'); drop table--", "{{ 1 + 1 }}"]
+
+
+def test_help_imports_neither_dagster_nor_dbt():
+    imports = shell("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "orchestration.cli" in imports
+    assert "dagster" not in imports
+    assert "dbt" not in imports
+
+
+@pytest.mark.parametrize(
+    ("arguments", "settings", "cause"),
+    [
+        (["run", "nowhere"], "", "tocsin init"),
+        (["alerts", "."], "", "tocsin run"),
+        (["export", ".", "nonsense"], "", "Choose from"),
+        (["run", ".", "--from", "soon"], "", "2024-01-31"),
+        (["run", "."], "regoin = 'x'", "Did you mean region?"),
+        (["run", "."], "timezone = 'Mars'", "not a time zone"),
+        (["run", "."], "[calendar]\ncountry = 'XX'", "ISO 3166"),
+        (["run", "."], "[detectors.magic]", "Choose from counts"),
+        (["run", "."], "= 3", "not valid TOML"),
+        (["init", ".", "--from", "inbox/a.csv"], "", "already a project"),
+        (["init", "new", "--from", "inbox/a.csv", "--region", "zone"], "", "columns are: day"),
+    ],
+)
+def test_a_mistake_exits_2_and_names_the_cause(tmp_path, arguments, settings, cause):
+    make(tmp_path, {"a.csv": "day\n2024-01-01\n"})
+    with (tmp_path / "tocsin.toml").open("a") as file:
+        file.write(settings)
+    done = shell(*arguments, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert cause in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_init_guesses_the_simulators_own_mapping(tmp_path):
+    cli("simulate", tmp_path / "a", "--days", 30)
+    printed = cli("init", tmp_path / "b", "--from", tmp_path / "a/inbox/simulated_calls.csv").stdout
+    assert "call_id  (guessed)" in printed
+    assert (
+        Project.open(tmp_path / "b").settings.records
+        == Project.open(tmp_path / "a").settings.records
+    )
+
+
+def test_the_simulator_is_seeded(tmp_path):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        cli("simulate", tmp_path / name, "--days", 60, "--seed", seed)
+    a, b, c = (pd.read_csv(tmp_path / name / "inbox/simulated_calls.csv") for name in "abc")
+    assert a.equals(b)
+    assert not a["time"].equals(c["time"])
+    assert 13 <= pd.to_datetime(a["time"]).dt.hour.mode()[0] <= 17
+
+
+def test_weekly_totals_are_scored_by_week(tmp_path):
+    counts = np.random.default_rng(0).poisson(50, 40)
+    counts[-1] = 150
+    weeks = pd.date_range("2024-01-07", periods=40, freq="7D")
+    pd.DataFrame({"week": weeks, "cases": counts}).to_csv(tmp_path / "weeks.csv", index=False)
+    cli("init", tmp_path / "p", "--from", tmp_path / "weeks.csv")
+    run(tmp_path / "p")
+    assert table(tmp_path / "p", "scores")["observed"].tolist() == counts.tolist()
+    alert = cli_frame("alerts", tmp_path / "p").iloc[-1]
+    assert (alert["since"], alert["first_day"]) == ("2024-10-06", "2024-10-12")
+
+
+def test_users_text_stays_text(tmp_path, page):
+    days = pd.date_range("2024-01-01", periods=50)
+    rows = [(day, name, 90 if day == days[45] else 5) for day in days for name in HOSTILE]
+    frame = pd.DataFrame(rows, columns=["day", "the drug's name", "n"])
+    run(make(tmp_path, {"a.csv": frame}, {"substance": "the drug's name", "count": "n"}))
+    assert set(table(tmp_path, "substance_day")["substance"]) == set(HOSTILE)
+    assert "'=1+1" in set(cli_frame("export", tmp_path, "substance_day")["substance"])
+    page.goto((tmp_path / "reports" / "alerts.html").as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    assert all(name in page.inner_text("main") for name in HOSTILE)
+    assert page.errors == []
+
+
+def test_dbts_unit_tests_pass(tmp_path):
+    from assets.dbt_files import SOURCE, dbt_environment
+
+    run(make(tmp_path, {"a.csv": "day\n2024-01-01\n"}))
+    dbt = [sys.executable, "-c", "from dbt.cli.main import cli; cli()"]
+    done = subprocess.run(
+        [
+            *dbt,
+            "test",
+            f"--project-dir={SOURCE}",
+            f"--profiles-dir={SOURCE}",
+            "-s",
+            "test_type:unit",
+        ],
+        env=os.environ | dbt_environment(Project.open(tmp_path)),
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout
+    assert "PASS=5 " in done.stdout

@@ -1,0 +1,40 @@
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+from tests.projects import cli_frame, run, table
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_cincinnati_counts_every_run_and_alerts_on_the_surge(cincinnati):
+    assert cli_frame("export", cincinnati, "substance_day")["count"].sum() == 7740
+    raised = cli_frame("alerts", cincinnati)["first_day"]
+    assert raised.between("2016-08-19", "2016-08-21").any()
+    assert raised.between("2015-10-01", "2016-06-30").sum() <= 5
+
+
+def test_the_report_draws_its_charts_with_no_network(cincinnati, page):
+    address = (cincinnati / "reports" / "alerts.html").as_uri()
+    page.goto(address)
+    page.wait_for_selector("body[data-drawn]")
+    alerts = table(cincinnati, "alerts")
+    assert page.locator("article .chart svg").count() == len(alerts)
+    surge = alerts.sort_values("observed").iloc[-1]
+    marks = page.locator(f"#alert-{surge['alert_id']} path[fill='#b3261e']")
+    assert marks.count() == surge["signal_days"]
+    assert (page.errors, page.requests_made) == ([], [address])
+
+
+def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl(data, tmp_path):
+    folder = shutil.copytree(EXAMPLES / "connecticut", tmp_path / "connecticut")
+    shutil.copytree(data / "connecticut", folder / "inbox", dirs_exist_ok=True)
+    (folder / "inbox").chmod(0o755)
+    run(folder, "--from", "2021-01-31", "--to", "2021-01-31")
+    deaths = pd.read_csv(data / "connecticut" / "drug_deaths.csv").query("Date <= '2021-01-31'")
+    counts = table(folder, "substance_day").groupby("substance")["count"].sum()
+    assert counts["Fentanyl"] == deaths["Fentanyl"].notna().sum()
+    assert table(folder, "feed_day")["total"].sum() == len(deaths)
+    first = table(folder, "alerts").query("substance == 'Fentanyl'")["first_day"].min()
+    assert pd.Timestamp("2013-10-01") <= first <= pd.Timestamp("2014-01-31")

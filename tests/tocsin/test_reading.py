@@ -1,0 +1,237 @@
+"""Files as people save them give the same records as a clean one."""
+
+import gzip
+import io
+import json
+from datetime import date, datetime
+
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.projects import load, make, table
+from tocsin.errors import TocsinError
+from tocsin.ingest import limits
+from tocsin.ingest.dates import parse_times, settle_order
+from tocsin.ingest.numbers import parse_age, parse_number, settle_decimal
+
+CLEAN = (
+    "day,drug,zip,n\n2024-01-13,Café,06001,1200\n2024-01-14,Tea,06002,3\n2024-02-01,Café,06001,4\n"
+)
+MAPPING = {"substance": "drug", "region": "zip", "count": "n"}
+EXPECTED = [
+    (date(2024, 1, 13), ["Café"], "06001", 1200),
+    (date(2024, 1, 14), ["Tea"], "06002", 3),
+    (date(2024, 2, 1), ["Café"], "06001", 4),
+]
+TODAY = date(2026, 6, 1)
+
+
+def typed():
+    return pd.read_csv(io.StringIO(CLEAN), dtype={"zip": str}, parse_dates=["day"])
+
+
+def workbook():
+    book = openpyxl.Workbook()
+    book.active.append(["About this export"])
+    sheet = book.create_sheet("Data")
+    for row in (["Calls in 2024"], [], ["day", "drug", "zip", "n"]):
+        sheet.append(row)
+    for day, drug, code, n in typed().itertuples(index=False):
+        sheet.append([day, drug, int(code), float(n)])
+        sheet.cell(sheet.max_row, 3).number_format = "00000"
+    book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+def with_dates(*dates):
+    return typed().assign(day=dates).to_csv(index=False)
+
+
+VARIANTS = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 with no mark": CLEAN.encode("utf-16-le"),
+    "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "old mac lines": CLEAN.replace("\n", "\r"),
+    "decomposed accents": CLEAN.replace("é", "e\u0301"),
+    "semicolons": CLEAN.replace(",", ";").replace("1200", "1.200,0").replace(";3", ";3,0"),
+    "excel's sep line": "sep=|\n" + CLEAN.replace(",", "|"),
+    "thousands": CLEAN.replace("1200", '"1,200"'),
+    "titles": "Calls, by day\nPrinted 2024-03-01\n\n" + CLEAN,
+    "empty rows": CLEAN.replace("\n", "\n,,,\n\n"),
+    "totals": CLEAN + "Total,,,1207\n",
+    "spaces and case": CLEAN.replace("day,drug", " DAY , Drug").replace("01,Café", "01,  CAFÉ "),
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "reordered and added": typed().assign(extra="x").iloc[:, ::-1].to_csv(index=False),
+    "day first": with_dates("13/01/2024", "14/01/2024", "01/02/2024"),
+    "month first, short year": with_dates("1/13/24", "1/14/24", "2/1/24"),
+    "month names": with_dates("13 Jan 2024", "Sunday, January 14th, 2024", "1-Feb-24"),
+    "excel serials": with_dates(45304, 45305, 45323),
+    "compact": with_dates(20240113, 20240114, 20240201),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "parquet": typed().to_parquet(),
+    "json lines": typed().to_json(orient="records", lines=True, date_format="iso"),
+    "xlsx": workbook(),
+}
+
+
+@pytest.mark.parametrize("content", VARIANTS.values(), ids=VARIANTS)
+def test_every_variant_gives_the_same_records(tmp_path, content):
+    _, rows = load(make(tmp_path, {"file": content}, MAPPING))
+    assert [(r["day"], r["substances"], r["region"], r["count"]) for r in rows] == EXPECTED
+
+
+def test_a_code_page_can_be_corrected_after_landing(tmp_path):
+    intake, _ = load(make(tmp_path, {"a": "day,drug\n2024-01-01,Łódź\n".encode("cp1250")}))
+    assert "Windows-1252" in intake.notes[0]
+    (tmp_path / "inbox" / "a").unlink()
+    _, rows = load(make(tmp_path, {}, {"substance": "drug", "encoding": "cp1250"}))
+    assert rows[0]["substances"] == ["Łódź"]
+
+
+def test_bad_rows_are_quarantined_with_their_line_and_spoil_no_other(tmp_path):
+    lines = [
+        "day,drug,zip,n",
+        '2024-01-01,"two\nlines",1,1',
+        "2024-02-30,a,1,1",
+        '2024-01-02,"open,1,1',
+        "2024-01-03,a,1,-4",
+        "2024-01-04,a,1,1,surplus",
+        "2024-01-05,a",
+        "2924-01-06,a,1,1",
+        "day,drug,zip,n",
+        "1924-01-07,a,1,1",
+        *(f'2024-01-{day},"a",1,1' for day in range(10, 20)),
+    ]
+    intake, _ = load(make(tmp_path, {"a.csv": "\n".join(lines)}, MAPPING))
+    found = table(tmp_path, "quarantine")
+    words = [
+        "cannot be read",
+        "quotation",
+        "count",
+        "more cells",
+        "fewer",
+        "future",
+        "header",
+        "years",
+    ]
+    assert found["line"].tolist() == list(range(4, 12))
+    assert all(word in reason for word, reason in zip(words, found["reason"], strict=True))
+    assert intake.rows == {"counted": 11, "duplicate": 0, "excluded": 0, "quarantined": 8}
+
+
+def test_a_broken_json_line_is_quarantined(tmp_path):
+    good = json.dumps({"day": "2024-01-01", "drug": ["a", "b"]})
+    mapping = {"substance": "drug", "substance_separator": ";"}
+    _, rows = load(make(tmp_path, {"a": f'{good}\n{{"day": \n{good}\n'}, mapping))
+    assert [row["substances"] for row in rows] == [["a", "b"]] * 2
+    assert table(tmp_path, "quarantine")["line"].tolist() == [2]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (b"\x89PNG\0\0\0\1\2\3" * 20, "not a table"),
+        (gzip.compress(CLEAN.encode())[:-12], "damaged"),
+        (typed().to_parquet()[:-20], "damaged"),
+        (workbook()[:-200], "damaged"),
+        ("when,drug\n2024-01-01,a\n", "no column 'day'. Its columns are: when, drug"),
+        ("2024-01-01,secret\n2024-01-02,secret\n", "no header"),
+        ("day,day\n2024-01-01,2024-01-02\n", "two columns"),
+        ("day\n01/02/2024\n03/02/2024\n", "day-first or month-first"),
+        ("day\nsoon\nlater\n", "none of its 2 rows"),
+        ("day\n1950-01-01\n", "limit of 40 years"),
+        ("day," + "x" * limits.LINE_CHARACTERS, "line 1 is over the limit"),
+        ("day" + ",x" * limits.COLUMNS, "2,001 columns"),
+        (gzip.compress(b"\n" * 70_000_000), "expands"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
+)
+def test_an_unreadable_file_is_refused_by_name_and_stops_no_other(tmp_path, content, cause):
+    intake, rows = load(make(tmp_path, {"a-good": CLEAN, "bad": content}))
+    assert len(rows) == 3
+    assert intake.refused[0].startswith("bad cannot be read")
+    assert cause in intake.refused[0]
+    assert "secret" not in intake.refused[0]
+    assert len(list((tmp_path / ".tocsin" / "landed").iterdir())) == 1
+
+
+@given(
+    st.datetimes(datetime(1990, 1, 1), datetime(2026, 1, 1)),
+    st.sampled_from(
+        [
+            ("%Y-%m-%dT%H:%M:%S.%f", None),
+            ("%m/%d/%Y %I:%M:%S %p", "month-first"),
+            ("%d.%m.%y %H:%M:%S", "day-first"),
+            ("%a, %d %b %Y %H:%M:%S", None),
+            ("%B %d, %Y at %I:%M:%S%p", None),
+            ("%Y%m%d%H%M%S", None),
+        ]
+    ),
+)
+def test_times_are_read_as_strftime_wrote_them(moment, style):
+    times = parse_times(pa.array([moment.strftime(style[0])]), style[1], None, TODAY)
+    assert times.local[0].item() == moment.replace(microsecond=0)
+
+
+def test_offsets_are_converted_and_daylight_saving_loses_no_record():
+    written = [
+        "2024-03-10 02:30",  # skipped by the clocks
+        "2024-11-03T01:30:00-04:00",
+        "2024-11-03T01:30:00-05:00",
+        "2024-07-01T02:00:00Z",
+        "2024-07-01 08:00 +0530",
+    ]
+    local = parse_times(pa.array(written), None, "America/New_York", TODAY).local
+    assert [f"{time:%m-%d %H:%M}" for time in local.tolist()] == [
+        "03-10 02:30",
+        "11-03 01:30",
+        "11-03 01:30",
+        "06-30 22:00",
+        "06-30 22:30",
+    ]
+
+
+def test_day_and_month_order_is_never_guessed():
+    assert settle_order(["01/02/2024", "13/02/2024"], None, TODAY, "") == "day-first"
+    assert settle_order(["01/02/2024"], "month-first", TODAY, "") == "month-first"
+    assert settle_order(["02/02/2024", "2024-03-04"], None, TODAY, "") is None
+    for dates, setting in ((["13/02/2024", "02/13/2024"], None), (["13/02/2024"], "month-first")):
+        with pytest.raises(TocsinError):
+            settle_order(dates, setting, TODAY, "")
+
+
+@pytest.mark.parametrize(
+    ("texts", "whole", "first"),
+    [
+        (["1.234", "5"], True, 1234),
+        (["1.000", "5.000"], True, 1),
+        (["1.234", "0.5"], False, 1.234),
+        (["1,234", "0,5"], False, 1.234),
+        (["1 234,5"], False, 1234.5),
+        (["1.5e-3"], False, 0.0015),
+    ],
+)
+def test_the_decimal_mark_is_settled_by_the_whole_column(texts, whole, first):
+    assert parse_number(texts[0], settle_decimal(texts, None, whole=whole, fix="")) == first
+
+
+def test_a_mark_that_could_be_either_is_asked_for():
+    with pytest.raises(TocsinError, match="decimals or thousands"):
+        settle_decimal(["1,234", "2,345"], None, whole=False, fix="")
+
+
+def test_ages_in_other_units():
+    assert [int(parse_age(t)) for t in ("18 months", "<1", "90+", "2,5", "34 y")] == [
+        1,
+        0,
+        90,
+        2,
+        34,
+    ]

@@ -1,0 +1,1 @@
+"""The domain: settings, ingest, storage, scoring, alerts and reports. Free of Dagster."""

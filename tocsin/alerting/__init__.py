@@ -1,0 +1,1 @@
+"""From scores to signals, and from signals to alerts."""

@@ -1,0 +1,58 @@
+"""Known events, and the alerts that count as finding them."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+from tocsin.alerting.alerts import Alert
+from tocsin.errors import TocsinError
+from tocsin.ingest.dates import date_parts, parse_times, settle_order
+from tocsin.ingest.table import read_table
+from tocsin.ingest.text import ALL, fold, tidy
+from tocsin.simulation.events import Event
+
+GRACE = timedelta(days=3)  # an alert just after an event's last day still saw it
+
+
+def read_events(path: Path) -> list[Event]:
+    """A table with first_day, and optionally last_day, substance, region, subgroup and kind."""
+    try:
+        rows = read_table(path, "first_day", None, lambda _: None)
+        written = [rows.column("first_day"), rows.column("last_day")]
+        parts = [part for column in written for part in date_parts(column)]
+        order = settle_order(parts, None, date.today(), "Write it like 2024-01-31.")
+        firsts, lasts = (
+            parse_times(column, order, None, date.today()).local.astype("datetime64[D]").tolist()
+            for column in written
+        )
+        events = []
+        for i, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
+            kind, substance, region, subgroup, cases, end = (
+                tidy(rows.column(name)[i].as_py())
+                for name in ("kind", "substance", "region", "subgroup", "cases", "last_day")
+            )
+            if not first or (end and not last) or (last or first) < first:
+                raise TocsinError(
+                    f"line {rows.lines[i]} needs a first_day no later than its last_day."
+                )
+            size = int(cases) if cases.isdecimal() else 0
+            where = (substance or ALL, region or ALL, subgroup)
+            events.append(Event(kind or "known", first, last or first, *where, size))
+    except TocsinError as error:
+        raise TocsinError(f"{path} cannot be read: {error}") from None
+    return events
+
+
+def alerts_for(event: Event, alerts: list[Alert]) -> list[Alert]:
+    """The alerts that were raised during an event, about its substance and place or ones around it."""
+
+    def overlap(ours: str, theirs: str) -> bool:
+        a, b = (set(map(fold, names.split(";"))) for names in (ours, theirs))
+        return ALL in a | b or bool(a & b)
+
+    return [
+        alert
+        for alert in alerts
+        if event.first_day <= alert.first_day <= event.last_day + GRACE
+        and overlap(event.substance, alert.substance)
+        and overlap(event.region, alert.region)
+    ]

@@ -1,0 +1,160 @@
+"""Bringing the warehouse's raw tables up to date with the inbox and the settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tocsin.errors import TocsinError
+from tocsin.ingest.calendar import calendar_days
+from tocsin.ingest.landing import content_digest, inbox_files, land, landed_files, landed_path
+from tocsin.ingest.loading import load_file
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.storage.files import replacing
+from tocsin.storage.published import publish_whole
+from tocsin.storage.span import write_span
+from tocsin.storage.warehouse import (
+    Connection,
+    append,
+    fingerprint,
+    open_warehouse,
+    scalar,
+    transaction,
+)
+
+_STATUSES = ("counted", "duplicate", "excluded", "quarantined")
+_FILES = f"""
+    select file, name, digest, rows_read,
+           {", ".join(f"coalesce({status}, 0)::bigint as {status}" for status in _STATUSES)},
+           first_day, last_day
+    from raw.files left join (
+        select file, min(day) as first_day, max(day) as last_day,
+               {", ".join(f"count_if(status = '{status}') as {status}" for status in _STATUSES)}
+        from raw.rows group by file
+    ) using (file)
+"""
+
+
+@dataclass
+class Intake:
+    """What one look at the inbox found."""
+
+    landed: list[str] = field(default_factory=list)
+    refused: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    rows: dict[str, int] = field(default_factory=dict)
+    """Rows by status, over all files."""
+    span: Days | None = None
+
+    def note(self, message: str) -> None:
+        """Keep a warning, once."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def about(self, name: str) -> Callable[[str], None]:
+        """A function that keeps warnings about one file."""
+        return lambda message: self.note(f"{name}: {message}")
+
+
+def ingest(project: Project) -> Intake:
+    """Land and load what is new. A file that cannot be read stays in the inbox, and stops no other."""
+    intake = Intake()
+    with open_warehouse(project) as db:
+        sequence = _load_landed(db, project, intake)
+        known = set(db.execute("from raw.inbox").fetchall())
+        for path in inbox_files(project):
+            name = path.relative_to(project.inbox).as_posix().encode(errors="replace").decode()
+            stamp = (name, path.stat().st_size, path.stat().st_mtime_ns)
+            if stamp in known:
+                continue
+            try:
+                sequence += _deliver(db, project, path, name, sequence + 1, intake)
+                db.execute("insert into raw.inbox values (?, ?, ?)", stamp)
+            except TocsinError as error:
+                intake.refused.append(f"{name} cannot be read: {error}")
+        _check_columns(db, project)
+        _summarize(db, project, intake)
+    return intake
+
+
+def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
+    """Load the landed files that the warehouse lacks. Returns the last sequence number."""
+    settings, files = project.settings, landed_files(project)
+    periods = (settings.period, settings.week_starts) if settings.records.whole_periods else None
+    mapping = fingerprint(settings.records.model_dump_json(), periods)
+    loaded = [
+        digest for (digest,) in db.sql("select digest from raw.files order by file").fetchall()
+    ]
+    same_files = loaded == [file.digest for file in files[: len(loaded)]]
+    if not same_files or scalar(db, "select value from raw.state where key = 'mapping'") != mapping:
+        with transaction(db):
+            for table in ("state", "inbox", "files", "rows", "spellings", "digests"):
+                db.execute(f"delete from raw.{table}")
+            db.execute("delete from quarantine")
+            db.execute("insert into raw.state values ('mapping', ?)", [mapping])
+        loaded = []
+    for file in files[len(loaded) :]:
+        try:
+            with transaction(db):
+                path = landed_path(project, file.digest)
+                load_file(db, project, file, path, intake.about(file.name))
+        except TocsinError as error:
+            raise TocsinError(
+                f"{file.name}, delivered earlier, cannot be read with these settings: {error}"
+            ) from None
+    return files[-1].sequence if files else 0
+
+
+def _deliver(
+    db: Connection, project: Project, path: Path, name: str, sequence: int, intake: Intake
+) -> bool:
+    digest = content_digest(path)
+    if landed_path(project, digest).exists():
+        return False
+    # The file is landed only if it loads, and before the load commits: a crash loses neither.
+    with transaction(db), replacing(landed_path(project, digest)) as pending:
+        landed = land(path, pending, digest, name, sequence)
+        load_file(db, project, landed, pending, intake.about(name))
+    intake.landed.append(name)
+    return True
+
+
+def _check_columns(db: Connection, project: Project) -> None:
+    absent = [set(names) for (names,) in db.sql("select absent_columns from raw.files").fetchall()]
+    if absent and (nowhere := sorted(set.intersection(*absent))):
+        raise TocsinError(
+            f"No delivered file has the column {', '.join(map(repr, nowhere))}. "
+            f"Correct the name under [records] in {project.root / 'tocsin.toml'}."
+        )
+
+
+def _summarize(db: Connection, project: Project, intake: Intake) -> None:
+    current = "select count(*) = (select count(*) from raw.files) from files"
+    changed = scalar(db, "select count(*) from raw.changed") or not scalar(db, current)
+    if changed or not (project.published / "files").exists():
+        publish_whole(db, project, "quarantine", "from quarantine")
+        with transaction(db):
+            db.execute(f"delete from files; insert into files {_FILES}")
+            publish_whole(db, project, "files", "from files")
+            db.execute("""
+                delete from raw.digests where day in (from raw.changed);
+                insert into raw.digests
+                select day, sum(hash(key, count, reported, substances, region, latitude, longitude,
+                                     features, text, time, status, out_of_range, repeated)),
+                       bool_or(status = 'counted')
+                from raw.rows
+                where day >= (select min(day) from raw.changed) and day in (from raw.changed)
+                group by day;
+                delete from raw.changed;
+            """)
+    first, last = db.sql("select min(day), max(day) from raw.digests where has_records").fetchall()[
+        0
+    ]
+    intake.span = Days(first, last) if first else None
+    with transaction(db):
+        db.execute("delete from raw.days")
+        if intake.span:
+            append(db, "raw.days", calendar_days(project, intake.span, intake.note))
+    write_span(project, intake.span)
+    for status in _STATUSES:
+        intake.rows[status] = int(scalar(db, f"select coalesce(sum({status}), 0) from files"))

@@ -1,0 +1,93 @@
+"""The store of record: each delivered file, once, as immutable Parquet named by its content."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from itertools import chain
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from tocsin.errors import TocsinError
+from tocsin.ingest.formats import open_grid
+from tocsin.ingest.grid import Grid
+from tocsin.project import Project
+
+FORMAT_VERSION = 1
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
+
+
+@dataclass(frozen=True)
+class Landed:
+    """What a landed file says about itself, in its Parquet metadata."""
+
+    digest: str
+    name: str
+    sequence: int
+    """The order of delivery. A later file's version of a record replaces an earlier one's."""
+    landed_at: str
+    code_page: bool
+    format: int = FORMAT_VERSION
+
+
+def is_delivery(relative: Path) -> bool:
+    """Whether a path in the inbox is a delivery, not a hidden, lock or unfinished file."""
+    hidden = any(part.startswith((".", "~$")) for part in relative.parts)
+    system = relative.name.lower() in ("thumbs.db", "desktop.ini")
+    return not (hidden or system or relative.suffix.lower() in _UNFINISHED)
+
+
+def inbox_files(project: Project) -> list[Path]:
+    """The deliveries, oldest first."""
+    found = (p for p in project.inbox.rglob("*") if is_delivery(p.relative_to(project.inbox)))
+    return sorted(filter(Path.is_file, found), key=lambda path: (path.stat().st_mtime_ns, path))
+
+
+def landed_files(project: Project) -> list[Landed]:
+    """Everything landed so far, in the order of delivery."""
+    files = []
+    for path in project.landed.glob("*.parquet"):
+        facts = json.loads(pq.read_schema(path).metadata[b"tocsin"])
+        if facts["format"] > FORMAT_VERSION:
+            raise TocsinError(f"{path} was written by a later Tocsin. Upgrade it.")
+        files.append(Landed(**facts))
+    return sorted(files, key=lambda file: file.sequence)
+
+
+def landed_path(project: Project, digest: str) -> Path:
+    """Where the file with this content is kept."""
+    return project.landed / f"{digest}.parquet"
+
+
+def content_digest(path: Path) -> str:
+    """The SHA-256 of a file."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (PermissionError, FileNotFoundError) as error:
+        raise TocsinError(f"it cannot be opened ({error.strerror}).") from None
+
+
+def land(source: Path, target: Path, digest: str, name: str, sequence: int) -> Landed:
+    """Write a delivered file's cells to `target`."""
+    with open_grid(source) as grid:
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        landed = Landed(digest, name, sequence, now, grid.code_page)
+        if (first := next(grid.batches, None)) is None:
+            raise TocsinError("it is empty.")
+        schema = first.schema.with_metadata({"tocsin": json.dumps(asdict(landed))})
+        with pq.ParquetWriter(target, schema, compression="zstd") as writer:
+            for batch in chain([first], grid.batches):
+                writer.write_batch(batch)
+    return landed
+
+
+@contextmanager
+def open_landed(path: Path, landed: Landed) -> Iterator[Grid]:
+    """The grid that was landed."""
+    with pq.ParquetFile(path) as file:
+        groups = (file.read_row_group(i).combine_chunks() for i in range(file.num_row_groups))
+        yield Grid((batch for group in groups for batch in group.to_batches()), landed.code_page)

@@ -1,0 +1,31 @@
+"""The limits on input, all above real use. docs/input.md lists them."""
+
+from tocsin.errors import TocsinError
+
+GIB = 1024**3
+
+FILE_BYTES = 32 * GIB
+EXPANDED_BYTES = 64 * GIB
+EXPANSION_RATIO = 400  # of a compressed file, once it is past EXPANSION_FLOOR
+EXPANSION_FLOOR = 64 * 1024**2
+LINE_CHARACTERS = 1_000_000
+COLUMNS = 2_000
+CATEGORIES = {"substance": 20_000, "region": 50_000, "feature": 20_000}
+SPAN_YEARS = 40
+STRAY_GAP_DAYS = 3 * 365  # a few rows this far before all others have a mistyped year
+
+
+def check_columns(count: int) -> None:
+    """Refuse a table that is too wide."""
+    if count > COLUMNS:
+        raise TocsinError(f"it has {count:,} columns, and the limit is {COLUMNS:,}.")
+
+
+def check_expansion(expanded: int, packed: int) -> None:
+    """Refuse a compressed file that unpacks beyond reason."""
+    if expanded > min(EXPANDED_BYTES, max(EXPANSION_FLOOR, EXPANSION_RATIO * packed)):
+        raise TocsinError(
+            f"it expands to over {expanded // 1024**2:,} MiB, past the limit of "
+            f"{EXPANSION_RATIO} times its size or {EXPANDED_BYTES // GIB} GiB. "
+            "Unpack it and check what it holds."
+        )

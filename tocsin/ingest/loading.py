@@ -1,0 +1,191 @@
+"""Loading one landed file into the warehouse, with every row accounted for."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tocsin.errors import TocsinError
+from tocsin.ingest import limits
+from tocsin.ingest.dates import date_parts, settle_order
+from tocsin.ingest.landing import Landed, open_landed
+from tocsin.ingest.numbers import settle_decimal
+from tocsin.ingest.records import Reading, type_rows
+from tocsin.ingest.spellings import note_spellings
+from tocsin.ingest.table import Notify, Rows, read_rows
+from tocsin.project import Project
+from tocsin.settings import Records
+from tocsin.storage.warehouse import Connection, append, scalar
+
+# With no id, a record is known by its content. The count is left out so that a total can be corrected.
+_CONTENT = """hash(
+    day, time, lower(array_to_string(substances, chr(31))), lower(region), latitude, longitude,
+    lower(array_to_string(features, chr(31))), lower(text), lower(replace(unmapped, chr(10), '')),
+    excluded
+)"""
+
+
+@dataclass
+class _Survey:
+    """What a first pass finds out about a file as a whole."""
+
+    rows: int = 0
+    dates: set[str] = field(default_factory=set)
+    counts: set[str] = field(default_factory=set)
+    absent: set[str] = field(default_factory=set)
+
+
+def load_file(db: Connection, project: Project, landed: Landed, path: Path, notify: Notify) -> None:
+    """Add a file's rows, and mark the earlier rows that they replace. Call it in a transaction."""
+    mapping, file = project.settings.records, landed.sequence
+    survey = _Survey()
+    with open_landed(path, landed) as grid:
+        for rows in read_rows(grid, mapping.time, mapping.encoding, notify):
+            _survey(survey, rows, mapping)
+    today = date.fromisoformat(landed.landed_at[:10])
+    fix = 'Set date_order = "day-first" or "month-first" under [records] in tocsin.toml.'
+    order = settle_order(survey.dates, mapping.date_order, today, fix)
+    decimal = settle_decimal(survey.counts, mapping.decimal, whole=True, fix="")
+    reading = Reading(today, order, decimal)
+
+    with open_landed(path, landed) as grid:
+        batches = read_rows(grid, mapping.time, mapping.encoding, lambda _: None)
+        for part, (_, sheet) in enumerate(groupby(batches, lambda rows: rows.sheet)):
+            for rows in sheet:
+                typed = type_rows(rows, project.settings, reading, notify)
+                _insert(db, typed, file, part, mapping)
+                _quarantine(db, rows, typed["reason"].combine_chunks(), landed.name)
+            _quarantine_strays(db, landed, part, mapping)
+            _mark_duplicates(db, file, part)
+    _check_span(db, file, survey.rows)
+    note_spellings(db, file)
+    if survey.absent:
+        notify(f"it has no column {', '.join(map(repr, sorted(survey.absent)))}.")
+    lacks_substance = mapping.substance in survey.absent or (
+        bool(mapping.substance_flags) and survey.absent.issuperset(mapping.substance_flags)
+    )
+    db.execute(
+        "insert into raw.files values (?, ?, ?, ?, ?, ?)",
+        [file, landed.digest, landed.name, survey.rows, sorted(survey.absent), lacks_substance],
+    )
+
+
+def _survey(survey: _Survey, rows: Rows, mapping: Records) -> None:
+    survey.rows += len(rows)
+    survey.absent |= {name for name in mapping.columns() if not rows.has(name)}
+    sound = rows.problems.is_null()
+    for name in filter(None, (mapping.time, mapping.reported)):
+        survey.dates.update(date_parts(rows.column(name).filter(sound)))
+    if mapping.count:
+        survey.counts.update(rows.require(mapping.count).filter(sound).unique().to_pylist())
+
+
+def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Records) -> None:
+    anonymous = _CONTENT if mapping.overlap == "replace" else "hash($file, $part, line)"
+    db.register("typed", typed)
+    db.execute(
+        f"""
+        insert into raw.rows by name
+        select
+            * exclude (unmapped, excluded), $file as file, $part as part, 1 as copy,
+            false as repeated,
+            if(record_id is null, {anonymous}, hash(record_id)) as key,
+            case when reason is not null then 'quarantined' when excluded then 'excluded'
+                 else 'counted' end as status
+        from typed
+        """,
+        {"file": file, "part": part},
+    )
+    db.unregister("typed")
+
+
+def _place(name: str, sheet: str) -> str:
+    return f"{name} [{sheet}]" if sheet else name
+
+
+def _quarantine(db: Connection, rows: Rows, reasons: pa.Array, name: str) -> None:
+    bad = reasons.is_valid()
+    if size := bad.true_count:
+        cells = pc.binary_join_element_wise(*(column.filter(bad) for column in rows.cells), " | ")
+        found = {"line": rows.lines.filter(bad), "reason": reasons.filter(bad), "row": cells}
+        append(db, "quarantine", pa.table({"file": [_place(name, rows.sheet)] * size} | found))
+
+
+def _quarantine_strays(db: Connection, landed: Landed, part: int, mapping: Records) -> None:
+    """Set aside a few rows that lie years from all the others: their year is mistyped."""
+    here = f"file = {landed.sequence} and part = {part} and status = 'counted'"
+    tally = db.sql(f"select day, count(*) as n from raw.rows where {here} group by 1 order by 1")
+    days, sizes = tally.fetchnumpy().values()
+    gaps = np.diff(days.astype("datetime64[D]")).astype(int)
+    total, before = sizes.sum(), np.cumsum(sizes)[:-1]
+    few = min(max(3, total // 100), total // 4)
+    usual = np.median(gaps) if len(gaps) > 2 else 1
+    wide = gaps > max(limits.STRAY_GAP_DAYS, 20 * usual)
+    early = np.flatnonzero(wide & (before <= few) & (mapping.earliest is None))
+    late = np.flatnonzero(wide & (total - before <= few))
+    if not (len(early) or len(late)):
+        return
+    kept = days[[early.max(initial=-1) + 1, late.min(initial=len(gaps))]].astype("datetime64[D]")
+    strays = f"{here} and day not between '{kept[0]}' and '{kept[1]}'"
+    reason = "the date is years away from all the file's other dates"
+    for sheet, line, day in db.sql(
+        f"select sheet, line, day from raw.rows where {strays}"
+    ).fetchall():
+        place = _place(landed.name, sheet)
+        db.execute("insert into quarantine values (?, ?, ?, ?)", [place, line, reason, str(day)])
+    db.execute(
+        f"update raw.rows set status = 'quarantined', reason = ?, day = null where {strays}",
+        [reason],
+    )
+
+
+def _mark_duplicates(db: Connection, file: int, part: int) -> None:
+    here = f"file = {file} and part = {part}"
+    # Within a file an id's last row stands. Rows with no id are records of their own, even if alike.
+    db.execute(f"""
+        update raw.rows set
+            copy = if(record_id is null, twins.nth, 1),
+            repeated = twins.nth > 1 and (record_id is not null or time is not null),
+            status = if(record_id is not null and twins.nth < twins.n, 'duplicate', status)
+        from (
+            select line, row_number() over (partition by key order by line) as nth,
+                   count(*) over (partition by key) as n
+            from raw.rows
+            where {here} and reason is null and key in (
+                select key from raw.rows where {here} group by key having count(*) > 1
+            )
+        ) as twins
+        where {here} and rows.line = twins.line
+    """)
+    earlier = f"(file < {file} or (file = {file} and part < {part}))"
+    if scalar(db, f"select 1 from raw.rows where {earlier} limit 1"):
+        db.execute(f"""
+            create or replace temp table replaced as
+            select old.file, old.part, old.line, old.day
+            from (from raw.rows where {earlier} and status in ('counted', 'excluded')) as old
+            semi join (from raw.rows where {here} and reason is null) as new using (key, copy);
+
+            update raw.rows set status = 'duplicate' from replaced
+            where (rows.file, rows.part, rows.line) = (replaced.file, replaced.part, replaced.line);
+
+            insert into raw.changed select distinct day from replaced;
+        """)
+    db.execute(f"insert into raw.changed select distinct day from raw.rows where {here}")
+
+
+def _check_span(db: Connection, file: int, rows_read: int) -> None:
+    query = "select count(*), mode(reason) from raw.rows where file = ? and reason is not null"
+    quarantined, reason = db.execute(query, [file]).fetchall()[0]
+    if quarantined == rows_read > 0:
+        raise TocsinError(f"none of its {rows_read:,} rows can be used: in most, {reason}.")
+    query = "select min(day), max(day) from raw.rows where status = 'counted'"
+    first, last = db.execute(query).fetchall()[0]
+    if first and last.year - first.year > limits.SPAN_YEARS:
+        raise TocsinError(
+            f"with it the data would run from {first} to {last}, past the limit of "
+            f"{limits.SPAN_YEARS} years. Correct a mistyped year, or set records.earliest."
+        )

@@ -1,0 +1,65 @@
+"""Numbers as people write them: decimal commas, thousands separators, ages in months."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from tocsin.errors import TocsinError
+from tocsin.ingest.text import fold
+
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_YEARS_IN = {"y": 1.0, "m": 1 / 12, "w": 1 / 52, "d": 1 / 365}
+
+
+def settle_decimal(values: Iterable[str], setting: str | None, *, whole: bool, fix: str) -> str:
+    """A column's decimal mark. `whole` says that it holds counts; `fix`, how to give the mark."""
+    if setting:
+        return setting
+    texts = {fold(value) for value in values}
+    votes = {
+        mark: sum(
+            not math.isnan(parse_number(text, mark)) and math.isnan(parse_number(text, other))
+            for text in texts
+        )
+        for mark, other in ((".", ","), (",", "."))
+    }
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    either = sorted(text for text in texts if _EITHER.fullmatch(text))
+    if not either:
+        return "."
+    mark, plain = either[0][-4], any(text.isdigit() and text != "0" for text in texts)
+    if not plain and all(text.endswith("000") for text in either):
+        return mark
+    if whole or (mark == "," and plain):
+        return "," if mark == "." else "."
+    if mark == "." and not (plain and len(either) >= 5):
+        return "."
+    raise TocsinError(
+        f"in a number like {either[0]!r}, {mark!r} may mark decimals or thousands. {fix}"
+    )
+
+
+def parse_number(text: str, decimal: str) -> float:
+    """The number, or NaN."""
+    text = fold(text).replace("\u2212", "-").lstrip("'")
+    point, group = re.escape(decimal), "[, '\u2019]" if decimal == "." else "[. '\u2019]"
+    whole = rf"\d*|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    if not re.fullmatch(rf"[-+]?(?=.*\d)(?:{whole})(?:{point}\d*)?(?:(?<=\d)e[-+]?\d+)?", text):
+        return math.nan
+    number = float(re.sub(group, "", text).replace(decimal, "."))
+    return number if math.isfinite(number) else math.nan
+
+
+def parse_small_number(text: str) -> float:
+    """A number below a thousand, such as a coordinate, in which any mark is the decimal one."""
+    return parse_number(text.replace(",", "."), ".")
+
+
+def parse_age(text: str) -> float:
+    """Years, from forms like "34", "2,5", "18 months", "<1" and "90+"; or NaN."""
+    match = re.fullmatch(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([ymwd])[a-z./ ]*)?", fold(text))
+    if not match:
+        return math.nan
+    years = parse_small_number(match[2]) * _YEARS_IN[match[3] or "y"]
+    return years + {"<": -1e-6, ">": 1e-6, "": 0.0}[match[1]]

@@ -1,0 +1,56 @@
+"""Encodings, and the spellings that people use for the same text."""
+
+import codecs
+import unicodedata
+
+ALL = "all"
+UNKNOWN = "unknown"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "\\n", "-", "?", ".", UNKNOWN}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes give away, if any."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for encoding, high_bytes in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[0:400:2])):
+        if high_bytes.count(0) > 0.7 * len(high_bytes) > 0 and head.strip(b"\0"):
+            return encoding
+    return None
+
+
+def decode(data: bytes) -> str:
+    """A small file's text, however an editor saved it."""
+    try:
+        return data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def tidy(value: str) -> str:
+    """Without stray spaces and invisible marks, and with accents composed."""
+    return " ".join(unicodedata.normalize("NFC", value.translate(_INVISIBLE)).split())
+
+
+def fold(value: str) -> str:
+    """The form in which two spellings of one value are equal."""
+    return tidy(value).casefold()
+
+
+def column_key(name: str) -> str:
+    """The form in which two spellings of one column name are equal."""
+    return fold(name.replace("_", " "))
+
+
+def is_missing(value: str) -> bool:
+    """Whether a cell says that there is no value."""
+    return fold(value) in _MISSING

@@ -1,0 +1,44 @@
+"""Days, ranges of days, and the weeks or months that they fall in."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tocsin.settings import Settings, Weekday
+
+Dates = NDArray[np.datetime64]
+
+
+class Days(NamedTuple):
+    """A range of days, including both ends."""
+
+    first: date
+    last: date
+
+    @property
+    def size(self) -> int:
+        """The number of days."""
+        return (self.last - self.first).days + 1
+
+    def each(self) -> Iterator[date]:
+        """Every day, in order."""
+        return (self.first + timedelta(days=i) for i in range(self.size))
+
+    def __str__(self) -> str:
+        return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
+
+
+def period_bounds(days: Dates, settings: Settings) -> tuple[Dates, Dates]:
+    """The first and the last day of the period that each day is in."""
+    days = days.astype("datetime64[D]")
+    if settings.period == "month":
+        months = days.astype("datetime64[M]")
+        return months.astype(days.dtype), (months + 1).astype(days.dtype) - 1
+    if settings.period == "week":
+        a_start = np.datetime64("2001-01-01") + get_args(Weekday).index(settings.week_starts)
+        starts = days - (days - a_start) % np.timedelta64(7, "D")
+        return starts, starts + 6
+    return days, days

@@ -1,0 +1,1 @@
+"""Alerts as sentences, charts and pages."""

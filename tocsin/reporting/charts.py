@@ -1,0 +1,44 @@
+"""Altair charts. Each is a specification that takes its rows by name, so one serves many alerts."""
+
+from functools import cache
+from typing import Any
+
+import altair as alt
+
+INK, BAND, LINE, SIGNAL = "#51606f", "#d5e4f2", "#1f5f99", "#b3261e"
+ROWS = "rows"
+
+
+def finish(chart: Any, height: int) -> dict[str, Any]:
+    """Give a chart the common look, and a width that follows the page."""
+    styled = (
+        chart.properties(width="container", height=height)
+        .configure(font="system-ui, sans-serif", background="transparent")
+        .configure_axis(gridColor="#edf0f3", labelColor=INK, titleColor=INK, titleFontWeight=400)
+        .configure_view(stroke=None)
+    )
+    return dict(styled.to_dict(validate=False))
+
+
+@cache
+def series_chart(unit: str, clock: bool = False) -> dict[str, Any]:
+    """Rows of day, observed, expected, low, high and signal."""
+    # A date with no clock is read as UTC, and has to be shown so or it slips a day in the Americas.
+    day = alt.X("day:T", title=None, scale=alt.Scale(type="utc"), axis=alt.Axis(grid=False))
+    base = alt.Chart(alt.NamedData(ROWS)).encode(x=day)
+    shown = "%d %b %Y %H:%M" if clock else "%a %d %b %Y"
+    tips = [
+        alt.Tooltip("day:T", format=shown, formatType="utc"),
+        alt.Tooltip("observed:Q"),
+        alt.Tooltip("expected:Q", format=".3~r"),
+    ]
+    observed = base.encode(y=alt.Y("observed:Q", title=unit), tooltip=tips)
+    layers = alt.layer(
+        base.mark_area(color=BAND, interpolate="step").encode(y="low:Q", y2="high:Q"),
+        base.mark_line(color=LINE, strokeWidth=1.5, interpolate="step").encode(y="expected:Q"),
+        observed.mark_circle(color=INK, size=18, opacity=1).transform_filter("!datum.signal"),
+        observed.mark_point(
+            color=SIGNAL, shape="triangle-up", filled=True, size=70, opacity=1
+        ).transform_filter("datum.signal"),
+    )
+    return finish(layers, 190)

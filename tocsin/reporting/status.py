@@ -1,0 +1,55 @@
+"""How complete the data behind the alerts is."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from tocsin.project import Project
+from tocsin.simulation.project import TRUTH_FILE
+from tocsin.storage.published import reading
+from tocsin.storage.warehouse import scalar
+
+
+@dataclass(frozen=True)
+class IssueGroup:
+    """The days that failed one check, and what was said of the latest."""
+
+    check: str
+    blocking: bool
+    days: int
+    latest: date
+    detail: str
+
+
+@dataclass(frozen=True)
+class FeedStatus:
+    """What a reader should know before trusting the alerts, or their absence."""
+
+    first_day: date
+    last_day: date
+    records: int
+    quarantined: int
+    issues: list[IssueGroup]
+    scored: bool
+    """Whether any day had enough history for a score."""
+    simulated: bool
+
+
+def feed_status(project: Project) -> FeedStatus:
+    """Read the status from the published files."""
+    with reading(project, "feed_day", "files", "data_issues", "scores") as db:
+        first, last, total = db.sql(
+            "select min(day), max(day), sum(total) from feed_day"
+        ).fetchall()[0]
+        issues = db.sql("""
+            select "check", blocking, count(distinct day), max(day), arg_max(detail, (day, detail))
+            from data_issues group by all order by blocking desc, "check"
+        """).fetchall()
+        return FeedStatus(
+            first,
+            last,
+            total,
+            scalar(db, "select sum(quarantined) from files"),
+            [IssueGroup(*issue) for issue in issues],
+            bool(scalar(db, "select 1 from scores where score is not null limit 1")),
+            (project.root / TRUTH_FILE).exists(),
+        )

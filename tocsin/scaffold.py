@@ -1,0 +1,106 @@
+"""Making a new project: its folders, and a commented settings file."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from tocsin.errors import TocsinError
+from tocsin.ingest.landing import is_delivery
+from tocsin.project import SETTINGS_FILE, Project
+from tocsin.settings import FORMAT_VERSION, Settings
+from tocsin.storage.files import write_text
+
+# section -> setting -> an example or the default, and what it is for
+_TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
+    "": {
+        "version": (FORMAT_VERSION, "The format of this file."),
+        "period": ("day", "What is counted and scored: day, week or month."),
+        "week_starts": ("monday", "If the period is a week."),
+    },
+    "records": {
+        "time": ("", "The column with each record's date, or its date and time."),
+        "timezone": ("America/New_York", "Times with a UTC offset are converted to this zone."),
+        "date_order": ("day-first", "For dates like 01/02/2024: day-first or month-first."),
+        "id": ("case_id", "A record sent again under its id replaces the earlier version."),
+        "count": ("count", "For a file that is already aggregated."),
+        "whole_periods": (True, "Each row is the total of the whole week or month of its date."),
+        "reported": ("reported_on", "The day on which each record became known."),
+        "substance": ("substance", "The main thing counted. Without it there is one, named all."),
+        "substance_separator": (";", "If that column lists several substances."),
+        "substance_flags": (
+            ["Heroin", "Cocaine"],
+            "Instead of substance: a yes/no column for each.",
+        ),
+        "region": ("county", "Without it there is one region, named all."),
+        "latitude": ("lat", "In degrees."),
+        "longitude": ("lon", "In degrees."),
+        "text": (["notes"], "Columns of free text."),
+        "encoding": ("cp1252", "Of files that are not Unicode."),
+        "exclude": ([{"column": "status", "values": ["cancelled"]}], "Rows to leave out."),
+    },
+    "records.features": {
+        "age": (
+            {"column": "age", "bands": [0, 6, 20, 60]},
+            "Bands are given by their lower edges.",
+        ),
+        "sex": ({"column": "sex"}, "Any other attribute works the same way."),
+        "symptom": ({"column": "symptoms", "separator": ";"}, "A record may have several."),
+    },
+    "calendar": {
+        "country": ("US", "Whose public holidays apply."),
+        "subdivision": ("OH", "The state or province, for its own holidays."),
+        "covariates": ("weather.csv", "A file in this folder: a date, then daily values."),
+    },
+    "detectors": {
+        "counts": ({}, "Spikes and slow rises against an overdispersed forecast."),
+        "stl": ({}, "A seasonal-trend baseline with a z-score and a 3-day rule."),
+    },
+    "alerts": {
+        "false_alerts_per_month": (0.5, "Over all detectors, substances and regions."),
+    },
+}
+
+
+def create_project(folder: Path, values: dict[str, Any], sample: Path | None = None) -> Project:
+    """Write the settings, and put the sample file in the inbox."""
+    if (folder / SETTINGS_FILE).exists():
+        raise TocsinError(
+            f"{folder} is already a project. Put new files in its inbox, or choose another folder."
+        )
+    (folder / "inbox").mkdir(parents=True, exist_ok=True)
+    (folder / "reports").mkdir(exist_ok=True)
+    if sample:
+        name = sample.name if is_delivery(Path(sample.name)) else f"records-{sample.name}.data"
+        target = folder / "inbox" / name
+        if target.exists() and not target.samefile(sample):
+            raise TocsinError(f"{target} already exists. Move it away, or use it with --from.")
+        if not target.exists():
+            shutil.copyfile(sample, target)
+    defaults = {"version": FORMAT_VERSION, "detectors": Settings.model_validate(values).detectors}
+    write_text(folder / SETTINGS_FILE, _render(defaults | values))
+    return Project.open(folder)
+
+
+def _render(values: dict[str, Any]) -> str:
+    lines = [
+        "# Settings of a Tocsin project. A setting after a # is an example, and is not in use."
+    ]
+    for section, entries in _TEMPLATE.items():
+        chosen = values
+        for part in filter(None, section.split(".")):
+            chosen = chosen.get(part, {})
+        lines += ["", f"[{section}]"] if section else []
+        for name, (example, comment) in entries.items():
+            setting = f"{name} = {_toml(chosen.get(name, example))}"
+            lines += [f"# {comment}", setting if name in chosen else f"# {setting}"]
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return str(tomlkit.item(value).as_string())

@@ -1,0 +1,1 @@
+"""Running the detectors on a project's stored counts."""

@@ -1,0 +1,1 @@
+"""The warehouse, what is current in it, and the files published from it."""

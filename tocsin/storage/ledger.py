@@ -1,0 +1,114 @@
+"""Which days of which stage are current.
+
+A day's fingerprint covers the stage's settings and all data up to that day. So a late record makes
+its own day and every later one stale, and no earlier one.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Literal
+
+import pyarrow as pa
+
+from tocsin.errors import TocsinError
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.settings import Settings
+from tocsin.storage.published import publish
+from tocsin.storage.warehouse import Connection, append, fingerprint, scalar
+
+Stage = Literal["marts", "quality", "baselines", "scores", "alerts"]
+
+# In the order of the pipeline: the settings that each stage adds, and the tables that it writes.
+STAGES: dict[Stage, tuple[set[str], tuple[str, ...]]] = {
+    "marts": (
+        {"period", "week_starts", "records", "calendar"},
+        ("records", "calendar", "feed_day", "substance_day", "region_feature_day", "series_period"),
+    ),
+    "quality": ({"quality"}, ("data_issues",)),
+    "baselines": (set(), ("baselines",)),
+    "scores": ({"detectors"}, ("scores",)),
+    "alerts": ({"alerts"}, ("signals", "alert_days")),
+}
+
+
+def data_span(db: Connection) -> Days | None:
+    """From the first day with a record to the last."""
+    first, last = db.execute("select min(day), max(day) from raw.days").fetchall()[0]
+    return Days(first, last) if first else None
+
+
+def first_stale(db: Connection, settings: Settings, stage: Stage) -> date | None:
+    """The first day on which a stage is missing or out of date."""
+    query = "select day, fingerprint from raw.ledger where stage = ?"
+    stored = dict(db.execute(query, [stage]).fetchall())
+    wanted = _fingerprints(db, settings, stage)
+    return next((day for day, value in wanted.items() if stored.get(day) != value), None)
+
+
+def begin(db: Connection, settings: Settings, stage: Stage, asked: Days) -> Days:
+    """The days to compute: those asked for, and any earlier ones that are stale.
+
+    A day depends on all the days before it, so it gives the same rows alone as in a backfill.
+    """
+    span = data_span(db)
+    if span is None or asked.last < span.first or asked.first > span.last:
+        raise TocsinError(f"There are no records for {asked}. The data covers {span or 'no day'}.")
+    last = min(asked.last, span.last)
+    for earlier in list(STAGES)[: list(STAGES).index(stage)]:
+        if (stale := first_stale(db, settings, earlier)) and stale <= last:
+            raise TocsinError(
+                f"The {earlier} are missing or stale from {stale}. "
+                "Materialize the upstream assets too, or use the daily job."
+            )
+    first = min(max(asked.first, span.first), first_stale(db, settings, stage) or date.max)
+    db.execute(
+        "delete from raw.ledger where stage = ? and day between ? and ?", [stage, first, last]
+    )
+    return Days(first, last)
+
+
+def finish(db: Connection, project: Project, stage: Stage, days: Days) -> None:
+    """Publish a stage's tables, and only then record the days as current."""
+    for table in STAGES[stage][1]:
+        if table != "records":  # a view
+            db.execute(f"delete from {table} where day not in (select day from raw.days)")
+        publish(db, project, table, days)
+    db.execute(
+        "delete from raw.ledger where stage = ? and day not in (select day from raw.days)", [stage]
+    )
+    done = _fingerprints(db, project.settings, stage)
+    rows = [{"stage": stage, "day": day, "fingerprint": done[day]} for day in days.each()]
+    append(db, "raw.ledger", pa.Table.from_pylist(rows))
+
+
+@contextmanager
+def computing(db: Connection, project: Project, stage: Stage, asked: Days) -> Iterator[Days]:
+    """Yield the days to compute, with the stage's tables cleared for them."""
+    days = begin(db, project.settings, stage, asked)
+    for table in STAGES[stage][1]:
+        db.execute(f"delete from {table} where day between ? and ?", days)
+    yield days
+    finish(db, project, stage, days)
+
+
+def _fingerprints(db: Connection, settings: Settings, stage: Stage) -> dict[date, str]:
+    stages = list(STAGES)[: list(STAGES).index(stage) + 1]
+    sections = set().union(*(STAGES[name][0] for name in stages))
+    running = fingerprint(settings.model_dump_json(include=sections))
+    # When the data ends earlier than it did, its last day is redone to drop the days after it.
+    overhang = scalar(
+        db,
+        "select max(day) > (select max(day) from raw.days) from raw.ledger where stage = ?",
+        stage,
+    )
+    prints = {}
+    for day, *facts in db.execute(
+        "select day, digest, holiday, covariates::varchar "
+        "from raw.days left join raw.digests using (day) order by day"
+    ).fetchall():
+        prints[day] = running = fingerprint(running, day, *facts)
+    if overhang and prints:
+        prints[max(prints)] = ""
+    return prints

@@ -1,0 +1,67 @@
+-- The tables that Python writes. dbt makes the marts. Any change here rebuilds the warehouse.
+
+create schema raw;
+
+create table raw.state (key varchar, value varchar);
+
+create table raw.inbox (name varchar, size bigint, modified bigint);
+
+create table raw.files (
+    file integer, digest varchar, name varchar, rows_read bigint,
+    absent_columns varchar[], lacks_substance boolean
+);
+
+create table raw.rows (
+    file integer, part integer, sheet varchar, line bigint,
+    key ubigint, copy integer,  -- together, the identity of a record
+    record_id varchar, day date, time timestamp, reported date, count bigint,
+    substances varchar[], region varchar, latitude double, longitude double,
+    features varchar[], text varchar,
+    out_of_range boolean, repeated boolean,
+    status varchar,  -- counted, duplicate, excluded or quarantined
+    reason varchar
+);
+
+create table raw.spellings (kind varchar, spelling varchar, first_day date);
+
+create table raw.changed (day date);  -- days whose digest is out of date
+
+create table raw.digests (day date, digest hugeint, has_records boolean);
+
+create table raw.days (
+    day date, period_start date, period_end date, holiday varchar, covariates map(varchar, varchar)
+);
+
+create table raw.build (first_day date, last_day date, southern boolean, whole_periods boolean);
+
+create table raw.ledger (stage varchar, day date, fingerprint varchar);
+
+create table files (
+    file integer, name varchar, digest varchar, rows_read bigint, counted bigint, duplicate bigint,
+    excluded bigint, quarantined bigint, first_day date, last_day date
+);
+
+create table quarantine (file varchar, line bigint, reason varchar, "row" varchar);
+
+create table data_issues (day date, "check" varchar, blocking boolean, detail varchar);
+
+create table baselines (
+    day date, substance varchar, region varchar, observed bigint, expected double, variance double,
+    persistence double, history integer, reach integer, held_out boolean
+);
+
+create table scores (
+    day date, detector varchar, substance varchar, region varchar, status varchar,
+    observed bigint, expected double, upper double, score double, p_value double,
+    alarm boolean, "window" integer
+);
+
+create table signals (
+    day date, detector varchar, substance varchar, region varchar, since date,
+    score double, p_value double, recurrence_days double
+);
+
+create table alert_days (
+    day date, alert_id varchar, substance varchar, region varchar, since date,
+    observed bigint, expected double, p_value double, recurrence_days double, detectors varchar
+);
