@@ -10,6 +10,7 @@ from pathlib import Path
 
 from dagster_dbt import DbtCliResource
 from filelock import FileLock
+from packaging.version import Version
 
 from tocsin.project import Project
 from tocsin.storage.warehouse import fingerprint
@@ -17,9 +18,16 @@ from tocsin.storage.warehouse import fingerprint
 SOURCE = Path(str(resources.files("dbt_project")))
 
 
+class _OfflineDbt(DbtCliResource):
+    @property
+    def _cli_version(self) -> Version:
+        # The stock resource runs `dbt --version`, which asks the network for the latest release.
+        return Version(version("dbt-core"))
+
+
 def dbt_resource() -> DbtCliResource:
     """The dbt that is installed with Tocsin, whatever is on the PATH."""
-    return DbtCliResource(SOURCE, profiles_dir=SOURCE, dbt_executable=_executable())
+    return _OfflineDbt(SOURCE, profiles_dir=SOURCE, dbt_executable=_executable())
 
 
 def dbt_environment(project: Project) -> dict[str, str]:

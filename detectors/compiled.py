@@ -10,9 +10,6 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordering sums lets loops vectorize. NaN marks missing data, so its rules stay.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
-
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache the result in the user's cache folder."""
@@ -20,7 +17,8 @@ def kernel(function: Function) -> Function:
     configured = config.CACHE_DIR
     config.CACHE_DIR = configured or platformdirs.user_cache_dir("tocsin")
     try:
-        compile_ = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+        # No fast math: with reordered sums, the last digit depends on where arrays lie in memory.
+        compile_ = numba.njit(cache=True, nogil=True, error_model="numpy")
         return cast(Function, compile_(function))
     finally:
         config.CACHE_DIR = configured

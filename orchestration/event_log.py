@@ -16,6 +16,7 @@ from dagster import DagsterEventType, EventLogEntry
 from dagster._core.events import ASSET_EVENTS
 from dagster._core.storage.event_log import SqliteEventLogStorage
 from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
+from dagster_shared.record import replace
 
 
 @lru_cache(maxsize=8)
@@ -53,7 +54,7 @@ class BatchedEventLog(SqliteEventLogStorage):
         """
         if event.dagster_event_type == DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
             planned: Any = event.get_dagster_event()
-            whole = planned.event_specific_data._replace(partitions_subset=None)
+            whole = replace(planned.event_specific_data, partitions_subset=None)
             event = event._replace(dagster_event=planned._replace(event_specific_data=whole))
         super().store_event(event)
 

@@ -10,6 +10,8 @@ _CONFIG = """\
 # Dagster's own settings. Tocsin writes this file once, and you may edit it.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 event_log_storage:
   module: orchestration.event_log
   class: BatchedEventLog

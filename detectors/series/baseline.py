@@ -112,7 +112,7 @@ def _design(panel: Panel) -> tuple[cf.Design, Floats, Ints]:
     slot = np.full(panel.steps, -1)
     holiday, after = panel.holidays, np.zeros(panel.steps, dtype=bool)
     if days <= 1:
-        slot = times.dayofweek.to_numpy(np.int64)
+        slot = times.day_of_week.to_numpy(np.int64)
         lag = round(1 / days)
         after[lag:] = holiday[:-lag] & ~holiday[lag:]
         columns += [(slot == weekday) - 1 / 7 for weekday in range(7)]
@@ -124,7 +124,7 @@ def _design(panel: Panel) -> tuple[cf.Design, Floats, Ints]:
         cycle += [3.0] * 24
         slot = slot * 24 + hours
     monthly = panel.period == "month"
-    phase = times.month / 12 if monthly else (times.dayofyear - 1) / (365 + times.is_leap_year)
+    phase = times.month / 12 if monthly else (times.day_of_year - 1) / (365 + times.is_leap_year)
     order = np.repeat(np.arange(1, scale.harmonics + 1), 2)
     for k in order[::2]:
         angle = 2 * np.pi * k * np.asarray(phase)

@@ -172,11 +172,14 @@ def run_filter(counts: Floats, parent: Floats, design: Design, models: Models, o
                 cov[m, 0, 0] += wave_drift
             log_mean, spread = 0.0, design.irregular[t]
             for i in range(size):
-                total = 0.0
-                for j in range(size):
-                    total += cov[m, i, j] * terms[t, j]
-                gain[m, i] = total
-                spread += total * terms[t, i]
+                gain[m, i] = 0.0
+            for i in range(size):
+                term = terms[t, i]
+                if term != 0:
+                    for j in range(size):
+                        gain[m, j] += cov[m, i, j] * term
+            for i in range(size):
+                spread += gain[m, i] * terms[t, i]
                 log_mean += state[m, i] * terms[t, i]
             scale = shared if follows[m] else design.exposure[t]
             means[m] = scale * math.exp(min(max(log_mean, -30.0), 40.0))

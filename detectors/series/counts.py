@@ -74,10 +74,11 @@ def _family_surprise(windows: Ints) -> tuple[Floats, Floats]:
 
 @kernel
 def tail_deviate(count: float, mean: float, variance: float) -> float:
-    """The z whose normal tail equals P(Y >= count) for a negative binomial Y.
+    """The z whose normal tail equals that of a negative binomial from `count` up.
 
-    Barndorff-Nielsen's saddlepoint formula with a continuity correction: unlike the exact tail, it
-    costs a few logarithms and does not underflow.
+    The count's own probability is included whole for a small mean, which is conservative, and by
+    half for a large one, which makes p-values uniform. Barndorff-Nielsen's saddlepoint formula
+    costs a few logarithms and, unlike the exact tail, does not underflow.
     """
     if count < 1:
         return -np.inf
@@ -87,9 +88,20 @@ def tail_deviate(count: float, mean: float, variance: float) -> float:
     tilt = math.log(y / mean) - log_ratio
     root = math.copysign(math.sqrt(max(2.0 * (y * tilt - size * log_ratio), 0.0)), tilt)
     if abs(root) < 1e-3:
-        return root + (1.0 + 2.0 * excess) / (6.0 * math.sqrt(variance))
-    scale = 2.0 * math.sinh(tilt / 2.0) * math.sqrt(y * (1.0 + y / size))
-    return root + math.log(scale / root) / root
+        z = root + (1.0 + 2.0 * excess) / (6.0 * math.sqrt(variance))
+    else:
+        z = root + math.log(2.0 * math.sinh(tilt / 2.0) * math.sqrt(y + y * y / size) / root) / root
+    if size < 0.5 and count < 100:  # too skewed for the formula
+        mass = (1.0 + excess) ** -size
+        tail = 1.0
+        for k in range(int(count)):
+            tail -= mass
+            mass *= (k + size) / (k + 1.0) * excess / (1.0 + excess)
+        tail -= (y + 0.5 - count) * mass
+        for _ in range(5 if tail > 1e-12 else 0):  # Newton's method on the log of the normal tail
+            normal = 0.5 * math.erfc(z / math.sqrt(2.0))
+            z += math.log(normal / tail) * normal * math.sqrt(2.0 * math.pi) * math.exp(z * z / 2.0)
+    return z
 
 
 @kernel

@@ -42,7 +42,8 @@ def test_sparse_p_values_are_no_more_often_small(mean, size):
 def test_the_tail_is_close_to_scipys_exact_one(mean, dispersion, count):
     tail = stats.nbinom(mean / (dispersion - 1), 1 / dispersion)
     ours = stats.norm.sf(tail_deviate(count, mean, mean * dispersion))
-    assert 0.8 * tail.sf(count) < ours < 1.6 * tail.sf(count - 1)
+    exact = tail.sf(count - 1) - 0.5 * mean / (mean + 5) * tail.pmf(count)
+    assert ours == pytest.approx(exact, rel=0.2, abs=1e-12)
 
 
 def test_a_dense_tail_is_the_mid_p_value():

@@ -90,6 +90,8 @@ def settle_order(
         readings
     ):
         del fits["year-first"]
+        if all(found[0] == found[1] for found in readings.values()):
+            return None
     elif any(found[2] and found[2] > latest for found in readings.values()):
         fits["year-first"] = 0
     best, second = sorted(fits, key=fits.__getitem__, reverse=True)[:2]
