@@ -25,7 +25,7 @@ def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
             )
         return dg.MaterializeResult(metadata=facts)
 
-    @dg.asset(deps=[baselines], **options)
+    @dg.asset(deps=[baselines, "substance_hour"], **options)
     def scores(
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:

@@ -178,12 +178,15 @@ class Settings(_Section):
             raise ValueError("these settings are for a later Tocsin. Upgrade it.")
         return version
 
-    @field_validator("detectors")
-    @classmethod
-    def _known_detectors(cls, detectors: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-        for name, options in detectors.items():
-            series_detector(name, **options)
-        return detectors
+    @model_validator(mode="after")
+    def _usable_detectors(self) -> Self:
+        for name, options in self.detectors.items():
+            detector = series_detector(name, **options)
+            if getattr(detector, "retrospective", False):
+                raise ValueError(f"{name} looks ahead, so it cannot run daily. Use tocsin detect.")
+            if getattr(detector, "scope", "") == "hours" and self.period != "day":
+                raise ValueError(f'{name} needs period = "day".')
+        return self
 
 
 def load_settings(path: Path) -> Settings:

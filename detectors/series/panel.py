@@ -41,6 +41,8 @@ class Panel:
     """For each step, whether it falls on a holiday."""
     parents: Ints
     """For each series, the row of the series that contains it, or -1."""
+    names: tuple[str, ...] = ()
+    """Of the series, for detectors whose options name them."""
 
     @classmethod
     def of(
@@ -81,3 +83,21 @@ class Panel:
 def are_counts(values: Floats) -> bool:
     """Whether every reported value is a whole number, 0 or more."""
     return not ((values < 0) | (values % 1 > 0)).any()
+
+
+def infer_period(times: np.ndarray) -> Period:
+    """The spacing of a series' dates."""
+    gaps = np.diff(np.unique(times[~np.isnat(times)])) / np.timedelta64(1, "D")
+    if len(gaps) == 0:
+        return "day"
+    if np.median(gaps) < 0.5:
+        return "hour"
+    if gaps.min() >= 360:
+        return "year"
+    if gaps.min() >= 27 and (gaps % 7).any():
+        return "month"
+    return (
+        "week"
+        if len(gaps) > 1 and np.quantile(gaps, 0.1) >= 5 and np.median(gaps) % 7 == 0
+        else "day"
+    )

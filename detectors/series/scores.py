@@ -37,15 +37,19 @@ class SeriesScores:
         p_value: Floats,
         alarm: Bools,
         window: Ints | int = 1,
+        counted: Bools | bool = True,
     ) -> "SeriesScores":
-        """Apply the rules that hold for every method: no score without data, no alarm on 0."""
+        """Apply the rules that hold for every method: no score without data, no alarm on a count of 0.
+
+        `counted` is false where the values are measurements, for which 0 is like any other.
+        """
         scored = ~(np.isnan(observed) | np.isnan(score))
         return cls(
             expected=expected,
             upper=upper,
             score=np.where(scored, score, np.nan),
             p_value=np.where(scored, p_value, np.nan),
-            alarm=alarm & scored & (observed != 0),
+            alarm=alarm & scored & ~((observed == 0) & counted),
             window=np.where(scored, window, 1),
         )
 
@@ -55,7 +59,13 @@ class SeriesScores:
 
 
 class SeriesDetector(Protocol):
-    """A frozen dataclass whose fields are its options."""
+    """A frozen dataclass whose fields are its options.
+
+    It may have the attribute `retrospective`, true if it looks ahead, and `scope`. The scope is
+    "series" by default: a series' scores depend on itself and its ancestors alone. It is "panel" if
+    they depend on all series, "siblings" if on the other substances, and "hours" if it needs hourly
+    counts.
+    """
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """Score the steps from `start` on. Their results do not depend on `start`."""
@@ -64,6 +74,18 @@ class SeriesDetector(Protocol):
 def normal_tail(z: Floats) -> Floats:
     """P(Z >= z) for a standard normal."""
     return special.ndtr(-z)
+
+
+def count_tail(count: Floats, mean: Floats, variance: Floats) -> Floats:
+    """P(Y >= count) for a negative binomial Y; for a Poisson one if the variance is no larger."""
+    excess = np.maximum(variance / mean - 1, 1e-9)
+    tail = special.betainc(np.maximum(count, 1), mean / excess, excess / (1 + excess))
+    return np.where(count == 0, 1 + 0 * tail, tail)
+
+
+def surprise(p_value: Floats) -> Floats:
+    """-log10 of a p-value, kept finite."""
+    return np.abs(np.log10(np.maximum(p_value, 1e-300)))
 
 
 def require(condition: bool, message: str) -> None:

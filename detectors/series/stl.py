@@ -14,7 +14,7 @@ from detectors.series.decomposition import (
 )
 from detectors.series.panel import Panel
 from detectors.series.scores import SeriesScores, normal_tail, require
-from detectors.series.windows import fill_gaps, lagged, standardize, trailing
+from detectors.series.windows import counts_so_far, fill_gaps, lagged, standardize, trailing
 
 _ROUNDING = 1e-9  # relative; a residual this small is arithmetic, not variation
 
@@ -125,7 +125,7 @@ class Stl(_StlRule):
             calendar += holiday_effect(panel)
         clean = fill_gaps(values - calendar, periods[0])
         enough = lagged(np.cumsum(~np.isnan(values), axis=1) * 1.0, 1) >= shortest
-        counted = np.logical_and.accumulate(~((values < 0) | (values % 1 > 0)), axis=1)
+        counted = counts_so_far(values)
         expected, upper, z, kept, lowest = np.full((5, *values.shape), np.nan)
         streak = np.zeros(len(values), np.int64)
         for t in range(shortest, panel.steps):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Bools, Floats
 from detectors.compiled import kernel
 
 
@@ -65,6 +65,32 @@ def fill_gaps(values: Floats, season: int) -> Floats:
             elif math.isnan(row[t]):
                 row[t] = row[t - season] if t - season >= first else row[t - 1]
     return filled
+
+
+def moving_total(values: Floats, width: int) -> Floats:
+    """The sum of the last `width` steps. NaN unless all of them were reported."""
+    if width == 1:
+        return values
+
+    def moving(matrix: Floats) -> Floats:
+        running = np.pad(np.cumsum(matrix, axis=1), ((0, 0), (1, 0)))
+        return (running - lagged(running, width))[:, 1:]
+
+    return np.where(moving(np.isnan(values) * 1.0) == 0, moving(np.nan_to_num(values)), np.nan)
+
+
+def counts_so_far(values: Floats) -> Bools:
+    """Whether every value up to each step is a whole number, 0 or more."""
+    return np.logical_and.accumulate(~((values < 0) | (values % 1 > 0)), axis=1)
+
+
+def has_begun(values: Floats) -> Bools:
+    """Whether each series has had a value other than 0 by each step.
+
+    A detector that looks across series leaves out the others, or a substance that appears next year
+    would change today's scores.
+    """
+    return np.logical_or.accumulate(np.nan_to_num(values) != 0, axis=1)
 
 
 def standardize(excess: Floats, deviation: Floats) -> Floats:

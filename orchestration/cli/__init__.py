@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from orchestration.cli import projects, results, running
+from orchestration.cli import detect, evaluate, projects, results, running
 from tocsin.errors import TocsinError
 
 __all__ = ["main"]
@@ -29,6 +29,8 @@ for _command in (
     running.demo,
     results.alerts,
     results.export,
+    detect.detect,
+    evaluate.benchmark,
 ):
     tocsin.add_command(_command)
 

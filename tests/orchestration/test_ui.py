@@ -33,4 +33,6 @@ def test_the_ui_shows_the_lineage_and_materializes_a_partition(ui, page):
     assert wait_for(statuses, 180) == ["SUCCESS"] * 3  # two from the command line, and this one
     assert len(table(folder, "scores")) == 5
     assert "up to date" in run(folder).stdout
-    assert [url for url in page.requests_made if url.startswith("http") and address not in url] == []
+    assert [
+        url for url in page.requests_made if url.startswith("http") and address not in url
+    ] == []

@@ -21,7 +21,8 @@ _SIGNALS = """
     from scores inner join levels
         on (scores.day, scores.detector, substance = 'all', region = 'all')
          = (levels.day, levels.detector, every_substance, every_region)
-    where alarm and (p_value is null or recurrence_days >= $rare)
+    where alarm and ("window" > 1 or not observed < coalesce(expected, 0))  -- a fall is no alert
+        and (p_value is null or recurrence_days >= $rare)
 """
 
 

@@ -9,6 +9,7 @@ from typing import Any, get_args
 import numpy as np
 import pyarrow as pa
 
+from detectors.series.panel import infer_period
 from tocsin.errors import TocsinError
 from tocsin.ingest.dates import date_parts, parse_times, settle_order
 from tocsin.ingest.numbers import parse_age, parse_small_number
@@ -61,21 +62,6 @@ def guess_date_column(rows: Rows) -> str:
             f"no column holds dates. Name one of {', '.join(rows.names)} with --date."
         )
     return best
-
-
-def guess_period(times: Dates) -> str:
-    """The spacing of a series' dates."""
-    stamps = np.unique(times[~np.isnat(times)])
-    gaps = np.diff(stamps) / np.timedelta64(1, "D")
-    if len(gaps) == 0:
-        return "day"
-    if np.median(gaps) < 0.5:
-        return "hour"
-    if gaps.min() >= 360:
-        return "year"
-    if gaps.min() >= 28 and (gaps % 7).any():
-        return "month"
-    return "week" if gaps.min() >= 5 and np.median(gaps) % 7 == 0 and len(gaps) > 1 else "day"
 
 
 def guess_settings(path: Path, given: dict[str, str], notify: Notify) -> dict[str, Any]:
@@ -160,7 +146,7 @@ def _feature(role: str, name: str, rows: Rows) -> dict[str, Any]:
 
 def _period(records: dict[str, Any], times: Dates) -> dict[str, Any]:
     """Totals that come a week or a month apart are totals of whole weeks or months."""
-    period = guess_period(times) if "count" in records else "day"
+    period = infer_period(times) if "count" in records else "day"
     if period == "year":
         raise TocsinError(
             "its counts are yearly, which the pipeline does not take. Use tocsin detect."

@@ -24,7 +24,7 @@ Stage = Literal["marts", "quality", "baselines", "scores", "alerts"]
 STAGES: dict[Stage, tuple[set[str], tuple[str, ...]]] = {
     "marts": (
         {"period", "week_starts", "records", "calendar"},
-        ("records", "calendar", "feed_day", "substance_day", "region_feature_day", "series_period"),
+        ("records", "calendar", "feed_day", "substance_day", "region_feature_day", "series_period", "substance_hour"),
     ),
     "quality": ({"quality"}, ("data_issues",)),
     "baselines": (set(), ("baselines",)),

@@ -22,6 +22,7 @@ TABLES = {
     "substance_day": "day, substance",
     "region_feature_day": "day, region, feature",
     "series_period": "day, substance, region",
+    "substance_hour": "day, hour, substance",
     "data_issues": 'day, "check"',
     "baselines": "day, substance, region",
     "scores": "day, detector, substance, region",

@@ -1,0 +1,57 @@
+"""The CDC's Early Aberration Reporting System."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from detectors.series.panel import Panel
+from detectors.series.scores import SeriesScores, normal_tail, require
+from detectors.series.windows import lagged, trailing
+
+
+@dataclass(frozen=True)
+class Ears:
+    """Finds jumps above the mean of a recent week, taken as Gaussian (Hutwagner et al., 2003).
+
+    C2 leaves two guard steps before today. C3 is as R's `surveillance` has it: the sum of what the
+    two previous steps' C2 statistics exceed 1 by, in which today's own count plays no part.
+    """
+
+    variant: Literal["c1", "c2", "c3"] = "c1"
+    baseline: int = 7
+    alpha: float | None = None
+    """By default 0.001, or 0.025 for C3."""
+    min_sigma: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(self.baseline >= 3, "baseline must be 3 or more.")
+        require(self.alpha is None or 0 < self.alpha < 0.5, "alpha must be between 0 and 0.5.")
+
+    def score(self, panel: Panel, start: int = 0) -> SeriesScores:
+        """The score is the standardized statistic."""
+        values, lag = panel.values, 1 if self.variant == "c1" else 3
+        critical = -special.ndtri(self.alpha or (0.025 if self.variant == "c3" else 0.001))
+        mean, sigma = trailing(values, self.baseline, max(3, (self.baseline + 1) // 2))
+        mean[:, : self.baseline - 1] = np.nan
+        mean, sigma = lagged(mean, lag), lagged(np.maximum(sigma, self.min_sigma), lag)
+        excess = values - mean
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # After a constant week any rise alarms. Its score stays finite, and grows with the rise.
+            z = np.where(sigma > 0, excess / sigma, np.sign(excess) * critical + excess)
+        upper, p_value = mean + critical * sigma, normal_tail(z)
+        if self.variant == "c3":
+            beyond = np.where(np.isnan(values), 0 * mean, np.maximum(z - 1, 0))
+            z = lagged(beyond, 1) + lagged(beyond, 2)
+            upper, p_value = np.maximum(values + sigma * (critical - z), 0), normal_tail(z)
+        window = 3 if self.variant == "c3" else 1
+        return SeriesScores.of(
+            values,
+            expected=mean,
+            upper=upper,
+            score=z,
+            p_value=p_value,
+            alarm=values > upper,
+            window=window,
+        ).since(start)
