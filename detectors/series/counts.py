@@ -10,7 +10,8 @@ from detectors.arrays import Floats, Ints
 from detectors.compiled import in_parallel, kernel
 from detectors.series.baseline import SCALES, Baseline, forecast_counts
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, require
+from detectors.options import require
+from detectors.series.scores import SeriesScores
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from detectors.arrays import Floats
 from detectors.compiled import kernel
 from detectors.series.baseline import forecast_counts
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, require
+from detectors.options import require
+from detectors.series.scores import SeriesScores
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, normal_tail, require
+from detectors.options import require
+from detectors.series.scores import SeriesScores, normal_tail
 from detectors.series.windows import lagged, trailing
 
 

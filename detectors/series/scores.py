@@ -86,9 +86,3 @@ def count_tail(count: Floats, mean: Floats, variance: Floats) -> Floats:
 def surprise(p_value: Floats) -> Floats:
     """-log10 of a p-value, kept finite."""
     return np.abs(np.log10(np.maximum(p_value, 1e-300)))
-
-
-def require(condition: bool, message: str) -> None:
-    """Refuse an option that is out of range."""
-    if not condition:
-        raise ValueError(message)

@@ -13,7 +13,8 @@ from detectors.series.decomposition import (
     yearly_effect,
 )
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, normal_tail, require
+from detectors.options import require
+from detectors.series.scores import SeriesScores, normal_tail
 from detectors.series.windows import counts_so_far, fill_gaps, lagged, standardize, trailing
 
 _ROUNDING = 1e-9  # relative; a residual this small is arithmetic, not variation

@@ -12,7 +12,8 @@ from detectors.series.decomposition import SEASON
 from detectors.series.forecasters import candidates, forecast_steps, new_fits
 from detectors.series.panel import Panel
 from detectors.series.pareto import TOP, ParetoTail
-from detectors.series.scores import SeriesScores, require
+from detectors.options import require
+from detectors.series.scores import SeriesScores
 from detectors.series.windows import counts_so_far, has_begun
 
 _HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)

@@ -9,7 +9,8 @@ from scipy import special
 from detectors.arrays import Floats
 from detectors.series.baseline import SCALES, forecast_counts
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, count_tail, normal_tail, require, surprise
+from detectors.options import require
+from detectors.series.scores import SeriesScores, count_tail, normal_tail, surprise
 from detectors.series.windows import has_begun, lagged, moving_total, trailing
 
 _CAP = 2.5  # on each member's z, so that one member cannot raise the signal alone

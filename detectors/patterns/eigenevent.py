@@ -1,0 +1,187 @@
+"""EigenEvent: changes in the principal directions of the region x feature matrix."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from scipy import special
+
+from detectors.arrays import Floats, Ints
+from detectors.compiled import kernel
+from detectors.findings import Finding
+from detectors.options import require
+from detectors.patterns.evidence import Cube, Evidence, in_words
+
+Indicator = Literal["eigenvalue", "spatial", "feature"]
+_INDICATORS: tuple[Indicator, ...] = ("eigenvalue", "spatial", "feature")
+_EMPTY = -1  # the slice of zeros that the baseline starts as
+
+
+@dataclass(frozen=True)
+class EigenEvent:
+    """Finds overall and spatial changes against days like today (Fanaee-T and Gama, 2015).
+
+    Today's first singular triplet is compared with the rank-(1,1,1) HOSVD of a baseline tensor. Each
+    distance is taken as Gaussian around its own history, and the day's p-value is the smallest. As in
+    the paper, it is not corrected for the number of indicators.
+    """
+
+    needs: ClassVar[Literal["cube"]] = "cube"
+
+    baseline: Literal["dynamic", "matched", "recent"] = "dynamic"
+    """`matched` is the earlier days with today's environment; `dynamic` fills up behind them with
+    what earlier baselines held; `recent` is the last `recent_days` days."""
+    recent_days: int = 56
+    indicators: tuple[Indicator, ...] = ("eigenvalue", "spatial")
+    least_history: int = 28
+    """Distances to have stored before a day is scored."""
+    incremental: bool = True
+    """Update the decomposition from the slices that changed. Otherwise tensorly does it afresh."""
+
+    def __post_init__(self) -> None:
+        require(bool(self.indicators), "indicators must name at least one.")
+        require(self.least_history >= 2 and self.recent_days >= 1, "least_history must be 2 or more.")
+
+    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+        """One finding a day. The score is the largest distance's z."""
+        cube = evidence.cube
+        if cube is None:
+            raise ValueError("eigenevent needs counts by region and feature.")
+        if cube.counts.size == 0:
+            return []
+        slices = np.concatenate([cube.counts, np.zeros_like(cube.counts[:1])])
+        decompose = _Incremental(slices) if self.incremental else _Afresh(slices)
+        wanted = [_INDICATORS.index(name) for name in self.indicators]
+        seen, mean, squares, findings = 0, np.zeros(3), np.zeros(3), []
+        for day, held, matched in self._baselines(evidence):
+            distances = decompose(day, held)
+            if seen >= self.least_history and day >= start and np.isfinite(distances).all():
+                spread = np.sqrt(squares / (seen - 1))
+                z = np.divide(distances - mean, spread, out=np.zeros(3), where=spread > 1e-9)
+                usual = slices[held[: matched or None]].mean(axis=0)
+                findings.append(_explain(evidence, cube, day, usual, float(z[wanted].max())))
+            if matched and np.isfinite(distances).all():
+                seen, before = seen + 1, distances - mean
+                mean = mean + before / seen
+                squares = squares + before * (distances - mean)
+        return findings
+
+    def _baselines(self, evidence: Evidence) -> Iterator[tuple[int, Ints, int]]:
+        """Each day, the days in its baseline tensor, and how many of them were chosen for it."""
+        settings = evidence.settings() * (self.baseline != "recent")
+        earlier: dict[int, list[int]] = {}
+        held = [_EMPTY]
+        for day in np.flatnonzero(evidence.reported).tolist():
+            alike = earlier.setdefault(settings[day], [])
+            chosen = alike[-self.recent_days :] if self.baseline == "recent" else alike
+            held = [*chosen, *(held[len(chosen) :] if self.baseline == "dynamic" else ())] or [_EMPTY]
+            yield day, np.array(held), len(chosen)
+            alike.append(day)
+
+
+def _explain(evidence: Evidence, cube: Cube, day: int, usual: Floats, z: float) -> Finding:
+    """Name the regions and features that lie furthest above the baseline's mean."""
+    today = cube.counts[day]
+
+    def risen(axis: int) -> list[int]:
+        now, before = today.sum(axis=axis), usual.sum(axis=axis)
+        excess = (now - before) / np.sqrt(before + 1)
+        top = np.argsort(-excess, kind="stable")[:3]
+        return top[excess[top] >= max(0.6 * excess[top[0]], 1e-9)].tolist()
+
+    rows, columns = risen(1), risen(0)
+    regions, features = tuple(cube.regions[i] for i in rows), tuple(cube.features[i] for i in columns)
+    cell = np.ix_(rows, columns[:1])
+    moved = f"more {in_words(features)}, most in {', '.join(regions)}" if rows else "a fall"
+    when = evidence.date_of(day)
+    observed, expected = float(today[cell].sum()), float(usual[cell].sum())
+    p_value = float(special.ndtr(-z))
+    return Finding(
+        when, when, f"the pattern of records shifted: {moved}", observed, expected, z, p_value, regions, features[:1]
+    )
+
+
+class _Afresh:
+    def __init__(self, slices: Floats) -> None:
+        self.slices = slices
+
+    def __call__(self, day: int, held: Ints) -> Floats:
+        import tensorly
+        from tensorly.tenalg import multi_mode_dot
+
+        tensor = self.slices[held]
+        unfoldings = (tensorly.unfold(tensor, mode) for mode in range(3))
+        factors = [tensorly.truncated_svd(matrix, 1)[0][:, 0] for matrix in unfoldings]
+        left, singular, right = tensorly.truncated_svd(self.slices[day], 1)
+        core = float(multi_mode_dot(tensor, factors))
+        return _distances(singular[0], core, left[:, 0].copy(), factors[1].copy(), right[0].copy(), factors[2].copy())
+
+
+class _Incremental:
+    """Keeps the tensor and its two Gram matrices, and starts each search from the last answer."""
+
+    def __init__(self, slices: Floats) -> None:
+        _, regions, features = slices.shape
+        self.slices, self.flipped = slices, slices.transpose(0, 2, 1).copy()
+        self.held = np.full(len(slices), _EMPTY)
+        self.tensor = np.zeros((len(slices), regions * features))
+        self.grams = (np.zeros((regions, regions)), np.zeros((features, features)))
+        self.vectors = (np.zeros(regions), np.zeros(features), np.zeros(regions * features))
+
+    def __call__(self, day: int, held: Ints) -> Floats:
+        wanted = np.full(len(self.held), _EMPTY)
+        wanted[: len(held)] = held
+        changed = np.flatnonzero(wanted != self.held)
+        for gram, slices in zip(self.grams, (self.flipped, self.slices), strict=True):
+            new, old = (slices[days[changed]].reshape(-1, len(gram)) for days in (wanted, self.held))
+            gram += new.T @ new - old.T @ old  # noqa: PLW2901 (in place)
+        self.tensor[changed] = self.slices[wanted[changed]].reshape(len(changed), self.tensor.shape[1])
+        self.held = wanted
+        return _compare(self.slices[day], self.tensor[: len(held)], self.grams, self.vectors)
+
+
+@kernel
+def _principal(matrix: Floats, vector: Floats) -> float:
+    """Overwrite `vector` with the first right singular vector, by power iteration.
+
+    Returns the singular value. Counts are not negative, so the vector is not, and one that starts
+    positive wherever there are counts cannot miss it.
+    """
+    for i in range(matrix.shape[0]):
+        for j in range(len(vector)):
+            if matrix[i, j] > 0 and vector[j] < 1e-3:
+                vector[j] = 1e-3
+    size = 0.0
+    for _ in range(5000):
+        moved = (matrix @ vector) @ matrix
+        size, change = math.sqrt(moved @ moved), 0.0
+        for j in range(len(vector) if size else 0):
+            change, vector[j] = max(change, abs(moved[j] / size - vector[j])), moved[j] / size
+        if change < 1e-12:
+            break
+    return math.sqrt(size)
+
+
+@kernel
+def _compare(
+    today: Floats, tensor: Floats, grams: tuple[Floats, Floats], vectors: tuple[Floats, Floats, Floats]
+) -> Floats:
+    spatial, feature, both = vectors
+    _principal(grams[0], spatial)
+    _principal(grams[1], feature)
+    core = _principal(tensor, both) * (spatial @ (both.reshape(today.shape) @ feature))
+    right = np.zeros(today.shape[1])
+    singular = _principal(today, right)
+    return _distances(singular, core, today @ right / singular, spatial, right, feature)
+
+
+@kernel
+def _distances(singular: float, core: float, left: Floats, spatial: Floats, right: Floats, feature: Floats) -> Floats:
+    """NaN for a day or a baseline with no records, which has no direction."""
+    if singular == 0 or core == 0:
+        return np.full(3, np.nan)
+    across = left * np.sign(left.sum()) - spatial * np.sign(spatial.sum())
+    along = right * np.sign(right.sum()) - feature * np.sign(feature.sum())
+    return np.array([abs(singular / core), math.sqrt(across @ across), math.sqrt(along @ along)])

@@ -1,0 +1,87 @@
+"""The input of every pattern detector."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Literal, Protocol
+
+import numpy as np
+import pandas as pd
+
+from detectors.arrays import Bools, Floats
+from detectors.findings import Finding
+
+SEVERAL = "\x1f"  # joins the values of an attribute that a record has several of
+NOT_ATTRIBUTES = ("day", "weight", "id", "text", "latitude", "longitude")
+
+
+@dataclass(frozen=True)
+class Cube:
+    """Counts by day, region and feature."""
+
+    counts: Floats
+    regions: list[str]
+    features: list[str]
+    """Like `age=0-5`."""
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, days: int) -> "Cube":
+        """From rows of day (a number), region, feature and count."""
+        region, regions = pd.factorize(rows["region"].astype(str), sort=True)
+        feature, features = pd.factorize(rows["feature"].astype(str), sort=True)
+        counts = np.zeros((days, len(regions), len(features)))
+        np.add.at(counts, (rows["day"].to_numpy(int), region, feature), rows["count"].to_numpy(float))
+        return cls(counts, list(regions), list(features))
+
+    def attributes(self) -> dict[str, list[int]]:
+        """The features of each attribute."""
+        groups: dict[str, list[int]] = {}
+        for i, feature in enumerate(self.features):
+            groups.setdefault(feature.partition("=")[0] if "=" in feature else "", []).append(i)
+        return groups
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Days are numbered from `first`."""
+
+    first: date
+    reported: Bools
+    """A day that was not reported is neither searched nor used as history."""
+    environment: pd.DataFrame
+    """One row a day, of categories such as weekday, season and flu level."""
+    records: pd.DataFrame | None = field(default=None, repr=False)
+    """In order of time: day, weight, and any of id, text, latitude, longitude and attributes."""
+    cube: Cube | None = field(default=None, repr=False)
+
+    def date_of(self, day: int) -> date:
+        """The date of a day's number."""
+        return self.first + timedelta(days=int(day))
+
+    def settings(self) -> np.ndarray:
+        """One number for each day, equal on days whose environments are equal."""
+        if self.environment.shape[1] == 0:
+            return np.zeros(len(self.reported), np.int64)
+        groups = self.environment.groupby(list(self.environment), dropna=False, sort=False)
+        return groups.ngroup().to_numpy(np.int64)
+
+    def table(self, method: str) -> pd.DataFrame:
+        """The records of reported days, for a method that cannot do without."""
+        if self.records is None:
+            raise ValueError(f"{method} needs records, not counts.")
+        return self.records[self.reported[self.records["day"].to_numpy(int)]].reset_index(drop=True)
+
+
+class PatternDetector(Protocol):
+    """A frozen dataclass whose fields are its options."""
+
+    @property
+    def needs(self) -> Literal["cube", "attributes", "text", "records"]:
+        """What the pipeline has to load for it."""
+
+    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+        """The findings of each day from `start` on. They do not depend on `start`."""
+
+
+def in_words(features: tuple[str, ...]) -> str:
+    """Like "age 0-5 and symptom vomiting"."""
+    return " and ".join(feature.replace("=", " ", 1) for feature in features)
