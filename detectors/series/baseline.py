@@ -61,6 +61,8 @@ class Baseline:
     expected: Floats
     """0 on a day that the service is usually closed, unless records show that it was open."""
     variance: Floats
+    uncertainty: Floats
+    """The part of the variance that is doubt about the mean, relative to the mean's square."""
     persistence: Floats
     """How much runs of high or low steps widen a long window: its variance is 1 + this times."""
     history: Floats
@@ -91,10 +93,9 @@ def forecast_counts(panel: Panel) -> Baseline:
     for rows in _generations(panel.parents):
         in_parallel(lambda i, rows=rows: forecast(rows[i]), len(rows))  # type: ignore[misc]
     too_early = out[:, cf.HISTORY] < design.warm_up
-    for quantity in (cf.EXPECTED, cf.VARIANCE, cf.PERSISTENCE):
+    for quantity in (cf.EXPECTED, cf.VARIANCE, cf.UNCERTAINTY, cf.PERSISTENCE):
         out[:, quantity][too_early] = np.nan
-    wanted = (cf.EXPECTED, cf.VARIANCE, cf.PERSISTENCE, cf.HISTORY, cf.REACH, cf.HELD_OUT)
-    return Baseline(*(out[:, quantity] for quantity in wanted))
+    return Baseline(*out.transpose(1, 0, 2))
 
 
 def _generations(parents: Ints) -> list[Ints]:
@@ -123,6 +124,9 @@ def _design(panel: Panel) -> tuple[cf.Design, Floats, Ints]:
         columns += [(hours == hour) - 1 / 24 for hour in range(24)]
         cycle += [3.0] * 24
         slot = slot * 24 + hours
+    if panel.covariates is not None:
+        columns += list(panel.covariates.T)
+        cycle += [1.0] * panel.covariates.shape[1]
     monthly = panel.period == "month"
     phase = times.month / 12 if monthly else (times.day_of_year - 1) / (365 + times.is_leap_year)
     order = np.repeat(np.arange(1, scale.harmonics + 1), 2)

@@ -41,6 +41,8 @@ class Panel:
     """For each step, whether it falls on a holiday."""
     parents: Ints
     """For each series, the row of the series that contains it, or -1."""
+    covariates: Floats | None = None
+    """Step x covariate, such as 1 on the days with a high flu level and otherwise 0."""
     names: tuple[str, ...] = ()
     """Of the series, for detectors whose options name them."""
 

@@ -17,6 +17,7 @@ from detectors.options import require
 from detectors.series.scores import SeriesScores, normal_tail
 from detectors.series.windows import counts_so_far, fill_gaps, lagged, standardize, trailing
 
+_BATCH = 64
 _ROUNDING = 1e-9  # relative; a residual this small is arithmetic, not variation
 
 
@@ -129,8 +130,11 @@ class Stl(_StlRule):
         counted = counts_so_far(values)
         expected, upper, z, kept, lowest = np.full((5, *values.shape), np.nan)
         streak = np.zeros(len(values), np.int64)
+        ahead: dict[int, Floats] = {}
         for t in range(shortest, panel.steps):
-            forecast = self._forecast(clean[:, max(t - longest, 0) : t], periods) + calendar[:, t]
+            if t not in ahead:
+                ahead = self._forecasts(clean, t, longest, periods)
+            forecast = ahead[t] + calendar[:, t]
             forecast = np.where(counted[:, t], np.maximum(forecast, 0), forecast)
             expected[:, t] = np.where(enough[:, t], forecast, np.nan)
             kept[:, t] = _without_rounding(values[:, t] - expected[:, t], forecast)
@@ -146,13 +150,22 @@ class Stl(_StlRule):
             out = (streak > 0) & (streak <= self.window)
             clean[out, run] = (expected[:, run] - calendar[:, run])[out]
             kept[out, run] = np.nan
+            if out.any():
+                ahead = {}
         return self._result(values, expected, upper, lowest).since(start)
 
-    def _forecast(self, history: Floats, periods: tuple[int, ...]) -> Floats:
+    def _forecasts(
+        self, clean: Floats, t: int, longest: int, periods: tuple[int, ...]
+    ) -> dict[int, Floats]:
+        """Step t's forecasts and, to fill the vector lanes, later ones, which hold until a signal."""
+        count = max(_BATCH // len(clean), 1) if t >= longest else 1
+        steps = range(t, min(t + count, clean.shape[1]))
+        history = np.concatenate([clean[:, max(step - longest, 0) : step] for step in steps])
         # STL's own trend span follows the last few steps too closely to forecast from.
         span = max(5 * periods[0], 2 * periods[-1])
         trend, seasons = hierarchical_stl(history, periods, robust=self.robust, trend_span=span)
-        return trend[:, -1] + sum(s[:, -period] for s, period in zip(seasons, periods, strict=True))
+        ahead = trend[:, -1] + sum(s[:, -period] for s, period in zip(seasons, periods, strict=True))
+        return dict(zip(steps, ahead.reshape(len(steps), -1), strict=True))
 
     def _spread(self, earlier: Floats, forecast: Floats, counted: Bools) -> tuple[Floats, Floats]:
         """The mean and deviation of the last `window` residuals that were not set aside."""

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from orchestration.cli import detect, evaluate, projects, results, running
+from orchestration.cli import detect, evaluate, projects, results, running, scan
 from tocsin.errors import TocsinError
 
 __all__ = ["main"]
@@ -30,6 +30,7 @@ for _command in (
     results.alerts,
     results.export,
     detect.detect,
+    scan.scan,
     evaluate.benchmark,
 ):
     tocsin.add_command(_command)

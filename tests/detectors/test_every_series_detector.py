@@ -44,11 +44,11 @@ def test_awkward_series_give_no_alarm_on_a_gap_a_zero_or_a_constant(name, seed, 
 
 @pytest.mark.parametrize("name", CAUSAL)
 def test_scores_depend_on_neither_later_days_nor_the_start_nor_the_workers(name, monkeypatch):
-    values, detector = awkward(0, 800), series_detector(name)
-    values[2, 780:] = 9  # a series that begins later
-    whole = detector.score(panel(name, values), 700)
+    values, detector = awkward(0, 830), series_detector(name)
+    values[2, 810:] = 9  # a series that begins later
+    whole = detector.score(panel(name, values), 730)
     monkeypatch.setenv("TOCSIN_WORKERS", "1")
-    part = detector.score(panel(name, values[:, :770]), 760)
+    part = detector.score(panel(name, values[:, :800]), 790)
     assert not np.isnan(part.score[0]).all()
     for ours, theirs in zip(astuple(part), astuple(whole), strict=True):
         np.testing.assert_array_equal(ours, theirs[:, 60:70])

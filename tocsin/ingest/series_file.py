@@ -62,7 +62,10 @@ def read_series(
     frame = pd.DataFrame(
         {name: _labels(rows.require(name)) for name in by} | {TIME: times[~undated]}
     )
-    value = value or _guess_value(rows, [time, *by], frame.duplicated().any(), notify)
+    # Records share their time, or at least their day if they have many columns. Series do not.
+    same_day = frame.assign(**{TIME: frame[TIME].dt.normalize()}) if len(rows.names) > 6 else frame
+    repeats = same_day.duplicated().any()
+    value = value or _guess_value(rows, [time, *by], repeats, notify)
     return frame.assign(**{VALUE: _numbers(rows, value, spelling.decimal)}) if value else frame
 
 
@@ -83,17 +86,14 @@ def _labels(column: pa.Array) -> pd.Categorical:
 def _guess_value(rows: Rows, taken: list[str], repeats: bool, notify: Notify) -> str | None:
     def is_numeric(name: str) -> bool:
         texts = [t for t in rows.column(name).slice(0, 500).to_pylist() if not is_missing(t)]
-        return (
-            sum(bool(re.fullmatch(r"[-+\d\s.,'eE\u2212]+", t)) for t in texts)
-            > 0.8 * len(texts)
-            > 0
-        )
+        numbers = [t for t in texts if any(parse_number(t, mark) > -np.inf for mark in ".,")]
+        return len(numbers) > 0.8 * len(texts)
 
     others = [n for n in rows.names if n and column_key(n) not in map(column_key, taken)]
     numeric = [name for name in others if is_numeric(name)]
     named = [name for name in numeric if re.fullmatch(_VALUE_NAMES, column_key(name))]
     plausible = [name for name in numeric if not re.fullmatch(_NOT_VALUES, column_key(name))]
-    found = named or plausible or ([] if repeats else numeric)
+    found = named or ([] if repeats else plausible or numeric)
     if len(found) > 1:
         raise TocsinError(
             f"several columns hold numbers. Choose from {', '.join(found)} with --value."
@@ -101,7 +101,7 @@ def _guess_value(rows: Rows, taken: list[str], repeats: bool, notify: Notify) ->
     notify(
         f"the values are taken from {found[0]!r}."
         if found
-        else "it has no values, so rows are counted."
+        else "its rows are counted. If a column holds the values, name it with --value."
     )
     return found[0] if found else None
 

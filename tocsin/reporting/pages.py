@@ -23,6 +23,8 @@ TEMPLATES = jinja2.Environment(
 TEMPLATES.filters |= {
     "plural": sentences.plural,
     "long_date": sentences.long_date,
+    "listed": sentences.listed,
+    "recurrence": sentences.recurrence,
     "subject": sentences.subject,
     "evidence": sentences.evidence,
 }

@@ -1,5 +1,6 @@
 """Findings in words."""
 
+from collections.abc import Sequence
 from datetime import date
 
 from tocsin.alerting.alerts import Alert
@@ -14,6 +15,13 @@ def plural(count: float, noun: str) -> str:
 def long_date(day: date) -> str:
     """Like "3 Jan 2024"."""
     return f"{day.day} {day:%b %Y}"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """Like "A, B, C and 5 more"."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def subject(alert: Alert) -> str:

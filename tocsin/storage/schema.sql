@@ -47,7 +47,7 @@ create table data_issues (day date, "check" varchar, blocking boolean, detail va
 
 create table baselines (
     day date, substance varchar, region varchar, observed bigint, expected double, variance double,
-    persistence double, history integer, reach integer, held_out boolean
+    uncertainty double, persistence double, history integer, reach integer, held_out boolean
 );
 
 create table scores (

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 BENCHMARKS: dict[str, tuple[str, str] | None] = {
     "calibration": None,
     "syndromes": ("syndromes", "daily.parquet"),
+    "citybn": ("citybn", "counts.parquet"),
     "pbs": ("pbs", "scripts.csv"),
 }
 

@@ -15,7 +15,8 @@ _TEST_DAYS, _FALSE_ALARMS = 343, 0.01
 def measure(folder: Path) -> pd.DataFrame:
     """Each method at the threshold that alarms on 1% of the days outside outbreaks.
 
-    An outbreak is found if any of its days alarms. `delay` is over the outbreaks that are found;
+    An outbreak is found if any of its days alarms. `delay` is over the outbreaks that are found, and
+    `days_behind_counts` over those that `counts` finds too;
     `delay_with_misses` gives a miss the outbreak's whole length.
     """
     table = pd.read_parquet(folder / "daily.parquet").query("run > 10")
@@ -27,6 +28,7 @@ def measure(folder: Path) -> pd.DataFrame:
     holidays = pd.read_csv(folder / "holidays.csv", parse_dates=["day"])["day"]
     signals, real = table["signal"].nunique(), during.any(axis=1)
     rows = []
+    default: dict[str, np.ndarray] = {}
     for method, known in [*((m, True) for m in _METHODS), ("counts", False)]:
         panel = Panel.of(counts, table["day"].min(), holidays=holidays if known else ())
         score = series_detector(method).score(panel, panel.steps - _TEST_DAYS).score
@@ -37,12 +39,14 @@ def measure(folder: Path) -> pd.DataFrame:
             alarm = (score > np.repeat(limits, len(score) // groups)[:, None]) & during
             found = alarm.any(axis=1)
             delay = np.where(found, alarm.argmax(axis=1) - during.argmax(axis=1), during.sum(axis=1))
+            default.setdefault(threshold, np.where(found, delay, np.nan))
             rows.append(
                 {
                     "threshold": threshold,
                     "method": method if known else f"{method}, no holiday list",
                     "found": found[real].mean(),
                     "delay": delay[found].mean(),
+                    "days_behind_counts": np.nanmean((delay - default[threshold])[found]),
                     "delay_with_misses": delay[real].mean(),
                 }
             )

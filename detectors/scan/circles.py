@@ -1,0 +1,119 @@
+"""Circles around each location, on great-circle distance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from detectors.arrays import Bools, Floats, Ints
+from detectors.compiled import kernel
+from detectors.scan.geography import Neighbours
+from detectors.scan.statistic import Problem, Zone, log_ratio
+
+
+@dataclass(frozen=True)
+class Circles:
+    """Cylinders in space and time (Kulldorff, 1997).
+
+    With `emerging`, the relative risk may rise from step to step instead of being constant (Neill et
+    al., 2005). The windows must then be the last 1, 2, 3 ... steps.
+    """
+
+    around: Neighbours
+    emerging: bool = False
+
+    def best(self, problem: Problem, counts: Floats, blocked: Bools) -> Zone:
+        """The circle and window with the highest score."""
+        scores, (first, last, window) = self._search(problem, counts[None], blocked)
+        return Zone(scores[0], window, self.around.members[first : last + 1], np.arange(counts.shape[2]))
+
+    def maxima(self, problem: Problem, replicas: np.ndarray) -> Floats:
+        """The highest score of each replica."""
+        return self._search(problem, replicas, np.zeros(replicas.shape[2], bool))[0]
+
+    def _search(self, problem: Problem, replicas: np.ndarray, blocked: Bools) -> tuple[Floats, Ints]:
+        counts = _window_counts(np.ascontiguousarray(replicas, np.int32), problem.windows)
+        expected = np.ascontiguousarray(problem.by_window(problem.expected.sum(axis=2)).T)
+        return _search(counts, expected, problem.totals, self.around, blocked, self.emerging)
+
+
+@kernel
+def _window_counts(replicas: np.ndarray, windows: Ints) -> np.ndarray:
+    """Location x window x replica, so that the search adds all replicas in one vector operation."""
+    lanes, steps, locations, strata = replicas.shape
+    out = np.zeros((locations, len(windows), lanes), np.int32)
+    running = np.zeros((steps + 1, lanes), np.int32)
+    for place in range(locations):
+        for lane in range(lanes):
+            for t in range(steps):
+                running[t + 1, lane] = running[t, lane]
+                for stratum in range(strata):
+                    running[t + 1, lane] += replicas[lane, t, place, stratum]
+        for w in range(len(windows)):
+            for lane in range(lanes):
+                out[place, w, lane] = running[windows[w, 1], lane] - running[windows[w, 0], lane]
+    return out
+
+
+@kernel
+def _rising(counts: np.ndarray, expected: Floats, lane: int) -> tuple[float, int]:
+    """The score of a risk that never falls, and its longest window.
+
+    Going back from today, the steepest remaining stretch is the next block of equal risk.
+    """
+    score, done, count, mean = 0.0, -1, 0.0, 0.0
+    while True:
+        steepest, end = 1.0, -1
+        for w in range(done + 1, len(expected)):
+            if expected[w] > mean and counts[w, lane] - count > steepest * (expected[w] - mean):
+                steepest, end = (counts[w, lane] - count) / (expected[w] - mean), w
+        if end < 0:
+            return score, max(done, 0)
+        score += log_ratio(counts[end, lane] - count, expected[end] - mean, 0.0)
+        done, count, mean = end, float(counts[end, lane]), expected[end]
+
+
+@kernel
+def _search(
+    counts: np.ndarray, expected: Floats, totals: Floats, around: Neighbours, blocked: Bools, emerging: bool
+) -> tuple[Floats, Ints]:
+    """Each replica's highest score, and where the first replica has its own."""
+    _, windows, lanes = counts.shape
+    best, where = np.zeros(lanes), np.array([0, -1, 0])
+    inside, mean, peak = np.zeros((windows, lanes), np.int32), np.zeros(windows), np.zeros(windows)
+    for centre in range(len(around.starts) - 1):
+        inside[:], mean[:] = 0, 0.0
+        lowest = best.min()
+        for at in range(around.starts[centre], around.starts[centre + 1]):
+            place = around.members[at]
+            if blocked[place]:
+                break
+            for w in range(windows):
+                top, row, more = np.int32(0), inside[w], counts[place, w]
+                for lane in range(lanes):
+                    total = np.int32(row[lane] + more[lane])
+                    row[lane], top = total, max(top, total)
+                mean[w], peak[w] = mean[w] + expected[place, w], top
+            if not around.closes[at]:
+                continue
+            for lane in range(lanes if emerging else 0):
+                score, w = _rising(inside, mean, lane)
+                if score > best[lane] + 1e-12:
+                    best[lane] = score
+                    if lane == 0:
+                        where[0], where[1], where[2] = around.starts[centre], at, w
+            for w in range(0 if emerging else windows):
+                # Most zones cannot improve any replica, which their highest count shows.
+                if (peak[w] - mean[w]) ** 2 * (totals[w] or 1.0) <= lowest * mean[w] * ((totals[w] - mean[w]) if totals[w] else 2.0):
+                    continue
+                if log_ratio(peak[w], mean[w], totals[w]) <= lowest:
+                    continue
+                too_few = mean[w]
+                for lane in range(lanes):
+                    if inside[w, lane] > too_few:
+                        score = log_ratio(float(inside[w, lane]), mean[w], totals[w])
+                        too_few = inside[w, lane] if score <= lowest else too_few
+                        if score > best[lane] + 1e-12:
+                            best[lane] = score
+                            if lane == 0:
+                                where[0], where[1], where[2] = around.starts[centre], at, w
+    return best, where

@@ -1,0 +1,104 @@
+"""The linear-time subset scan, for clusters of any shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from detectors.arrays import Bools, Floats, Ints
+from detectors.compiled import kernel
+from detectors.scan.geography import Neighbours
+from detectors.scan.statistic import Problem, Zone, log_ratio
+
+EXACT_STRATA = 8
+
+
+@dataclass(frozen=True)
+class Subsets:
+    """Any locations of one neighbourhood, with any strata (Neill, 2012).
+
+    For given strata, the best subset is the first few locations by count over expected, so it is
+    found by sorting. Up to 8 strata, all their subsets are tried and the search is exact. With more,
+    it alternates between locations and strata from several starts.
+    """
+
+    around: Neighbours
+
+    def best(self, problem: Problem, counts: Floats, blocked: Bools) -> Zone:
+        """The window, locations and strata with the highest score."""
+        expected = problem.by_window(problem.expected)
+        found = _search(problem.by_window(counts), expected, problem.totals, self.around, blocked)
+        return Zone(found[0], found[1], found[2], np.flatnonzero(found[3]))
+
+    def maxima(self, problem: Problem, replicas: np.ndarray) -> Floats:
+        """The highest score of each replica."""
+        counts = np.ascontiguousarray(problem.by_window(replicas.swapaxes(0, 1)).swapaxes(0, 1))
+        return _maxima(counts, problem.by_window(problem.expected), problem.totals, self.around)
+
+
+@kernel
+def _best_prefix(count: Floats, mean: Floats, total: float, order: Ints, ratio: Floats) -> tuple[float, int]:
+    """Sort the items that are above expected into `order`. Returns the best score, and its size."""
+    size = 0
+    for i in range(len(count)):
+        if count[i] > mean[i] > 0:
+            j, own = size, count[i] / mean[i]
+            while j > 0 and ratio[j - 1] < own:
+                order[j], ratio[j], j = order[j - 1], ratio[j - 1], j - 1
+            order[j], ratio[j], size = i, own, size + 1
+    best, length, c, e = 0.0, 0, 0.0, 0.0
+    for j in range(size):
+        c, e = c + count[order[j]], e + mean[order[j]]
+        score = log_ratio(c, e, total)
+        if score > best:
+            best, length = score, j + 1
+    return best, length
+
+
+@kernel
+def _search(
+    counts: Floats, expected: Floats, totals: Floats, around: Neighbours, blocked: Bools
+) -> tuple[float, int, Ints, Bools]:
+    windows, locations, strata = counts.shape
+    room, exact = max(locations, strata), strata <= EXACT_STRATA
+    count, mean, ratio, order = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room, np.int64)
+    chosen, best_chosen = np.zeros(strata, np.bool_), np.zeros(strata, np.bool_)
+    best, best_window, best_places = 0.0, 0, np.zeros(0, np.int64)
+    for centre in range(len(around.starts) - 1):
+        places = around.members[around.starts[centre] : around.starts[centre + 1]]
+        n = len(places)
+        for w in range(windows):
+            for start in range(1, 2**strata if exact else strata + 2):
+                for s in range(strata):
+                    chosen[s] = (start >> s) & 1 == 1 if exact else start in (s + 1, strata + 1)
+                reached = 0.0
+                while True:
+                    for i in range(n):
+                        count[i] = mean[i] = 0.0
+                        for s in range(0 if blocked[places[i]] else strata):
+                            if chosen[s]:
+                                count[i] += counts[w, places[i], s]
+                                mean[i] += expected[w, places[i], s]
+                    score, size = _best_prefix(count[:n], mean[:n], totals[w], order, ratio)
+                    if score > best + 1e-12:
+                        best, best_window, best_places = score, w, places[order[:size]]
+                        best_chosen = chosen.copy()
+                    if exact or score <= reached + 1e-9:
+                        break
+                    for s in range(strata):
+                        count[s] = mean[s] = 0.0
+                        for i in order[:size]:
+                            count[s] += counts[w, places[i], s]
+                            mean[s] += expected[w, places[i], s]
+                    _, size = _best_prefix(count[:strata], mean[:strata], totals[w], order, ratio)
+                    reached, chosen[:] = score, False
+                    for s in order[:size]:
+                        chosen[s] = True
+    return best, best_window, best_places, best_chosen
+
+
+@kernel
+def _maxima(replicas: Floats, expected: Floats, totals: Floats, around: Neighbours) -> Floats:
+    out, nothing = np.zeros(len(replicas)), np.zeros(replicas.shape[2], np.bool_)
+    for i in range(len(replicas)):
+        out[i] = _search(replicas[i], expected, totals, around, nothing)[0]
+    return out

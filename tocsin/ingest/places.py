@@ -1,0 +1,96 @@
+"""Where regions are: GeoJSON boundaries, or a table of coordinates."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from detectors.arrays import Floats
+from tocsin.errors import TocsinError
+from tocsin.ingest.numbers import parse_small_number
+from tocsin.ingest.satscan import read_columns
+from tocsin.ingest.table import Notify
+from tocsin.ingest.text import decode, fold, is_missing, tidy
+
+
+@dataclass(frozen=True)
+class Place:
+    """A region's name as written, its centre, and its GeoJSON geometry if it has one."""
+
+    name: str
+    latitude: float
+    longitude: float
+    geometry: dict[str, Any] | None = field(default=None, repr=False)
+
+    def shape(self) -> dict[str, Any]:
+        """Its boundary, or else its centre, as GeoJSON."""
+        return self.geometry or {"type": "Point", "coordinates": [self.longitude, self.latitude]}
+
+
+def read_places(path: Path, known: set[str], notify: Notify) -> dict[str, Place]:
+    """Places by folded name. `known` names tell which property of a GeoJSON file holds them."""
+    try:
+        if not path.is_file():
+            raise TocsinError("there is no such file.")
+        with path.open("rb") as file:
+            is_geojson = b"FeatureCollection" in file.read(4096).replace(b"\0", b"")
+        is_geojson |= path.suffix.lower() == ".geojson"
+        found = _boundaries(path, known) if is_geojson else _points(path, notify)
+        places: dict[str, Place] = {}
+        for place in found:
+            if abs(place.latitude) > 90 or abs(place.longitude) > 360:
+                raise TocsinError(f"{place.name} is not at a latitude and longitude in degrees.")
+            if places.setdefault(fold(place.name), place) != place:
+                raise TocsinError(f"{place.name} is given twice, in different places.")
+    except TocsinError as error:
+        raise TocsinError(f"{path} cannot be read: {error}") from None
+    return places
+
+
+def rings(geometry: dict[str, Any]) -> list[Floats]:
+    """A polygon's rings, or those of several, as longitudes and latitudes."""
+    polygons = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}
+    return [np.array(ring, float)[:, :2] for polygon in polygons.get(geometry["type"], []) for ring in polygon]
+
+
+def _points(path: Path, notify: Notify) -> list[Place]:
+    table = read_columns(path, ("location", "latitude", "longitude"), notify)
+    places = []
+    for line, name, *texts in table[["location", "latitude", "longitude"]].itertuples():
+        latitude, longitude = map(parse_small_number, texts)
+        if not any(map(is_missing, texts)):
+            if np.isnan(latitude + longitude):
+                raise TocsinError(f"on line {line}, {' and '.join(texts)} are not degrees.")
+            places.append(Place(name, latitude, longitude))
+    return places
+
+
+def _boundaries(path: Path, known: set[str]) -> list[Place]:
+    try:
+        features = [f for f in json.loads(decode(path.read_bytes()))["features"] if f["geometry"]]
+        labels = [{"id": f.get("id")} | (f.get("properties") or {}) for f in features]
+        key = max(labels[0], key=lambda k: (sum(fold(str(own.get(k))) in known for own in labels), "name" in k.lower()))
+        grouped: dict[str, list[dict[str, Any]]] = {}
+        for feature, own in zip(features, labels, strict=True):
+            grouped.setdefault(tidy(str(own.get(key))), []).append(feature["geometry"])
+        return [_place(name, geometries) for name, geometries in grouped.items()]
+    except (ValueError, KeyError, TypeError, IndexError):
+        raise TocsinError("it is not a GeoJSON collection of polygons or points.") from None
+
+
+def _place(name: str, geometries: list[dict[str, Any]]) -> Place:
+    if geometries[0]["type"] == "Point":
+        longitude, latitude = map(float, geometries[0]["coordinates"][:2])
+        return Place(name, latitude, longitude)
+    polygons = [p for g in geometries for p in ([g["coordinates"]] if g["type"] == "Polygon" else g["coordinates"])]
+    areas, centres = [], []
+    for polygon in polygons:
+        ring = np.array(polygon[0], float)[:, :2]
+        here, following = ring - ring[0], np.roll(ring - ring[0], -1, axis=0)
+        cross = here[:, 0] * following[:, 1] - following[:, 0] * here[:, 1]
+        areas.append(abs(cross.sum()) + 1e-18)
+        centres.append(ring[0] + cross @ (here + following) / (3 * cross.sum() or 1))
+    longitude, latitude = np.average(centres, axis=0, weights=areas).tolist()
+    return Place(name, latitude, longitude, {"type": "MultiPolygon", "coordinates": polygons})
