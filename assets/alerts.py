@@ -3,23 +3,26 @@
 import dagster as dg
 
 from assets.resources import ProjectResource, by_day, tally
-from tocsin.alerting.episodes import publish_alerts, write_alert_days
-from tocsin.alerting.signals import write_signals
+from tocsin.alerting.raising import publish_alerts, write_alerts
 from tocsin.reporting.report import write_report
 
 
 def alerting(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
     """The assets that people read."""
 
-    @dg.asset(deps=["scores"], group_name="alerting", kinds={"duckdb"}, **by_day(partitions))
+    @dg.asset(
+        deps=["scores", "patterns", "clusters"],
+        group_name="alerting",
+        kinds={"duckdb"},
+        **by_day(partitions),
+    )
     def alerts(
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """Signals that pass the false-alert budget, merged into alerts with stable ids."""
         with tocsin.stage(context, "alerts") as (db, project, days):
-            write_signals(db, project.settings, days)
-            write_alert_days(db, project.settings, days)
-            publish_alerts(db, project)
+            write_alerts(db, project, days)
+            publish_alerts(db, project, days)
             facts = tally(db, "alert_days", days, alerts="count(distinct alert_id)")
         return dg.MaterializeResult(metadata=facts)
 

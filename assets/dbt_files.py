@@ -27,7 +27,9 @@ class _OfflineDbt(DbtCliResource):
 
 def dbt_resource() -> DbtCliResource:
     """The dbt that is installed with Tocsin, whatever is on the PATH."""
-    return _OfflineDbt(project_dir=str(SOURCE), profiles_dir=str(SOURCE), dbt_executable=_executable())
+    return _OfflineDbt(
+        project_dir=str(SOURCE), profiles_dir=str(SOURCE), dbt_executable=_executable()
+    )
 
 
 def dbt_environment(project: Project) -> dict[str, str]:

@@ -39,7 +39,7 @@ def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDef
         with tocsin.open() as current:
             settings, variables = current.settings, dbt_environment(current)
             with open_warehouse(current) as db:
-                days = ledger.begin(db, settings, "marts", days_of(context))
+                days = ledger.begin(db, current, "marts", days_of(context))
                 flags = [settings.calendar.hemisphere == "south", settings.records.whole_periods]
                 db.execute("delete from raw.build")
                 db.execute("insert into raw.build values (?, ?, ?, ?)", [*days, *flags])

@@ -22,7 +22,9 @@ HERE, DATA = Path(__file__).parent, Path(sys.argv[1])
 
 def output(*command: object) -> str:
     """What a peer prints."""
-    return subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+    return subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, check=True
+    ).stdout
 
 
 rng = np.random.default_rng(0)
@@ -35,7 +37,9 @@ daily = pd.read_csv(DATA / "reference" / "ears_cincinnati.csv")
 counts = daily["count"].to_numpy(float)
 panel = Panel.of(counts, daily["day"][0])
 loop, _ = timed(
-    lambda: [STL(counts[max(t - 182, 0) : t], 7, robust=True).fit() for t in range(30, len(counts))],
+    lambda: [
+        STL(counts[max(t - 182, 0) : t], 7, robust=True).fit() for t in range(30, len(counts))
+    ],
     warm=False,
 )
 for name in ("stl-published", "stl"):
@@ -53,11 +57,15 @@ compare("farrington", ours, "R", float(output("Rscript", HERE / "farrington.R", 
 peers = json.loads(output(sys.argv[2], HERE / "series_peers.py", DATA))
 ours, scores = timed(lambda: detect(daily, "essence"))
 compare("essence", ours, "pynssp", peers["essence"]["seconds"])
-print(f"  p-values differ by at most {(scores['p_value'] - peers['essence']['p_values']).abs().max():.1e}")
+print(
+    f"  p-values differ by at most {(scores['p_value'] - peers['essence']['p_values']).abs().max():.1e}"
+)
 
 scripts, ets = pd.read_csv(DATA / "pbs" / "scripts.csv"), peers["ets"]
 ours, scores = timed(
-    lambda: detect(scripts, "surprisal", date="month", value="scripts", by="atc2", retrospective=True)
+    lambda: detect(
+        scripts, "surprisal", date="month", value="scripts", by="atc2", retrospective=True
+    )
 )
 theirs = ets["seconds"] / len(ets["sample"]) * scores["score"].count()
 compare("ETS surprisal", ours, f"statsforecast (from {len(ets['sample'])} fits)", theirs)
@@ -66,4 +74,6 @@ for (name, t), mean in zip(ets["sample"], ets["means"], strict=True):
     rows = scores[scores["atc2"] == name]
     scale, row = rows["observed"].diff().abs().mean(), rows.iloc[t]
     errors.append(np.abs([row["expected"] - row["observed"], mean - row["observed"]]) / scale)
-print("  mean absolute scaled error: {:.3f}; statsforecast: {:.3f}".format(*np.mean(errors, axis=0)))
+print(
+    "  mean absolute scaled error: {:.3f}; statsforecast: {:.3f}".format(*np.mean(errors, axis=0))
+)

@@ -6,4 +6,12 @@ from detectors.patterns.scenarios import Copied, Scenario
 from detectors.scan.frames import scan_clusters
 from detectors.series.frames import decompose, detect
 
-__all__ = ["Copied", "LinkIndex", "Scenario", "decompose", "detect", "find_patterns", "scan_clusters"]
+__all__ = [
+    "Copied",
+    "LinkIndex",
+    "Scenario",
+    "decompose",
+    "detect",
+    "find_patterns",
+    "scan_clusters",
+]

@@ -10,6 +10,7 @@ from assets.gate import data_issues
 from assets.marts import marts
 from assets.raw import raw_records
 from assets.resources import ProjectResource
+from assets.searches import searches
 from orchestration import jobs
 from orchestration.partitions import daily_partitions
 from tocsin.errors import TocsinError
@@ -27,6 +28,7 @@ def build(project: Project) -> dg.Definitions:
             marts(project, days),
             data_issues(days),
             *detection(days),
+            *searches(days),
             *alerting(days),
         ],
         jobs=[jobs.ingest, jobs.daily],

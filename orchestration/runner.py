@@ -46,7 +46,7 @@ class Runner:
             span = ledger.data_span(db)
             if span is None:
                 raise TocsinError(f"There are no records yet. Put a file in {self.project.inbox}.")
-            stale = [ledger.first_stale(db, self.project.settings, s) for s in ledger.STAGES]
+            stale = [ledger.first_stale(db, self.project, s) for s in ledger.STAGES]
         asked = Days(max(first or span.first, span.first), min(last or span.last, span.last))
         if asked.size < 1:
             raise TocsinError(f"No records lie between --from and --to. The data covers {span}.")
@@ -57,9 +57,13 @@ class Runner:
         due = min(filter(None, [*stale, next(unrecorded, None)]), default=date.max)
         return Days(due, asked.last) if due <= asked.last else None
 
-    def daily(self, days: Days) -> dg.ExecuteInProcessResult:
-        """Materialize every asset for these days, in one run."""
-        return self.execute("daily", range_tags(days))
+    def daily(self, days: Days) -> list[str]:
+        """Materialize every asset for these days, in one run. Returns the scan's warnings."""
+        clusters = self.execute("daily", range_tags(days)).asset_materializations_for_node(
+            "clusters"
+        )
+        notes: Any = clusters[0].metadata["notes"].value
+        return list(notes)
 
     def execute(self, name: str, tags: dict[str, str]) -> dg.ExecuteInProcessResult:
         """Run a job, and raise what made it fail."""

@@ -53,12 +53,23 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
         "subdivision": ("OH", "The state or province, for its own holidays."),
         "covariates": ("weather.csv", "A file in this folder: a date, then daily values."),
     },
+    "regions": {
+        "places": (
+            "regions.geojson",
+            "Boundaries or centres. By default, from the records' coordinates.",
+        ),
+    },
     "detectors": {
         "counts": ({}, "Spikes and slow rises against an overdispersed forecast."),
+        "scan": ({}, "Clusters of neighbouring regions, if their places are known."),
+        "terms": ({}, "New and rising words in the free text."),
+        "wsare": ({}, "Subgroups, such as an age band with a symptom."),
         "stl": ({}, "A seasonal-trend baseline with a z-score and a 3-day rule."),
     },
     "alerts": {
         "false_alerts_per_month": (0.5, "Over all detectors, substances and regions."),
+        "weights": ({"Fentanyl": 3}, "Substances that get a larger share of that budget."),
+        "always": (["Botulism"], "Substances that alert on any record."),
     },
 }
 

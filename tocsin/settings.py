@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import math
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -9,11 +10,21 @@ from typing import Any, Literal, Self
 from zoneinfo import available_timezones
 
 import holidays
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
-from detectors.series.registry import series_detector
+from detectors.patterns.evidence import NOT_ATTRIBUTES
+from detectors.registry import configured
+from detectors.series.panel import DAYS_IN
 from tocsin.errors import TocsinError
-from tocsin.ingest.text import decode
+from tocsin.ingest.text import decode, fold
 
 FORMAT_VERSION = 1
 
@@ -105,7 +116,7 @@ class Records(_Section):
         if bool(self.latitude) != bool(self.longitude) or (self.coordinates and self.latitude):
             raise ValueError("give both latitude and longitude, or coordinates alone.")
         for name in self.features:
-            if "=" in name or name.casefold() in ("substance", "region"):
+            if "=" in name or name.casefold() in ("substance", "region", "time", *NOT_ATTRIBUTES):
                 raise ValueError(f"a feature cannot be named {name!r}.")
         return self
 
@@ -150,6 +161,18 @@ class Alerts(_Section):
 
     false_alerts_per_month: float = Field(0.5, gt=0, le=30)
     gap_days: int = Field(7, ge=0, le=365)
+    weights: dict[str, PositiveFloat] = {}
+    always: tuple[str, ...] = ()
+
+    def folded_weights(self) -> dict[str, float]:
+        """The weights, by the substances' folded names."""
+        return {fold(name): weight for name, weight in self.weights.items()}
+
+
+class Regions(_Section):
+    """Where the regions are."""
+
+    places: str | None = None
 
 
 class Quality(_Section):
@@ -167,7 +190,8 @@ class Settings(_Section):
     week_starts: Weekday = "monday"
     records: Records
     calendar: Calendar = Calendar()
-    detectors: dict[str, dict[str, Any]] = Field({"counts": {}}, min_length=1)
+    detectors: dict[str, dict[str, Any]] = Field({"counts": {}, "scan": {}}, min_length=1)
+    regions: Regions = Regions()
     alerts: Alerts = Alerts()
     quality: Quality = Quality()
 
@@ -180,13 +204,23 @@ class Settings(_Section):
 
     @model_validator(mode="after")
     def _usable_detectors(self) -> Self:
-        for name, options in self.detectors.items():
-            detector = series_detector(name, **options)
+        for name, detector in configured(self.detectors).items():
             if getattr(detector, "retrospective", False):
                 raise ValueError(f"{name} looks ahead, so it cannot run daily. Use tocsin detect.")
             if getattr(detector, "scope", "") == "hours" and self.period != "day":
                 raise ValueError(f'{name} needs period = "day".')
+            if getattr(detector, "needs", "") == "text" and not self.records.text:
+                raise ValueError(
+                    f"{name} needs columns of text. Name them as text under [records]."
+                )
+            if hasattr(detector, "needs") and self.records.whole_periods:
+                raise ValueError(f"{name} needs daily records, not totals of whole periods.")
         return self
+
+    @property
+    def merge_days(self) -> int:
+        """Signals at most this many days apart can belong to one alert."""
+        return self.alerts.gap_days + math.ceil(DAYS_IN[self.period])
 
 
 def load_settings(path: Path) -> Settings:

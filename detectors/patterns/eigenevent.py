@@ -42,7 +42,9 @@ class EigenEvent:
 
     def __post_init__(self) -> None:
         require(bool(self.indicators), "indicators must name at least one.")
-        require(self.least_history >= 2 and self.recent_days >= 1, "least_history must be 2 or more.")
+        require(
+            self.least_history >= 2 and self.recent_days >= 1, "least_history must be 2 or more."
+        )
 
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
         """One finding a day. The score is the largest distance's z."""
@@ -76,7 +78,9 @@ class EigenEvent:
         for day in np.flatnonzero(evidence.reported).tolist():
             alike = earlier.setdefault(settings[day], [])
             chosen = alike[-self.recent_days :] if self.baseline == "recent" else alike
-            held = [*chosen, *(held[len(chosen) :] if self.baseline == "dynamic" else ())] or [_EMPTY]
+            held = [*chosen, *(held[len(chosen) :] if self.baseline == "dynamic" else ())] or [
+                _EMPTY
+            ]
             yield day, np.array(held), len(chosen)
             alike.append(day)
 
@@ -92,14 +96,25 @@ def _explain(evidence: Evidence, cube: Cube, day: int, usual: Floats, z: float) 
         return top[excess[top] >= max(0.6 * excess[top[0]], 1e-9)].tolist()
 
     rows, columns = risen(1), risen(0)
-    regions, features = tuple(cube.regions[i] for i in rows), tuple(cube.features[i] for i in columns)
+    regions, features = (
+        tuple(cube.regions[i] for i in rows),
+        tuple(cube.features[i] for i in columns),
+    )
     cell = np.ix_(rows, columns[:1])
     moved = f"more {in_words(features)}, most in {', '.join(regions)}" if rows else "a fall"
     when = evidence.date_of(day)
     observed, expected = float(today[cell].sum()), float(usual[cell].sum())
     p_value = float(special.ndtr(-z))
     return Finding(
-        when, when, f"the pattern of records shifted: {moved}", observed, expected, z, p_value, regions, features[:1]
+        when,
+        when,
+        f"the pattern of records shifted: {moved}",
+        observed,
+        expected,
+        z,
+        p_value,
+        regions,
+        features[:1],
     )
 
 
@@ -116,7 +131,14 @@ class _Afresh:
         factors = [tensorly.truncated_svd(matrix, 1)[0][:, 0] for matrix in unfoldings]
         left, singular, right = tensorly.truncated_svd(self.slices[day], 1)
         core = float(multi_mode_dot(tensor, factors))
-        return _distances(singular[0], core, left[:, 0].copy(), factors[1].copy(), right[0].copy(), factors[2].copy())
+        return _distances(
+            singular[0],
+            core,
+            left[:, 0].copy(),
+            factors[1].copy(),
+            right[0].copy(),
+            factors[2].copy(),
+        )
 
 
 class _Incremental:
@@ -135,9 +157,13 @@ class _Incremental:
         wanted[: len(held)] = held
         changed = np.flatnonzero(wanted != self.held)
         for gram, slices in zip(self.grams, (self.flipped, self.slices), strict=True):
-            new, old = (slices[days[changed]].reshape(-1, len(gram)) for days in (wanted, self.held))
+            new, old = (
+                slices[days[changed]].reshape(-1, len(gram)) for days in (wanted, self.held)
+            )
             gram += new.T @ new - old.T @ old  # noqa: PLW2901 (in place)
-        self.tensor[changed] = self.slices[wanted[changed]].reshape(len(changed), self.tensor.shape[1])
+        self.tensor[changed] = self.slices[wanted[changed]].reshape(
+            len(changed), self.tensor.shape[1]
+        )
         self.held = wanted
         return _compare(self.slices[day], self.tensor[: len(held)], self.grams, self.vectors)
 
@@ -166,7 +192,10 @@ def _principal(matrix: Floats, vector: Floats) -> float:
 
 @kernel
 def _compare(
-    today: Floats, tensor: Floats, grams: tuple[Floats, Floats], vectors: tuple[Floats, Floats, Floats]
+    today: Floats,
+    tensor: Floats,
+    grams: tuple[Floats, Floats],
+    vectors: tuple[Floats, Floats, Floats],
 ) -> Floats:
     spatial, feature, both = vectors
     _principal(grams[0], spatial)
@@ -178,7 +207,9 @@ def _compare(
 
 
 @kernel
-def _distances(singular: float, core: float, left: Floats, spatial: Floats, right: Floats, feature: Floats) -> Floats:
+def _distances(
+    singular: float, core: float, left: Floats, spatial: Floats, right: Floats, feature: Floats
+) -> Floats:
     """NaN for a day or a baseline with no records, which has no direction."""
     if singular == 0 or core == 0:
         return np.full(3, np.nan)

@@ -29,7 +29,9 @@ class Cube:
         region, regions = pd.factorize(rows["region"].astype(str), sort=True)
         feature, features = pd.factorize(rows["feature"].astype(str), sort=True)
         counts = np.zeros((days, len(regions), len(features)))
-        np.add.at(counts, (rows["day"].to_numpy(int), region, feature), rows["count"].to_numpy(float))
+        np.add.at(
+            counts, (rows["day"].to_numpy(int), region, feature), rows["count"].to_numpy(float)
+        )
         return cls(counts, list(regions), list(features))
 
     def attributes(self) -> dict[str, list[int]]:

@@ -52,14 +52,22 @@ def find_patterns(
     evidence = Evidence(days[0].date(), np.ones(len(days), bool), conditions, records, cube)
     first = max((pd.Timestamp(start) - days[0]).days, 0) if start else 0
     found = findings_frame(detector.find(evidence, first))
-    searched = np.pad(found["p_value"].to_numpy(float), (0, max(len(days) - first - len(found), 0)), constant_values=1)
+    searched = np.pad(
+        found["p_value"].to_numpy(float),
+        (0, max(len(days) - first - len(found), 0)),
+        constant_values=1,
+    )
     adjusted = stats.false_discovery_control(searched) if len(searched) > 1 else searched
     return found.assign(discovery=adjusted[: len(found)] <= false_discovery_rate)
 
 
 def _records(rows: pd.DataFrame, weight: str | None) -> pd.DataFrame:
     def joined(cell: Any) -> Any:
-        return SEVERAL.join(sorted(map(str, cell))) if isinstance(cell, list | tuple | set | np.ndarray) else cell
+        return (
+            SEVERAL.join(sorted(map(str, cell)))
+            if isinstance(cell, list | tuple | set | np.ndarray)
+            else cell
+        )
 
     lists = {name: column.map(joined) for name, column in rows.items() if column.dtype == object}
     weights = rows[weight] if weight else 1

@@ -48,9 +48,15 @@ class _Items(FieldIndex):
         numbers: dict[str, int] = {}
         self._items = []
         for value in map(str, values):
-            parts = [w for run in phrases(value) for w in run] if is_text else value.casefold().split(SEVERAL)
+            parts = (
+                [w for run in phrases(value) for w in run]
+                if is_text
+                else value.casefold().split(SEVERAL)
+            )
             known = dict.fromkeys(part for part in parts if part not in ("", "unknown"))
-            self._items.append(np.array([numbers.setdefault(p, len(numbers)) for p in known], np.int64))
+            self._items.append(
+                np.array([numbers.setdefault(p, len(numbers)) for p in known], np.int64)
+            )
         sizes = np.array([len(items) for items in self._items], np.int64)
         self._sizes = sizes[self._codes]
         rows = np.repeat(np.arange(len(column)), self._sizes)

@@ -66,7 +66,9 @@ class LinkIndex:
         self._days = times.to_numpy(float)
         require(bool((np.diff(self._days) >= 0).all()), f"Sort the records by {date!r} first.")
         self.scenarios, self._history, self._most = scenarios or SHIPPED, history_days, candidates
-        wanted = {(n, c.kind, c.noise): c for s in self.scenarios.values() for n, c in s.fields.items()}
+        wanted = {
+            (n, c.kind, c.noise): c for s in self.scenarios.values() for n, c in s.fields.items()
+        }
         indexes = {key: index_field(records, key[0], copied) for key, copied in wanted.items()}
         self._fields = {
             name: {n: index for n, c in s.fields.items() if (index := indexes[n, c.kind, c.noise])}
@@ -88,11 +90,15 @@ class LinkIndex:
             ]
         total = 1 + sum(own.sum() for own in odds.values())
         pairs = [
-            Link((int(old), new), name, float(np.log10(factor)), float(odds[name][old] / total), ties)
+            Link(
+                (int(old), new), name, float(np.log10(factor)), float(odds[name][old] / total), ties
+            )
             for factor, name, old, ties in sorted(found, key=lambda item: -item[0])
             if factor > 0
         ]
-        by_record = pd.concat(odds.values()).groupby(level=0).sum().sort_values(ascending=False) / total
+        by_record = (
+            pd.concat(odds.values()).groupby(level=0).sum().sort_values(ascending=False) / total
+        )
         by_scenario = {name: float(own.sum() / total) for name, own in odds.items()}
         return Links(sum(by_scenario.values()), by_scenario, by_record, _distinct(pairs)[:best])
 
@@ -138,7 +144,12 @@ class LinkIndex:
             evidence = np.log1p(special.expit(theta[1:]) * (ratios - 1)).sum(axis=1)
             # Linked pairs show how often fields are copied; the others, which agreements mislead.
             misled = np.logaddexp(0, np.where(linked, -1, 1) * (theta[0] + evidence)).sum()
-            return misled - evidence[linked].sum() + ((theta[1:] - declared) ** 2).sum() / 4 + theta[0] ** 2 / 200
+            return (
+                misled
+                - evidence[linked].sum()
+                + ((theta[1:] - declared) ** 2).sum() / 4
+                + theta[0] ** 2 / 200
+            )
 
         fitted = special.expit(optimize.minimize(cost, np.concatenate([[0], declared])).x[1:])
         gaps = np.diff(self._days[np.array(pairs)[linked]])
@@ -171,7 +182,9 @@ class LinkIndex:
             usable = index.present[old] & index.present[new]
             if better := indexes.get(self.scenarios[name].fields[field].unless or ""):
                 usable &= ~(better.present[old] & better.present[new])
-            ratios[field] = np.where(usable, index.ratio(new, old, first) if usable.any() else 1, 1.0)
+            ratios[field] = np.where(
+                usable, index.ratio(new, old, first) if usable.any() else 1, 1.0
+            )
         return ratios
 
     def _log_ratios(self, name: str, new: int, old: Ints) -> dict[str, Floats]:
@@ -182,13 +195,17 @@ class LinkIndex:
         """The chance that each old record is the one copied, which falls with its age."""
         now = self._days[new]
         span = slice(*self._distinct_days.searchsorted([now - _HORIZON * scenario.days, now]))
-        everyone = (self._day_sizes[span] * np.exp((self._distinct_days[span] - now) / scenario.days)).sum()
+        everyone = (
+            self._day_sizes[span] * np.exp((self._distinct_days[span] - now) / scenario.days)
+        ).sum()
         everyone += new - self._since(new, 0)
         return (self._days[old] - now) / scenario.days - np.log(max(everyone, 1))
 
 
 def _ties(log_ratios: dict[str, float]) -> tuple[str, ...]:
-    return tuple(sorted((f for f, r in log_ratios.items() if r > _TIES), key=lambda f: -log_ratios[f]))
+    return tuple(
+        sorted((f for f, r in log_ratios.items() if r > _TIES), key=lambda f: -log_ratios[f])
+    )
 
 
 def _distinct(links: list[Link]) -> list[Link]:

@@ -59,11 +59,19 @@ def learn_structure(sample: Sample) -> Structure:
 
     structure: Structure = dict.fromkeys(range(sample.given, len(sample.sizes)), ())
     while True:
-        arcs = [(c, p) for c, p in product(structure, range(len(present))) if c != p and present[p] > 1]
+        arcs = [
+            (c, p) for c, p in product(structure, range(len(present))) if c != p and present[p] > 1
+        ]
         moves = [toggled(c, p) for c, p in arcs]
-        moves += [toggled(c, p) | toggled(p, c) for c, p in arcs if p in structure[c] and p in structure]
-        gains = [sum(fit(c, new) - fit(c, structure[c]) for c, new in move.items()) for move in moves]
-        ranked = (moves[i] for i in np.argsort(np.negative(gains), kind="stable") if gains[i] > 1e-3)
+        moves += [
+            toggled(c, p) | toggled(p, c) for c, p in arcs if p in structure[c] and p in structure
+        ]
+        gains = [
+            sum(fit(c, new) - fit(c, structure[c]) for c, new in move.items()) for move in moves
+        ]
+        ranked = (
+            moves[i] for i in np.argsort(np.negative(gains), kind="stable") if gains[i] > 1e-3
+        )
         if (best := next((move for move in ranked if _order(structure | move)), None)) is None:
             return structure
         structure |= best
@@ -77,7 +85,9 @@ def _order(structure: Structure) -> list[int]:
         return []
 
 
-def draw(sample: Sample, structure: Structure, today: Ints, size: int, rng: np.random.Generator) -> Ints:
+def draw(
+    sample: Sample, structure: Structure, today: Ints, size: int, rng: np.random.Generator
+) -> Ints:
     """Records from the network, given today's environment. Returns the response variables' codes."""
     codes = np.zeros((len(sample.sizes), size), np.int64)
     codes[: sample.given] = today[:, None]

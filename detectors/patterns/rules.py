@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Ints
 from detectors.compiled import kernel
 
-HOPELESS = 20  # randomizations that beat the best rule, after which the test stops (Besag and Clifford)
+HOPELESS = (
+    20  # randomizations that beat the best rule, after which the test stops (Besag and Clifford)
+)
 _TIE = 1e-9
 
 
@@ -44,7 +46,8 @@ def best_rule(
     offsets, matches, parts, without = _enumerate(starts, components, longest)
     owners = np.repeat(np.arange(weights.shape[1]), np.diff(offsets))
     recent, total = (
-        np.bincount(matches, w[owners], len(parts)).astype(np.int64) for w in (weights[0], weights.sum(0))
+        np.bincount(matches, w[owners], len(parts)).astype(np.int64)
+        for w in (weights[0], weights.sum(0))
     )
     recent[0], total[0] = weights[0].sum(), weights.sum()
     best, log_p = _search(recent, total, without, math.log(admit))
@@ -52,7 +55,16 @@ def best_rule(
         return Rule((), 0, 0, 0.0, 1.0)
     pool = np.repeat(np.arange(weights.shape[1], dtype=np.int32), weights.sum(axis=0))
     beaten, tried = _randomize(
-        pool, recent[0], offsets, matches, total, without, math.log(admit), log_p, randomizations, rng
+        pool,
+        recent[0],
+        offsets,
+        matches,
+        total,
+        without,
+        math.log(admit),
+        log_p,
+        randomizations,
+        rng,
     )
     p_value = beaten / tried if beaten >= HOPELESS else (beaten + 1) / (tried + 1)
     if beaten == 0:  # Bonferroni's bound reaches further than randomization can
@@ -101,9 +113,15 @@ def fisher_log_p(hits: int, matching: int, recent: int, everyone: int) -> float:
     if hits * everyone <= matching * recent:
         return 0.0
     rest = everyone - matching - recent
-    log_p = math.lgamma(matching + 1) + math.lgamma(everyone - matching + 1) + math.lgamma(recent + 1)
+    log_p = (
+        math.lgamma(matching + 1) + math.lgamma(everyone - matching + 1) + math.lgamma(recent + 1)
+    )
     log_p += math.lgamma(everyone - recent + 1) - math.lgamma(everyone + 1) - math.lgamma(hits + 1)
-    log_p -= math.lgamma(matching - hits + 1) + math.lgamma(recent - hits + 1) + math.lgamma(rest + hits + 1)
+    log_p -= (
+        math.lgamma(matching - hits + 1)
+        + math.lgamma(recent - hits + 1)
+        + math.lgamma(rest + hits + 1)
+    )
     term, total = 1.0, 1.0
     for k in range(hits, min(matching, recent)):
         term *= (matching - k) * (recent - k) / ((k + 1.0) * (rest + k + 1.0))
@@ -117,7 +135,10 @@ def fisher_log_p(hits: int, matching: int, recent: int, everyone: int) -> float:
 def _admitted(rule: int, recent: Ints, total: Ints, without: Ints, log_admit: float) -> bool:
     """Whether each component is significant among the records that match the others."""
     for rest in without[rule]:
-        if rest > 0 and fisher_log_p(recent[rule], total[rule], recent[rest], total[rest]) >= log_admit:
+        if (
+            rest > 0
+            and fisher_log_p(recent[rule], total[rule], recent[rest], total[rest]) >= log_admit
+        ):
             return False
     return True
 

@@ -22,7 +22,9 @@ class Copied:
     """Another field that says the same thing better. This one is used only where that is missing."""
 
     def __post_init__(self) -> None:
-        require(0 < self.probability < 1 and self.noise > 0, "probability or noise is out of range.")
+        require(
+            0 < self.probability < 1 and self.noise > 0, "probability or noise is out of range."
+        )
 
 
 @with_config(ConfigDict(extra="forbid"))

@@ -45,22 +45,33 @@ class Terms:
         index = _Index(table, len(evidence.reported), self.ignore)
         term, day = np.divmod(np.unique(index.keys), index.days)
         term, day = term[day >= start], day[day >= start]
-        everyone = np.concatenate([[0], np.bincount(index.day_of, index.weight_of, index.days).cumsum()])
+        everyone = np.concatenate(
+            [[0], np.bincount(index.day_of, index.weight_of, index.days).cumsum()]
+        )
         history = np.concatenate([[0], evidence.reported.cumsum()])
         tests = []
         for window in self.windows:
             first = np.maximum(day + 1 - window, 0)
             oldest = np.maximum(first - self.history_days, 0)
             recent, earlier = index.count(term, first, day + 1), index.count(term, oldest, first)
-            exposure, reference = everyone[day + 1] - everyone[first], everyone[first] - everyone[oldest]
+            exposure, reference = (
+                everyone[day + 1] - everyone[first],
+                everyone[first] - everyone[oldest],
+            )
             odds = self.least_ratio * exposure
             p_value = special.betainc(recent, earlier + 1, odds / (odds + reference))
-            enough = (history[first] - history[oldest] >= _LEAST_DAYS) & (recent >= self.least_records)
+            enough = (history[first] - history[oldest] >= _LEAST_DAYS) & (
+                recent >= self.least_records
+            )
             expected = exposure * earlier / np.maximum(reference, 1)
             tests.append([np.where(enough, p_value, 1.0), first, recent, expected])
         results = np.array(tests)
-        p_value, first, recent, expected = results[results[:, 0].argmin(axis=0), :, np.arange(len(day))].T
-        corrected = p_value * len(self.windows) * np.maximum(index.vocabulary(self.least_records)[day], 1)
+        p_value, first, recent, expected = results[
+            results[:, 0].argmin(axis=0), :, np.arange(len(day))
+        ].T
+        corrected = (
+            p_value * len(self.windows) * np.maximum(index.vocabulary(self.least_records)[day], 1)
+        )
 
         findings: list[Finding] = []
         taken: dict[int, set[int]] = {}
@@ -76,7 +87,9 @@ class Terms:
                 when, since = evidence.date_of(day[i]), evidence.date_of(index.day_of[rows[0]])
                 score = float(-np.log10(max(p_value[i], 1e-300)))
                 figures = map(float, (recent[i], expected[i], score, corrected[i]))
-                findings.append(Finding(when, since, f'{kind} term "{spellings[0]}"', *figures, terms=spellings))  # type: ignore[arg-type]
+                findings.append(
+                    Finding(when, since, f'{kind} term "{spellings[0]}"', *figures, terms=spellings)
+                )  # type: ignore[arg-type]
         return findings
 
 
@@ -89,12 +102,18 @@ class _Index:
         numbers: dict[str, int] = {}
         self.spelled = []  # for each distinct text, its terms' numbers and spellings
         for text in texts:
-            wanted = [term for term in terms(str(text)) if ignored.isdisjoint([term, *term.split()])]
-            self.spelled.append({numbers.setdefault(speller.standard(t), len(numbers)): t for t in wanted})
+            wanted = [
+                term for term in terms(str(text)) if ignored.isdisjoint([term, *term.split()])
+            ]
+            self.spelled.append(
+                {numbers.setdefault(speller.standard(t), len(numbers)): t for t in wanted}
+            )
         self.is_phrase = np.array([" " in term for term in numbers], dtype=bool)
         self.days, self.text_of = days, codes
         self.day_of = table["day"].to_numpy(np.int64)
-        self.weight_of = table["weight"].to_numpy(float) * np.array([bool(s) for s in self.spelled], bool)[codes]
+        self.weight_of = (
+            table["weight"].to_numpy(float) * np.array([bool(s) for s in self.spelled], bool)[codes]
+        )
         sizes = np.array([len(own) for own in self.spelled], np.int64)
         flat = np.fromiter((term for own in self.spelled for term in own), np.int64)
         rows = np.repeat(np.arange(len(table)), sizes[codes])

@@ -49,7 +49,9 @@ class Spellings:
         """The standard spelling of a word or a phrase."""
         if term not in self._standard:
             words = term.split()
-            found = " ".join(map(self.standard, words)) if len(words) > 1 else self._first_like(term)
+            found = (
+                " ".join(map(self.standard, words)) if len(words) > 1 else self._first_like(term)
+            )
             self._standard[term] = found
         return self._standard[term]
 
@@ -71,4 +73,6 @@ def _one_slip(a: str, b: str) -> bool:
     if len(a) != len(b):
         return True
     at = [i for i in range(len(a)) if a[i] != b[i]]
-    return len(at) == 1 or (at == [at[0], at[0] + 1] and (a[at[0]], a[at[1]]) == (b[at[1]], b[at[0]]))
+    return len(at) == 1 or (
+        at == [at[0], at[0] + 1] and (a[at[0]], a[at[1]]) == (b[at[1]], b[at[0]])
+    )

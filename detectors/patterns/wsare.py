@@ -39,7 +39,10 @@ class Wsare:
 
     def __post_init__(self) -> None:
         require(1 <= self.components <= 3, "components must be 1, 2 or 3.")
-        require(0 < self.admit <= 1 and self.randomizations > 0, "admit or randomizations is out of range.")
+        require(
+            0 < self.admit <= 1 and self.randomizations > 0,
+            "admit or randomizations is out of range.",
+        )
         require(self.history_days >= 60, "history_days must be 60 or more.")
 
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
@@ -51,8 +54,13 @@ class Wsare:
         for records in _by_attribute(evidence.cube):
             for finding in self._days(replace(evidence, records=records), start):
                 by_day.setdefault(finding.day, []).append(finding)
-        best = ((min(found, key=lambda f: (f.p_value, -f.score)), len(found)) for found in by_day.values())
-        return sorted((replace(f, p_value=1 - (1 - f.p_value) ** n) for f, n in best), key=lambda f: f.day)
+        best = (
+            (min(found, key=lambda f: (f.p_value, -f.score)), len(found))
+            for found in by_day.values()
+        )
+        return sorted(
+            (replace(f, p_value=1 - (1 - f.p_value) ** n) for f, n in best), key=lambda f: f.day
+        )
 
     def _days(self, evidence: Evidence, start: int) -> Iterator[Finding]:
         records = _Coded(evidence)
@@ -65,7 +73,10 @@ class Wsare:
                 continue
             rng, earlier = seeded("wsare", self.version, when), records.days[history]
             if self.version == "3.0":
-                if evidence.reported[:day].sum() < _LEAST_DAYS or records.weights[history].sum() < 40:
+                if (
+                    evidence.reported[:day].sum() < _LEAST_DAYS
+                    or records.weights[history].sum() < 40
+                ):
                     continue
                 # The structure is relearned on fixed dates, so that it is a function of the past.
                 learned = max(day - when.toordinal() % _RELEARN_DAYS, _LEAST_DAYS)
@@ -74,16 +85,36 @@ class Wsare:
                     structures[learned] = learn_structure(records.sample(past))
                 # A sample larger than its evidence would pass the network's own errors off as news.
                 size = int(min(records.weights[history].sum() / 4, _MOST_SAMPLED))
-                codes = draw(records.sample(history), structures[learned], records.environment[:, day], size, rng)
+                codes = draw(
+                    records.sample(history),
+                    structures[learned],
+                    records.environment[:, day],
+                    size,
+                    rng,
+                )
                 weights = np.ones(size)
             else:
-                alike = np.isin(day - earlier, _LAGS) if self.version == "2.0" else settings[earlier] == settings[day]
-                codes, weights = records.codes[:, history][:, alike], records.weights[history][alike]
+                alike = (
+                    np.isin(day - earlier, _LAGS)
+                    if self.version == "2.0"
+                    else settings[earlier] == settings[day]
+                )
+                codes, weights = (
+                    records.codes[:, history][:, alike],
+                    records.weights[history][alike],
+                )
             if weights.any():
                 yield self._search(records, today, codes, weights, rng, evidence, day)
 
     def _search(
-        self, records: "_Coded", today: slice, codes: Ints, weights: Floats, rng: np.random.Generator, evidence: Evidence, day: int
+        self,
+        records: "_Coded",
+        today: slice,
+        codes: Ints,
+        weights: Floats,
+        rng: np.random.Generator,
+        evidence: Evidence,
+        day: int,
     ) -> Finding:
         both = np.concatenate([records.codes[:, today], codes], axis=1)
         kind = np.zeros(both.shape[1], np.int64)
@@ -93,7 +124,14 @@ class Wsare:
         example[kind] = np.arange(len(kind))
         sides = ((kind[:recent], records.weights[today]), (kind[recent:], weights))
         counts = np.array([np.bincount(k, w, len(example)) for k, w in sides]).astype(np.int64)
-        rule = best_rule(*records.components(both[:, example]), counts, self.components, self.admit, self.randomizations, rng)
+        rule = best_rule(
+            *records.components(both[:, example]),
+            counts,
+            self.components,
+            self.admit,
+            self.randomizations,
+            rng,
+        )
         named = tuple(records.labels[i] for i in rule.components)
         size, share, when = counts[0].sum(), rule.baseline / counts[1].sum(), evidence.date_of(day)
         found = f"{in_words(named)}: {rule.recent / size:.0%} of the day's records, {share:.{0 if share >= 0.01 else 1}%} expected"
@@ -105,7 +143,9 @@ class Wsare:
             float(share * size),
             abs(rule.log_p) / np.log(10),
             rule.p_value,
-            regions=tuple(name.removeprefix("region=") for name in named if name.startswith("region=")),
+            regions=tuple(
+                name.removeprefix("region=") for name in named if name.startswith("region=")
+            ),
             features=tuple(name for name in named if not name.startswith("region=")),
         )
 
@@ -116,7 +156,10 @@ class _Coded:
     def __init__(self, evidence: Evidence) -> None:
         table = evidence.table("wsare")
         self.days, self.weights = table["day"].to_numpy(np.int64), table["weight"].to_numpy(float)
-        require(not ((self.weights < 0) | (self.weights % 1 != 0)).any(), "Weights must be whole numbers.")
+        require(
+            not ((self.weights < 0) | (self.weights % 1 != 0)).any(),
+            "Weights must be whole numbers.",
+        )
         self.labels: list[str] = []
         self.stands_for: list[Ints] = []
         columns = []
@@ -132,7 +175,9 @@ class _Coded:
             self.stands_for.append(padded)
             columns.append(codes)
         self.codes = np.array(columns, np.int64).reshape(len(columns), len(table))
-        environment = [pd.factorize(c, use_na_sentinel=False)[0] for _, c in evidence.environment.items()]
+        environment = [
+            pd.factorize(c, use_na_sentinel=False)[0] for _, c in evidence.environment.items()
+        ]
         self.environment = np.array(environment, np.int64).reshape(-1, len(evidence.reported))
         self.variables = np.concatenate([self.environment[:, self.days], self.codes])
         self.sizes = (*(self.environment.max(axis=1) + 1).tolist(), *map(len, self.stands_for))
@@ -141,11 +186,15 @@ class _Coded:
         return slice(*np.searchsorted(self.days, [first, stop]))
 
     def sample(self, rows: slice) -> Sample:
-        return Sample(self.variables[:, rows], self.weights[rows], self.sizes, len(self.environment))
+        return Sample(
+            self.variables[:, rows], self.weights[rows], self.sizes, len(self.environment)
+        )
 
     def components(self, codes: Ints) -> tuple[Ints, Ints]:
         """Each record's components, as where they start and what they are."""
-        padded = np.concatenate([own[c] for own, c in zip(self.stands_for, codes, strict=True)], axis=1)
+        padded = np.concatenate(
+            [own[c] for own, c in zip(self.stands_for, codes, strict=True)], axis=1
+        )
         return np.concatenate([[0], (padded >= 0).sum(axis=1).cumsum()]), padded[padded >= 0]
 
 

@@ -24,13 +24,17 @@ class Circles:
     def best(self, problem: Problem, counts: Floats, blocked: Bools) -> Zone:
         """The circle and window with the highest score."""
         scores, (first, last, window) = self._search(problem, counts[None], blocked)
-        return Zone(scores[0], window, self.around.members[first : last + 1], np.arange(counts.shape[2]))
+        return Zone(
+            scores[0], window, self.around.members[first : last + 1], np.arange(counts.shape[2])
+        )
 
     def maxima(self, problem: Problem, replicas: np.ndarray) -> Floats:
         """The highest score of each replica."""
         return self._search(problem, replicas, np.zeros(replicas.shape[2], bool))[0]
 
-    def _search(self, problem: Problem, replicas: np.ndarray, blocked: Bools) -> tuple[Floats, Ints]:
+    def _search(
+        self, problem: Problem, replicas: np.ndarray, blocked: Bools
+    ) -> tuple[Floats, Ints]:
         counts = _window_counts(np.ascontiguousarray(replicas, np.int32), problem.windows)
         expected = np.ascontiguousarray(problem.by_window(problem.expected.sum(axis=2)).T)
         return _search(counts, expected, problem.totals, self.around, blocked, self.emerging)
@@ -74,7 +78,12 @@ def _rising(counts: np.ndarray, expected: Floats, lane: int) -> tuple[float, int
 
 @kernel
 def _search(
-    counts: np.ndarray, expected: Floats, totals: Floats, around: Neighbours, blocked: Bools, emerging: bool
+    counts: np.ndarray,
+    expected: Floats,
+    totals: Floats,
+    around: Neighbours,
+    blocked: Bools,
+    emerging: bool,
 ) -> tuple[Floats, Ints]:
     """Each replica's highest score, and where the first replica has its own."""
     _, windows, lanes = counts.shape
@@ -103,7 +112,9 @@ def _search(
                         where[0], where[1], where[2] = around.starts[centre], at, w
             for w in range(0 if emerging else windows):
                 # Most zones cannot improve any replica, which their highest count shows.
-                if (peak[w] - mean[w]) ** 2 * (totals[w] or 1.0) <= lowest * mean[w] * ((totals[w] - mean[w]) if totals[w] else 2.0):
+                if (peak[w] - mean[w]) ** 2 * (totals[w] or 1.0) <= lowest * mean[w] * (
+                    (totals[w] - mean[w]) if totals[w] else 2.0
+                ):
                     continue
                 if log_ratio(peak[w], mean[w], totals[w]) <= lowest:
                     continue

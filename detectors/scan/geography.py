@@ -19,19 +19,33 @@ class Neighbours(NamedTuple):
     """Whether a circle can end here: the next location is further away."""
 
 
-def neighbours(coordinates: Floats, radius_km: float | None, most: int, sizes: Floats, limit: float) -> Neighbours:
+def neighbours(
+    coordinates: Floats, radius_km: float | None, most: int, sizes: Floats, limit: float
+) -> Neighbours:
     """Within a radius, the nearest `most`, and no more than whose `sizes` add up to `limit`."""
     placed = np.flatnonzero(~np.isnan(coordinates).any(axis=1))
     if not len(placed):
         return Neighbours(np.zeros(1, np.int64), placed, placed > 0)
     latitude, longitude = np.radians(coordinates[placed]).T
     points = np.column_stack(
-        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+        [
+            np.cos(latitude) * np.cos(longitude),
+            np.cos(latitude) * np.sin(longitude),
+            np.sin(latitude),
+        ]
     )
-    chord = 2 * np.sin(min(radius_km / EARTH_KM, np.pi) / 2) + 1e-12 if radius_km is not None else np.inf
+    chord = (
+        2 * np.sin(min(radius_km / EARTH_KM, np.pi) / 2) + 1e-12
+        if radius_km is not None
+        else np.inf
+    )
     tree = KDTree(points)
-    within = tree.query_ball_point(points, chord, return_length=True).max() if chord < 2 else len(placed)
-    distance, nearest = tree.query(points, np.arange(1, min(most, within) + 2), distance_upper_bound=chord)
+    within = (
+        tree.query_ball_point(points, chord, return_length=True).max() if chord < 2 else len(placed)
+    )
+    distance, nearest = tree.query(
+        points, np.arange(1, min(most, within) + 2), distance_upper_bound=chord
+    )
     members = np.append(placed, 0)[nearest[:, :-1]]
     inside = np.isfinite(distance[:, :-1]) & (sizes[members].cumsum(axis=1) <= limit * (1 + 1e-12))
     closes = distance[:, 1:] > distance[:, :-1] + 1e-12
@@ -43,4 +57,6 @@ def flatten(coordinates: Floats) -> Floats:
     latitude, longitude = np.radians(coordinates).T
     longitude = (longitude - longitude[np.nanargmin(latitude)] + np.pi) % (2 * np.pi) - np.pi
     middle = np.nanmean(latitude)
-    return EARTH_KM * np.column_stack([(longitude - np.nanmean(longitude)) * np.cos(middle), latitude - middle])
+    return EARTH_KM * np.column_stack(
+        [(longitude - np.nanmean(longitude)) * np.cos(middle), latitude - middle]
+    )

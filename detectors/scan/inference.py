@@ -14,7 +14,11 @@ _TIE = 1e-9
 
 
 def replica_maxima(
-    simulate: Callable[[np.random.Generator, int], Floats], replicas: int, cells: int, stop_at: float | None, seed: object
+    simulate: Callable[[np.random.Generator, int], Floats],
+    replicas: int,
+    cells: int,
+    stop_at: float | None,
+    seed: object,
 ) -> Floats:
     """Each replica's highest score. With `stop_at`, it ends early once that score is hopeless.
 

@@ -33,7 +33,10 @@ def poisson(cases: Cases, steps: int) -> Null:
         if not cases.population[:, place].any():
             raise ValueError(f"The location {cases.locations[place]} has cases but no population.")
     people = cases.population.sum(axis=(0, 1))
-    require(not cases.counts[:, :, people <= 0].any(), "Some cases have covariates that no population has.")
+    require(
+        not cases.counts[:, :, people <= 0].any(),
+        "Some cases have covariates that no population has.",
+    )
     rates = cases.counts.sum(axis=(0, 1)) / np.where(people > 0, people, 1)
     expected, total = (cases.population * rates)[-steps:], int(cases.counts.sum())
     shares = np.append(expected / max(total, 1) * (1 - 1e-12), 0)  # the last is for earlier steps
@@ -130,6 +133,8 @@ def smooth(counts: Floats, steps: int, smoother: Smoother) -> tuple[Floats, Floa
     usual, beyond = mean[:-steps], (history - mean[:-steps]) ** 2 - history
     design = np.column_stack([np.tensordot(weights, usual**k, 1).ravel() for k in (1, 2)])
     scale = np.sqrt(design.sum(axis=1))
-    a, b = optimize.nnls(design / scale[:, None], np.tensordot(weights, beyond, 1).ravel() / scale)[0]
+    a, b = optimize.nnls(design / scale[:, None], np.tensordot(weights, beyond, 1).ravel() / scale)[
+        0
+    ]
     mean, error = mean[-steps:], error * (1 + a + b * level)
     return mean, mean * (1 + a + (b + error) * mean), error

@@ -57,7 +57,14 @@ def _kadane(counts: Floats, expected: Floats, slopes: Floats, height: int) -> Fl
 
 @kernel
 def _between(
-    counts: Floats, expected: Floats, top: int, stop: int, total: float, limits: Floats, best: float, where: Ints
+    counts: Floats,
+    expected: Floats,
+    top: int,
+    stop: int,
+    total: float,
+    limits: Floats,
+    best: float,
+    where: Ints,
 ) -> float:
     """Search every rectangle between two rows. Returns the best score so far, noting it in `where`."""
     count, mean = counts[:, stop] - counts[:, top], expected[:, stop] - expected[:, top]
@@ -76,7 +83,9 @@ def _between(
 
 
 @kernel
-def best_rectangle(grid: Floats, means: Floats, total: float, limits: Floats, floor: float) -> tuple[float, Ints]:
+def best_rectangle(
+    grid: Floats, means: Floats, total: float, limits: Floats, floor: float
+) -> tuple[float, Ints]:
     """The highest score above `floor`, and its top, bottom, left and right, the ends exclusive.
 
     `limits` are the most rows, columns and expected cases that a rectangle may have.
@@ -89,7 +98,9 @@ def best_rectangle(grid: Floats, means: Floats, total: float, limits: Floats, fl
     if not smallest > 0:
         return floor, where
     smallest, largest = smallest * (1 - 1e-6), largest * (1 + 1e-9)
-    chords = int(min(max(np.ceil(np.log(largest / smallest) / np.log(_CHORD_RATIO)), 1), _MOST_CHORDS))
+    chords = int(
+        min(max(np.ceil(np.log(largest / smallest) / np.log(_CHORD_RATIO)), 1), _MOST_CHORDS)
+    )
     ends = smallest * (largest / smallest) ** (np.arange(chords + 1) / chords)
     best, aim = floor, max(floor, np.log(grid.size + 1.0))
     needed, slopes, bars = np.zeros(chords + 1), np.zeros(chords), np.zeros(chords)
@@ -112,7 +123,9 @@ def best_rectangle(grid: Floats, means: Floats, total: float, limits: Floats, fl
                 for k in range(chords + 1):
                     needed[k] = _needed(best, ends[k], total)
                 for k in range(chords):
-                    bars[k] = min(needed[k] - slopes[k] * ends[k], needed[k + 1] - slopes[k] * ends[k + 1])
+                    bars[k] = min(
+                        needed[k] - slopes[k] * ends[k], needed[k + 1] - slopes[k] * ends[k + 1]
+                    )
                 barred = best
             for k in range(chords):
                 if bounds[k, top, h] >= bars[k] - 1e-3:

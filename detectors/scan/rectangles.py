@@ -27,7 +27,15 @@ class Rectangles:
 
     @classmethod
     def on_grid(
-        cls, coordinates: Floats, size: int, rotations: int, radius_km: float | None, max_share: float, levels: tuple[int, ...], *, boxes: bool
+        cls,
+        coordinates: Floats,
+        size: int,
+        rotations: int,
+        radius_km: float | None,
+        max_share: float,
+        levels: tuple[int, ...],
+        *,
+        boxes: bool,
     ) -> "Rectangles":
         """Lay a `size` x `size` grid over the locations at each angle.
 
@@ -36,7 +44,12 @@ class Rectangles:
         east, north = flatten(coordinates).T
         cells, longest = [], []
         for angle in np.arange(rotations) * np.pi / 2 / rotations:
-            turned = np.column_stack([north * np.cos(angle) - east * np.sin(angle), east * np.cos(angle) + north * np.sin(angle)])
+            turned = np.column_stack(
+                [
+                    north * np.cos(angle) - east * np.sin(angle),
+                    east * np.cos(angle) + north * np.sin(angle),
+                ]
+            )
             turned -= np.nanmin(turned, axis=0)
             side = np.maximum(np.nanmax(turned, axis=0), 1e-9) / size
             cells.append(np.nan_to_num(np.minimum(turned // side, size - 1), nan=-1))
@@ -58,7 +71,9 @@ class Rectangles:
 
     def _search(self, problem: Problem, counts: Floats, blocked: Bools) -> tuple[float, Ints]:
         pair = problem.by_window(counts), problem.by_window(problem.expected)
-        return _search(*pair, problem.totals, self.cells, self.longest, self.max_share, self.ranges, blocked)
+        return _search(
+            *pair, problem.totals, self.cells, self.longest, self.max_share, self.ranges, blocked
+        )
 
 
 def _ranges(levels: tuple[int, ...]) -> Iterator[Bools]:
@@ -70,19 +85,30 @@ def _ranges(levels: tuple[int, ...]) -> Iterator[Bools]:
 
 @kernel
 def _search(
-    counts: Floats, expected: Floats, totals: Floats, cells: Ints, longest: Floats, max_share: float, ranges: Bools, blocked: Bools
+    counts: Floats,
+    expected: Floats,
+    totals: Floats,
+    cells: Ints,
+    longest: Floats,
+    max_share: float,
+    ranges: Bools,
+    blocked: Bools,
 ) -> tuple[float, Ints]:
     best, where, size = 0.0, np.zeros(7, np.int64), cells.max() + 1
     for window in range(len(counts)):
         for angle in range(len(cells)):
-            limits = np.array([longest[angle, 0], longest[angle, 1], max_share * expected[window].sum()])
+            limits = np.array(
+                [longest[angle, 0], longest[angle, 1], max_share * expected[window].sum()]
+            )
             for chosen in range(len(ranges)):
                 grid, means = np.zeros((size, size)), np.zeros((size, size))
                 for place in range(len(blocked)):
                     row, column = cells[angle, place, 0], cells[angle, place, 1]
                     for stratum in range(ranges.shape[1] if row >= 0 else 0):
                         if ranges[chosen, stratum]:
-                            grid[row, column] += BLOCKED if blocked[place] else counts[window, place, stratum]
+                            grid[row, column] += (
+                                BLOCKED if blocked[place] else counts[window, place, stratum]
+                            )
                             means[row, column] += expected[window, place, stratum]
                 score, edges = best_rectangle(grid, means, totals[window], limits, best)
                 if score > best:

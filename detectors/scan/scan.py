@@ -36,7 +36,7 @@ class Scan:
     emerging: bool = False
     baseline: models.Smoother = "ewma"
     given_totals: bool = True
-    grid: int = 16
+    grid: int | None = None
     rotations: int = 3
     replicas: int = 999
     early_stop: bool = False
@@ -45,20 +45,43 @@ class Scan:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        limits = (self.max_days, self.max_radius_km, self.max_locations, self.grid, self.rotations, self.clusters)
-        require(all(limit is None or limit > 0 for limit in limits), "limits and sizes must be above 0.")
-        require(0 < self.max_share <= 1 and 0 < self.prior < 1, "max_share and prior must be from 0 to 1.")
-        require(self.replicas >= 0 and self.grid <= 1024, "replicas must be 0 or more, grid at most 1024.")
+        limits = (
+            self.max_days,
+            self.max_radius_km,
+            self.max_locations,
+            self.grid,
+            self.rotations,
+            self.clusters,
+        )
+        require(
+            all(limit is None or limit > 0 for limit in limits), "limits and sizes must be above 0."
+        )
+        require(
+            0 < self.max_share <= 1 and 0 < self.prior < 1,
+            "max_share and prior must be from 0 to 1.",
+        )
+        require(
+            self.replicas >= 0 and (self.grid or 0) <= 1024,
+            "replicas must be 0 or more, grid at most 1024.",
+        )
         plain = (self.model, self.shape, self.is_prospective) == ("expectation", "circles", True)
-        require(plain or not self.emerging, "emerging goes with the prospective expectation model and circles.")
-        require(self.model != "bayesian" or self.shape == "circles", "the bayesian model goes with circles.")
+        require(
+            plain or not self.emerging,
+            "emerging goes with the prospective expectation model and circles.",
+        )
+        require(
+            self.model != "bayesian" or self.shape == "circles",
+            "the bayesian model goes with circles.",
+        )
 
     @property
     def is_prospective(self) -> bool:
         """Whether clusters have to reach the last step. By default they do, except with `poisson`."""
         return self.model != "poisson" if self.prospective is None else self.prospective
 
-    def run(self, cases: Cases, shape: Shape | None = None, key: object = None, least: float = 0) -> ScanResult:
+    def run(
+        self, cases: Cases, shape: Shape | None = None, key: object = None, least: float = 0
+    ) -> ScanResult:
         """Scan. A `shape` may be kept from an earlier call; `key` joins the seed.
 
         A cluster that scores less than `least` is not worth its replicas, and is left out.
@@ -66,11 +89,22 @@ class Scan:
         steps, longest = self._span(cases)
         null = self._null(cases, steps)
         first = [steps - n for n in range(1, longest + 1)] if self.is_prospective else range(steps)
-        stops = (range(steps, steps + 1) if self.is_prospective else range(a + 1, min(a + longest, steps) + 1) for a in first)
+        stops = (
+            range(steps, steps + 1)
+            if self.is_prospective
+            else range(a + 1, min(a + longest, steps) + 1)
+            for a in first
+        )
         windows = np.array([(a, b) for a, ends in zip(first, stops, strict=True) for b in ends])
         cells = len(windows) * null.expected[0].size
-        require(cells <= _MOST_WINDOW_CELLS, f"{len(windows):,} time windows are too many. Lower max_days.")
-        counts, problem = cases.counts[-steps:], Problem(null.expected, windows, np.zeros(len(windows)))
+        require(
+            cells <= _MOST_WINDOW_CELLS,
+            f"{len(windows):,} time windows are too many. Lower max_days.",
+        )
+        counts, problem = (
+            cases.counts[-steps:],
+            Problem(null.expected, windows, np.zeros(len(windows))),
+        )
         own_totals = problem.by_window(counts.sum(axis=(1, 2)))
         problem.totals[:] = own_totals if null.total is None else null.total
         if self.model == "bayesian":
@@ -78,7 +112,10 @@ class Scan:
 
         shape = shape or self.shapes(cases, null.expected)
         zones, blocked = [], np.zeros(len(cases.locations), bool)
-        while len(zones) < self.clusters and (zone := shape.best(problem, counts, blocked)).score > least:
+        while (
+            len(zones) < self.clusters
+            and (zone := shape.best(problem, counts, blocked)).score > least
+        ):
             zones.append(zone)
             blocked[zone.locations] = True
         if not zones:
@@ -90,48 +127,73 @@ class Scan:
             zones[0].score if self.early_stop else None,
             (self.seed, key),
         )
-        found = [self._cluster(cases, problem, z, inference.p_value(z.score, maxima)) for z in zones]
-        return ScanResult([c for c in found if c is found[0] or c.p_value < 1], {})
+        found = [
+            self._cluster(cases, problem, z, inference.p_value(z.score, maxima)) for z in zones
+        ]
+        return ScanResult(
+            [c for c in found if c is found[0] or c.p_value < 1 or not self.replicas], {}
+        )
 
     def shapes(self, cases: Cases, expected: Floats) -> Shape:
         """The zones to search among these locations."""
         placed = ~np.isnan(cases.coordinates).any(axis=1)
         if self.shape == "subsets":
-            if not placed.any() or not (self.max_radius_km or self.max_locations or placed.sum() > _NEIGHBOURHOOD):
+            if not placed.any() or not (
+                self.max_radius_km or self.max_locations or placed.sum() > _NEIGHBOURHOOD
+            ):
                 everyone = np.flatnonzero(placed | ~placed.any())
                 return Subsets(Neighbours(np.array([0, len(everyone)]), everyone, everyone >= 0))
             most = self.max_locations or (None if self.max_radius_km else _NEIGHBOURHOOD)
-            return Subsets(replace(self, max_locations=most, max_share=1.0)._around(cases, expected))
+            return Subsets(
+                replace(self, max_locations=most, max_share=1.0)._around(cases, expected)
+            )
         require(placed.any(), f"No location has coordinates, which {self.shape} need.")
         if self.shape == "circles":
             return Circles(self._around(cases, expected), self.emerging)
         levels = tuple(map(len, cases.strata))
         return Rectangles.on_grid(
-            cases.coordinates, self.grid, self.rotations, self.max_radius_km, self.max_share, levels, boxes=self.shape == "boxes"
+            cases.coordinates,
+            self.grid or int(np.clip(2 * np.sqrt(placed.sum()), 8, 64)),
+            self.rotations,
+            self.max_radius_km,
+            self.max_share,
+            levels,
+            boxes=self.shape == "boxes",
         )
 
     def _around(self, cases: Cases, expected: Floats) -> Neighbours:
         sizes = (cases.counts if self.model == "permutation" else expected).sum(axis=(0, 2))
         affordable = _MOST_CIRCLES // len(sizes)
         most = min(self.max_locations or affordable, affordable)
-        around = neighbours(cases.coordinates, self.max_radius_km, most, sizes, self.max_share * sizes.sum())
+        around = neighbours(
+            cases.coordinates, self.max_radius_km, most, sizes, self.max_share * sizes.sum()
+        )
         if np.diff(around.starts).max(initial=0) == affordable < len(sizes):
-            warnings.warn(f"Circles are cut at {affordable} locations. Set a smaller radius.", stacklevel=2)
+            warnings.warn(
+                f"Circles are cut at {affordable} locations. Set a smaller radius.", stacklevel=2
+            )
         return around
 
     def _span(self, cases: Cases) -> tuple[int, int]:
         """The number of last steps that are scanned, and of steps in the longest window."""
         steps, smoothed = len(cases.counts), self.model == "expectation" or self.model == "bayesian"
         days = (cases.bounds[-1] - cases.bounds[0]) / np.timedelta64(1, "D") / steps
-        wanted = self.max_days / days + 0.02 if self.max_days else 7 / days if smoothed else steps / 2
+        wanted = (
+            self.max_days / days + 0.02 if self.max_days else 7 / days if smoothed else steps / 2
+        )
         longest = int(np.clip(wanted, 1, steps))
-        require(self.model != "permutation" or steps > 1, "The permutation model needs more than one date.")
+        require(
+            self.model != "permutation" or steps > 1,
+            "The permutation model needs more than one date.",
+        )
         if self.is_prospective:
             return longest, longest
         return (max(steps // 2, longest) if self._needs_history(cases) else steps), longest
 
     def _needs_history(self, cases: Cases) -> bool:
-        unknown = self.model == "expectation" or (self.model == "bayesian" and cases.population is None)
+        unknown = self.model == "expectation" or (
+            self.model == "bayesian" and cases.population is None
+        )
         return unknown and cases.expected is None
 
     def _null(self, cases: Cases, steps: int) -> models.Null:
@@ -145,7 +207,11 @@ class Scan:
         dispersion = 1.0
         if self._needs_history(cases) or cases.variance is not None:
             given = (cases.expected, cases.variance)
-            mean, variance = given if cases.variance is not None else models.smooth(cases.counts, len(counts), self.baseline)[:2]
+            mean, variance = (
+                given
+                if cases.variance is not None
+                else models.smooth(cases.counts, len(counts), self.baseline)[:2]
+            )
             dispersion = max(float(np.sum(variance) / max(np.sum(mean), 1e-12)), 1.0)
         around = self._around(cases, problem.expected)
         posterior = Posterior(problem, counts, around, dispersion, self.prior)
@@ -154,13 +220,20 @@ class Scan:
             zone, probability, p_value = posterior.best(blocked)
             if not zone.score > 0 or (found and p_value == 1):
                 break
-            found.append(replace(self._cluster(cases, problem, zone, p_value), posterior=probability))
+            found.append(
+                replace(self._cluster(cases, problem, zone, p_value), posterior=probability)
+            )
             blocked[zone.locations] = True
-        return ScanResult(found, dict(zip(cases.locations, posterior.of_locations().tolist(), strict=True)))
+        return ScanResult(
+            found, dict(zip(cases.locations, posterior.of_locations().tolist(), strict=True))
+        )
 
     def _cluster(self, cases: Cases, problem: Problem, zone: Zone, p_value: float) -> Cluster:
         steps, (first, stop) = len(problem.expected), problem.windows[zone.window]
-        cells, bounds = np.ix_(range(first, stop), zone.locations, zone.strata), cases.bounds[-steps - 1 :]
+        cells, bounds = (
+            np.ix_(range(first, stop), zone.locations, zone.strata),
+            cases.bounds[-steps - 1 :],
+        )
         strata = list(product(*cases.strata))
         present = {feature for i in zone.strata for feature in strata[i]}
         step_days = (bounds[-1] - bounds[-2]) / np.timedelta64(1, "D")
@@ -173,5 +246,7 @@ class Scan:
             float(zone.score),
             p_value,
             float(step_days / p_value) if self.is_prospective else None,
-            tuple(f for own in cases.strata if not present >= set(own) for f in own if f in present),
+            tuple(
+                f for own in cases.strata if not present >= set(own) for f in own if f in present
+            ),
         )

@@ -36,7 +36,9 @@ class Subsets:
 
 
 @kernel
-def _best_prefix(count: Floats, mean: Floats, total: float, order: Ints, ratio: Floats) -> tuple[float, int]:
+def _best_prefix(
+    count: Floats, mean: Floats, total: float, order: Ints, ratio: Floats
+) -> tuple[float, int]:
     """Sort the items that are above expected into `order`. Returns the best score, and its size."""
     size = 0
     for i in range(len(count)):
@@ -60,7 +62,12 @@ def _search(
 ) -> tuple[float, int, Ints, Bools]:
     windows, locations, strata = counts.shape
     room, exact = max(locations, strata), strata <= EXACT_STRATA
-    count, mean, ratio, order = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room, np.int64)
+    count, mean, ratio, order = (
+        np.zeros(room),
+        np.zeros(room),
+        np.zeros(room),
+        np.zeros(room, np.int64),
+    )
     chosen, best_chosen = np.zeros(strata, np.bool_), np.zeros(strata, np.bool_)
     best, best_window, best_places = 0.0, 0, np.zeros(0, np.int64)
     for centre in range(len(around.starts) - 1):

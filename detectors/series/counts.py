@@ -8,9 +8,9 @@ from scipy import special
 
 from detectors.arrays import Floats, Ints
 from detectors.compiled import in_parallel, kernel
+from detectors.options import require
 from detectors.series.baseline import SCALES, Baseline, forecast_counts
 from detectors.series.panel import Panel
-from detectors.options import require
 from detectors.series.scores import SeriesScores
 
 

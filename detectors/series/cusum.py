@@ -7,9 +7,9 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.compiled import kernel
+from detectors.options import require
 from detectors.series.baseline import forecast_counts
 from detectors.series.panel import Panel
-from detectors.options import require
 from detectors.series.scores import SeriesScores
 
 

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from detectors.series.panel import Panel
 from detectors.options import require
+from detectors.series.panel import Panel
 from detectors.series.scores import SeriesScores, normal_tail
 from detectors.series.windows import lagged, trailing
 

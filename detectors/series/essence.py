@@ -8,8 +8,8 @@ from scipy import special
 
 from detectors.arrays import Floats
 from detectors.compiled import in_parallel, kernel
-from detectors.series.panel import Panel
 from detectors.options import require
+from detectors.series.panel import Panel
 from detectors.series.scores import SeriesScores
 
 _LEAST_BASELINE = 11

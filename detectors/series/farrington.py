@@ -9,8 +9,8 @@ from scipy import stats
 
 from detectors.arrays import Floats, Ints
 from detectors.compiled import in_parallel, kernel
-from detectors.series.panel import DAYS_IN, Panel
 from detectors.options import require
+from detectors.series.panel import DAYS_IN, Panel
 from detectors.series.scores import SeriesScores, count_tail, surprise
 from detectors.series.windows import moving_total
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Ints
+from detectors.options import require
 from detectors.series.decomposition import SEASON, hierarchical_stl
 from detectors.series.panel import DAYS_IN, Panel, Period, are_counts, infer_period
 from detectors.series.registry import series_detector
-from detectors.options import require
 from detectors.series.windows import fill_gaps
 
 _MOST_STEPS, _MOST_CELLS = 200_000, 100_000_000

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import stats
 
-from detectors.series.panel import Panel
 from detectors.options import require
+from detectors.series.panel import Panel
 from detectors.series.scores import SeriesScores, count_tail, surprise
 from detectors.series.windows import lagged, trailing
 

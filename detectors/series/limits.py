@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.series.panel import DAYS_IN, Panel
 from detectors.options import require
+from detectors.series.panel import DAYS_IN, Panel
 from detectors.series.scores import SeriesScores, normal_tail
 from detectors.series.windows import lagged, moving_total, standardize, trailing
 

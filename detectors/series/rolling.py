@@ -9,8 +9,8 @@ from scipy import stats
 
 from detectors.arrays import Floats
 from detectors.compiled import kernel
-from detectors.series.panel import Panel
 from detectors.options import require
+from detectors.series.panel import Panel
 from detectors.series.scores import SeriesScores, normal_tail
 from detectors.series.windows import counts_so_far, has_begun, lagged, standardize, trailing
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from detectors.arrays import Bools, Floats
+from detectors.options import require
 from detectors.series.decomposition import (
     SEASON,
     hierarchical_stl,
@@ -13,7 +14,6 @@ from detectors.series.decomposition import (
     yearly_effect,
 )
 from detectors.series.panel import Panel
-from detectors.options import require
 from detectors.series.scores import SeriesScores, normal_tail
 from detectors.series.windows import counts_so_far, fill_gaps, lagged, standardize, trailing
 
@@ -164,7 +164,9 @@ class Stl(_StlRule):
         # STL's own trend span follows the last few steps too closely to forecast from.
         span = max(5 * periods[0], 2 * periods[-1])
         trend, seasons = hierarchical_stl(history, periods, robust=self.robust, trend_span=span)
-        ahead = trend[:, -1] + sum(s[:, -period] for s, period in zip(seasons, periods, strict=True))
+        ahead = trend[:, -1] + sum(
+            s[:, -period] for s, period in zip(seasons, periods, strict=True)
+        )
         return dict(zip(steps, ahead.reshape(len(steps), -1), strict=True))
 
     def _spread(self, earlier: Floats, forecast: Floats, counted: Bools) -> tuple[Floats, Floats]:

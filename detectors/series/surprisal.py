@@ -8,11 +8,11 @@ from scipy import special
 
 from detectors.arrays import Floats
 from detectors.compiled import in_parallel
+from detectors.options import require
 from detectors.series.decomposition import SEASON
 from detectors.series.forecasters import candidates, forecast_steps, new_fits
 from detectors.series.panel import Panel
 from detectors.series.pareto import TOP, ParetoTail
-from detectors.options import require
 from detectors.series.scores import SeriesScores
 from detectors.series.windows import counts_so_far, has_begun
 

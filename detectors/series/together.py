@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from detectors.arrays import Floats
+from detectors.options import require
 from detectors.series.baseline import SCALES, forecast_counts
 from detectors.series.panel import Panel
-from detectors.options import require
 from detectors.series.scores import SeriesScores, count_tail, normal_tail, surprise
 from detectors.series.windows import has_begun, lagged, moving_total, trailing
 

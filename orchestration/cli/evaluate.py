@@ -11,7 +11,9 @@ from tocsin.evaluation.benchmarks import BENCHMARKS, run_benchmark
 
 @click.command(epilog=f"Benchmarks: {', '.join(BENCHMARKS)}.")
 @click.argument("name", default="all")
-@click.argument("data", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument(
+    "data", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path)
+)
 @format_option("table", "csv", "json")
 def benchmark(name: str, data: Path | None, form: str) -> None:
     """Measure the accuracy figures of the docs again: one by NAME, or all.
@@ -22,7 +24,9 @@ def benchmark(name: str, data: Path | None, form: str) -> None:
 
     if name not in (*BENCHMARKS, "all"):
         if data or not Path(name).is_dir():
-            raise TocsinError(f"There is no benchmark {name!r}. Choose from {', '.join(BENCHMARKS)}.")
+            raise TocsinError(
+                f"There is no benchmark {name!r}. Choose from {', '.join(BENCHMARKS)}."
+            )
         name, data = "all", Path(name)
     if name == "all" and form != "table":
         raise TocsinError(f"--format {form} holds one table. Name one benchmark.")

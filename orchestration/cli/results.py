@@ -15,11 +15,12 @@ from tocsin.errors import TocsinError
 @format_option("table", "csv", "json")
 def alerts(folder: Path, form: str) -> None:
     """List the alerts, oldest first."""
-    from tocsin.alerting.alerts import alert_table
+    from tocsin.alerting.alerts import SCOPE, alert_table
     from tocsin.project import Project
 
     table = alert_table(Project.open(folder))
-    show(table.drop_columns(["p_value", "recurrence_days"]) if form == "table" else table, form)
+    brief = [*table.column_names[:7], "severity", "status", "detectors", "subgroup", "description"]
+    show(table.select(brief) if form == "table" else table.drop_columns(SCOPE), form)
 
 
 @click.command()

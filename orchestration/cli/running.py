@@ -22,6 +22,8 @@ _STEPS = {
     "data_issues": "Checking quality",
     "baselines": "Forecasting baselines",
     "scores": "Scoring",
+    "clusters": "Scanning for clusters",
+    "patterns": "Searching for patterns",
     "alerts": "Raising alerts",
     "report": "Writing the report",
 }
@@ -64,7 +66,8 @@ def _materialize(
                 _account(project, intake)
                 if days := runner.plan(first, last):
                     step(f"Running {plural(days.size, 'day')}, {days}")
-                    runner.daily(days)
+                    for message in runner.daily(days):
+                        warn(message)
         except RunFailedError as error:
             raise click.ClickException(
                 f"{error}\nIts log is in: tocsin ui {project.root}"

@@ -19,7 +19,9 @@ def score(name, values, period="day", **options):
 @pytest.fixture(scope="module")
 def runs(data):
     rows = pd.read_csv(data / "cincinnati" / "heroin_ems.csv")
-    return pd.DataFrame({"day": pd.to_datetime(rows["CREATE_TIME_INCIDENT"], format="%m/%d/%Y %I:%M:%S %p")})
+    return pd.DataFrame(
+        {"day": pd.to_datetime(rows["CREATE_TIME_INCIDENT"], format="%m/%d/%Y %I:%M:%S %p")}
+    )
 
 
 @pytest.mark.parametrize("variant", ["c1", "c2", "c3"])
@@ -61,7 +63,8 @@ def test_the_cusum_sums_likelihood_ratios_and_resets():
         mean, variance = baseline.expected[0, t], baseline.variance[0, t]
         size = mean**2 / (variance - mean)
         null, raised = (
-            stats.nbinom.logpmf(values[t], size, size / (size + m)) for m in (mean, mean + variance**0.5)
+            stats.nbinom.logpmf(values[t], size, size / (size + m))
+            for m in (mean, mean + variance**0.5)
         )
         total = max(total + raised - null, 0)
         assert scores.score[0, t] == pytest.approx(total, abs=1e-6)

@@ -28,7 +28,9 @@ def test_windows_agree_with_pandas(seed, window, centred):
     values = pd.Series(rng.normal(1e6, 1, 60)).mask(rng.random(60) < 0.1)
     rolling = (values - 1e6).rolling(window, min_periods=2, center=centred)
     z = ((values - 1e6 - rolling.mean()) / rolling.std()).abs().dropna()
-    assert score(RollingZ(window, centred=centred), values).score[0, z.index] == pytest.approx(z, abs=1e-5)
+    assert score(RollingZ(window, centred=centred), values).score[0, z.index] == pytest.approx(
+        z, abs=1e-5
+    )
 
 
 def test_the_ewma_agrees_with_pandas_once_its_start_is_forgotten():

@@ -14,7 +14,9 @@ from tocsin.evaluation.benchmarks import run_benchmark
 
 def monthly(seed, steps=150):
     t = np.arange(steps)
-    return 100 + 0.5 * t + 10 * np.sin(t * np.pi / 6) + np.random.default_rng(seed).normal(0, 2, steps)
+    return (
+        100 + 0.5 * t + 10 * np.sin(t * np.pi / 6) + np.random.default_rng(seed).normal(0, 2, steps)
+    )
 
 
 def score(values, period="month", **options):
@@ -31,8 +33,12 @@ def test_the_tail_fit_agrees_with_scipy():
 
 def test_an_ets_forecast_agrees_with_statsmodels_on_the_true_model():
     values = monthly(0)
-    fit = ETSModel(pd.Series(values[:-1]), trend="add", seasonal="add", seasonal_periods=12).fit(disp=0)
-    assert score(values, retrospective=True).expected[0, -1] == pytest.approx(fit.forecast().iloc[0], abs=0.7)
+    fit = ETSModel(pd.Series(values[:-1]), trend="add", seasonal="add", seasonal_periods=12).fit(
+        disp=0
+    )
+    assert score(values, retrospective=True).expected[0, -1] == pytest.approx(
+        fit.forecast().iloc[0], abs=0.7
+    )
 
 
 def test_an_arima_forecast_agrees_with_statsmodels_on_the_true_model():
@@ -40,7 +46,9 @@ def test_an_arima_forecast_agrees_with_statsmodels_on_the_true_model():
     for t in range(2, 200):
         values[t] += 1.2 * values[t - 1] - 0.6 * values[t - 2]
     theirs = ARIMA(values[:-1], order=(2, 0, 0)).fit().forecast()[0]
-    assert score(values, "year", retrospective=True).expected[0, -1] == pytest.approx(theirs, abs=0.15)
+    assert score(values, "year", retrospective=True).expected[0, -1] == pytest.approx(
+        theirs, abs=0.15
+    )
 
 
 def test_an_anomaly_is_left_out_of_the_next_forecast():

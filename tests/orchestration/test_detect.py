@@ -15,7 +15,9 @@ from tocsin.project import Project
 def weights(tmp_path):
     values = np.random.default_rng(0).normal(1500, 3, 120).round(1)
     values[110] += 60
-    rows = pd.DataFrame({"When": pd.date_range("2024-01-01", periods=120), "Ward": "=A", "Grams": values})
+    rows = pd.DataFrame(
+        {"When": pd.date_range("2024-01-01", periods=120), "Ward": "=A", "Grams": values}
+    )
     rows.to_csv(tmp_path / "clean.csv", index=False)
     rows.to_csv(tmp_path / "german.csv", sep=";", decimal=",", date_format="%d.%m.%Y", index=False)
     return tmp_path
@@ -23,10 +25,21 @@ def weights(tmp_path):
 
 def test_measurements_get_surprisal_however_they_are_saved(weights):
     clean = cli_frame("detect", weights / "clean.csv", "--by", "ward")
-    assert list(clean) == ["ward", "day", "observed", "expected", "upper", "score", "p_value", "alarm"]
+    assert list(clean) == [
+        "ward",
+        "day",
+        "observed",
+        "expected",
+        "upper",
+        "score",
+        "p_value",
+        "alarm",
+    ]
     assert clean.query("alarm")[["ward", "day"]].to_numpy().tolist() == [["'=A", "2024-04-20"]]
     assert clean.equals(cli_frame("detect", weights / "german.csv", "--by", "ward"))
-    assert clean.equals(cli_frame("detect", weights / "clean.csv", "--by", "ward", "--method", "surprisal"))
+    assert clean.equals(
+        cli_frame("detect", weights / "clean.csv", "--by", "ward", "--method", "surprisal")
+    )
 
 
 def test_detect_prints_json_and_imports_neither_dagster_nor_dbt(weights):
@@ -73,15 +86,32 @@ def test_the_pipeline_refuses_a_method_that_looks_ahead(tmp_path):
 
 
 def test_every_daily_method_runs_in_the_pipeline_and_agrees_with_detect(tmp_path):
-    names = [name for name in SERIES_DETECTORS if not getattr(series_detector(name), "retrospective", 0)]
-    cli("simulate", tmp_path / "s", "--days", 800, "--substances", 2, "--regions", 1, "--calls-per-day", 20)
+    names = [
+        name for name in SERIES_DETECTORS if not getattr(series_detector(name), "retrospective", 0)
+    ]
+    cli(
+        "simulate",
+        tmp_path / "s",
+        "--days",
+        800,
+        "--substances",
+        2,
+        "--regions",
+        1,
+        "--calls-per-day",
+        20,
+    )
     source = tmp_path / "s" / "inbox" / "simulated_calls.csv"
     mapping = {"time": "time", "substance": "substance"}
-    folder = make(tmp_path, {"a.csv": source.read_bytes()}, mapping, detectors={n: {} for n in names})
+    folder = make(
+        tmp_path, {"a.csv": source.read_bytes()}, mapping, detectors={n: {} for n in names}
+    )
     run(folder, "--from", "2025-12-31")
     scores = table(folder, "scores").query("day >= '2025-12-01'")
     assert set(scores.dropna(subset="score")["detector"]) == set(names)
     totals = scores.query("substance == 'all'").groupby("detector")["score"]
     for name in ("counts", "stl", "farrington", "essence"):
-        alone = cli_frame("detect", source, "--date", "time", "--method", name, "--from", "2025-12-01")
+        alone = cli_frame(
+            "detect", source, "--date", "time", "--method", name, "--from", "2025-12-01"
+        )
         assert totals.get_group(name).to_numpy() == pytest.approx(alone["score"])

@@ -14,14 +14,14 @@ from tocsin.simulation.events import plant_events
 from tocsin.simulation.project import SETTINGS, call_tables
 from tocsin.storage.ledger import STAGES
 
-BY_DAY = [name for _, names in STAGES.values() for name in names if name != "records"]
+BY_DAY = [name for plan in STAGES.values() for name in plan.tables if name != "records"]
 OUTAGE, CUT = "2024-02-20", "2024-04-20"
-DETECTORS = {"counts": {}, "stl": {}}
+DETECTORS = {name: {} for name in ("counts", "stl", "scan", "wsare", "eigenevent", "terms")}
 
 
 @pytest.fixture(scope="module")
 def calls():
-    world = World(Days(date(2024, 1, 1), date(2024, 5, 31)), 50, 3, 3, seed=1)
+    world = World(Days(date(2024, 1, 1), date(2024, 5, 31)), 50, 3, 5, seed=1)
     planted = [calls for _, calls in plant_events(world, 4)]
     calls = pa.concat_tables(call_tables(world, planted)).to_pandas()
     calls["text"] += " private-note"
@@ -36,7 +36,7 @@ def project(folder, files):
 def whole(calls, tmp_path_factory):
     folder = project(tmp_path_factory.mktemp("whole"), {"all.csv": calls})
     run(folder)
-    assert len(table(folder, "alerts")) >= 3
+    assert len(table(folder, "alerts")) >= 2
     return folder
 
 

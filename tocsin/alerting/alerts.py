@@ -5,31 +5,46 @@ from datetime import date
 
 import pyarrow as pa
 
+from detectors.patterns.words import terms
 from tocsin.errors import TocsinError
 from tocsin.project import Project
+from tocsin.scoring.patterns import RECORD_NAME
 from tocsin.storage.published import TABLES, reading
+
+SCOPE = ["regions", "features", "terms", "records"]
 
 
 @dataclass(frozen=True)
 class Alert:
-    """Related signals: the thing that a person reviews."""
+    """Related signals: the thing that a person reviews. docs/alerts.md describes each field."""
 
     alert_id: str
     first_day: date
-    """The day on which it was first raised."""
     last_day: date
     substance: str
     region: str
     observed: int
-    """Records from `since` to `last_day`."""
     expected: float
+    excess: float
+    severity: str
+    status: str
     since: date
-    """The first day of the evidence."""
-    p_value: float | None
+    until: date
     recurrence_days: float | None
-    """How seldom chance alone gives a signal this strong, anywhere in the project."""
+    p_value: float | None
     signal_days: int
     detectors: str
+    subgroup: str
+    description: str
+    regions: list[str]
+    features: list[str]
+    terms: list[str]
+    records: list[str]
+
+    @property
+    def is_series(self) -> bool:
+        """Whether its records are all those of a substance in some regions."""
+        return not (self.features or self.terms or self.records)
 
 
 def alert_table(project: Project) -> pa.Table:
@@ -49,10 +64,21 @@ def line_list(project: Project, alert_id: str) -> pa.Table:
     if alert is None:
         raise TocsinError(f"There is no alert {alert_id!r}. List them with: tocsin alerts DIR")
     with reading(project, "records", "data_issues") as db:
-        return db.execute(
+        rows = db.execute(
             f"""from records
-                where day between ? and ? and day not in (select day from data_issues where blocking)
-                    and list_contains(substances || ['all'], ?) and ? in (region, 'all')
+                where day between $since and $until and day not in (select day from data_issues where blocking)
+                    and ($substance = 'all' or list_contains(substances, $substance))
+                    and (len($regions::varchar[]) = 0 or list_contains($regions, region))
+                    and (len($records::varchar[]) = 0 or list_contains($records, {RECORD_NAME}))
+                    and list_has_all(features, $features::varchar[])
                 order by {TABLES["records"]}""",
-            [alert.since, alert.last_day, alert.substance, alert.region],
+            {
+                name: getattr(alert, name)
+                for name in ("since", "until", "substance", "regions", "records", "features")
+            },
         ).to_arrow_table()
+    if alert.terms:
+        rows = rows.filter(
+            [not set(alert.terms).isdisjoint(terms(text)) for text in rows["text"].to_pylist()]
+        )
+    return rows

@@ -52,7 +52,11 @@ def read_places(path: Path, known: set[str], notify: Notify) -> dict[str, Place]
 def rings(geometry: dict[str, Any]) -> list[Floats]:
     """A polygon's rings, or those of several, as longitudes and latitudes."""
     polygons = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}
-    return [np.array(ring, float)[:, :2] for polygon in polygons.get(geometry["type"], []) for ring in polygon]
+    return [
+        np.array(ring, float)[:, :2]
+        for polygon in polygons.get(geometry["type"], [])
+        for ring in polygon
+    ]
 
 
 def _points(path: Path, notify: Notify) -> list[Place]:
@@ -71,7 +75,13 @@ def _boundaries(path: Path, known: set[str]) -> list[Place]:
     try:
         features = [f for f in json.loads(decode(path.read_bytes()))["features"] if f["geometry"]]
         labels = [{"id": f.get("id")} | (f.get("properties") or {}) for f in features]
-        key = max(labels[0], key=lambda k: (sum(fold(str(own.get(k))) in known for own in labels), "name" in k.lower()))
+        key = max(
+            labels[0],
+            key=lambda k: (
+                sum(fold(str(own.get(k))) in known for own in labels),
+                "name" in k.lower(),
+            ),
+        )
         grouped: dict[str, list[dict[str, Any]]] = {}
         for feature, own in zip(features, labels, strict=True):
             grouped.setdefault(tidy(str(own.get(key))), []).append(feature["geometry"])
@@ -84,7 +94,11 @@ def _place(name: str, geometries: list[dict[str, Any]]) -> Place:
     if geometries[0]["type"] == "Point":
         longitude, latitude = map(float, geometries[0]["coordinates"][:2])
         return Place(name, latitude, longitude)
-    polygons = [p for g in geometries for p in ([g["coordinates"]] if g["type"] == "Polygon" else g["coordinates"])]
+    polygons = [
+        p
+        for g in geometries
+        for p in ([g["coordinates"]] if g["type"] == "Polygon" else g["coordinates"])
+    ]
     areas, centres = [], []
     for polygon in polygons:
         ring = np.array(polygon[0], float)[:, :2]

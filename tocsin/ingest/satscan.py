@@ -35,46 +35,69 @@ def read_columns(path: Path, roles: tuple[str, ...], notify: Notify) -> pd.DataF
     """Text by role, indexed by line. A file with no header has the roles in order, then covariates."""
     with open_grid(path) as grid:
         batches = list(grid.batches)
-    top = [[cell for cell in list(row.values())[FIXED_COLUMNS:] if cell.strip()] for b in batches[:2] for row in b.slice(0, 20).to_pylist()]
+    top = [
+        [cell for cell in list(row.values())[FIXED_COLUMNS:] if cell.strip()]
+        for b in batches[:2]
+        for row in b.slice(0, 20).to_pylist()
+    ]
     top = [row[0].split() if len(row) == 1 else row for row in top]
     telling = "|".join(_HEADERS[role] for role in roles if role != "location")
     if not any(re.fullmatch(telling, column_key(cell)) for row in top for cell in row):
         return _positional(batches, roles, grid.code_page)
-    if max(batch.num_columns for batch in batches) <= FIXED_COLUMNS + 2:  # a header, and spaces between cells
+    if (
+        max(batch.num_columns for batch in batches) <= FIXED_COLUMNS + 2
+    ):  # a header, and spaces between cells
         table = _positional(batches, roles, grid.code_page)
         table = table[1:].set_axis(table.iloc[0].tolist(), axis=1)
     else:
         rows = read_table(path, None, None, notify)
         for i in np.flatnonzero(rows.problems.is_valid()):
             raise TocsinError(f"on line {rows.lines[i]}, {rows.problems[i]}.")
-        cells = {name: list(map(tidy, rows.column(name).to_pylist())) for name in rows.names if name}
+        cells = {
+            name: list(map(tidy, rows.column(name).to_pylist())) for name in rows.names if name
+        }
         table = pd.DataFrame(cells, rows.lines.to_pylist())
     for role in (*roles, "expected"):
         choices = _HEADERS[role].split("|")  # in order of preference
         name = next((n for c in choices for n in table if re.fullmatch(c, column_key(n))), None)
-        name = name or (table.columns[0] if role == "location" and table.columns[0] not in roles else None)
+        name = name or (
+            table.columns[0] if role == "location" and table.columns[0] not in roles else None
+        )
         if name is None and role not in _OPTIONAL:
             raise TocsinError(f"it has no column {role!r}. Its columns are: {', '.join(table)}.")
         table = table.rename(columns={name: role})
     return table[~table["location"].str.fullmatch(r"(?i)(grand )?totals?")]
 
 
-def _positional(batches: list[pa.RecordBatch], roles: tuple[str, ...], code_page: bool) -> pd.DataFrame:
+def _positional(
+    batches: list[pa.RecordBatch], roles: tuple[str, ...], code_page: bool
+) -> pd.DataFrame:
     rows = {}
     for batch in batches:
         columns = (column.to_pylist() for column in batch.columns[FIXED_COLUMNS:])
         for line, *cells in zip(batch["line"].to_pylist(), *columns, strict=True):
-            text = [cell.encode("latin-1").decode("cp1252", "replace") if code_page else cell for cell in cells]
+            text = [
+                cell.encode("latin-1").decode("cp1252", "replace") if code_page else cell
+                for cell in cells
+            ]
             if filled := [tidy(cell) for cell in text if cell.strip()]:
                 quoted = filled[0].count('"') == 2
-                rows[line] = filled if len(filled) > 1 else shlex.split(filled[0]) if quoted else filled[0].split()
+                rows[line] = (
+                    filled
+                    if len(filled) > 1
+                    else shlex.split(filled[0])
+                    if quoted
+                    else filled[0].split()
+                )
     if not rows:
         raise TocsinError("it is empty.")
     width = pd.Series(map(len, rows.values())).mode().max()
     least = len(roles) - (roles[-1] in _OPTIONAL)
     for line, cells in rows.items():
         if len(cells) != width or width < least:
-            raise TocsinError(f"line {line} has {len(cells)} values. Each needs: {', '.join(roles)}.")
+            raise TocsinError(
+                f"line {line} has {len(cells)} values. Each needs: {', '.join(roles)}."
+            )
     names = [*roles, *(f"covariate {i + 1}" for i in range(width))][:width]
     return pd.DataFrame(list(rows.values()), list(rows), names)
 
@@ -87,11 +110,15 @@ def read_counts(
         table = read_columns(path, roles, notify)
         for role in set(table) & {"count", "population", "expected"}:
             mark = settle_decimal(table[role].unique(), None, whole=role != "expected", fix="")
-            numbers = table[role].map({text: parse_number(text, mark) for text in table[role].unique()})
+            numbers = table[role].map(
+                {text: parse_number(text, mark) for text in table[role].unique()}
+            )
             for line in table.index[~(numbers >= 0) | ((numbers % 1 > 0) & (role == "count"))]:
                 raise TocsinError(f"on line {line}, {table[role][line]!r} is not a {role}.")
             table[role] = numbers
-        table["location"] = table["location"].map(lambda text: UNKNOWN if is_missing(text) else text)
+        table["location"] = table["location"].map(
+            lambda text: UNKNOWN if is_missing(text) else text
+        )
         return _dated(table, order) if "date" in table else (table, "day")
     except TocsinError as error:
         raise TocsinError(f"{path} cannot be read: {error}") from None
@@ -101,11 +128,15 @@ def _dated(table: pd.DataFrame, order: DateOrder | None) -> tuple[pd.DataFrame, 
     texts, today = table["date"], date.today()
     unit: Unit = "year" if texts.str.fullmatch(r"\d\d|\d{4}").all() else "day"
     if unit == "year":
-        texts = texts.map(lambda t: t if len(t) == 4 else f"{19 if int(t) > today.year % 100 else 20}{t}")
+        texts = texts.map(
+            lambda t: t if len(t) == 4 else f"{19 if int(t) > today.year % 100 else 20}{t}"
+        )
     elif texts.str.fullmatch(r"\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}").all():
         unit = "month"
     written = pa.array(texts.tolist())
-    order = settle_order(date_parts(written), order, today, "Add --date-order day-first or month-first.")
+    order = settle_order(
+        date_parts(written), order, today, "Add --date-order day-first or month-first."
+    )
     times = parse_times(written, order, None, today).local
     for line in table.index[np.isnat(times)]:
         raise TocsinError(f"on line {line}, {table['date'][line]!r} is not a date.")
@@ -117,4 +148,6 @@ def one_spelling(tables: list[pd.DataFrame], columns: list[str]) -> None:
     for name in columns:
         shown: dict[str, str] = {}
         for table in tables:
-            table[name] = table[name].map({v: shown.setdefault(fold(v), v) for v in table[name].unique()})
+            table[name] = table[name].map(
+                {v: shown.setdefault(fold(v), v) for v in table[name].unique()}
+            )

@@ -8,6 +8,7 @@ from scipy import stats
 
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.alerts import Alert
+from tocsin.ingest.text import ALL
 from tocsin.periods import Days
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
@@ -17,13 +18,15 @@ _STEPS_BEFORE, _STEPS_AFTER = 56, 14
 
 
 def series_rows(
-    db: Connection, substance: str, region: str, days: Days, signals: set[date]
+    db: Connection, substance: str, regions: list[str], days: Days, signals: set[date]
 ) -> list[dict[str, Any]]:
     """Observed and expected, with the range that holds 95% of ordinary counts."""
     frame = db.execute(
-        """select day, observed::double as observed, expected, variance from baselines
-           where substance = ? and region = ? and day between ? and ? order by day""",
-        [substance, region, *days],
+        """select day, sum(observed)::double as observed, sum(expected) as expected,
+                  sum(variance) as variance
+           from baselines where substance = ? and list_contains(?, region) and day between ? and ?
+           group by day order by day""",
+        [substance, regions or [ALL], *days],
     ).df()
     mean = np.maximum(frame["expected"], 1e-9)
     excess = np.maximum(frame.pop("variance") / mean - 1, 1e-6)
@@ -40,4 +43,4 @@ def alert_rows(db: Connection, settings: Settings, alert: Alert) -> list[dict[st
     step = timedelta(days=DAYS_IN[settings.period])
     days = Days(alert.since - _STEPS_BEFORE * step, alert.last_day + _STEPS_AFTER * step)
     found = db.execute("select day from alert_days where alert_id = ?", [alert.alert_id]).fetchall()
-    return series_rows(db, alert.substance, alert.region, days, {day for (day,) in found})
+    return series_rows(db, alert.substance, alert.regions, days, {day for (day,) in found})

@@ -21,7 +21,9 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
         return Markup()
     outlines = {key: rings(place.shape()) for key, place in places.items()}
     centres = {key: np.array([[place.longitude, place.latitude]]) for key, place in places.items()}
-    points = np.concatenate([*centres.values(), *(ring for own in outlines.values() for ring in own)])
+    points = np.concatenate(
+        [*centres.values(), *(ring for own in outlines.values() for ring in own)]
+    )
     stretch = np.array([np.cos(np.radians(points[:, 1].mean())), -1])
     low, high = (points * stretch).min(axis=0), (points * stretch).max(axis=0)
     size = np.array([_WIDTH, _HEIGHT])
@@ -35,15 +37,27 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
     labels: list[tuple[float, float, str]] = []
     for key in [*others[:: len(others) // _MOST_DOTS + 1], *sorted(chosen)]:
         name, (x, y) = places[key].name, drawn(centres[key])[0]
-        path = "".join("M" + "L".join(f"{a:g},{b:g}" for a, b in drawn(r)) + "Z" for r in outlines[key])
+        path = "".join(
+            "M" + "L".join(f"{a:g},{b:g}" for a, b in drawn(r)) + "Z" for r in outlines[key]
+        )
         radius = (7 if len(places) < 100 else 3) * (1.4 if key in chosen else 1)
         path = path or f"M{x - radius},{y}a{radius},{radius} 0 1,0 0,-0.1Z"
         kind = "marked" if key in chosen else "plain"
-        shapes.append(Markup('<path class="{}" d="{}"><title>{}</title></path>').format(kind, path, name))
-        if key in chosen and len(chosen) <= _MOST_LABELS and all(abs(y - b) > 13 or abs(x - a) > 90 for a, b, _ in labels):
+        shapes.append(
+            Markup('<path class="{}" d="{}"><title>{}</title></path>').format(kind, path, name)
+        )
+        if (
+            key in chosen
+            and len(chosen) <= _MOST_LABELS
+            and all(abs(y - b) > 13 or abs(x - a) > 90 for a, b, _ in labels)
+        ):
             labels.append((x, y, name))
-    shapes += [Markup('<text x="{}" y="{}">{}</text>').format(x, y - 12, name) for x, y, name in labels]
-    frame = Markup('<svg class="map" viewBox="0 0 {} {}" role="img" aria-label="Map of {}">{}</svg>')
+    shapes += [
+        Markup('<text x="{}" y="{}">{}</text>').format(x, y - 12, name) for x, y, name in labels
+    ]
+    frame = Markup(
+        '<svg class="map" viewBox="0 0 {} {}" role="img" aria-label="Map of {}">{}</svg>'
+    )
     return frame.format(_WIDTH, _HEIGHT, ", ".join(sorted(marked)[:20]), Markup().join(shapes))
 
 
@@ -52,8 +66,14 @@ def cluster_features(clusters: list[Cluster], places: dict[str, Place]) -> dict[
     features = []
     for cluster in clusters:
         own = [places[fold(name)] for name in cluster.locations if fold(name) in places]
-        geometry: dict[str, Any] = {"type": "MultiPoint", "coordinates": [[p.longitude, p.latitude] for p in own]}
+        geometry: dict[str, Any] = {
+            "type": "MultiPoint",
+            "coordinates": [[p.longitude, p.latitude] for p in own],
+        }
         if all(place.geometry for place in own):
-            geometry = {"type": "MultiPolygon", "coordinates": [g for p in own for g in p.shape()["coordinates"]]}
+            geometry = {
+                "type": "MultiPolygon",
+                "coordinates": [g for p in own for g in p.shape()["coordinates"]],
+            }
         features.append({"type": "Feature", "geometry": geometry, "properties": asdict(cluster)})
     return {"type": "FeatureCollection", "features": features}

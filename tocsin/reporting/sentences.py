@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from detectors.patterns.evidence import in_words
 from tocsin.alerting.alerts import Alert
 from tocsin.ingest.text import ALL
 
@@ -27,7 +28,9 @@ def listed(names: Sequence[str], most: int = 4) -> str:
 def subject(alert: Alert) -> str:
     """What, and where."""
     what = "All records" if alert.substance == ALL else alert.substance
-    return what if alert.region == ALL else f"{what}, {alert.region}"
+    if alert.terms or alert.records:
+        return alert.description[:1].upper() + alert.description[1:]
+    return ", ".join(filter(None, [what, in_words(tuple(alert.features)), listed(alert.regions)]))
 
 
 def recurrence(days: float | None) -> str:
@@ -44,11 +47,13 @@ def recurrence(days: float | None) -> str:
 def evidence(alert: Alert) -> str:
     """When, and observed against expected."""
     when = f"on {long_date(alert.since)}"
-    if alert.since != alert.last_day:
-        when = f"from {long_date(alert.since)} to {long_date(alert.last_day)}"
+    if alert.since != alert.until:
+        when = f"from {long_date(alert.since)} to {long_date(alert.until)}"
     expected = f"{alert.expected:,.{1 if alert.expected < 10 else 0}f}"
     expected = "under 0.1" if alert.expected < 0.1 else expected
     counted = f"{plural(alert.observed, 'record')} {when}, {expected} expected."
+    if alert.subgroup and alert.is_series:
+        counted += f" The rise is in {in_words(tuple(alert.subgroup.split(';')))}."
     return f"{counted} {recurrence(alert.recurrence_days)}".strip()
 
 

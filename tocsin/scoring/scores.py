@@ -1,24 +1,28 @@
 """Running the time-series detectors that the settings name, and storing their scores."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from detectors.arrays import Bools
+from detectors.registry import configured
 from detectors.series.baseline import SCALES
 from detectors.series.counts import Counts
-from detectors.series.registry import series_detector
+from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scores import SeriesDetector, SeriesScores
-from detectors.arrays import Bools
 from tocsin.ingest.text import ALL
-from tocsin.scoring.hours import score_hours
 from tocsin.periods import Days
 from tocsin.scoring.baselines import read_baselines
-from tocsin.scoring.series import SeriesSet, load_series
+from tocsin.scoring.candidates import Candidate, write_candidates
+from tocsin.scoring.hours import score_hours
+from tocsin.scoring.series import LEVELS, SeriesSet, load_series
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, append
+
+_LONGEST_WINDOW = 56  # steps of evidence that an alert cites
 
 
 def write_scores(db: Connection, settings: Settings, days: Days) -> None:
@@ -26,21 +30,25 @@ def write_scores(db: Connection, settings: Settings, days: Days) -> None:
     series = load_series(db, settings, days.last)
     if series is None or (start := series.step(days.first)) == series.panel.steps:
         return
-    for name, options in settings.detectors.items():
-        detector = series_detector(name, **options)
-        for chunk, own in _parts(series, getattr(detector, "scope", "series")):
-            scores = _score(db, detector, chunk, start)
-            observed = chunk.panel.values[:, start:]
+    for name, detector in configured(settings.detectors, SERIES_DETECTORS).items():
+        for part, own in parts(series, detector):
+            scores = _score(db, detector, part, start)
+            observed = part.panel.values[:, start:]
             columns = {field.name: getattr(scores, field.name) for field in fields(scores)}
-            wanted = own[:, None] & ~np.isnan(observed)
-            rows = chunk.rows(wanted, start, columns | {"observed": observed})
+            rows = part.rows(
+                own[:, None] & ~np.isnan(observed), start, columns | {"observed": observed}
+            )
             status = pc.if_else(rows["score"].is_null(), "too little history", "scored")
             rows = rows.append_column("detector", pa.repeat(name, len(rows)))
             append(db, "scores", rows.append_column("status", status))
+            write_candidates(
+                db, "series_findings", candidates_of(name, detector, part, own, scores)
+            )
 
 
-def _parts(series: SeriesSet, scope: str) -> Iterable[tuple[SeriesSet, Bools]]:
-    """The series that a detector of this scope sees at a time, and which of them to store."""
+def parts(series: SeriesSet, detector: SeriesDetector) -> Iterable[tuple[SeriesSet, Bools]]:
+    """The series that a detector sees at a time, and which of them are its to report."""
+    scope = getattr(detector, "scope", "series")
     if scope == "series":
         return series.chunks()
     wanted = np.ones(len(series.born), dtype=bool)
@@ -48,14 +56,56 @@ def _parts(series: SeriesSet, scope: str) -> Iterable[tuple[SeriesSet, Bools]]:
         wanted &= np.array(series.regions) == ALL
     if scope == "siblings":
         wanted &= np.array(series.substances) != ALL
-    return [(series.take(np.flatnonzero(wanted)), wanted[wanted])] if wanted.any() else []
+    if not wanted.any():
+        return []
+    part = series.take(np.flatnonzero(wanted))
+    return [
+        (replace(part, panel=replace(part.panel, names=tuple(part.substances))), wanted[wanted])
+    ]
+
+
+def candidates_of(
+    name: str, detector: SeriesDetector, series: SeriesSet, own: Bools, scores: SeriesScores
+) -> Iterator[Candidate]:
+    """The rises, among the scores of the last steps, that chance gives less than once a step."""
+    start, levels = series.panel.steps - scores.score.shape[1], series.levels
+    observed, tests = series.panel.values[:, start:], series.tested[levels, start:]
+    # A rule with no probability model is ranked by its score, which calibration turns into a rate.
+    p_value = np.where(
+        np.isnan(scores.p_value),
+        np.exp(-10 * np.clip(scores.score, -1, 60)) / np.maximum(tests, 1),
+        scores.p_value,
+    )
+    rose = (observed > 0) & ((scores.window > 1) | ~(observed <= scores.expected))
+    born = np.arange(start, series.panel.steps) >= series.born[:, None]
+    found = own[:, None] & born & rose & ((p_value * tests < 1) | scores.alarm)
+    for row, step in zip(*np.nonzero(found), strict=True):
+        first = max(
+            start + step + 1 - min(scores.window[row, step], _LONGEST_WINDOW), series.born[row], 0
+        )
+        values = series.panel.values[row, first : start + step + 1]
+        yield Candidate(
+            series.days[start + step].item(),
+            series.panel.times[first].date(),
+            "",
+            float(np.nansum(values)),
+            float(np.nan_to_num(scores.expected[row, step]) * (~np.isnan(values)).sum()),
+            float(scores.score[row, step]),
+            float(p_value[row, step]),
+            regions=() if series.regions[row] == ALL else (series.regions[row],),
+            detector=name,
+            substance=series.substances[row],
+            level=LEVELS[levels[row]],
+            tests=float(tests[row, step]),
+            eligible=isinstance(detector, Counts) or bool(scores.alarm[row, step]),
+        )
 
 
 def _score(db: Connection, detector: SeriesDetector, series: SeriesSet, start: int) -> SeriesScores:
     if getattr(detector, "scope", "") == "hours":
         return score_hours(db, detector, series, start)
     if not isinstance(detector, Counts):
-        return detector.score(replace(series.panel, names=tuple(series.substances)), start)
+        return detector.score(series.panel, start)
     first = max(start - SCALES[series.panel.period].windows[-1], 0)
     recent = series.since(first)
     return detector.score_against(recent.panel, read_baselines(db, recent), start - first)

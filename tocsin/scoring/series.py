@@ -7,13 +7,15 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from detectors.arrays import Bools, Ints
+from detectors.arrays import Bools, Floats, Ints
 from detectors.series.panel import Panel
 from tocsin.ingest.text import ALL
 from tocsin.periods import Dates
+from tocsin.scoring.environment import indicators, read_covariates
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, arrays
 
+LEVELS = ("total", "substance", "region", "substance by region")
 _CHUNK_CELLS = 1_500_000  # series x steps scored at a time, which bounds memory
 
 # A period can be scored if all its days are in the data, were reported, and passed the checks.
@@ -37,6 +39,33 @@ class SeriesSet:
     regions: list[str]
     born: Ints
     """The step of each series' first record. It has no rows before that."""
+    tested: Floats
+    """Level x step: how many series the whole project has."""
+
+    @property
+    def levels(self) -> Ints:
+        """Each series' place in `LEVELS`."""
+        return (np.array(self.substances) != ALL) + 2 * (np.array(self.regions) != ALL)
+
+    @classmethod
+    def of(cls, panel: Panel, days: Dates, keys: list[tuple[str, str]]) -> "SeriesSet":
+        """From counts whose rows are these substances and regions, parents first."""
+        row_of = {key: row for row, key in enumerate(keys)}
+        parents = [
+            row_of[s if r != ALL else ALL, ALL] if row else -1 for (s, r), row in row_of.items()
+        ]
+        born = np.argmax(np.column_stack([panel.values > 0, np.ones(len(keys))]), axis=1)
+        substances, regions = (list(names) for names in zip(*keys, strict=True))
+        series = cls(
+            replace(panel, parents=np.array(parents)),
+            days,
+            substances,
+            regions,
+            born,
+            np.zeros((len(LEVELS), len(days) + 1)),
+        )
+        np.add.at(series.tested, (series.levels, born), 1)
+        return replace(series, tested=series.tested.cumsum(axis=1)[:, :-1])
 
     def step(self, day: date) -> int:
         """The first step that ends on or after a day."""
@@ -51,18 +80,27 @@ class SeriesSet:
         substances, regions = (
             [names[i] for i in rows] for names in (self.substances, self.regions)
         )
-        return SeriesSet(panel, self.days, substances, regions, self.born[rows])
+        return SeriesSet(panel, self.days, substances, regions, self.born[rows], self.tested)
 
     def since(self, start: int) -> "SeriesSet":
         """Without the steps before `start`."""
+        return replace(self._cut(slice(start, None)), born=self.born - start)
+
+    def until(self, stop: int) -> "SeriesSet":
+        """Without the steps from `stop` on."""
+        return self._cut(slice(stop))
+
+    def _cut(self, steps: slice) -> "SeriesSet":
         old = self.panel
+        covariates = None if old.covariates is None else old.covariates[steps]
         panel = replace(
             old,
-            values=old.values[:, start:],
-            times=old.times[start:],
-            holidays=old.holidays[start:],
+            values=old.values[:, steps],
+            times=old.times[steps],
+            holidays=old.holidays[steps],
+            covariates=covariates,
         )
-        return replace(self, panel=panel, days=self.days[start:], born=self.born - start)
+        return replace(self, panel=panel, days=self.days[steps], tested=self.tested[:, steps])
 
     def chunks(self) -> Iterator[tuple["SeriesSet", Bools]]:
         """Parts that can be scored alone, each with a mask of its own rows among their ancestors."""
@@ -105,27 +143,23 @@ def load_series(db: Connection, settings: Settings, last: date) -> SeriesSet | N
     periods = arrays(db, _PERIODS, {"last": last, "whole": settings.records.whole_periods})
     ends, starts, usable = periods.values()
     keys = db.execute(
-        """select substance, region, min(day) from series_period where day <= $last group by 1, 2
+        """select substance, region from series_period where day <= $last group by 1, 2
            order by substance <> $all, substance, region <> $all, region""",
         {"last": last, "all": ALL},
     ).fetchall()
     if not keys:
         return None
-    substances, regions, firsts = (list(column) for column in zip(*keys, strict=True))
-    row_of = {key[:2]: row for row, key in enumerate(keys)}
-    parents = [row_of[s if r != ALL else ALL, ALL] if row else -1 for (s, r), row in row_of.items()]
-    holidays = db.sql("select day from calendar where holiday is not null").fetchall()
+    holidays = [
+        day for (day,) in db.sql("select day from calendar where holiday is not null").fetchall()
+    ]
     panel = Panel.of(
-        np.zeros((len(keys), len(ends))),
-        starts[0],
-        period=settings.period,
-        holidays=[day for (day,) in holidays],
-        parents=parents,
+        np.zeros((len(keys), len(ends))), starts[0], period=settings.period, holidays=holidays
     )
+    if settings.period == "day" and settings.calendar.covariates:
+        panel = replace(panel, covariates=indicators(read_covariates(db, last)))
     days = ends.astype("datetime64[D]")
-    born = np.searchsorted(days, np.array(firsts, "datetime64[D]"))
-    series = SeriesSet(panel, days, substances, regions, born)
-    counts = series.cells(db, "series_period", "count")
+    counts = SeriesSet.of(panel, days, keys).cells(db, "series_period", "count")
     panel.values[counts["row"], counts["step"]] = counts["count"]
+    series = SeriesSet.of(panel, days, keys)
     panel.values[:, ~usable] = np.nan
     return series

@@ -7,29 +7,51 @@ its own day and every later one stale, and no earlier one.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
-from typing import Literal
+from types import MappingProxyType
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
+from detectors.options import Registry
+from detectors.patterns.registry import PATTERN_DETECTORS
+from detectors.scan.daily import SCAN_DETECTORS
+from detectors.series.registry import SERIES_DETECTORS
 from tocsin.errors import TocsinError
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.settings import Settings
 from tocsin.storage.published import publish
 from tocsin.storage.warehouse import Connection, append, fingerprint, scalar
 
-Stage = Literal["marts", "quality", "baselines", "scores", "alerts"]
+Stage = Literal["marts", "quality", "baselines", "scores", "patterns", "clusters", "alerts"]
 
-# In the order of the pipeline: the settings that each stage adds, and the tables that it writes.
-STAGES: dict[Stage, tuple[set[str], tuple[str, ...]]] = {
-    "marts": (
-        {"period", "week_starts", "records", "calendar"},
-        ("records", "calendar", "feed_day", "substance_day", "region_feature_day", "series_period", "substance_hour"),
+
+class Plan(NamedTuple):
+    """What a stage reads and writes."""
+
+    after: tuple[Stage, ...]
+    settings: tuple[str, ...]
+    tables: tuple[str, ...]
+    detectors: Registry = MappingProxyType({})
+
+
+_MARTS = (
+    "calendar",
+    "feed_day",
+    "substance_day",
+    "region_feature_day",
+    "series_period",
+    "substance_hour",
+)
+STAGES: dict[Stage, Plan] = {
+    "marts": Plan((), ("period", "week_starts", "records", "calendar"), ("records", *_MARTS)),
+    "quality": Plan(("marts",), ("quality",), ("data_issues",)),
+    "baselines": Plan(("quality",), (), ("baselines",)),
+    "scores": Plan(("baselines",), (), ("scores", "series_findings"), SERIES_DETECTORS),
+    "patterns": Plan(("quality",), (), ("patterns",), PATTERN_DETECTORS),
+    "clusters": Plan(("baselines",), ("regions",), ("clusters",), SCAN_DETECTORS),
+    "alerts": Plan(
+        ("scores", "patterns", "clusters"), ("alerts",), ("null_peaks", "signals", "alert_days")
     ),
-    "quality": ({"quality"}, ("data_issues",)),
-    "baselines": (set(), ("baselines",)),
-    "scores": ({"detectors"}, ("scores",)),
-    "alerts": ({"alerts"}, ("signals", "alert_days")),
 }
 
 
@@ -39,15 +61,15 @@ def data_span(db: Connection) -> Days | None:
     return Days(first, last) if first else None
 
 
-def first_stale(db: Connection, settings: Settings, stage: Stage) -> date | None:
+def first_stale(db: Connection, project: Project, stage: Stage) -> date | None:
     """The first day on which a stage is missing or out of date."""
     query = "select day, fingerprint from raw.ledger where stage = ?"
     stored = dict(db.execute(query, [stage]).fetchall())
-    wanted = _fingerprints(db, settings, stage)
+    wanted = _fingerprints(db, project, stage)
     return next((day for day, value in wanted.items() if stored.get(day) != value), None)
 
 
-def begin(db: Connection, settings: Settings, stage: Stage, asked: Days) -> Days:
+def begin(db: Connection, project: Project, stage: Stage, asked: Days) -> Days:
     """The days to compute: those asked for, and any earlier ones that are stale.
 
     A day depends on all the days before it, so it gives the same rows alone as in a backfill.
@@ -56,13 +78,13 @@ def begin(db: Connection, settings: Settings, stage: Stage, asked: Days) -> Days
     if span is None or asked.last < span.first or asked.first > span.last:
         raise TocsinError(f"There are no records for {asked}. The data covers {span or 'no day'}.")
     last = min(asked.last, span.last)
-    for earlier in list(STAGES)[: list(STAGES).index(stage)]:
-        if (stale := first_stale(db, settings, earlier)) and stale <= last:
+    for earlier in STAGES[stage].after:
+        if (stale := first_stale(db, project, earlier)) and stale <= last:
             raise TocsinError(
                 f"The {earlier} are missing or stale from {stale}. "
                 "Materialize the upstream assets too, or use the daily job."
             )
-    first = min(max(asked.first, span.first), first_stale(db, settings, stage) or date.max)
+    first = min(max(asked.first, span.first), first_stale(db, project, stage) or date.max)
     db.execute(
         "delete from raw.ledger where stage = ? and day between ? and ?", [stage, first, last]
     )
@@ -71,14 +93,14 @@ def begin(db: Connection, settings: Settings, stage: Stage, asked: Days) -> Days
 
 def finish(db: Connection, project: Project, stage: Stage, days: Days) -> None:
     """Publish a stage's tables, and only then record the days as current."""
-    for table in STAGES[stage][1]:
+    for table in STAGES[stage].tables:
         if table != "records":  # a view
             db.execute(f"delete from {table} where day not in (select day from raw.days)")
         publish(db, project, table, days)
     db.execute(
         "delete from raw.ledger where stage = ? and day not in (select day from raw.days)", [stage]
     )
-    done = _fingerprints(db, project.settings, stage)
+    done = _fingerprints(db, project, stage)
     rows = [{"stage": stage, "day": day, "fingerprint": done[day]} for day in days.each()]
     append(db, "raw.ledger", pa.Table.from_pylist(rows))
 
@@ -86,17 +108,30 @@ def finish(db: Connection, project: Project, stage: Stage, days: Days) -> None:
 @contextmanager
 def computing(db: Connection, project: Project, stage: Stage, asked: Days) -> Iterator[Days]:
     """Yield the days to compute, with the stage's tables cleared for them."""
-    days = begin(db, project.settings, stage, asked)
-    for table in STAGES[stage][1]:
+    days = begin(db, project, stage, asked)
+    for table in STAGES[stage].tables:
         db.execute(f"delete from {table} where day between ? and ?", days)
     yield days
     finish(db, project, stage, days)
 
 
-def _fingerprints(db: Connection, settings: Settings, stage: Stage) -> dict[date, str]:
-    stages = list(STAGES)[: list(STAGES).index(stage) + 1]
-    sections = set().union(*(STAGES[name][0] for name in stages))
-    running = fingerprint(settings.model_dump_json(include=sections))
+def _configuration(project: Project, stage: Stage) -> str:
+    """A fingerprint of all the settings that a stage's rows depend on."""
+    plan, settings = STAGES[stage], project.settings
+    detectors = {
+        name: own for name, own in sorted(settings.detectors.items()) if name in plan.detectors
+    }
+    places = project.root / (settings.regions.places or "")
+    return fingerprint(
+        settings.model_dump_json(include=set(plan.settings)),
+        detectors,
+        places.read_bytes() if "regions" in plan.settings and places.is_file() else None,
+        [_configuration(project, earlier) for earlier in plan.after],
+    )
+
+
+def _fingerprints(db: Connection, project: Project, stage: Stage) -> dict[date, str]:
+    running = _configuration(project, stage)
     # When the data ends earlier than it did, its last day is redone to drop the days after it.
     overhang = scalar(
         db,

@@ -26,7 +26,11 @@ TABLES = {
     "data_issues": 'day, "check"',
     "baselines": "day, substance, region",
     "scores": "day, detector, substance, region",
-    "signals": "day, detector, substance, region",
+    "series_findings": "all",
+    "patterns": "all",
+    "clusters": "all",
+    "null_peaks": "all",
+    "signals": "all",
     "alert_days": "day, alert_id",
     "alerts": "first_day, substance, region, alert_id",
 }

@@ -56,12 +56,26 @@ create table scores (
     alarm boolean, "window" integer
 );
 
-create table signals (
-    day date, detector varchar, substance varchar, region varchar, since date,
-    score double, p_value double, recurrence_days double
+create table series_findings (
+    day date, since date, description varchar, observed double, expected double, score double,
+    p_value double, regions varchar[], features varchar[], terms varchar[], records varchar[],
+    detector varchar, substance varchar, level varchar, tests double, eligible boolean
 );
 
+create table patterns as from series_findings;
+
+create table clusters as from series_findings;
+
+create table null_peaks (day date, detector varchar, level varchar, days double, peaks double[]);
+
+create table signals as
+select day, '' as alert_id, detector, substance, 0::double as recurrence_days,
+       * exclude (day, detector, substance, level, tests, eligible)
+from series_findings;
+
 create table alert_days (
-    day date, alert_id varchar, substance varchar, region varchar, since date,
-    observed bigint, expected double, p_value double, recurrence_days double, detectors varchar
+    day date, alert_id varchar, change varchar, severity varchar, substance varchar,
+    regions varchar[], features varchar[], terms varchar[], records varchar[], description varchar,
+    since date, until date, observed bigint, expected double, p_value double,
+    recurrence_days double, detectors varchar, subgroup varchar
 );

@@ -14,7 +14,12 @@ from detectors.patterns.wsare import Wsare
 
 YEAR, _LONGEST_DELAY = 365, 14
 _THRESHOLDS = np.arange(20, 251) / 1000
-_PUBLISHED = {"wsare_2_0": "WSARE 2.0", "wsare_2_5": "WSARE 2.5", "wsare_3_0": "WSARE 3.0", "eigenevent": "EigenEvent"}
+_PUBLISHED = {
+    "wsare_2_0": "WSARE 2.0",
+    "wsare_2_5": "WSARE 2.5",
+    "wsare_3_0": "WSARE 3.0",
+    "eigenevent": "EigenEvent",
+}
 
 
 def read_sets(folder: Path) -> Iterator[Evidence]:
@@ -23,7 +28,9 @@ def read_sets(folder: Path) -> Iterator[Evidence]:
     environments = pd.read_parquet(folder / "environment.parquet").sort_values(["set", "day"])
     features = [name.replace("_", "=") for name in counts.columns[3:]]
     regions = [str(region) for region in counts["region"].unique()]
-    for (_, rows), (_, environment) in zip(counts.groupby("set"), environments.groupby("set"), strict=True):
+    for (_, rows), (_, environment) in zip(
+        counts.groupby("set"), environments.groupby("set"), strict=True
+    ):
         cube = rows.iloc[:, 3:].to_numpy(float).reshape(len(environment), len(regions), -1)
         yield Evidence(
             pd.Timestamp(environment["day"].iloc[0]).date(),
@@ -38,7 +45,9 @@ def read_answers(folder: Path) -> tuple[dict[str, Floats], Ints]:
     table = pd.read_parquet(folder / "published_p_values.parquet").sort_values(["set", "day"])
     releases = pd.read_csv(folder / "releases.csv", parse_dates=["release_day"]).sort_values("set")
     days = (releases["release_day"] - pd.Timestamp(table["day"].min())).dt.days.to_numpy()
-    return {name: table[column].to_numpy().reshape(-1, YEAR) for column, name in _PUBLISHED.items()}, days
+    return {
+        name: table[column].to_numpy().reshape(-1, YEAR) for column, name in _PUBLISHED.items()
+    }, days
 
 
 def second_year(find: Callable[[Evidence, int], list[Finding]], evidence: Evidence) -> Floats:
@@ -56,7 +65,9 @@ def score_protocol(p_values: Floats, releases: Ints) -> dict[str, float]:
 
     def delay(threshold: float, earliest: int) -> float:
         alarms = (p_values <= threshold) & (after >= earliest)
-        return float(np.where(alarms, after, _LONGEST_DELAY).min(axis=1).clip(max=_LONGEST_DELAY).mean())
+        return float(
+            np.where(alarms, after, _LONGEST_DELAY).min(axis=1).clip(max=_LONGEST_DELAY).mean()
+        )
 
     quiet = np.sort(p_values[after < 0])
     false_alarms = quiet.searchsorted(_THRESHOLDS, side="right") / len(releases) / 12
@@ -77,11 +88,16 @@ def measure(folder: Path) -> pd.DataFrame:
     sets = list(read_sets(folder))
     detectors = {"EigenEvent": EigenEvent(least_history=2).find}
     detectors |= {f"WSARE {version}": Wsare(version).find for version in ("2.0", "2.5", "3.0")}
-    ours = {name: np.array([second_year(find, each) for each in sets]) for name, find in detectors.items()}
+    ours = {
+        name: np.array([second_year(find, each) for each in sets])
+        for name, find in detectors.items()
+    }
     rows = [
         {"method": name, "p_values": source} | score_protocol(p_values, releases)
         for source, results in (("published", published), ("Tocsin", ours))
         for name, p_values in results.items()
     ]
-    rows[len(published)]["largest_difference"] = np.abs(ours["EigenEvent"] - published["EigenEvent"]).max()
+    rows[len(published)]["largest_difference"] = np.abs(
+        ours["EigenEvent"] - published["EigenEvent"]
+    ).max()
     return pd.DataFrame(rows)

@@ -21,7 +21,9 @@ _PUBLISHED = {
 def measure(folder: Path) -> pd.DataFrame:
     """One row for each published anomaly."""
     scripts = pd.read_csv(folder / "scripts.csv")
-    scores = detect(scripts, "surprisal", date="month", value="scripts", by="atc2", retrospective=True)
+    scores = detect(
+        scripts, "surprisal", date="month", value="scripts", by="atc2", retrospective=True
+    )
     scores = scores.assign(month=scores["day"].dt.strftime("%Y-%m"))
     ranks = scores.set_index(["atc2", "month"])["score"].rank(ascending=False)
     wanted = [(group, month) for group, months in _PUBLISHED.items() for month in months]

@@ -38,7 +38,9 @@ def measure(folder: Path) -> pd.DataFrame:
             limits = [np.quantile(s[~d], 1 - _FALSE_ALARMS, method="higher") for s, d in parts]
             alarm = (score > np.repeat(limits, len(score) // groups)[:, None]) & during
             found = alarm.any(axis=1)
-            delay = np.where(found, alarm.argmax(axis=1) - during.argmax(axis=1), during.sum(axis=1))
+            delay = np.where(
+                found, alarm.argmax(axis=1) - during.argmax(axis=1), during.sum(axis=1)
+            )
             default.setdefault(threshold, np.where(found, delay, np.nan))
             rows.append(
                 {

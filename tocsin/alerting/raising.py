@@ -1,0 +1,142 @@
+"""Storing each day's signals, and the state of each alert as of that day."""
+
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from detectors.registry import configured
+from detectors.series.registry import SERIES_DETECTORS
+from tocsin.alerting.calibration import Calibration, NullPeaks, null_peaks
+from tocsin.alerting.merging import ALWAYS, Episode, merge, signals_within
+from tocsin.alerting.subgroup import driving_subgroup
+from tocsin.ingest.text import ALL, fold
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.scoring.candidates import Candidate, read_candidates
+from tocsin.scoring.geography import Geography
+from tocsin.scoring.nulls import null_runs
+from tocsin.scoring.series import load_series
+from tocsin.settings import Settings
+from tocsin.storage.published import publish_whole
+from tocsin.storage.warehouse import Connection, append
+
+_ALERTS = """
+    with spans as (
+        select alert_id, min(day) as first_day, max(day) as last_day, count(*) as signal_days
+        from alert_days group by alert_id
+    )
+    select alert_id, first_day, last_day, substance,
+           coalesce(nullif(array_to_string(regions, ';'), ''), 'all') as region,
+           observed, round(expected, 2) as expected, round(observed - expected, 2) as excess, severity,
+           if((select greatest(max(day), date '{last}') from raw.ledger where stage = 'alerts') - last_day
+              > {merge_days}, 'closed', 'open') as status,
+           since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
+           regions, features, terms, records
+    from spans inner join alert_days using (alert_id) where day = last_day
+"""
+_TOTALS = """
+    select sum(observed), sum(expected order by day, region) filter (observed is not null)
+    from baselines where substance = ? and list_contains(?, region) and day between ? and ?
+"""
+
+
+def write_alerts(db: Connection, project: Project, days: Days) -> None:
+    """Replay all signals up to the last of these days, and store these days' part."""
+    settings = project.settings
+    candidates = read_candidates(db, days.last)
+    calibration = Calibration(candidates, _null_peaks(db, settings, days), settings)
+    candidates += _always(db, settings, days.last)
+    budget = settings.alerts.false_alerts_per_month
+    found = signals_within(budget, candidates, calibration, settings.detectors)
+    signals, states = [], []
+    for episode in merge(found, settings.merge_days, Geography.of(db, project)):
+        own = [signal for signal in episode.signals if signal.candidate.day >= days.first]
+        signals += [
+            vars(s.candidate)
+            | {"alert_id": episode.alert_id, "recurrence_days": s.recurrence_days or None}
+            for s in own
+        ]
+        states += [
+            _state(db, settings, episode, day) for day in sorted({s.candidate.day for s in own})
+        ]
+    if signals:
+        append(
+            db,
+            "signals",
+            pa.Table.from_pylist(signals).drop_columns(["eligible", "tests", "level"]),
+        )
+        append(db, "alert_days", pa.Table.from_pylist(states))
+
+
+def publish_alerts(db: Connection, project: Project, days: Days) -> None:
+    """Publish the list of alerts, one row each, as of the last day that has been run."""
+    query = _ALERTS.format(merge_days=project.settings.merge_days, last=days.last)
+    publish_whole(db, project, "alerts", query)
+
+
+def _null_peaks(db: Connection, settings: Settings, days: Days) -> list[NullPeaks]:
+    if series := load_series(db, settings, days.last):
+        detectors = configured(settings.detectors, SERIES_DETECTORS)
+        if new := null_peaks(null_runs(series, detectors, series.step(days.first)), settings):
+            append(db, "null_peaks", pa.Table.from_pylist([asdict(peaks) for peaks in new]))
+    stored = db.execute("from null_peaks where day <= ? order by all", [days.last]).fetchall()
+    return [NullPeaks(*row) for row in stored]
+
+
+def _always(db: Connection, settings: Settings, last: date) -> list[Candidate]:
+    """Any record of a named substance, even with no history."""
+    named = set(map(fold, settings.alerts.always))
+    known = db.sql("select distinct substance from series_period").fetchall() if named else []
+    rows = db.execute(
+        """select day, period_start, observed, coalesce(expected, 0), substance
+           from baselines inner join calendar using (day)
+           where list_contains(?::varchar[], substance) and region = 'all' and observed > 0 and day <= ?""",
+        [[name for (name,) in known if fold(name) in named], last],
+    ).fetchall()
+    return [
+        Candidate(
+            day, since, "", observed, expected, 0.0, 1.0, detector=ALWAYS, substance=substance
+        )
+        for day, since, observed, expected, substance in rows
+    ]
+
+
+def _state(db: Connection, settings: Settings, episode: Episode, day: date) -> dict[str, Any]:
+    lead = episode.lead(day)
+    about, so_far = lead.candidate, [s.candidate for s in episode.signals if s.candidate.day <= day]
+    same = [candidate for candidate in so_far if candidate.scope == about.scope]
+    if about.features or about.terms or about.records:  # no series counts just these records
+        about, subgroup = (
+            max(same, key=lambda c: (c.observed - c.expected, c.day)),
+            list(about.features),
+        )
+        since, until, observed, expected = about.since, about.day, about.observed, about.expected
+    else:
+        since, until = min(same[0].since, about.since), max(same[-1].day, about.day)
+        scope = [about.substance, list(about.regions or [ALL]), since, until]
+        observed, expected = db.execute(_TOTALS, scope).fetchall()[0]
+        described = settings.records.features
+        subgroup = (
+            driving_subgroup(db, about.substance, about.regions, since, until) if described else []
+        )
+    before = max((c.day for c in so_far if c.day < day), default=None)
+    escalated = before and episode.severity(before) != episode.severity(day)
+    return {
+        name: getattr(about, name)
+        for name in ("substance", "regions", "features", "terms", "records", "description")
+    } | {
+        "day": day,
+        "alert_id": episode.alert_id,
+        "change": "escalated" if escalated else "continued" if before else "opened",
+        "severity": episode.severity(day),
+        "since": since,
+        "until": until,
+        "observed": observed,
+        "expected": expected or 0.0,
+        "p_value": lead.candidate.p_value if lead.recurrence_days else None,
+        "recurrence_days": lead.recurrence_days or None,
+        "detectors": " ".join(sorted({candidate.detector for candidate in so_far})),
+        "subgroup": ";".join(subgroup),
+    }

@@ -1,0 +1,78 @@
+"""Running the pattern detectors that the settings name."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
+
+from detectors.patterns.evidence import SEVERAL, Cube, Evidence, PatternDetector
+from detectors.patterns.registry import PATTERN_DETECTORS
+from detectors.registry import configured
+from tocsin.ingest.text import ALL
+from tocsin.periods import Days
+from tocsin.scoring.candidates import Candidate, rounded, write_candidates
+from tocsin.scoring.environment import read_environment
+from tocsin.settings import Records, Settings
+from tocsin.storage.warehouse import Connection, arrays
+
+RECORD_NAME = "coalesce(record_id, file || ':' || line)"
+_DAYS = """
+    select day, status <> 'missing' and day not in (select day from data_issues where blocking)
+    from feed_day where day <= ? order by day
+"""
+
+
+def write_patterns(db: Connection, settings: Settings, days: Days) -> None:
+    """Store these days' findings."""
+    for name, detector in configured(settings.detectors, PATTERN_DETECTORS).items():
+        evidence = load_evidence(db, settings.records, detector.needs, days.last)
+        start = (days.first - evidence.first).days
+        write_candidates(db, "patterns", find_patterns(name, detector, evidence, start))
+
+
+def find_patterns(
+    name: str, detector: PatternDetector, evidence: Evidence, start: int
+) -> Iterator[Candidate]:
+    """A detector's findings of a rise, with any substance taken out of their features."""
+    for finding in detector.find(evidence, start):
+        substance = next((f for f in finding.features if f.startswith("substance=")), ALL)
+        numbers = {key: rounded(getattr(finding, key)) for key in ("expected", "score", "p_value")}
+        features = tuple(feature for feature in finding.features if feature != substance)
+        if finding.p_value < 1 and finding.observed > finding.expected:
+            values = vars(finding) | numbers | {"features": features}
+            yield Candidate(**values, detector=name, substance=substance.removeprefix("substance="))
+
+
+def load_evidence(db: Connection, mapping: Records, needs: str, last: date) -> Evidence:
+    """What one detector needs, from the first day to `last`."""
+    days, reported = arrays(db, _DAYS, [last]).values()
+    first, environment = days[0].astype("datetime64[D]").item(), read_environment(db, last)
+    if needs != "cube":
+        return Evidence(first, reported, environment, read_records(db, mapping, needs, first, last))
+    query = "select day - ? as day, region, feature, count from region_feature_day where day <= ?"
+    return Evidence(
+        first, reported, environment, cube=Cube.of(db.execute(query, [first, last]).df(), len(days))
+    )
+
+
+def read_records(
+    db: Connection, mapping: Records, needs: str, first: date, last: date, source: str = "records"
+) -> pd.DataFrame:
+    """Records with one column for each attribute, in an order that does not depend on delivery."""
+    columns, labels, values = ["day - $first"], ["day"], {"first": first, "last": last}
+    parameters: dict[str, object] = dict(values)
+    if needs == "records":
+        columns += ["time", RECORD_NAME, "latitude", "longitude"]
+        labels += ["time", "id", "latitude", "longitude"]
+    if needs in ("text", "records"):
+        columns, labels = [*columns, "text"], [*labels, "text"]
+    if needs != "text":
+        columns += [f"array_to_string(substances, chr({ord(SEVERAL)}))", "region"]
+        labels += ["substance", "region"]
+        for i, name in enumerate(mapping.features):
+            own = f"[f[length($name{i}) + 1:] for f in features if starts_with(f, $name{i})]"
+            columns.append(f"array_to_string({own}, chr({ord(SEVERAL)}))")
+            labels, parameters[f"name{i}"] = [*labels, name], f"{name}="
+    query = f"select {', '.join(columns)}, sum(count)::bigint from {source} where day <= $last group by all order by all"
+    records = db.execute(query, parameters).df().set_axis([*labels, "weight"], axis=1)
+    return records.drop(columns="time") if needs == "records" else records
