@@ -32,7 +32,7 @@ def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         notes = []
         if unplaced:
             notes = [
-                f"no coordinates for {', '.join(unplaced[:20])}. Their records count, but are in no cluster."
+                f"no coordinates for {', '.join(map(repr, unplaced[:20]))}: their records count, but are in no cluster."
             ]
             context.log.warning(notes[0])
         return dg.MaterializeResult(metadata=facts | {"notes": notes})

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 Registry = Mapping[str, tuple[type[Any], dict[str, Any]]]
 
 
-def require(condition: bool, message: str) -> None:
+def require(condition: object, message: str) -> None:
     """Refuse an option or an input that is out of range."""
     if not condition:
         raise ValueError(message)

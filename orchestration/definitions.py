@@ -5,6 +5,7 @@ import os
 import dagster as dg
 
 from assets.alerts import alerting
+from assets.backtest import backtest
 from assets.detection import detection
 from assets.gate import data_issues
 from assets.marts import marts
@@ -12,7 +13,7 @@ from assets.raw import raw_records
 from assets.resources import ProjectResource
 from assets.searches import searches
 from orchestration import jobs
-from orchestration.partitions import daily_partitions
+from orchestration.partitions import daily_partitions, yearly_partitions
 from tocsin.errors import TocsinError
 from tocsin.ingest.inbox import ingest
 from tocsin.project import Project
@@ -21,7 +22,8 @@ from tocsin.storage.span import read_span
 
 def build(project: Project) -> dg.Definitions:
     """The definitions of one project, as its data stands."""
-    days = daily_partitions(read_span(project))
+    span = read_span(project)
+    days = daily_partitions(span)
     return dg.Definitions(
         assets=[
             raw_records,
@@ -30,8 +32,9 @@ def build(project: Project) -> dg.Definitions:
             *detection(days),
             *searches(days),
             *alerting(days),
+            *backtest(yearly_partitions(span)),
         ],
-        jobs=[jobs.ingest, jobs.daily],
+        jobs=[jobs.ingest, jobs.daily, jobs.backtest],
         resources={"tocsin": ProjectResource(folder=str(project.root))},
         # Each new process would spend seconds on imports. The detectors use the cores themselves.
         executor=dg.in_process_executor,

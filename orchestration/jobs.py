@@ -13,3 +13,9 @@ daily = dg.define_asset_job(
     dg.AssetSelection.groups("raw", "marts", "quality", "detection", "alerting"),
     description="From files to alerts, for one day or, in a single run, for a range of days.",
 )
+
+backtest = dg.define_asset_job(
+    "backtest",
+    dg.AssetSelection.groups("evaluation"),
+    description="Replay the history, a year to a partition, against known or injected events.",
+)

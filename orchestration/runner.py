@@ -14,13 +14,26 @@ from dagster._core.storage.tags import (
 
 from orchestration.definitions import build
 from orchestration.instance import use_project
+from orchestration.partitions import yearly_partitions
 from tocsin.errors import TocsinError
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage import ledger
+from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import open_warehouse
 
 Progress = Callable[[str], None]
+_STEPS = {
+    "dbt": "Aggregating with dbt",
+    "data_issues": "Checking quality",
+    "baselines": "Forecasting baselines",
+    "scores": "Scoring",
+    "clusters": "Scanning for clusters",
+    "patterns": "Searching for patterns",
+    "alerts": "Raising alerts",
+    "report": "Writing the report",
+    "backtest_trials": "Replaying the history",
+}
 
 
 class RunFailedError(Exception):
@@ -59,13 +72,23 @@ class Runner:
 
     def daily(self, days: Days) -> list[str]:
         """Materialize every asset for these days, in one run. Returns the scan's warnings."""
-        clusters = self.execute("daily", range_tags(days)).asset_materializations_for_node(
-            "clusters"
-        )
+        clusters = self.execute("daily", _range(*days)).asset_materializations_for_node("clusters")
         notes: Any = clusters[0].metadata["notes"].value
         return list(notes)
 
-    def execute(self, name: str, tags: dict[str, str]) -> dg.ExecuteInProcessResult:
+    def backtest(self, plan: dict[str, Any], events_a_year: float) -> tuple[str, str]:
+        """Replay every year in one run. Returns the page, and the recommended settings."""
+        configs = {"backtest_trials": plan, "backtest_report": {"events_a_year": events_a_year}}
+        years = yearly_partitions(read_span(self.project)).get_partition_keys()
+        result = self.execute(
+            "backtest", _range(years[0], years[-1]), {k: {"config": v} for k, v in configs.items()}
+        )
+        facts = result.asset_materializations_for_node("backtest_report")[0].metadata
+        return str(facts["page"].value), str(facts["recommended"].value)
+
+    def execute(
+        self, name: str, tags: dict[str, str], ops: dict[str, Any] | None = None
+    ) -> dg.ExecuteInProcessResult:
         """Run a job, and raise what made it fail."""
 
         @dg.logger
@@ -78,7 +101,10 @@ class Runner:
             build(self.project), dg.Definitions(loggers={"steps": steps})
         )
         result = definitions.resolve_job_def(name).execute_in_process(
-            {"loggers": {"steps": {}}}, self.instance, raise_on_error=False, tags=tags
+            {"loggers": {"steps": {}}, "ops": ops or {}},
+            self.instance,
+            raise_on_error=False,
+            tags=tags,
         )
         for event in result.get_step_failure_events():
             failure = event.step_failure_data
@@ -100,15 +126,20 @@ class _StepHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         event = getattr(record, "dagster_event", None)
-        if event and event.is_step_start:
-            self.progress(event.step_key)
+        if event and event.is_step_start and event.step_key in _STEPS:
+            self.progress(_STEPS[event.step_key])
+        elif (
+            not event
+            and (meta := getattr(record, "dagster_meta", {})).get("op_name") == "backtest_trials"
+        ):
+            self.progress(meta["orig_message"])
 
 
-def range_tags(days: Days) -> dict[str, str]:
+def _range(first: object, last: object) -> dict[str, str]:
     """The tags that make one run cover a range of partitions."""
     return {
-        ASSET_PARTITION_RANGE_START_TAG: str(days.first),
-        ASSET_PARTITION_RANGE_END_TAG: str(days.last),
+        ASSET_PARTITION_RANGE_START_TAG: str(first),
+        ASSET_PARTITION_RANGE_END_TAG: str(last),
     }
 
 

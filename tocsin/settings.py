@@ -116,7 +116,13 @@ class Records(_Section):
         if bool(self.latitude) != bool(self.longitude) or (self.coordinates and self.latitude):
             raise ValueError("give both latitude and longitude, or coordinates alone.")
         for name in self.features:
-            if "=" in name or name.casefold() in ("substance", "region", "time", *NOT_ATTRIBUTES):
+            if "=" in name or name.casefold() in (
+                "substance",
+                "region",
+                "time",
+                "known",
+                *NOT_ATTRIBUTES,
+            ):
                 raise ValueError(f"a feature cannot be named {name!r}.")
         return self
 

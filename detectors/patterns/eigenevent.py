@@ -200,7 +200,7 @@ def _compare(
     spatial, feature, both = vectors
     _principal(grams[0], spatial)
     _principal(grams[1], feature)
-    core = _principal(tensor, both) * (spatial @ (both.reshape(today.shape) @ feature))
+    core = _principal(tensor, both) * (spatial * (both.reshape(today.shape) @ feature)).sum()
     right = np.zeros(today.shape[1])
     singular = _principal(today, right)
     return _distances(singular, core, today @ right / singular, spatial, right, feature)

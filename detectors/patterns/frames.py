@@ -47,7 +47,7 @@ def find_patterns(
     records = None
     if set(rows) != {"day", "region", "feature", "count"}:
         records = _records(rows, weight)
-        rows = _counts(records) if detector.needs == "cube" else rows[:0]
+        rows = feature_counts(records) if detector.needs == "cube" else rows[:0]
     cube = Cube.of(rows, len(days)) if len(rows) else None
     evidence = Evidence(days[0].date(), np.ones(len(days), bool), conditions, records, cube)
     first = max((pd.Timestamp(start) - days[0]).days, 0) if start else 0
@@ -75,7 +75,8 @@ def _records(rows: pd.DataFrame, weight: str | None) -> pd.DataFrame:
     return records if "id" in records else records.assign(id=records.index)
 
 
-def _counts(records: pd.DataFrame) -> pd.DataFrame:
+def feature_counts(records: pd.DataFrame) -> pd.DataFrame:
+    """Records as rows of day, region, feature and count."""
     base = records[["day"]].assign(region=records.get("region", "all"), count=records["weight"])
     names = [name for name in records if name not in (*NOT_ATTRIBUTES, "region")]
     require(bool(names), "The records have no attribute besides their region.")

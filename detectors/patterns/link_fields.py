@@ -79,7 +79,7 @@ class _Points(FieldIndex):
     """Numbers or places, in units of the noise, on a grid whose cells are two units wide."""
 
     def __init__(self, points: Floats) -> None:
-        self._points, present = points, ~np.isnan(points).any(axis=1)
+        self._points, present = points, np.isnan(points).sum(axis=1) == 0
         cells = np.clip(np.nan_to_num(points) // 2, -(2**29), 2**29).astype(np.int64)
         self._cells = cells @ np.array([1, 2**31])[: points.shape[1]]
         sides = np.array([-1, 0, 1])

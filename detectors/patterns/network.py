@@ -25,7 +25,7 @@ class Sample:
     sizes: tuple[int, ...]
     given: int
 
-    def table(self, child: int, parents: tuple[int, ...]) -> Floats:
+    def table(self, child: int, parents: tuple[int, ...]) -> np.ndarray:
         """Counts by the parents' joint value and the child's."""
         sizes = [self.sizes[v] for v in (*parents, child)]
         cells = self.joint(self.codes, (*parents, child))

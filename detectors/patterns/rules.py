@@ -155,7 +155,7 @@ def _search(recent: Ints, total: Ints, without: Ints, log_admit: float) -> tuple
 
 @kernel
 def _randomize(
-    pool: Ints,
+    pool: np.ndarray,
     size: int,
     offsets: Ints,
     matches: Ints,

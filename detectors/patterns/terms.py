@@ -86,10 +86,19 @@ class Terms:
                 kind = "rising" if expected[i] else "new"
                 when, since = evidence.date_of(day[i]), evidence.date_of(index.day_of[rows[0]])
                 score = float(-np.log10(max(p_value[i], 1e-300)))
-                figures = map(float, (recent[i], expected[i], score, corrected[i]))
+                described = f'{kind} term "{spellings[0]}"'
                 findings.append(
-                    Finding(when, since, f'{kind} term "{spellings[0]}"', *figures, terms=spellings)
-                )  # type: ignore[arg-type]
+                    Finding(
+                        when,
+                        since,
+                        described,
+                        float(recent[i]),
+                        float(expected[i]),
+                        score,
+                        float(corrected[i]),
+                        terms=spellings,
+                    )
+                )
         return findings
 
 

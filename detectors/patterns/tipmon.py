@@ -35,7 +35,7 @@ class Tipmon:
         """Each day's best pair, or the triplet around it. The score is log10 of the Bayes factor."""
         table = evidence.table("tipmon")
         index = LinkIndex(table, self.scenarios, history_days=self.history_days)
-        days, names = table["day"].to_numpy(), table["id"] if "id" in table else table.index
+        days, names = table["day"].to_numpy(), table.get("id", table.index)
         findings = []
         for day in np.unique(days[days >= max(start, _LEAST_DAYS)]):
             today = range(*days.searchsorted([day, day + 1]))

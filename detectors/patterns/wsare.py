@@ -134,7 +134,10 @@ class Wsare:
         )
         named = tuple(records.labels[i] for i in rule.components)
         size, share, when = counts[0].sum(), rule.baseline / counts[1].sum(), evidence.date_of(day)
-        found = f"{in_words(named)}: {rule.recent / size:.0%} of the day's records, {share:.{0 if share >= 0.01 else 1}%} expected"
+        usual = f"{share:.0%}" if share >= 0.01 else f"{share:.1%}"
+        found = (
+            f"{in_words(named)}: {rule.recent / size:.0%} of the day's records, {usual} expected"
+        )
         return Finding(
             when,
             when,

@@ -123,7 +123,8 @@ def _warn_of_unplaced(locations: pd.Index, points: Floats, cases: Floats) -> Non
         names = ", ".join(f"{locations[i]} ({cases[i]:,.0f})" for i in lost[:50])
         warnings.warn(
             f"No coordinates for {names}{' and more' if len(lost) > 50 else ''}. These "
-            f"{cases[lost].sum():,.0f} of {cases.sum():,.0f} cases count in the totals, and are in no cluster.",
+            f"{cases[lost].sum():,.0f} of {cases.sum():,.0f} cases count in the totals, "
+            "and are in no cluster.",
             stacklevel=3,
         )
 

@@ -111,7 +111,8 @@ class Scan:
             return self._bayesian(cases, problem, counts)
 
         shape = shape or self.shapes(cases, null.expected)
-        zones, blocked = [], np.zeros(len(cases.locations), bool)
+        zones: list[Zone] = []
+        blocked = np.zeros(len(cases.locations), bool)
         while (
             len(zones) < self.clusters
             and (zone := shape.best(problem, counts, blocked)).score > least
@@ -204,18 +205,16 @@ class Scan:
         return models.expectation(cases, steps, self.baseline, given_totals=self.given_totals)
 
     def _bayesian(self, cases: Cases, problem: Problem, counts: Floats) -> ScanResult:
+        mean, variance = cases.expected, cases.variance
+        if self._needs_history(cases):
+            mean, variance, _ = models.smooth(cases.counts, len(counts), self.baseline)
         dispersion = 1.0
-        if self._needs_history(cases) or cases.variance is not None:
-            given = (cases.expected, cases.variance)
-            mean, variance = (
-                given
-                if cases.variance is not None
-                else models.smooth(cases.counts, len(counts), self.baseline)[:2]
-            )
-            dispersion = max(float(np.sum(variance) / max(np.sum(mean), 1e-12)), 1.0)
+        if mean is not None and variance is not None:
+            dispersion = max(variance.sum() / max(mean.sum(), 1e-12), 1.0)
         around = self._around(cases, problem.expected)
         posterior = Posterior(problem, counts, around, dispersion, self.prior)
-        found, blocked = [], np.zeros(len(cases.locations), bool)
+        found: list[Cluster] = []
+        blocked = np.zeros(len(cases.locations), bool)
         while len(found) < self.clusters and len(around.members):
             zone, probability, p_value = posterior.best(blocked)
             if not zone.score > 0 or (found and p_value == 1):
@@ -231,7 +230,7 @@ class Scan:
     def _cluster(self, cases: Cases, problem: Problem, zone: Zone, p_value: float) -> Cluster:
         steps, (first, stop) = len(problem.expected), problem.windows[zone.window]
         cells, bounds = (
-            np.ix_(range(first, stop), zone.locations, zone.strata),
+            np.ix_(np.arange(first, stop), zone.locations, zone.strata),
             cases.bounds[-steps - 1 :],
         )
         strata = list(product(*cases.strata))

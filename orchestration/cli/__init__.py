@@ -31,6 +31,7 @@ for _command in (
     results.export,
     detect.detect,
     scan.scan,
+    evaluate.backtest,
     evaluate.benchmark,
 ):
     tocsin.add_command(_command)

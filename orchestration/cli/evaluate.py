@@ -1,10 +1,12 @@
 """Commands that measure how well the detectors do."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from orchestration.cli.terminal import format_option, note, say, show, warn
+from orchestration.cli.running import bring_up_to_date, working
+from orchestration.cli.terminal import EXISTING_FILE, FOLDER, format_option, note, say, show, warn
 from tocsin.errors import TocsinError
 from tocsin.evaluation.benchmarks import BENCHMARKS, run_benchmark
 
@@ -42,3 +44,49 @@ def benchmark(name: str, data: Path | None, form: str) -> None:
         if name == "all":
             say(f"\n{each}")
         show(table, form)
+
+
+@click.command()
+@FOLDER
+@click.option(
+    "--events", type=EXISTING_FILE, help="Known events: first_day, last_day, substance, region."
+)
+@click.option(
+    "--inject", type=click.IntRange(0), help="Simulated events. [default: 200, or 0 with --events]"
+)
+@click.option("--detector", "detectors", multiple=True, help="Another detector to compare.")
+@click.option(
+    "--events-a-year", type=click.FloatRange(0, min_open=True), default=4.0, help="For precision."
+)
+@click.option(
+    "--report-dates/--no-report-dates", default=True, help="Use only what was known each day."
+)
+@click.option("--seed", type=int, default=0)
+@format_option("table", "csv", "json")
+def backtest(
+    folder: Path,
+    events: Path | None,
+    inject: int | None,
+    events_a_year: float,
+    form: str,
+    **plan: Any,
+) -> None:
+    """Replay the project's history, to see what each detector and each budget would have found."""
+    import pandas as pd
+    import pyarrow as pa
+
+    from tocsin.evaluation.metrics import at_budget
+    from tocsin.project import Project
+
+    project = Project.open(folder)
+    plan |= {"events": events and str(events.resolve()), "detectors": list(plan["detectors"])}
+    plan["inject"] = inject if inject is not None else 0 if events else 200
+    with working(project) as runner:
+        for message in bring_up_to_date(runner, None, None)[1]:
+            warn(message)
+        page, recommended = runner.backtest(plan, events_a_year)
+    table = pd.read_csv(project.reports / "backtest.csv")
+    if form == "table":
+        table = at_budget(table, project.settings).filter(regex="^(?!.*_(low|high)$)")
+    show(pa.Table.from_pandas(table, preserve_index=False), form)
+    (say if form == "table" else note)(f"\nReport: {page}\n\nRecommended settings:\n{recommended}")

@@ -15,8 +15,9 @@ from tocsin.errors import TocsinError
 @format_option("table", "csv", "json")
 def alerts(folder: Path, form: str) -> None:
     """List the alerts, oldest first."""
-    from tocsin.alerting.alerts import SCOPE, alert_table
+    from tocsin.alerting.alerts import alert_table
     from tocsin.project import Project
+    from tocsin.scoring.candidates import SCOPE
 
     table = alert_table(Project.open(folder))
     brief = [*table.column_names[:7], "severity", "status", "detectors", "subgroup", "description"]

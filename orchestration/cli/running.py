@@ -3,6 +3,8 @@
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,19 +16,10 @@ from orchestration.cli.terminal import FOLDER, Day, note, progress, say, warn
 from tocsin.errors import TocsinError
 
 if TYPE_CHECKING:
+    from orchestration.runner import Runner
     from tocsin.periods import Days
     from tocsin.project import Project
 
-_STEPS = {
-    "dbt": "Aggregating with dbt",
-    "data_issues": "Checking quality",
-    "baselines": "Forecasting baselines",
-    "scores": "Scoring",
-    "clusters": "Scanning for clusters",
-    "patterns": "Searching for patterns",
-    "alerts": "Raising alerts",
-    "report": "Writing the report",
-}
 _LISTED = 8
 
 
@@ -39,39 +32,43 @@ def run(folder: Path, first: date | None, last: date | None) -> None:
     from tocsin.project import Project
 
     project = Project.open(folder)
-    days, refused = _materialize(project, first, last)
+    with working(project) as runner:
+        days, refused = bring_up_to_date(runner, first, last)
     _summarize(project, days)
     if refused:
         raise TocsinError(" ".join(refused))
 
 
-def _materialize(
-    project: "Project", first: date | None, last: date | None
-) -> tuple["Days | None", list[str]]:
-    """The days that were run, and the messages about files that were refused."""
+@contextmanager
+def working(project: "Project") -> Iterator["Runner"]:
+    """A runner that shows its progress."""
     with progress() as step:
         step("Reading the inbox")
         from orchestration.runner import RunFailedError, open_runner
-        from tocsin.reporting.sentences import plural
-
-        def announce(key: str) -> None:
-            if key in _STEPS:
-                step(_STEPS[key])
 
         try:
-            with open_runner(project, announce) as runner:
-                intake = runner.ingest()
-                if intake["refused"] and not intake["counted"]:
-                    raise TocsinError(" ".join(intake["refused"]))
-                _account(project, intake)
-                if days := runner.plan(first, last):
-                    step(f"Running {plural(days.size, 'day')}, {days}")
-                    for message in runner.daily(days):
-                        warn(message)
+            with open_runner(project, step) as runner:
+                yield runner
         except RunFailedError as error:
             raise click.ClickException(
                 f"{error}\nIts log is in: tocsin ui {project.root}"
             ) from None
+
+
+def bring_up_to_date(
+    runner: "Runner", first: date | None, last: date | None
+) -> tuple["Days | None", list[str]]:
+    """Returns the days that were run, and the messages about files that were refused."""
+    from tocsin.reporting.sentences import plural
+
+    intake = runner.ingest()
+    if intake["refused"] and not intake["counted"]:
+        raise TocsinError(" ".join(intake["refused"]))
+    _account(runner.project, intake)
+    if days := runner.plan(first, last):
+        runner.progress(f"Running {plural(days.size, 'day')}, {days}")
+        for message in runner.daily(days):
+            warn(message)
     return days, intake["refused"]
 
 
@@ -149,7 +146,8 @@ def demo(context: click.Context, folder: Path | None) -> None:
     if not (folder / TRUTH_FILE).exists():
         context.invoke(simulate, folder=folder)
     project = Project.open(folder)
-    _materialize(project, None, None)
+    with working(project) as runner:
+        bring_up_to_date(runner, None, None)
     alerts = read_alerts(project)
     others = list(alerts)
     for event in read_events(project.root / TRUTH_FILE):

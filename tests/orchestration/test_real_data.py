@@ -13,6 +13,7 @@ def test_cincinnati_counts_every_run_and_alerts_on_the_surge(cincinnati):
     raised = cli_frame("alerts", cincinnati)["first_day"]
     assert raised.between("2016-08-19", "2016-08-21").any()
     assert raised.between("2015-10-01", "2016-06-30").sum() <= 5
+    assert raised.between("2016-08-01", "2016-09-30").sum() <= 4
 
 
 def test_the_report_draws_its_charts_with_no_network(cincinnati, page):
@@ -21,13 +22,14 @@ def test_the_report_draws_its_charts_with_no_network(cincinnati, page):
     page.wait_for_selector("body[data-drawn]")
     alerts = table(cincinnati, "alerts")
     assert page.locator("article .chart svg").count() == len(alerts)
+    assert page.locator("#scan .map .marked").count() > 0
     surge = alerts.sort_values("observed").iloc[-1]
     marks = page.locator(f"#alert-{surge['alert_id']} path[fill='#b3261e']")
     assert marks.count() == surge["signal_days"]
     assert (page.errors, page.requests_made) == ([], [address])
 
 
-def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl(data, tmp_path):
+def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl_and_new_terms(data, tmp_path):
     folder = shutil.copytree(EXAMPLES / "connecticut", tmp_path / "connecticut")
     shutil.copytree(data / "connecticut", folder / "inbox", dirs_exist_ok=True)
     (folder / "inbox").chmod(0o755)
@@ -38,3 +40,9 @@ def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl(data, tmp_path
     assert table(folder, "feed_day")["total"].sum() == len(deaths)
     first = table(folder, "alerts").query("substance == 'Fentanyl'")["first_day"].min()
     assert pd.Timestamp("2013-10-01") <= first <= pd.Timestamp("2014-01-31")
+    alerts = table(folder, "alerts")
+    for term, deadline in (("xylazine", "2019-04-30"), ("fluorofentanyl", "2021-01-31")):
+        alert = alerts[alerts["description"].str.contains(term)].iloc[0]
+        assert alert["first_day"] <= pd.Timestamp(deadline)
+        listed = cli_frame("export", folder, "records", "--alert", alert["alert_id"])
+        assert len(listed) == alert["observed"]

@@ -18,6 +18,8 @@ def test_the_ui_shows_the_lineage_and_materializes_a_partition(ui, page):
     folder, address = ui
     page.set_default_timeout(90_000)
     page.goto(f"{address}/locations/tocsin/jobs/daily")
+    page.get_by_text("detection", exact=True).first.wait_for()
+    page.keyboard.press("Alt+e")  # opens the groups
     for asset in ("raw_records", "substance_day", "data_issues", "baselines", "scores", "alerts"):
         page.get_by_text(asset, exact=True).first.wait_for()
     page.get_by_role("button", name="Materialize all").click()

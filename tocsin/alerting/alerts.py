@@ -10,8 +10,7 @@ from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.scoring.patterns import RECORD_NAME
 from tocsin.storage.published import TABLES, reading
-
-SCOPE = ["regions", "features", "terms", "records"]
+from tocsin.storage.warehouse import arrow
 
 
 @dataclass(frozen=True)
@@ -64,9 +63,11 @@ def line_list(project: Project, alert_id: str) -> pa.Table:
     if alert is None:
         raise TocsinError(f"There is no alert {alert_id!r}. List them with: tocsin alerts DIR")
     with reading(project, "records", "data_issues") as db:
-        rows = db.execute(
+        rows = arrow(
+            db,
             f"""from records
-                where day between $since and $until and day not in (select day from data_issues where blocking)
+                where day between $since and $until
+                    and day not in (select day from data_issues where blocking)
                     and ($substance = 'all' or list_contains(substances, $substance))
                     and (len($regions::varchar[]) = 0 or list_contains($regions, region))
                     and (len($records::varchar[]) = 0 or list_contains($records, {RECORD_NAME}))
@@ -76,7 +77,7 @@ def line_list(project: Project, alert_id: str) -> pa.Table:
                 name: getattr(alert, name)
                 for name in ("since", "until", "substance", "regions", "records", "features")
             },
-        ).to_arrow_table()
+        )
     if alert.terms:
         rows = rows.filter(
             [not set(alert.terms).isdisjoint(terms(text)) for text in rows["text"].to_pylist()]

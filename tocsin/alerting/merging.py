@@ -13,6 +13,9 @@ from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.geography import Geography
 
 ALWAYS = "always"  # the detector of substances that alert on any record
+TERM_DAYS = (
+    56  # a rare word signals only on the days that it occurs, so its alert stays open longer
+)
 SEVERITIES = ("low", "medium", "high")
 _MEDIUM_DAYS, _HIGH_DAYS = 365.25, 100 * 365.25
 _EXPLAINS = 0.25  # of the excess in all substances, which one substance has to have to be its cause
@@ -85,9 +88,7 @@ def merge(signals: Iterable[Signal], merge_days: int, geography: Geography) -> l
     episodes: list[Episode] = []
     still_open: list[Episode] = []
     for day, today in groupby(sorted(signals, key=order), lambda signal: signal.candidate.day):
-        still_open = [
-            e for e in still_open if (day - e.signals[-1].candidate.day).days <= merge_days
-        ]
+        still_open = [e for e in still_open if _is_recent(e.signals[-1].candidate, day, merge_days)]
         for signal in today:
             fits = [
                 (_fit(signal.candidate, episode, merge_days, geography), episode)
@@ -103,6 +104,10 @@ def merge(signals: Iterable[Signal], merge_days: int, geography: Geography) -> l
     return episodes
 
 
+def _is_recent(candidate: Candidate, day: date, merge_days: int) -> bool:
+    return (day - candidate.day).days <= max(merge_days, TERM_DAYS if candidate.terms else 0)
+
+
 def _fit(new: Candidate, episode: Episode, merge_days: int, geography: Geography) -> int:
     """2 if the alert is about the same substance, 1 if it is related otherwise, and else 0.
 
@@ -113,7 +118,7 @@ def _fit(new: Candidate, episode: Episode, merge_days: int, geography: Geography
     fit = 0
     for signal in reversed(episode.signals):
         old = signal.candidate
-        if (new.day - old.day).days > merge_days:
+        if not _is_recent(old, new.day, merge_days):
             break
         same_thing = old.scope == new.scope and new.substance != ALL
         if same_thing or (

@@ -9,7 +9,7 @@ import pyarrow as pa
 from detectors.registry import configured
 from detectors.series.registry import SERIES_DETECTORS
 from tocsin.alerting.calibration import Calibration, NullPeaks, null_peaks
-from tocsin.alerting.merging import ALWAYS, Episode, merge, signals_within
+from tocsin.alerting.merging import ALWAYS, TERM_DAYS, Episode, merge, signals_within
 from tocsin.alerting.subgroup import driving_subgroup
 from tocsin.ingest.text import ALL, fold
 from tocsin.periods import Days
@@ -31,7 +31,7 @@ _ALERTS = """
            coalesce(nullif(array_to_string(regions, ';'), ''), 'all') as region,
            observed, round(expected, 2) as expected, round(observed - expected, 2) as excess, severity,
            if((select greatest(max(day), date '{last}') from raw.ledger where stage = 'alerts') - last_day
-              > {merge_days}, 'closed', 'open') as status,
+              > greatest({merge_days}, if(len(terms) > 0, {term_days}, 0)), 'closed', 'open') as status,
            since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
            regions, features, terms, records
     from spans inner join alert_days using (alert_id) where day = last_day
@@ -72,7 +72,9 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
 
 def publish_alerts(db: Connection, project: Project, days: Days) -> None:
     """Publish the list of alerts, one row each, as of the last day that has been run."""
-    query = _ALERTS.format(merge_days=project.settings.merge_days, last=days.last)
+    query = _ALERTS.format(
+        merge_days=project.settings.merge_days, term_days=TERM_DAYS, last=days.last
+    )
     publish_whole(db, project, "alerts", query)
 
 

@@ -1,5 +1,6 @@
 """Known events, and the alerts that count as finding them."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -42,17 +43,19 @@ def read_events(path: Path) -> list[Event]:
     return events
 
 
+def concerns(event: Event, day: date, substance: str, regions: Collection[str]) -> bool:
+    """Whether a finding falls in an event's time, and its substance and place or ones that hold them."""
+    return (
+        event.first_day <= day <= event.last_day + GRACE
+        and (ALL in (event.substance, substance) or fold(event.substance) == fold(substance))
+        and (
+            event.region == ALL
+            or not regions
+            or not set(map(fold, event.region.split(";"))).isdisjoint(map(fold, regions))
+        )
+    )
+
+
 def alerts_for(event: Event, alerts: list[Alert]) -> list[Alert]:
-    """The alerts that were raised during an event, about its substance and place or ones around it."""
-
-    def overlap(ours: str, theirs: str) -> bool:
-        a, b = (set(map(fold, names.split(";"))) for names in (ours, theirs))
-        return ALL in a | b or bool(a & b)
-
-    return [
-        alert
-        for alert in alerts
-        if event.first_day <= alert.first_day <= event.last_day + GRACE
-        and overlap(event.substance, alert.substance)
-        and overlap(event.region, alert.region)
-    ]
+    """The alerts that were raised during an event, and concern it."""
+    return [a for a in alerts if concerns(event, a.first_day, a.substance, a.regions)]

@@ -20,7 +20,8 @@ from tocsin.ingest.text import UNKNOWN, column_key, fold, is_missing, tidy
 from tocsin.settings import DateOrder
 
 _HEADERS = {
-    "location": r"location( ?id)?|loc|region|place|zip( ?code)?|postcode|county|district|neighbou?rhood|name|id",
+    "location": r"location( ?id)?|loc|region|place|zip( ?code)?|postcode"
+    r"|county|district|neighbou?rhood|name|id",
     "count": r"counts?|cases?|n|observed",
     "date": r"date|day|time|week|month|year",
     "latitude": r"lat(itude)?|y",

@@ -16,7 +16,7 @@ from tocsin.reporting.status import feed_status
 from tocsin.scoring.geography import Geography
 from tocsin.storage.files import write_text
 from tocsin.storage.published import reading
-from tocsin.storage.warehouse import Connection
+from tocsin.storage.warehouse import Connection, arrow
 
 _RECENT_CHARTS, _STRONGEST_CHARTS, _FINDINGS = 60, 40, 8
 
@@ -70,4 +70,4 @@ def _strongest(db: Connection, detector: str) -> list[dict[str, Any]]:
         ) = 1
         order by p_value * tests, day limit {_FINDINGS}
     """
-    return list(db.execute(query, [detector]).to_arrow_table().to_pylist())
+    return list(arrow(db, query, [detector]).to_pylist())

@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from detectors.findings import Finding
 from tocsin.ingest.text import ALL
-from tocsin.storage.warehouse import Connection, append
+from tocsin.storage.warehouse import Connection, append, arrow
 
 TABLES = ("series_findings", "patterns", "clusters")
+SCOPE = ["regions", "features", "terms", "records"]
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,5 @@ def write_candidates(db: Connection, table: str, candidates: Iterable[Candidate]
 def read_candidates(db: Connection, last: date, tables: Iterable[str] = TABLES) -> list[Candidate]:
     """Everything found up to a day."""
     union = " union all ".join(f"from {table}" for table in tables)
-    rows = (
-        db.execute(f"from ({union}) where day <= ? order by all", [last])
-        .to_arrow_table()
-        .to_pylist()
-    )
-    return [
-        Candidate(**{k: tuple(v) if isinstance(v, list) else v for k, v in row.items()})
-        for row in rows
-    ]  # type: ignore[arg-type]
+    rows = arrow(db, f"from ({union}) where day <= ? order by all", [last]).to_pylist()
+    return [Candidate(**row | {name: tuple(row[name]) for name in SCOPE}) for row in rows]

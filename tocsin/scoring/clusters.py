@@ -92,7 +92,7 @@ def find_clusters(
                 even = replace(scan, model="expectation") if scan.model != "bayesian" else scan
                 shapes[key] = even.shapes(cases, np.ones((1, len(rows), 1)))
             level = "total" if substance == ALL else "substance"
-            tests = 1.0 if substance == ALL else series.tested[1, t]
+            tests = 1.0 if substance == ALL else max(series.tested[1, t], 1.0)
             least = 2.5 + np.log(tests * np.sqrt(placed))
             for cluster in scan.run(
                 cases, shapes[key], (name, substance.lower(), day), least
@@ -102,18 +102,17 @@ def find_clusters(
                     cluster.p_value * tests < 1
                     and counts[inside, t].sum() > expected[inside, t].sum()
                 ):
-                    figures = map(
-                        rounded,
-                        (cluster.observed, cluster.expected, cluster.score, cluster.p_value),
-                    )
                     yield Candidate(
                         day,
                         cluster.first_day,
                         "",
-                        *figures,
+                        float(cluster.observed),
+                        rounded(cluster.expected),
+                        rounded(cluster.score),
+                        rounded(cluster.p_value),
                         regions=cluster.locations,
                         detector=name,
                         substance=substance,
                         level=level,
-                        tests=tests,  # type: ignore[arg-type, misc]
+                        tests=float(tests),
                     )

@@ -58,21 +58,29 @@ def load_evidence(db: Connection, mapping: Records, needs: str, last: date) -> E
 def read_records(
     db: Connection, mapping: Records, needs: str, first: date, last: date, source: str = "records"
 ) -> pd.DataFrame:
-    """Records with one column for each attribute, in an order that does not depend on delivery."""
-    columns, labels, values = ["day - $first"], ["day"], {"first": first, "last": last}
-    parameters: dict[str, object] = dict(values)
-    if needs == "records":
-        columns += ["time", RECORD_NAME, "latitude", "longitude"]
-        labels += ["time", "id", "latitude", "longitude"]
-    if needs in ("text", "records"):
-        columns, labels = [*columns, "text"], [*labels, "text"]
+    """Records with one column for each attribute, in an order that does not depend on delivery.
+
+    `needs` is a detector's, or "replay": everything, and the day on which each became `known`.
+    """
+    columns, several = {"day": "day - $first"}, f"chr({ord(SEVERAL)})"
+    parameters: dict[str, object] = {"first": first, "last": last}
+    if needs in ("records", "replay"):
+        columns |= {
+            "time": "time",
+            "id": RECORD_NAME,
+            "latitude": "latitude",
+            "longitude": "longitude",
+        }
+    if needs == "replay":
+        columns["known"] = "greatest(reported, day) - $first"
+    if needs != "attributes":
+        columns["text"] = "text"
     if needs != "text":
-        columns += [f"array_to_string(substances, chr({ord(SEVERAL)}))", "region"]
-        labels += ["substance", "region"]
+        columns |= {"substance": f"array_to_string(substances, {several})", "region": "region"}
         for i, name in enumerate(mapping.features):
             own = f"[f[length($name{i}) + 1:] for f in features if starts_with(f, $name{i})]"
-            columns.append(f"array_to_string({own}, chr({ord(SEVERAL)}))")
-            labels, parameters[f"name{i}"] = [*labels, name], f"{name}="
-    query = f"select {', '.join(columns)}, sum(count)::bigint from {source} where day <= $last group by all order by all"
-    records = db.execute(query, parameters).df().set_axis([*labels, "weight"], axis=1)
-    return records.drop(columns="time") if needs == "records" else records
+            columns[name], parameters[f"name{i}"] = f"array_to_string({own}, {several})", f"{name}="
+    query = f"""select {", ".join(columns.values())}, sum(count)::bigint from {source}
+                where day <= $last group by all order by all"""
+    records = db.execute(query, parameters).df().set_axis([*columns, "weight"], axis=1)
+    return records.drop(columns="time", errors="ignore")

@@ -78,6 +78,11 @@ def arrays(db: Connection, query: str, parameters: object = ()) -> dict[str, Any
     return db.execute(query, parameters).fetchnumpy()
 
 
+def arrow(db: Connection, query: str, parameters: object = ()) -> Any:
+    """A query's result as an Arrow table."""
+    return db.execute(query, parameters).to_arrow_table()
+
+
 def append(db: Connection, table: str, rows: pa.Table) -> None:
     """Add rows to one of the warehouse's tables, matching columns by name."""
     db.register("new_rows", rows)

@@ -14,6 +14,12 @@ BENCHMARKS: dict[str, tuple[str, str] | None] = {
     "calibration": None,
     "syndromes": ("syndromes", "daily.parquet"),
     "citybn": ("citybn", "counts.parquet"),
+    "citybn-default": ("citybn", "counts.parquet"),
+    "terms": ("connecticut", "drug_deaths.csv"),
+    "links": None,
+    "scan-power": ("cincinnati", "heroin_ems.csv"),
+    "budget": None,
+    "case-study": None,
     "pbs": ("pbs", "scripts.csv"),
 }
 

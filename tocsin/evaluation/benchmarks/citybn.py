@@ -87,7 +87,8 @@ def measure(folder: Path) -> pd.DataFrame:
     published, releases = read_answers(folder)
     sets = list(read_sets(folder))
     detectors = {"EigenEvent": EigenEvent(least_history=2).find}
-    detectors |= {f"WSARE {version}": Wsare(version).find for version in ("2.0", "2.5", "3.0")}
+    for wsare in (Wsare("2.0"), Wsare("2.5"), Wsare("3.0")):
+        detectors[f"WSARE {wsare.version}"] = wsare.find
     ours = {
         name: np.array([second_year(find, each) for each in sets])
         for name, find in detectors.items()

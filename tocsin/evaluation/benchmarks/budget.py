@@ -1,0 +1,73 @@
+"""False alerts delivered on simulated years with no event, against the budget."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from detectors.series.panel import DAYS_IN, Panel
+from tocsin.evaluation.replay import History
+from tocsin.ingest.places import Place
+from tocsin.ingest.text import ALL, fold
+from tocsin.periods import Days
+from tocsin.scoring.geography import Geography
+from tocsin.scoring.series import SeriesSet
+from tocsin.settings import Calendar, Records, Settings
+from tocsin.simulation.calls import World
+
+_FIRST, _SETTLING_DAYS = date(2021, 1, 1), 56
+# substances, regions, calls a day, years, simulations
+_SIZES = ((9, 1, 150, 4, 20), (8, 9, 120, 4, 10), (199, 49, 5000, 4, 3))
+
+
+def simulated_history(
+    substances: int, regions: int, calls: float, years: int, seed: int
+) -> History:
+    """The simulator's calls with no event, as counts, under the default settings."""
+    world = World(
+        Days(_FIRST, _FIRST + timedelta(days=365 * years)), calls, substances, regions, seed
+    )
+    counts = np.zeros((substances + 1, regions + 1, world.days.size))
+    for first in range(0, world.days.size, 64):
+        block = world.ordinary_calls(first, min(first + 64, world.days.size))
+        np.add.at(counts, (block.substance + 1, block.region + 1, block.day), 1)
+    counts[0], counts[:, 0] = counts.sum(axis=0), 0
+    counts[:, 0] = counts.sum(axis=1)
+    names = [ALL, *world.regions] if regions > 1 else [ALL]
+    keys = [(substance, region) for substance in (ALL, *world.substances) for region in names]
+    holidays = Calendar(country="US").holiday_names(range(_FIRST.year, _FIRST.year + years + 1))
+    panel = Panel.of(counts[:, : len(names)].reshape(len(keys), -1), _FIRST, holidays=holidays)
+    places = {
+        fold(name): Place(name, *centre)
+        for name, centre in zip(world.regions, world.centres, strict=True)
+    }
+    series = SeriesSet.of(panel, panel.times.to_numpy("datetime64[D]"), keys)
+    return History(Settings(records=Records(time="day")), series, Geography(places, []))
+
+
+def delivered(histories: list[History]) -> dict[str, float]:
+    """Alerts and months after the first eight weeks."""
+    start = _FIRST + timedelta(days=_SETTLING_DAYS)
+    alerts = sum(alert.first_day >= start for history in histories for alert in history.alerts())
+    months = (
+        sum(history.series.panel.steps - _SETTLING_DAYS for history in histories) / DAYS_IN["month"]
+    )
+    budget = histories[0].settings.alerts.false_alerts_per_month
+    return {
+        "months": round(months),
+        "alerts": alerts,
+        "a_month": alerts / months,
+        "of_budget": alerts / months / budget,
+    }
+
+
+def measure() -> pd.DataFrame:
+    """One row for each size of project."""
+    rows = []
+    for *size, runs in _SIZES:
+        histories = [
+            simulated_history(size[0], size[1], size[2], size[3], 100 + seed)
+            for seed in range(runs)
+        ]
+        rows.append({"series": len(histories[0].series.born)} | delivered(histories))
+    return pd.DataFrame(rows)

@@ -1,0 +1,56 @@
+"""CityBN through the pipeline's default detectors, calibration included."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from detectors.arrays import Floats
+from detectors.patterns.evidence import Evidence
+from detectors.series.panel import Panel
+from tocsin.evaluation.benchmarks.citybn import YEAR, read_answers, read_sets, score_protocol
+from tocsin.evaluation.replay import History
+from tocsin.ingest.text import ALL
+from tocsin.scoring.environment import indicators
+from tocsin.scoring.series import SeriesSet
+from tocsin.settings import Records, Settings
+
+
+def measure(folder: Path) -> pd.DataFrame:
+    """Symptoms are the substances, and the environment the covariates. Regions have no coordinates."""
+    published, releases = read_answers(folder)
+    methods = {"default": np.array([_rarities(each) for each in read_sets(folder)])}
+    methods["WSARE 3.0, published"] = published["WSARE 3.0"]
+    rows = [
+        {"sets": f"{sets.start}-{sets.stop - 1}", "method": name}
+        | score_protocol(values[sets], releases[sets])
+        for sets in (slice(0, 50), slice(50, 100), slice(0, 100))
+        for name, values in methods.items()
+    ]
+    return pd.DataFrame(rows)[["sets", "method", "delay_at_1_in_30", "with_release_day"]]
+
+
+def _rarities(evidence: Evidence) -> Floats:
+    """For each day of the second year, one over the recurrence interval of its strongest candidate."""
+    cube = evidence.cube
+    assert cube is not None
+    columns = cube.attributes()["symptom"]
+    counts = cube.counts[:, :, columns].T
+    counts = np.concatenate([counts.sum(axis=0, keepdims=True), counts])
+    counts = np.concatenate([counts.sum(axis=1, keepdims=True), counts], axis=1)
+    keys = [
+        (s, r) for s in (ALL, *(cube.features[i] for i in columns)) for r in (ALL, *cube.regions)
+    ]
+    panel = Panel.of(counts.reshape(len(keys), -1), evidence.first)
+    panel = replace(panel, covariates=indicators(evidence.environment))
+    settings = Settings(records=Records(time="day"))
+    history = History(settings, SeriesSet.of(panel, panel.times.to_numpy("datetime64[D]"), keys))
+    candidates = history.find(0, panel.steps)
+    calibration, rarities = history.calibrate(candidates), np.full(YEAR, 1e9)
+    for candidate in candidates:
+        if (day := (candidate.day - evidence.first).days - YEAR) >= 0:
+            rarities[day] = min(
+                rarities[day], 1 / calibration.recurrence_days(candidate, settings.detectors)
+            )
+    return rarities

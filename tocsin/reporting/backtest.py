@@ -1,0 +1,68 @@
+"""The backtest's page and table."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import altair as alt
+
+from tocsin.evaluation.backtest import stored_trials
+from tocsin.evaluation.metrics import at_budget, recommend, sweep
+from tocsin.project import Project
+from tocsin.reporting.charts import ROWS, finish
+from tocsin.reporting.pages import render
+from tocsin.storage.files import write_text
+
+_CURVES = {
+    "amoc": (("false_alerts_a_month", "false alerts a month"), ("delay", "days to detection")),
+    "roc": (
+        ("false_positive_rate", "share of days with a false signal"),
+        ("sensitivity", "events found"),
+    ),
+    "f1": (("budget", "budget: false alerts a month"), ("f1", "F1")),
+}
+
+
+def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
+    """Write the page, and the whole sweep as CSV beside it. Returns the page and its recommendation."""
+    trials, settings = stored_trials(project), project.settings
+    table = sweep(trials, settings, events_a_year)
+    recommended = recommend(table, trials, settings)
+    events = at_budget(trials.events, settings)
+    found = events.assign(found=events["delay"].notna()).pivot_table(
+        "found", ["kind", "size"], "detector"
+    )
+    page = render(
+        "backtest.html",
+        name=project.root.name,
+        budget=settings.alerts.false_alerts_per_month,
+        events=events.drop_duplicates("event")["size"].ne("known").value_counts().to_dict(),
+        events_a_year=events_a_year,
+        summary=at_budget(table, settings).to_dict("records"),
+        found=found,
+        rows=json.loads(table.to_json(orient="records")),
+        recommended=recommended,
+        specs={name: _curve(*axes) for name, axes in _CURVES.items()},
+    )
+    write_text(project.reports / "backtest.csv", table.round(4).to_csv(index=False))
+    write_text(project.reports / "backtest.html", page)
+    return project.reports / "backtest.html", recommended
+
+
+def _curve(x: tuple[str, str], y: tuple[str, str]) -> dict[str, Any]:
+    legend = alt.Legend(title=None, orient="bottom", columns=3, labelLimit=200)
+    base = alt.Chart(alt.NamedData(ROWS)).encode(
+        x=alt.X(f"{x[0]}:Q", title=x[1]),
+        color=alt.Color("detector:N", legend=legend),
+        order="budget:Q",
+    )
+    value = base.encode(y=alt.Y(f"{y[0]}:Q", title=y[1]))
+    layers = alt.layer(
+        base.mark_rule(opacity=0.35).encode(y=f"{y[0]}_low:Q", y2=f"{y[0]}_high:Q"),
+        value.mark_line(),
+        value.mark_point(filled=True, size=55, opacity=1).encode(
+            shape=alt.Shape("detector:N", legend=legend),
+            tooltip=["detector:N", "budget:Q", alt.Tooltip(f"{y[0]}:Q", format=".2f")],
+        ),
+    )
+    return finish(layers, 260)
