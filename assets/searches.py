@@ -31,9 +31,8 @@ def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
             facts = tally(db, "clusters", days, highest="max(score)")
         notes = []
         if unplaced:
-            notes = [
-                f"no coordinates for {', '.join(map(repr, unplaced[:20]))}: their records count, but are in no cluster."
-            ]
+            names = ", ".join(map(repr, unplaced[:20]))
+            notes = [f"no coordinates for {names}: their records count, but are in no cluster."]
             context.log.warning(notes[0])
         return dg.MaterializeResult(metadata=facts | {"notes": notes})
 

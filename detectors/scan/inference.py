@@ -40,7 +40,7 @@ def replica_maxima(
             maxima = np.concatenate(blocks)
             if len(beaten := np.flatnonzero(maxima >= stop_at - _TIE)) >= HOPELESS:
                 return maxima[: beaten[HOPELESS - 1] + 1]
-    return np.concatenate(blocks)
+    return np.concatenate([np.zeros(0), *blocks])
 
 
 def p_value(score: float, maxima: Floats) -> float:

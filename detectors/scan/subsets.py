@@ -39,10 +39,11 @@ class Subsets:
 def _best_prefix(
     count: Floats, mean: Floats, total: float, order: Ints, ratio: Floats
 ) -> tuple[float, int]:
-    """Sort the items that are above expected into `order`. Returns the best score, and its size."""
+    """Sort the items that can help into `order`. Returns the best score, and its size."""
     size = 0
     for i in range(len(count)):
-        if count[i] > mean[i] > 0:
+        # Given the total, an item a little below expected may still be above what is left outside.
+        if mean[i] > 0 and count[i] > (0 if total else mean[i]):
             j, own = size, count[i] / mean[i]
             while j > 0 and ratio[j - 1] < own:
                 order[j], ratio[j], j = order[j - 1], ratio[j - 1], j - 1

@@ -18,6 +18,7 @@ EXPECTED, VARIANCE, UNCERTAINTY, PERSISTENCE, HISTORY, REACH, HELD_OUT = range(7
 OUTBREAK_STARTS = 3.5  # standard deviations, in any window
 OUTBREAK_FADES = 2.0
 OUTBREAK_ENDS = 2.5  # log odds that recent steps are back to normal
+SLIGHT_RISE = 1.25  # as a ratio to the forecast
 LEVEL_DROPS = 4.0  # standard deviations
 CLOSED = 9.0  # -log probability of a run of zeros, had the service been open
 CLIP = 3.0  # standard deviations; no single step moves a model further
@@ -273,19 +274,21 @@ def run_filter(counts: Floats, parent: Floats, design: Design, models: Models, o
             echo_weight = design.memory * echo_weight + 1.0
             echo = 0.7 * echo + residual
 
+        # A slight rise may be a drift that the models lag behind, and one that also came in an
+        # earlier year may be the season. Freezing them would make either grow into an alarm.
+        frozen = held > 0 and ratio > SLIGHT_RISE and not last_year
         best = -np.inf
         for m in range(n_models):
             own = dispersion * means[m] + means[m] ** 2 * (spreads[m] + follows[m] * inherited)
             fit = _log_probability(np.rint(clipped), means[m], own)
-            if held:
+            if frozen:
                 pending[m] += 0.25 * fit  # a frozen forecast repeats one error
             else:
                 evidence[m] = design.memory * evidence[m] + fit
             best = max(best, evidence[m])
         for m in range(n_models):
             evidence[m] = max(evidence[m] - best, WORST_WEIGHT)
-        # What also happened in an earlier year may be the season, which has to be learned.
-        if held and not last_year:
+        if frozen:
             out[HELD_OUT, t] = 1.0
             continue
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
+from orchestration.benchmarks import BENCHMARKS, run_benchmark
 from orchestration.cli.running import bring_up_to_date, working
 from orchestration.cli.terminal import EXISTING_FILE, FOLDER, format_option, note, say, show, warn
 from tocsin.errors import TocsinError
-from tocsin.evaluation.benchmarks import BENCHMARKS, run_benchmark
 
 
 @click.command(epilog=f"Benchmarks: {', '.join(BENCHMARKS)}.")

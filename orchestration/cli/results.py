@@ -17,9 +17,13 @@ def alerts(folder: Path, form: str) -> None:
     """List the alerts, oldest first."""
     from tocsin.alerting.alerts import alert_table
     from tocsin.project import Project
+    from tocsin.reporting.sentences import listed
     from tocsin.scoring.candidates import SCOPE
 
     table = alert_table(Project.open(folder))
+    if form == "table" and len(table):
+        names = [listed(regions, 3) or "all" for regions in table["regions"].to_pylist()]
+        table = table.set_column(table.column_names.index("region"), "region", [names])
     brief = [*table.column_names[:7], "severity", "status", "detectors", "subgroup", "description"]
     show(table.select(brief) if form == "table" else table.drop_columns(SCOPE), form)
 

@@ -106,7 +106,7 @@ def scan(cases: Path, coordinates: Path, population: Path | None, form: str, **g
         name: value for name, value in given.items() if value is not None and name not in options
     }
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
             result = scan_clusters(
                 tables[0], points, *tables[1:], covariates=covariates, unit=unit, **options
             )

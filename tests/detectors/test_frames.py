@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from detectors import decompose, detect
-from tocsin.evaluation.benchmarks import run_benchmark
+from orchestration.benchmarks import run_benchmark
 
 
 def frame(values, freq="D", **columns):

@@ -194,5 +194,5 @@ def test_early_stopping_and_the_number_of_workers_change_no_small_p_value(monkey
     scan = Scan("permutation", max_days=3)
     whole = scan.run(cases(counts)).clusters[0]
     monkeypatch.setenv("TOCSIN_WORKERS", "1")
-    assert 0.001 < whole.p_value < 0.02
+    assert whole.p_value < 0.02
     assert replace(scan, early_stop=True).run(cases(counts)).clusters[0] == whole

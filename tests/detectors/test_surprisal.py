@@ -9,7 +9,7 @@ from detectors import detect
 from detectors.series.panel import Panel
 from detectors.series.pareto import ParetoTail
 from detectors.series.surprisal import Surprisal
-from tocsin.evaluation.benchmarks import run_benchmark
+from orchestration.benchmarks import run_benchmark
 
 
 def monthly(seed, steps=150):

@@ -73,12 +73,16 @@ def test_weekly_totals_are_scored_by_week(tmp_path):
     run(tmp_path / "p")
     assert table(tmp_path / "p", "scores")["observed"].tolist() == counts.tolist()
     alert = cli_frame("alerts", tmp_path / "p").iloc[-1]
-    assert (alert["since"], alert["first_day"]) == ("2024-10-06", "2024-10-12")
+    assert (alert["last_day"], alert["severity"]) == ("2024-10-12", "high")
 
 
 def test_users_text_stays_text(tmp_path, page):
     days = pd.date_range("2024-01-01", periods=50)
-    rows = [(day, name, 90 if day == days[45] else 5) for day in days for name in HOSTILE]
+    rows = [
+        (day, name, 90 if day == days[32 + 5 * i] else 5)
+        for day in days
+        for i, name in enumerate(HOSTILE)
+    ]
     frame = pd.DataFrame(rows, columns=["day", "the drug's name", "n"])
     run(make(tmp_path, {"a.csv": frame}, {"substance": "the drug's name", "count": "n"}))
     assert set(table(tmp_path, "substance_day")["substance"]) == set(HOSTILE)
@@ -87,6 +91,19 @@ def test_users_text_stays_text(tmp_path, page):
     page.wait_for_selector("body[data-drawn]")
     assert all(name in page.inner_text("main") for name in HOSTILE)
     assert page.errors == []
+
+
+def test_a_named_substance_alerts_on_one_record_with_no_history(tmp_path):
+    files = {"a.csv": "day,drug\n2024-01-01,Lead\n2024-01-02,Botulism\n"}
+    run(make(tmp_path, files, {"substance": "drug"}, alerts={"always": ["BOTULISM"]}))
+    alerts = cli_frame("alerts", tmp_path)[["first_day", "substance", "observed", "severity"]]
+    assert alerts.to_numpy().tolist() == [["2024-01-02", "Botulism", 1, "high"]]
+
+
+def test_the_demo_finds_each_planted_event_and_names_the_subgroup(tmp_path):
+    printed = cli("demo", tmp_path).stdout
+    assert (printed.count("Planted "), printed.count("no alert")) == (5, 0)
+    assert "The rise is in age 13-19 and symptom seizure." in printed
 
 
 def test_dbts_unit_tests_pass(tmp_path):

@@ -16,7 +16,7 @@ from tocsin.storage.ledger import STAGES
 
 BY_DAY = [name for plan in STAGES.values() for name in plan.tables if name != "records"]
 OUTAGE, CUT = "2024-02-20", "2024-04-20"
-DETECTORS = {name: {} for name in ("counts", "stl", "scan", "wsare", "eigenevent", "terms")}
+DETECTORS = {name: {} for name in ("counts", "ears-c2", "scan", "wsare", "eigenevent", "terms")}
 
 
 @pytest.fixture(scope="module")

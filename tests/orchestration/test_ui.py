@@ -16,9 +16,11 @@ def ui(tmp_path_factory):
 
 def test_the_ui_shows_the_lineage_and_materializes_a_partition(ui, page):
     folder, address = ui
-    page.set_default_timeout(90_000)
+    page.set_default_timeout(45_000)
+    page.set_viewport_size({"width": 1900, "height": 1000})
     page.goto(f"{address}/locations/tocsin/jobs/daily")
-    page.get_by_text("detection", exact=True).first.wait_for()
+    page.get_by_role("button", name="Materialize all").wait_for()
+    page.wait_for_timeout(3000)
     page.keyboard.press("Alt+e")  # opens the groups
     for asset in ("raw_records", "substance_day", "data_issues", "baselines", "scores", "alerts"):
         page.get_by_text(asset, exact=True).first.wait_for()

@@ -51,6 +51,19 @@ def test_different_events_stay_apart():
     assert alerts(candidate(0, "a", p=1e-9), candidate(0), candidate(1, "b")) == [2, 1]
 
 
+def test_a_new_surge_is_not_hidden_in_a_weak_old_alert():
+    assert alerts(candidate(0, p=0.01), candidate(5, p=1e-9), candidate(6, p=1e-9)) == [1, 2]
+    assert alerts(candidate(0, p=0.01), candidate(1, p=1e-9)) == [2]
+
+
+def test_an_alert_is_about_the_substance_that_explains_the_total():
+    signals = [
+        Signal(candidate(0, observed=130, expected=100), 1e9),
+        Signal(candidate(0, "a", (), 35, 10), 1e6),
+    ]
+    assert merge(signals, 8, LINE)[0].about(date.max).substance == "a"
+
+
 def test_a_general_rise_takes_in_its_parts_but_hides_no_rare_substance():
     wave = candidate(0, observed=1500, expected=1000, p=1e-20)
     assert alerts(wave, candidate(1, "common", (), 160, 100), candidate(1, "rare", (), 8, 0.1)) == [

@@ -19,6 +19,8 @@ TERM_DAYS = (
 SEVERITIES = ("low", "medium", "high")
 _MEDIUM_DAYS, _HIGH_DAYS = 365.25, 100 * 365.25
 _EXPLAINS = 0.25  # of the excess in all substances, which one substance has to have to be its cause
+_FAR_STRONGER = 10.0
+_MOST = 0.7
 _RIDES_ALONG = (
     2.0  # a substance that rises no more than this times the whole is part of a general rise
 )
@@ -45,10 +47,30 @@ class Episode:
         return self.signals[0].candidate.day
 
     def lead(self, day: date) -> Signal:
-        """The strongest signal so far, which says what the alert is about."""
+        """The strongest signal so far."""
         return max(
             (s for s in self.signals if s.candidate.day <= day), key=lambda s: s.recurrence_days
         )
+
+    def about(self, day: date) -> Candidate:
+        """What the alert is about: its strongest signal, or a narrower one with most of that excess."""
+        about = self.lead(day).candidate
+        so_far = sorted(
+            (s for s in self.signals if s.candidate.day <= day), key=lambda s: -s.recurrence_days
+        )
+        for narrower in (signal.candidate for signal in so_far):
+            in_one_substance = about.substance == ALL != narrower.substance and not (
+                about.terms or about.records
+            )
+            in_one_place = (
+                narrower.substance == about.substance and narrower.regions and not about.regions
+            )
+            most = narrower.observed - narrower.expected >= _MOST * (
+                about.observed - about.expected
+            )
+            if narrower.detector == ALWAYS or (most and (in_one_substance or in_one_place)):
+                about = narrower
+        return about
 
     def severity(self, day: date) -> str:
         """It never falls."""
@@ -95,6 +117,9 @@ def merge(signals: Iterable[Signal], merge_days: int, geography: Geography) -> l
                 for episode in still_open
             ]
             fit, episode = max(fits, key=lambda pair: pair[0], default=(0, None))
+            if fit and episode and _starts_afresh(signal, episode):
+                still_open.remove(episode)
+                fit = 0
             if not fit or episode is None:
                 digest = hashlib.sha256(repr(signal.candidate.scope).lower().encode()).hexdigest()
                 episode = Episode(f"{day:%Y%m%d}-{digest[:8]}")
@@ -102,6 +127,14 @@ def merge(signals: Iterable[Signal], merge_days: int, geography: Geography) -> l
                 still_open.append(episode)
             episode.signals.append(signal)
     return episodes
+
+
+def _starts_afresh(signal: Signal, episode: Episode) -> bool:
+    """A far stronger signal, after a pause and from new records, is not hidden in a weak old alert."""
+    new, last = signal.candidate, episode.signals[-1].candidate
+    rarest = episode.lead(new.day).recurrence_days
+    paused = new.since > last.day and (new.day - last.day).days > 2
+    return paused and 0 < rarest < _MEDIUM_DAYS and signal.recurrence_days > _FAR_STRONGER * rarest
 
 
 def _is_recent(candidate: Candidate, day: date, merge_days: int) -> bool:
@@ -114,7 +147,7 @@ def _fit(new: Candidate, episode: Episode, merge_days: int, geography: Geography
     Only the alert's own substance is compared, so that a signal in the total that joins it does not
     let every other substance in behind.
     """
-    about = episode.lead(new.day).candidate
+    about = episode.about(new.day)
     fit = 0
     for signal in reversed(episode.signals):
         old = signal.candidate

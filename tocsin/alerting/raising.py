@@ -107,7 +107,10 @@ def _always(db: Connection, settings: Settings, last: date) -> list[Candidate]:
 
 def _state(db: Connection, settings: Settings, episode: Episode, day: date) -> dict[str, Any]:
     lead = episode.lead(day)
-    about, so_far = lead.candidate, [s.candidate for s in episode.signals if s.candidate.day <= day]
+    about, so_far = (
+        episode.about(day),
+        [s.candidate for s in episode.signals if s.candidate.day <= day],
+    )
     same = [candidate for candidate in so_far if candidate.scope == about.scope]
     if about.features or about.terms or about.records:  # no series counts just these records
         about, subgroup = (

@@ -14,6 +14,7 @@ from detectors.registry import configured
 from detectors.scan.daily import SCAN_DETECTORS
 from detectors.series.baseline import forecast_counts
 from detectors.series.counts import Counts
+from detectors.series.panel import DAYS_IN
 from detectors.series.registry import SERIES_DETECTORS
 from tocsin.alerting.calibration import Calibration, null_peaks
 from tocsin.alerting.merging import Episode, merge, signals_within
@@ -27,6 +28,8 @@ from tocsin.scoring.patterns import find_patterns
 from tocsin.scoring.scores import candidates_of, parts
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings
+
+_MOST_REVISITED = 14
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,18 @@ class History:
         """The candidates of a range of steps, each from what was known on its day."""
         if self.late is None:
             return self._until(stop)._find(start)
-        return [found for step in range(start, stop) for found in self._until(step + 1)._find(step)]
+        # Late records rescore the days before today too. What that shows is dated when it was seen.
+        delays = (self.late["known"] - self.late["day"]) / DAYS_IN[self.series.panel.period]
+        revisited = int(min(np.ceil(delays.quantile(0.95)), _MOST_REVISITED)) if len(delays) else 0
+        seen: dict[object, float] = {}
+        found = []
+        for step in range(start, stop):
+            for candidate in self._until(step + 1)._find(max(step - revisited, start)):
+                key = candidate.day, candidate.detector, candidate.scope
+                if candidate.p_value < seen.get(key, np.inf) / 2:
+                    seen[key] = candidate.p_value
+                    found.append(replace(candidate, day=self.series.days[step].item()))
+        return found
 
     def calibrate(self, candidates: list[Candidate]) -> Calibration:
         """As the pipeline would, from these candidates and its simulations."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from detectors.series.baseline import SCALES
 from tocsin.alerting.calibration import Calibration, strength
-from tocsin.alerting.merging import Signal, merge, signals_within
+from tocsin.alerting.merging import Episode, Signal, merge, signals_within
 from tocsin.errors import TocsinError
 from tocsin.evaluation.events import GRACE, concerns
 from tocsin.evaluation.injection import injected_events
@@ -18,7 +18,7 @@ from tocsin.scoring.candidates import Candidate
 from tocsin.simulation.events import Event
 
 COMBINED, FIXED, BASELINE = "combined", "fixed-threshold", "fixed threshold, own rule"
-BUDGETS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
+BUDGETS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,10 @@ class _Judge:
             real = [any(map(is_real, alert.signals)) for alert in alerts]
             dated = {
                 "false_alerts": [
-                    a.first_day for a, true in zip(alerts, real, strict=True) if not true
+                    day
+                    for a, true in zip(alerts, real, strict=True)
+                    if not true
+                    for day in _billed(a)
                 ],
                 "true_alerts": [a.first_day for a, true in zip(alerts, real, strict=True) if true],
                 "false_steps": list({s.candidate.day for s in signals if not is_real(s)}),
@@ -147,3 +150,12 @@ class _Judge:
             )
             for (year, month), row in by_month.iterrows():
                 yield {"year": year, "month": month, "detector": detector, "budget": budget, **row}
+
+
+def _billed(alert: Episode) -> list[date]:
+    """A false alert counts again for each month that it lasts, or one that never closed would be ideal."""
+    months = {
+        (s.candidate.day - alert.first_day).days // 31: s.candidate.day
+        for s in reversed(alert.signals)
+    }
+    return list(months.values())

@@ -53,7 +53,7 @@ def _curve(x: tuple[str, str], y: tuple[str, str]) -> dict[str, Any]:
     legend = alt.Legend(title=None, orient="bottom", columns=3, labelLimit=200)
     base = alt.Chart(alt.NamedData(ROWS)).encode(
         x=alt.X(f"{x[0]}:Q", title=x[1]),
-        color=alt.Color("detector:N", legend=legend),
+        color=alt.Color("detector:N", legend=None),
         order="budget:Q",
     )
     value = base.encode(y=alt.Y(f"{y[0]}:Q", title=y[1]))
@@ -61,8 +61,9 @@ def _curve(x: tuple[str, str], y: tuple[str, str]) -> dict[str, Any]:
         base.mark_rule(opacity=0.35).encode(y=f"{y[0]}_low:Q", y2=f"{y[0]}_high:Q"),
         value.mark_line(),
         value.mark_point(filled=True, size=55, opacity=1).encode(
+            color=alt.Color("detector:N", legend=legend),
             shape=alt.Shape("detector:N", legend=legend),
             tooltip=["detector:N", "budget:Q", alt.Tooltip(f"{y[0]}:Q", format=".2f")],
         ),
     )
-    return finish(layers, 260)
+    return finish(layers.resolve_scale(color="independent", shape="independent"), 260)

@@ -21,10 +21,16 @@ def finish(chart: Any, height: int) -> dict[str, Any]:
 
 
 @cache
-def series_chart(unit: str, clock: bool = False) -> dict[str, Any]:
-    """Rows of day, observed, expected, low, high and signal."""
+def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict[str, Any]:
+    """Rows of day, observed, expected, low, high and signal. `years` suits a long span."""
+    ticks = "%b %Y" if years else "%d %b"
     # A date with no clock is read as UTC, and has to be shown so or it slips a day in the Americas.
-    day = alt.X("day:T", title=None, scale=alt.Scale(type="utc"), axis=alt.Axis(grid=False))
+    day = alt.X(
+        "day:T",
+        title=None,
+        scale=alt.Scale(type="utc"),
+        axis=alt.Axis(grid=False, tickCount=7, format=ticks),
+    )
     base = alt.Chart(alt.NamedData(ROWS)).encode(x=day)
     shown = "%d %b %Y %H:%M" if clock else "%a %d %b %Y"
     tips = [
@@ -32,7 +38,9 @@ def series_chart(unit: str, clock: bool = False) -> dict[str, Any]:
         alt.Tooltip("observed:Q"),
         alt.Tooltip("expected:Q", format=".3~r"),
     ]
-    observed = base.encode(y=alt.Y("observed:Q", title=unit), tooltip=tips)
+    observed = base.encode(
+        y=alt.Y("observed:Q", title=unit, axis=alt.Axis(tickCount=4)), tooltip=tips
+    )
     layers = alt.layer(
         base.mark_area(color=BAND, interpolate="step").encode(y="low:Q", y2="high:Q"),
         base.mark_line(color=LINE, strokeWidth=1.5, interpolate="step").encode(y="expected:Q"),

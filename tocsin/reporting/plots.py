@@ -30,9 +30,9 @@ def write_plot(scores: pd.DataFrame, by: list[str], title: str, path: Path) -> N
         )
         for key, frame in groups[:_MOST_SERIES]
     }
-    spec, kind = (
-        series_chart("value", clock=bool(scores["day"].dt.hour.any())),
-        path.suffix.lower()[1:],
+    days, kind = scores["day"], path.suffix.lower()[1:]
+    spec = series_chart(
+        "value", bool(days.dt.hour.any()), years=(days.max() - days.min()).days > 365
     )
     with replacing(path) as temporary:
         if kind == "html":

@@ -54,7 +54,11 @@ def write_report(project: Project) -> Path:
             for name, found in sections.items()
             if found
         },
-        specs={"series": series_chart(f"records a {project.settings.period}")},
+        specs={
+            "series": series_chart(
+                f"records a {project.settings.period}", years=project.settings.period != "day"
+            )
+        },
     )
     write_text(report_path(project), page)
     return report_path(project)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from detectors.findings import seeded
 from detectors.series.baseline import SCALES, forecast_counts
+from detectors.series.counts import Counts
 from detectors.series.panel import DAYS_IN, Panel
 from detectors.series.scores import SeriesDetector
 from tocsin.scoring.candidates import Candidate
@@ -21,7 +22,7 @@ _CELLS, _LEAST_DAYS, _MOST_DAYS = 1_500_000, 365, 2200
 
 @dataclass(frozen=True)
 class NullRun:
-    """One simulation, made from the data up to `day` and used from then on."""
+    """One detector's simulation, made from the data up to `day` and used from then on."""
 
     day: date
     days: float
@@ -39,16 +40,26 @@ def null_runs(
         if start <= step < series.panel.steps and (series.born <= step).any():
             past = series.until(step + 1).take(np.flatnonzero(series.born <= step))
             copy = _simulate(past, 2 * warm_up)
-            found = [
-                candidate
-                for name, detector in detectors.items()
-                if getattr(detector, "scope", "") != "hours"
-                for part, own in parts(copy, detector)
-                for candidate in candidates_of(
-                    name, detector, part, own, detector.score(part.panel, 2 * warm_up)
-                )
-            ]
-            yield NullRun(past.days[-1].item(), (copy.panel.steps - 2 * warm_up) * period, found)
+            for name, detector in detectors.items():
+                if run := _run(name, detector, copy, 2 * warm_up):
+                    yield NullRun(past.days[-1].item(), run[0] * period, run[1])
+
+
+def _run(
+    name: str, detector: SeriesDetector, copy: SeriesSet, start: int
+) -> tuple[int, list[Candidate]] | None:
+    """The steps scored and what was found; None if the detector needs more history, or hours."""
+    if getattr(detector, "scope", "") == "hours":
+        return None
+    if not isinstance(detector, Counts):  # some of the others are a hundred times slower
+        copy = copy.until(start + round(_LEAST_DAYS / DAYS_IN[copy.panel.period]))
+    scored = 0
+    found: list[Candidate] = []
+    for part, own in parts(copy, detector):
+        scores = detector.score(part.panel, start)
+        scored = max(scored, int((~np.isnan(scores.score)).sum(axis=1).max()))
+        found += candidates_of(name, detector, part, own, scores)
+    return (scored, found) if 2 * scored > copy.panel.steps - start else None
 
 
 def _simulate(past: SeriesSet, warm_up: int) -> SeriesSet:

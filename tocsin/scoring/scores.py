@@ -22,6 +22,7 @@ from tocsin.scoring.series import LEVELS, SeriesSet, load_series
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, append
 
+_LOOSEST_P = 0.05
 _LONGEST_WINDOW = 56  # steps of evidence that an alert cites
 
 
@@ -76,9 +77,11 @@ def candidates_of(
         np.exp(-10 * np.clip(scores.score, -1, 60)) / np.maximum(tests, 1),
         scores.p_value,
     )
-    rose = (observed > 0) & ((scores.window > 1) | ~(observed <= scores.expected))
+    rose = (observed > 0) & ~(observed <= scores.expected)
     born = np.arange(start, series.panel.steps) >= series.born[:, None]
     found = own[:, None] & born & rose & ((p_value * tests < 1) | scores.alarm)
+    # The default detector leaves its threshold to the budget, up to a point.
+    loosest = _LOOSEST_P if isinstance(detector, Counts) else 0.0
     for row, step in zip(*np.nonzero(found), strict=True):
         first = max(
             start + step + 1 - min(scores.window[row, step], _LONGEST_WINDOW), series.born[row], 0
@@ -97,7 +100,7 @@ def candidates_of(
             substance=series.substances[row],
             level=LEVELS[levels[row]],
             tests=float(tests[row, step]),
-            eligible=isinstance(detector, Counts) or bool(scores.alarm[row, step]),
+            eligible=bool(scores.alarm[row, step] or p_value[row, step] < loosest),
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.series.panel import DAYS_IN, Panel
+from tocsin.evaluation.benchmarks.processes import each_in_parallel
 from tocsin.evaluation.replay import History
 from tocsin.ingest.places import Place
 from tocsin.ingest.text import ALL, fold
@@ -17,7 +18,7 @@ from tocsin.simulation.calls import World
 
 _FIRST, _SETTLING_DAYS = date(2021, 1, 1), 56
 # substances, regions, calls a day, years, simulations
-_SIZES = ((9, 1, 150, 4, 20), (8, 9, 120, 4, 10), (199, 49, 5000, 4, 3))
+_SIZES = ((9, 1, 150, 4, 20), (8, 9, 120, 4, 10), (199, 49, 5000, 4, 4))
 
 
 def simulated_history(
@@ -48,7 +49,11 @@ def simulated_history(
 def delivered(histories: list[History]) -> dict[str, float]:
     """Alerts and months after the first eight weeks."""
     start = _FIRST + timedelta(days=_SETTLING_DAYS)
-    alerts = sum(alert.first_day >= start for history in histories for alert in history.alerts())
+    alerts = sum(
+        alert.first_day >= start
+        for own in each_in_parallel(History.alerts, histories)
+        for alert in own
+    )
     months = (
         sum(history.series.panel.steps - _SETTLING_DAYS for history in histories) / DAYS_IN["month"]
     )

@@ -1,6 +1,7 @@
 """The CityBN benchmark (Wong et al.; Fanaee-T and Gama, 2015): 100 simulated anthrax releases."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from detectors.findings import Finding
 from detectors.patterns.eigenevent import EigenEvent
 from detectors.patterns.evidence import Cube, Evidence
 from detectors.patterns.wsare import Wsare
+from tocsin.evaluation.benchmarks.processes import each_in_parallel
 
 YEAR, _LONGEST_DELAY = 365, 14
 _THRESHOLDS = np.arange(20, 251) / 1000
@@ -90,7 +92,7 @@ def measure(folder: Path) -> pd.DataFrame:
     for wsare in (Wsare("2.0"), Wsare("2.5"), Wsare("3.0")):
         detectors[f"WSARE {wsare.version}"] = wsare.find
     ours = {
-        name: np.array([second_year(find, each) for each in sets])
+        name: np.array(each_in_parallel(partial(second_year, find), sets))
         for name, find in detectors.items()
     }
     rows = [

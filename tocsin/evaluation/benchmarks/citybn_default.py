@@ -10,6 +10,7 @@ from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
 from detectors.series.panel import Panel
 from tocsin.evaluation.benchmarks.citybn import YEAR, read_answers, read_sets, score_protocol
+from tocsin.evaluation.benchmarks.processes import each_in_parallel
 from tocsin.evaluation.replay import History
 from tocsin.ingest.text import ALL
 from tocsin.scoring.environment import indicators
@@ -20,7 +21,7 @@ from tocsin.settings import Records, Settings
 def measure(folder: Path) -> pd.DataFrame:
     """Symptoms are the substances, and the environment the covariates. Regions have no coordinates."""
     published, releases = read_answers(folder)
-    methods = {"default": np.array([_rarities(each) for each in read_sets(folder)])}
+    methods = {"default": np.array(each_in_parallel(_rarities, read_sets(folder)))}
     methods["WSARE 3.0, published"] = published["WSARE 3.0"]
     rows = [
         {"sets": f"{sets.start}-{sets.stop - 1}", "method": name}

@@ -1,0 +1,54 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from detectors.registry import DETECTORS
+from tocsin.settings import Settings, load_settings, validate_settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
+
+
+def blocks(language):
+    return [
+        block
+        for page in PAGES
+        for block in re.findall(f"```{language}\n(.*?)```", page.read_text(), re.S)
+    ]
+
+
+def test_the_python_example_runs(capsys):
+    (example,) = blocks("python")
+    exec(example, {})
+    assert "region North and symptom rash" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("block", blocks("toml"))
+def test_settings_in_the_docs_are_valid(block):
+    values = tomllib.loads(block)
+    values["records"] = {"time": "day", "text": ["notes"]} | values.get("records", {})
+    assert validate_settings(values, "the docs").model_fields_set == set(values)
+
+
+def test_the_examples_settings_are_valid():
+    assert [
+        load_settings(path).calendar.country for path in ROOT.glob("examples/*/tocsin.toml")
+    ] == ["US"] * 2
+
+
+def test_every_setting_and_detector_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    sections = [field.annotation for field in Settings.model_fields.values()]
+    names = [name for section in sections for name in getattr(section, "model_fields", ())]
+    assert [name for name in (*names, *DETECTORS) if not re.search(rf"[`.]{name}[`\]]", text)] == []
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    ]
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
