@@ -57,6 +57,7 @@ VARIANTS = {
     "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 with no mark": CLEAN.encode("utf-16-le"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "a stray byte": CLEAN.replace(",n\n", ",n\n\0").encode() + b"note \xe9\n",
     "old mac lines": CLEAN.replace("\n", "\r"),
     "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "semicolons": CLEAN.replace(",", ";").replace("1200", "1.200,0").replace(";3", ";3,0"),
@@ -215,6 +216,7 @@ def test_day_and_month_order_is_never_guessed():
         (["1.234", "0.5"], False, 1.234),
         (["1,234", "0,5"], False, 1.234),
         (["1 234,5"], False, 1234.5),
+        (["(８４.５)"], False, -84.5),
         (["1.5e-3"], False, 0.0015),
     ],
 )

@@ -80,7 +80,7 @@ def _grid(path: Path) -> Grid:
     if head.startswith(b"PK\x03\x04"):
         return Grid(_workbook(path))
     encoding = marked_encoding(head)
-    if not encoding and (b"\0" in head.rstrip(b"\0") or head.startswith((b"%PDF", b"\0"))):
+    if not encoding and (head.rstrip(b"\0").count(0) > 2 or head.startswith((b"%PDF", b"\0"))):
         raise TocsinError(f"it is not a table that Tocsin reads. {_SUPPORTED}")
     encoding = encoding or ("utf-8" if _is_utf8(path) else "latin-1")
     start = head.decode(encoding, errors="ignore").lstrip()

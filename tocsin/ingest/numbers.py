@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from tocsin.errors import TocsinError
@@ -42,7 +43,8 @@ def settle_decimal(values: Iterable[str], setting: str | None, *, whole: bool, f
 
 def parse_number(text: str, decimal: str) -> float:
     """The number, or NaN."""
-    text = fold(text).replace("\u2212", "-").lstrip("'")
+    text = fold(unicodedata.normalize("NFKC", text)).replace("\u2212", "-").lstrip("'")
+    text = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)  # as accountants write negatives
     point, group = re.escape(decimal), "[, '\u2019]" if decimal == "." else "[. '\u2019]"
     whole = rf"\d*|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
     if not re.fullmatch(rf"[-+]?(?=.*\d)(?:{whole})(?:{point}\d*)?(?:(?<=\d)e[-+]?\d+)?", text):

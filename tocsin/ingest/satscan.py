@@ -16,7 +16,7 @@ from tocsin.ingest.formats import open_grid
 from tocsin.ingest.grid import FIXED_COLUMNS
 from tocsin.ingest.numbers import parse_number, settle_decimal
 from tocsin.ingest.table import Notify, read_table
-from tocsin.ingest.text import UNKNOWN, column_key, fold, is_missing, tidy
+from tocsin.ingest.text import UNKNOWN, column_key, decode_unmarked, fold, is_missing, tidy
 from tocsin.settings import DateOrder
 
 _HEADERS = {
@@ -78,8 +78,7 @@ def _positional(
         columns = (column.to_pylist() for column in batch.columns[FIXED_COLUMNS:])
         for line, *cells in zip(batch["line"].to_pylist(), *columns, strict=True):
             text = [
-                cell.encode("latin-1").decode("cp1252", "replace") if code_page else cell
-                for cell in cells
+                decode_unmarked(cell.encode("latin-1")) if code_page else cell for cell in cells
             ]
             if filled := [tidy(cell) for cell in text if cell.strip()]:
                 quoted = filled[0].count('"') == 2

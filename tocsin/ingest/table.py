@@ -16,7 +16,7 @@ from detectors.arrays import Bools
 from tocsin.errors import TocsinError
 from tocsin.ingest.formats import open_grid
 from tocsin.ingest.grid import FIXED_COLUMNS, HEAD_ROWS, Grid
-from tocsin.ingest.text import column_key, tidy
+from tocsin.ingest.text import column_key, decode_unmarked, tidy
 
 Notify = Callable[[str], None]
 
@@ -68,7 +68,7 @@ def read_rows(
     if grid.code_page:
         if not encoding:
             notify("it is not UTF-8, and was read as Windows-1252. If wrong, set the encoding.")
-        batches = (_decoded(batch, encoding or "cp1252") for batch in batches)
+        batches = (_decoded(batch, encoding) for batch in batches)
     first_header: list[str] | None = None
     skipped, found = [], False
     for sheet, group in groupby(filter(len, batches), lambda batch: batch["sheet"][0].as_py()):
@@ -186,12 +186,14 @@ def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, least: int) -> Ro
     return Rows(sheet, names, columns[2:], columns[0], columns[1])
 
 
-def _decoded(batch: pa.RecordBatch, encoding: str) -> pa.RecordBatch:
+def _decoded(batch: pa.RecordBatch, encoding: str | None) -> pa.RecordBatch:
     def decode(text: str) -> str:
         try:
-            return text.encode("latin-1").decode(encoding, errors="replace")
+            raw = text.encode("latin-1")
         except UnicodeEncodeError:  # a JSON escape, which is already Unicode
             return text
+        # Cell by cell, so that one stray byte does not garble the rest of a UTF-8 file.
+        return raw.decode(encoding, errors="replace") if encoding else decode_unmarked(raw)
 
     cells = [each_distinct(c, decode, pa.string()) for c in batch.columns[FIXED_COLUMNS:]]
     return pa.record_batch([*batch.columns[:FIXED_COLUMNS], *cells], schema=batch.schema)

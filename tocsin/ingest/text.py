@@ -30,8 +30,14 @@ def marked_encoding(head: bytes) -> str | None:
 
 def decode(data: bytes) -> str:
     """A small file's text, however an editor saved it."""
+    encoding = marked_encoding(data)
+    return data.decode(encoding, errors="replace") if encoding else decode_unmarked(data)
+
+
+def decode_unmarked(data: bytes) -> str:
+    """As UTF-8 if it is that, and otherwise as Windows-1252."""
     try:
-        return data.decode(marked_encoding(data) or "utf-8")
+        return data.decode()
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
 
