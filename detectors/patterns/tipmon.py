@@ -12,6 +12,7 @@ from detectors.patterns.links import LinkIndex
 from detectors.patterns.scenarios import Scenario
 
 _LEAST_DAYS = 28
+_WAYS = 3  # in which a new record can be linked: as a pair, or to either record of an earlier pair
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Tipmon:
                         float(table["weight"].iloc[list(link.records)].sum()),
                         0.0,
                         link.score,
-                        min(len(today) * len(index.scenarios) * 10**-pair.score, 1.0),
+                        min(_WAYS * len(today) * len(index.scenarios) * 10**-link.score, 1.0),
                         records=tuple(str(names[i]) for i in link.records),
                     )
                 )

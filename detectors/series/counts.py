@@ -24,9 +24,12 @@ class Counts:
     """
 
     alpha: float = 0.01
+    longest_window: int | None = None
+    """Steps. A short one gives up slow rises, to see sudden ones with fewer false-alarm days."""
 
     def __post_init__(self) -> None:
         require(0 < self.alpha < 0.5, "alpha must be between 0 and 0.5.")
+        require((self.longest_window or 0) >= 0, "longest_window must be 1 or more.")
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """Forecast the panel, and score it from `start` on."""
@@ -35,6 +38,7 @@ class Counts:
     def score_against(self, panel: Panel, baseline: Baseline, start: int = 0) -> SeriesScores:
         """Score against a baseline that reaches back one longest window before `start`."""
         windows = np.array(SCALES[panel.period].windows)
+        windows = windows[windows <= (self.longest_window or windows[-1])]
         grid, surprise = _family_surprise(windows)
         critical = float(np.interp(-math.log10(self.alpha), surprise, grid))
         shape = (len(panel.values), panel.steps - start)

@@ -73,6 +73,8 @@ def test_it_sees_a_slow_rise_that_no_single_day_shows():
     values[:, 500:] += np.random.default_rng(1).poisson(np.linspace(0, 8, 28), (50, 28))
     scores = score(values)
     by_windows = scores.alarm[:, 500:].any(axis=1).mean()
+    short = Counts(longest_window=3).score(Panel.of(values, START))
+    assert short.window.max() == 3
     assert by_windows > 0.8 > (values > scores.upper)[:, 500:].any(axis=1).mean()
 
 

@@ -77,6 +77,8 @@ def guess_settings(path: Path, given: dict[str, str], notify: Notify) -> dict[st
     if order := settle_order(date_parts(written), records.get("date_order"), today, fix):
         records["date_order"] = order
     times = parse_times(written, order, None, today).local
+    if np.isnat(times).all():
+        raise TocsinError(f"the column {time!r} holds no dates. Name another with --date.")
 
     def find(role: str, fits: Callable[[list[str]], bool] = bool) -> str | None:
         taken = [column_key(value) for value in records.values() if isinstance(value, str)]

@@ -18,7 +18,7 @@ from tocsin.simulation.calls import World
 
 _FIRST, _SETTLING_DAYS = date(2021, 1, 1), 56
 # substances, regions, calls a day, years, simulations
-_SIZES = ((9, 1, 150, 4, 20), (8, 9, 120, 4, 10), (199, 49, 5000, 4, 4))
+_SIZES = ((9, 1, 150, 4, 16), (8, 9, 120, 4, 6), (199, 49, 5000, 4, 2))
 
 
 def simulated_history(

@@ -1,6 +1,7 @@
 """CityBN through the pipeline's default detectors, calibration included."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,22 @@ from tocsin.scoring.environment import indicators
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Records, Settings
 
+_SETTINGS = {
+    "default": Settings(records=Records(time="day")),
+    "longest_window = 3": Settings(
+        records=Records(time="day"), detectors={"counts": {"longest_window": 3}}
+    ),
+}
+
 
 def measure(folder: Path) -> pd.DataFrame:
     """Symptoms are the substances, and the environment the covariates. Regions have no coordinates."""
     published, releases = read_answers(folder)
-    methods = {"default": np.array(each_in_parallel(_rarities, read_sets(folder)))}
+    evidence = list(read_sets(folder))
+    methods = {
+        name: np.array(each_in_parallel(partial(_rarities, settings), evidence))
+        for name, settings in _SETTINGS.items()
+    }
     methods["WSARE 3.0, published"] = published["WSARE 3.0"]
     rows = [
         {"sets": f"{sets.start}-{sets.stop - 1}", "method": name}
@@ -32,7 +44,7 @@ def measure(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)[["sets", "method", "delay_at_1_in_30", "with_release_day"]]
 
 
-def _rarities(evidence: Evidence) -> Floats:
+def _rarities(settings: Settings, evidence: Evidence) -> Floats:
     """For each day of the second year, one over the recurrence interval of its strongest candidate."""
     cube = evidence.cube
     assert cube is not None
@@ -45,7 +57,6 @@ def _rarities(evidence: Evidence) -> Floats:
     ]
     panel = Panel.of(counts.reshape(len(keys), -1), evidence.first)
     panel = replace(panel, covariates=indicators(evidence.environment))
-    settings = Settings(records=Records(time="day"))
     history = History(settings, SeriesSet.of(panel, panel.times.to_numpy("datetime64[D]"), keys))
     candidates = history.find(0, panel.steps)
     calibration, rarities = history.calibrate(candidates), np.full(YEAR, 1e9)
