@@ -56,7 +56,7 @@ def defaults(folder: Path) -> pd.DataFrame:
     with TemporaryDirectory() as scratch:
         world = World(Days(date(2023, 1, 1), date(2024, 12, 31)), 120, 8, 25, seed=1)
         project, _ = simulate_project(Path(scratch), world, 0)
-        simulated = _backtest(_run(project), ("cusum", "wsare", "eigenevent"))
+        simulated = _backtest(_run(project), ("cusum", "wsare"))
     return pd.concat({"Cincinnati": real, "simulated": simulated}, names=["history"]).reset_index(0)
 
 
