@@ -23,7 +23,7 @@ essence = {"seconds": time.perf_counter() - began, "p_values": p_values}
 scripts = pd.read_csv(data / "pbs" / "scripts.csv")
 series = {name: rows["scripts"].to_numpy(float) for name, rows in scripts.groupby("atc2")}
 rng = np.random.default_rng(0)
-sample = [(name, int(t)) for name, y in series.items() for t in rng.integers(36, len(y), 5)]
+sample = [(name, t) for name, y in series.items() for t in range(36, len(y)) if rng.random() < 0.1]
 AutoETS(season_length=12).forecast(series["A01"], 1)
 began = time.perf_counter()
 means = [AutoETS(season_length=12).forecast(series[name][:t], 1)["mean"][0] for name, t in sample]

@@ -20,12 +20,12 @@ DAYS_IN: dict[Period, float] = {
     "month": 365.25 / 12,
     "year": 365.25,
 }
-_OFFSETS: dict[Period, dict[str, int]] = {
-    "hour": {"hours": 1},
-    "day": {"days": 1},
-    "week": {"days": 7},
-    "month": {"months": 1},
-    "year": {"years": 1},
+_STEPS: dict[Period, object] = {
+    "hour": "h",
+    "day": "D",
+    "week": "7D",
+    "month": pd.DateOffset(months=1),
+    "year": pd.DateOffset(years=1),
 }
 
 
@@ -63,8 +63,7 @@ class Panel:
         rows = np.full(len(matrix), -1) if parents is None else np.array(parents, dtype=np.int64)
         if rows.shape != (len(matrix),) or (rows >= np.arange(len(matrix))).any():
             raise ValueError("Each series needs a parent: an earlier row, or -1 for none.")
-        step = pd.DateOffset(**_OFFSETS[period])
-        times = pd.date_range(start, periods=matrix.shape[1], freq=step, unit="s")
+        times = pd.date_range(start, periods=matrix.shape[1], freq=_STEPS[period], unit="s")
         on_holiday = times.normalize().isin(pd.DatetimeIndex(list(holidays)))
         return cls(matrix, times, period, on_holiday & (DAYS_IN[period] <= 1), rows)
 
