@@ -63,6 +63,6 @@ def load(folder):
         return intake, rows.to_arrow_table().to_pylist()
 
 
-def table(folder, name):
+def table(folder, name, where="true"):
     with reading(Project.open(folder), name) as db:
-        return db.sql(f"from {name} order by {TABLES[name]}").df()
+        return db.sql(f"from {name} where {where} order by {TABLES[name]}").df()

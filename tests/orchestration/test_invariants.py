@@ -40,11 +40,10 @@ def whole(calls, tmp_path_factory):
     return folder
 
 
-def assert_same(ours, theirs, until="2099", names=BY_DAY):
-    for name in names:
-        a, b = (rows[rows["day"] <= until] for rows in (table(ours, name), table(theirs, name)))
-        # An empty table's text columns come back with no type.
-        pd.testing.assert_frame_equal(a, b, check_exact=True, check_dtype=len(a) > 0, obj=name)
+def assert_same(ours, theirs, until="2099-01-01"):
+    for name in BY_DAY:
+        a, b = (table(folder, name, f"day <= '{until}'") for folder in (ours, theirs))
+        pd.testing.assert_frame_equal(a, b, check_exact=True, obj=name)
 
 
 def test_later_data_changes_nothing_that_is_stored(whole, calls, tmp_path):
