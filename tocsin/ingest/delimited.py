@@ -1,27 +1,70 @@
 """Reading CSV and its relatives into a grid."""
 
 import csv
+import io
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import islice
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from tocsin.ingest import limits
-from tocsin.ingest.grid import HEAD_ROWS, Line, pack
+from tocsin.ingest.grid import HEAD_ROWS, Line, grid_batch, pack
+from tocsin.ingest.lines import Lines
 
 _DELIMITERS = ",\t;|"
 _LONGEST_CELL_LINES = 200
 
 
-def read_delimited(text: Iterator[str]) -> Iterator[pa.RecordBatch]:
+def read_delimited(text: Lines) -> Iterator[pa.RecordBatch]:
     """Split lines of text into cells, with the delimiter that fits them best."""
     csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_CHARACTERS))
     head = list(islice(text, HEAD_ROWS))
     delimiter = find_delimiter(head)
-    width = max((len(line.cells) for line in split_lines(head, delimiter)), default=1)
-    return pack(split_lines(chain(head, text), delimiter), width)
+    top = list(split_lines(head, delimiter, more=text))
+    widths = Counter(len(line.cells) for line in top) or Counter([1])
+    width, usual = max(widths), widths.most_common(1)[0][0]
+    yield from pack(top, width)
+    first = text.number + 1
+    while block := text.block():
+        if cells := _plain_columns(block, delimiter, usual):
+            size = len(cells[0])
+            numbers = pa.array(np.arange(first, first + size))
+            cells += [pa.repeat("", size)] * (width + 1 - usual)
+            yield grid_batch("", numbers, pa.repeat(usual, size), pa.nulls(size), cells)
+        else:
+            own = Lines(io.StringIO(block), first - 1)
+            yield from pack(split_lines(own, delimiter, first, usual, more=text), width)
+        first = text.number + 1
+
+
+def _plain_columns(block: str, delimiter: str, width: int) -> list[pa.Array] | None:
+    """Split by Arrow, which is ten times as fast, if each line is plainly one whole row."""
+    data = block.encode()
+    if not (delimiter.isascii() and block.endswith("\n")) or block.startswith("\ufeff"):
+        return None
+    codes = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(codes == ord("\n"))
+    open_quote = (np.flatnonzero(codes == ord('"')).searchsorted(ends) % 2).any()
+    if open_quote or np.diff(ends, prepend=-1).max() > limits.LINE_CHARACTERS:
+        return None
+    names = list(map(str, range(width)))
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    # Arrow would keep a space before a cell, and then not see a quotation mark after it.
+    spaced = any(pc.any(pc.starts_with(column, " ")).as_py() for column in table.columns)
+    return None if spaced or len(table) != len(ends) else [c.combine_chunks() for c in table.columns]
 
 
 def find_delimiter(head: list[str]) -> str:
@@ -43,21 +86,25 @@ def find_delimiter(head: list[str]) -> str:
     return best if evenness(best)[0] else "\x1f"
 
 
-def split_lines(text: Iterable[str], delimiter: str) -> Iterator[Line]:
-    """Rows with their line numbers. A stray quote spoils its own line, and no other."""
-    source = iter(text)
+def split_lines(
+    text: Iterable[str], delimiter: str, number: int = 1, usual_width: int = 0, more: Iterable[str] = ()
+) -> Iterator[Line]:
+    """Rows with their line numbers. A stray quote spoils its own line, and no other.
+
+    `more` is the lines after `text`, which are read only to finish its last row.
+    """
+    source, rest = iter(text), iter(more)
     waiting: deque[str] = deque()
     taken: list[str] = []
 
     def feed() -> Iterator[str]:
         while len(taken) < _LONGEST_CELL_LINES:
             line = waiting.popleft() if waiting else next(source, None)
-            if line is None:
+            if line is None and (not taken or (line := next(rest, None)) is None):
                 return
             taken.append(line)
             yield line
 
-    number, usual_width = 1, 0
     while True:
         try:
             for cells in csv.reader(

@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import io
 import json
 import shutil
 import tempfile
@@ -24,6 +23,7 @@ from tocsin.errors import TocsinError
 from tocsin.ingest import limits
 from tocsin.ingest.delimited import read_delimited
 from tocsin.ingest.grid import BATCH_ROWS, HEAD_ROWS, Grid, Line, grid_batch, pack
+from tocsin.ingest.lines import Lines
 from tocsin.ingest.text import marked_encoding
 
 _BLOCK = 1 << 22
@@ -88,7 +88,7 @@ def _grid(path: Path) -> Grid:
         raise TocsinError("it is one JSON array. Save it as JSON Lines, one object a line.")
     if start.startswith("{"):
         return Grid(_json_lines(path, encoding), encoding == "latin-1")
-    return Grid(read_delimited(_text_lines(path, encoding)), encoding == "latin-1")
+    return Grid(_delimited(path, encoding), encoding == "latin-1")
 
 
 def _is_utf8(path: Path) -> bool:
@@ -103,16 +103,9 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
-def _text_lines(path: Path, encoding: str) -> Iterator[str]:
-    with io.TextIOWrapper(path.open("rb"), encoding=encoding) as file:
-        number = 0
-        while line := file.readline(limits.LINE_CHARACTERS + 1):
-            number += 1
-            if len(line) > limits.LINE_CHARACTERS:
-                raise TocsinError(
-                    f"line {number} is over the limit of {limits.LINE_CHARACTERS:,} characters."
-                )
-            yield line
+def _delimited(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
+    with path.open(encoding=encoding) as file:
+        yield from read_delimited(Lines(file))
 
 
 def _cell(value: Any) -> str:
@@ -130,8 +123,10 @@ def _cell(value: Any) -> str:
 
 def _json_lines(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
     def objects() -> Iterator[tuple[int, str, dict[str, Any] | None]]:
-        for number, line in enumerate(_text_lines(path, encoding), 1):
-            if line.strip():
+        with path.open(encoding=encoding) as file:
+            for number, line in enumerate(Lines(file), 1):
+                if not line.strip():
+                    continue
                 try:
                     value = json.loads(line)
                 except (ValueError, RecursionError):

@@ -12,6 +12,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from tocsin.errors import TocsinError
+from tocsin.ingest.ahead import ahead
 from tocsin.ingest.formats import open_grid
 from tocsin.ingest.grid import Grid
 from tocsin.project import Project
@@ -79,8 +80,11 @@ def land(source: Path, target: Path, digest: str, name: str, sequence: int) -> L
         if (first := next(grid.batches, None)) is None:
             raise TocsinError("it is empty.")
         schema = first.schema.with_metadata({"tocsin": json.dumps(asdict(landed))})
-        with pq.ParquetWriter(target, schema, compression="zstd") as writer:
-            for batch in chain([first], grid.batches):
+        with (
+            pq.ParquetWriter(target, schema, compression="zstd", write_statistics=False) as writer,
+            ahead(grid.batches) as batches,
+        ):
+            for batch in chain([first], batches):
                 writer.write_batch(batch)
     return landed
 
