@@ -3,7 +3,8 @@
 import dagster as dg
 
 from assets.resources import ProjectResource, by_day, tally
-from tocsin.alerting.raising import publish_alerts, write_alerts
+from tocsin.alerting.listing import publish_alerts
+from tocsin.alerting.raising import write_alerts
 from tocsin.reporting.report import write_report
 
 
@@ -22,7 +23,7 @@ def alerting(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         """Signals that pass the false-alert budget, merged into alerts with stable ids."""
         with tocsin.stage(context, "alerts") as (db, project, days):
             write_alerts(db, project, days)
-            publish_alerts(db, project, days)
+            publish_alerts(db, project, days, context.run.run_id)
             facts = tally(db, "alert_days", days, alerts="count(distinct alert_id)")
         return dg.MaterializeResult(metadata=facts)
 

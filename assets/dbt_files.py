@@ -13,7 +13,7 @@ from filelock import FileLock
 from packaging.version import Version
 
 from tocsin.project import Project
-from tocsin.storage.warehouse import fingerprint
+from tocsin.storage.warehouse import configuration, fingerprint
 
 SOURCE = Path(str(resources.files("dbt_project")))
 
@@ -37,6 +37,7 @@ def dbt_environment(project: Project) -> dict[str, str]:
     target = str(project.state / "dbt" / "target")
     return {
         "TOCSIN_WAREHOUSE": str(project.warehouse),
+        "TOCSIN_MEMORY": configuration(project)["memory_limit"],
         "DBT_TARGET_PATH": target,
         "DBT_LOG_PATH": target,
         "DBT_USE_COLORS": "false",

@@ -1,7 +1,6 @@
 """The quality checks, between the marts and everything that is computed from them."""
 
 from collections.abc import Iterator
-from datetime import date
 
 import dagster as dg
 
@@ -25,7 +24,7 @@ def data_issues(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
         with tocsin.stage(context, "quality") as (db, project, days):
-            issues = run_checks(db, project.settings.quality, days, date.today())
+            issues = run_checks(db, project.settings, days, project.settings.today())
             facts = tally(db, "data_issues", days, blocked="count(distinct day) filter (blocking)")
         yield dg.MaterializeResult(metadata=facts)
         yield from check_results(issues)

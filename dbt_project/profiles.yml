@@ -8,3 +8,6 @@ tocsin:
       settings:
         autoinstall_known_extensions: false
         preserve_insertion_order: false
+        memory_limit: "{{ env_var('TOCSIN_MEMORY', '2GiB') }}"
+      retries:
+        connect_attempts: 8  # the dbt of a run that was killed may still hold the file

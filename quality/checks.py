@@ -17,7 +17,7 @@ from great_expectations.data_context.types.base import (
 from quality.profile import daily_profile, feed_age
 from quality.suites import Rule, suites
 from tocsin.periods import Days
-from tocsin.settings import Quality
+from tocsin.settings import Quality, Settings
 from tocsin.storage.warehouse import Connection, append
 
 _SHOWN = 20
@@ -33,7 +33,7 @@ class Issue:
     detail: str
 
 
-def run_checks(db: Connection, limits: Quality, days: Days, today: date) -> list[Issue]:
+def run_checks(db: Connection, settings: Settings, days: Days, today: date) -> list[Issue]:
     """Judge these days, and store the issues that gate later stages."""
     config = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
@@ -53,7 +53,7 @@ def run_checks(db: Connection, limits: Quality, days: Days, today: date) -> list
                 detail = rule.detail.format(frame[column][row])
                 yield Issue(frame["day"][row].date(), name, rule.blocking, detail)
 
-    daily, profile = suites(limits), daily_profile(db, days)
+    daily, profile = suites(settings.quality), daily_profile(db, settings, days)
     # Freshness depends on when it is asked, so it is shown but not stored.
     stale = list(failures("freshness", daily.pop("freshness"), feed_age(db, today)))
     issues = [issue for name, rules in daily.items() for issue in failures(name, rules, profile)]

@@ -5,6 +5,10 @@ from datetime import date
 import pandas as pd
 
 from tocsin.periods import Days
+from tocsin.reporting.sentences import listed
+from tocsin.scoring.series import load_series
+from tocsin.scoring.silence import silent_regions
+from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
 
 _SETTLING_DAYS = 28  # at the start of a feed every category is new
@@ -47,22 +51,25 @@ _PROFILE = f"""
         (select count(*) from first_seen where first_seen.day = feed.day and feed.day >=
             (select min(day) + {_SETTLING_DAYS} from feed_day)) as new_categories,
         status,
-        if(usual >= 20 and status = 'reported', total / usual, 1) as share_of_usual,
+        if(usual >= 20 and status = 'reported', total / usual / coalesce(completeness, 1), 1)
+            as share_of_usual,
         abs(rows_read - counted - duplicate - excluded - quarantined)
             + abs(counted - coalesce(n_rows, 0)) + abs(total - coalesce(by_record.n, 0))
             + abs(coalesce(mentions, 0) - coalesce(by_substance.n, 0))
             + abs(coalesce(mentions, 0) - coalesce(by_region.n, 0))
             + (select count(*) from unbalanced_files where feed.day between first_day and last_day)
             as unaccounted
-    from feed
+    from feed left join nowcast using (day)
     left join by_record using (day) left join by_substance using (day) left join by_region using (day)
     where feed.day >= $first order by feed.day
 """
 
 
-def daily_profile(db: Connection, days: Days) -> pd.DataFrame:
+def daily_profile(db: Connection, settings: Settings, days: Days) -> pd.DataFrame:
     """One row for each day."""
-    return db.execute(_PROFILE, {"first": days.first, "last": days.last}).df()
+    profile = db.execute(_PROFILE, {"first": days.first, "last": days.last}).df()
+    silent = silent_regions(load_series(db, settings, days.last, totals=True))
+    return profile.assign(silent=[listed(silent.get(day.date(), []), 8) for day in profile["day"]])
 
 
 def feed_age(db: Connection, today: date) -> pd.DataFrame:

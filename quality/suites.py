@@ -66,6 +66,12 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 "the day has only {:.0%} of the usual records",
             ),
         ],
+        "regions": [
+            Rule(
+                gxe.ExpectColumnValuesToBeInSet(column="silent", value_set=[""]),
+                "a region has gone silent, so it is missing and not zero ({})",
+            )
+        ],
         "reconciliation": [
             _at_most("unaccounted", 0, "rows and counts differ by {:,.0f}", blocking=True)
         ],

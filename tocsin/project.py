@@ -58,6 +58,11 @@ class Project:
         """Parquet copies of the tables, which readers use."""
         return self.state / "published"
 
+    @property
+    def journal(self) -> Path:
+        """The SQLite file of alerts, messages and reviews, which cannot be rebuilt."""
+        return self.state / "journal.sqlite"
+
     def lock(self) -> BaseFileLock:
         """The writers' lock. It waits its turn, and the thread that holds it may take it again."""
         self.state.mkdir(exist_ok=True)

@@ -7,7 +7,7 @@ from typing import Any
 import tomlkit
 
 from tocsin.errors import TocsinError
-from tocsin.ingest.landing import is_delivery
+from tocsin.ingest.arrivals import is_delivery
 from tocsin.project import SETTINGS_FILE, Project
 from tocsin.settings import FORMAT_VERSION, Settings
 from tocsin.storage.files import write_text
@@ -70,6 +70,15 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
         "false_alerts_per_month": (0.5, "Over all detectors, substances and regions."),
         "weights": ({"Fentanyl": 3}, "Substances that get a larger share of that budget."),
         "always": (["Botulism"], "Substances that alert on any record."),
+    },
+    "delivery.routes": {
+        "duty": (
+            {"url_env": "TOCSIN_MAIL", "severity": "low"},
+            "Messages go to the Apprise URL in that environment variable.",
+        ),
+    },
+    "privacy": {
+        "suppress_below": (5, "Smaller counts are left out of messages and reports."),
     },
 }
 

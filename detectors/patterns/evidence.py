@@ -54,6 +54,8 @@ class Evidence:
     records: pd.DataFrame | None = field(default=None, repr=False)
     """In order of time: day, weight, and any of id, text, latitude, longitude and attributes."""
     cube: Cube | None = field(default=None, repr=False)
+    judged: tuple[tuple[str, tuple[str, ...], bool], ...] = ()
+    """Earlier findings of linked records: the description, the ids, and whether a person agreed."""
 
     def date_of(self, day: int) -> date:
         """The date of a day's number."""

@@ -1,6 +1,8 @@
 """TIPMON as a daily detector."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -13,6 +15,7 @@ from detectors.patterns.scenarios import Scenario
 
 _LEAST_DAYS = 28
 _WAYS = 3  # in which a new record can be linked: as a pair, or to either record of an earlier pair
+_Label = tuple[str, tuple[int, int], bool]  # a scenario, two positions, and whether they are linked
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,13 @@ class Tipmon:
         table = evidence.table("tipmon")
         index = LinkIndex(table, self.scenarios, history_days=self.history_days)
         days, names = table["day"].to_numpy(), table.get("id", table.index)
+        declared, labels, learned = index.scenarios, _labels(evidence, names, index), 0
         findings = []
         for day in np.unique(days[days >= max(start, _LEAST_DAYS)]):
             today = range(*days.searchsorted([day, day + 1]))
+            if len(earlier := [label for label in labels if label[1][1] < today.start]) > learned:
+                learned, index.scenarios = len(earlier), declared
+                index.scenarios = {name: _refitted(index, name, earlier) for name in declared}
             for pair in index.best_pairs(today, 1):
                 triplets = index.best_triplets(pair.records[-1:], 1)
                 link = max([pair, *triplets], key=lambda link: link.score)
@@ -57,3 +64,20 @@ class Tipmon:
                     )
                 )
         return findings
+
+
+def _labels(evidence: Evidence, names: Iterable[object], index: LinkIndex) -> list[_Label]:
+    """Every pair among the records of each finding that a person judged."""
+    position = {str(name): i for i, name in enumerate(names)} if evidence.judged else {}
+    return [
+        (scenario, pair, linked)
+        for description, records, linked in evidence.judged
+        for scenario in index.scenarios
+        if f"({scenario})" in description
+        for pair in combinations(sorted(position[r] for r in records if r in position), 2)
+    ]
+
+
+def _refitted(index: LinkIndex, name: str, labels: list[_Label]) -> Scenario:
+    own = {pair: linked for scenario, pair, linked in labels if scenario == name}
+    return index.learn(name, own) if any(own.values()) else index.scenarios[name]

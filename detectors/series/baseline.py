@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Bools, Floats, Ints
 from detectors.compiled import in_parallel
 from detectors.series import count_filter as cf
 from detectors.series.panel import DAYS_IN, Panel, Period
@@ -77,21 +77,30 @@ class Baseline:
         return Baseline(*(getattr(self, field.name)[:, start:] for field in fields(self)))
 
 
-def forecast_counts(panel: Panel) -> Baseline:
-    """Forecast every step of every series. A series with a parent may borrow its shape."""
+def forecast_counts(panel: Panel, outbreaks: Bools | None = None) -> Baseline:
+    """Forecast every step of every series. A series with a parent may borrow its shape.
+
+    Nothing is learned from the steps that `outbreaks` marks.
+    """
     panel.require_counts("counts")
     design, cycle, order = _design(panel)
     alone, nested = (_models(panel.period, cycle, order, parent) for parent in (False, True))
     out = np.full((len(panel.values), 7, panel.steps), np.nan)
+    counts = panel.values if outbreaks is None else np.where(outbreaks, np.nan, panel.values)
     no_parent = np.full((7, panel.steps), np.nan)
 
     def forecast(row: int) -> None:
         above = panel.parents[row]
         parent, models = (out[above], nested) if above >= 0 else (no_parent, alone)
-        cf.run_filter(panel.values[row], parent, design, models, out[row])
+        cf.run_filter(counts[row], parent, design, models, out[row])
 
     for rows in _generations(panel.parents):
         in_parallel(lambda i, rows=rows: forecast(rows[i]), len(rows))  # type: ignore[misc]
+    if outbreaks is not None:
+        steps = np.arange(panel.steps)
+        latest = np.maximum.accumulate(np.where(outbreaks, steps, -panel.steps), axis=1)
+        out[:, cf.HELD_OUT][outbreaks] = 1.0
+        out[:, cf.REACH] = np.minimum(out[:, cf.REACH], np.where(outbreaks, np.inf, steps - latest))
     too_early = out[:, cf.HISTORY] < design.warm_up
     for quantity in (cf.EXPECTED, cf.VARIANCE, cf.UNCERTAINTY, cf.PERSISTENCE):
         out[:, quantity][too_early] = np.nan
@@ -133,10 +142,12 @@ def _design(panel: Panel) -> tuple[cf.Design, Floats, Ints]:
     for k in order[::2]:
         angle = 2 * np.pi * k * np.asarray(phase)
         columns += [np.cos(angle), np.sin(angle)]
+    known, doubt = (1.0, 0.0) if panel.filling is None else panel.filling.T
+    length = times.days_in_month.to_numpy() / days if monthly else np.ones(panel.steps)
     design = cf.Design(
         terms=np.ascontiguousarray(np.column_stack(columns)),
-        exposure=times.days_in_month.to_numpy() / days if monthly else np.ones(panel.steps),
-        irregular=0.12**2 * holiday + 0.05**2 * after,
+        exposure=length * known,
+        irregular=0.12**2 * holiday + 0.05**2 * after + doubt,
         slot=np.array(slot),
         holiday_slot=np.where(holiday, 169, -1),
         fortnight=(np.arange(panel.steps) * days * 26 / 365.25 * bool(len(order))).astype(np.int64),

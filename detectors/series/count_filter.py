@@ -31,7 +31,7 @@ class Design(NamedTuple):
     """What the calendar says about each step."""
 
     terms: Floats  # step x term; term 0 is the level and term 1 the slope
-    exposure: Floats  # the relative length of the step
+    exposure: Floats  # the relative length of the step, times the share of it that is known
     irregular: Floats  # extra log-scale variance, since no two holidays are alike
     slot: Ints  # the weekday or hour of the week, for closures; -1 if there is none
     holiday_slot: Ints

@@ -45,6 +45,8 @@ class Panel:
     """Step x covariate, such as 1 on the days with a high flu level and otherwise 0."""
     names: tuple[str, ...] = ()
     """Of the series, for detectors whose options name them."""
+    filling: Floats | None = None
+    """Step x 2: the share of the step's records that is known so far, and the variance of its log."""
 
     @classmethod
     def of(

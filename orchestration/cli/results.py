@@ -40,7 +40,8 @@ def export(
     """Write a table, such as substance_day, baselines, scores, alerts, records or quarantine."""
     import pyarrow.parquet as pq
 
-    from tocsin.alerting.alerts import line_list
+    from tocsin.alerting.alerts import find_alert
+    from tocsin.alerting.records import line_list
     from tocsin.project import Project
     from tocsin.reporting.exports import write_csv
     from tocsin.storage.files import replacing
@@ -54,7 +55,11 @@ def export(
         raise TocsinError("Parquet is not text. Name a file with --output.")
     with reading(project, table) as db, ExitStack() as stack:
         rows = db.sql(f"from {table} order by {TABLES[table]}")
-        reader = line_list(project, alert).to_reader() if alert else rows.to_arrow_reader(100_000)
+        reader = (
+            line_list(project, find_alert(project, alert)).to_reader()
+            if alert
+            else rows.to_arrow_reader(100_000)
+        )
         path = output
         if output and (output.is_file() or not output.exists()):  # not a pipe or a device
             path = stack.enter_context(replacing(output.resolve()))

@@ -85,6 +85,6 @@ def test_reconciliation_blocks_a_day_whose_rows_do_not_add_up(feed, damage):
     with open_warehouse(project) as db:
         db.begin()
         db.execute(damage)
-        issues = run_checks(db, project.settings.quality, Days(day, day), today=date(2024, 3, 21))
+        issues = run_checks(db, project.settings, Days(day, day), today=date(2024, 3, 21))
         db.rollback()
     assert [(issue.check, issue.blocking) for issue in issues] == [("reconciliation", True)]

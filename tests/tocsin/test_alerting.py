@@ -13,7 +13,8 @@ from tocsin.ingest.places import Place
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.environment import indicators
 from tocsin.scoring.geography import Geography
-from tocsin.settings import Alerts, Records, Settings
+from tocsin.settings import Alerts, Settings
+from tocsin.settings.records import Records
 
 SETTINGS = Settings(records=Records(time="day"))
 LINE = Geography({str(i): Place(str(i), 40, i / 10) for i in range(20)}, [])

@@ -1,16 +1,18 @@
 """Reading the published alerts."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import asdict, dataclass
 from datetime import date
 
 import pyarrow as pa
 
-from detectors.patterns.words import terms
 from tocsin.errors import TocsinError
 from tocsin.project import Project
-from tocsin.scoring.patterns import RECORD_NAME
 from tocsin.storage.published import TABLES, reading
 from tocsin.storage.warehouse import arrow
+
+SEVERITIES = ("low", "medium", "high")
+WITHDRAWN = "withdrawn"
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,25 @@ class Alert:
     features: list[str]
     terms: list[str]
     records: list[str]
+    provisional: bool = False
+    replaced_by: str | None = None
 
     @property
     def is_series(self) -> bool:
         """Whether its records are all those of a substance in some regions."""
         return not (self.features or self.terms or self.records)
+
+
+def to_json(alert: Alert) -> str:
+    """An alert as the journal stores it. A field added later needs a default."""
+    return json.dumps(asdict(alert), default=str)
+
+
+def from_json(text: str) -> Alert:
+    """An alert that the journal stored."""
+    values = json.loads(text)
+    days = ("first_day", "last_day", "since", "until")
+    return Alert(**values | {name: date.fromisoformat(values[name]) for name in days})
 
 
 def alert_table(project: Project) -> pa.Table:
@@ -57,29 +73,9 @@ def read_alerts(project: Project) -> list[Alert]:
     return [Alert(**row) for row in alert_table(project).to_pylist()]
 
 
-def line_list(project: Project, alert_id: str) -> pa.Table:
-    """The records that an alert counts."""
-    alert = next((alert for alert in read_alerts(project) if alert.alert_id == alert_id), None)
-    if alert is None:
-        raise TocsinError(f"There is no alert {alert_id!r}. List them with: tocsin alerts DIR")
-    with reading(project, "records", "data_issues") as db:
-        rows = arrow(
-            db,
-            f"""from records
-                where day between $since and $until
-                    and day not in (select day from data_issues where blocking)
-                    and ($substance = 'all' or list_contains(substances, $substance))
-                    and (len($regions::varchar[]) = 0 or list_contains($regions, region))
-                    and (len($records::varchar[]) = 0 or list_contains($records, {RECORD_NAME}))
-                    and list_has_all(features, $features::varchar[])
-                order by {TABLES["records"]}""",
-            {
-                name: getattr(alert, name)
-                for name in ("since", "until", "substance", "regions", "records", "features")
-            },
-        )
-    if alert.terms:
-        rows = rows.filter(
-            [not set(alert.terms).isdisjoint(terms(text)) for text in rows["text"].to_pylist()]
-        )
-    return rows
+def find_alert(project: Project, alert_id: str) -> Alert:
+    """The alert with this id."""
+    with reading(project, "alerts") as db:
+        for row in arrow(db, "from alerts where alert_id = ?", [alert_id]).to_pylist():
+            return Alert(**row)
+    raise TocsinError(f"There is no alert {alert_id!r}. List them with: tocsin alerts DIR")

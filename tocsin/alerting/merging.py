@@ -7,6 +7,7 @@ from datetime import date
 from itertools import groupby
 
 from detectors.series.panel import DAYS_IN
+from tocsin.alerting.alerts import SEVERITIES
 from tocsin.alerting.calibration import Calibration
 from tocsin.ingest.text import ALL, fold
 from tocsin.scoring.candidates import Candidate
@@ -16,7 +17,6 @@ ALWAYS = "always"  # the detector of substances that alert on any record
 TERM_DAYS = (
     56  # a rare word signals only on the days that it occurs, so its alert stays open longer
 )
-SEVERITIES = ("low", "medium", "high")
 _MEDIUM_DAYS, _HIGH_DAYS = 365.25, 100 * 365.25
 _EXPLAINS = 0.25  # of the excess in all substances, which one substance has to have to be its cause
 _FAR_STRONGER = 10.0

@@ -2,40 +2,25 @@
 
 from dataclasses import asdict
 from datetime import date
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
-from detectors.registry import configured
-from detectors.series.registry import SERIES_DETECTORS
 from tocsin.alerting.calibration import Calibration, NullPeaks, null_peaks
-from tocsin.alerting.merging import ALWAYS, TERM_DAYS, Episode, merge, signals_within
+from tocsin.alerting.merging import ALWAYS, Episode, merge, signals_within
 from tocsin.alerting.subgroup import driving_subgroup
 from tocsin.ingest.text import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.scoring.baselines import read_baselines
 from tocsin.scoring.candidates import Candidate, read_candidates
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.nulls import null_runs
 from tocsin.scoring.series import load_series
 from tocsin.settings import Settings
-from tocsin.storage.published import publish_whole
 from tocsin.storage.warehouse import Connection, append
 
-_ALERTS = """
-    with spans as (
-        select alert_id, min(day) as first_day, max(day) as last_day, count(*) as signal_days
-        from alert_days group by alert_id
-    )
-    select alert_id, first_day, last_day, substance,
-           coalesce(nullif(array_to_string(regions, ';'), ''), 'all') as region,
-           observed, round(expected, 2) as expected, round(observed - expected, 2) as excess, severity,
-           if((select greatest(max(day), date '{last}') from raw.ledger where stage = 'alerts') - last_day
-              > greatest({merge_days}, if(len(terms) > 0, {term_days}, 0)), 'closed', 'open') as status,
-           since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
-           regions, features, terms, records
-    from spans inner join alert_days using (alert_id) where day = last_day
-"""
 _TOTALS = """
     select sum(observed), sum(expected order by day, region) filter (observed is not null)
     from baselines where substance = ? and list_contains(?, region) and day between ? and ?
@@ -70,18 +55,10 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
         append(db, "alert_days", pa.Table.from_pylist(states))
 
 
-def publish_alerts(db: Connection, project: Project, days: Days) -> None:
-    """Publish the list of alerts, one row each, as of the last day that has been run."""
-    query = _ALERTS.format(
-        merge_days=project.settings.merge_days, term_days=TERM_DAYS, last=days.last
-    )
-    publish_whole(db, project, "alerts", query)
-
-
 def _null_peaks(db: Connection, settings: Settings, days: Days) -> list[NullPeaks]:
     if series := load_series(db, settings, days.last):
-        detectors = configured(settings.detectors, SERIES_DETECTORS)
-        if new := null_peaks(null_runs(series, detectors, series.step(days.first)), settings):
+        runs = null_runs(series, settings, series.step(days.first), partial(read_baselines, db))
+        if new := null_peaks(runs, settings):
             append(db, "null_peaks", pa.Table.from_pylist([asdict(peaks) for peaks in new]))
     stored = db.execute("from null_peaks where day <= ? order by all", [days.last]).fetchall()
     return [NullPeaks(*row) for row in stored]

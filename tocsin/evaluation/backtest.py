@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tocsin.errors import TocsinError
-from tocsin.evaluation.events import read_events
+from tocsin.evaluation.events import confirmed_events, read_events
 from tocsin.evaluation.stored import load_history
 from tocsin.evaluation.trials import COMBINED, FIXED, Trials, run_trials
 from tocsin.project import Project
@@ -40,6 +40,7 @@ def backtest_years(
     }
     settings = validate_settings(values, "--detector")
     known = read_events(project.root / plan.events) if plan.events else []
+    known += confirmed_events(project, known)
     history, templates = load_history(project, settings, report_dates=plan.report_dates)
     compared = {COMBINED: tuple(own)} | {name: (name,) for name in names}
     trials = run_trials(

@@ -9,6 +9,8 @@ from tocsin.errors import TocsinError
 from tocsin.ingest.dates import date_parts, parse_times, settle_order
 from tocsin.ingest.table import read_table
 from tocsin.ingest.text import ALL, fold, tidy
+from tocsin.project import Project
+from tocsin.review.verdicts import read_verdicts
 from tocsin.simulation.events import Event
 
 GRACE = timedelta(days=3)  # an alert just after an event's last day still saw it
@@ -41,6 +43,23 @@ def read_events(path: Path) -> list[Event]:
     except TocsinError as error:
         raise TocsinError(f"{path} cannot be read: {error}") from None
     return events
+
+
+def confirmed_events(project: Project, listed: list[Event]) -> list[Event]:
+    """The alerts that a person confirmed, except those of an event that is listed already."""
+    return [
+        Event(
+            "confirmed",
+            v.since,
+            max(v.until, v.first_day),
+            v.substance,
+            ";".join(v.regions) or ALL,
+            "",
+            0,
+        )
+        for v in read_verdicts(project)
+        if v.confirmed and not any(concerns(e, v.first_day, v.substance, v.regions) for e in listed)
+    ]
 
 
 def concerns(event: Event, day: date, substance: str, regions: Collection[str]) -> bool:

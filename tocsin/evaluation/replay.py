@@ -1,12 +1,13 @@
 """A history held in memory and run through the pipeline's own detector and alerting code."""
 
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from detectors.arrays import Floats
 from detectors.patterns.evidence import SEVERAL, Cube, Evidence
 from detectors.patterns.frames import feature_counts
 from detectors.patterns.registry import PATTERN_DETECTORS
@@ -14,6 +15,7 @@ from detectors.registry import configured
 from detectors.scan.daily import SCAN_DETECTORS
 from detectors.series.baseline import forecast_counts
 from detectors.series.counts import Counts
+from detectors.series.nowcast import LEARNING_DAYS, completeness
 from detectors.series.panel import DAYS_IN
 from detectors.series.registry import SERIES_DETECTORS
 from tocsin.alerting.calibration import Calibration, null_peaks
@@ -26,7 +28,7 @@ from tocsin.scoring.geography import Geography
 from tocsin.scoring.nulls import null_runs
 from tocsin.scoring.patterns import find_patterns
 from tocsin.scoring.scores import candidates_of, parts
-from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.series import SeriesSet, filling_of
 from tocsin.settings import Settings
 
 _MOST_REVISITED = 14
@@ -90,7 +92,7 @@ class History:
 
     def calibrate(self, candidates: list[Candidate]) -> Calibration:
         """As the pipeline would, from these candidates and its simulations."""
-        runs = null_runs(self.series, configured(self.settings.detectors, SERIES_DETECTORS), 0)
+        runs = null_runs(self.series, self.settings, 0)
         return Calibration(candidates, null_peaks(runs, self.settings), self.settings)
 
     def alerts(self) -> list[Episode]:
@@ -105,7 +107,9 @@ class History:
         today, evidence = (history.series.days[-1].item() - self.first).days, self.evidence
         if self.late is not None:
             unknown = self.late[(self.late["day"] <= today) & (self.late["known"] > today)]
-            history = replace(history, series=history._counted(unknown, -1))
+            series = history._counted(unknown, -1)
+            panel = replace(series.panel, filling=self._filling(series, self.late, today))
+            history = replace(history, series=replace(series, panel=panel))
         if evidence and evidence.records is not None:
             rows, days = (
                 evidence.records,
@@ -119,6 +123,21 @@ class History:
                 evidence.first, evidence.reported[:days], evidence.environment[:days], known
             )
         return replace(history, evidence=evidence)
+
+    def _filling(self, known: SeriesSet, late: pd.DataFrame, today: int) -> Floats | None:
+        """The nowcast that the pipeline would have made on that day. It needs daily counts."""
+        if self.settings.period != "day":
+            return None
+        late = late[(late["known"] <= today) & (late["day"] >= today - LEARNING_DAYS)]
+        days = np.arange(max(today - LEARNING_DAYS, 0), today + 1)
+        totals = known.panel.values[0, days]
+        prompt = totals - np.bincount(late["day"] - days[0], late["weight"], len(days))
+        columns = ((late["day"], days), (late["known"], days), (late["weight"], prompt))
+        day, seen, count = map(np.concatenate, columns)
+        usable = ~np.isnan(totals)[day - days[0]]
+        found = completeness(day[usable], seen[usable], count[usable], today)
+        nowcast = {self.first + timedelta(days=today - lag): row for lag, row in enumerate(found)}
+        return filling_of(nowcast, known.days, known.days, self.settings)
 
     def _counted(self, records: pd.DataFrame, sign: int) -> SeriesSet:
         """The series with these records added or taken away."""

@@ -16,6 +16,15 @@ from tocsin.settings import Settings
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import scalar
 
+_TABLES = (
+    "records",
+    "calendar",
+    "feed_day",
+    "data_issues",
+    "series_period",
+    "nowcast",
+    "region_positions",
+)
 _TEMPLATES = 50_000
 _LATE = """
     select day - $first as day, reported - $first as known, array_to_string(substances, chr(31)) as substance,
@@ -29,7 +38,7 @@ def load_history(
 ) -> tuple[History, pd.DataFrame]:
     """The history, and a sample of its records for injected ones to be modelled on."""
     mapping = settings.records
-    with reading(project, "records", "calendar", "feed_day", "data_issues", "series_period") as db:
+    with reading(project, *_TABLES) as db:
         last: date = scalar(db, "select max(day) from feed_day")
         if (series := load_series(db, settings, last)) is None:
             raise TocsinError("There is no finished period to replay.")

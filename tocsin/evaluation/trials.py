@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any
 
 import pandas as pd
@@ -15,6 +17,7 @@ from tocsin.evaluation.events import GRACE, concerns
 from tocsin.evaluation.injection import injected_events
 from tocsin.evaluation.replay import History
 from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.tasks import run_tasks
 from tocsin.simulation.events import Event
 
 COMBINED, FIXED, BASELINE = "combined", "fixed-threshold", "fixed threshold, own rule"
@@ -47,7 +50,13 @@ def run_trials(
         raise TocsinError(
             f"A backtest needs more than {first + 7} {series.panel.period}s of history."
         )
-    candidates = history.find(0, stop)
+    # A replay by report date remembers what it saw on earlier days, so it cannot be cut up.
+    ends = [series.step(date(year, 1, 1)) for year in range(history.first.year + 1, years.stop)]
+    cuts = sorted(
+        {0, stop, *(ends if history.late is None and history.settings.compute.scheduler else ())}
+    )
+    replays = (partial(history.find, *span) for span in pairwise(cuts))
+    candidates = list(chain.from_iterable(run_tasks(history.settings, replays)))
     judge = _Judge(history, history.calibrate(candidates), compared)
     days = pd.DatetimeIndex([d for d in series.days[first:stop].tolist() if d.year in years])
     months = pd.DataFrame(judge.months(candidates, known, days))
@@ -61,23 +70,31 @@ def run_trials(
         ):
             rows += judge.delays(f"known {number}", event, "known", candidates)
     usual = {(c.day, c.detector, c.scope): strength(c, {}) for c in candidates}
-    for number, (event, size, records) in enumerate(
-        injected_events(history, templates, injections[0], first, injections[1])
+    drawn = enumerate(injected_events(history, templates, injections[0], first, injections[1]))
+    injected = [(number, *trial) for number, trial in drawn if trial[0].first_day.year in years]
+    tasks = (
+        partial(_replay, history.about(event.substance), event, records)
+        for _, event, _, records in injected
+    )
+    for found, (number, event, size, _) in zip(
+        run_tasks(history.settings, tasks), injected, strict=True
     ):
-        if event.first_day.year in years:
-            changed = history.about(event.substance).with_records(records)
-            stop = min(series.step(event.last_day + GRACE) + 1, series.panel.steps)
-            found = changed.find(series.step(event.first_day), stop)
-            # What the history would have raised anyway is no credit to a detector.
-            new = [
-                c
-                for c in found
-                if strength(c, {}) > usual.get((c.day, c.detector, c.scope), -1e9) + 0.5
-            ]
-            rows += judge.delays(f"injected {number}", event, size, new)
-            if number % 25 == 24:
-                progress(f"Injected {number + 1} of {injections[0]} events")
+        # What the history would have raised anyway is no credit to a detector.
+        new = [
+            c
+            for c in found
+            if strength(c, {}) > usual.get((c.day, c.detector, c.scope), -1e9) + 0.5
+        ]
+        rows += judge.delays(f"injected {number}", event, size, new)
+        if number % 25 == 24:
+            progress(f"Injected {number + 1} of {injections[0]} events")
     return Trials(pd.DataFrame(rows), months)
+
+
+def _replay(history: History, event: Event, records: pd.DataFrame) -> list[Candidate]:
+    series = history.series
+    stop = min(series.step(event.last_day + GRACE) + 1, series.panel.steps)
+    return history.with_records(records).find(series.step(event.first_day), stop)
 
 
 class _Judge:

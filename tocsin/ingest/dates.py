@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from detectors.arrays import Bools
 from tocsin.errors import TocsinError
 from tocsin.ingest.table import each_distinct
 from tocsin.ingest.text import fold
-from tocsin.settings import DateOrder
+from tocsin.settings.records import DateOrder
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.
 _MONTH_STARTS = (
@@ -41,6 +42,7 @@ _SPLIT = (
     r"(?s)^\s*(?P<date>.*?)(?:(?:[Tt_]|[\s,]+(?:at\s+)?)"
     r"(?P<clock>\d{1,2}(?::\d\d(?::\d\d)?|\s*[AaPp]\.?[Mm]\.?))(?:[.,]\d+)?(?P<rest>.*?))?\s*$"
 )
+_PLAIN = r"^\d[\d/.-]*[ T]\d\d?:\d\d(:\d\d)?(Z|[+-]\d\d:?\d\d| [AP]M)?$"
 _CLOCK = re.compile(
     r"(\d+)(?::(\d\d))?(?::(\d\d))? ?(?:([ap])\.? ?m\.?)? ?"
     r"(?:(z|utc|gmt|[ecmp][sd]t|ces?t|bst)? ?(?:([+-])(\d\d?):?(\d\d)?)?)"
@@ -113,7 +115,8 @@ def parse_times(column: pa.Array, order: DateOrder | None, zone: str | None, tod
     stamps = each_distinct(dates, lambda text: _date(text, order, today), pa.timestamp("s"))
     local = stamps.to_numpy(zero_copy_only=False)
     coded = clocks.dictionary_encode()
-    parsed = np.array([_clock(text) for text in coded.dictionary.to_pylist()]).reshape(-1, 2)
+    each = chain.from_iterable(map(_clock, coded.dictionary.to_numpy(zero_copy_only=False)))
+    parsed = np.fromiter(each, np.int64).reshape(-1, 2)
     seconds, offsets = parsed[np.asarray(coded.indices)].T
     in_epoch = np.asarray(each_distinct(dates, _is_epoch, pa.bool_()))
     offsets = np.where(in_epoch, 0, offsets)
@@ -129,6 +132,20 @@ def parse_times(column: pa.Array, order: DateOrder | None, zone: str | None, tod
 
 
 def _split(column: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Dates and clocks. The general pattern is twenty times as slow as a cut at the space."""
+    plain = pc.match_substring_regex(column, _PLAIN)
+    halves = pc.split_pattern(
+        pc.replace_substring(pc.if_else(plain, column, " "), "T", " "), " ", max_splits=1
+    )
+    others = pc.if_else(plain, "", column).dictionary_encode()
+    dates, clocks = (
+        pc.if_else(plain, pc.list_element(halves, i), part.take(others.indices))
+        for i, part in enumerate(_split_any(others.dictionary))
+    )
+    return dates, clocks
+
+
+def _split_any(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     if not pc.all(pc.string_is_ascii(column)).as_py():
         column = pc.replace_substring_regex(column, r"[\x{a0}\x{202f}]", " ")
     parts = pc.extract_regex(column, _SPLIT)

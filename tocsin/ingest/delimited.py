@@ -56,15 +56,21 @@ def _plain_columns(block: str, delimiter: str, width: int) -> list[pa.Array] | N
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=len(data) + 1, column_names=names
+            ),
             pyarrow.csv.ParseOptions(delimiter=delimiter),
-            pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
+            ),
         )
     except pa.ArrowInvalid:
         return None
     # Arrow would keep a space before a cell, and then not see a quotation mark after it.
     spaced = any(pc.any(pc.starts_with(column, " ")).as_py() for column in table.columns)
-    return None if spaced or len(table) != len(ends) else [c.combine_chunks() for c in table.columns]
+    return (
+        None if spaced or len(table) != len(ends) else [c.combine_chunks() for c in table.columns]
+    )
 
 
 def find_delimiter(head: list[str]) -> str:
@@ -87,7 +93,11 @@ def find_delimiter(head: list[str]) -> str:
 
 
 def split_lines(
-    text: Iterable[str], delimiter: str, number: int = 1, usual_width: int = 0, more: Iterable[str] = ()
+    text: Iterable[str],
+    delimiter: str,
+    number: int = 1,
+    usual_width: int = 0,
+    more: Iterable[str] = (),
 ) -> Iterator[Line]:
     """Rows with their line numbers. A stray quote spoils its own line, and no other.
 

@@ -43,10 +43,7 @@ def open_grid(path: Path) -> Iterator[Grid]:
     """Open a file. Errors, raised here or while iterating, complete "FILE cannot be read: ..."."""
     if not path.is_file():
         raise TocsinError("there is no such file.")
-    if path.stat().st_size > limits.FILE_BYTES:
-        raise TocsinError(
-            f"it is over the limit of {limits.FILE_BYTES // limits.GIB} GiB. Split it."
-        )
+    limits.check_size(path.stat().st_size)
     try:
         with ExitStack() as stack:
             if _head(path).startswith(b"\x1f\x8b"):

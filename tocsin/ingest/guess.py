@@ -16,7 +16,8 @@ from tocsin.ingest.numbers import parse_age, parse_small_number
 from tocsin.ingest.table import Notify, Rows, read_table
 from tocsin.ingest.text import column_key, is_missing
 from tocsin.periods import Dates
-from tocsin.settings import DateOrder, Weekday
+from tocsin.settings import Weekday
+from tocsin.settings.records import DateOrder
 
 AGE_BANDS = [0, 6, 13, 20, 40, 60]
 _SAMPLE_ROWS = 200_000

@@ -5,12 +5,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tocsin.errors import TocsinError
+from tocsin.ingest.arrivals import Arrival, UnfinishedError, arrivals
 from tocsin.ingest.calendar import calendar_days
-from tocsin.ingest.landing import content_digest, inbox_files, land, landed_files, landed_path
+from tocsin.ingest.delays import nowcast
+from tocsin.ingest.landing import content_digest, land, landed_files, landed_path
 from tocsin.ingest.loading import load_file
+from tocsin.ingest.retraction import is_retracted
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.storage.files import replacing
+from tocsin.review.verdicts import store_verdicts
+from tocsin.scoring.geography import sum_positions
+from tocsin.storage.files import remove_leftovers, replacing
 from tocsin.storage.published import publish_whole
 from tocsin.storage.span import write_span
 from tocsin.storage.warehouse import (
@@ -56,30 +61,38 @@ class Intake:
         return lambda message: self.note(f"{name}: {message}")
 
 
-def ingest(project: Project) -> Intake:
-    """Land and load what is new. A file that cannot be read stays in the inbox, and stops no other."""
+def ingest(project: Project, settle_seconds: float = 0) -> Intake:
+    """Land and load what is new. A file that cannot be read stays in the inbox, and stops no other.
+
+    A file that is being written, or that changed in the last `settle_seconds`, waits for a later look.
+    """
     intake = Intake()
     with open_warehouse(project) as db:
+        for folder in (project.landed, project.published):
+            remove_leftovers(folder)
         sequence = _load_landed(db, project, intake)
         known = set(db.execute("from raw.inbox").fetchall())
-        for path in inbox_files(project):
-            name = path.relative_to(project.inbox).as_posix().encode(errors="replace").decode()
-            stamp = (name, path.stat().st_size, path.stat().st_mtime_ns)
-            if stamp in known:
+        for arrival in arrivals(project, intake.refused.append):
+            if arrival.stamp in known:
                 continue
             try:
-                sequence += _deliver(db, project, path, name, sequence + 1, intake)
-                db.execute("insert into raw.inbox values (?, ?, ?)", stamp)
+                with arrival.fetched(settle_seconds) as path:
+                    sequence += _deliver(db, project, arrival, path, sequence + 1, intake)
+                db.execute("insert into raw.inbox values (?, ?, ?)", arrival.stamp)
+            except UnfinishedError:
+                intake.note(f"{arrival.name} is still being written, and is left for the next run.")
             except TocsinError as error:
-                intake.refused.append(f"{name} cannot be read: {error}")
+                intake.refused.append(f"{arrival.name} cannot be read: {error}")
         _check_columns(db, project)
         _summarize(db, project, intake)
+        _describe_days(db, project, intake)
     return intake
 
 
 def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
     """Load the landed files that the warehouse lacks. Returns the last sequence number."""
-    settings, files = project.settings, landed_files(project)
+    settings, everything = project.settings, landed_files(project)
+    files = [file for file in everything if not is_retracted(project, file.digest)]
     periods = (settings.period, settings.week_starts) if settings.records.whole_periods else None
     mapping = fingerprint(settings.records.model_dump_json(), periods)
     loaded = [
@@ -90,7 +103,9 @@ def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
         with transaction(db):
             for table in ("state", "inbox", "files", "rows", "spellings", "digests"):
                 db.execute(f"delete from raw.{table}")
-            db.execute("delete from quarantine")
+            db.execute(
+                "delete from quarantine; delete from files; insert into raw.changed values (null)"
+            )
             db.execute("insert into raw.state values ('mapping', ?)", [mapping])
         loaded = []
     for file in files[len(loaded) :]:
@@ -102,18 +117,21 @@ def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
             raise TocsinError(
                 f"{file.name}, delivered earlier, cannot be read with these settings: {error}"
             ) from None
-    return files[-1].sequence if files else 0
+    return everything[-1].sequence if everything else 0
 
 
 def _deliver(
-    db: Connection, project: Project, path: Path, name: str, sequence: int, intake: Intake
+    db: Connection, project: Project, arrival: Arrival, path: Path, sequence: int, intake: Intake
 ) -> bool:
-    digest = content_digest(path)
+    name, digest = arrival.name, content_digest(path)
     if landed_path(project, digest).exists():
+        if is_retracted(project, digest):
+            intake.note(f"{name} was retracted, and is left out.")
         return False
     # The file is landed only if it loads, and before the load commits: a crash loses neither.
     with transaction(db), replacing(landed_path(project, digest)) as pending:
         landed = land(path, pending, digest, name, sequence)
+        arrival.check_unchanged()
         load_file(db, project, landed, pending, intake.about(name))
     intake.landed.append(name)
     return True
@@ -133,6 +151,7 @@ def _summarize(db: Connection, project: Project, intake: Intake) -> None:
     changed = scalar(db, "select count(*) from raw.changed") or not scalar(db, current)
     if changed or not (project.published / "files").exists():
         publish_whole(db, project, "quarantine", "from quarantine")
+        sum_positions(db, project)
         with transaction(db):
             db.execute(f"delete from files; insert into files {_FILES}")
             publish_whole(db, project, "files", "from files")
@@ -147,14 +166,22 @@ def _summarize(db: Connection, project: Project, intake: Intake) -> None:
                 group by day;
                 delete from raw.changed;
             """)
-    first, last = db.sql("select min(day), max(day) from raw.digests where has_records").fetchall()[
-        0
-    ]
-    intake.span = Days(first, last) if first else None
-    with transaction(db):
-        db.execute("delete from raw.days")
-        if intake.span:
-            append(db, "raw.days", calendar_days(project, intake.span, intake.note))
-    write_span(project, intake.span)
     for status in _STATUSES:
         intake.rows[status] = int(scalar(db, f"select coalesce(sum({status}), 0) from files"))
+
+
+def _describe_days(db: Connection, project: Project, intake: Intake) -> None:
+    """Fix, for the run that follows, everything but the records that a day's results depend on."""
+    ((first, last),) = db.sql(
+        "select min(day), max(day) from raw.digests where has_records"
+    ).fetchall()
+    span = intake.span = Days(first, last) if first else None
+    with transaction(db):
+        db.execute("delete from raw.days; delete from nowcast")
+        if span:
+            append(db, "raw.days", calendar_days(project, span, intake.note))
+            store_verdicts(db, project, span)
+            if provisional := nowcast(db, project.settings.records, span):
+                append(db, "nowcast", provisional)
+    publish_whole(db, project, "nowcast", "from nowcast")
+    write_span(project, span)

@@ -18,7 +18,6 @@ from tocsin.ingest.grid import Grid
 from tocsin.project import Project
 
 FORMAT_VERSION = 1
-_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
 
 
 @dataclass(frozen=True)
@@ -32,19 +31,6 @@ class Landed:
     landed_at: str
     code_page: bool
     format: int = FORMAT_VERSION
-
-
-def is_delivery(relative: Path) -> bool:
-    """Whether a path in the inbox is a delivery, not a hidden, lock or unfinished file."""
-    hidden = any(part.startswith((".", "~$")) for part in relative.parts)
-    system = relative.name.lower() in ("thumbs.db", "desktop.ini")
-    return not (hidden or system or relative.suffix.lower() in _UNFINISHED)
-
-
-def inbox_files(project: Project) -> list[Path]:
-    """The deliveries, oldest first."""
-    found = (p for p in project.inbox.rglob("*") if is_delivery(p.relative_to(project.inbox)))
-    return sorted(filter(Path.is_file, found), key=lambda path: (path.stat().st_mtime_ns, path))
 
 
 def landed_files(project: Project) -> list[Landed]:

@@ -15,6 +15,12 @@ SPAN_YEARS = 40
 STRAY_GAP_DAYS = 3 * 365  # a few rows this far before all others have a mistyped year
 
 
+def check_size(size: int) -> None:
+    """Refuse a file that is too large."""
+    if size > FILE_BYTES:
+        raise TocsinError(f"it is over the limit of {FILE_BYTES // GIB} GiB. Split it.")
+
+
 def check_columns(count: int) -> None:
     """Refuse a table that is too wide."""
     if count > COLUMNS:

@@ -1,7 +1,8 @@
 """Loading one landed file into the warehouse, with every row accounted for."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from itertools import groupby
 from pathlib import Path
 
@@ -11,14 +12,16 @@ import pyarrow.compute as pc
 
 from tocsin.errors import TocsinError
 from tocsin.ingest import limits
+from tocsin.ingest.ahead import ahead
 from tocsin.ingest.dates import date_parts, settle_order
+from tocsin.ingest.grid import Grid
 from tocsin.ingest.landing import Landed, open_landed
 from tocsin.ingest.numbers import settle_decimal
 from tocsin.ingest.records import Reading, type_rows
 from tocsin.ingest.spellings import note_spellings
 from tocsin.ingest.table import Notify, Rows, read_rows
 from tocsin.project import Project
-from tocsin.settings import Records
+from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, append, scalar
 
 # With no id, a record is known by its content. The count is left out so that a total can be corrected.
@@ -43,8 +46,11 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
     """Add a file's rows, and mark the earlier rows that they replace. Call it in a transaction."""
     mapping, file = project.settings.records, landed.sequence
     survey = _Survey()
-    with open_landed(path, landed) as grid:
-        for rows in read_rows(grid, mapping.time, mapping.encoding, notify):
+    with (
+        open_landed(path, landed) as grid,
+        ahead(read_rows(grid, mapping.time, mapping.encoding, notify)) as batches,
+    ):
+        for rows in batches:
             _survey(survey, rows, mapping)
     today = date.fromisoformat(landed.landed_at[:10])
     fix = 'Set date_order = "day-first" or "month-first" under [records] in tocsin.toml.'
@@ -52,11 +58,13 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
     decimal = settle_decimal(survey.counts, mapping.decimal, whole=True, fix="")
     reading = Reading(today, order, decimal)
 
-    with open_landed(path, landed) as grid:
-        batches = read_rows(grid, mapping.time, mapping.encoding, lambda _: None)
-        for part, (_, sheet) in enumerate(groupby(batches, lambda rows: rows.sheet)):
-            for rows in sheet:
-                typed = type_rows(rows, project.settings, reading, notify)
+    def typing(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
+        for rows in read_rows(grid, mapping.time, mapping.encoding, lambda _: None):
+            yield rows, type_rows(rows, project.settings, reading, notify)
+
+    with open_landed(path, landed) as grid, ahead(typing(grid)) as pairs:
+        for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
+            for rows, typed in sheet:
                 _insert(db, typed, file, part, mapping)
                 _quarantine(db, rows, typed["reason"].combine_chunks(), landed.name)
             _quarantine_strays(db, landed, part, mapping)
@@ -65,12 +73,21 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
     note_spellings(db, file)
     if survey.absent:
         notify(f"it has no column {', '.join(map(repr, sorted(survey.absent)))}.")
+    landed_on = project.settings.day_of(datetime.fromisoformat(landed.landed_at))
     lacks_substance = mapping.substance in survey.absent or (
         bool(mapping.substance_flags) and survey.absent.issuperset(mapping.substance_flags)
     )
     db.execute(
-        "insert into raw.files values (?, ?, ?, ?, ?, ?)",
-        [file, landed.digest, landed.name, survey.rows, sorted(survey.absent), lacks_substance],
+        "insert into raw.files values (?, ?, ?, ?, ?, ?, ?)",
+        [
+            file,
+            landed.digest,
+            landed.name,
+            survey.rows,
+            sorted(survey.absent),
+            lacks_substance,
+            landed_on,
+        ],
     )
 
 

@@ -17,7 +17,8 @@ from tocsin.ingest.numbers import parse_age, parse_number, parse_small_number
 from tocsin.ingest.table import Notify, Rows, each_distinct
 from tocsin.ingest.text import ALL, UNKNOWN, column_key, fold, is_missing, tidy
 from tocsin.periods import period_bounds
-from tocsin.settings import DateOrder, Feature, Records, Settings
+from tocsin.settings import Settings
+from tocsin.settings.records import DateOrder, Feature, Records
 
 _TEXTS = pa.list_(pa.string())
 _NO_TEXT = pa.scalar(None, pa.string())

@@ -17,7 +17,7 @@ from tocsin.ingest.grid import FIXED_COLUMNS
 from tocsin.ingest.numbers import parse_number, settle_decimal
 from tocsin.ingest.table import Notify, read_table
 from tocsin.ingest.text import UNKNOWN, column_key, decode_unmarked, fold, is_missing, tidy
-from tocsin.settings import DateOrder
+from tocsin.settings.records import DateOrder
 
 _HEADERS = {
     "location": r"location( ?id)?|loc|region|place|zip( ?code)?|postcode"

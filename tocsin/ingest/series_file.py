@@ -16,7 +16,7 @@ from tocsin.ingest.guess import guess_date_column
 from tocsin.ingest.numbers import parse_number, settle_decimal
 from tocsin.ingest.table import Notify, Rows, each_distinct, read_table
 from tocsin.ingest.text import UNKNOWN, column_key, fold, is_missing, tidy
-from tocsin.settings import DateOrder
+from tocsin.settings.records import DateOrder
 
 TIME, VALUE = "\0time", "\0value"  # names that no file's column has
 _VALUE_NAMES = r"value|counts?|n|y|cases|calls|visits|deaths|total|observed"

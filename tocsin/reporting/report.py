@@ -31,7 +31,7 @@ def write_report(project: Project) -> Path:
     alerts, status = read_alerts(project)[::-1], feed_status(project)
     strongest = sorted(alerts, key=lambda alert: -(alert.recurrence_days or 0))
     charted = [*alerts[:_RECENT_CHARTS], *strongest[:_STRONGEST_CHARTS]]
-    with reading(project, *history.TABLES, "records", "patterns", "clusters") as db:
+    with reading(project, *history.TABLES, "region_positions", "patterns", "clusters") as db:
         places = Geography.of(db, project).places(status.last_day + timedelta(days=31))
         rows = {
             a.alert_id: history.alert_rows(db, project.settings, a) for a in charted if a.is_series

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +19,11 @@ from tocsin.scoring.baselines import read_baselines
 from tocsin.scoring.candidates import Candidate, rounded, write_candidates
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet, load_series
+from tocsin.scoring.tasks import run_tasks
 from tocsin.storage.warehouse import Connection
 
 _STUDY_STEPS = 56  # of the permutation model
+_TASK_CELLS = 750_000  # series x steps
 
 
 def write_clusters(db: Connection, project: Project, days: Days) -> list[str]:
@@ -32,14 +35,39 @@ def write_clusters(db: Connection, project: Project, days: Days) -> list[str]:
     geography = Geography.of(db, project)
     first = max(start - max(_STUDY_STEPS, *(scan.max_days or 0 for scan in scans.values())), 0)
     recent = series.since(first)
-    baseline = read_baselines(db, recent)
-    for name, scan in scans.items():
-        write_candidates(
-            db, "clusters", find_clusters(name, scan, recent, baseline, geography, start - first)
-        )
+    tasks = (
+        partial(_scan, scans, part, read_baselines(db, part), geography, start - first)
+        for part in _by_substance(recent)
+    )
+    for found in run_tasks(project.settings, tasks):
+        write_candidates(db, "clusters", found)
     regions = sorted(set(series.regions) - {ALL})
     unplaced = np.isnan(geography.coordinates(regions, days.last)[:, 0])
     return [] if unplaced.all() else np.array(regions)[unplaced].tolist()
+
+
+def _by_substance(series: SeriesSet) -> Iterator[SeriesSet]:
+    """The regional series of a few whole substances at a time."""
+    regional = np.flatnonzero(np.array(series.regions) != ALL)
+    if len(regional):
+        _, substance = np.unique(np.array(series.substances)[regional], return_inverse=True)
+        together = max(_TASK_CELLS // (np.bincount(substance).max() * series.panel.steps), 1)
+        for task in range(substance.max() // together + 1):
+            yield series.take(regional[substance // together == task])
+
+
+def _scan(
+    scans: dict[str, DailyScan],
+    series: SeriesSet,
+    baseline: Baseline,
+    geography: Geography,
+    start: int,
+) -> list[Candidate]:
+    return [
+        candidate
+        for name, scan in scans.items()
+        for candidate in find_clusters(name, scan, series, baseline, geography, start)
+    ]
 
 
 def find_clusters(

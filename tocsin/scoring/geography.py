@@ -11,16 +11,25 @@ from detectors.scan.geography import flatten
 from tocsin.ingest.places import Place, read_places
 from tocsin.ingest.text import ALL, UNKNOWN, fold
 from tocsin.project import Project
+from tocsin.storage.published import publish_whole
 from tocsin.storage.warehouse import Connection
 
 _NEIGHBOURS, _ENOUGH_RECORDS = 4, 200
 
 # Whole numbers, so that the sums do not depend on their order.
-_SUMS = """
-    select date_trunc('month', day)::date as month, region, count(*),
-           sum(round(latitude * 1e5)::bigint), sum(round(longitude * 1e5)::bigint)
-    from records where latitude is not null and region not in (?, ?) group by all order by all
+_SUMS = f"""
+    create or replace table region_positions as
+    select date_trunc('month', day)::date as month, region, count(latitude) as located,
+           sum(round(latitude * 1e5)::bigint)::bigint as latitudes,
+           sum(round(longitude * 1e5)::bigint)::bigint as longitudes
+    from raw.rows where status = 'counted' and region not in ('{ALL}', '{UNKNOWN}') group by all
 """
+
+
+def sum_positions(db: Connection, project: Project) -> None:
+    """Store and publish what places the regions, so that nothing else has to read every record."""
+    db.execute(_SUMS)
+    publish_whole(db, project, "region_positions", "from region_positions")
 
 
 class Geography:
@@ -35,17 +44,16 @@ class Geography:
 
     @classmethod
     def of(cls, db: Connection, project: Project) -> "Geography":
-        """From the warehouse or the published files, which have to include `records`."""
-        mapping, name = project.settings.records, project.settings.regions.places
+        """From the warehouse or the published files, which have to include `region_positions`."""
+        name = project.settings.regions.places
         given = {}
         if name:
             known = {
                 fold(region)
-                for (region,) in db.sql("select distinct region from records").fetchall()
+                for (region,) in db.sql("select distinct region from region_positions").fetchall()
             }
             given = read_places(project.root / name, known, lambda _: None)
-        located = mapping.region and (mapping.latitude or mapping.coordinates)
-        return cls(given, db.execute(_SUMS, [ALL, UNKNOWN]).fetchall() if located else [])
+        return cls(given, db.sql("from region_positions where located > 0 order by all").fetchall())
 
     def places(self, day: date) -> dict[str, Place]:
         """By folded name."""

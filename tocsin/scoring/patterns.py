@@ -1,6 +1,7 @@
 """Running the pattern detectors that the settings name."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
@@ -10,9 +11,11 @@ from detectors.patterns.registry import PATTERN_DETECTORS
 from detectors.registry import configured
 from tocsin.ingest.text import ALL
 from tocsin.periods import Days
+from tocsin.review.verdicts import stored_verdicts
 from tocsin.scoring.candidates import Candidate, rounded, write_candidates
 from tocsin.scoring.environment import read_environment
-from tocsin.settings import Records, Settings
+from tocsin.settings import Settings
+from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, arrays
 
 RECORD_NAME = "coalesce(record_id, file || ':' || line)"
@@ -26,6 +29,8 @@ def write_patterns(db: Connection, settings: Settings, days: Days) -> None:
     """Store these days' findings."""
     for name, detector in configured(settings.detectors, PATTERN_DETECTORS).items():
         evidence = load_evidence(db, settings.records, detector.needs, days.last)
+        judged = ((v.description, v.records, v.confirmed) for v in stored_verdicts(db) if v.records)
+        evidence = replace(evidence, judged=tuple(judged))
         start = (days.first - evidence.first).days
         write_candidates(db, "patterns", find_patterns(name, detector, evidence, start))
 

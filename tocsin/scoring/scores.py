@@ -1,7 +1,8 @@
 """Running the time-series detectors that the settings name, and storing their scores."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +18,9 @@ from tocsin.ingest.text import ALL
 from tocsin.periods import Days
 from tocsin.scoring.baselines import read_baselines
 from tocsin.scoring.candidates import Candidate, write_candidates
-from tocsin.scoring.hours import score_hours
+from tocsin.scoring.hours import read_hours, score_hours
 from tocsin.scoring.series import LEVELS, SeriesSet, load_series
+from tocsin.scoring.tasks import run_tasks
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, append
 
@@ -31,20 +33,35 @@ def write_scores(db: Connection, settings: Settings, days: Days) -> None:
     series = load_series(db, settings, days.last)
     if series is None or (start := series.step(days.first)) == series.panel.steps:
         return
-    for name, detector in configured(settings.detectors, SERIES_DETECTORS).items():
-        for part, own in parts(series, detector):
-            scores = _score(db, detector, part, start)
-            observed = part.panel.values[:, start:]
-            columns = {field.name: getattr(scores, field.name) for field in fields(scores)}
-            rows = part.rows(
-                own[:, None] & ~np.isnan(observed), start, columns | {"observed": observed}
-            )
-            status = pc.if_else(rows["score"].is_null(), "too little history", "scored")
-            rows = rows.append_column("detector", pa.repeat(name, len(rows)))
-            append(db, "scores", rows.append_column("status", status))
-            write_candidates(
-                db, "series_findings", candidates_of(name, detector, part, own, scores)
-            )
+    tasks = (
+        partial(_score, name, detector, part, own, _scoring(db, detector, part, start))
+        for name, detector in configured(settings.detectors, SERIES_DETECTORS).items()
+        for part, own in parts(series, detector)
+    )
+    for rows, found in run_tasks(settings, tasks):
+        append(db, "scores", rows)
+        write_candidates(db, "series_findings", found)
+
+
+def _score(
+    name: str,
+    detector: SeriesDetector,
+    series: SeriesSet,
+    own: Bools,
+    scoring: Callable[[], SeriesScores],
+) -> tuple[pa.Table, list[Candidate]]:
+    scores = scoring()
+    start, filling = series.panel.steps - scores.score.shape[1], series.panel.filling
+    observed = series.panel.values[:, start:]
+    columns = {field.name: getattr(scores, field.name) for field in fields(scores)}
+    provisional = np.broadcast_to(filling is not None and filling[start:, 0] < 1, observed.shape)
+    columns |= {"observed": observed, "provisional": provisional}
+    rows = series.rows(own[:, None] & ~np.isnan(observed), start, columns)
+    status = pc.if_else(rows["score"].is_null(), "too little history", "scored")
+    rows = rows.append_column("detector", pa.repeat(name, len(rows))).append_column(
+        "status", status
+    )
+    return rows, list(candidates_of(name, detector, series, own, scores))
 
 
 def parts(series: SeriesSet, detector: SeriesDetector) -> Iterable[tuple[SeriesSet, Bools]]:
@@ -104,11 +121,14 @@ def candidates_of(
         )
 
 
-def _score(db: Connection, detector: SeriesDetector, series: SeriesSet, start: int) -> SeriesScores:
+def _scoring(
+    db: Connection, detector: SeriesDetector, series: SeriesSet, start: int
+) -> Callable[[], SeriesScores]:
+    """The call that scores, holding all that it needs from the warehouse."""
     if getattr(detector, "scope", "") == "hours":
-        return score_hours(db, detector, series, start)
+        return partial(score_hours, detector, series, read_hours(db, series), start)
     if not isinstance(detector, Counts):
-        return detector.score(series.panel, start)
+        return partial(detector.score, series.panel, start)
     first = max(start - SCALES[series.panel.period].windows[-1], 0)
     recent = series.since(first)
-    return detector.score_against(recent.panel, read_baselines(db, recent), start - first)
+    return partial(detector.score_against, recent.panel, read_baselines(db, recent), start - first)

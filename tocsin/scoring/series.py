@@ -1,6 +1,6 @@
 """A project's series as a panel, and matrices back to rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -9,14 +9,16 @@ import pyarrow as pa
 
 from detectors.arrays import Bools, Floats, Ints
 from detectors.series.panel import Panel
-from tocsin.ingest.text import ALL
-from tocsin.periods import Dates
+from detectors.series.silence import silent_steps
+from tocsin.ingest.text import ALL, UNKNOWN
+from tocsin.periods import Dates, Days
 from tocsin.scoring.environment import indicators, read_covariates
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, arrays
 
 LEVELS = ("total", "substance", "region", "substance by region")
 _CHUNK_CELLS = 1_500_000  # series x steps scored at a time, which bounds memory
+_CHUNK_SERIES = 2_000
 
 # A period can be scored if all its days are in the data, were reported, and passed the checks.
 _PERIODS = """
@@ -54,7 +56,7 @@ class SeriesSet:
         parents = [
             row_of[s if r != ALL else ALL, ALL] if row else -1 for (s, r), row in row_of.items()
         ]
-        born = np.argmax(np.column_stack([panel.values > 0, np.ones(len(keys))]), axis=1)
+        born = np.argmax(np.column_stack([panel.values > 0, np.ones(len(keys), bool)]), axis=1)
         substances, regions = (list(names) for names in zip(*keys, strict=True))
         series = cls(
             replace(panel, parents=np.array(parents)),
@@ -92,19 +94,20 @@ class SeriesSet:
 
     def _cut(self, steps: slice) -> "SeriesSet":
         old = self.panel
-        covariates = None if old.covariates is None else old.covariates[steps]
+        covariates, filling = (m if m is None else m[steps] for m in (old.covariates, old.filling))
         panel = replace(
             old,
             values=old.values[:, steps],
             times=old.times[steps],
             holidays=old.holidays[steps],
             covariates=covariates,
+            filling=filling,
         )
         return replace(self, panel=panel, days=self.days[steps], tested=self.tested[:, steps])
 
     def chunks(self) -> Iterator[tuple["SeriesSet", Bools]]:
         """Parts that can be scored alone, each with a mask of its own rows among their ancestors."""
-        size = max(_CHUNK_CELLS // max(self.panel.steps, 1), 1)
+        size = int(np.clip(_CHUNK_CELLS // max(self.panel.steps, 1), 1, _CHUNK_SERIES))
         for first in range(0, len(self.born), size):
             rows = np.arange(first, min(first + size, len(self.born)))
             for _ in range(2):
@@ -138,12 +141,18 @@ class SeriesSet:
         )
 
 
-def load_series(db: Connection, settings: Settings, last: date) -> SeriesSet | None:
-    """Every series that has had a record by the last finished period; None if there is none."""
+def load_series(
+    db: Connection, settings: Settings, last: date, *, totals: bool = False
+) -> SeriesSet | None:
+    """Every series that has had a record by the last finished period; None if there is none.
+
+    With `totals`, just those of all substances together. Steps that were not reported hold NaN.
+    """
+    source = f"(from series_period where substance = '{ALL}')" if totals else "series_period"
     periods = arrays(db, _PERIODS, {"last": last, "whole": settings.records.whole_periods})
     ends, starts, usable = periods.values()
     keys = db.execute(
-        """select substance, region from series_period where day <= $last group by 1, 2
+        f"""select substance, region from {source} where day <= $last group by 1, 2
            order by substance <> $all, substance, region <> $all, region""",
         {"last": last, "all": ALL},
     ).fetchall()
@@ -158,8 +167,31 @@ def load_series(db: Connection, settings: Settings, last: date) -> SeriesSet | N
     if settings.period == "day" and settings.calendar.covariates:
         panel = replace(panel, covariates=indicators(read_covariates(db, last)))
     days = ends.astype("datetime64[D]")
-    counts = SeriesSet.of(panel, days, keys).cells(db, "series_period", "count")
+    nowcast = {day: figures for day, *figures in db.sql("from nowcast").fetchall()}
+    panel = replace(panel, filling=filling_of(nowcast, starts, days, settings))
+    counts = SeriesSet.of(panel, days, keys).cells(db, source, "count")
     panel.values[counts["row"], counts["step"]] = counts["count"]
     series = SeriesSet.of(panel, days, keys)
     panel.values[:, ~usable] = np.nan
+    regional = np.flatnonzero(series.levels == LEVELS.index("region"))
+    silent = silent_steps(series.take(regional).panel)
+    regions = np.array(series.regions)
+    for row, steps in zip(regional[silent.any(axis=1)], silent[silent.any(axis=1)], strict=True):
+        if regions[row] != UNKNOWN:
+            panel.values[np.ix_(regions == regions[row], steps)] = np.nan
     return series
+
+
+def filling_of(
+    nowcast: Mapping[date, Sequence[float]], starts: Dates, ends: Dates, settings: Settings
+) -> Floats | None:
+    """Each period's completeness and its uncertainty, from those of its days."""
+    if not nowcast:
+        return None
+    filling = np.tile([1.0, 0.0], (len(ends), 1))
+    firsts = ends if settings.records.whole_periods else starts.astype(ends.dtype)
+    for step in np.flatnonzero(ends >= np.datetime64(min(nowcast))):
+        days = Days(firsts[step].item(), ends[step].item()).each()
+        share, variance = np.array([nowcast.get(day, (1.0, 0.0)) for day in days]).T
+        filling[step] = share.mean(), (share @ np.sqrt(variance) / share.sum()) ** 2
+    return filling

@@ -69,6 +69,11 @@ def first_stale(db: Connection, project: Project, stage: Stage) -> date | None:
     return next((day for day, value in wanted.items() if stored.get(day) != value), None)
 
 
+def stale_stages(db: Connection, project: Project) -> dict[Stage, date]:
+    """The stages that need running, and from which day."""
+    return {stage: day for stage in STAGES if (day := first_stale(db, project, stage))}
+
+
 def begin(db: Connection, project: Project, stage: Stage, asked: Days) -> Days:
     """The days to compute: those asked for, and any earlier ones that are stale.
 
@@ -115,7 +120,7 @@ def computing(db: Connection, project: Project, stage: Stage, asked: Days) -> It
     finish(db, project, stage, days)
 
 
-def _configuration(project: Project, stage: Stage) -> str:
+def configuration(project: Project, stage: Stage) -> str:
     """A fingerprint of all the settings that a stage's rows depend on."""
     plan, settings = STAGES[stage], project.settings
     detectors = {
@@ -126,12 +131,12 @@ def _configuration(project: Project, stage: Stage) -> str:
         settings.model_dump_json(include=set(plan.settings)),
         detectors,
         places.read_bytes() if "regions" in plan.settings and places.is_file() else None,
-        [_configuration(project, earlier) for earlier in plan.after],
+        [configuration(project, earlier) for earlier in plan.after],
     )
 
 
 def _fingerprints(db: Connection, project: Project, stage: Stage) -> dict[date, str]:
-    running = _configuration(project, stage)
+    running = configuration(project, stage)
     # When the data ends earlier than it did, its last day is redone to drop the days after it.
     overhang = scalar(
         db,
@@ -140,8 +145,8 @@ def _fingerprints(db: Connection, project: Project, stage: Stage) -> dict[date, 
     )
     prints = {}
     for day, *facts in db.execute(
-        "select day, digest, holiday, covariates::varchar "
-        "from raw.days left join raw.digests using (day) order by day"
+        "select day, digest, holiday, covariates::varchar, verdicts, completeness, uncertainty "
+        "from raw.days left join raw.digests using (day) left join nowcast using (day) order by day"
     ).fetchall():
         prints[day] = running = fingerprint(running, day, *facts)
     if overhang and prints:

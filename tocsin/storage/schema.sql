@@ -4,11 +4,11 @@ create schema raw;
 
 create table raw.state (key varchar, value varchar);
 
-create table raw.inbox (name varchar, size bigint, modified bigint);
+create table raw.inbox (name varchar, size bigint, version varchar);
 
 create table raw.files (
     file integer, digest varchar, name varchar, rows_read bigint,
-    absent_columns varchar[], lacks_substance boolean
+    absent_columns varchar[], lacks_substance boolean, landed_on date
 );
 
 create table raw.rows (
@@ -29,7 +29,8 @@ create table raw.changed (day date);  -- days whose digest is out of date
 create table raw.digests (day date, digest hugeint, has_records boolean);
 
 create table raw.days (
-    day date, period_start date, period_end date, holiday varchar, covariates map(varchar, varchar)
+    day date, period_start date, period_end date, holiday varchar, covariates map(varchar, varchar),
+    verdicts varchar  -- as JSON, those on alerts raised that day which change later results
 );
 
 create table raw.build (first_day date, last_day date, southern boolean, whole_periods boolean);
@@ -43,6 +44,8 @@ create table files (
 
 create table quarantine (file varchar, line bigint, reason varchar, "row" varchar);
 
+create table nowcast (day date, completeness double, uncertainty double);
+
 create table data_issues (day date, "check" varchar, blocking boolean, detail varchar);
 
 create table baselines (
@@ -53,7 +56,7 @@ create table baselines (
 create table scores (
     day date, detector varchar, substance varchar, region varchar, status varchar,
     observed bigint, expected double, upper double, score double, p_value double,
-    alarm boolean, "window" integer
+    alarm boolean, "window" integer, provisional boolean
 );
 
 create table series_findings (

@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import resources
 from importlib.metadata import version
 from typing import Any
@@ -16,12 +16,17 @@ from tocsin.project import Project
 Connection = duckdb.DuckDBPyConnection
 
 _SCHEMA = resources.files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
-OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
 
 def fingerprint(*parts: object) -> str:
     """A short hash that changes when any part does."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def configuration(project: Project) -> dict[str, Any]:
+    """DuckDB's settings: no downloads, and work beyond its share of memory spills to disk."""
+    memory = f"{project.settings.compute.memory_gib}GiB"
+    return {"autoinstall_known_extensions": False, "memory_limit": memory}
 
 
 @contextmanager
@@ -45,7 +50,7 @@ def open_warehouse(project: Project) -> Iterator[Connection]:
 def _connect(project: Project) -> Connection:
     while True:
         try:
-            db = duckdb.connect(project.warehouse, config=OFFLINE)
+            db = duckdb.connect(project.warehouse, config=configuration(project))
         except duckdb.IOException as error:
             # Someone's SQL client has the file open, or a killed run's dbt is still finishing.
             if "lock" not in str(error):
@@ -62,7 +67,8 @@ def transaction(db: Connection) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        db.rollback()
+        with suppress(duckdb.Error):  # after a full disk it fails too, and would hide the cause
+            db.rollback()
         raise
     db.commit()
 

@@ -13,7 +13,8 @@ from tocsin.ingest.text import ALL, fold
 from tocsin.periods import Days
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
-from tocsin.settings import Calendar, Records, Settings
+from tocsin.settings import Calendar, Settings
+from tocsin.settings.records import Records
 from tocsin.simulation.calls import World
 
 _FIRST, _SETTLING_DAYS = date(2021, 1, 1), 56

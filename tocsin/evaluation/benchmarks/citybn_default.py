@@ -16,7 +16,8 @@ from tocsin.evaluation.replay import History
 from tocsin.ingest.text import ALL
 from tocsin.scoring.environment import indicators
 from tocsin.scoring.series import SeriesSet
-from tocsin.settings import Records, Settings
+from tocsin.settings import Settings
+from tocsin.settings.records import Records
 
 _SETTINGS = {
     "default": Settings(records=Records(time="day")),

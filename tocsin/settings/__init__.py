@@ -1,18 +1,14 @@
 """The contents of `tocsin.toml`, validated. docs/settings.md describes each setting."""
 
-import codecs
-import difflib
 import math
 import tomllib
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, Literal, Self
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo
 
 import holidays
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Field,
     PositiveFloat,
     ValidationError,
@@ -20,122 +16,20 @@ from pydantic import (
     model_validator,
 )
 
-from detectors.patterns.evidence import NOT_ATTRIBUTES
 from detectors.registry import configured
 from detectors.series.panel import DAYS_IN
 from tocsin.errors import TocsinError
 from tocsin.ingest.text import decode, fold
+from tocsin.settings.operations import Compute, Console, Delivery, Inbox, Privacy, Triggers
+from tocsin.settings.records import Records
+from tocsin.settings.section import Section
 
 FORMAT_VERSION = 1
 
-DateOrder = Literal["day-first", "month-first", "year-first"]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _suggest(cls, given: Any) -> Any:
-        for name in given.keys() - cls.model_fields.keys() if isinstance(given, dict) else ():
-            close = difflib.get_close_matches(name, cls.model_fields, n=1)
-            hint = f"Did you mean {close[0]}?" if close else f"Use {', '.join(cls.model_fields)}."
-            raise ValueError(f"there is no setting {name!r}. {hint}")
-        return given
-
-
-class Feature(_Section):
-    """A column that describes records, such as age or symptom."""
-
-    column: str
-    bands: tuple[int, ...] = ()
-    separator: str | None = Field(None, min_length=1)
-
-    @field_validator("bands")
-    @classmethod
-    def _rising(cls, bands: tuple[int, ...]) -> tuple[int, ...]:
-        if list(bands) != sorted(set(bands)):
-            raise ValueError("give the lower edge of each band, in rising order.")
-        return bands
-
-
-class Exclusion(_Section):
-    """Rows to leave out: those whose column holds one of the values."""
-
-    column: str
-    values: tuple[str | int, ...] = Field(min_length=1)
-
-
-class Records(_Section):
-    """How the user's columns map to records."""
-
-    time: str
-    timezone: str | None = None
-    date_order: DateOrder | None = None
-    id: str | None = None
-    count: str | None = None
-    reported: str | None = None
-    substance: str | None = None
-    substance_separator: str | None = Field(None, min_length=1)
-    substance_flags: tuple[str, ...] = ()
-    region: str | None = None
-    latitude: str | None = None
-    longitude: str | None = None
-    coordinates: str | None = None
-    text: tuple[str, ...] = ()
-    features: dict[str, Feature] = {}
-    exclude: tuple[Exclusion, ...] = ()
-    whole_periods: bool = False
-    overlap: Literal["replace", "add"] = "replace"
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    earliest: date | None = None
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str) -> str:
-        if zone not in available_timezones():
-            raise ValueError(f"{zone!r} is not a time zone. Use a name like 'America/New_York'.")
-        return zone
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, encoding: str) -> str:
-        try:
-            return codecs.lookup(encoding).name
-        except LookupError:
-            raise ValueError(f"{encoding!r} is not an encoding. Use one like 'cp1250'.") from None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.substance and self.substance_flags:
-            raise ValueError("give substance or substance_flags, not both.")
-        if self.substance_separator and not self.substance:
-            raise ValueError("substance_separator needs substance.")
-        if bool(self.latitude) != bool(self.longitude) or (self.coordinates and self.latitude):
-            raise ValueError("give both latitude and longitude, or coordinates alone.")
-        for name in self.features:
-            if "=" in name or name.casefold() in (
-                "substance",
-                "region",
-                "time",
-                "known",
-                *NOT_ATTRIBUTES,
-            ):
-                raise ValueError(f"a feature cannot be named {name!r}.")
-        return self
-
-    def columns(self) -> list[str]:
-        """Every column that the settings name."""
-        single = (self.time, self.id, self.count, self.reported, self.substance, self.region)
-        named = [*single, self.latitude, self.longitude, self.coordinates]
-        named += [*self.substance_flags, *self.text]
-        named += [f.column for f in self.features.values()] + [e.column for e in self.exclude]
-        return [name for name in dict.fromkeys(named) if name]
-
-
-class Calendar(_Section):
+class Calendar(Section):
     """Holidays, seasons and the user's daily covariates."""
 
     country: str | None = None
@@ -162,12 +56,12 @@ class Calendar(_Section):
         return names
 
 
-class Alerts(_Section):
+class Alerts(Section):
     """How signals become alerts."""
 
     false_alerts_per_month: float = Field(0.5, gt=0, le=30)
     gap_days: int = Field(7, ge=0, le=365)
-    weights: dict[str, PositiveFloat] = {}
+    weights: dict[str, PositiveFloat] = Field(default_factory=dict)
     always: tuple[str, ...] = ()
 
     def folded_weights(self) -> dict[str, float]:
@@ -175,20 +69,20 @@ class Alerts(_Section):
         return {fold(name): weight for name, weight in self.weights.items()}
 
 
-class Regions(_Section):
+class Regions(Section):
     """Where the regions are."""
 
     places: str | None = None
 
 
-class Quality(_Section):
+class Quality(Section):
     """The limits of the quality checks."""
 
     max_quarantined_share: float = Field(0.5, ge=0, le=1)
     max_age_days: int = Field(3, ge=0)
 
 
-class Settings(_Section):
+class Settings(Section):
     """A project's settings."""
 
     version: int = FORMAT_VERSION
@@ -200,6 +94,12 @@ class Settings(_Section):
     regions: Regions = Regions()
     alerts: Alerts = Alerts()
     quality: Quality = Quality()
+    inbox: Inbox = Inbox()
+    triggers: Triggers = Triggers()
+    delivery: Delivery = Delivery()
+    privacy: Privacy = Privacy()
+    compute: Compute = Compute()
+    console: Console = Console()
 
     @field_validator("version")
     @classmethod
@@ -222,6 +122,15 @@ class Settings(_Section):
             if hasattr(detector, "needs") and self.records.whole_periods:
                 raise ValueError(f"{name} needs daily records, not totals of whole periods.")
         return self
+
+    def day_of(self, moment: datetime) -> date:
+        """The date in the project's time zone, or else in the machine's."""
+        zone = self.records.timezone
+        return moment.astimezone(ZoneInfo(zone) if zone else None).date()
+
+    def today(self) -> date:
+        """The project's date now."""
+        return self.day_of(datetime.now(UTC))
 
     @property
     def merge_days(self) -> int:

@@ -1,0 +1,106 @@
+"""The list of alerts, from which none is ever deleted."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from datetime import date, timedelta
+
+import pyarrow as pa
+
+from tocsin.alerting.alerts import WITHDRAWN, Alert, from_json, to_json
+from tocsin.alerting.merging import TERM_DAYS
+from tocsin.ingest.text import fold
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.storage.journal import Journal, now, open_journal
+from tocsin.storage.published import publish_whole
+from tocsin.storage.warehouse import Connection, append, scalar
+
+_CURRENT = """
+    create or replace temp table listed as
+    with spans as (
+        select alert_id, min(day) as first_day, max(day) as last_day, count(*) as signal_days
+        from alert_days where day in (select day from raw.days) group by alert_id
+    )
+    select alert_id, first_day, last_day, substance,
+           coalesce(nullif(array_to_string(regions, ';'), ''), 'all') as region,
+           observed, round(expected, 2) as expected, round(observed - expected, 2) as excess, severity,
+           if($today::date - last_day > greatest($merge_days, if(len(terms) > 0, $term_days, 0)),
+              'closed', 'open') as status,
+           since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
+           regions, features, terms, records,
+           coalesce(until >= (select min(day) from nowcast), false) as provisional,
+           null::varchar as replaced_by
+    from spans inner join alert_days using (alert_id) where day = last_day order by first_day, alert_id
+"""
+
+
+def publish_alerts(db: Connection, project: Project, days: Days | None, run_id: str) -> None:
+    """Publish one row for each alert, as of the last day that has been run.
+
+    One that the data no longer gives stays, as withdrawn. `days` is None if no record is left.
+    """
+    end = scalar(db, "select max(day) from raw.days") or date.min
+    ran = scalar(db, "select max(day) from raw.ledger where stage = 'alerts'") or date.min
+    today, gap = min(max(ran, days.last if days else ran), end), project.settings.merge_days
+    db.execute(_CURRENT, {"today": today, "merge_days": gap, "term_days": TERM_DAYS})
+    current = [Alert(**row) for row in db.sql("from listed").to_arrow_table().to_pylist()]
+    # Alerts on days that are still to be run again are not judged yet.
+    judged = days.last if days and today < end else date.max
+    with open_journal(project, write=True) as journal:
+        gone = _reconcile(journal, current, judged, gap, run_id)
+    if gone:
+        append(db, "listed", pa.Table.from_pylist([asdict(alert) for alert in gone]))
+    publish_whole(db, project, "alerts", "from listed")
+
+
+def _reconcile(
+    journal: Journal, current: list[Alert], judged: date, gap: int, run_id: str
+) -> list[Alert]:
+    """Note the current alerts in the journal. Returns its other alerts."""
+    known = {row["alert_id"]: row for row in journal.execute("select * from alerts")}
+    for alert in current:
+        old = known.pop(alert.alert_id, None)
+        changed = not old or replace(from_json(old["figures"]), status=alert.status) != alert
+        journal.execute(
+            "insert or replace into alerts values (?, ?, ?, null, null)",
+            [alert.alert_id, to_json(alert), run_id if changed or not old else old["run_id"]],
+        )
+    gone = []
+    for row in known.values():
+        alert, withdrawn, successor = (
+            from_json(row["figures"]),
+            row["withdrawn_at"],
+            row["replaced_by"],
+        )
+        if not withdrawn and alert.first_day <= judged:
+            withdrawn, successor = now(), _successor(alert, current, gap)
+            journal.execute(
+                "update alerts set withdrawn_at = ?, replaced_by = ?, run_id = ? where alert_id = ?",
+                [withdrawn, successor, run_id, alert.alert_id],
+            )
+        ended = replace(alert, status=WITHDRAWN, provisional=False, replaced_by=successor)
+        gone.append(ended if withdrawn else alert)
+    return gone
+
+
+def _successor(old: Alert, current: list[Alert], gap: int) -> str | None:
+    """The same event under another id, as when late records bring its first signal forward."""
+
+    def same(new: Alert) -> bool:
+        apart = max(new.first_day, old.first_day) - min(new.last_day, old.last_day)
+        return (
+            fold(new.substance) == fold(old.substance)
+            and apart <= timedelta(days=gap)
+            and max(new.since, old.since) <= min(new.until, old.until)
+            and (not (new.regions and old.regions) or _meet(new.regions, old.regions))
+            and all(
+                _meet(ours, theirs) or not (ours or theirs)
+                for ours, theirs in ((new.terms, old.terms), (new.records, old.records))
+            )
+        )
+
+    return next((alert.alert_id for alert in current if same(alert)), None)
+
+
+def _meet(ours: Iterable[str], theirs: Iterable[str]) -> bool:
+    return not set(map(fold, ours)).isdisjoint(map(fold, theirs))

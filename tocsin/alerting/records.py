@@ -1,0 +1,46 @@
+"""The records that an alert counts."""
+
+import pyarrow as pa
+
+from detectors.patterns.words import terms
+from tocsin.alerting.alerts import Alert
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.scoring.patterns import RECORD_NAME
+from tocsin.storage.published import TABLES, reading
+from tocsin.storage.warehouse import Connection, arrow
+
+TABLES_READ = ("records", "data_issues")
+
+
+def select_records(db: Connection, alert: Alert, columns: str = "*") -> pa.Table:
+    """Some columns of an alert's records, in no order."""
+    conditions = {
+        "since": "day >= $since",
+        "until": "day <= $until",
+        "substance": "($substance = 'all' or list_contains(substances, $substance))",
+        "regions": "region in $regions",
+        "records": f"{RECORD_NAME} in $records",
+        "features": "list_has_all(features, $features)",
+    }
+    values = {name: value for name in conditions if (value := getattr(alert, name))}
+    rows = arrow(
+        db,
+        f"""select {"text" if alert.terms else "''"} as searched, {columns} from records
+            where day not in (select day from data_issues where blocking)
+                and {" and ".join(conditions[name] for name in values)}""",
+        values,
+    )
+    if alert.terms:
+        texts = rows["searched"].to_pylist()
+        rows = rows.filter(
+            pa.array([not set(alert.terms).isdisjoint(terms(t)) for t in texts], "bool")
+        )
+    return rows.drop_columns("searched")
+
+
+def line_list(project: Project, alert: Alert) -> pa.Table:
+    """An alert's records, in order of time."""
+    with reading(project, *TABLES_READ, days=Days(alert.since, alert.until)) as db:
+        rows = select_records(db, alert)
+    return rows.sort_by([(name, "ascending") for name in TABLES["records"].split(", ")])

@@ -1,0 +1,1 @@
+"""What people make of the alerts, and what that teaches the pipeline."""

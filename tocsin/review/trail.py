@@ -1,0 +1,109 @@
+"""The audit trail. Entries are only ever added, and an alert's review is read off them."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from tocsin.alerting.alerts import SEVERITIES, Alert, from_json, to_json
+from tocsin.alerting.lineage import successors
+from tocsin.errors import TocsinError
+from tocsin.project import Project
+from tocsin.storage.journal import now, open_journal
+
+ACTIONS = {
+    "confirm": "confirmed",
+    "dismiss": "dismissed",
+    "snooze": "snoozed",
+    "reopen": "reopened",
+    "note": "noted",
+}
+REASONS = ("chance", "data error", "known or expected", "too small to act on", "duplicate", "other")
+LONGEST_NOTE = 4_000
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One thing that one person did."""
+
+    at: datetime
+    who: str
+    action: str
+    reason: str
+    note: str
+    until: date | None
+    """The day on which a snooze ends."""
+    alert: Alert
+    """As it stood then."""
+
+
+@dataclass(frozen=True)
+class Review:
+    """The entries about one alert and those that it replaced, oldest first."""
+
+    entries: list[Entry] = field(default_factory=list)
+
+    @property
+    def verdict(self) -> Entry | None:
+        """The confirmation or dismissal that stands."""
+        last = self._last("confirm", "dismiss", "reopen")
+        return last if last and last.action != "reopen" else None
+
+    def state(self, alert: Alert, today: date) -> str:
+        """confirmed, dismissed, snoozed or unreviewed; escalated, if it has since it was put aside."""
+        last = self._last("confirm", "dismiss", "reopen", "snooze")
+        if last and last.until and last.until <= today:
+            last = self.verdict
+        if not last or last.action == "reopen":
+            return "unreviewed"
+        worse = SEVERITIES.index(alert.severity) > SEVERITIES.index(last.alert.severity)
+        return "escalated" if worse and last.action != "confirm" else ACTIONS[last.action]
+
+    def _last(self, *actions: str) -> Entry | None:
+        return next((entry for entry in reversed(self.entries) if entry.action in actions), None)
+
+
+def add_entry(
+    project: Project,
+    alert: Alert,
+    who: str,
+    action: str,
+    *,
+    reason: str = "",
+    note: str = "",
+    until: date | None = None,
+) -> None:
+    """Add to the trail."""
+    note = note.replace("\r\n", "\n").strip()
+    if action not in ACTIONS:
+        raise TocsinError(f"Choose one of: {', '.join(ACTIONS)}.")
+    if action == "dismiss" and reason not in REASONS:
+        raise TocsinError("Choose a reason to dismiss the alert.")
+    if not note and (action == "note" or (action, reason) == ("dismiss", "other")):
+        raise TocsinError("Write a note first.")
+    if len(note) > LONGEST_NOTE:
+        raise TocsinError(f"Keep the note under {LONGEST_NOTE:,} characters.")
+    if action == "snooze" and not (until and until > project.settings.today()):
+        raise TocsinError("Choose a later day for the snooze to end.")
+    details = [
+        reason if action == "dismiss" else "",
+        note,
+        str(until) if action == "snooze" else None,
+    ]
+    with open_journal(project, write=True) as journal:
+        journal.execute(
+            "insert into reviews values (null, ?, ?, ?, ?, ?, ?, ?, ?)",
+            [alert.alert_id, now(), who, action, *details, to_json(alert)],
+        )
+
+
+def read_reviews(project: Project) -> dict[str, Review]:
+    """By the latest id of each alert. One that nobody has reviewed gives an empty review."""
+    reviews: dict[str, Review] = defaultdict(Review)
+    with open_journal(project) as journal:
+        latest = successors(journal)
+        for row in journal.execute("select * from reviews order by number"):
+            at, until = datetime.fromisoformat(row["at"]), row["until"]
+            said = row["who"], row["action"], row["reason"], row["note"]
+            entry = Entry(at, *said, until and date.fromisoformat(until), from_json(row["figures"]))
+            reviews[latest(row["alert_id"])].entries.append(entry)
+    return reviews
