@@ -6,7 +6,14 @@ from typing import Any
 import dagster as dg
 
 from assets.resources import WRITERS, ProjectResource
-from tocsin.ingest.inbox import ingest
+from tocsin.ingest.inbox import ingest, loaded
+
+
+class IngestConfig(dg.Config):
+    """Files that changed in the last `settle_seconds`, or all without `look`, wait for a later run."""
+
+    look: bool = True
+    settle_seconds: float = 0
 
 
 @dg.multi_asset(
@@ -34,11 +41,11 @@ from tocsin.ingest.inbox import ingest
     pool=WRITERS,
 )
 def raw_records(
-    context: dg.AssetExecutionContext, tocsin: ProjectResource
+    context: dg.AssetExecutionContext, config: IngestConfig, tocsin: ProjectResource
 ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
     """Land and load the files that are new in the inbox."""
     with tocsin.open() as project:
-        intake = ingest(project)
+        intake = ingest(project, config.settle_seconds) if config.look else loaded(project)
     for message in intake.notes + intake.refused:
         context.log.warning(message)
     facts: dict[str, Any] = {

@@ -24,7 +24,8 @@ class ProjectResource(dg.ConfigurableResource["ProjectResource"]):
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["ProjectResource"]:
         """Wait for other runs to finish."""
-        with Project.open(self.folder).lock():
+        project = Project.open(self.folder)
+        with project.heartbeat(context.run.run_id if context.run else "none"), project.lock():
             yield self
 
     @contextmanager

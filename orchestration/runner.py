@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import dagster as dg
@@ -15,9 +15,11 @@ from dagster._core.storage.tags import (
 from orchestration.definitions import build
 from orchestration.instance import use_project
 from orchestration.partitions import yearly_partitions
+from orchestration.upkeep import close_dead_runs, tell_of_failed_runs
 from tocsin.errors import TocsinError
-from tocsin.periods import Days
+from tocsin.periods import Days, Quarter
 from tocsin.project import Project
+from tocsin.reporting.quarterly import quarterly_path
 from tocsin.storage import ledger
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import open_warehouse
@@ -43,12 +45,15 @@ class RunFailedError(Exception):
 class Runner:
     """Runs one project's jobs."""
 
-    def __init__(self, project: Project, instance: dg.DagsterInstance, progress: Progress) -> None:
+    def __init__(
+        self, project: Project, instance: dg.DagsterInstance, progress: Progress, parent: str = ""
+    ) -> None:
         self.project, self.instance, self.progress = project, instance, progress
+        self.tags = {"tocsin/started_by": parent} if parent else {}
 
-    def ingest(self) -> dict[str, Any]:
+    def ingest(self, settle_seconds: float = 0) -> dict[str, Any]:
         """Land new files. Returns the metadata of `raw_records`, and the files `refused`."""
-        result = self.execute("ingest_files", {})
+        result = self.execute("ingest_files", {}, ingest={"settle_seconds": settle_seconds})
         records = result.asset_materializations_for_node("ingest")[0]
         metadata = {**records.metadata, **result.get_asset_check_evaluations()[0].metadata}
         return {name: entry.value for name, entry in metadata.items()}
@@ -70,26 +75,51 @@ class Runner:
         due = min(filter(None, [*stale, next(unrecorded, None)]), default=date.max)
         return Days(due, asked.last) if due <= asked.last else None
 
-    def daily(self, days: Days) -> list[str]:
+    def daily(self, days: Days, *, expect_fresh: bool = False) -> list[str]:
         """Materialize every asset for these days, in one run. Returns the scan's warnings."""
-        clusters = self.execute("daily", _range(*days)).asset_materializations_for_node("clusters")
-        notes: Any = clusters[0].metadata["notes"].value
+        result = self.execute(
+            "daily",
+            _range(*days),
+            # A file that came since the plan was made would make these days stale midway.
+            ingest={"look": False},
+            notifications={"expect_fresh": expect_fresh},
+        )
+        notes: Any = result.asset_materializations_for_node("clusters")[0].metadata["notes"].value
         return list(notes)
+
+    def deliver(self, *, expect_fresh: bool = False) -> None:
+        """Send what there is to tell, when no day needs running."""
+        if self.project.settings.delivery.routes:
+            self.execute("deliver", {}, notifications={"expect_fresh": expect_fresh})
+
+    def reports(self, day: date) -> None:
+        """Write this day's digest, and the report of the last whole quarter unless it is there."""
+        self.execute("digests", _range(day, day))
+        span = read_span(self.project)
+        ended = Quarter.of(Quarter.of(day + timedelta(days=1)).days.first - timedelta(days=1))
+        if (
+            span
+            and span.first <= ended.days.last
+            and not quarterly_path(self.project, ended).exists()
+        ):
+            self.execute("quarterly", _range(ended.days.first, ended.days.first))
 
     def backtest(self, plan: dict[str, Any], events_a_year: float) -> tuple[str, str]:
         """Replay every year in one run. Returns the page, and the recommended settings."""
-        configs = {"backtest_trials": plan, "backtest_report": {"events_a_year": events_a_year}}
         years = yearly_partitions(read_span(self.project)).get_partition_keys()
         result = self.execute(
-            "backtest", _range(years[0], years[-1]), {k: {"config": v} for k, v in configs.items()}
+            "backtest",
+            _range(years[0], years[-1]),
+            backtest_trials=plan,
+            backtest_report={"events_a_year": events_a_year},
         )
         facts = result.asset_materializations_for_node("backtest_report")[0].metadata
         return str(facts["page"].value), str(facts["recommended"].value)
 
     def execute(
-        self, name: str, tags: dict[str, str], ops: dict[str, Any] | None = None
+        self, name: str, tags: dict[str, str], **configs: dict[str, Any]
     ) -> dg.ExecuteInProcessResult:
-        """Run a job, and raise what made it fail."""
+        """Run a job, with the configs of some of its steps, and raise what made it fail."""
 
         @dg.logger
         def steps(_: dg.InitLoggerContext) -> logging.Logger:
@@ -101,11 +131,13 @@ class Runner:
             build(self.project), dg.Definitions(loggers={"steps": steps})
         )
         result = definitions.resolve_job_def(name).execute_in_process(
-            {"loggers": {"steps": {}}, "ops": ops or {}},
+            {"loggers": {"steps": {}}, "ops": {op: {"config": own} for op, own in configs.items()}},
             self.instance,
             raise_on_error=False,
-            tags=tags,
+            tags=tags | self.tags,
         )
+        if not result.success:
+            tell_of_failed_runs(self.project, self.instance)
         for event in result.get_step_failure_events():
             failure = event.step_failure_data
             if failure.user_failure_data and "user_error" in failure.user_failure_data.metadata:
@@ -148,4 +180,5 @@ def open_runner(project: Project, progress: Progress) -> Iterator[Runner]:
     """Hold the writers' lock, so that the data does not change between planning and running."""
     use_project(project)
     with project.lock(), dg.DagsterInstance.get() as instance:
+        close_dead_runs(project, instance)
         yield Runner(project, instance, progress)

@@ -42,3 +42,24 @@ def period_bounds(days: Dates, settings: Settings) -> tuple[Dates, Dates]:
         starts = days - (days - a_start) % np.timedelta64(7, "D")
         return starts, starts + 6
     return days, days
+
+
+class Quarter(NamedTuple):
+    """A quarter of a calendar year."""
+
+    year: int
+    number: int
+
+    @classmethod
+    def of(cls, day: date) -> "Quarter":
+        """The one that a day is in."""
+        return cls(day.year, (day.month + 2) // 3)
+
+    @property
+    def days(self) -> Days:
+        """Its first and last day."""
+        following = date(self.year + self.number // 4, self.number % 4 * 3 + 1, 1)
+        return Days(date(self.year, 3 * self.number - 2, 1), following - timedelta(days=1))
+
+    def __str__(self) -> str:
+        return f"{self.year}-Q{self.number}"

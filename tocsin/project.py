@@ -1,5 +1,7 @@
 """A user's project: a folder of settings, an inbox, reports and state."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -67,3 +69,13 @@ class Project:
         """The writers' lock. It waits its turn, and the thread that holds it may take it again."""
         self.state.mkdir(exist_ok=True)
         return FileLock(self.state / "write.lock", is_singleton=True)
+
+    @contextmanager
+    def heartbeat(self, run_id: str, timeout: float = -1) -> Iterator[None]:
+        """A lock that a run holds for as long as its process lives."""
+        path = self.state / "runs" / f"{run_id}.lock"
+        with FileLock(path, timeout):
+            try:
+                yield
+            finally:
+                path.unlink(missing_ok=True)

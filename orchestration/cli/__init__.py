@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from orchestration.cli import detect, evaluate, projects, results, running, scan
+from orchestration.cli import detect, evaluate, projects, results, review, running, scan
 from tocsin.errors import TocsinError
 
 __all__ = ["main"]
@@ -25,10 +25,14 @@ for _command in (
     projects.init,
     projects.simulate,
     running.run,
+    running.retract,
     running.ui,
     running.demo,
     results.alerts,
     results.export,
+    results.status,
+    review.console,
+    review.report,
     detect.detect,
     scan.scan,
     evaluate.backtest,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from orchestration.cli.terminal import FOLDER, NEW_FILE, format_option, show
+from orchestration.cli.terminal import FOLDER, NEW_FILE, format_option, say, show
 from tocsin.errors import TocsinError
 
 
@@ -26,6 +26,26 @@ def alerts(folder: Path, form: str) -> None:
         table = table.set_column(table.column_names.index("region"), "region", [names])
     brief = [*table.column_names[:7], "severity", "status", "detectors", "subgroup", "description"]
     show(table.select(brief) if form == "table" else table.drop_columns(SCOPE), form)
+
+
+@click.command()
+@FOLDER
+def status(folder: Path) -> None:
+    """Say whether the data is complete and fresh, what is stale, and what could not be sent.
+
+    It exits 1 if anything is wrong, so a monitor can call it.
+    """
+    from tocsin.delivery.outbox import problems
+    from tocsin.project import Project
+    from tocsin.reporting.health import feed_health
+    from tocsin.storage.ledger import stale_stages
+
+    project = Project.open(folder)
+    health = feed_health(project)
+    wrong = health.problems + problems(project)
+    stale = [f"  {stage}: stale from {day}" for stage, day in stale_stages(project).items()]
+    say("\n".join([*(wrong or ["The data is complete and fresh."]), *stale, *health.facts]))
+    sys.exit(bool(wrong))
 
 
 @click.command()

@@ -53,22 +53,35 @@ def working(project: "Project") -> Iterator["Runner"]:
             raise click.ClickException(
                 f"{error}\nIts log is in: tocsin ui {project.root}"
             ) from None
+        except (TocsinError, click.ClickException):
+            raise
+        except Exception as error:  # such as a full disk, which Dagster cannot even record
+            from tocsin.delivery.outbox import tell_of_failure
+
+            tell_of_failure(project, f"tocsin run stopped ({type(error).__name__}).", "outside")
+            raise
 
 
 def bring_up_to_date(
     runner: "Runner", first: date | None, last: date | None
 ) -> tuple["Days | None", list[str]]:
     """Returns the days that were run, and the messages about files that were refused."""
+    from tocsin.delivery.outbox import problems
     from tocsin.reporting.sentences import plural
 
     intake = runner.ingest()
     if intake["refused"] and not intake["counted"]:
+        runner.deliver()
         raise TocsinError(" ".join(intake["refused"]))
     _account(runner.project, intake)
     if days := runner.plan(first, last):
         runner.progress(f"Running {plural(days.size, 'day')}, {days}")
         for message in runner.daily(days):
             warn(message)
+    else:
+        runner.deliver()
+    for message in problems(runner.project):
+        warn(message)
     return days, intake["refused"]
 
 
@@ -83,12 +96,13 @@ def _account(project: "Project", intake: dict[str, Any]) -> None:
 
 
 def _summarize(project: "Project", days: "Days | None") -> None:
-    from tocsin.alerting.alerts import read_alerts
+    from tocsin.alerting.alerts import WITHDRAWN, read_alerts
     from tocsin.reporting.report import report_path, write_report
     from tocsin.reporting.sentences import plural, sentence
     from tocsin.reporting.status import feed_status
 
-    status, alerts = feed_status(project), read_alerts(project)
+    status, everything = feed_status(project), read_alerts(project)
+    alerts = [alert for alert in everything if alert.status != WITHDRAWN]
     for issue in status.issues:
         if issue.blocking or (days and issue.latest >= days.first):
             outcome = "BLOCKED, with no scores or alerts," if issue.blocking else "flagged"
@@ -103,6 +117,9 @@ def _summarize(project: "Project", days: "Days | None") -> None:
         say(f"{plural(len(active), 'alert')} for {days}{', the latest:' if active else '.'}")
         for alert in active[-_LISTED:]:
             say(f"  {alert.first_day}  {sentence(alert)}")
+        gone = [a for a in everything if a.status == WITHDRAWN and not a.replaced_by]
+        if gone := [a for a in gone if a.last_day >= days.first and a.first_day <= days.last]:
+            say(f"{plural(len(gone), 'alert')} of these days, raised earlier, now withdrawn.")
     say(
         f"Report: {report_path(project) if report_path(project).exists() else write_report(project)}"
     )
@@ -110,10 +127,37 @@ def _summarize(project: "Project", days: "Days | None") -> None:
 
 @click.command()
 @FOLDER
+@click.argument("file")
+@click.option("--undo", is_flag=True, help="Count the file again.")
+def retract(folder: Path, file: str, undo: bool) -> None:
+    """Take back a file that was delivered by mistake, and rescore.
+
+    FILE is its name in the inbox, or the start of its digest. Its landed copy is kept.
+    """
+    from tocsin.ingest.retraction import clear_results, set_retracted
+    from tocsin.project import Project
+
+    project = Project.open(folder)
+    with working(project) as runner:
+        landed = set_retracted(project, file, retracted=not undo)
+        say(f"{'Restored' if undo else 'Retracted'} {landed.name} ({landed.digest[:12]}).")
+        if not runner.ingest()["counted"]:
+            clear_results(project)
+            runner.deliver()
+            say("No record is left.")
+            return
+        days, refused = bring_up_to_date(runner, None, None)
+    _summarize(project, days)
+    for message in refused:
+        warn(message)
+
+
+@click.command()
+@FOLDER
 @click.option("--host", default="127.0.0.1", help="Dagster's UI has no sign-in: keep it private.")
 @click.option("--port", type=click.IntRange(1, 65535), default=3000)
 def ui(folder: Path, host: str, port: int) -> None:
-    """Start the Dagster UI and daemon."""
+    """Start the Dagster UI and daemon, which watches the inbox and runs every day."""
     from orchestration.instance import use_project, workspace_file
     from tocsin.ingest.inbox import ingest
     from tocsin.project import Project
@@ -135,7 +179,7 @@ def demo(context: click.Context, folder: Path | None) -> None:
 
     The project is made in DIR, or else in a new temporary folder.
     """
-    from tocsin.alerting.alerts import read_alerts
+    from tocsin.alerting.alerts import WITHDRAWN, read_alerts
     from tocsin.evaluation.events import alerts_for, read_events
     from tocsin.project import Project
     from tocsin.reporting.report import report_path
@@ -148,7 +192,7 @@ def demo(context: click.Context, folder: Path | None) -> None:
     project = Project.open(folder)
     with working(project) as runner:
         bring_up_to_date(runner, None, None)
-    alerts = read_alerts(project)
+    alerts = [alert for alert in read_alerts(project) if alert.status != WITHDRAWN]
     others = list(alerts)
     for event in read_events(project.root / TRUTH_FILE):
         where = "".join(

@@ -11,15 +11,16 @@ from tocsin.alerting.merging import TERM_DAYS
 from tocsin.ingest.text import fold
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.settings import Settings
 from tocsin.storage.journal import Journal, now, open_journal
+from tocsin.storage.ledger import data_span
 from tocsin.storage.published import publish_whole
-from tocsin.storage.warehouse import Connection, append, scalar
+from tocsin.storage.warehouse import Connection, arrow, scalar
 
-_CURRENT = """
-    create or replace temp table listed as
+_STANDING = """
     with spans as (
         select alert_id, min(day) as first_day, max(day) as last_day, count(*) as signal_days
-        from alert_days where day in (select day from raw.days) group by alert_id
+        from alert_days where day between $first and $last group by alert_id
     )
     select alert_id, first_day, last_day, substance,
            coalesce(nullif(array_to_string(regions, ';'), ''), 'all') as region,
@@ -34,23 +35,37 @@ _CURRENT = """
 """
 
 
+def standing(db: Connection, settings: Settings, days: Days, today: date) -> pa.Table:
+    """One row for each alert that these days give, open or closed as of `today`."""
+    gaps = {"merge_days": settings.merge_days, "term_days": TERM_DAYS}
+    return arrow(db, _STANDING, days._asdict() | gaps | {"today": today})
+
+
 def publish_alerts(db: Connection, project: Project, days: Days | None, run_id: str) -> None:
     """Publish one row for each alert, as of the last day that has been run.
 
     One that the data no longer gives stays, as withdrawn. `days` is None if no record is left.
     """
-    end = scalar(db, "select max(day) from raw.days") or date.min
+    span = data_span(db) or Days(date.min, date.min)
+    end = span.last
     ran = scalar(db, "select max(day) from raw.ledger where stage = 'alerts'") or date.min
     today, gap = min(max(ran, days.last if days else ran), end), project.settings.merge_days
-    db.execute(_CURRENT, {"today": today, "merge_days": gap, "term_days": TERM_DAYS})
-    current = [Alert(**row) for row in db.sql("from listed").to_arrow_table().to_pylist()]
+    table = standing(db, project.settings, span, today)
+    current = [Alert(**row) for row in table.to_pylist()]
     # Alerts on days that are still to be run again are not judged yet.
     judged = days.last if days and today < end else date.max
     with open_journal(project, write=True) as journal:
         gone = _reconcile(journal, current, judged, gap, run_id)
-    if gone:
-        append(db, "listed", pa.Table.from_pylist([asdict(alert) for alert in gone]))
+    others = pa.Table.from_pylist([asdict(alert) for alert in gone], table.schema)
+    db.register("listed", pa.concat_tables([table, others]))
     publish_whole(db, project, "alerts", "from listed")
+
+
+def run_behind(project: Project, alert_id: str) -> str | None:
+    """The id of the Dagster run that last changed an alert."""
+    with open_journal(project) as journal:
+        row = journal.execute("select run_id from alerts where alert_id = ?", [alert_id]).fetchone()
+    return row["run_id"] if row else None
 
 
 def _reconcile(

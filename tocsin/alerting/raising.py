@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from tocsin.alerting.calibration import Calibration, NullPeaks, null_peaks
 from tocsin.alerting.merging import ALWAYS, Episode, merge, signals_within
-from tocsin.alerting.subgroup import driving_subgroup
+from tocsin.alerting.records import select_records
+from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares
 from tocsin.ingest.text import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -35,7 +36,7 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     candidates += _always(db, settings, days.last)
     budget = settings.alerts.false_alerts_per_month
     found = signals_within(budget, candidates, calibration, settings.detectors)
-    signals, states = [], []
+    signals, states, shares = [], [], []
     for episode in merge(found, settings.merge_days, Geography.of(db, project)):
         own = [signal for signal in episode.signals if signal.candidate.day >= days.first]
         signals += [
@@ -43,9 +44,14 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
             | {"alert_id": episode.alert_id, "recurrence_days": s.recurrence_days or None}
             for s in own
         ]
-        states += [
-            _state(db, settings, episode, day) for day in sorted({s.candidate.day for s in own})
-        ]
+        for day in sorted({s.candidate.day for s in own}):
+            state, kinds = _state(db, settings, episode, day)
+            states.append(state)
+            shares += [
+                row | {"day": day, "alert_id": episode.alert_id} for row in feature_shares(kinds)
+            ]
+    if shares:
+        append(db, "alert_features", pa.Table.from_pylist(shares))
     if signals:
         append(
             db,
@@ -82,7 +88,10 @@ def _always(db: Connection, settings: Settings, last: date) -> list[Candidate]:
     ]
 
 
-def _state(db: Connection, settings: Settings, episode: Episode, day: date) -> dict[str, Any]:
+def _state(
+    db: Connection, settings: Settings, episode: Episode, day: date
+) -> tuple[dict[str, Any], Kinds]:
+    kinds: Kinds = []
     lead = episode.lead(day)
     about, so_far = (
         episode.about(day),
@@ -95,14 +104,17 @@ def _state(db: Connection, settings: Settings, episode: Episode, day: date) -> d
             list(about.features),
         )
         since, until, observed, expected = about.since, about.day, about.observed, about.expected
+        if settings.records.features:
+            kinds = [(f, 0, n) for f, _, n in count_kinds(db, about.substance, (), since, since)]
+            own = select_records(db, about, "features, count").to_pylist()
+            kinds += [(record["features"], record["count"], 0) for record in own]
     else:
         since, until = min(same[0].since, about.since), max(same[-1].day, about.day)
         scope = [about.substance, list(about.regions or [ALL]), since, until]
         observed, expected = db.execute(_TOTALS, scope).fetchall()[0]
-        described = settings.records.features
-        subgroup = (
-            driving_subgroup(db, about.substance, about.regions, since, until) if described else []
-        )
+        if settings.records.features:
+            kinds = count_kinds(db, about.substance, about.regions, since, until)
+        subgroup = driving_subgroup(kinds, about.substance, until)
     before = max((c.day for c in so_far if c.day < day), default=None)
     escalated = before and episode.severity(before) != episode.severity(day)
     return {
@@ -121,4 +133,4 @@ def _state(db: Connection, settings: Settings, episode: Episode, day: date) -> d
         "recurrence_days": lead.recurrence_days or None,
         "detectors": " ".join(sorted({candidate.detector for candidate in so_far})),
         "subgroup": ";".join(subgroup),
-    }
+    }, kinds

@@ -6,6 +6,7 @@ from detectors.patterns.words import terms
 from tocsin.alerting.alerts import Alert
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.patterns import RECORD_NAME
 from tocsin.storage.published import TABLES, reading
 from tocsin.storage.warehouse import Connection, arrow
@@ -13,8 +14,8 @@ from tocsin.storage.warehouse import Connection, arrow
 TABLES_READ = ("records", "data_issues")
 
 
-def select_records(db: Connection, alert: Alert, columns: str = "*") -> pa.Table:
-    """Some columns of an alert's records, in no order."""
+def select_records(db: Connection, alert: Alert | Candidate, columns: str = "*") -> pa.Table:
+    """Some columns of the records that an alert or a finding counts, in no order."""
     conditions = {
         "since": "day >= $since",
         "until": "day <= $until",
@@ -23,7 +24,8 @@ def select_records(db: Connection, alert: Alert, columns: str = "*") -> pa.Table
         "records": f"{RECORD_NAME} in $records",
         "features": "list_has_all(features, $features)",
     }
-    values = {name: value for name in conditions if (value := getattr(alert, name))}
+    scope = vars(alert) | {"until": alert.until if isinstance(alert, Alert) else alert.day}
+    values = {name: scope[name] for name in conditions if scope[name]}
     rows = arrow(
         db,
         f"""select {"text" if alert.terms else "''"} as searched, {columns} from records

@@ -1,6 +1,8 @@
-"""The subgroup that drives an alert."""
+"""Who an alert's records are, against who the substance's usually are."""
 
+from collections import Counter
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,9 @@ from detectors.patterns.rules import best_rule
 from tocsin.storage.warehouse import Connection
 
 _BEFORE_DAYS, _LEVEL, _RANDOMIZATIONS, _LARGEST_BASELINE = 56, 0.01, 299, 20_000
+
+Kinds = list[tuple[list[str], int, int]]
+"""Each combination of features, with its records in the alert and in the weeks before."""
 
 _KINDS = """
     select features, coalesce(sum(count) filter (day >= $since), 0),
@@ -20,12 +25,29 @@ _KINDS = """
 """
 
 
-def driving_subgroup(
+def count_kinds(
     db: Connection, substance: str, regions: tuple[str, ...], since: date, until: date
-) -> list[str]:
-    """Up to two features that are commoner in these records than in the substance's of the weeks before."""
+) -> Kinds:
+    """Of a substance's records in these regions and days, and everywhere in the weeks before."""
     scope = {"substance": substance, "regions": list(regions), "since": since, "until": until}
-    kinds = db.execute(_KINDS, scope | {"before": since - timedelta(days=_BEFORE_DAYS)}).fetchall()
+    return db.execute(_KINDS, scope | {"before": since - timedelta(days=_BEFORE_DAYS)}).fetchall()
+
+
+def feature_shares(kinds: Kinds) -> list[dict[str, Any]]:
+    """For each feature of the alert's records: how many have it, and what share usually does."""
+    now, before = Counter[str](), Counter[str]()
+    for features, ours, theirs in kinds:
+        now.update(dict.fromkeys(features, ours))
+        before.update(dict.fromkeys(features, theirs))
+    total = sum(kind[2] for kind in kinds)
+    return [
+        {"feature": feature, "observed": count, "usual": before[feature] / total if total else None}
+        for feature, count in sorted((+now).items())
+    ]
+
+
+def driving_subgroup(kinds: Kinds, substance: str, until: date) -> list[str]:
+    """Up to two features that are commoner in the alert's records than in those of the weeks before."""
     weights = np.array([kind[1:] for kind in kinds], np.int64).reshape(-1, 2).T
     names = sorted({feature for kind in kinds for feature in kind[0]})
     if not names or not weights.any(axis=1).all():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from tocsin.errors import TocsinError
@@ -15,9 +16,10 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.review.verdicts import store_verdicts
 from tocsin.scoring.geography import sum_positions
+from tocsin.storage import ledger
 from tocsin.storage.files import remove_leftovers, replacing
-from tocsin.storage.published import publish_whole
-from tocsin.storage.span import write_span
+from tocsin.storage.published import publish_whole, reading
+from tocsin.storage.span import read_span, write_span
 from tocsin.storage.warehouse import (
     Connection,
     append,
@@ -72,7 +74,14 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
             remove_leftovers(folder)
         sequence = _load_landed(db, project, intake)
         known = set(db.execute("from raw.inbox").fetchall())
-        for arrival in arrivals(project, intake.refused.append):
+        db.execute("create temp table refused (file varchar, version varchar, reason varchar)")
+
+        def refuse(name: str, version: str, message: str) -> None:
+            intake.refused.append(message)
+            db.execute("insert into refused values (?, ?, ?)", [name, version, message])
+
+        remote, today = project.settings.inbox.url or "", str(project.settings.today())
+        for arrival in arrivals(project, partial(refuse, remote, today)):
             if arrival.stamp in known:
                 continue
             try:
@@ -82,10 +91,22 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
             except UnfinishedError:
                 intake.note(f"{arrival.name} is still being written, and is left for the next run.")
             except TocsinError as error:
-                intake.refused.append(f"{arrival.name} cannot be read: {error}")
+                refuse(arrival.name, arrival.version, f"{arrival.name} cannot be read: {error}")
+        publish_whole(db, project, "refused", "from refused")
         _check_columns(db, project)
         _summarize(db, project, intake)
         _describe_days(db, project, intake)
+        ledger.note_progress(db, project, *ledger.STAGES)
+    return intake
+
+
+def loaded(project: Project) -> Intake:
+    """What the last look found, without looking again."""
+    intake = Intake(span=read_span(project))
+    with open_warehouse(project) as db:
+        _count_rows(db, intake)
+    with reading(project, "refused") as db:
+        intake.refused = [reason for (reason,) in db.sql("select reason from refused").fetchall()]
     return intake
 
 
@@ -95,10 +116,10 @@ def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
     files = [file for file in everything if not is_retracted(project, file.digest)]
     periods = (settings.period, settings.week_starts) if settings.records.whole_periods else None
     mapping = fingerprint(settings.records.model_dump_json(), periods)
-    loaded = [
+    present = [
         digest for (digest,) in db.sql("select digest from raw.files order by file").fetchall()
     ]
-    same_files = loaded == [file.digest for file in files[: len(loaded)]]
+    same_files = present == [file.digest for file in files[: len(present)]]
     if not same_files or scalar(db, "select value from raw.state where key = 'mapping'") != mapping:
         with transaction(db):
             for table in ("state", "inbox", "files", "rows", "spellings", "digests"):
@@ -107,8 +128,8 @@ def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
                 "delete from quarantine; delete from files; insert into raw.changed values (null)"
             )
             db.execute("insert into raw.state values ('mapping', ?)", [mapping])
-        loaded = []
-    for file in files[len(loaded) :]:
+        present = []
+    for file in files[len(present) :]:
         try:
             with transaction(db):
                 path = landed_path(project, file.digest)
@@ -166,6 +187,10 @@ def _summarize(db: Connection, project: Project, intake: Intake) -> None:
                 group by day;
                 delete from raw.changed;
             """)
+    _count_rows(db, intake)
+
+
+def _count_rows(db: Connection, intake: Intake) -> None:
     for status in _STATUSES:
         intake.rows[status] = int(scalar(db, f"select coalesce(sum({status}), 0) from files"))
 

@@ -20,18 +20,16 @@ def finish(chart: Any, height: int) -> dict[str, Any]:
     return dict(styled.to_dict(validate=False))
 
 
+def time_axis(ticks: str, count: int = 7, padding: int = 0) -> alt.X:
+    """A date with no clock is read as UTC, and has to be shown so or it slips a day in the Americas."""
+    axis = alt.Axis(grid=False, tickCount=count, format=ticks, labelSeparation=6)
+    return alt.X("day:T", title=None, scale=alt.Scale(type="utc", padding=padding), axis=axis)
+
+
 @cache
 def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict[str, Any]:
     """Rows of day, observed, expected, low, high and signal. `years` suits a long span."""
-    ticks = "%b %Y" if years else "%d %b"
-    # A date with no clock is read as UTC, and has to be shown so or it slips a day in the Americas.
-    day = alt.X(
-        "day:T",
-        title=None,
-        scale=alt.Scale(type="utc"),
-        axis=alt.Axis(grid=False, tickCount=7, format=ticks),
-    )
-    base = alt.Chart(alt.NamedData(ROWS)).encode(x=day)
+    base = alt.Chart(alt.NamedData(ROWS)).encode(x=time_axis("%b %Y" if years else "%d %b"))
     shown = "%d %b %Y %H:%M" if clock else "%a %d %b %Y"
     tips = [
         alt.Tooltip("day:T", format=shown, formatType="utc"),
@@ -50,3 +48,23 @@ def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict
         ).transform_filter("datum.signal"),
     )
     return finish(layers, 190)
+
+
+def counts_chart(period: str, *, years: bool = False) -> dict[str, Any]:
+    """The chart of a project's series."""
+    return series_chart(f"records a {period}", years=years or period != "day")
+
+
+@cache
+def outlook_chart() -> dict[str, Any]:
+    """Rows of day and observed, and a last one of day, forecast, low and high."""
+    base = alt.Chart(alt.NamedData(ROWS)).encode(x=time_axis("%b %Y", 5, padding=16))
+    observed = alt.Y("observed:Q", title="records a quarter", axis=alt.Axis(tickCount=3))
+    layers = alt.layer(
+        base.mark_line(color=INK, point={"color": INK}).encode(y=observed),
+        base.mark_rule(color=LINE, strokeWidth=2).encode(y="low:Q", y2="high:Q"),
+        base.mark_point(color=LINE, shape="diamond", fill="white", size=90, opacity=1).encode(
+            y="forecast:Q"
+        ),
+    )
+    return finish(layers, 120)

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import altair as alt
@@ -10,7 +11,9 @@ import jinja2
 import platformdirs
 from markupsafe import Markup
 
+from tocsin.project import Project
 from tocsin.reporting import sentences
+from tocsin.simulation.project import TRUTH_FILE
 from tocsin.storage.files import write_text
 
 TEMPLATES = jinja2.Environment(
@@ -27,6 +30,9 @@ TEMPLATES.filters |= {
     "recurrence": sentences.recurrence,
     "subject": sentences.subject,
     "evidence": sentences.evidence,
+    "expectation": sentences.expectation,
+    "figure": sentences.figure,
+    "percent": "{:.0%}".format,
 }
 
 
@@ -49,5 +55,19 @@ def chart_library() -> str:
 
 
 def render(template: str, **values: Any) -> str:
-    """A whole page, with the chart library inside it."""
-    return TEMPLATES.get_template(template).render(library=Markup(chart_library()), **values)
+    """A whole page, with the chart library inside it if it has charts."""
+    return TEMPLATES.get_template(template).render(
+        library=lambda: Markup(chart_library()), **values
+    )
+
+
+def about(project: Project) -> dict[str, Any]:
+    """What every page says of its project."""
+    return {"name": project.root.name, "simulated": (project.root / TRUTH_FILE).exists()}
+
+
+def write_page(project: Project, path: Path, template: str, **values: Any) -> Path:
+    """Write one of a project's reports. It may leave the machine, so it is told what to suppress."""
+    common = about(project) | {"least": project.settings.privacy.suppress_below, "specs": {}}
+    write_text(path, render(template, **common | values))
+    return path

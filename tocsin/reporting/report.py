@@ -6,15 +6,17 @@ from typing import Any
 
 from detectors.patterns.registry import PATTERN_DETECTORS
 from detectors.scan.daily import SCAN_DETECTORS
-from tocsin.alerting.alerts import read_alerts
+from tocsin.alerting.alerts import WITHDRAWN, read_alerts
 from tocsin.project import Project
 from tocsin.reporting import history
-from tocsin.reporting.charts import series_chart
+from tocsin.reporting.cards import by_importance
+from tocsin.reporting.charts import counts_chart
 from tocsin.reporting.maps import region_map
-from tocsin.reporting.pages import render
+from tocsin.reporting.pages import write_page
+from tocsin.reporting.sentences import is_small
 from tocsin.reporting.status import feed_status
+from tocsin.review.trail import read_reviews
 from tocsin.scoring.geography import Geography
-from tocsin.storage.files import write_text
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrow
 
@@ -28,23 +30,32 @@ def report_path(project: Project) -> Path:
 
 def write_report(project: Project) -> Path:
     """Write the alerts, newest first. The newest and the strongest have a chart and a map."""
-    alerts, status = read_alerts(project)[::-1], feed_status(project)
-    strongest = sorted(alerts, key=lambda alert: -(alert.recurrence_days or 0))
-    charted = [*alerts[:_RECENT_CHARTS], *strongest[:_STRONGEST_CHARTS]]
+    alerts = [alert for alert in read_alerts(project)[::-1] if not alert.replaced_by]
+    settings, status, reviews = project.settings, feed_status(project), read_reviews(project)
+    least = settings.privacy.suppress_below
+    charted = {
+        alert.alert_id: alert
+        for alert in (*alerts[:_RECENT_CHARTS], *by_importance(alerts)[:_STRONGEST_CHARTS])
+        if alert.status != WITHDRAWN and not is_small(alert.observed, least)
+    }.values()
     with reading(project, *history.TABLES, "region_positions", "patterns", "clusters") as db:
         places = Geography.of(db, project).places(status.last_day + timedelta(days=31))
         rows = {
-            a.alert_id: history.alert_rows(db, project.settings, a) for a in charted if a.is_series
+            a.alert_id: history.alert_rows(db, a, history.around(settings, a), least)
+            for a in charted
+            if a.is_series
         }
         searching = [
             name
             for name in project.settings.detectors
             if name in {*PATTERN_DETECTORS, *SCAN_DETECTORS}
         ]
-        sections = {name: _strongest(db, name) for name in searching}
-    page = render(
+        sections = {name: _strongest(db, name, least) for name in searching}
+    return write_page(
+        project,
+        report_path(project),
         "report.html",
-        name=project.root.name,
+        states={a.alert_id: reviews[a.alert_id].state(a, settings.today()) for a in alerts},
         status=status,
         alerts=alerts,
         rows=rows,
@@ -54,24 +65,18 @@ def write_report(project: Project) -> Path:
             for name, found in sections.items()
             if found
         },
-        specs={
-            "series": series_chart(
-                f"records a {project.settings.period}", years=project.settings.period != "day"
-            )
-        },
+        specs={"series": counts_chart(settings.period)},
     )
-    write_text(report_path(project), page)
-    return report_path(project)
 
 
-def _strongest(db: Connection, detector: str) -> list[dict[str, Any]]:
+def _strongest(db: Connection, detector: str, least: int) -> list[dict[str, Any]]:
     """A detector's strongest findings, at most one a month for each substance or term."""
     query = f"""
-        from (from patterns union all from clusters) where detector = ?
+        from (from patterns union all from clusters) where detector = ? and observed >= ?
         qualify row_number() over (
             partition by substance, terms[1], if(len(terms) = 0, date_trunc('month', day), null)
             order by p_value, score desc, day
         ) = 1
         order by p_value * tests, day limit {_FINDINGS}
     """
-    return list(arrow(db, query, [detector]).to_pylist())
+    return list(arrow(db, query, [detector, least]).to_pylist())

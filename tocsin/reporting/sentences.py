@@ -25,9 +25,27 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def subject(alert: Alert) -> str:
-    """What, and where."""
+def is_small(count: float | None, least: int) -> bool:
+    """Whether a count is to be suppressed."""
+    return count is not None and 0 < count < least
+
+
+def figure(count: float, least: int = 0) -> str:
+    """Like "1,304", or "<5"."""
+    return f"<{least}" if is_small(count, least) else f"{count:,.0f}"
+
+
+def expectation(mean: float) -> str:
+    """Like "136", "4.2" and "under 0.1"."""
+    return "under 0.1" if mean < 0.1 else f"{mean:,.{1 if mean < 10 else 0}f}"
+
+
+def subject(alert: Alert, least: int = 0) -> str:
+    """What, and where. Of fewer records than `least`, it says nothing that describes them."""
     what = "All records" if alert.substance == ALL else alert.substance
+    if is_small(alert.observed, least) and not alert.is_series:
+        kind = "A new term" if alert.terms else "Linked records" if alert.records else "A subgroup"
+        return kind if alert.substance == ALL else f"{kind}, {what}"
     if alert.terms or alert.records:
         return alert.description[:1].upper() + alert.description[1:]
     return ", ".join(filter(None, [what, in_words(tuple(alert.features)), listed(alert.regions)]))
@@ -44,17 +62,18 @@ def recurrence(days: float | None) -> str:
     return f"Chance alone does this once in {plural(days / length, unit)}."
 
 
-def evidence(alert: Alert) -> str:
-    """When, and observed against expected."""
+def evidence(alert: Alert, least: int = 0) -> str:
+    """When, and observed against expected. Below `least`, no figure that gives the count away."""
     when = f"on {long_date(alert.since)}"
     if alert.since != alert.until:
         when = f"from {long_date(alert.since)} to {long_date(alert.until)}"
-    expected = f"{alert.expected:,.{1 if alert.expected < 10 else 0}f}"
-    expected = "under 0.1" if alert.expected < 0.1 else expected
-    counted = f"{plural(alert.observed, 'record')} {when}, {expected} expected."
+    provisional = " Provisional: records are still coming in." if alert.provisional else ""
+    if is_small(alert.observed, least):
+        return f"Fewer than {least} records {when}.{provisional}"
+    counted = f"{plural(alert.observed, 'record')} {when}, {expectation(alert.expected)} expected."
     if alert.subgroup and alert.is_series:
         counted += f" The rise is in {in_words(tuple(alert.subgroup.split(';')))}."
-    return f"{counted} {recurrence(alert.recurrence_days)}".strip()
+    return f"{counted} {recurrence(alert.recurrence_days)}".strip() + provisional
 
 
 def sentence(alert: Alert) -> str:

@@ -1,11 +1,14 @@
 """How complete the data behind the alerts is."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
+from tocsin.errors import TocsinError
+from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.simulation.project import TRUTH_FILE
+from tocsin.storage.ledger import stale_stages
 from tocsin.storage.published import reading
+from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import scalar
 
 
@@ -31,7 +34,16 @@ class FeedStatus:
     issues: list[IssueGroup]
     scored: bool
     """Whether any day had enough history for a score."""
-    simulated: bool
+
+
+def covered(project: Project, wanted: Days | None = None) -> Days:
+    """The days whose alerts are current. It is an error if none of the `wanted` ones is among them."""
+    span, stale = read_span(project), stale_stages(project).get("alerts", date.max)
+    if span and wanted and (wanted.last < span.first or wanted.first > span.last):
+        raise TocsinError(f"There are no records for {wanted}. The data covers {span}.")
+    if not span or stale <= max(span.first, (wanted or span).first):
+        raise TocsinError(f"The alerts are missing or stale. Run: tocsin run {project.root}")
+    return Days(span.first, min(span.last, stale - timedelta(days=1)))
 
 
 def feed_status(project: Project) -> FeedStatus:
@@ -51,5 +63,4 @@ def feed_status(project: Project) -> FeedStatus:
             scalar(db, "select sum(quarantined) from files"),
             [IssueGroup(*issue) for issue in issues],
             bool(scalar(db, "select 1 from scores where score is not null limit 1")),
-            (project.root / TRUTH_FILE).exists(),
         )

@@ -133,9 +133,19 @@ class Settings(Section):
         return self.day_of(datetime.now(UTC))
 
     @property
+    def period_days(self) -> int:
+        """The most days that a period has."""
+        return math.ceil(DAYS_IN[self.period])
+
+    @property
+    def late_after_days(self) -> int:
+        """The feed is late once its newest record is older than this."""
+        return self.quality.max_age_days + self.period_days - 1
+
+    @property
     def merge_days(self) -> int:
         """Signals at most this many days apart can belong to one alert."""
-        return self.alerts.gap_days + math.ceil(DAYS_IN[self.period])
+        return self.alerts.gap_days + self.period_days
 
 
 def load_settings(path: Path) -> Settings:

@@ -19,7 +19,9 @@ from detectors.series.registry import SERIES_DETECTORS
 from tocsin.errors import TocsinError
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.storage.progress import Progress, read_progress, write_progress
 from tocsin.storage.published import publish
+from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection, append, fingerprint, scalar
 
 Stage = Literal["marts", "quality", "baselines", "scores", "patterns", "clusters", "alerts"]
@@ -50,7 +52,9 @@ STAGES: dict[Stage, Plan] = {
     "patterns": Plan(("quality",), (), ("patterns",), PATTERN_DETECTORS),
     "clusters": Plan(("baselines",), ("regions",), ("clusters",), SCAN_DETECTORS),
     "alerts": Plan(
-        ("scores", "patterns", "clusters"), ("alerts",), ("null_peaks", "signals", "alert_days")
+        ("scores", "patterns", "clusters"),
+        ("alerts",),
+        ("null_peaks", "signals", "alert_days", "alert_features"),
     ),
 }
 
@@ -69,9 +73,22 @@ def first_stale(db: Connection, project: Project, stage: Stage) -> date | None:
     return next((day for day, value in wanted.items() if stored.get(day) != value), None)
 
 
-def stale_stages(db: Connection, project: Project) -> dict[Stage, date]:
-    """The stages that need running, and from which day."""
-    return {stage: day for stage in STAGES if (day := first_stale(db, project, stage))}
+def note_progress(db: Connection, project: Project, *stages: Stage) -> None:
+    """Let readers know how far these stages have got."""
+    found = {s: Progress(configuration(project, s), first_stale(db, project, s)) for s in stages}
+    write_progress(project, {str(stage): progress for stage, progress in found.items()})
+
+
+def stale_stages(project: Project) -> dict[Stage, date]:
+    """The stages that need running, and from which day. It sees changed settings, and takes no lock."""
+    span, progress, stale = read_span(project), read_progress(project), {}
+    for stage in STAGES:
+        known = progress.get(stage)
+        if span and (not known or known.configuration != configuration(project, stage)):
+            stale[stage] = span.first
+        elif known and known.stale_from:
+            stale[stage] = known.stale_from
+    return stale
 
 
 def begin(db: Connection, project: Project, stage: Stage, asked: Days) -> Days:
@@ -108,6 +125,7 @@ def finish(db: Connection, project: Project, stage: Stage, days: Days) -> None:
     done = _fingerprints(db, project, stage)
     rows = [{"stage": stage, "day": day, "fingerprint": done[day]} for day in days.each()]
     append(db, "raw.ledger", pa.Table.from_pylist(rows))
+    note_progress(db, project, stage)
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from tocsin.storage.warehouse import Connection, configuration
 # Each table that users can export, with the order of its rows.
 TABLES = {
     "files": "file",
+    "refused": "file",
     "quarantine": "file, line",
     "records": "day, time, file, line",
     "calendar": "day",
@@ -36,10 +37,14 @@ TABLES = {
     "null_peaks": "all",
     "signals": "all",
     "alert_days": "day, alert_id",
+    "alert_features": "day, alert_id, feature",
     "alerts": "first_day, substance, region, alert_id",
 }
 # Readers want one series of these at a time, which sorting keeps within one group of rows.
-_SORTED = {"baselines": "order by region, substance, day"}
+_SORTED = {
+    "baselines": "order by region, substance, day",
+    "substance_hour": "order by substance, day",
+}
 _GROUP_ROWS = 61_440
 
 

@@ -76,6 +76,8 @@ select day, '' as alert_id, detector, substance, 0::double as recurrence_days,
        * exclude (day, detector, substance, level, tests, eligible)
 from series_findings;
 
+create table alert_features (day date, alert_id varchar, feature varchar, observed bigint, usual double);
+
 create table alert_days (
     day date, alert_id varchar, change varchar, severity varchar, substance varchar,
     regions varchar[], features varchar[], terms varchar[], records varchar[], description varchar,

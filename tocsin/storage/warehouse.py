@@ -86,7 +86,7 @@ def arrays(db: Connection, query: str, parameters: object = ()) -> dict[str, Any
 
 def arrow(db: Connection, query: str, parameters: object = ()) -> Any:
     """A query's result as an Arrow table."""
-    return db.execute(query, parameters).to_arrow_table()
+    return db.sql(query, params=parameters).to_arrow_table()
 
 
 def append(db: Connection, table: str, rows: pa.Table) -> None:

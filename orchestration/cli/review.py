@@ -1,0 +1,61 @@
+"""Commands for the people who read the alerts."""
+
+import os
+import re
+from datetime import date
+from pathlib import Path
+
+import click
+
+from orchestration.cli.terminal import FOLDER, Day, note, say
+from tocsin.errors import TocsinError
+
+
+@click.command()
+@FOLDER
+@click.option("--host", default="127.0.0.1", help="Any but loopback requires sign-in.")
+@click.option("--port", type=click.IntRange(1, 65535), default=8000)
+@click.option("--user-header", metavar="NAME", help="The header in which a proxy names the user.")
+@click.option(
+    "--trusted-proxy",
+    "proxies",
+    metavar="ADDRESS",
+    multiple=True,
+    help="The address or network that may send that header. [default: loopback]",
+)
+def console(
+    folder: Path, host: str, port: int, user_header: str | None, proxies: tuple[str, ...]
+) -> None:
+    """Serve the review console. To require sign-in with a token, set TOCSIN_CONSOLE_TOKEN."""
+    from tocsin.console.access import TOKEN_VARIABLE, Access
+    from tocsin.console.app import serve
+    from tocsin.project import Project
+
+    access = Access.of(host, os.environ.get(TOKEN_VARIABLE), user_header, proxies)
+    serve(Project.open(folder), access, host, port, lambda url: note(f"The console is at {url}"))
+
+
+@click.command()
+@FOLDER
+@click.option("--day", type=Day(), help="Write the digest of this day.")
+@click.option("--quarter", metavar="2024-Q1", help="Write the report of this quarter.")
+def report(folder: Path, day: date | None, quarter: str | None) -> None:
+    """Write a daily digest and a quarterly report. By default, the latest of both."""
+    from tocsin.periods import Quarter
+    from tocsin.project import Project
+    from tocsin.reporting.digest import write_digest
+    from tocsin.reporting.quarterly import write_quarterly
+    from tocsin.reporting.status import covered
+
+    project, wanted = Project.open(folder), None
+    if quarter:
+        if not (parts := re.fullmatch(r"([12]\d{3})[- ]?q([1-4])", quarter.strip().lower())):
+            raise TocsinError(f"{quarter!r} is not a quarter. Write it like 2024-Q1.")
+        wanted = Quarter(*map(int, parts.groups()))
+    elif not day:
+        day = covered(project).last
+        wanted = Quarter.of(day)
+    if day:
+        say(str(write_digest(project, day)))
+    if wanted:
+        say(str(write_quarterly(project, wanted)))

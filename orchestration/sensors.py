@@ -1,0 +1,82 @@
+"""What starts runs when nobody is watching."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+import dagster as dg
+from tzlocal import get_localzone_name
+
+from orchestration import jobs
+from orchestration.catch_up import catch_up
+from orchestration.upkeep import Status, close_dead_runs, tell_of_failed_runs
+from tocsin.delivery.outbox import flush
+from tocsin.errors import TocsinError
+from tocsin.ingest.arrivals import arrivals
+from tocsin.project import Project
+from tocsin.storage.warehouse import fingerprint
+
+_RETRY_SECONDS = (30, 300, 1800)  # after that, a new file or the schedule tries again
+
+
+def sensors(loaded: Project) -> list[dg.SensorDefinition]:
+    """One watches the inbox, and one the runs and the outbox."""
+    triggers = loaded.settings.triggers
+    status = dg.DefaultSensorStatus["RUNNING" if triggers.enabled else "STOPPED"]
+
+    def current() -> Project:
+        with suppress(TocsinError):  # with broken settings runs fail, and someone has to hear of it
+            return Project.open(loaded.root)
+        return loaded
+
+    @dg.sensor(job=catch_up, minimum_interval_seconds=triggers.poll_seconds, default_status=status)
+    def inbox(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Starts a run when a new file is completely written, and again if that run fails."""
+        project, problems = current(), list[str]()
+        runs = context.instance.get_run_records(
+            dg.RunsFilter(job_name=jobs.CATCH_UP), limit=len(_RETRY_SECONDS) + 1
+        )
+        if any(not record.dagster_run.is_finished for record in runs):
+            return dg.SkipReason("A run is under way.")
+        seen = set((context.cursor or "").split())
+        files = {fingerprint(a.stamp)[:12]: a for a in arrivals(project, problems.append)}
+        settle = project.settings.inbox.settle_seconds
+        ready = {key for key, file in files.items() if key in seen or file.is_complete(settle)}
+        if problems:  # a store that cannot be listed is news, once, and so is its coming back
+            ready.add("unlisted")
+        context.update_cursor(" ".join(sorted(ready)))
+        if ready - seen or _retry_is_due(runs):
+            return dg.RunRequest()
+        return dg.SkipReason(" ".join(problems) or "No new file is complete.")
+
+    @dg.sensor(minimum_interval_seconds=triggers.poll_seconds, default_status=status)
+    def upkeep(context: dg.SensorEvaluationContext) -> dg.SkipReason:
+        """Closes runs that were killed, tells of failures, and tries waiting messages again."""
+        project = current()
+        close_dead_runs(project, context.instance)
+        tell_of_failed_runs(project, context.instance)
+        return dg.SkipReason(f"Messages sent: {flush(project)}.")
+
+    return [inbox, upkeep]
+
+
+def _retry_is_due(runs: Sequence[dg.RunRecord]) -> bool:
+    failed = [record.dagster_run.status == Status.FAILURE for record in runs]
+    in_a_row = [*failed, False].index(False)
+    return 0 < in_a_row <= len(_RETRY_SECONDS) and (
+        time.time() - (runs[0].end_time or 0) > _RETRY_SECONDS[in_a_row - 1]
+    )
+
+
+def daily_schedule(project: Project) -> dg.ScheduleDefinition:
+    """After downtime Dagster makes up the last tick, which is enough: a run does all that is stale."""
+    triggers = project.settings.triggers
+    return dg.ScheduleDefinition(
+        name="every_day",
+        job=catch_up,
+        cron_schedule=f"{triggers.daily_at.minute} {triggers.daily_at.hour} * * *",
+        execution_timezone=project.settings.records.timezone or get_localzone_name() or "UTC",
+        run_config={"ops": {"all_that_is_due": {"config": {"expect_fresh": True}}}},
+        default_status=dg.DefaultScheduleStatus["RUNNING" if triggers.enabled else "STOPPED"],
+        description="Catches up, and raises a data alert if the feed is late.",
+    )

@@ -1,0 +1,115 @@
+"""Who may see the console, and which requests may write."""
+
+import getpass
+import hmac
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
+from urllib.parse import urlsplit
+
+from fastapi import HTTPException, Request
+
+from tocsin.errors import TocsinError
+
+TOKEN_VARIABLE = "TOCSIN_CONSOLE_TOKEN"
+_SHORTEST_TOKEN = 16
+
+
+@dataclass(frozen=True)
+class Access:
+    """How people sign in. With neither a token nor a header, they do not."""
+
+    token: str | None = None
+    user_header: str | None = None
+    proxies: tuple[IPv4Network | IPv6Network, ...] = ()
+
+    @classmethod
+    def of(
+        cls, host: str, token: str | None, user_header: str | None, proxies: Sequence[str]
+    ) -> "Access":
+        """The rules for serving on `host`. Beyond loopback there have to be some."""
+        token = (token or "").strip() or None
+        if token and len(token) < _SHORTEST_TOKEN:
+            raise TocsinError(f"{TOKEN_VARIABLE} needs at least {_SHORTEST_TOKEN} characters.")
+        if not (token or user_header or _is_loopback(host)):
+            raise TocsinError(
+                f"Serving on {host or 'every address'} requires sign-in. Set {TOKEN_VARIABLE} to a "
+                "long random token, or give --user-header for a proxy that signs people in."
+            )
+        if proxies and not user_header:
+            raise TocsinError("--trusted-proxy goes with --user-header.")
+        try:
+            networks = [ip_network(p, strict=False) for p in proxies or ("127.0.0.0/8", "::1")]
+        except ValueError as error:
+            raise TocsinError(f"--trusted-proxy: {error}.") from None
+        return cls(token, user_header, tuple(networks))
+
+    def accepts_host(self, header: str, public_url: str | None) -> bool:
+        """A page elsewhere can point its own name at this machine, but cannot know the token."""
+        try:
+            name = urlsplit(f"//{header}").hostname or ""
+        except ValueError:
+            return False
+        if self.user_header:
+            return (
+                _is_loopback(name)
+                or bool(_address(name))
+                or name == urlsplit(public_url or "").hostname
+            )
+        return bool(self.token) or _is_loopback(name)
+
+    def is_token(self, given: str) -> bool:
+        """Compared in constant time."""
+        return bool(self.token) and _same(given.strip(), self.token or "")
+
+    def has_bearer(self, request: Request) -> bool:
+        """Whether a script sent the token in a header, which no browser does by itself."""
+        scheme, _, given = request.headers.get("authorization", "").partition(" ")
+        return scheme.lower() == "bearer" and self.is_token(given)
+
+    def user(self, request: Request) -> str | None:
+        """The name for the audit trail; None if the request has not signed in."""
+        if self.user_header and (name := request.headers.get(self.user_header, "").strip()):
+            peer = _address(request.client.host if request.client else "")
+            if peer and any(peer in network for network in self.proxies):
+                return name.encode("latin-1").decode(errors="replace")
+        if self.token:
+            return request.session.get("user") or ("token" if self.has_bearer(request) else None)
+        if self.user_header:
+            return None
+        with suppress(KeyError, OSError):  # a container's user may have no name
+            return getpass.getuser()
+        return "local"
+
+
+def form_token(request: Request) -> str:
+    """What this browser's forms have to send back."""
+    return str(request.session.setdefault("form", secrets.token_urlsafe(24)))
+
+
+def check_form(request: Request, given: str) -> None:
+    """Refuse a write that another site made the browser send."""
+    elsewhere = request.headers.get("sec-fetch-site", "same-origin") != "same-origin"
+    own = _same(given, form_token(request)) or request.app.state.access.has_bearer(request)
+    if elsewhere or not own:
+        raise HTTPException(
+            403,
+            "This form is out of date, or came from another site. Reload the page and try again.",
+        )
+
+
+def _same(ours: str, theirs: str) -> bool:
+    return hmac.compare_digest(ours.encode(errors="replace"), theirs.encode(errors="replace"))
+
+
+def _address(host: str) -> IPv4Address | IPv6Address | None:
+    with suppress(ValueError):
+        address = ip_address(host)
+        return getattr(address, "ipv4_mapped", None) or address
+    return None
+
+
+def _is_loopback(host: str) -> bool:
+    return host.lower() == "localhost" or bool((address := _address(host)) and address.is_loopback)

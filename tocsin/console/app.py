@@ -1,0 +1,112 @@
+"""The web application."""
+
+import secrets
+import socket
+from collections.abc import Awaitable, Callable
+from urllib.parse import urlsplit
+
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import PlainTextResponse
+from starlette.exceptions import HTTPException
+from starlette.middleware.sessions import SessionMiddleware
+
+from tocsin.console import alert, explore, lists, reviews, sign_in
+from tocsin.console.access import Access
+from tocsin.console.pages import TEMPLATES, page
+from tocsin.errors import TocsinError
+from tocsin.project import Project
+from tocsin.reporting.pages import chart_library
+from tocsin.storage.warehouse import fingerprint
+
+_SESSION_SECONDS, _LARGEST_FORM = 12 * 3600, 100_000
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'unsafe-inline'; "
+    "img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def create_app(project: Project, access: Access) -> FastAPI:
+    """Every request passes the guard, so a route that is added later is closed by default."""
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.state.root, app.state.access = project.root, access
+    public_url = project.settings.console.url
+    for module in (lists, alert, explore, reviews, *([sign_in] if access.token else [])):
+        app.include_router(module.router)
+
+    @app.get("/charts.js")
+    def charts() -> Response:
+        script = f"{chart_library()}\n;{TEMPLATES.get_template('draw.js').render()}"
+        kept = {"Cache-Control": "private, max-age=3600"}
+        return Response(script, headers=kept, media_type="text/javascript")
+
+    @app.middleware("http")
+    async def guard(request: Request, route: Callable[[Request], Awaitable[Response]]) -> Response:
+        request.state.user = access.user(request)
+        size = request.headers.get("content-length", "")
+        response: Response
+        if not access.accepts_host(request.headers.get("host", ""), public_url):
+            response = PlainTextResponse("The console is not served under this host name.", 400)
+        elif request.method == "POST" and not (size.isdecimal() and int(size) <= _LARGEST_FORM):
+            response = PlainTextResponse("The form is too large, or does not give its size.", 413)
+        elif request.state.user or (access.token and request.scope["path"] == sign_in.PATH):
+            response = await route(request)
+        elif access.token:
+            response = sign_in.challenge(request, request.scope["path"])
+        else:
+            response = PlainTextResponse("Sign in through the proxy.", 401)
+        for name, value in _HEADERS.items():
+            response.headers.setdefault(name, value)
+        return response
+
+    def explain(request: Request, error: Exception) -> Response:
+        status, message = 409, str(error)
+        if isinstance(error, HTTPException):
+            status, message = error.status_code, error.detail
+        elif isinstance(error, RequestValidationError):
+            wrong = ", ".join(str(problem["loc"][-1]) for problem in error.errors())
+            status, message = 400, f"This is missing or cannot be read: {wrong}."
+        return page(
+            request,
+            "problem.html",
+            project if request.state.user else None,
+            status,
+            message=message,
+        )
+
+    for kind in (TocsinError, HTTPException, RequestValidationError):
+        app.add_exception_handler(kind, explain)
+    app.add_middleware(
+        SessionMiddleware,
+        secret_key=secrets.token_hex(32),  # so a restart signs everyone out
+        session_cookie=f"tocsin-{fingerprint(project.root)[:8]}",
+        max_age=_SESSION_SECONDS,
+        https_only=bool(access.token or access.user_header)
+        and urlsplit(public_url or "").scheme == "https",
+    )
+    return app
+
+
+def serve(
+    project: Project, access: Access, host: str, port: int, ready: Callable[[str], None]
+) -> None:
+    """Until interrupted. What is slow only the first time is done before the port opens."""
+    chart_library()
+    explore.warm_up(project.settings)
+    for name in TEMPLATES.list_templates(["html"]):
+        TEMPLATES.get_template(name)
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise TocsinError(
+            f"Cannot serve on {host}, port {port}: {error.strerror}. Choose another --host or --port."
+        ) from None
+    ready(f"http://{f'[{host}]' if ':' in host else host}:{port}")
+    # A proxy is trusted by its own address, which its X-Forwarded-For must not replace.
+    config = uvicorn.Config(create_app(project, access), log_level="warning", proxy_headers=False)
+    uvicorn.Server(config).run([listener])

@@ -1,0 +1,92 @@
+"""What the page of one alert shows."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+from markupsafe import Markup
+
+from tocsin.alerting.alerts import Alert
+from tocsin.alerting.records import TABLES_READ, select_records
+from tocsin.console.memory import until_republished
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.reporting import history
+from tocsin.reporting.maps import region_map
+from tocsin.scoring.geography import Geography
+from tocsin.storage.published import reading
+from tocsin.storage.warehouse import Connection, arrow
+
+_TABLES = (*history.TABLES, *TABLES_READ, "signals", "region_positions", "alert_features")
+_VALUES, _REGIONS = 8, 6
+_SIGNALS = """
+    select detector, count(distinct day) over own as days, min(day) over own as first_day, day, since,
+           substance, regions, description, observed, expected, p_value, recurrence_days
+    from signals where alert_id = ? window own as (partition by detector)
+    qualify row_number() over (partition by detector order by recurrence_days desc, day) = 1
+    order by recurrence_days desc, detector
+"""
+
+
+class Driver(NamedTuple):
+    """One value of a feature, among the alert's records and among the usual ones."""
+
+    value: str
+    records: int
+    share: float
+    usual: float | None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Everything but the review, which changes without a run."""
+
+    rows: history.Rows
+    map: Markup
+    regions: list[tuple[str, int, float]]
+    """For an alert about everywhere: where the excess is, with observed and expected."""
+    drivers: dict[str, list[Driver]]
+    signals: list[dict[str, Any]]
+    """Each detector's strongest."""
+    linked: list[dict[str, Any]]
+
+
+@until_republished(*_TABLES)
+def evidence_for(project: Project, alert: Alert) -> Evidence:
+    """From the published files."""
+    days = history.around(project.settings, alert)
+    with reading(project, *_TABLES, days=days) as db:
+        regions = _excess_by_region(db, alert) if alert.is_series and not alert.regions else []
+        places = Geography.of(db, project).places(alert.last_day + timedelta(days=31))
+        linked = select_records(db, alert).to_pylist() if alert.records else []
+        return Evidence(
+            history.alert_rows(db, alert, days),
+            region_map(places, alert.regions or [name for name, *_ in regions]),
+            regions,
+            _drivers(db, alert),
+            arrow(db, _SIGNALS, [alert.alert_id]).to_pylist(),
+            sorted(linked, key=lambda record: (record["day"], record["line"])),
+        )
+
+
+def _excess_by_region(db: Connection, alert: Alert) -> list[tuple[str, int, float]]:
+    query = f"""
+        select region, sum(observed)::bigint as seen, coalesce(sum(expected), 0) as due from baselines
+        where substance = ? and region <> 'all' and day between ? and ? and observed is not null
+        group by region having seen > due order by seen - due desc, region limit {_REGIONS}
+    """
+    return db.execute(query, [alert.substance, *Days(alert.since, alert.until)]).fetchall()
+
+
+def _drivers(db: Connection, alert: Alert) -> dict[str, list[Driver]]:
+    query = "select feature, observed, usual from alert_features where alert_id = ? and day = ?"
+    stored = db.execute(query, [alert.alert_id, alert.last_day]).fetchall()
+    found = defaultdict(list)
+    for feature, observed, usual in stored:
+        name, _, value = feature.partition("=")
+        found[name].append(Driver(value, observed, observed / max(alert.observed, 1), usual))
+    return {
+        name: sorted(own, key=lambda d: ((d.usual or 0) - d.share, d.value))[:_VALUES]
+        for name, own in sorted(found.items())
+    }

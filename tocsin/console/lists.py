@@ -1,0 +1,86 @@
+"""Today, and the list of all alerts."""
+
+from datetime import date
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from tocsin.alerting.alerts import WITHDRAWN, Alert, read_alerts
+from tocsin.console.memory import until_republished
+from tocsin.console.pages import Current, page
+from tocsin.delivery.outbox import problems
+from tocsin.project import Project
+from tocsin.reporting.cards import Card, by_importance, sparklines
+from tocsin.reporting.health import feed_health
+from tocsin.review.trail import read_reviews
+from tocsin.storage.published import is_published
+from tocsin.storage.span import read_span
+
+router = APIRouter()
+
+_CARDS, _EARLIER, _ROWS = 25, 5, 100
+_PUT_ASIDE = ("dismissed", "snoozed")
+_FILTERS = ("open", "unreviewed", "escalated", "confirmed", "dismissed", "snoozed", WITHDRAWN)
+
+_sparklines = until_republished("baselines", "alert_days")(sparklines)
+
+
+@until_republished("alerts")
+def all_alerts(project: Project) -> list[Alert]:
+    """Oldest first, and none before the first run."""
+    return read_alerts(project) if is_published(project, "alerts") else []
+
+
+def _states(project: Project) -> dict[str, tuple[Alert, str]]:
+    reviews, today = read_reviews(project), project.settings.today()
+    return {
+        alert.alert_id: (alert, reviews[alert.alert_id].state(alert, today))
+        for alert in all_alerts(project)[::-1]
+        if not alert.replaced_by
+    }
+
+
+@router.get("/")
+def today(request: Request, project: Current) -> Response:
+    """The open alerts, under the state of the feed."""
+    states, span = _states(project), read_span(project)
+    opened = [(alert, state) for alert, state in states.values() if alert.status == "open"]
+    wanted = by_importance(alert for alert, state in opened if state not in _PUT_ASIDE)
+    shown = wanted[:_CARDS]
+    lines = _sparklines(project, shown, span.last if span else date.min)
+    unreviewed = [
+        (alert, state)
+        for alert, state in states.values()
+        if alert.status == "closed" and state in ("unreviewed", "escalated")
+    ]
+    return page(
+        request,
+        "today.html",
+        project,
+        today=project.settings.today(),
+        health=feed_health(project),
+        unsent=problems(project),
+        wanted=len(wanted),
+        cards=[Card(a, states[a.alert_id][1], line) for a, line in zip(shown, lines, strict=True)],
+        aside=[(alert, state) for alert, state in opened if state in _PUT_ASIDE],
+        earlier=unreviewed[:_EARLIER],
+        unreviewed=len(unreviewed),
+    )
+
+
+@router.get("/alerts")
+def alerts(
+    request: Request, project: Current, show: str = "", start: Annotated[int, Query(ge=0)] = 0
+) -> Response:
+    """Newest first."""
+    found = [(a, state) for a, state in _states(project).values() if show in ("", state, a.status)]
+    return page(
+        request,
+        "alerts.html",
+        project,
+        rows=found[start : start + _ROWS],
+        total=len(found),
+        following=start + _ROWS if start + _ROWS < len(found) else None,
+        filters=_FILTERS,
+        show=show,
+    )

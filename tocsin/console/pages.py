@@ -1,0 +1,49 @@
+"""What the console's routes share: the project, and turning a template into a response."""
+
+import io
+from typing import Annotated, Any
+
+import jinja2
+import pyarrow as pa
+from fastapi import Depends, Request, Response
+from fastapi.responses import HTMLResponse
+
+from tocsin.console.access import form_token
+from tocsin.project import Project
+from tocsin.reporting import pages
+from tocsin.reporting.exports import write_csv
+
+TEMPLATES = pages.TEMPLATES.overlay(
+    loader=jinja2.ChoiceLoader(
+        list(map(jinja2.PackageLoader, ("tocsin.console", "tocsin.reporting")))
+    )
+)
+
+
+def _project(request: Request) -> Project:
+    return Project.open(request.app.state.root)  # each time, since its settings may have changed
+
+
+Current = Annotated[Project, Depends(_project)]
+
+
+def page(
+    request: Request, template: str, project: Project | None, status: int = 200, **values: Any
+) -> HTMLResponse:
+    """Without a project, the page says nothing of it."""
+    common = (pages.about(project) if project else {"name": "", "simulated": False}) | {
+        "path": request.url.path,
+        "user": getattr(request.state, "user", None),
+        "can_sign_out": "user" in request.session,
+        "form_token": lambda: form_token(request),
+        "specs": {},
+    }
+    return HTMLResponse(TEMPLATES.get_template(template).render(common | values), status)
+
+
+def download(table: pa.Table, name: str) -> Response:
+    """CSV, with the mark by which Excel knows UTF-8."""
+    text = io.StringIO()
+    write_csv(table.to_reader(10_000), text)
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(text.getvalue().encode("utf-8-sig"), headers=headers, media_type="text/csv")

@@ -1,0 +1,44 @@
+"""What the verdicts add up to, and the audit trail."""
+
+import pyarrow as pa
+from fastapi import APIRouter, Request, Response
+
+from tocsin.console.pages import Current, download, page
+from tocsin.reporting.sentences import subject
+from tocsin.review.precision import precision
+from tocsin.review.trail import ACTIONS, Entry, Review, read_reviews
+
+router = APIRouter()
+
+_SHOWN = 100
+_COLUMNS = ("at", "who", "action", "reason", "note", "until")
+
+
+@router.get("/review")
+def summary(request: Request, project: Current) -> Response:
+    """Each detector's precision, and the latest entries."""
+    reviews = read_reviews(project)
+    return page(
+        request,
+        "review.html",
+        project,
+        precision=precision(reviews.values()),
+        entries=_entries(reviews)[::-1][:_SHOWN],
+        actions=ACTIONS,
+    )
+
+
+@router.get("/review.csv")
+def trail(project: Current) -> Response:
+    """Every entry, oldest first."""
+    entries = _entries(read_reviews(project))
+    columns = {name: [getattr(entry, name) for entry in entries] for name in _COLUMNS}
+    about = {
+        "alert_id": [entry.alert.alert_id for entry in entries],
+        "alert": [subject(entry.alert) for entry in entries],
+    }
+    return download(pa.table(about | columns), "audit-trail.csv")
+
+
+def _entries(reviews: dict[str, Review]) -> list[Entry]:
+    return sorted((e for review in reviews.values() for e in review.entries), key=lambda e: e.at)

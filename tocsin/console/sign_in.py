@@ -1,0 +1,51 @@
+"""Signing in with the token."""
+
+import re
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Request, Response
+from fastapi.responses import RedirectResponse
+
+from tocsin.console.access import check_form
+from tocsin.console.pages import page
+
+PATH = "/sign-in"
+router = APIRouter()
+Text = Annotated[str, Form()]
+
+
+def challenge(request: Request, destination: str, message: str = "", status: int = 401) -> Response:
+    """The form, and nothing about the project."""
+    response = page(request, "sign_in.html", None, status, destination=destination, message=message)
+    response.headers["WWW-Authenticate"] = "Bearer"
+    return response
+
+
+@router.get(PATH)
+def form(request: Request) -> Response:
+    """Ask for a name and the token."""
+    return challenge(request, "/", status=200)
+
+
+@router.post(PATH)
+def sign_in(
+    request: Request, name: Text = "", token: Text = "", destination: Text = "/", csrf: Text = ""
+) -> Response:
+    """Start a session, and go on to the page that was asked for."""
+    check_form(request, csrf)
+    if not request.app.state.access.is_token(token):
+        return challenge(request, destination, "That is not the token.")
+    if not name.strip():
+        return challenge(request, destination, "Give your name, for the audit trail.")
+    request.session.clear()
+    request.session["user"] = " ".join(name.split())[:80]
+    page_here = re.fullmatch(r"/alerts(/[\w-]+)?|/explore|/review", destination, re.ASCII)
+    return RedirectResponse(destination if page_here else "/", 303)
+
+
+@router.post("/sign-out")
+def sign_out(request: Request, csrf: Text = "") -> Response:
+    """End the session."""
+    check_form(request, csrf)
+    request.session.clear()
+    return RedirectResponse(PATH, 303)

@@ -1,0 +1,79 @@
+"""The figures of the page that explores a series, as the rows of its charts."""
+
+import calendar
+from datetime import timedelta
+
+import numpy as np
+
+from detectors.series.decomposition import SEASON
+from detectors.series.loess import stl
+from detectors.series.windows import fill_gaps
+from tocsin.ingest.text import ALL
+from tocsin.periods import Days
+from tocsin.reporting.history import Rows, as_rows
+from tocsin.settings import Settings
+from tocsin.storage.warehouse import Connection, arrow
+
+WEEKDAYS = tuple(calendar.day_abbr)
+HEAT_SUBSTANCES, _HEAT_STEPS, PROFILE_WEEKS = 20, 42, 8
+_TREND_STEPS = {"day": 29, "week": 79, "month": 19}
+
+_HOURS_EVERYWHERE = """
+    select isodow(day) - 1, hour, sum(count) from substance_hour
+    where substance = $substance and $region = 'all' and day between $first and $last group by all
+"""
+_HOURS_IN_REGION = """
+    select isodow(day) - 1, hour(time), sum(count) from records
+    where region = $region and day between $first and $last and time is not null
+        and ($substance = 'all' or list_contains(substances, $substance))
+    group by all
+"""
+# Anscombe's residual, scaled by the dispersion, so that one record against 0.01 does not glow.
+_HEAT = f"""
+    with cells as (
+        select day, substance, observed, expected,
+               1.5 * (observed ** (2 / 3) - (expected + 0.1) ** (2 / 3)) / (expected + 0.1) ** (1 / 6)
+                   / sqrt(greatest(variance / greatest(expected, 1e-9), 1)) as z
+        from baselines where region = $region and day between $first and $last and observed is not null
+    ),
+    chosen as (
+        select substance, sum(greatest(z - 2, 0)) as unusual, sum(observed) as total from cells
+        group by substance order by unusual desc, total desc, substance limit {HEAT_SUBSTANCES}
+    )
+    select day::varchar as day, (day + $step::integer)::varchar as "end", substance, observed,
+           round(expected, 2) as expected, round(z, 1) as z
+    from cells inner join chosen using (substance) order by unusual desc, total desc, substance, day
+"""
+
+
+def decomposition(rows: Rows, settings: Settings) -> Rows:
+    """STL of the counts: trend, cycle and remainder. Empty with under two cycles."""
+    season = SEASON[settings.period]
+    counts = np.array([[row["observed"] for row in rows]], float)
+    if (~np.isnan(counts)).sum() <= 2 * season:
+        return []
+    filled = np.nan_to_num(fill_gaps(counts, season), nan=np.nanmean(counts))
+    (trend,), (cycle,) = stl(filled, season, robust=False, trend_span=_TREND_STEPS[settings.period])
+    parts = as_rows(trend=trend, cycle=cycle, remainder=counts[0] - trend - cycle)
+    return [{"day": row["day"]} | own for row, own in zip(rows, parts, strict=True)]
+
+
+def hour_profile(db: Connection, substance: str, region: str, days: Days) -> Rows:
+    """Records by weekday and hour over the last weeks of these days. Empty if records have no clock."""
+    scope = {"substance": substance, "region": region, "last": days.last}
+    scope["first"] = days.last - timedelta(days=7 * PROFILE_WEEKS - 1)
+    found = db.execute(_HOURS_EVERYWHERE if region == ALL else _HOURS_IN_REGION, scope).fetchall()
+    counts = {(weekday, hour): count for weekday, hour, count in found}
+    return [
+        {"weekday": name, "hour": hour, "records": counts.get((weekday, hour), 0)}
+        for weekday, name in enumerate(WEEKDAYS if counts else ())
+        for hour in range(24)
+    ]
+
+
+def heat_map(db: Connection, settings: Settings, region: str, days: Days) -> Rows:
+    """The most unusual substances of a region, over the last periods of these days."""
+    step = settings.period_days
+    first = days.last - timedelta(days=_HEAT_STEPS * step - 1)
+    scope = {"region": region, "first": first, "last": days.last, "step": step}
+    return list(arrow(db, _HEAT, scope).to_pylist())

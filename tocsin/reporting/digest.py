@@ -1,0 +1,31 @@
+"""The daily digest."""
+
+from datetime import date
+from pathlib import Path
+
+from tocsin.alerting.alerts import Alert
+from tocsin.alerting.listing import standing
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.reporting.cards import by_importance, cards
+from tocsin.reporting.health import feed_health
+from tocsin.reporting.pages import write_page
+from tocsin.reporting.status import covered
+from tocsin.storage.published import reading
+
+
+def write_digest(project: Project, day: date) -> Path:
+    """The alerts that were open on a day, as they stood then, under the state of the feed."""
+    span = covered(project, Days(day, day))
+    with reading(project, "alert_days", "nowcast") as db:
+        alerts = standing(db, project.settings, Days(span.first, day), day).to_pylist()
+    return write_page(
+        project,
+        project.reports / "digests" / f"{day}.html",
+        "digest.html",
+        day=day,
+        health=feed_health(project, day, project.settings.privacy.suppress_below),
+        cards=cards(
+            project, by_importance(Alert(**a) for a in alerts if a["status"] == "open"), day
+        ),
+    )

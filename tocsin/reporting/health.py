@@ -1,0 +1,119 @@
+"""Whether the latest data is complete and fresh, so that no alert can be taken as good news."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.reporting.sentences import figure, listed, long_date, plural
+from tocsin.settings import Settings
+from tocsin.storage.ledger import stale_stages
+from tocsin.storage.published import is_published, reading
+from tocsin.storage.span import read_span
+from tocsin.storage.warehouse import Connection, scalar
+
+_RECENT_DAYS = 7
+
+# Each unbroken run of days with the same trouble.
+_TROUBLES = """
+    with troubles as (
+        select day, "check", if("check" = 'regions', detail, '') as which, blocking, detail
+        from data_issues
+        where day <= $last and (blocking or "check" = 'regions'
+            or ("check" = 'volume' and day in (select day from feed_day where status = 'missing')))
+    ),
+    marked as (
+        select *, coalesce(day - lag(day) over alike > $period, true) as begins
+        from troubles window alike as (partition by "check", which order by day)
+    )
+    select "check", blocking, min(day), max(day), arg_max(detail, day)
+    from (select *, count_if(begins) over (partition by "check", which order by day) as run from marked)
+    group by "check", which, blocking, run having max(day) >= $first order by all
+"""
+
+
+class Trouble(NamedTuple):
+    """Days on which the feed was missing or blocked, or a region silent."""
+
+    check: str
+    blocking: bool
+    first: date
+    last: date
+    detail: str
+
+    def __str__(self) -> str:
+        when = f"From {long_date(self.first)} to" if self.first < self.last else "On"
+        effect = " Nothing was scored." if self.blocking else ""
+        return f"{when} {long_date(self.last)}, {self.detail}.{effect}"
+
+
+@dataclass
+class Health:
+    """In sentences."""
+
+    problems: list[str] = field(default_factory=list)
+    """Reasons not to trust a quiet day."""
+    facts: list[str] = field(default_factory=list)
+
+
+def troubles(db: Connection, settings: Settings, days: Days) -> list[Trouble]:
+    """Those that reach into these days. The connection needs `data_issues` and `feed_day`."""
+    found = db.execute(_TROUBLES, days._asdict() | {"period": settings.period_days}).fetchall()
+    return [Trouble(*row) for row in found]
+
+
+def lateness(project: Project) -> str | None:
+    """A sentence, if the feed is late."""
+    span, settings = read_span(project), project.settings
+    if span and (age := (settings.today() - span.last).days) > settings.late_after_days:
+        return f"The newest record is of {long_date(span.last)}, {plural(age, 'day')} ago."
+    return None
+
+
+def feed_health(project: Project, day: date | None = None, least: int = 0) -> Health:
+    """As of now, or of an earlier `day`."""
+    span, health = read_span(project), Health()
+    if not span:
+        return Health(["There are no records yet."])
+    last = min(day or span.last, span.last)
+    if last == span.last:
+        health.problems += _pending(project)
+    if not is_published(project, "scores"):
+        return health
+    recent = Days(last - timedelta(_RECENT_DAYS + project.settings.period_days - 2), last)
+    with reading(project, "data_issues", "feed_day", "nowcast") as db:
+        health.problems += map(str, troubles(db, project.settings, recent))
+        query = "select total, usual from feed_day where day = ? and status <> 'missing'"
+        for total, usual in db.execute(query, [last]).fetchall():
+            usually = f", against about {usual:,.0f} on such a day" if usual >= 1 else ""
+            health.facts.append(f"Records on {long_date(last)}: {figure(total, least)}{usually}.")
+        if filling := scalar(db, "select min(day) from nowcast where day <= ?", last):
+            health.facts.append(
+                f"Days from {long_date(filling)} are provisional, and are scored with an allowance "
+                "for records that are still to come."
+            )
+        thin = """select detail from data_issues inner join feed_day using (day)
+                  where day = ? and "check" = 'volume' and status = 'reported'"""
+        if detail := scalar(db, thin, last):
+            health.problems.append(f"On {long_date(last)}, {detail}.")
+    with reading(project, "scores", days=recent) as db:
+        scored = "select 1 from scores where day between ? and ? and score is not null limit 1"
+        if not health.problems and not scalar(db, scored, *recent):
+            health.problems.append("There is too little history to score the latest days.")
+    return health
+
+
+def _pending(project: Project) -> list[str]:
+    problems = [f"The feed is late. {late}"] if (late := lateness(project)) else []
+    if stale := stale_stages(project):
+        problems.append(
+            f"Results from {long_date(min(stale.values()))} are waiting for a run: "
+            "the records or settings have changed."
+        )
+    if is_published(project, "refused"):
+        with reading(project, "refused") as db:
+            names = [name for (name,) in db.sql("select file from refused order by 1").fetchall()]
+        if names:
+            problems.append(f"Delivered, but unreadable and not counted: {listed(names)}.")
+    return problems
