@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.projects import cli, run
+from tests.servers import webhook
 
 settings.register_profile(
     "seeded",
@@ -55,6 +56,14 @@ def page(browser):
     page.on("request", lambda request: page.requests_made.append(request.url))
     yield page
     context.close()
+
+
+@pytest.fixture
+def hook(monkeypatch):
+    """A webhook on loopback, whose URL is in the variable HOOK."""
+    with webhook() as server:
+        monkeypatch.setenv("HOOK", server.url)
+        yield server
 
 
 @pytest.fixture(scope="session")

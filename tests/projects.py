@@ -3,8 +3,11 @@
 import io
 import subprocess
 import sys
+from datetime import date, timedelta
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import tomlkit
 from click.testing import CliRunner
@@ -12,10 +15,14 @@ from click.testing import CliRunner
 from orchestration.cli import tocsin
 from tocsin.ingest.inbox import ingest
 from tocsin.project import Project
+from tocsin.storage.ledger import STAGES
 from tocsin.storage.published import TABLES, reading
 from tocsin.storage.warehouse import open_warehouse
 
 TOCSIN = Path(sys.executable).with_name("tocsin")
+BY_DAY = [name for plan in STAGES.values() for name in plan.tables if name != "records"]
+LIVE = {"id": "id", "substance": "substance", "region": "region"}
+TO_HOOK = {"routes": {"hook": {"url_env": "HOOK"}}}
 
 
 def cli(*arguments):
@@ -52,6 +59,30 @@ def make(folder, files, records=None, **sections):
 def deliver(folder, name, content):
     content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
     (folder / "inbox" / name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def live_calls(days=60, substances=("Aspirin", "Bleach"), regions=("North", "South")):
+    """Simulated, steady, and ending today."""
+    rng, rows = np.random.default_rng(0), []
+    for day in pd.date_range(end=date.today(), periods=days):
+        for substance, region in product(substances, regions):
+            rows += [(f"{day:%Y-%m-%d}", substance, region)] * int(rng.integers(18, 23))
+    return (
+        pd.DataFrame(rows, columns=["day", "substance", "region"]).rename_axis("id").reset_index()
+    )
+
+
+def extra_calls(count, substance="Aspirin", region="North", days_ago=0):
+    day = str(date.today() - timedelta(days=days_ago))
+    ids = [f"{day}-{region}-{i}" for i in range(count)]
+    return pd.DataFrame({"id": ids, "day": day, "substance": substance, "region": region})
+
+
+def assert_same(ours, theirs, until="2099-01-01", ignore=()):
+    for name in BY_DAY:
+        a, b = (table(folder, name, f"day <= '{until}'") for folder in (ours, theirs))
+        a, b = (frame.drop(columns=list(ignore), errors="ignore") for frame in (a, b))
+        pd.testing.assert_frame_equal(a, b, check_exact=True, obj=name)
 
 
 def load(folder):

@@ -1,11 +1,20 @@
 """Starting real servers on loopback."""
 
+import email
+import email.policy
+import json
 import os
 import signal
 import socket
 import subprocess
+import threading
 import time
 from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from aiosmtpd.controller import Controller
+
+SECRET = "s3cr3t-of-the-hook"
 
 
 def free_port():
@@ -14,11 +23,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=120, pause=0.25):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {condition}"
-        time.sleep(0.25)
+        time.sleep(pause)
     return result
 
 
@@ -40,3 +49,44 @@ def serving(command, port, **options):
             process.wait(20)
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+
+
+@contextmanager
+def mail_server():
+    """Yields its Apprise URL, and the messages that it has taken."""
+    taken = []
+
+    class Handler:
+        async def handle_DATA(self, server, session, envelope):
+            taken.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            return "250 OK"
+
+    server = Controller(Handler(), hostname="127.0.0.1", port=free_port())
+    server.start()
+    try:
+        yield f"mailto://127.0.0.1:{server.port}?from=tocsin@example.org&to=duty@example.org", taken
+    finally:
+        server.stop()
+
+
+@contextmanager
+def webhook():
+    """Yields a server with a `url` that holds a secret, the messages `taken`, and a `status` to give."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.taken.append(message)
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.url = f"json://127.0.0.1:{server.server_port}/{SECRET}"
+        server.taken, server.status = [], 200
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        yield server
+        server.shutdown()

@@ -1,20 +1,23 @@
 """Invariants 1, 2, 4 and 6, through Dagster, dbt and DuckDB."""
 
 import shutil
+import subprocess
+import sys
+import threading
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 
-from tests.projects import cli, deliver, make, run, table
+from tests.projects import assert_same, cli, deliver, make, run, table
+from tests.servers import free_port, serving, wait_for
 from tocsin.periods import Days
 from tocsin.simulation.calls import World
 from tocsin.simulation.events import plant_events
 from tocsin.simulation.project import SETTINGS, call_tables
-from tocsin.storage.ledger import STAGES
 
-BY_DAY = [name for plan in STAGES.values() for name in plan.tables if name != "records"]
 OUTAGE, CUT = "2024-02-20", "2024-04-20"
 DETECTORS = {name: {} for name in ("counts", "ears-c2", "scan", "wsare", "eigenevent", "terms")}
 
@@ -28,8 +31,10 @@ def calls():
     return calls[calls["time"].dt.normalize() != OUTAGE].reset_index(drop=True)
 
 
-def project(folder, files):
-    return make(folder, files, SETTINGS["records"], calendar={"country": "US"}, detectors=DETECTORS)
+def project(folder, files, **more):
+    return make(
+        folder, files, SETTINGS["records"], calendar={"country": "US"}, detectors=DETECTORS, **more
+    )
 
 
 @pytest.fixture(scope="module")
@@ -38,12 +43,6 @@ def whole(calls, tmp_path_factory):
     run(folder)
     assert len(table(folder, "alerts")) >= 2
     return folder
-
-
-def assert_same(ours, theirs, until="2099-01-01"):
-    for name in BY_DAY:
-        a, b = (table(folder, name, f"day <= '{until}'") for folder in (ours, theirs))
-        pd.testing.assert_frame_equal(a, b, check_exact=True, obj=name)
 
 
 def test_later_data_changes_nothing_that_is_stored(whole, calls, tmp_path):
@@ -67,6 +66,49 @@ def test_a_day_alone_twice_or_on_one_worker_gives_the_same_rows(
     run(tmp_path, "--from", day, "--to", day)
     assert_same(tmp_path, whole)
     assert "up to date" in run(tmp_path).stdout
+
+
+def test_overlapping_files_in_random_order_give_the_same_rows(whole, calls, tmp_path):
+    rng, size = np.random.default_rng(0), len(calls) // 6 + 1
+    project(tmp_path, {})
+    for turn, part in enumerate(rng.permutation(6)):
+        rows = calls[max(part * size - size // 2, 0) : (part + 1) * size]
+        deliver(tmp_path, f"{turn}.csv", rows.sample(frac=1, random_state=rng))
+        if turn == 2:
+            run(tmp_path)
+    run(tmp_path)
+    assert_same(tmp_path, whole, ignore=("rows_read", "duplicate"))
+    standing = table(tmp_path, "alerts", "status <> 'withdrawn'")
+    pd.testing.assert_frame_equal(standing, table(whole, "alerts"))
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(whole, calls, tmp_path):
+    from distributed import Client
+
+    port, dask = free_port(), [sys.executable, "-m", "dask"]
+    address, quiet = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    scheduler = [*dask, "scheduler", "--port", port, "--dashboard-address", "127.0.0.1:0", *quiet]
+    with serving(scheduler, port), Client(address, set_as_default=False) as client:
+        worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *quiet]
+        workers = {name: subprocess.Popen([*worker, "--name", name]) for name in "ab"}
+
+        def kill_a_busy_worker():
+            busy = wait_for(
+                lambda: [w for w, tasks in client.processing().items() if tasks], pause=0.01
+            )
+            workers[client.scheduler_info()["workers"][busy[0]]["name"]].kill()
+
+        try:
+            client.wait_for_workers(2, timeout=60)
+            threading.Thread(target=kill_a_busy_worker, daemon=True).start()
+            run(project(tmp_path, {"all.csv": calls}, compute={"scheduler": address}))
+            assert {worker.poll() for worker in workers.values()} == {None, -9}
+            (done,) = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+            assert done >= 5
+        finally:
+            for process in workers.values():
+                process.kill()
+    assert_same(tmp_path, whole)
 
 
 def test_a_late_correction_rescores_its_day_and_later_ones_only(whole, calls, tmp_path):

@@ -7,7 +7,9 @@ from tests.servers import free_port, serving, wait_for
 @pytest.fixture(scope="module")
 def ui(tmp_path_factory):
     days = "\n".join(f"2024-01-0{day}" for day in range(1, 6))
-    folder = make(tmp_path_factory.mktemp("ui"), {"a.csv": f"day\n{days}\n"})
+    folder = make(
+        tmp_path_factory.mktemp("ui"), {"a.csv": f"day\n{days}\n"}, triggers={"enabled": False}
+    )
     run(folder, "--to", "2024-01-04")
     port = free_port()
     with serving([TOCSIN, "ui", folder, "--port", port], port):

@@ -14,7 +14,8 @@ def part_chart(part: str, *, years: bool) -> dict[str, Any]:
     """One part of a decomposition."""
     axis = alt.Axis(tickCount=3, minExtent=34)
     chart = alt.Chart(alt.NamedData(ROWS)).encode(
-        x=time_axis("%b %Y" if years else "%d %b"), y=alt.Y(f"{part}:Q", title=part, axis=axis)
+        x=time_axis("%b %Y" if years else "%d %b"),
+        y=alt.Y(f"{part}:Q", title=part, axis=axis, scale=alt.Scale(zero=False)),
     )
     return finish(chart.mark_line(color=LINE if part == "trend" else INK, strokeWidth=1.2), 70)
 
@@ -62,4 +63,7 @@ def heat_chart(*, years: bool) -> dict[str, Any]:
         legend=alt.Legend(orient="bottom", gradientLength=160, tickCount=5),
     )
     cells = base.mark_rect(stroke="white", strokeWidth=1).encode(x2="end:T", color=shade)
-    return finish(cells, 0) | {"height": {"step": 20}}
+    return finish(cells, 0) | {
+        "height": {"step": 20},
+        "autosize": {"type": "fit-x", "contains": "padding"},
+    }

@@ -37,6 +37,14 @@ class Driver(NamedTuple):
     share: float
     usual: float | None
 
+    @property
+    def has_risen(self) -> bool:
+        """By over three standard errors of a binomial share."""
+        if self.usual is None or self.records < 3:
+            return False
+        variance = self.usual * (1 - self.usual) * self.share / self.records
+        return self.share - self.usual > 3 * variance**0.5
+
 
 @dataclass(frozen=True)
 class Evidence:

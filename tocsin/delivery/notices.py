@@ -16,7 +16,7 @@ from tocsin.storage.published import is_published, reading
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import fingerprint
 
-_CAUTION = "Where data is missing, no alert does not mean no event."
+_CAUTION = "Alerts may be missing."
 
 
 @dataclass(frozen=True)
@@ -53,13 +53,14 @@ def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Not
         notices += _troubles(project, recent)
     for alert in read_alerts(project) if is_published(project, "alerts") else ():
         if alert.status == WITHDRAWN and not alert.replaced_by:
-            notices.append(_withdrawal(project, alert))
+            notices.append(withdrawal_notice(project, alert))
         elif alert.status == "open" and alert.last_day >= recent:
-            notices.append(_health(project, alert))
+            notices.append(health_notice(project, alert))
     return notices
 
 
-def _health(project: Project, alert: Alert) -> Notice:
+def health_notice(project: Project, alert: Alert) -> Notice:
+    """An open alert, in its sentence."""
     least, address = project.settings.privacy.suppress_below, project.settings.console.url
     what = subject(alert, least)
     link = f"{address.rstrip('/')}/alerts/{alert.alert_id}" if address else ""
@@ -68,7 +69,8 @@ def _health(project: Project, alert: Alert) -> Notice:
     return Notice("health", alert.alert_id, f"{what} ({alert.severity})", body, rank, alert)
 
 
-def _withdrawal(project: Project, alert: Alert) -> Notice:
+def withdrawal_notice(project: Project, alert: Alert) -> Notice:
+    """For those who were told of the alert."""
     what = subject(alert, project.settings.privacy.suppress_below)
     body = (
         f"Alert {alert.alert_id} of {long_date(alert.first_day)} is withdrawn: "

@@ -14,16 +14,23 @@ def finish(chart: Any, height: int) -> dict[str, Any]:
     styled = (
         chart.properties(width="container", height=height)
         .configure(font="system-ui, sans-serif", background="transparent")
-        .configure_axis(gridColor="#edf0f3", labelColor=INK, titleColor=INK, titleFontWeight=400)
+        .configure_axis(
+            gridColor="#edf0f3",
+            labelColor=INK,
+            titleColor=INK,
+            titleFontWeight=400,
+            labelFontSize=11,
+        )
+        .configure_legend(labelColor=INK, titleColor=INK, titleFontWeight=400)
         .configure_view(stroke=None)
     )
     return dict(styled.to_dict(validate=False))
 
 
-def time_axis(ticks: str, count: int = 7, padding: int = 0) -> alt.X:
+def time_axis(ticks: str, count: int = 7) -> alt.X:
     """A date with no clock is read as UTC, and has to be shown so or it slips a day in the Americas."""
     axis = alt.Axis(grid=False, tickCount=count, format=ticks, labelSeparation=6)
-    return alt.X("day:T", title=None, scale=alt.Scale(type="utc", padding=padding), axis=axis)
+    return alt.X("day:T", title=None, scale=alt.Scale(type="utc"), axis=axis)
 
 
 @cache
@@ -57,8 +64,15 @@ def counts_chart(period: str, *, years: bool = False) -> dict[str, Any]:
 
 @cache
 def outlook_chart() -> dict[str, Any]:
-    """Rows of day and observed, and a last one of day, forecast, low and high."""
-    base = alt.Chart(alt.NamedData(ROWS)).encode(x=time_axis("%b %Y", 5, padding=16))
+    """Rows of quarter and observed, and a last one of quarter, forecast, low and high."""
+    base = alt.Chart(alt.NamedData(ROWS)).encode(
+        x=alt.X(
+            "quarter:O",
+            sort=None,
+            title="three months to",
+            axis=alt.Axis(labelAngle=0, labelOverlap=True),
+        )
+    )
     observed = alt.Y("observed:Q", title="records a quarter", axis=alt.Axis(tickCount=3))
     layers = alt.layer(
         base.mark_line(color=INK, point={"color": INK}).encode(y=observed),

@@ -29,6 +29,10 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
     size = np.array([_WIDTH, _HEIGHT])
     scale = ((size - 2 * _MARGIN) / np.maximum(high - low, 1e-6)).min()
 
+    size[0] = min(
+        (high - low)[0] * scale + 5 * _MARGIN, _WIDTH
+    )  # a narrow map leaves room for names
+
     def drawn(degrees: np.ndarray) -> np.ndarray:
         return ((degrees * stretch - (low + high) / 2) * scale + size / 2).round(1)
 
@@ -58,7 +62,7 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
     frame = Markup(
         '<svg class="map" viewBox="0 0 {} {}" role="img" aria-label="Map of {}">{}</svg>'
     )
-    return frame.format(_WIDTH, _HEIGHT, ", ".join(sorted(marked)[:20]), Markup().join(shapes))
+    return frame.format(*size, ", ".join(sorted(marked)[:20]), Markup().join(shapes))
 
 
 def cluster_features(clusters: list[Cluster], places: dict[str, Place]) -> dict[str, Any]:

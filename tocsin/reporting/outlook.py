@@ -56,13 +56,18 @@ def rising_substances(db: Connection, settings: Settings, last: date) -> list[Ri
     found = []
     for i in np.flatnonzero(ahead.rising & (ahead.totals[:, -1] >= least)):
         totals = np.round(ahead.totals[i]).tolist()
-        days = [str(end + timedelta(_QUARTER_DAYS * k)) for k in range(1 - len(totals), 2)]
+        days = [
+            f"{end + timedelta(_QUARTER_DAYS * k - 4):%b %Y}" for k in range(1 - len(totals), 2)
+        ]
         rows: list[dict[str, Any]] = [
-            {"day": day, "observed": None if np.isnan(total) or is_small(total, least) else total}
+            {
+                "quarter": day,
+                "observed": None if np.isnan(total) or is_small(total, least) else total,
+            }
             for day, total in zip(days, totals, strict=False)
         ]
         forecast, low, high = (round(m[i]) for m in (ahead.forecast, ahead.low, ahead.high))
-        rows.append({"day": days[-1], "forecast": forecast, "low": low, "high": high})
+        rows.append({"quarter": days[-1], "forecast": forecast, "low": low, "high": high})
         figures = totals[-1], round(ahead.before[i]), forecast, low, high
         found.append(Rising(table.index[i], *figures, rows))
     return sorted(found, key=lambda r: -(r.total + 1) / (r.before + 1))[:_SHOWN]

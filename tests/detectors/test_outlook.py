@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from detectors.series.outlook import quarter_ahead
+
+
+def simulated(weeks, growth=0.0, series=600):
+    """Weekly counts with a season, a wandering level and extra scatter, and the quarter after them."""
+    rng, t = np.random.default_rng(weeks), np.arange(weeks + 13)
+    size, phase, swing = np.exp(rng.uniform(-1, 6, (series, 1))), *rng.random((2, series, 1))
+    wander = rng.normal(0, 0.01, (series, len(t))).cumsum(axis=1)
+    log = 0.3 * swing * np.sin(2 * np.pi * (t / 52 + phase)) + wander + growth * (t - weeks) / 52
+    counts = rng.poisson(size * np.exp(log) * rng.gamma(30, 1 / 30, log.shape)).astype(float)
+    return counts[:, :weeks], counts[:, weeks:].sum(axis=1)
+
+
+@pytest.mark.parametrize("weeks", [26, 60, 104, 260])
+@pytest.mark.parametrize("growth", [0, 0.7])
+def test_the_interval_holds_about_nine_in_ten(weeks, growth):
+    counts, following = simulated(weeks, growth)
+    ahead = quarter_ahead(counts, 13)
+    assert 0.82 < np.mean((ahead.low <= following) & (following <= ahead.high)) < 0.98
+    assert ahead.totals[:, -1] == pytest.approx(counts[:, -13:].sum(axis=1))
+
+
+def test_a_season_is_no_rise_and_a_doubling_is():
+    assert quarter_ahead(simulated(156)[0], 13).rising.mean() < 0.05
+    assert quarter_ahead(simulated(156, 0.7)[0], 13).rising.mean() > 0.7
+
+
+def test_the_interval_holds_on_connecticut(data):
+    deaths = pd.read_csv(data / "connecticut" / "drug_deaths.csv", parse_dates=["Date"])
+    flags = ["Heroin", "Cocaine", "Fentanyl", "Oxycodone", "Ethanol", "Benzodiazepine", "Xylazine"]
+    counts = deaths.set_index("Date")[flags].notna().resample("W").sum().to_numpy(float).T[:, 1:-1]
+    held = []
+    for end in range(26, counts.shape[1] - 13, 13):
+        ahead, following = quarter_ahead(counts[:, :end], 13), counts[:, end : end + 13].sum(axis=1)
+        held += list(
+            ((ahead.low <= following) & (following <= ahead.high))[ahead.totals[:, -1] > 0]
+        )
+    print(np.mean(held), len(held))
+    assert 0.85 < np.mean(held) < 0.97

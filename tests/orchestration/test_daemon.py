@@ -1,0 +1,127 @@
+"""The real daemon, with its storage on a real PostgreSQL."""
+
+import glob
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import dagster as dg
+import pytest
+
+from orchestration import upkeep
+from orchestration.definitions import build
+from orchestration.sensors import daily_schedule
+from tests.conftest import need
+from tests.projects import LIVE, TO_HOOK, TOCSIN, deliver, extra_calls, live_calls, make, run, table
+from tests.servers import SECRET, free_port, mail_server, serving, wait_for
+from tocsin.project import Project
+
+
+@pytest.fixture
+def postgres():
+    found = glob.glob("/usr/lib/postgresql/*/bin/initdb") or [shutil.which("initdb")]
+    binaries, port = Path(need(found[-1], "PostgreSQL is not installed")).parent, free_port()
+    owner = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
+    with tempfile.TemporaryDirectory() as folder:
+        if owner:
+            shutil.chown(folder, "postgres")
+        init = [
+            binaries / "initdb",
+            "-D",
+            folder,
+            "-U",
+            "tocsin",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "-N",
+        ]
+        subprocess.run(init, check=True, capture_output=True, cwd=folder, **owner)
+        server = [
+            binaries / "postgres",
+            "-D",
+            folder,
+            "-p",
+            port,
+            "-h",
+            "127.0.0.1",
+            "-k",
+            "",
+            "-F",
+        ]
+        with serving(server, port, cwd=folder, **owner):
+            yield f"postgresql+psycopg2://tocsin@127.0.0.1:{port}/postgres"
+
+
+def test_a_dropped_file_sends_one_mail_and_one_webhook_and_its_copy_none(
+    tmp_path, postgres, hook, monkeypatch
+):
+    routes = {"routes": {"mail": {"url_env": "MAIL"}} | TO_HOOK["routes"]}
+    quick = {"inbox": {"settle_seconds": 1}, "triggers": {"poll_seconds": 2}}
+    folder = make(tmp_path / "p", {"history.csv": live_calls()}, LIVE, delivery=routes, **quick)
+    home = folder / ".tocsin" / "dagster"
+    home.mkdir(parents=True)
+    shutil.copy(Path(__file__).parents[2] / "deploy" / "dagster.yaml", home)
+    monkeypatch.setenv("DAGSTER_POSTGRES_URL", postgres)
+    port, log = free_port(), (tmp_path / "log").open("w")
+    with mail_server() as (url, mails), log, dg.DagsterInstance.from_config(str(home)) as instance:
+        monkeypatch.setenv("MAIL", url)
+        run(folder)
+        assert (mails, hook.taken) == ([], [])
+
+        def finished(job):
+            return instance.get_runs(dg.RunsFilter(job_name=job, statuses=[upkeep.Status.SUCCESS]))
+
+        deliver(folder, "today.csv", extra_calls(60))
+        with serving([TOCSIN, "ui", folder, "--port", port], port, stdout=log, stderr=log):
+            wait_for(lambda: finished("catch_up"), 240)
+            assert (len(mails), len(hook.taken)) == (1, 1)
+            deliver(folder, "again.csv", extra_calls(60))
+            wait_for(lambda: len(finished("catch_up")) == 2, 240)
+        assert (len(mails), len(hook.taken)) == (1, 1)
+        assert "Aspirin" in mails[0]["Subject"]
+        ranges = [r.tags["dagster/asset_partition_range_start"] for r in finished("daily")]
+        assert ranges[:-1] == [extra_calls(1)["day"][0]]
+        assert {r.status for r in instance.get_runs()} == {upkeep.Status.SUCCESS}
+        assert "Postgres" in type(instance.event_log_storage).__name__
+        events = [event for r in instance.get_runs() for event in instance.all_logs(r.run_id)]
+    assert len(table(folder, "alerts")) == 1
+    assert len(list(folder.glob("reports/digests/*.html"))) == 1
+    assert SECRET not in (tmp_path / "log").read_text() + repr(events)
+
+
+def test_the_schedule_runs_in_the_projects_time_zone(tmp_path):
+    make(tmp_path, {}, {"timezone": "Asia/Tokyo"}, triggers={"daily_at": "06:30"})
+    schedule = daily_schedule(Project.open(tmp_path))
+    assert (schedule.cron_schedule, schedule.execution_timezone) == ("30 6 * * *", "Asia/Tokyo")
+    assert schedule.default_status == dg.DefaultScheduleStatus.RUNNING
+
+
+def test_a_killed_run_is_closed_told_of_and_retried_and_a_live_one_left(
+    tmp_path, hook, monkeypatch
+):
+    project = Project.open(make(tmp_path, {}, delivery=TO_HOOK))
+    definitions, clock = build(project), time.time
+    with dg.instance_for_test() as instance:
+
+        def tick(name):
+            context = dg.build_sensor_context(instance, definitions=definitions)
+            return definitions.resolve_sensor_def(name).evaluate_tick(context).run_requests
+
+        job = definitions.resolve_job_def("catch_up")
+        started = instance.create_run_for_job(job, status=upkeep.Status.STARTED)
+        instance.report_engine_event("At work.", started)
+        monkeypatch.setattr(time, "time", lambda: clock() + 40)
+        with project.heartbeat(started.run_id):
+            tick("upkeep")
+        assert (hook.taken, tick("inbox")) == ([], [])
+        tick("upkeep")
+        tick("upkeep")
+        assert instance.get_run_by_id(started.run_id).is_failure
+        assert [started.run_id in message["message"] for message in hook.taken] == [True]
+        monkeypatch.setattr(time, "time", lambda: clock() + 100)
+        assert len(tick("inbox")) == 1

@@ -1,0 +1,147 @@
+"""The outbox, against a real mail server and webhook."""
+
+import logging
+from dataclasses import replace
+from datetime import date
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.projects import TO_HOOK, make
+from tests.servers import SECRET, mail_server, webhook
+from tocsin.alerting.alerts import SEVERITIES, Alert
+from tocsin.delivery.notices import health_notice, withdrawal_notice
+from tocsin.delivery.outbox import flush, problems, queue, tell_of_failure
+from tocsin.errors import TocsinError
+from tocsin.project import Project
+from tocsin.settings.operations import Route
+
+DAY = date(2024, 3, 1)
+ALERT = Alert(
+    *("20240301-a", DAY, DAY, "Aspirin", "North", 3, 0.2, 2.8, "low", "open", DAY, DAY),
+    *(90.0, 0.001, 1, "counts", "age=0-5", "", ["North"], [], [], []),
+)
+
+
+def project_in(folder, **settings):
+    return Project.open(make(folder, {}, **{"delivery": TO_HOOK} | settings))
+
+
+def tell(project, **changes):
+    queue(project, [health_notice(project, replace(ALERT, **changes))])
+    return flush(project)
+
+
+def test_an_alert_is_sent_again_only_when_it_escalates(tmp_path, hook):
+    project = project_in(tmp_path, console={"url": "https://tocsin.example.org/"})
+    assert [tell(project, severity=s) for s in ("low", "low", "high", "medium")] == [1, 0, 1, 0]
+    assert ["Escalated" in message["title"] for message in hook.taken] == [False, True]
+    assert "3 records on 1 Mar 2024, 0.2 expected" in hook.taken[0]["message"]
+    assert "https://tocsin.example.org/alerts/20240301-a" in hook.taken[0]["message"]
+
+
+@pytest.mark.parametrize(
+    ("route", "alert", "wanted"),
+    [
+        ({"severity": "medium"}, {}, False),
+        ({"severity": "medium"}, {"severity": "high"}, True),
+        ({"regions": [" NORTH"]}, {}, True),
+        ({"regions": ["South"]}, {}, False),
+        ({"regions": ["South"]}, {"regions": []}, True),
+        ({"substances": ["aspirin"]}, {}, True),
+        ({"substances": ["Bleach"]}, {}, False),
+        ({"substances": ["Bleach"]}, {"substance": "all"}, True),
+        ({"kinds": ["failure"]}, {}, False),
+    ],
+)
+def test_routes(tmp_path, route, alert, wanted):
+    notice = health_notice(project_in(tmp_path), replace(ALERT, **alert))
+    assert notice.is_for(Route(url_env="HOOK", **route)) == wanted
+
+
+@given(st.lists(st.sampled_from(SEVERITIES), max_size=6))
+def test_one_message_is_queued_for_each_new_high(tmp_path_factory, severities):
+    project, ranks = (
+        project_in(tmp_path_factory.mktemp("p")),
+        list(map(SEVERITIES.index, severities)),
+    )
+    queued = [
+        queue(project, [health_notice(project, replace(ALERT, severity=s))]) for s in severities
+    ]
+    assert queued == [rank > max(ranks[:i], default=-1) for i, rank in enumerate(ranks)]
+
+
+def test_only_the_url_that_failed_is_tried_again_and_no_secret_is_kept(
+    tmp_path, hook, monkeypatch, caplog, capfd
+):
+    caplog.set_level(logging.DEBUG)
+    project = project_in(tmp_path)
+    with webhook() as other:
+        monkeypatch.setenv("HOOK", f"{hook.url} {other.url}")
+        other.status = 503
+        assert tell(project) == 0
+        assert "URL 2 of HOOK" in problems(project)[0]
+        other.status = 200
+        assert (flush(project), flush(project, early=True), flush(project, early=True)) == (0, 1, 0)
+    assert (len(hook.taken), len(other.taken), problems(project)) == (1, 1, [])
+    kept = caplog.text + "".join(capfd.readouterr()) + project.journal.read_text("latin-1")
+    assert SECRET not in kept
+
+
+@pytest.mark.parametrize(("url", "said"), [("", "is not set"), (SECRET, "not an Apprise URL")])
+def test_a_message_waits_for_a_usable_url(tmp_path, hook, monkeypatch, url, said):
+    project = project_in(tmp_path)
+    monkeypatch.setenv("HOOK", url)
+    assert tell(project) == 0
+    assert said in problems(project)[0]
+    monkeypatch.setenv("HOOK", hook.url)
+    assert flush(project, early=True) == 1
+
+
+def test_a_url_in_the_settings_is_refused_without_being_quoted(tmp_path):
+    with pytest.raises(TocsinError, match="environment variable") as error:
+        project_in(tmp_path, delivery={"routes": {"a": {"url_env": f"slack://{SECRET}"}}})
+    assert SECRET not in str(error.value)
+
+
+def test_small_counts_are_suppressed(tmp_path, hook):
+    project = project_in(tmp_path, privacy={"suppress_below": 5})
+    tell(project)
+    tell(project, alert_id="b", records=["7", "9"], description="2 linked records, tied by age")
+    for message in (message["message"] for message in hook.taken):
+        assert "Fewer than 5 records" in message
+        assert [word for word in ("3 rec", "2 linked", "0.2", "age") if word in message] == []
+    assert len(hook.taken) == 2
+
+
+def test_names_stay_text_in_mail(tmp_path, monkeypatch):
+    with mail_server() as (url, taken):
+        monkeypatch.setenv("HOOK", url)
+        tell(project_in(tmp_path), substance="<script>é</script>\nBcc: other@example.org")
+    (mail,) = taken
+    assert "<script>é</script> Bcc:" in mail["Subject"]
+    assert mail["Bcc"] is None
+    assert "<script>é</script>" in mail.get_body(["plain"]).get_content()
+    assert all(
+        "<script>" not in p.get_content() for p in mail.walk() if p.get_content_subtype() == "html"
+    )
+
+
+def test_only_those_who_heard_of_an_alert_hear_of_its_withdrawal(tmp_path, hook):
+    kinds = {"routes": {"hook": {"url_env": "HOOK", "kinds": ["health", "withdrawn"]}}}
+    project, unsent = project_in(tmp_path, delivery=kinds), replace(ALERT, alert_id="b")
+    tell(project)
+    queue(project, [health_notice(project, unsent)])
+    queue(project, [withdrawal_notice(project, alert) for alert in (ALERT, unsent)])
+    flush(project)
+    assert ["Withdrawn" in message["title"] for message in hook.taken] == [False, True]
+
+
+def test_a_failure_is_told_once_and_even_if_the_journal_cannot_be_written(tmp_path, hook):
+    project = project_in(tmp_path)
+    for _ in range(2):
+        tell_of_failure(project, "It broke.", "run")
+    project.journal.write_text("not a database, but long enough to be looked at" * 10)
+    tell_of_failure(project, "It broke again.", "run")
+    assert [message["message"][:9] for message in hook.taken] == ["It broke.", "It broke "]
