@@ -4,9 +4,11 @@ import os
 import shutil
 import subprocess
 import sysconfig
+from collections.abc import Sequence
 from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from dagster_dbt import DbtCliResource
 from filelock import FileLock
@@ -23,6 +25,10 @@ class _OfflineDbt(DbtCliResource):
     def _cli_version(self) -> Version:
         # The stock resource runs `dbt --version`, which asks the network for the latest release.
         return Version(version("dbt-core"))
+
+    def _initialize_dbt_core_adapter(self, args: Sequence[str]) -> Any:
+        # It takes two seconds, and serves only to fetch row counts, which `tally` gives.
+        return None
 
 
 def dbt_resource() -> DbtCliResource:

@@ -1,6 +1,7 @@
 """The `tocsin` command. Each command imports what it needs when it runs, so `--help` is instant."""
 
 import errno
+import gc
 import os
 import sys
 
@@ -45,6 +46,7 @@ def main() -> None:
     """Run a command. A user's mistake exits 2 with one sentence; a failure of the machine, 1."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
+    gc.set_threshold(50_000)  # the stack's imports make millions of objects, and none is garbage
     try:
         tocsin()
     except TocsinError as error:
@@ -54,3 +56,5 @@ def main() -> None:
         where = f": {os.fsdecode(error.filename)}" if error.filename else ""
         click.echo(f"Error: {error.strerror or error}{where}", err=True)
         sys.exit(1 if error.errno in (errno.ENOSPC, errno.EIO, None) else 2)
+    finally:
+        gc.freeze()  # or the interpreter spends seconds looking through them as it exits

@@ -13,7 +13,7 @@ from tocsin.alerting.records import line_list
 from tocsin.console.access import check_form
 from tocsin.console.evidence import evidence_for
 from tocsin.console.lists import all_alerts
-from tocsin.console.pages import Current, download, page
+from tocsin.console.pages import Current, Text, download, page
 from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.reporting.charts import counts_chart
@@ -22,7 +22,6 @@ from tocsin.storage.journal import open_journal
 from tocsin.storage.published import is_published
 
 router = APIRouter(prefix="/alerts/{alert_id}")
-Text = Annotated[str, Form()]
 
 
 def _alert(alert_id: str, project: Current) -> Alert:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import jinja2
 import pyarrow as pa
-from fastapi import Depends, Request, Response
+from fastapi import Depends, Form, Request, Response
 from fastapi.responses import HTMLResponse
 
 from tocsin.console.access import form_token
@@ -25,6 +25,7 @@ def _project(request: Request) -> Project:
 
 
 Current = Annotated[Project, Depends(_project)]
+Text = Annotated[str, Form()]
 
 
 def page(

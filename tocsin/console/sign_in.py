@@ -1,17 +1,15 @@
 """Signing in with the token."""
 
 import re
-from typing import Annotated
 
-from fastapi import APIRouter, Form, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from tocsin.console.access import check_form
-from tocsin.console.pages import page
+from tocsin.console.pages import Text, page
 
 PATH = "/sign-in"
 router = APIRouter()
-Text = Annotated[str, Form()]
 
 
 def challenge(request: Request, destination: str, message: str = "", status: int = 401) -> Response:

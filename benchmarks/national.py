@@ -1,0 +1,131 @@
+"""A national feed, simulated: python benchmarks/national.py SCRATCH [MILLIONS ...]
+
+Five years of 200 substances in 50 regions, at each size (by default 9 million records), through the
+`tocsin` command with its default settings. SCRATCH needs 0.5 GB for each million.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import dagster as dg
+import psutil
+import pyarrow.compute as pc
+import pyarrow.csv
+from browsing import browsing, page_times
+
+from orchestration.instance import use_project
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.scaffold import create_project
+from tocsin.simulation.calls import World
+from tocsin.simulation.events import plant_events
+from tocsin.simulation.project import SETTINGS, call_tables
+
+DAYS = Days(date(2021, 1, 1), date(2025, 12, 31))
+TOCSIN = Path(sys.executable).with_name("tocsin")
+BARE = "import duckdb, sys; duckdb.connect('bare.duckdb').execute(open(sys.argv[1]).read())"
+LOADING = "loading and aggregating"
+
+
+@dataclass
+class Measured:
+    """One command. Its memory is the peak of the sum over its processes."""
+
+    began: float
+    seconds: float
+    gib: float
+
+
+def measure(*command: object, cwd: Path | None = None) -> Measured:
+    """Run a command to its end."""
+    began, peak = time.time(), 0
+    process = psutil.Popen(list(map(str, command)), cwd=cwd, stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.1)
+    if process.returncode:
+        sys.exit(f"{command} failed.")
+    return Measured(began, time.time() - began, peak / 1024**3)
+
+
+def simulate(folder: Path, millions: float) -> None:
+    """Write calls.csv, and the last day's calls apart in day.csv."""
+    world = World(DAYS, millions * 1e6 / DAYS.size, substances=200, regions=50, seed=0)
+    with (folder / "calls.csv").open("wb") as file:
+        for number, table in enumerate(call_tables(world, [c for _, c in plant_events(world, 20)])):
+            last = pc.equal(table["time"].cast("date32"), DAYS.last)
+            options = pyarrow.csv.WriteOptions(include_header=not number)
+            pyarrow.csv.write_csv(table.filter(pc.invert(last)), file, options)
+    pyarrow.csv.write_csv(table.filter(last), folder / "day.csv")
+
+
+def steps(project: Project, since: float) -> Iterator[tuple[str, float, float]]:
+    """The name, start and end of each step that Dagster has run since then."""
+    use_project(project)
+    with dg.DagsterInstance.get() as instance:
+        for record in instance.get_run_records(ascending=True):
+            for step in instance.get_run_step_stats(record.dagster_run.run_id):
+                if step.start_time and step.end_time and step.start_time >= since:
+                    yield step.step_key, step.start_time, step.end_time
+
+
+def run(what: str, project: Project, *options: str) -> dict[str, float]:
+    """Print a run's time by stage. Orchestration is what lies outside the steps."""
+    done, stages = measure(TOCSIN, "run", project.root, *options), Counter[str]()
+    times = {what: done.seconds}
+    for name, start, end in steps(project, done.began):
+        stages[name] += end - start
+        if name == "dbt":
+            times[f"{what}, {LOADING}"] = end - done.began
+    stages["orchestration"] = done.seconds - stages.total()
+    parts = ", ".join(f"{name} {seconds:.1f}" for name, seconds in stages.items())
+    print(f"{what}: {done.seconds:.0f} s, {done.gib:.2f} GiB ({parts})", flush=True)
+    return times
+
+
+def benchmark(folder: Path, millions: float, *, peer: bool) -> dict[str, float]:
+    """Print the figures of one size, and return its times."""
+    print(f"\n{millions:g} million simulated records", flush=True)
+    simulate(folder, millions)
+    if peer:
+        with tempfile.TemporaryDirectory(dir=folder) as own:
+            (Path(own) / "calls.csv").symlink_to(folder / "calls.csv")
+            script = Path(__file__).resolve().with_name("bare.sql")
+            bare = measure(sys.executable, "-c", BARE, script, cwd=Path(own))
+    project = create_project(folder / "project", SETTINGS)
+    shutil.move(folder / "calls.csv", project.inbox)
+    times = run("five years", project)
+    ours = times[f"five years, {LOADING}"]
+    print(f"  of which {LOADING}, from the command's start: {ours:.0f} s")
+    if peer:
+        print(
+            f"  bare DuckDB: {bare.seconds:.0f} s, {bare.gib:.2f} GiB; {ours / bare.seconds:.2f}x"
+        )
+    shutil.move(folder / "day.csv", project.inbox)
+    times |= run("one new day", project)
+    times |= run("a year's backfill", project, "--from", "2025-01-01")
+    with browsing(project) as answers:
+        run("the same, with the console in use", project, "--from", "2025-01-01")
+    print(page_times(answers), flush=True)
+    return times
+
+
+if __name__ == "__main__":
+    first: dict[str, float] = {}
+    for size in map(float, sys.argv[2:] or [9]):
+        with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
+            found = benchmark(Path(scratch).resolve(), size, peer=not first)
+        for name, seconds in found.items() if first else ():
+            print(f"{name}: {seconds / first[name]:.1f} times the first size's")
+        first = first or found
