@@ -14,6 +14,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from aiosmtpd.controller import Controller
 
+from tests.projects import TOCSIN
+
 SECRET = "s3cr3t-of-the-hook"
 
 
@@ -90,3 +92,11 @@ def webhook():
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         yield server
         server.shutdown()
+
+
+@contextmanager
+def console(folder, *options, token=""):
+    """Yields the address of a project's console."""
+    port, variables = free_port(), os.environ | {"TOCSIN_CONSOLE_TOKEN": token}
+    with serving([TOCSIN, "console", folder, "--port", port, *options], port, env=variables):
+        yield f"http://127.0.0.1:{port}"

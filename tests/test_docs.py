@@ -6,6 +6,7 @@ import pytest
 
 from detectors.registry import DETECTORS
 from tocsin.settings import Settings, load_settings, validate_settings
+from tocsin.settings.operations import Route
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
@@ -41,6 +42,7 @@ def test_the_examples_settings_are_valid():
 def test_every_setting_and_detector_is_documented():
     text = "".join(page.read_text() for page in PAGES)
     sections = [field.annotation for field in Settings.model_fields.values()]
+    sections.append(Route)
     names = [name for section in sections for name in getattr(section, "model_fields", ())]
     assert [name for name in (*names, *DETECTORS) if not re.search(rf"[`.]{name}[`\]]", text)] == []
 

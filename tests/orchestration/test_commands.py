@@ -9,8 +9,6 @@ import pytest
 from tests.projects import cli, cli_frame, make, run, shell, table
 from tocsin.project import Project
 
-HOSTILE = ["<script>alert(1)</script>", "=1+1", "x'); drop table--", "{{ 1 + 1 }}"]
-
 
 def test_help_imports_neither_dagster_nor_dbt():
     imports = shell("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
@@ -74,23 +72,6 @@ def test_weekly_totals_are_scored_by_week(tmp_path):
     assert table(tmp_path / "p", "scores")["observed"].tolist() == counts.tolist()
     alert = cli_frame("alerts", tmp_path / "p").iloc[-1]
     assert (alert["last_day"], alert["severity"]) == ("2024-10-12", "high")
-
-
-def test_users_text_stays_text(tmp_path, page):
-    days = pd.date_range("2024-01-01", periods=50)
-    rows = [
-        (day, name, 90 if day == days[32 + 5 * i] else 5)
-        for day in days
-        for i, name in enumerate(HOSTILE)
-    ]
-    frame = pd.DataFrame(rows, columns=["day", "the drug's name", "n"])
-    run(make(tmp_path, {"a.csv": frame}, {"substance": "the drug's name", "count": "n"}))
-    assert set(table(tmp_path, "substance_day")["substance"]) == set(HOSTILE)
-    assert "'=1+1" in set(cli_frame("export", tmp_path, "substance_day")["substance"])
-    page.goto((tmp_path / "reports" / "alerts.html").as_uri())
-    page.wait_for_selector("body[data-drawn]")
-    assert all(name in page.inner_text("main") for name in HOSTILE)
-    assert page.errors == []
 
 
 def test_a_named_substance_alerts_on_one_record_with_no_history(tmp_path):

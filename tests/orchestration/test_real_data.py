@@ -4,6 +4,7 @@ from pathlib import Path
 import pandas as pd
 
 from tests.projects import cli_frame, run, table
+from tests.servers import console
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -27,6 +28,33 @@ def test_the_report_draws_its_charts_with_no_network(cincinnati, page):
     marks = page.locator(f"#alert-{surge['alert_id']} path[fill='#b3261e']")
     assert marks.count() == surge["signal_days"]
     assert (page.errors, page.requests_made) == ([], [address])
+
+
+def test_the_surge_is_reviewed_in_the_console_and_the_verdict_outlives_a_rerun(
+    cincinnati, tmp_path, page
+):
+    folder = shutil.copytree(cincinnati, tmp_path / "cincinnati")
+    with console(folder) as address:
+        page.goto(f"{address}/alerts")
+        page.locator("li", has_text="20 Aug 2016").get_by_role("link").click()
+        page.wait_for_selector("body[data-drawn]")
+        surge = table(folder, "alerts").set_index("alert_id").loc[page.url.rpartition("/")[2]]
+        assert page.locator("#series svg path[fill='#b3261e']").count() == surge["signal_days"]
+        assert page.locator("#where .map .marked").count() > 0
+        assert "/runs/" in page.get_by_role("link", name="Dagster run").get_attribute("href")
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download the line list").click()
+        assert len(pd.read_csv(download.value.path())) == surge["observed"] > 400
+        page.get_by_role("button", name="Confirm").click()
+        page.get_by_role("heading", name="Review: confirmed").wait_for()
+        (folder / ".tocsin" / "warehouse.duckdb").unlink()
+        run(folder)
+        page.reload()
+        assert page.inner_text("#review h2") == "Review: confirmed"
+        page.goto(f"{address}/review")
+        assert "100%" in page.inner_text("#precision")
+    assert page.errors == []
+    assert [url for url in page.requests_made if not url.startswith(address)] == []
 
 
 def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl_and_new_terms(data, tmp_path):

@@ -1,6 +1,7 @@
 """The searching detectors, covariates and boundaries, in the pipeline."""
 
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 from tests.projects import TOCSIN, cli_frame, make, run, table
+from tests.servers import console
 from tocsin.evaluation.benchmarks.links import complaints
 
 DAYS = pd.date_range("2024-01-01", periods=100)
@@ -54,6 +56,24 @@ def test_linked_records_raise_an_alert_that_lists_them(project):
         for alert in table(project, "alerts").query("detectors == 'tipmon'")["alert_id"]
     ]
     assert {800, 815, 830} in listed
+
+
+def test_linked_records_are_shown_and_their_verdict_teaches_tipmon(project, tmp_path, page):
+    folder = shutil.copytree(project, tmp_path / "p")
+    alerts = table(folder, "alerts")
+    alert = alerts[alerts["records"].map(lambda names: "830" in names)].iloc[0]
+    with console(folder) as address:
+        page.goto(f"{address}/alerts/{alert['alert_id']}")
+        assert page.locator("#linked li strong").all_inner_texts() == ["800", "815", "830"]
+        page.get_by_role("button", name="Confirm").click()
+        page.get_by_role("heading", name="Review: confirmed").wait_for()
+    run(folder)
+    before, after = (
+        table(own, "patterns", "detector = 'tipmon'").set_index("day")["score"]
+        for own in (project, folder)
+    )
+    changed = before.index[before != after.reindex(before.index)]
+    assert alert["first_day"] < changed.min() <= alert["last_day"] + pd.Timedelta(days=7)
 
 
 def test_every_scan_finds_the_cluster_and_it_is_one_alert(project):

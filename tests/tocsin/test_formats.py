@@ -1,14 +1,23 @@
-"""What a release stored opens in every later one. `format_1/` was written by 0.1.0: never rewrite it."""
+"""What a release stored opens in every later one.
+
+`format_1/` was written by 0.1.0, and `journal_1/` by 0.2.0. Never rewrite them.
+"""
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
 
-from tests.projects import load, table
+from tests.projects import TO_HOOK, load, make, table
+from tocsin.delivery.outbox import flush
 from tocsin.errors import TocsinError
+from tocsin.ingest.retraction import clear_results
+from tocsin.project import Project
+from tocsin.review.trail import read_reviews
 
 
 @pytest.fixture
@@ -24,6 +33,28 @@ def test_format_1_opens_whole(project):
     assert [(str(row["day"]), row["substances"]) for row in rows] == [("2024-01-14", ["Café"])]
     assert intake.rows == {"counted": 1, "duplicate": 1, "excluded": 0, "quarantined": 1}
     assert table(project, "quarantine")[["file", "line"]].to_numpy().tolist() == [["a.csv", 4]]
+
+
+def test_journal_1_and_a_retraction_open_whole(project, hook):
+    stored = Path(__file__).with_name("journal_1")
+    shutil.copy(stored / "journal.sqlite", project / ".tocsin")
+    shutil.copy(next(stored.glob("*.retracted")), project / ".tocsin" / "landed")
+    opened = Project.open(make(project, {}, {"id": "id", "substance": "drug"}, delivery=TO_HOOK))
+    assert load(project)[0].rows == {"counted": 1, "duplicate": 0, "excluded": 0, "quarantined": 0}
+    entry = read_reviews(opened)["20240114-240c2e84"].verdict
+    assert (entry.who, entry.note, entry.alert.observed) == ("duty officer", "Café closed.", 1)
+    assert (flush(opened), hook.taken[0]["title"]) == (1, "[Tocsin calls] Café (high)")
+    clear_results(opened)
+    assert table(project, "alerts")[["substance", "status"]].to_numpy().tolist() == [
+        ["Café", "withdrawn"]
+    ]
+
+
+def test_a_later_journal_is_refused(project):
+    with closing(sqlite3.connect(project / ".tocsin" / "journal.sqlite")) as journal:
+        journal.execute("pragma user_version = 99")
+    with pytest.raises(TocsinError, match="later Tocsin"):
+        read_reviews(Project.open(project))
 
 
 def test_a_later_format_is_refused(project):

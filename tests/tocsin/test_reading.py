@@ -9,13 +9,15 @@ import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.projects import load, make, table
 from tocsin.errors import TocsinError
 from tocsin.ingest import limits
 from tocsin.ingest.dates import parse_times, settle_order
+from tocsin.ingest.delimited import _plain_columns, split_lines
+from tocsin.ingest.lines import Lines
 from tocsin.ingest.numbers import parse_age, parse_number, settle_decimal
 
 CLEAN = (
@@ -124,6 +126,16 @@ def test_bad_rows_are_quarantined_with_their_line_and_spoil_no_other(tmp_path):
     assert found["line"].tolist() == list(range(4, 12))
     assert all(word in reason for word, reason in zip(words, found["reason"], strict=True))
     assert intake.rows == {"counted": 11, "duplicate": 0, "excluded": 0, "quarantined": 8}
+
+
+@given(st.lists(st.text('a1,;" \té', max_size=8), min_size=1, max_size=4), st.sampled_from(",;\t"))
+@settings(max_examples=1500)
+def test_the_fast_splitter_agrees_with_the_careful_one(lines, delimiter):
+    block = "".join(f"{line}{delimiter}z\n" for line in lines)
+    careful = list(split_lines(Lines(io.StringIO(block), 0), delimiter))
+    if fast := _plain_columns(block, delimiter, len(careful[0].cells)):
+        rows = zip(*(column.to_pylist() for column in fast), strict=True)
+        assert [(line.cells, line.problem) for line in careful] == [(list(r), None) for r in rows]
 
 
 def test_a_broken_json_line_is_quarantined(tmp_path):
