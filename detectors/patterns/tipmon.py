@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,14 @@ from detectors.patterns.scenarios import Scenario
 
 _LEAST_DAYS = 28
 _WAYS = 3  # in which a new record can be linked: as a pair, or to either record of an earlier pair
-_Label = tuple[str, tuple[int, int], bool]  # a scenario, two positions, and whether they are linked
+
+
+class _Label(NamedTuple):
+    scenario: str
+    pair: tuple[int, int]
+    linked: bool
+    last: int
+    """The finding's last record. Only later days learn from it, or it would rescore itself."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Tipmon:
         findings = []
         for day in np.unique(days[days >= max(start, _LEAST_DAYS)]):
             today = range(*days.searchsorted([day, day + 1]))
-            if len(earlier := [label for label in labels if label[1][1] < today.start]) > learned:
+            if len(earlier := [label for label in labels if label.last < today.start]) > learned:
                 learned, index.scenarios = len(earlier), declared
                 index.scenarios = {name: _refitted(index, name, earlier) for name in declared}
             for pair in index.best_pairs(today, 1):
@@ -70,14 +77,15 @@ def _labels(evidence: Evidence, names: Iterable[object], index: LinkIndex) -> li
     """Every pair among the records of each finding that a person judged."""
     position = {str(name): i for i, name in enumerate(names)} if evidence.judged else {}
     return [
-        (scenario, pair, linked)
+        _Label(scenario, pair, linked, own[-1])
         for description, records, linked in evidence.judged
+        if (own := sorted(position[r] for r in records if r in position))
         for scenario in index.scenarios
         if f"({scenario})" in description
-        for pair in combinations(sorted(position[r] for r in records if r in position), 2)
+        for pair in combinations(own, 2)
     ]
 
 
 def _refitted(index: LinkIndex, name: str, labels: list[_Label]) -> Scenario:
-    own = {pair: linked for scenario, pair, linked in labels if scenario == name}
+    own = {label.pair: label.linked for label in labels if label.scenario == name}
     return index.learn(name, own) if any(own.values()) else index.scenarios[name]

@@ -39,5 +39,4 @@ def test_the_interval_holds_on_connecticut(data):
         held += list(
             ((ahead.low <= following) & (following <= ahead.high))[ahead.totals[:, -1] > 0]
         )
-    print(np.mean(held), len(held))
     assert 0.85 < np.mean(held) < 0.97

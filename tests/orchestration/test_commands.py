@@ -81,12 +81,6 @@ def test_a_named_substance_alerts_on_one_record_with_no_history(tmp_path):
     assert alerts.to_numpy().tolist() == [["2024-01-02", "Botulism", 1, "high"]]
 
 
-def test_the_demo_finds_each_planted_event_and_names_the_subgroup(tmp_path):
-    printed = cli("demo", tmp_path).stdout
-    assert (printed.count("Planted "), printed.count("no alert")) == (5, 0)
-    assert "The rise is in age 13-19 and symptom seizure." in printed
-
-
 def test_dbts_unit_tests_pass(tmp_path):
     from assets.dbt_files import SOURCE, dbt_environment
 

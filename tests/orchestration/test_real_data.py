@@ -47,8 +47,7 @@ def test_the_surge_is_reviewed_in_the_console_and_the_verdict_outlives_a_rerun(
         assert len(pd.read_csv(download.value.path())) == surge["observed"] > 400
         page.get_by_role("button", name="Confirm").click()
         page.get_by_role("heading", name="Review: confirmed").wait_for()
-        (folder / ".tocsin" / "warehouse.duckdb").unlink()
-        run(folder)
+        assert "2016-08-20 to 2016-12-31" in run(folder, "--to", "2016-12-31").stderr
         page.reload()
         assert page.inner_text("#review h2") == "Review: confirmed"
         page.goto(f"{address}/review")

@@ -23,6 +23,7 @@ def project(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("searches"), np.random.default_rng(0)
     rows = complaints(1500, 100, rng).assign(region=rng.choice(list("ABCDEFGHI"), 1500))
     rows.loc[[800, 815, 830], ["product", "text"]] = ["rare", "metal shavings"]
+    rows.loc[[1400, 1415], ["product", "text"]] = ["scarce", "glass splinters"]
     cluster = complaints(40, 3, rng).assign(region=["A", "B"] * 20)
     rows = pd.concat([rows, cluster.assign(day=cluster["day"] + 85)], ignore_index=True)
     rows = rows.assign(day=DAYS[rows["day"]]).reset_index(names="id")
@@ -72,8 +73,8 @@ def test_linked_records_are_shown_and_their_verdict_teaches_tipmon(project, tmp_
         table(own, "patterns", "detector = 'tipmon'").set_index("day")["score"]
         for own in (project, folder)
     )
-    changed = before.index[before != after.reindex(before.index)]
-    assert alert["first_day"] < changed.min() <= alert["last_day"] + pd.Timedelta(days=7)
+    assert after[: alert["last_day"]].equals(before[: alert["last_day"]])
+    assert after["2024-04-01":].max() != before["2024-04-01":].max()
 
 
 def test_every_scan_finds_the_cluster_and_it_is_one_alert(project):

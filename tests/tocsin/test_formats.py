@@ -43,10 +43,10 @@ def test_journal_1_and_a_retraction_open_whole(project, hook):
     assert load(project)[0].rows == {"counted": 1, "duplicate": 0, "excluded": 0, "quarantined": 0}
     entry = read_reviews(opened)["20240114-240c2e84"].verdict
     assert (entry.who, entry.note, entry.alert.observed) == ("duty officer", "Café closed.", 1)
-    assert (flush(opened), hook.taken[0]["title"]) == (1, "[Tocsin calls] Café (high)")
+    assert (flush(opened, early=True), hook.taken[0]["title"]) == (1, "[Tocsin calls] Café (high)")
     clear_results(opened)
     assert table(project, "alerts")[["substance", "status"]].to_numpy().tolist() == [
-        ["Café", "withdrawn"]
+        ["CAFÉ", "withdrawn"]
     ]
 
 

@@ -68,9 +68,9 @@ def _plain_columns(block: str, delimiter: str, width: int) -> list[pa.Array] | N
         return None
     # Arrow would keep a space before a cell, and then not see a quotation mark after it.
     spaced = any(pc.any(pc.starts_with(column, " ")).as_py() for column in table.columns)
-    return (
-        None if spaced or len(table) != len(ends) else [c.combine_chunks() for c in table.columns]
-    )
+    if spaced or len(table) != len(ends) or table.columns[-1][-1].as_py().endswith("\n"):
+        return None  # a quoted cell that runs over lines, or off the end of the block
+    return [column.combine_chunks() for column in table.columns]
 
 
 def find_delimiter(head: list[str]) -> str:
