@@ -4,38 +4,17 @@ import os
 import shutil
 import subprocess
 import sysconfig
-from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from dagster_dbt import DbtCliResource
 from filelock import FileLock
-from packaging.version import Version
 
 from tocsin.project import Project
 from tocsin.storage.warehouse import configuration, fingerprint
 
 SOURCE = Path(str(resources.files("dbt_project")))
-
-
-class _OfflineDbt(DbtCliResource):
-    @property
-    def _cli_version(self) -> Version:
-        # The stock resource runs `dbt --version`, which asks the network for the latest release.
-        return Version(version("dbt-core"))
-
-    def _initialize_dbt_core_adapter(self, args: Sequence[str]) -> Any:
-        # It takes two seconds, and serves only to fetch row counts, which `tally` gives.
-        return None
-
-
-def dbt_resource() -> DbtCliResource:
-    """The dbt that is installed with Tocsin, whatever is on the PATH."""
-    return _OfflineDbt(
-        project_dir=str(SOURCE), profiles_dir=str(SOURCE), dbt_executable=_executable()
-    )
 
 
 def dbt_environment(project: Project) -> dict[str, str]:
@@ -61,7 +40,7 @@ def manifest(project: Project) -> Path:
     with FileLock(folder / "parse.lock"):
         if not parsed.exists():
             command = [
-                _executable(),
+                executable(),
                 "parse",
                 f"--project-dir={SOURCE}",
                 f"--profiles-dir={SOURCE}",
@@ -77,5 +56,11 @@ def manifest(project: Project) -> Path:
     return parsed
 
 
-def _executable() -> str:
+def parse_ahead(project: Project) -> None:
+    """Start on the manifest, so that dbt's seconds pass while Dagster is being imported."""
+    ThreadPoolExecutor(1).submit(manifest, project)  # whoever needs it meets any error again
+
+
+def executable() -> str:
+    """The dbt that is installed with Tocsin, whatever is on the PATH."""
     return shutil.which("dbt", path=sysconfig.get_path("scripts")) or "dbt"

@@ -1,20 +1,38 @@
 """The dbt models, built by one invocation for the whole range."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import redirect_stdout
+from importlib.metadata import version
 from io import StringIO
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
-from dagster_dbt import DagsterDbtTranslator, DagsterDbtTranslatorSettings, dbt_assets
+from dagster_dbt import (
+    DagsterDbtTranslator,
+    DagsterDbtTranslatorSettings,
+    DbtCliResource,
+    dbt_assets,
+)
+from packaging.version import Version
 
-from assets.dbt_files import dbt_environment, dbt_resource, manifest
+from assets.dbt_files import SOURCE, dbt_environment, executable, manifest
 from assets.resources import ProjectResource, by_day, days_of, tally
 from tocsin.project import Project
 from tocsin.storage import ledger
 from tocsin.storage.warehouse import open_warehouse
+
+
+class _OfflineDbt(DbtCliResource):
+    @property
+    def _cli_version(self) -> Version:
+        # The stock resource runs `dbt --version`, which asks the network for the latest release.
+        return Version(version("dbt-core"))
+
+    def _initialize_dbt_core_adapter(self, args: Sequence[str]) -> Any:
+        # It takes two seconds, and serves only to fetch row counts, which `tally` gives.
+        return None
 
 
 class _Translator(DagsterDbtTranslator):
@@ -45,7 +63,10 @@ def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDef
                 db.execute("insert into raw.build values (?, ?, ?, ?)", [*days, *flags])
             os.environ.update(variables)
             # Every mart is built, whichever were selected: later stages rely on their agreeing.
-            invocation = dbt_resource().cli(
+            dbt = _OfflineDbt(
+                project_dir=str(SOURCE), profiles_dir=str(SOURCE), dbt_executable=executable()
+            )
+            invocation = dbt.cli(
                 ["build", "--exclude-resource-type", "unit_test"],
                 manifest=manifest(current),
                 dagster_dbt_translator=translator,

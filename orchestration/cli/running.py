@@ -42,8 +42,11 @@ def run(folder: Path, first: date | None, last: date | None) -> None:
 @contextmanager
 def working(project: "Project") -> Iterator["Runner"]:
     """A runner that shows its progress."""
+    from assets.dbt_files import parse_ahead
+
     with progress() as step:
         step("Reading the inbox")
+        parse_ahead(project)
         from orchestration.runner import RunFailedError, open_runner
 
         try:

@@ -1,11 +1,14 @@
-"""Working on the next batch while the last one is being stored."""
+"""Working on the next batches while the last one is being stored."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
+
+_DEPTH = 4  # DuckDB stores in bursts, which one batch in hand would not cover
 
 
 @contextmanager
@@ -15,9 +18,9 @@ def ahead(items: Iterable[Item]) -> Iterator[Iterator[Item]]:
     with ThreadPoolExecutor(1) as thread:
 
         def fetch() -> Iterator[Item]:
-            coming = thread.submit(next, source, None)
-            while (item := coming.result()) is not None:
-                coming = thread.submit(next, source, None)
+            coming = deque(thread.submit(next, source, None) for _ in range(_DEPTH))
+            while (item := coming.popleft().result()) is not None:
+                coming.append(thread.submit(next, source, None))
                 yield item
 
         yield fetch()

@@ -134,6 +134,10 @@ def parse_times(column: pa.Array, order: DateOrder | None, zone: str | None, tod
 def _split(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Dates and clocks. The general pattern is twenty times as slow as a cut at the space."""
     plain = pc.match_substring_regex(column, _PLAIN)
+    if not plain.true_count:
+        coded = column.dictionary_encode()
+        dates, clocks = _split_any(coded.dictionary)
+        return dates.take(coded.indices), clocks.take(coded.indices)
     halves = pc.split_pattern(
         pc.replace_substring(pc.if_else(plain, column, " "), "T", " "), " ", max_splits=1
     )

@@ -103,7 +103,7 @@ def _survey(survey: _Survey, rows: Rows, mapping: Records) -> None:
 
 def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Records) -> None:
     anonymous = _CONTENT if mapping.overlap == "replace" else "hash($file, $part, line)"
-    db.register("typed", typed)
+    # DuckDB finds `typed` by its name here. Registered, each batch would be kept until the commit.
     db.execute(
         f"""
         insert into raw.rows by name
@@ -117,7 +117,6 @@ def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Reco
         """,
         {"file": file, "part": part},
     )
-    db.unregister("typed")
 
 
 def _place(name: str, sheet: str) -> str:

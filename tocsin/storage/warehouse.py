@@ -89,8 +89,6 @@ def arrow(db: Connection, query: str, parameters: object = ()) -> Any:
     return db.sql(query, params=parameters).to_arrow_table()
 
 
-def append(db: Connection, table: str, rows: pa.Table) -> None:
+def append(db: Connection, table: str, new_rows: pa.Table) -> None:
     """Add rows to one of the warehouse's tables, matching columns by name."""
-    db.register("new_rows", rows)
     db.execute(f"insert into {table} by name select * from new_rows")
-    db.unregister("new_rows")
