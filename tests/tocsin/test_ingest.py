@@ -1,12 +1,16 @@
 """Invariant 3: every row is accounted for."""
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.projects import deliver, load, make, table
 from tocsin.errors import TocsinError
+from tocsin.ingest import lines, loading
+from tocsin.ingest.inbox import ingest
+from tocsin.project import Project
 
 ROW = st.tuples(
     st.sampled_from(["1", "2", "3", "4", "5", "6"]),
@@ -89,6 +93,18 @@ def test_a_lost_warehouse_is_rebuilt_from_the_landed_files(tmp_path):
     for path in [*(tmp_path / "inbox").iterdir(), tmp_path / ".tocsin" / "warehouse.duckdb"]:
         path.unlink()
     assert load(tmp_path)[1] == before != []
+
+
+def test_batches_are_freed_before_the_file_commits(tmp_path, monkeypatch):
+    held, insert = [], loading._insert
+    monkeypatch.setattr(lines, "BLOCK_CHARACTERS", 100_000)
+    monkeypatch.setattr(
+        loading, "_insert", lambda *batch: (insert(*batch), held.append(pa.total_allocated_bytes()))
+    )
+    text = "day,note\n" + f"2024-01-01,{'x' * 988}\n" * 6000
+    ingest(Project.open(make(tmp_path, {"a.csv": text}, {"text": ["note"]})))
+    assert len(held) > 40
+    assert held[-1] - held[5] < len(text) / 4
 
 
 def test_a_mistyped_column_is_named(tmp_path):

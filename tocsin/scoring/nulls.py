@@ -80,6 +80,19 @@ def _score(
     return scored, list(candidates_of(name, detector, series, own, scores))
 
 
+def _baseline(
+    series: SeriesSet, start: int, stored: Callable[[SeriesSet], Baseline] | None
+) -> Baseline:
+    if not stored:
+        return forecast_counts(series.panel).since(start)
+    baseline = stored(series.since(start))
+    # Nothing is stored for the days before a series' first record.
+    if len(young := series.with_ancestors(np.flatnonzero(series.born > start))):
+        for name, matrix in vars(forecast_counts(series.take(young).panel).since(start)).items():
+            getattr(baseline, name)[young] = matrix
+    return baseline
+
+
 def _simulate(
     past: SeriesSet, warm_up: int, stored: Callable[[SeriesSet], Baseline] | None
 ) -> SeriesSet:
@@ -93,9 +106,7 @@ def _simulate(
     mean, excess = np.zeros((2, len(past.born), cycle))
     done = 0
     for chunk, own in past.chunks():
-        baseline = (
-            stored(chunk.since(recent)) if stored else forecast_counts(chunk.panel).since(recent)
-        )
+        baseline = _baseline(chunk, recent, stored)
         expected = np.nan_to_num(baseline.expected[own])
         noise = np.nan_to_num(
             (baseline.variance - baseline.uncertainty * baseline.expected**2)[own]

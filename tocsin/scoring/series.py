@@ -109,10 +109,14 @@ class SeriesSet:
         """Parts that can be scored alone, each with a mask of its own rows among their ancestors."""
         size = int(np.clip(_CHUNK_CELLS // max(self.panel.steps, 1), 1, _CHUNK_SERIES))
         for first in range(0, len(self.born), size):
-            rows = np.arange(first, min(first + size, len(self.born)))
-            for _ in range(2):
-                rows = np.union1d(rows, np.maximum(self.panel.parents[rows], 0))
+            rows = self.with_ancestors(np.arange(first, min(first + size, len(self.born))))
             yield self.take(rows), rows >= first
+
+    def with_ancestors(self, rows: Ints) -> Ints:
+        """These rows, and those whose forecasts theirs borrow from."""
+        for _ in range(2):
+            rows = np.union1d(rows, np.maximum(self.panel.parents[rows], 0))
+        return rows
 
     def rows(self, wanted: Bools, start: int, columns: dict[str, np.ndarray]) -> pa.Table:
         """The wanted cells of matrices that begin at step `start`, by day, with NaN as null."""
