@@ -1,7 +1,7 @@
 """A national feed, simulated: python benchmarks/national.py SCRATCH [MILLIONS ...]
 
 Five years of 200 substances in 50 regions, at each size (by default 9 million records), through the
-`tocsin` command with its default settings. SCRATCH needs 0.5 GB for each million.
+`tocsin` command with its default settings. SCRATCH needs 0.4 GB for each million.
 """
 
 import shutil
