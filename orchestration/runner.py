@@ -20,6 +20,7 @@ from tocsin.errors import TocsinError
 from tocsin.periods import Days, Quarter
 from tocsin.project import Project
 from tocsin.reporting.quarterly import quarterly_path
+from tocsin.reporting.report import current_report
 from tocsin.storage import ledger
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import open_warehouse
@@ -94,6 +95,7 @@ class Runner:
 
     def reports(self, day: date) -> None:
         """Write this day's digest, and the report of the last whole quarter unless it is there."""
+        current_report(self.project)
         self.execute("digests", _range(day, day))
         span = read_span(self.project)
         ended = Quarter.of(Quarter.of(day + timedelta(days=1)).days.first - timedelta(days=1))

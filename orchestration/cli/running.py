@@ -1,6 +1,8 @@
 """Commands that run the pipeline."""
 
 import os
+import shutil
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from tocsin.periods import Days
     from tocsin.project import Project
 
-_LISTED = 8
+_LISTED, _FULL_MIB = 8, 32
 
 
 @click.command()
@@ -47,6 +49,8 @@ def working(project: "Project") -> Iterator["Runner"]:
     with progress() as step:
         step("Reading the inbox")
         parse_ahead(project)
+        from sqlalchemy.exc import OperationalError
+
         from orchestration.runner import RunFailedError, open_runner
 
         try:
@@ -54,7 +58,7 @@ def working(project: "Project") -> Iterator["Runner"]:
                 yield runner
         except RunFailedError as error:
             raise click.ClickException(
-                f"{error}\nIts log is in: tocsin ui {project.root}"
+                f"{error}{_lack_of_room(project)}\nIts log is in: tocsin ui {project.root}"
             ) from None
         except (TocsinError, click.ClickException):
             raise
@@ -62,7 +66,15 @@ def working(project: "Project") -> Iterator["Runner"]:
             from tocsin.delivery.outbox import tell_of_failure
 
             tell_of_failure(project, f"tocsin run stopped ({type(error).__name__}).", "outside")
+            if (room := _lack_of_room(project)) or isinstance(error, OperationalError):
+                cause = getattr(error, "orig", error)
+                raise click.ClickException(f"The run could not be stored: {cause}{room}") from None
             raise
+
+
+def _lack_of_room(project: "Project") -> str:
+    free = shutil.disk_usage(project.root).free // 1024**2
+    return f"\nThe disk has {free} MiB free. Make room, and run again." if free < _FULL_MIB else ""
 
 
 def bring_up_to_date(
@@ -100,7 +112,7 @@ def _account(project: "Project", intake: dict[str, Any]) -> None:
 
 def _summarize(project: "Project", days: "Days | None") -> None:
     from tocsin.alerting.alerts import WITHDRAWN, read_alerts
-    from tocsin.reporting.report import report_path, write_report
+    from tocsin.reporting.report import current_report
     from tocsin.reporting.sentences import plural, sentence
     from tocsin.reporting.status import feed_status
 
@@ -123,9 +135,7 @@ def _summarize(project: "Project", days: "Days | None") -> None:
         gone = [a for a in everything if a.status == WITHDRAWN and not a.replaced_by]
         if gone := [a for a in gone if a.last_day >= days.first and a.first_day <= days.last]:
             say(f"{plural(len(gone), 'alert')} of these days, raised earlier, now withdrawn.")
-    say(
-        f"Report: {report_path(project) if report_path(project).exists() else write_report(project)}"
-    )
+    say(f"Report: {current_report(project)}")
 
 
 @click.command()
@@ -171,6 +181,8 @@ def ui(folder: Path, host: str, port: int) -> None:
     os.chdir(use_project(project))
     note(f"Starting Dagster at http://{host}:{port}")
     options = ["-w", str(workspace_file(project)), "--host", host, "--port", str(port)]
+    # Dagster treats SIGTERM as it does SIGINT, which a script's background job starts by ignoring.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.execv(sys.executable, [sys.executable, "-m", "dagster", "dev", *options])
 
 

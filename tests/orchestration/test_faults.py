@@ -62,12 +62,14 @@ def test_the_run_after_a_kill_ends_the_same(projects, tmp_path, hook, kill):
     time.sleep(seconds * (0.25 + 0.72 * (kill + random.Random(kill).random()) / KILLS))
     with suppress(ProcessLookupError):  # half of the time dbt is left running
         (os.killpg if kill % 2 else os.kill)(process.pid, signal.SIGKILL)
-    print("exit", process.wait())
+    process.wait()
     run(folder)
     assert_recovered(folder, done, hook)
 
 
-@pytest.mark.parametrize("room", [300_000, *range(0, 4_000_000, 500_000)][: KILLS // 2])
+@pytest.mark.parametrize(
+    "room", [1_000_000, 0, 300_000, 500_000, 2_000_000, 3_000_000][: KILLS // 2]
+)
 def test_the_run_after_a_full_disk_ends_the_same(projects, tmp_path, hook, room):
     waiting, done, _ = projects
     mount = ["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", tmp_path]
@@ -77,14 +79,24 @@ def test_the_run_after_a_full_disk_ends_the_same(projects, tmp_path, hook, room)
         folder = shutil.copytree(waiting, tmp_path / "p")
         (tmp_path / "ballast").write_bytes(bytes(shutil.disk_usage(tmp_path).free - room))
         failed = shell("run", folder)
-        assert (failed.returncode, "Traceback" in failed.stderr) == (1, False), failed.stderr
-        assert "disk" in failed.stderr.lower() or "space" in failed.stderr.lower(), failed.stderr
+        assert failed.returncode == 1
+        assert "Make room, and run again." in "".join(failed.stderr.splitlines()[-2:]), (
+            failed.stderr
+        )
         assert any("A run failed" in message["title"] for message in hook.taken)
         (tmp_path / "ballast").unlink()
         run(folder)
         assert_recovered(folder, done, hook)
     finally:
         subprocess.run(["umount", "--lazy", tmp_path], check=True)
+
+
+def test_a_report_that_a_killed_run_left_behind_is_written_again(projects, tmp_path):
+    waiting, done, _ = projects
+    folder = shutil.copytree(done, tmp_path / "p")
+    shutil.copy2(waiting / "reports" / "alerts.html", folder / "reports")
+    assert "up to date" in run(folder).stdout
+    assert "Aspirin" in (folder / "reports" / "alerts.html").read_text()
 
 
 def test_three_runs_together_and_a_reader_all_succeed(projects, tmp_path, hook):

@@ -28,6 +28,13 @@ def report_path(project: Project) -> Path:
     return project.reports / "alerts.html"
 
 
+def current_report(project: Project) -> Path:
+    """The page, written again if it is gone, or if a run died between its alerts and it."""
+    path, alerts = report_path(project), next((project.published / "alerts").glob("*.parquet"))
+    fresh = path.exists() and path.stat().st_mtime_ns >= alerts.stat().st_mtime_ns
+    return path if fresh else write_report(project)
+
+
 def write_report(project: Project) -> Path:
     """Write the alerts, newest first. The newest and the strongest have a chart and a map."""
     alerts = [alert for alert in read_alerts(project)[::-1] if not alert.replaced_by]
