@@ -16,12 +16,14 @@ from tocsin.delivery.outbox import flush, problems, queue, tell_of_failure
 from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.settings.operations import Route
+from tocsin.storage.journal import open_journal
 
 DAY = date(2024, 3, 1)
 ALERT = Alert(
     *("20240301-a", DAY, DAY, "Aspirin", "North", 3, 0.2, 2.8, "low", "open", DAY, DAY),
     *(90.0, 0.001, 1, "counts", "age=0-5", "", ["North"], [], [], []),
 )
+WITH_WITHDRAWALS = {"routes": {"hook": {"url_env": "HOOK", "kinds": ["health", "withdrawn"]}}}
 
 
 def project_in(folder, **settings):
@@ -129,13 +131,29 @@ def test_names_stay_text_in_mail(tmp_path, monkeypatch):
 
 
 def test_only_those_who_heard_of_an_alert_hear_of_its_withdrawal(tmp_path, hook):
-    kinds = {"routes": {"hook": {"url_env": "HOOK", "kinds": ["health", "withdrawn"]}}}
-    project, unsent = project_in(tmp_path, delivery=kinds), replace(ALERT, alert_id="b")
+    project, unsent = project_in(tmp_path, delivery=WITH_WITHDRAWALS), replace(ALERT, alert_id="b")
     tell(project)
     queue(project, [health_notice(project, unsent)])
     queue(project, [withdrawal_notice(project, alert) for alert in (ALERT, unsent)])
     flush(project)
     assert ["Withdrawn" in message["title"] for message in hook.taken] == [False, True]
+
+
+@given(st.lists(st.tuples(st.booleans(), st.booleans()), max_size=8))
+def test_a_route_hears_each_change_between_standing_and_withdrawn(tmp_path_factory, steps):
+    project = project_in(tmp_path_factory.mktemp("p"), delivery=WITH_WITHDRAWALS)
+    heard, expected, believed = [], [], False
+    for stands, sent in steps:
+        queue(project, [(health_notice if stands else withdrawal_notice)(project, ALERT)])
+        if sent:
+            with open_journal(project, write=True) as journal:
+                heard += [
+                    k for (k,) in journal.execute("select kind from outbox where state = 'waiting'")
+                ]
+                journal.execute("update outbox set state = 'sent'")
+            expected += ["health" if stands else "withdrawn"] * (stands != believed)
+            believed = stands
+    assert heard == expected
 
 
 def test_a_failure_is_told_once_and_even_if_the_journal_cannot_be_written(tmp_path, hook):

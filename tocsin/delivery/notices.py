@@ -17,6 +17,7 @@ from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import fingerprint
 
 _CAUTION = "Alerts may be missing."
+_WITHDRAWAL = "withdrawn "
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Notice:
             and (not substances or alert.substance == ALL or fold(alert.substance) in substances)
             and not (regions and alert.regions and regions.isdisjoint(map(fold, alert.regions)))
         )
+
+
+def opposite(topic: str) -> str:
+    """The topic of an alert's withdrawal, or the other way round."""
+    return topic.removeprefix(_WITHDRAWAL) if topic.startswith(_WITHDRAWAL) else _WITHDRAWAL + topic
 
 
 def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Notice]:
@@ -76,7 +82,7 @@ def withdrawal_notice(project: Project, alert: Alert) -> Notice:
         f"Alert {alert.alert_id} of {long_date(alert.first_day)} is withdrawn: "
         "the records and settings, as they now stand, no longer give it."
     )
-    return Notice("withdrawn", f"withdrawn {alert.alert_id}", f"Withdrawn: {what}", body, 0, alert)
+    return Notice("withdrawn", opposite(alert.alert_id), f"Withdrawn: {what}", body, 0, alert)
 
 
 def _troubles(project: Project, recent: date) -> Iterator[Notice]:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from filelock import FileLock
 
 from tocsin.alerting.lineage import successors
-from tocsin.delivery.notices import Notice
+from tocsin.delivery.notices import Notice, opposite
 from tocsin.delivery.sending import send
 from tocsin.project import Project
 from tocsin.storage.journal import Journal, now, open_journal
@@ -19,29 +19,33 @@ _ONE = "route = ? and topic = ? and rank = ?"
 
 def queue(project: Project, notices: Iterable[Notice]) -> int:
     """Store a message for each route that has not heard of it. Returns how many."""
-    routes, queued = project.settings.delivery.routes, 0
+    routes, notices, queued = project.settings.delivery.routes, list(notices), 0
     with open_journal(project, write=True) as journal:
-        latest, told = successors(journal), dict[tuple[str, str], int]()
-        # What was never tried is dropped with its alert, and queued afresh if the alert comes back.
-        for notice in (notices := list(notices)):
-            if notice.kind == "withdrawn" and notice.alert:
-                journal.execute(
-                    "delete from outbox where topic = ? and state = 'waiting' and reached = '[]'",
-                    [notice.alert.alert_id],
-                )
-        for name, topic, rank in journal.execute("select route, topic, rank from outbox"):
-            told[name, latest(topic)] = max(rank, told.get((name, latest(topic)), rank))
+        # A message that has reached nobody is dropped once it is no longer true.
+        journal.executemany(
+            "delete from outbox where topic = ? and state = 'waiting' and reached = '[]'",
+            [[opposite(notice.topic)] for notice in notices if notice.alert],
+        )
+        told = _told(journal)
         for notice in notices:
             for name in (name for name, route in routes.items() if notice.is_for(route)):
                 before = told.get((name, notice.topic))
-                unheard = notice.alert and (name, notice.alert.alert_id) not in told
-                if (before is None or before < notice.rank) and not (
-                    notice.kind == "withdrawn" and unheard
-                ):
+                unheard = notice.kind == "withdrawn" and (name, opposite(notice.topic)) not in told
+                if (before is None or before < notice.rank) and not unheard:
                     _add(journal, project, name, notice, escalated=before is not None)
                     told[name, notice.topic] = notice.rank
                     queued += 1
     return queued
+
+
+def _told(journal: Journal) -> dict[tuple[str, str], int]:
+    """The highest rank, by route and topic. An alert and its withdrawal each undo the other."""
+    latest, told = successors(journal), dict[tuple[str, str], int]()
+    for name, own, rank in journal.execute("select route, topic, rank from outbox order by rowid"):
+        topic = latest(own)
+        told.pop((name, opposite(topic)), None)
+        told[name, topic] = max(rank, told.get((name, topic), rank))
+    return told
 
 
 def _add(
@@ -49,7 +53,7 @@ def _add(
 ) -> None:
     title = f"[Tocsin {project.root.name}] {'Escalated: ' if escalated else ''}{notice.title}"
     journal.execute(
-        "insert into outbox (route, topic, rank, kind, title, body, queued_at, due_at) "
+        "replace into outbox (route, topic, rank, kind, title, body, queued_at, due_at) "
         "values (?, ?, ?, ?, ?, ?, ?, ?)",
         [route, notice.topic, notice.rank, notice.kind, title, notice.body, now(), now()],
     )
