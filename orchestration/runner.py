@@ -19,7 +19,6 @@ from orchestration.upkeep import close_dead_runs, tell_of_failed_runs
 from tocsin.errors import TocsinError
 from tocsin.periods import Days, Quarter
 from tocsin.project import Project
-from tocsin.reporting.quarterly import quarterly_path
 from tocsin.reporting.report import current_report
 from tocsin.storage import ledger
 from tocsin.storage.span import read_span
@@ -94,16 +93,12 @@ class Runner:
             self.execute("deliver", {}, notifications={"expect_fresh": expect_fresh})
 
     def reports(self, day: date) -> None:
-        """Write this day's digest, and the report of the last whole quarter unless it is there."""
+        """Write this day's digest and, with today's records and verdicts, the last whole quarter."""
         current_report(self.project)
         self.execute("digests", _range(day, day))
         span = read_span(self.project)
         ended = Quarter.of(Quarter.of(day + timedelta(days=1)).days.first - timedelta(days=1))
-        if (
-            span
-            and span.first <= ended.days.last
-            and not quarterly_path(self.project, ended).exists()
-        ):
+        if span and span.first <= ended.days.last:
             self.execute("quarterly", _range(ended.days.first, ended.days.first))
 
     def backtest(self, plan: dict[str, Any], events_a_year: float) -> tuple[str, str]:

@@ -108,6 +108,8 @@ def test_the_quarterly_report_tells_what_emerged_how_it_was_judged_and_what_is_r
 
 def test_reports_are_partitioned_assets_and_leave_out_small_counts(reviewed):
     project = reviewed[0]
+    (project.reports / "quarterly").mkdir(exist_ok=True)
+    (project.reports / "quarterly" / "2024-Q2.html").write_text("Written before the quarter ended.")
     with open_runner(project, print) as runner:
         runner.reports(date(2024, 6, 30))
     for name in ("digests/2024-06-30.html", "quarterly/2024-Q2.html", "alerts.html"):

@@ -26,11 +26,6 @@ _NEW = """
 """
 
 
-def quarterly_path(project: Project, quarter: Quarter) -> Path:
-    """Where a quarter's report is written."""
-    return project.reports / "quarterly" / f"{quarter}.html"
-
-
 def write_quarterly(project: Project, quarter: Quarter) -> Path:
     """What emerged, how its alerts were judged, and what is rising."""
     span, settings = covered(project, quarter.days), project.settings
@@ -53,7 +48,7 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         }
     return write_page(
         project,
-        quarterly_path(project, quarter),
+        project.reports / "quarterly" / f"{quarter}.html",
         "quarterly.html",
         quarter=quarter,
         days=days,
