@@ -1,5 +1,6 @@
 """Commands for the people who read the alerts."""
 
+import gc
 import os
 import re
 from datetime import date
@@ -32,7 +33,14 @@ def console(
     from tocsin.project import Project
 
     access = Access.of(host, os.environ.get(TOKEN_VARIABLE), user_header, proxies)
-    serve(Project.open(folder), access, host, port, lambda url: note(f"The console is at {url}"))
+    serve(Project.open(folder), access, host, port, _ready)
+
+
+def _ready(url: str) -> None:
+    # A page waits while garbage is collected, so collect little and often, and skip the imports.
+    gc.freeze()
+    gc.set_threshold(700)
+    note(f"The console is at {url}")
 
 
 @click.command()

@@ -77,12 +77,16 @@ def feed_health(project: Project, day: date | None = None, least: int = 0) -> He
     if not span:
         return Health(["There are no records yet."])
     last = min(day or span.last, span.last)
+    tables = ["data_issues", "feed_day", "nowcast"] if is_published(project, "scores") else []
+    refused = ["refused"] if last == span.last and is_published(project, "refused") else []
     if last == span.last:
         health.problems += _pending(project)
-    if not is_published(project, "scores"):
-        return health
     recent = Days(last - timedelta(_RECENT_DAYS + project.settings.period_days - 2), last)
-    with reading(project, "data_issues", "feed_day", "nowcast") as db:
+    with reading(project, *tables, *refused) as db:  # connecting takes longer than the queries
+        if refused and (names := scalar(db, "select list(file order by file) from refused")):
+            health.problems.append(f"Delivered, but unreadable and not counted: {listed(names)}.")
+        if not tables:
+            return health
         health.problems += map(str, troubles(db, project.settings, recent))
         query = "select total, usual from feed_day where day = ? and status <> 'missing'"
         for total, usual in db.execute(query, [last]).fetchall():
@@ -111,9 +115,4 @@ def _pending(project: Project) -> list[str]:
             f"Results from {long_date(min(stale.values()))} are waiting for a run: "
             "the records or settings have changed."
         )
-    if is_published(project, "refused"):
-        with reading(project, "refused") as db:
-            names = [name for (name,) in db.sql("select file from refused order by 1").fetchall()]
-        if names:
-            problems.append(f"Delivered, but unreadable and not counted: {listed(names)}.")
     return problems
