@@ -115,8 +115,10 @@ def benchmark(folder: Path, millions: float, *, peer: bool) -> dict[str, float]:
     shutil.move(folder / "day.csv", project.inbox)
     times |= run("one new day", project)
     times |= run("a year's backfill", project, "--from", "2025-01-01")
+    # Not run(): reading Dagster's log in this process would hold up the thread that times the pages.
     with browsing(project) as answers:
-        run("the same, with the console in use", project, "--from", "2025-01-01")
+        done = measure(TOCSIN, "run", project.root, "--from", "2025-01-01")
+    print(f"the same, with the console in use: {done.seconds:.0f} s")
     print(page_times(answers), flush=True)
     return times
 
