@@ -5,8 +5,9 @@ from typing import Any
 
 import dagster as dg
 
+from assets.intake import take_in
 from assets.resources import WRITERS, ProjectResource
-from tocsin.ingest.inbox import ingest, loaded
+from tocsin.ingest.inbox import loaded
 
 
 class IngestConfig(dg.Config):
@@ -45,7 +46,7 @@ def raw_records(
 ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
     """Land and load the files that are new in the inbox."""
     with tocsin.open() as project:
-        intake = ingest(project, config.settle_seconds) if config.look else loaded(project)
+        intake = take_in(project, config.settle_seconds) if config.look else loaded(project)
     for message in intake.notes + intake.refused:
         context.log.warning(message)
     facts: dict[str, Any] = {

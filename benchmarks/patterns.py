@@ -11,8 +11,8 @@ from timing import compare, peak_gib, timed
 from detectors import LinkIndex
 from detectors.patterns.eigenevent import EigenEvent
 from detectors.patterns.wsare import Wsare
-from tocsin.evaluation.benchmarks.citybn import YEAR, read_sets
-from tocsin.evaluation.benchmarks.links import complaints
+from orchestration.benchmarks.citybn import YEAR, read_sets
+from orchestration.benchmarks.links import complaints
 
 evidence = next(read_sets(Path(sys.argv[1]) / "citybn"))
 ours, _ = timed(lambda: EigenEvent().find(evidence, YEAR))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -12,7 +12,7 @@ from detectors.arrays import Floats, Ints
 from detectors.compiled import kernel
 from detectors.findings import Finding
 from detectors.options import require
-from detectors.patterns.evidence import Cube, Evidence, in_words
+from detectors.patterns.evidence import Cube, Evidence, PatternDetector, in_words
 
 Indicator = Literal["eigenvalue", "spatial", "feature"]
 _INDICATORS: tuple[Indicator, ...] = ("eigenvalue", "spatial", "feature")
@@ -20,7 +20,7 @@ _EMPTY = -1  # the slice of zeros that the baseline starts as
 
 
 @dataclass(frozen=True)
-class EigenEvent:
+class EigenEvent(PatternDetector):
     """Finds overall and spatial changes against days like today (Fanaee-T and Gama, 2015).
 
     Today's first singular triplet is compared with the rank-(1,1,1) HOSVD of a baseline tensor. Each
@@ -28,7 +28,7 @@ class EigenEvent:
     the paper, it is not corrected for the number of indicators.
     """
 
-    needs: ClassVar[Literal["cube"]] = "cube"
+    needs = "cube"
 
     baseline: Literal["dynamic", "matched", "recent"] = "dynamic"
     """`matched` is the earlier days with today's environment; `dynamic` fills up behind them with

@@ -1,13 +1,14 @@
 """The input of every pattern detector."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
 from detectors.arrays import Bools, Floats
+from detectors.detector import Detector
 from detectors.findings import Finding
 
 SEVERAL = "\x1f"  # joins the values of an attribute that a record has several of
@@ -75,13 +76,10 @@ class Evidence:
         return self.records[self.reported[self.records["day"].to_numpy(int)]].reset_index(drop=True)
 
 
-class PatternDetector(Protocol):
-    """A frozen dataclass whose fields are its options."""
+class PatternDetector(Detector, ABC):
+    """Searches each day's records. It has to say what it `needs` of them."""
 
-    @property
-    def needs(self) -> Literal["cube", "attributes", "text", "records"]:
-        """What the pipeline has to load for it."""
-
+    @abstractmethod
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
         """The findings of each day from `start` on. They do not depend on `start`."""
 

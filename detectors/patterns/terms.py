@@ -1,7 +1,6 @@
 """New and rising terms in free text."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from scipy import special
 from detectors.arrays import Floats, Ints
 from detectors.findings import Finding
 from detectors.options import require
-from detectors.patterns.evidence import Evidence
+from detectors.patterns.evidence import Evidence, PatternDetector
 from detectors.patterns.words import Spellings, terms
 
 _LEAST_DAYS, _KEPT_BELOW = 56, 0.5
@@ -18,14 +17,14 @@ _SAME_RECORDS = 0.6  # a term with this share of its records in a stronger one's
 
 
 @dataclass(frozen=True)
-class Terms:
+class Terms(PatternDetector):
     """Finds words and two-word phrases whose share of recent records has multiplied.
 
     A term's recent records, out of those and its records of the year before, are binomial. The test is
     that its share rose more than `least_ratio` times, since habits of wording drift all the time.
     """
 
-    needs: ClassVar[Literal["text"]] = "text"
+    needs = "text"
 
     windows: tuple[int, ...] = (7, 28, 56)
     history_days: int = 365

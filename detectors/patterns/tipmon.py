@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import ClassVar, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from detectors.findings import Finding
 from detectors.options import require
-from detectors.patterns.evidence import Evidence
+from detectors.patterns.evidence import Evidence, PatternDetector
 from detectors.patterns.links import LinkIndex
 from detectors.patterns.scenarios import Scenario
 
@@ -26,14 +26,14 @@ class _Label(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tipmon:
+class Tipmon(PatternDetector):
     """Finds pairs and triplets of records that agree on rare things, as one cause would make them.
 
     With no common cause, and fields that are independent, a record's Bayes factor averages 1. So the
     number of records over the day's best factor is a conservative p-value.
     """
 
-    needs: ClassVar[Literal["records"]] = "records"
+    needs = "records"
 
     scenarios: dict[str, Scenario] = field(default_factory=dict)
     """By default, a contaminated product and local water."""

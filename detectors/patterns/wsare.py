@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,14 @@ import pandas as pd
 from detectors.arrays import Floats, Ints
 from detectors.findings import Finding, seeded
 from detectors.options import require
-from detectors.patterns.evidence import NOT_ATTRIBUTES, SEVERAL, Cube, Evidence, in_words
+from detectors.patterns.evidence import (
+    NOT_ATTRIBUTES,
+    SEVERAL,
+    Cube,
+    Evidence,
+    PatternDetector,
+    in_words,
+)
 from detectors.patterns.network import Sample, Structure, draw, learn_structure
 from detectors.patterns.rules import best_rule
 
@@ -19,14 +26,14 @@ _RELEARN_DAYS, _LEAST_DAYS, _MOST_SAMPLED = 30, 28, 10_000
 
 
 @dataclass(frozen=True)
-class Wsare:
+class Wsare(PatternDetector):
     """Finds the subgroup whose share of today's records rose most (Wong et al., 2005).
 
     A rule's score is Fisher's one-sided exact test of today against a baseline, and its p-value comes
     from shuffling the two. Records are taken as independent, and weights as numbers of records.
     """
 
-    needs: ClassVar[Literal["attributes"]] = "attributes"
+    needs = "attributes"
 
     version: Literal["2.0", "2.5", "3.0"] = "3.0"
     """The baseline: the days 5 to 8 weeks ago; earlier days with today's environment; or a sample

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+from detectors.detector import Detector
 from detectors.options import Registry, require
 from detectors.scan.scan import Scan
 
 
 @dataclass(frozen=True)
-class DailyScan(Scan):
+class DailyScan(Scan, Detector):
     """A prospective scan against the stored baselines, with the defaults that suit running unattended."""
 
     max_locations: int | None = 20

@@ -11,11 +11,11 @@ from detectors.compiled import in_parallel, kernel
 from detectors.options import require
 from detectors.series.baseline import SCALES, Baseline, forecast_counts
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores
+from detectors.series.scores import SeriesDetector, SeriesScores
 
 
 @dataclass(frozen=True)
-class Counts:
+class Counts(SeriesDetector):
     """Finds spikes and slow rises: recent windows of counts against an overdispersed forecast.
 
     Each window's total is taken as negative binomial around the sum of its one-step forecasts. The

@@ -10,11 +10,11 @@ from detectors.compiled import kernel
 from detectors.options import require
 from detectors.series.baseline import forecast_counts
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores
+from detectors.series.scores import SeriesDetector, SeriesScores
 
 
 @dataclass(frozen=True)
-class Cusum:
+class Cusum(SeriesDetector):
     """Finds small lasting rises by summing log likelihood ratios (Page, 1954; Lucas, 1985).
 
     Counts are negative binomial around the count baseline. The sum starts again after an alarm.

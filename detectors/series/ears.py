@@ -8,12 +8,12 @@ from scipy import special
 
 from detectors.options import require
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, normal_tail
+from detectors.series.scores import SeriesDetector, SeriesScores, normal_tail
 from detectors.series.windows import lagged, trailing
 
 
 @dataclass(frozen=True)
-class Ears:
+class Ears(SeriesDetector):
     """Finds jumps above the mean of a recent week, taken as Gaussian (Hutwagner et al., 2003).
 
     C2 leaves two guard steps before today. C3 is as R's `surveillance` has it: the sum of what the

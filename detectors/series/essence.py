@@ -10,7 +10,7 @@ from detectors.arrays import Floats
 from detectors.compiled import in_parallel, kernel
 from detectors.options import require
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores
+from detectors.series.scores import SeriesDetector, SeriesScores
 
 _LEAST_BASELINE = 11
 _GOOD_FIT = 0.6  # adjusted R squared
@@ -18,7 +18,7 @@ _RED, _EWMA_WARNING, _REGRESSION_WARNING = range(3)  # rows of the table of Stud
 
 
 @dataclass(frozen=True)
-class EssenceSwitch:
+class EssenceSwitch(SeriesDetector):
     """Finds jumps above a recent month, allowing for weekday and trend.
 
     Its constants are those of pynssp 0.1.0, whose EWMA baseline is one step longer than the

@@ -11,12 +11,12 @@ from detectors.arrays import Floats, Ints
 from detectors.compiled import in_parallel, kernel
 from detectors.options import require
 from detectors.series.panel import DAYS_IN, Panel
-from detectors.series.scores import SeriesScores, count_tail, surprise
+from detectors.series.scores import SeriesDetector, SeriesScores, count_tail, surprise
 from detectors.series.windows import moving_total
 
 
 @dataclass(frozen=True)
-class Farrington:
+class Farrington(SeriesDetector):
     """Finds weeks above a quasi-Poisson regression on earlier years (Noufaily et al., 2013).
 
     It is `farringtonFlexible` of R's `surveillance` with the negative binomial plug-in bound, and a

@@ -1,26 +1,25 @@
 """The hour-of-day profile."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy import stats
 
 from detectors.options import require
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, count_tail, surprise
+from detectors.series.scores import SeriesDetector, SeriesScores, count_tail, surprise
 from detectors.series.windows import lagged, trailing
 
 
 @dataclass(frozen=True)
-class HourlyProfile:
+class HourlyProfile(SeriesDetector):
     """Finds hours with too many records for their time of day, such as ten calls at 3 a.m.
 
     An hour's expected count is its mean over recent weeks, times how busy its weekday is. Counts are
     negative binomial around that.
     """
 
-    scope: ClassVar[str] = "hours"
+    needs = "hours"
 
     weeks: int = 8
     alpha: float = 0.0005

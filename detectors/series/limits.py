@@ -6,12 +6,12 @@ import numpy as np
 
 from detectors.options import require
 from detectors.series.panel import DAYS_IN, Panel
-from detectors.series.scores import SeriesScores, normal_tail
+from detectors.series.scores import SeriesDetector, SeriesScores, normal_tail
 from detectors.series.windows import lagged, moving_total, standardize, trailing
 
 
 @dataclass(frozen=True)
-class HistoricalLimits:
+class HistoricalLimits(SeriesDetector):
     """Finds four-week totals above those of earlier years (Stroup et al., 1989).
 
     The reference is the same four weeks and their two neighbours in each earlier year, taken as
@@ -49,7 +49,7 @@ class HistoricalLimits:
 
 
 @dataclass(frozen=True)
-class FixedThreshold:
+class FixedThreshold(SeriesDetector):
     """Finds values above a line that ignores trend, weekday and season. It is there to be beaten."""
 
     limit: float | None = None

@@ -4,6 +4,7 @@ from typing import Any
 
 from detectors.options import Registry, configure
 from detectors.series.counts import Counts
+from detectors.series.cross_substance import CrossSubstance
 from detectors.series.cusum import Cusum
 from detectors.series.ears import Ears
 from detectors.series.essence import EssenceSwitch
@@ -14,7 +15,6 @@ from detectors.series.rolling import EwmaZ, MultivariateZ, RollingZ
 from detectors.series.scores import SeriesDetector
 from detectors.series.stl import PublishedStl, Stl
 from detectors.series.surprisal import Surprisal
-from detectors.series.together import CrossSubstance
 
 SERIES_DETECTORS: Registry = {
     "counts": (Counts, {}),

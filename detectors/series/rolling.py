@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 from scipy import stats
@@ -11,7 +10,7 @@ from detectors.arrays import Floats
 from detectors.compiled import kernel
 from detectors.options import require
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, normal_tail
+from detectors.series.scores import SeriesDetector, SeriesScores, normal_tail
 from detectors.series.windows import counts_so_far, has_begun, lagged, standardize, trailing
 
 
@@ -29,7 +28,7 @@ def _two_sided(values: Floats, mean: Floats, deviation: Floats, threshold: float
 
 
 @dataclass(frozen=True)
-class RollingZ:
+class RollingZ(SeriesDetector):
     """Finds spikes and steps: values far from the mean of a window, taken as Gaussian.
 
     As published, the window includes the value under test, so |z| cannot exceed about the root of
@@ -48,7 +47,7 @@ class RollingZ:
         require(self.include_current or not self.centred, "a centred window includes its centre.")
 
     @property
-    def retrospective(self) -> bool:
+    def looks_ahead(self) -> bool:
         """A centred window looks ahead."""
         return self.centred
 
@@ -71,7 +70,7 @@ class MultivariateZ(RollingZ):
     series, if the series are independent.
     """
 
-    scope: ClassVar[str] = "siblings"
+    needs = "siblings"
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """The score is the norm."""
@@ -88,7 +87,7 @@ class MultivariateZ(RollingZ):
 
 
 @dataclass(frozen=True)
-class EwmaZ:
+class EwmaZ(SeriesDetector):
     """Like the rolling z, against the exponentially weighted mean and variance of earlier values."""
 
     smoothing: float = 0.1

@@ -1,13 +1,15 @@
 """The protocol and the result that all time-series detectors share."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
-from scipy import special
+import scipy
 
 from detectors.arrays import Bools, Floats, Ints
-from detectors.series.panel import Panel
+from detectors.detector import Detector
+from detectors.series.panel import Panel, Period
 
 
 @dataclass(frozen=True)
@@ -58,28 +60,34 @@ class SeriesScores:
         return SeriesScores(*(getattr(self, field.name)[:, start:] for field in fields(self)))
 
 
-class SeriesDetector(Protocol):
-    """A frozen dataclass whose fields are its options.
+class SeriesDetector(Detector, ABC):
+    """Scores each step of each series."""
 
-    It may have the attribute `retrospective`, true if it looks ahead, and `scope`. The scope is
-    "series" by default: a series' scores depend on itself and its ancestors alone. It is "panel" if
-    they depend on all series, "siblings" if on the other substances, and "hours" if it needs hourly
-    counts.
-    """
+    uses_baseline: ClassVar[bool] = False
+    """Whether it reads `baseline_of(panel)`. In a project it is then handed the project's."""
+    loosest_p: ClassVar[float] = 0.0
+    """The budget may make a signal of a p-value up to this, even if the detector did not alarm."""
+    is_quick: ClassVar[bool] = False
+    """Whether calibration can afford to simulate more than a year for it."""
 
+    def lookback(self, period: Period) -> int | None:
+        """How many steps before `start` it reads; None for all of them."""
+        return None
+
+    @abstractmethod
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """Score the steps from `start` on. Their results do not depend on `start`."""
 
 
 def normal_tail(z: Floats) -> Floats:
     """P(Z >= z) for a standard normal."""
-    return special.ndtr(-z)
+    return scipy.special.ndtr(-z)
 
 
 def count_tail(count: Floats, mean: Floats, variance: Floats) -> Floats:
     """P(Y >= count) for a negative binomial Y; for a Poisson one if the variance is no larger."""
     excess = np.maximum(variance / mean - 1, 1e-9)
-    tail = special.betainc(np.maximum(count, 1), mean / excess, excess / (1 + excess))
+    tail = scipy.special.betainc(np.maximum(count, 1), mean / excess, excess / (1 + excess))
     return np.where(count == 0, 1 + 0 * tail, tail)
 
 

@@ -14,7 +14,7 @@ from detectors.series.decomposition import (
     yearly_effect,
 )
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, normal_tail
+from detectors.series.scores import SeriesDetector, SeriesScores, normal_tail
 from detectors.series.windows import counts_so_far, fill_gaps, lagged, standardize, trailing
 
 _BATCH = 64
@@ -22,7 +22,7 @@ _ROUNDING = 1e-9  # relative; a residual this small is arithmetic, not variation
 
 
 @dataclass(frozen=True)
-class _StlRule:
+class _StlRule(SeriesDetector):
     periods: tuple[int, ...] = ()
     """Seasons, shortest first. By default a day of hours, a week of days, or a year."""
     robust: bool = True

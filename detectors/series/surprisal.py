@@ -1,7 +1,7 @@
 """Anomalies as improbable forecast errors."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -13,7 +13,7 @@ from detectors.series.decomposition import SEASON
 from detectors.series.forecasters import candidates, forecast_steps, new_fits
 from detectors.series.panel import Panel
 from detectors.series.pareto import TOP, ParetoTail
-from detectors.series.scores import SeriesScores
+from detectors.series.scores import SeriesDetector, SeriesScores
 from detectors.series.windows import counts_so_far, has_begun
 
 _HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
@@ -21,7 +21,7 @@ _NEW_LEVEL = 3  # this many anomalies in a row are a change of level, and are le
 
 
 @dataclass(frozen=True)
-class Surprisal:
+class Surprisal(SeriesDetector):
     """Finds values, high or low, that a forecast finds improbable (Hyndman, 2024).
 
     The score is -log of the Gaussian one-step density. The top 5% of all series' scores are taken as
@@ -32,7 +32,7 @@ class Surprisal:
     The retrospective form pools all steps at once, in the data's own units.
     """
 
-    scope: ClassVar[str] = "panel"
+    needs = "panel"
 
     model: Literal["auto", "ets", "arima", "both"] = "auto"
     """The family to choose from. `auto` is ETS for data with a season, and otherwise ARIMA."""
@@ -44,6 +44,11 @@ class Surprisal:
     def __post_init__(self) -> None:
         require(0 < self.probability < 1, "probability must be between 0 and 1.")
         require(0 <= self.season <= 168, "season must be from 0 to 168.")
+
+    @property
+    def looks_ahead(self) -> bool:
+        """The retrospective form does."""
+        return self.retrospective
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """The p-value is unconditional: 0.05 times the probability within the tail."""

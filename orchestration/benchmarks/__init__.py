@@ -2,40 +2,46 @@
 
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from tocsin.errors import TocsinError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ALONE, _PIPELINE = (
-    "tocsin.evaluation.benchmarks.{}:measure",
-    "orchestration.benchmarks.pipeline:{}",
-)
-_CINCINNATI, _CITYBN = "cincinnati/heroin_ems.csv", "citybn/counts.parquet"
 
-# name -> its function, and a file by which to know the folder of its data
-BENCHMARKS: dict[str, tuple[str, str | None]] = {
-    "cincinnati": (_PIPELINE, _CINCINNATI),
-    "connecticut": (_PIPELINE, "connecticut/drug_deaths.csv"),
-    "defaults": (_PIPELINE, _CINCINNATI),
-    "calibration": (_ALONE, None),
-    "budget": (_ALONE, None),
-    "syndromes": (_ALONE, "syndromes/daily.parquet"),
-    "case-study": (_ALONE, None),
-    "pbs": (_ALONE, "pbs/scripts.csv"),
-    "citybn": (_ALONE, _CITYBN),
-    "citybn-default": (_ALONE, _CITYBN),
-    "links": (_ALONE, None),
-    "scan-power": (_ALONE, _CINCINNATI),
+class Benchmark(NamedTuple):
+    """How to measure one."""
+
+    function: str
+    """In this package, as module:name. It is imported only when it is run."""
+    data_file: str | None = None
+    """A file by which to know the folder of its data."""
+
+
+_CINCINNATI = "cincinnati/heroin_ems.csv"
+_CITYBN = "citybn/counts.parquet"
+
+BENCHMARKS = {
+    "cincinnati": Benchmark("pipeline:cincinnati", _CINCINNATI),
+    "connecticut": Benchmark("pipeline:connecticut", "connecticut/drug_deaths.csv"),
+    "defaults": Benchmark("pipeline:defaults", _CINCINNATI),
+    "calibration": Benchmark("calibration:measure"),
+    "budget": Benchmark("budget:measure"),
+    "syndromes": Benchmark("syndromes:measure", "syndromes/daily.parquet"),
+    "case-study": Benchmark("case_study:measure"),
+    "pbs": Benchmark("pbs:measure", "pbs/scripts.csv"),
+    "citybn": Benchmark("citybn:measure", _CITYBN),
+    "citybn-default": Benchmark("citybn_default:measure", _CITYBN),
+    "links": Benchmark("links:measure"),
+    "scan-power": Benchmark("scan_power:measure", _CINCINNATI),
 }
 
 
 def run_benchmark(name: str, data: Path | None) -> "pd.DataFrame":
     """Measure one benchmark. `data` is its data set's folder, or the folder above that."""
     function, needs = BENCHMARKS[name]
-    measure = resolve_name(function.format(name.replace("-", "_")))
+    measure = resolve_name(f"{__name__}.{function}")
     if not needs:
         return measure()
     for path in (data / needs, data / Path(needs).name) if data else ():

@@ -13,9 +13,9 @@ from orchestration.runner import open_runner
 from tocsin.alerting.alerts import alert_table
 from tocsin.evaluation.backtest import Plan, backtest_years
 from tocsin.evaluation.metrics import at_budget, sweep
-from tocsin.ingest.guess import guess_settings
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.reading.guess import guess_settings
 from tocsin.scaffold import create_project
 from tocsin.simulation.calls import World
 from tocsin.simulation.project import simulate_project

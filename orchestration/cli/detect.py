@@ -63,7 +63,7 @@ def detect(
 
     import detectors
     from detectors.series.registry import series_detector
-    from tocsin.ingest.series_file import TIME, VALUE, Spelling, read_series
+    from tocsin.reading.series_file import TIME, VALUE, Spelling, read_series
     from tocsin.settings import validate_settings
 
     options = parse_options(given["options"])
@@ -90,7 +90,7 @@ def detect(
         raise TocsinError(f"{file} cannot be read: {error}") from None
     years = range(frame[TIME].min().year, frame[TIME].max().year + 1)
     try:
-        if getattr(method and series_detector(method, **options), "retrospective", False):
+        if method and series_detector(method, **options).looks_ahead:
             warn("this is retrospective: each score depends on later data too.")
         scores = detectors.detect(
             frame,
@@ -117,7 +117,7 @@ def detect(
 
 
 def _holidays(source: str | None, years: range, spelling: Any) -> list[date]:
-    from tocsin.ingest.series_file import TIME, read_series
+    from tocsin.reading.series_file import TIME, read_series
     from tocsin.settings import validate_settings
 
     if not source:

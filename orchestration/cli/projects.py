@@ -25,7 +25,7 @@ from tocsin.errors import TocsinError
 @click.option("--country", metavar="CODE", help="Whose public holidays apply, such as US.")
 def init(folder: Path, sample: Path, country: str | None, **columns: str | None) -> None:
     """Make a project from a file of records, guessing what is not given."""
-    from tocsin.ingest.guess import guess_settings
+    from tocsin.reading.guess import guess_settings
     from tocsin.scaffold import create_project
     from tocsin.settings import validate_settings
 

@@ -147,7 +147,8 @@ def retract(folder: Path, file: str, undo: bool) -> None:
 
     FILE is its name in the inbox, or the start of its digest. Its landed copy is kept.
     """
-    from tocsin.ingest.retraction import clear_results, set_retracted
+    from assets.intake import clear_results
+    from tocsin.ingest.retraction import set_retracted
     from tocsin.project import Project
 
     project = Project.open(folder)

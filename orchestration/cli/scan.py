@@ -13,7 +13,7 @@ from tocsin.errors import TocsinError
 
 if TYPE_CHECKING:
     from detectors.scan.cases import ScanResult
-    from tocsin.ingest.places import Place
+    from tocsin.reading.places import Place
 
 
 @click.command()
@@ -65,9 +65,10 @@ def scan(cases: Path, coordinates: Path, population: Path | None, form: str, **g
 
     from detectors import scan_clusters
     from orchestration.cli.detect import parse_options
-    from tocsin.ingest.places import read_places
-    from tocsin.ingest.satscan import one_spelling, read_counts
-    from tocsin.ingest.text import column_key, fold
+    from tocsin.names import fold
+    from tocsin.reading.cells import column_key
+    from tocsin.reading.places import read_places
+    from tocsin.reading.satscan import one_spelling, read_counts
 
     order, page, posteriors, named = (
         given.pop(k) for k in ("date_order", "page", "posteriors", "covariate")

@@ -11,7 +11,7 @@ from detectors.series.panel import Panel
 from detectors.series.registry import SERIES_DETECTORS, series_detector
 
 NAMES = list(SERIES_DETECTORS)
-CAUSAL = [name for name in NAMES if not getattr(series_detector(name), "retrospective", False)]
+CAUSAL = [name for name in NAMES if not series_detector(name).looks_ahead]
 
 
 def panel(name, values, period="day"):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from detectors import Copied, LinkIndex, Scenario, find_patterns
-from tocsin.evaluation.benchmarks.links import complaints, planted_rank
+from orchestration.benchmarks.links import complaints, planted_rank
 
 
 def test_the_odds_are_those_worked_by_hand():

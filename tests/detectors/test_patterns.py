@@ -12,7 +12,7 @@ from detectors.patterns.eigenevent import EigenEvent
 from detectors.patterns.network import Sample, draw, learn_structure
 from detectors.patterns.rules import best_rule
 from detectors.patterns.words import Spellings
-from tocsin.evaluation.benchmarks import citybn
+from orchestration.benchmarks import citybn
 
 DAYS = pd.date_range("2022-01-01", periods=730)
 

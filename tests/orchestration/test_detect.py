@@ -86,9 +86,7 @@ def test_the_pipeline_refuses_a_method_that_looks_ahead(tmp_path):
 
 
 def test_every_daily_method_runs_in_the_pipeline_and_agrees_with_detect(tmp_path):
-    names = [
-        name for name in SERIES_DETECTORS if not getattr(series_detector(name), "retrospective", 0)
-    ]
+    names = [name for name in SERIES_DETECTORS if not series_detector(name).looks_ahead]
     cli(
         "simulate",
         tmp_path / "s",

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from orchestration.benchmarks.links import complaints
 from tests.projects import TOCSIN, cli_frame, make, run, table
 from tests.servers import console
-from tocsin.evaluation.benchmarks.links import complaints
 
 DAYS = pd.date_range("2024-01-01", periods=100)
 SCANS = {"scan": {"model": "bayesian"}, "scan-rectangles": {}, "scan-subsets": {}}

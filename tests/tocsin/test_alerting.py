@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from orchestration.benchmarks.budget import delivered, simulated_history
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.merging import Signal, merge, signals_within
-from tocsin.evaluation.benchmarks.budget import delivered, simulated_history
 from tocsin.evaluation.injection import injected_events
-from tocsin.ingest.places import Place
+from tocsin.reading.places import Place
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.environment import indicators
 from tocsin.scoring.geography import Geography

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from tests.projects import deliver, load, make, table
 from tocsin.errors import TocsinError
-from tocsin.ingest import lines, loading
+from tocsin.ingest import loading
 from tocsin.ingest.inbox import ingest
 from tocsin.project import Project
+from tocsin.reading import lines
 
 ROW = st.tuples(
     st.sampled_from(["1", "2", "3", "4", "5", "6"]),

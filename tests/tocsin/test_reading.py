@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 
 from tests.projects import load, make, table
 from tocsin.errors import TocsinError
-from tocsin.ingest import limits
-from tocsin.ingest.dates import parse_times, settle_order
-from tocsin.ingest.delimited import _plain_columns, split_lines
-from tocsin.ingest.lines import Lines
-from tocsin.ingest.numbers import parse_age, parse_number, settle_decimal
+from tocsin.reading import limits
+from tocsin.reading.dates import parse_times, settle_order
+from tocsin.reading.delimited import _plain_columns, split_lines
+from tocsin.reading.lines import Lines
+from tocsin.reading.numbers import parse_age, parse_number, settle_decimal
 
 CLEAN = (
     "day,drug,zip,n\n2024-01-13,Café,06001,1200\n2024-01-14,Tea,06002,3\n2024-02-01,Café,06001,4\n"

@@ -15,7 +15,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from detectors.series.panel import DAYS_IN
-from tocsin.ingest.text import fold
+from tocsin.names import fold
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.nulls import NullRun
 from tocsin.settings import Settings

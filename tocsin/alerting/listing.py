@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from tocsin.alerting.alerts import WITHDRAWN, Alert, from_json, to_json
 from tocsin.alerting.merging import TERM_DAYS
-from tocsin.ingest.text import fold
+from tocsin.names import fold
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.settings import Settings

@@ -9,7 +9,7 @@ from itertools import groupby
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.alerts import SEVERITIES
 from tocsin.alerting.calibration import Calibration
-from tocsin.ingest.text import ALL, fold
+from tocsin.names import ALL, fold
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.geography import Geography
 

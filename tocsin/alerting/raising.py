@@ -11,7 +11,7 @@ from tocsin.alerting.calibration import Calibration, NullPeaks, null_peaks
 from tocsin.alerting.merging import ALWAYS, Episode, merge, signals_within
 from tocsin.alerting.records import select_records
 from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares
-from tocsin.ingest.text import ALL, fold
+from tocsin.names import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.baselines import read_baselines

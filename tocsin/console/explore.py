@@ -8,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from tocsin.console import charts, views
 from tocsin.console.memory import until_republished
 from tocsin.console.pages import Current, page
-from tocsin.ingest.text import ALL, fold
+from tocsin.names import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.charts import counts_chart

@@ -8,7 +8,7 @@ import numpy as np
 from detectors.series.decomposition import SEASON
 from detectors.series.loess import stl
 from detectors.series.windows import fill_gaps
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.reporting.history import Rows, as_rows
 from tocsin.settings import Settings

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, Alert, read_alerts
 from tocsin.ingest.landing import landed_files
-from tocsin.ingest.text import ALL, fold
+from tocsin.names import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.health import lateness, troubles

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from tocsin.alerting.alerts import Alert
 from tocsin.errors import TocsinError
-from tocsin.ingest.dates import date_parts, parse_times, settle_order
-from tocsin.ingest.table import read_table
-from tocsin.ingest.text import ALL, fold, tidy
+from tocsin.names import ALL, fold, tidy
 from tocsin.project import Project
+from tocsin.reading.dates import date_parts, parse_times, settle_order
+from tocsin.reading.table import read_table
 from tocsin.review.verdicts import read_verdicts
 from tocsin.simulation.events import Event
 

@@ -12,7 +12,7 @@ from detectors.patterns.evidence import SEVERAL
 from detectors.scan.geography import flatten
 from detectors.series.panel import DAYS_IN
 from tocsin.evaluation.replay import History
-from tocsin.ingest.text import ALL, UNKNOWN
+from tocsin.names import ALL, UNKNOWN
 from tocsin.simulation.events import Event
 
 # Extra records at each step, in standard deviations of the substance's count, at size 1.

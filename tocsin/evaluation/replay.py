@@ -21,7 +21,7 @@ from detectors.series.registry import SERIES_DETECTORS
 from tocsin.alerting.calibration import Calibration, null_peaks
 from tocsin.alerting.merging import Episode, merge, signals_within
 from tocsin.errors import TocsinError
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.clusters import find_clusters
 from tocsin.scoring.geography import Geography
@@ -64,7 +64,7 @@ class History:
     def about(self, substance: str) -> "History":
         """Just the series that an event in one substance changes, if the detectors allow it."""
         detectors = configured(self.settings.detectors, SERIES_DETECTORS).values()
-        if any(getattr(detector, "scope", "series") != "series" for detector in detectors):
+        if any(detector.needs != "series" for detector in detectors):
             return self
         rows = np.flatnonzero(np.isin(self.series.substances, [ALL, substance]))
         late = self.late
@@ -168,7 +168,7 @@ class History:
         baseline = forecast_counts(series.panel) if scans else None
         found: list[Candidate] = []
         for name, detector in configured(named, SERIES_DETECTORS).items():
-            if getattr(detector, "scope", "") == "hours":
+            if detector.needs == "hours":
                 raise TocsinError(
                     f"The backtest replays days, so it cannot run {name}. Name others with --detector."
                 )

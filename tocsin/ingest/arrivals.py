@@ -12,8 +12,8 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
 from tocsin.errors import TocsinError
-from tocsin.ingest import limits
 from tocsin.project import Project
+from tocsin.reading import limits
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
 

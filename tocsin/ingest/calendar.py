@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from tocsin.errors import TocsinError
-from tocsin.ingest.dates import date_parts, parse_times, settle_order
-from tocsin.ingest.table import Notify, read_table
-from tocsin.ingest.text import is_missing, tidy
+from tocsin.names import tidy
 from tocsin.periods import Days, period_bounds
 from tocsin.project import Project
+from tocsin.reading.cells import is_missing
+from tocsin.reading.dates import date_parts, parse_times, settle_order
+from tocsin.reading.table import Notify, read_table
 
 
 def calendar_days(project: Project, span: Days, notify: Notify) -> pa.Table:

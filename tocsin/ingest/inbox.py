@@ -11,11 +11,10 @@ from tocsin.ingest.calendar import calendar_days
 from tocsin.ingest.delays import nowcast
 from tocsin.ingest.landing import content_digest, land, landed_files, landed_path
 from tocsin.ingest.loading import load_file
+from tocsin.ingest.positions import sum_positions
 from tocsin.ingest.retraction import is_retracted
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.review.verdicts import store_verdicts
-from tocsin.scoring.geography import sum_positions
 from tocsin.storage import ledger
 from tocsin.storage.files import remove_leftovers, replacing
 from tocsin.storage.published import publish_whole, reading
@@ -205,7 +204,6 @@ def _describe_days(db: Connection, project: Project, intake: Intake) -> None:
         db.execute("delete from raw.days; delete from nowcast")
         if span:
             append(db, "raw.days", calendar_days(project, span, intake.note))
-            store_verdicts(db, project, span)
             if provisional := nowcast(db, project.settings.records, span):
                 append(db, "nowcast", provisional)
     publish_whole(db, project, "nowcast", "from nowcast")

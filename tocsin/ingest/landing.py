@@ -12,10 +12,10 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from tocsin.errors import TocsinError
-from tocsin.ingest.ahead import ahead
-from tocsin.ingest.formats import open_grid
-from tocsin.ingest.grid import Grid
+from tocsin.ingest.prefetch import prefetched
 from tocsin.project import Project
+from tocsin.reading.formats import open_grid
+from tocsin.reading.grid import Grid
 
 FORMAT_VERSION = 1
 
@@ -68,7 +68,7 @@ def land(source: Path, target: Path, digest: str, name: str, sequence: int) -> L
         schema = first.schema.with_metadata({"tocsin": json.dumps(asdict(landed))})
         with (
             pq.ParquetWriter(target, schema, compression="zstd", write_statistics=False) as writer,
-            ahead(grid.batches) as batches,
+            prefetched(grid.batches) as batches,
         ):
             for batch in chain([first], batches):
                 writer.write_batch(batch)

@@ -11,18 +11,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tocsin.errors import TocsinError
-from tocsin.ingest import limits
-from tocsin.ingest.ahead import ahead
-from tocsin.ingest.dates import date_parts, settle_order
-from tocsin.ingest.grid import Grid
+from tocsin.ingest.duplicates import mark_duplicates
 from tocsin.ingest.landing import Landed, open_landed
-from tocsin.ingest.numbers import settle_decimal
+from tocsin.ingest.prefetch import prefetched
 from tocsin.ingest.records import Reading, type_rows
 from tocsin.ingest.spellings import note_spellings
-from tocsin.ingest.table import Notify, Rows, read_rows
 from tocsin.project import Project
+from tocsin.reading import limits
+from tocsin.reading.dates import date_parts, settle_order
+from tocsin.reading.grid import Grid
+from tocsin.reading.numbers import settle_decimal
+from tocsin.reading.table import Notify, Rows, read_rows
 from tocsin.settings.records import Records
-from tocsin.storage.warehouse import Connection, append, scalar
+from tocsin.storage.warehouse import Connection, append
 
 # With no id, a record is known by its content. The count is left out so that a total can be corrected.
 _CONTENT = """hash(
@@ -48,7 +49,7 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
     survey = _Survey()
     with (
         open_landed(path, landed) as grid,
-        ahead(read_rows(grid, mapping.time, mapping.encoding, notify)) as batches,
+        prefetched(read_rows(grid, mapping.time, mapping.encoding, notify)) as batches,
     ):
         for rows in batches:
             _survey(survey, rows, mapping)
@@ -62,13 +63,13 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
         for rows in read_rows(grid, mapping.time, mapping.encoding, lambda _: None):
             yield rows, type_rows(rows, project.settings, reading, notify)
 
-    with open_landed(path, landed) as grid, ahead(typing(grid)) as pairs:
+    with open_landed(path, landed) as grid, prefetched(typing(grid)) as pairs:
         for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
             for rows, typed in sheet:
                 _insert(db, typed, file, part, mapping)
                 _quarantine(db, rows, typed["reason"].combine_chunks(), landed.name)
             _quarantine_strays(db, landed, part, mapping)
-            _mark_duplicates(db, file, part)
+            mark_duplicates(db, file, part)
     _check_span(db, file, survey.rows)
     note_spellings(db, file)
     if survey.absent:
@@ -157,40 +158,6 @@ def _quarantine_strays(db: Connection, landed: Landed, part: int, mapping: Recor
         f"update raw.rows set status = 'quarantined', reason = ?, day = null where {strays}",
         [reason],
     )
-
-
-def _mark_duplicates(db: Connection, file: int, part: int) -> None:
-    here = f"file = {file} and part = {part}"
-    # Within a file an id's last row stands. Rows with no id are records of their own, even if alike.
-    db.execute(f"""
-        update raw.rows set
-            copy = if(record_id is null, twins.nth, 1),
-            repeated = twins.nth > 1 and (record_id is not null or time is not null),
-            status = if(record_id is not null and twins.nth < twins.n, 'duplicate', status)
-        from (
-            select line, row_number() over (partition by key order by line) as nth,
-                   count(*) over (partition by key) as n
-            from raw.rows
-            where {here} and reason is null and key in (
-                select key from raw.rows where {here} group by key having count(*) > 1
-            )
-        ) as twins
-        where {here} and rows.line = twins.line
-    """)
-    earlier = f"(file < {file} or (file = {file} and part < {part}))"
-    if scalar(db, f"select 1 from raw.rows where {earlier} limit 1"):
-        db.execute(f"""
-            create or replace temp table replaced as
-            select old.file, old.part, old.line, old.day
-            from (from raw.rows where {earlier} and status in ('counted', 'excluded')) as old
-            semi join (from raw.rows where {here} and reason is null) as new using (key, copy);
-
-            update raw.rows set status = 'duplicate' from replaced
-            where (rows.file, rows.part, rows.line) = (replaced.file, replaced.part, replaced.line);
-
-            insert into raw.changed select distinct day from replaced;
-        """)
-    db.execute(f"insert into raw.changed select distinct day from raw.rows where {here}")
 
 
 def _check_span(db: Connection, file: int, rows_read: int) -> None:

@@ -12,11 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from detectors.arrays import Bools, Floats
-from tocsin.ingest.dates import parse_times
-from tocsin.ingest.numbers import parse_age, parse_number, parse_small_number
-from tocsin.ingest.table import Notify, Rows, each_distinct
-from tocsin.ingest.text import ALL, UNKNOWN, column_key, fold, is_missing, tidy
+from tocsin.names import ALL, UNKNOWN, fold, tidy
 from tocsin.periods import period_bounds
+from tocsin.reading.cells import column_key, is_missing
+from tocsin.reading.dates import parse_times
+from tocsin.reading.numbers import parse_age, parse_number, parse_small_number
+from tocsin.reading.table import Notify, Rows, each_distinct
 from tocsin.settings import Settings
 from tocsin.settings.records import DateOrder, Feature, Records
 

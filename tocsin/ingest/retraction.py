@@ -1,17 +1,13 @@
 """Taking back a file. Its landed copy stays, with a mark beside it."""
 
 import json
-import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
-from tocsin.alerting.listing import publish_alerts
 from tocsin.errors import TocsinError
 from tocsin.ingest.landing import FORMAT_VERSION, Landed, landed_files, landed_path
 from tocsin.project import Project
 from tocsin.storage.files import write_text
-from tocsin.storage.ledger import STAGES
-from tocsin.storage.warehouse import open_warehouse
 
 _SHORTEST_DIGEST = 8
 
@@ -43,16 +39,6 @@ def set_retracted(project: Project, file: str, *, retracted: bool) -> Landed:
     else:
         mark.unlink(missing_ok=True)
     return found[0]
-
-
-def clear_results(project: Project) -> None:
-    """Once no record is left: withdraw every alert, and drop what was computed."""
-    with open_warehouse(project) as db:
-        publish_alerts(db, project, None, "")
-        for table in (table for plan in STAGES.values() for table in plan.tables):
-            shutil.rmtree(project.published / table, ignore_errors=True)
-    for path in (project.warehouse, project.reports / "alerts.html"):
-        path.unlink(missing_ok=True)
 
 
 def _mark(project: Project, digest: str) -> Path:

@@ -5,7 +5,7 @@ order of delivery changes it.
 """
 
 from tocsin.errors import TocsinError
-from tocsin.ingest import limits
+from tocsin.reading import limits
 from tocsin.storage.warehouse import Connection, scalar
 
 _VALUES = {"substance": "unnest(substances)", "region": "region", "feature": "unnest(features)"}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from tocsin.alerting.alerts import Alert
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.reporting.sentences import is_small
 from tocsin.settings import Settings

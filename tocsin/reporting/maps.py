@@ -8,8 +8,8 @@ import numpy as np
 from markupsafe import Markup
 
 from detectors.scan.cases import Cluster
-from tocsin.ingest.places import Place, rings
-from tocsin.ingest.text import fold
+from tocsin.names import fold
+from tocsin.reading.places import Place, rings
 
 _WIDTH, _HEIGHT, _MARGIN, _MOST_DOTS, _MOST_LABELS = 640, 340, 22, 3000, 6
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from detectors.series.outlook import quarter_ahead
-from tocsin.ingest.text import ALL, UNKNOWN
+from tocsin.names import ALL, UNKNOWN
 from tocsin.reporting.sentences import is_small
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection

@@ -5,7 +5,7 @@ from datetime import date
 
 from detectors.patterns.evidence import in_words
 from tocsin.alerting.alerts import Alert
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 
 
 def plural(count: float, noun: str) -> str:

@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from detectors.arrays import Bools
 from detectors.series.baseline import Baseline, forecast_counts
-from tocsin.ingest.text import ALL, fold
+from tocsin.names import ALL, fold
 from tocsin.periods import Days
-from tocsin.review.verdicts import Verdict, stored_verdicts
 from tocsin.scoring.series import SeriesSet, load_series
 from tocsin.scoring.tasks import run_tasks
 from tocsin.settings import Settings
+from tocsin.storage.verdicts import Verdict, stored_verdicts
 from tocsin.storage.warehouse import Connection, append
 
 _PARTS = [field.name for field in fields(Baseline)]

@@ -7,7 +7,7 @@ from datetime import date
 import pyarrow as pa
 
 from detectors.findings import Finding
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.storage.warehouse import Connection, append, arrow
 
 TABLES = ("series_findings", "patterns", "clusters")

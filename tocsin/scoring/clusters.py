@@ -12,7 +12,7 @@ from detectors.scan.daily import SCAN_DETECTORS, DailyScan
 from detectors.scan.statistic import Shape
 from detectors.series.baseline import Baseline
 from detectors.series.panel import DAYS_IN
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.baselines import read_baselines

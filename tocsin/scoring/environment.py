@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats
-from tocsin.ingest.numbers import parse_number
-from tocsin.ingest.text import fold
+from tocsin.names import fold
+from tocsin.reading.numbers import parse_number
 from tocsin.storage.warehouse import Connection
 
 _CARRIED_DAYS, _FEW_VALUES, _MOST_COLUMNS = 7, 6, 40

@@ -61,7 +61,7 @@ def _run(
     name: str, detector: SeriesDetector, copy: SeriesSet, start: int, settings: Settings
 ) -> tuple[int, list[Candidate]] | None:
     """The steps scored and what was found; None if the detector needs more history, or hours."""
-    if getattr(detector, "scope", "") == "hours":
+    if detector.needs == "hours":
         return None
     if not isinstance(detector, Counts):  # some of the others are a hundred times slower
         copy = copy.until(start + round(_LEAST_DAYS / DAYS_IN[copy.panel.period]))

@@ -9,13 +9,13 @@ import pandas as pd
 from detectors.patterns.evidence import SEVERAL, Cube, Evidence, PatternDetector
 from detectors.patterns.registry import PATTERN_DETECTORS
 from detectors.registry import configured
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.periods import Days
-from tocsin.review.verdicts import stored_verdicts
 from tocsin.scoring.candidates import Candidate, rounded, write_candidates
 from tocsin.scoring.environment import read_environment
 from tocsin.settings import Settings
 from tocsin.settings.records import Records
+from tocsin.storage.verdicts import stored_verdicts
 from tocsin.storage.warehouse import Connection, arrays
 
 RECORD_NAME = "coalesce(record_id, file || ':' || line)"

@@ -14,7 +14,7 @@ from detectors.series.baseline import SCALES
 from detectors.series.counts import Counts
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scores import SeriesDetector, SeriesScores
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.baselines import read_baselines
 from tocsin.scoring.candidates import Candidate, write_candidates
@@ -66,7 +66,7 @@ def _score(
 
 def parts(series: SeriesSet, detector: SeriesDetector) -> Iterable[tuple[SeriesSet, Bools]]:
     """The series that a detector sees at a time, and which of them are its to report."""
-    scope = getattr(detector, "scope", "series")
+    scope = detector.needs
     if scope == "series":
         return series.chunks()
     wanted = np.ones(len(series.born), dtype=bool)
@@ -125,7 +125,7 @@ def _scoring(
     db: Connection, detector: SeriesDetector, series: SeriesSet, start: int
 ) -> Callable[[], SeriesScores]:
     """The call that scores, holding all that it needs from the warehouse."""
-    if getattr(detector, "scope", "") == "hours":
+    if detector.needs == "hours":
         return partial(score_hours, detector, series, read_hours(db, series), start)
     if not isinstance(detector, Counts):
         return partial(detector.score, series.panel, start)

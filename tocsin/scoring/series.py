@@ -10,7 +10,7 @@ import pyarrow as pa
 from detectors.arrays import Bools, Floats, Ints
 from detectors.series.panel import Panel
 from detectors.series.silence import silent_steps
-from tocsin.ingest.text import ALL, UNKNOWN
+from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Dates, Days
 from tocsin.scoring.environment import indicators, read_covariates
 from tocsin.settings import Settings

@@ -18,8 +18,9 @@ from pydantic import (
 
 from detectors.registry import configured
 from detectors.series.panel import DAYS_IN
+from tocsin.encodings import decode
 from tocsin.errors import TocsinError
-from tocsin.ingest.text import decode, fold
+from tocsin.names import fold
 from tocsin.settings.operations import Compute, Console, Delivery, Inbox, Privacy, Triggers
 from tocsin.settings.records import Records
 from tocsin.settings.section import Section
@@ -111,15 +112,15 @@ class Settings(Section):
     @model_validator(mode="after")
     def _usable_detectors(self) -> Self:
         for name, detector in configured(self.detectors).items():
-            if getattr(detector, "retrospective", False):
+            if detector.looks_ahead:
                 raise ValueError(f"{name} looks ahead, so it cannot run daily. Use tocsin detect.")
-            if getattr(detector, "scope", "") == "hours" and self.period != "day":
+            if detector.needs == "hours" and self.period != "day":
                 raise ValueError(f'{name} needs period = "day".')
-            if getattr(detector, "needs", "") == "text" and not self.records.text:
+            if detector.needs == "text" and not self.records.text:
                 raise ValueError(
                     f"{name} needs columns of text. Name them as text under [records]."
                 )
-            if hasattr(detector, "needs") and self.records.whole_periods:
+            if detector.needs_records and self.records.whole_periods:
                 raise ValueError(f"{name} needs daily records, not totals of whole periods.")
         return self
 

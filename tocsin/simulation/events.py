@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from detectors.arrays import Floats
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.simulation.calls import SYMPTOMS, Calls, World
 
 NEW_SUBSTANCE = "Novel sedative"

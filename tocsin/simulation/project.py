@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from tocsin.ingest.guess import AGE_BANDS
 from tocsin.project import Project
+from tocsin.reading.guess import AGE_BANDS
 from tocsin.scaffold import create_project
 from tocsin.simulation.calls import Calls, World
 from tocsin.simulation.events import Event, plant_events

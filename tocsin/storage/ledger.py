@@ -164,7 +164,8 @@ def _fingerprints(db: Connection, project: Project, stage: Stage) -> dict[date, 
     prints = {}
     for day, *facts in db.execute(
         "select day, digest, holiday, covariates::varchar, verdicts, completeness, uncertainty "
-        "from raw.days left join raw.digests using (day) left join nowcast using (day) order by day"
+        "from raw.days left join raw.digests using (day) left join nowcast using (day) "
+        "left join raw.verdicts using (day) order by day"
     ).fetchall():
         prints[day] = running = fingerprint(running, day, *facts)
     if overhang and prints:

@@ -29,9 +29,11 @@ create table raw.changed (day date);  -- days whose digest is out of date
 create table raw.digests (day date, digest hugeint, has_records boolean);
 
 create table raw.days (
-    day date, period_start date, period_end date, holiday varchar, covariates map(varchar, varchar),
-    verdicts varchar  -- as JSON, those on alerts raised that day which change later results
+    day date, period_start date, period_end date, holiday varchar, covariates map(varchar, varchar)
 );
+
+-- As JSON, those on alerts raised that day which change later results.
+create table raw.verdicts (day date, verdicts varchar);
 
 create table raw.build (first_day date, last_day date, southern boolean, whole_periods boolean);
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from tocsin.errors import TocsinError
-from tocsin.ingest.text import fold
+from tocsin.names import fold
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _YEARS_IN = {"y": 1.0, "m": 1 / 12, "w": 1 / 52, "d": 1 / 365}

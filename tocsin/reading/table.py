@@ -13,10 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from detectors.arrays import Bools
+from tocsin.encodings import decode_unmarked
 from tocsin.errors import TocsinError
-from tocsin.ingest.formats import open_grid
-from tocsin.ingest.grid import FIXED_COLUMNS, HEAD_ROWS, Grid
-from tocsin.ingest.text import column_key, decode_unmarked, tidy
+from tocsin.names import tidy
+from tocsin.reading.cells import column_key
+from tocsin.reading.formats import open_grid
+from tocsin.reading.grid import FIXED_COLUMNS, HEAD_ROWS, Grid
 
 Notify = Callable[[str], None]
 

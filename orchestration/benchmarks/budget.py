@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from detectors.series.panel import DAYS_IN, Panel
-from tocsin.evaluation.benchmarks.processes import each_in_parallel
+from orchestration.benchmarks.processes import each_in_parallel
 from tocsin.evaluation.replay import History
-from tocsin.ingest.places import Place
-from tocsin.ingest.text import ALL, fold
+from tocsin.names import ALL, fold
 from tocsin.periods import Days
+from tocsin.reading.places import Place
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Calendar, Settings

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from tocsin.errors import TocsinError
-from tocsin.ingest import limits
+from tocsin.reading import limits
 
 BLOCK_CHARACTERS = 12_000_000
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from tocsin.ingest import limits
+from tocsin.reading import limits
 
 BATCH_ROWS = 200_000
 BATCH_CELLS = 3_000_000

@@ -1,10 +1,6 @@
-"""Encodings, and the spellings that people use for the same text."""
+"""Text from bytes, however it was saved. The settings need it as much as the records do."""
 
 import codecs
-import unicodedata
-
-ALL = "all"
-UNKNOWN = "unknown"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,8 +9,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "\\n", "-", "?", ".", UNKNOWN}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -40,23 +34,3 @@ def decode_unmarked(data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
-
-
-def tidy(value: str) -> str:
-    """Without stray spaces and invisible marks, and with accents composed."""
-    return " ".join(unicodedata.normalize("NFC", value.translate(_INVISIBLE)).split())
-
-
-def fold(value: str) -> str:
-    """The form in which two spellings of one value are equal."""
-    return tidy(value).casefold()
-
-
-def column_key(name: str) -> str:
-    """The form in which two spellings of one column name are equal."""
-    return fold(name.replace("_", " "))
-
-
-def is_missing(value: str) -> bool:
-    """Whether a cell says that there is no value."""
-    return fold(value) in _MISSING

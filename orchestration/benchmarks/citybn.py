@@ -12,7 +12,7 @@ from detectors.findings import Finding
 from detectors.patterns.eigenevent import EigenEvent
 from detectors.patterns.evidence import Cube, Evidence
 from detectors.patterns.wsare import Wsare
-from tocsin.evaluation.benchmarks.processes import each_in_parallel
+from orchestration.benchmarks.processes import each_in_parallel
 
 YEAR, _LONGEST_DELAY = 365, 14
 _THRESHOLDS = np.arange(20, 251) / 1000

@@ -10,13 +10,15 @@ import pandas as pd
 import pyarrow as pa
 
 from detectors.scan.frames import Unit
+from tocsin.encodings import decode_unmarked
 from tocsin.errors import TocsinError
-from tocsin.ingest.dates import date_parts, parse_times, settle_order
-from tocsin.ingest.formats import open_grid
-from tocsin.ingest.grid import FIXED_COLUMNS
-from tocsin.ingest.numbers import parse_number, settle_decimal
-from tocsin.ingest.table import Notify, read_table
-from tocsin.ingest.text import UNKNOWN, column_key, decode_unmarked, fold, is_missing, tidy
+from tocsin.names import UNKNOWN, fold, tidy
+from tocsin.reading.cells import column_key, is_missing
+from tocsin.reading.dates import date_parts, parse_times, settle_order
+from tocsin.reading.formats import open_grid
+from tocsin.reading.grid import FIXED_COLUMNS
+from tocsin.reading.numbers import parse_number, settle_decimal
+from tocsin.reading.table import Notify, read_table
 from tocsin.settings.records import DateOrder
 
 _HEADERS = {

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from detectors.arrays import Bools
 from tocsin.errors import TocsinError
-from tocsin.ingest.table import each_distinct
-from tocsin.ingest.text import fold
+from tocsin.names import fold
+from tocsin.reading.table import each_distinct
 from tocsin.settings.records import DateOrder
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.

@@ -11,11 +11,11 @@ import pyarrow as pa
 
 from detectors.series.panel import infer_period
 from tocsin.errors import TocsinError
-from tocsin.ingest.dates import date_parts, parse_times, settle_order
-from tocsin.ingest.numbers import parse_age, parse_small_number
-from tocsin.ingest.table import Notify, Rows, read_table
-from tocsin.ingest.text import column_key, is_missing
 from tocsin.periods import Dates
+from tocsin.reading.cells import column_key, is_missing
+from tocsin.reading.dates import date_parts, parse_times, settle_order
+from tocsin.reading.numbers import parse_age, parse_small_number
+from tocsin.reading.table import Notify, Rows, read_table
 from tocsin.settings import Weekday
 from tocsin.settings.records import DateOrder
 

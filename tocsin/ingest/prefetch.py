@@ -12,7 +12,7 @@ _DEPTH = 4  # DuckDB stores in bursts, which one batch in hand would not cover
 
 
 @contextmanager
-def ahead(items: Iterable[Item]) -> Iterator[Iterator[Item]]:
+def prefetched(items: Iterable[Item]) -> Iterator[Iterator[Item]]:
     """The same items, each made in another thread, which has stopped when the block ends."""
     source = iter(items)
     with ThreadPoolExecutor(1) as thread:

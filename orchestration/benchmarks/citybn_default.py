@@ -10,10 +10,10 @@ import pandas as pd
 from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
 from detectors.series.panel import Panel
-from tocsin.evaluation.benchmarks.citybn import YEAR, read_answers, read_sets, score_protocol
-from tocsin.evaluation.benchmarks.processes import each_in_parallel
+from orchestration.benchmarks.citybn import YEAR, read_answers, read_sets, score_protocol
+from orchestration.benchmarks.processes import each_in_parallel
 from tocsin.evaluation.replay import History
-from tocsin.ingest.text import ALL
+from tocsin.names import ALL
 from tocsin.scoring.environment import indicators
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings

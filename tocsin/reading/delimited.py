@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from tocsin.ingest import limits
-from tocsin.ingest.grid import HEAD_ROWS, Line, grid_batch, pack
-from tocsin.ingest.lines import Lines
+from tocsin.reading import limits
+from tocsin.reading.grid import HEAD_ROWS, Line, grid_batch, pack
+from tocsin.reading.lines import Lines
 
 _DELIMITERS = ",\t;|"
 _LONGEST_CELL_LINES = 200

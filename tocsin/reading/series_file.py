@@ -11,11 +11,12 @@ import pyarrow as pa
 
 from detectors.arrays import Floats
 from tocsin.errors import TocsinError
-from tocsin.ingest.dates import date_parts, parse_times, settle_order
-from tocsin.ingest.guess import guess_date_column
-from tocsin.ingest.numbers import parse_number, settle_decimal
-from tocsin.ingest.table import Notify, Rows, each_distinct, read_table
-from tocsin.ingest.text import UNKNOWN, column_key, fold, is_missing, tidy
+from tocsin.names import UNKNOWN, fold, tidy
+from tocsin.reading.cells import column_key, is_missing
+from tocsin.reading.dates import date_parts, parse_times, settle_order
+from tocsin.reading.guess import guess_date_column
+from tocsin.reading.numbers import parse_number, settle_decimal
+from tocsin.reading.table import Notify, Rows, each_distinct, read_table
 from tocsin.settings.records import DateOrder
 
 TIME, VALUE = "\0time", "\0value"  # names that no file's column has

@@ -19,12 +19,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tocsin.encodings import marked_encoding
 from tocsin.errors import TocsinError
-from tocsin.ingest import limits
-from tocsin.ingest.delimited import read_delimited
-from tocsin.ingest.grid import BATCH_ROWS, HEAD_ROWS, Grid, Line, grid_batch, pack
-from tocsin.ingest.lines import Lines
-from tocsin.ingest.text import marked_encoding
+from tocsin.reading import limits
+from tocsin.reading.delimited import read_delimited
+from tocsin.reading.grid import BATCH_ROWS, HEAD_ROWS, Grid, Line, grid_batch, pack
+from tocsin.reading.lines import Lines
 
 _BLOCK = 1 << 22
 _SUPPORTED = "Save it as CSV, TSV, xlsx, Parquet or JSON Lines."

@@ -1,7 +1,6 @@
 """Related substances that rise together."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -10,21 +9,21 @@ from detectors.arrays import Floats
 from detectors.options import require
 from detectors.series.baseline import SCALES, forecast_counts
 from detectors.series.panel import Panel
-from detectors.series.scores import SeriesScores, count_tail, normal_tail, surprise
+from detectors.series.scores import SeriesDetector, SeriesScores, count_tail, normal_tail, surprise
 from detectors.series.windows import has_begun, lagged, moving_total, trailing
 
 _CAP = 2.5  # on each member's z, so that one member cannot raise the signal alone
 
 
 @dataclass(frozen=True)
-class CrossSubstance:
+class CrossSubstance(SeriesDetector):
     """Finds groups whose members are all a little high: Stouffer's sum of their deviates.
 
     Each member's recent total is set against its count baseline. Members that usually move together
     widen the sum's spread, which is measured on the past year. A member gets its group's score.
     """
 
-    scope: ClassVar[str] = "siblings"
+    needs = "siblings"
 
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """The members of each group. By default all substances are one group."""

@@ -10,7 +10,7 @@ from detectors.arrays import Floats
 from detectors.scan.cases import Cases
 from detectors.scan.geography import flatten
 from detectors.scan.scan import Scan
-from tocsin.ingest.places import read_places
+from tocsin.reading.places import read_places
 
 _QUIET = pd.date_range("2015-10-01", "2016-06-30")
 _STUDY_DAYS, _OUTBREAK_DAYS, _OUTBREAKS, _PLACES = 70, 7, 150, 6

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from detectors.arrays import Floats
+from tocsin.encodings import decode
 from tocsin.errors import TocsinError
-from tocsin.ingest.numbers import parse_small_number
-from tocsin.ingest.satscan import read_columns
-from tocsin.ingest.table import Notify
-from tocsin.ingest.text import decode, fold, is_missing, tidy
+from tocsin.names import fold, tidy
+from tocsin.reading.cells import is_missing
+from tocsin.reading.numbers import parse_small_number
+from tocsin.reading.satscan import read_columns
+from tocsin.reading.table import Notify
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,35 @@
+"""What a detector of any family declares about itself."""
+
+from typing import ClassVar, Literal, get_args
+
+CountNeeds = Literal["series", "siblings", "panel", "hours"]
+RecordNeeds = Literal["cube", "attributes", "text", "records"]
+
+
+class Detector:
+    """A frozen dataclass whose fields are its options. It overrides the defaults that do not fit it."""
+
+    needs: ClassVar[CountNeeds | RecordNeeds] = "series"
+    """What it has to be handed.
+
+    series: counts, and a series' scores depend on that series and its ancestors alone.
+    siblings: every substance's totals together.
+    panel: all series together.
+    hours: each substance's counts by the hour.
+    cube: counts by day, region and feature.
+    attributes: records, with their substance, region and features.
+    text: records, with their text.
+    records: records, with all their fields.
+    """
+    marks_events: ClassVar[bool] = False
+    """Whether a day on which it is sure of an event is left out of every detector's calibration."""
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether a score depends on later data, so that it cannot run daily."""
+        return False
+
+    @property
+    def needs_records(self) -> bool:
+        """Whether it works on each day's records, and not on the series."""
+        return self.needs in get_args(RecordNeeds)

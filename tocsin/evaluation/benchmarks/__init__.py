@@ -1,1 +1,0 @@
-"""Accuracy benchmarks that need no project. Each module's `measure` returns one table."""

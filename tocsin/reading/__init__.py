@@ -1,0 +1,1 @@
+"""Files as people save them. It knows no project and no database."""
