@@ -4,7 +4,7 @@ import dagster as dg
 
 from assets.resources import ProjectResource, by_day, tally
 from tocsin.scoring.baselines import write_baselines
-from tocsin.scoring.scores import write_scores
+from tocsin.scoring.stages import write_scores
 
 _SERIES = "count(distinct (substance, region))"
 
@@ -19,7 +19,7 @@ def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
     ) -> dg.MaterializeResult[None]:
         """The count expected of every series, and its spread, from earlier days only."""
         with tocsin.stage(context, "baselines") as (db, project, days):
-            write_baselines(db, project.settings, days)
+            write_baselines(db, project, days)
             facts = tally(
                 db, "baselines", days, series=_SERIES, held_out="count(*) filter (held_out)"
             )
@@ -31,7 +31,7 @@ def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
     ) -> dg.MaterializeResult[None]:
         """How unusual each time-series detector finds each series on each day."""
         with tocsin.stage(context, "scores") as (db, project, days):
-            write_scores(db, project.settings, days)
+            write_scores(db, project, days)
             early = "count(*) filter (score is null)"
             facts = tally(db, "scores", days, too_little_history=early, highest="max(score)")
         return dg.MaterializeResult(

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
+import pyarrow as pa
 from dagster_dbt import (
     DagsterDbtTranslator,
     DagsterDbtTranslatorSettings,
@@ -19,9 +20,14 @@ from packaging.version import Version
 
 from assets.dbt_files import SOURCE, dbt_environment, executable, manifest
 from assets.resources import ProjectResource, by_day, days_of, tally
+from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.settings import Settings
 from tocsin.storage import ledger
-from tocsin.storage.warehouse import open_warehouse
+from tocsin.storage.stages import STAGES, Stage
+from tocsin.storage.warehouse import Connection, append, open_warehouse
+
+_STAGES: tuple[Stage, ...] = ("accounts", "marts")
 
 
 class _OfflineDbt(DbtCliResource):
@@ -55,12 +61,12 @@ def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDef
     )
     def build(context: dg.AssetExecutionContext, tocsin: ProjectResource) -> Iterator[Any]:
         with tocsin.open() as current:
-            settings, variables = current.settings, dbt_environment(current)
+            variables = dbt_environment(current)
             with open_warehouse(current) as db:
-                days = ledger.begin(db, current, "marts", days_of(context))
-                flags = [settings.calendar.hemisphere == "south", settings.records.whole_periods]
-                db.execute("delete from raw.build")
-                db.execute("insert into raw.build values (?, ?, ?, ?)", [*days, *flags])
+                built = {
+                    stage: ledger.begin(db, current, stage, days_of(context)) for stage in _STAGES
+                }
+                _set_range(db, current.settings, built)
             os.environ.update(variables)
             # Every mart is built, whichever were selected: later stages rely on their agreeing.
             dbt = _OfflineDbt(
@@ -76,10 +82,16 @@ def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDef
                 events = list(invocation.stream())
             context.log.info(output.getvalue())
             with open_warehouse(current) as db:
-                ledger.finish(db, current, "marts", days)
-                rows = {k: tally(db, k.path[-1], days) for k in context.selected_asset_keys}
+                rows: dict[dg.AssetKey, dict[str, Any]] = {}
+                for stage, days in built.items():
+                    ledger.finish(db, current, stage, days)
+                    rows |= {
+                        dg.AssetKey(name): tally(db, name, days) for name in STAGES[stage].tables
+                    }
         for event in events:
-            if isinstance(event, dg.AssetMaterialization) and event.asset_key in rows:
+            if isinstance(event, dg.AssetMaterialization) and (
+                event.asset_key in context.selected_asset_keys
+            ):
                 yield dg.MaterializeResult(
                     asset_key=event.asset_key, metadata=rows[event.asset_key]
                 )
@@ -91,3 +103,16 @@ def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDef
                 )
 
     return build
+
+
+def _set_range(db: Connection, settings: Settings, built: dict[Stage, Days]) -> None:
+    """Tell the models which days to build."""
+    row = {
+        "first_day": built["marts"].first,
+        "first_account_day": built["accounts"].first,
+        "last_day": built["marts"].last,
+        "southern": settings.calendar.hemisphere == "south",
+        "whole_periods": settings.records.whole_periods,
+    }
+    db.execute("delete from raw.build")
+    append(db, "raw.build", pa.Table.from_pylist([row]))

@@ -11,7 +11,8 @@ from tocsin.errors import TocsinError
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage import ledger
-from tocsin.storage.warehouse import Connection, open_warehouse, scalar
+from tocsin.storage.stages import Stage
+from tocsin.storage.warehouse import Connection, open_warehouse
 
 WRITERS = "warehouse"  # the Dagster pool of steps that write
 
@@ -38,7 +39,7 @@ class ProjectResource(dg.ConfigurableResource["ProjectResource"]):
 
     @contextmanager
     def stage(
-        self, context: dg.AssetExecutionContext, stage: ledger.Stage
+        self, context: dg.AssetExecutionContext, stage: Stage
     ) -> Iterator[tuple[Connection, Project, Days]]:
         """The warehouse and the days to compute, which are published when the block ends."""
         with (
@@ -63,8 +64,9 @@ def by_day(partitions: dg.PartitionsDefinition) -> dict[str, Any]:
 
 def tally(db: Connection, table: str, days: Days, **figures: str) -> dict[str, Any]:
     """Metadata: the days computed, their rows, and any other SQL aggregates over those rows."""
-    source = f"from {table} where day between ? and ?"
+    figures = {"rows": "count(*)"} | figures
+    query = f"select {', '.join(figures.values())} from {table} where day between ? and ?"
+    (values,) = db.execute(query, days).fetchall()
     return {"days": str(days)} | {
-        name: scalar(db, f"select {figure} {source}", *days) or 0
-        for name, figure in ({"rows": "count(*)"} | figures).items()
+        name: value or 0 for name, value in zip(figures, values, strict=True)
     }

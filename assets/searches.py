@@ -3,8 +3,9 @@
 import dagster as dg
 
 from assets.resources import ProjectResource, by_day, tally
-from tocsin.scoring.clusters import write_clusters
-from tocsin.scoring.patterns import write_patterns
+from tocsin.scoring.stages import write_clusters, write_patterns
+
+_MOST_NAMES = 20
 
 
 def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
@@ -17,7 +18,7 @@ def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
     ) -> dg.MaterializeResult[None]:
         """What WSARE, EigenEvent, TIPMON and the search for new terms find, if the settings name them."""
         with tocsin.stage(context, "patterns") as (db, project, days):
-            write_patterns(db, project.settings, days)
+            write_patterns(db, project, days)
             facts = tally(db, "patterns", days, highest="max(score)")
         return dg.MaterializeResult(metadata=facts)
 
@@ -31,7 +32,7 @@ def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
             facts = tally(db, "clusters", days, highest="max(score)")
         notes = []
         if unplaced:
-            names = ", ".join(map(repr, unplaced[:20]))
+            names = ", ".join(map(repr, unplaced[:_MOST_NAMES]))
             notes = [f"no coordinates for {names}: their records count, but are in no cluster."]
             context.log.warning(notes[0])
         return dg.MaterializeResult(metadata=facts | {"notes": notes})

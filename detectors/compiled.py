@@ -10,6 +10,9 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# No fast math: with reordered sums, the last digit depends on where arrays lie in memory.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache the result in the user's cache folder."""
@@ -17,11 +20,18 @@ def kernel(function: Function) -> Function:
     configured = config.CACHE_DIR
     config.CACHE_DIR = configured or platformdirs.user_cache_dir("tocsin")
     try:
-        # No fast math: with reordered sums, the last digit depends on where arrays lie in memory.
-        compile_ = numba.njit(cache=True, nogil=True, error_model="numpy")
-        return cast(Function, compile_(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = configured
+
+
+def step_kernel(function: Function) -> Function:
+    """For what a kernel calls at every step. It cannot make an array, and Python cannot call it.
+
+    Counting the references to its arguments would take longer than its work.
+    """
+    options = _OPTIONS | {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def workers() -> int:

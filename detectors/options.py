@@ -1,13 +1,24 @@
 """Making a detector from its name and options."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
+from pkgutil import resolve_name
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-# name -> the class, and the options that the name presets
-Registry = Mapping[str, tuple[type[Any], dict[str, Any]]]
+
+@dataclass(frozen=True)
+class Entry:
+    """What a detector's name stands for."""
+
+    path: str
+    """Its class, as module:name. The module is imported only when the detector is used."""
+    preset: dict[str, Any] = field(default_factory=dict)
+    """The options that the name sets."""
+
+
+Registry = Mapping[str, Entry]
 
 
 def require(condition: object, message: str) -> None:
@@ -19,12 +30,12 @@ def require(condition: object, message: str) -> None:
 def configure(registry: Registry, name: str, options: dict[str, Any]) -> Any:
     """The named detector. Unknown names and bad options raise ValueError, naming the choices."""
     require(name in registry, f"There is no method {name!r}. Choose from {', '.join(registry)}.")
-    kind, preset = registry[name]
-    known = [field.name for field in fields(kind)]
+    kind = resolve_name(registry[name].path)
+    known = [option.name for option in fields(kind)]
     for option in options:
         require(option in known, f"{name} has no option {option!r}. It has {', '.join(known)}.")
     try:
-        return TypeAdapter(kind).validate_python(preset | options)
+        return TypeAdapter(kind).validate_python(registry[name].preset | options)
     except ValidationError as error:
         problem = error.errors()[0]
         where = " " + ".".join(map(str, problem["loc"])) if problem["loc"] else ""

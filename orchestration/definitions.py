@@ -8,6 +8,7 @@ from assets.alerts import alerting
 from assets.backtest import backtest
 from assets.detection import detection
 from assets.gate import data_issues
+from assets.intake import take_in
 from assets.marts import marts
 from assets.notifications import notifications
 from assets.raw import raw_records
@@ -19,10 +20,9 @@ from orchestration.catch_up import catch_up
 from orchestration.partitions import daily_partitions, quarterly_partitions, yearly_partitions
 from orchestration.sensors import daily_schedule, sensors
 from tocsin.errors import TocsinError
-from tocsin.ingest.inbox import ingest
 from tocsin.project import Project
-from tocsin.storage import ledger
 from tocsin.storage.span import read_span
+from tocsin.storage.stages import STAGES, configuration
 
 
 def build(project: Project) -> dg.Definitions:
@@ -38,8 +38,8 @@ def build(project: Project) -> dg.Definitions:
     ]
     # With its settings as an asset's code version, Dagster shows what a change has made stale.
     versions = {
-        name: ledger.configuration(project, stage)
-        for stage, plan in ledger.STAGES.items()
+        name: configuration(project, stage)
+        for stage, plan in STAGES.items()
         for name in (stage, *plan.tables)
     }
     versioned = dg.map_asset_specs(
@@ -70,5 +70,5 @@ def defs() -> dg.Definitions:
     os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "2000")
     project = Project.open(os.environ["TOCSIN_PROJECT"])
     if not project.warehouse.exists():  # the partitions need the data's dates
-        ingest(project)
+        take_in(project)
     return build(project)

@@ -1,31 +1,51 @@
-"""Dagster's SQLite event log, made fast enough for backfills of years.
+"""Dagster's SQLite event log, made quick and small enough for backfills of years.
 
-A backfill logs an event for each asset and day, and the stock storage opens a new engine for each.
-This one keeps its engines and writes a batch in one transaction. It leans on Dagster's internals:
-hence the upper bound on Dagster's version.
+A backfill logs two events for each asset and day, one planned and one done. The stock storage writes
+each twice, in full, through a new engine. This one writes a batch in one transaction, stores a long
+batch once and by its differences, and drops a day's plan when the day is done. It leans on
+Dagster's internals: hence the upper bound on Dagster's version.
 """
 
+import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import sqlalchemy as sa
 from dagster import DagsterEventType, EventLogEntry
 from dagster._core.events import ASSET_EVENTS
 from dagster._core.storage.event_log import SqliteEventLogStorage
-from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from dagster_shared.record import replace
+
+from orchestration.event_packing import pack, unpack_rows
+
+_PLANNED = DagsterEventType.ASSET_MATERIALIZATION_PLANNED
+_LONG_BATCH = 32  # events of one asset; fewer are stored just as the stock storage would
+_INSERT = """
+    insert into event_logs (run_id, event, dagster_event_type, timestamp, step_key, asset_key, partition)
+    values (:run_id, :event, :dagster_event_type, :timestamp, :step_key, :asset_key, :partition)
+"""
+_DROP_PLAN = f"""
+    delete from event_logs indexed by idx_events_by_asset_partition
+    where asset_key = :asset_key and dagster_event_type = '{_PLANNED.value}'
+        and partition = :partition and run_id = :run_id
+"""
+
+Row = dict[str, Any]
 
 
 @lru_cache(maxsize=8)
 def _engine(url: str) -> sa.Engine:
-    return sa.create_engine(url, poolclass=sa.NullPool, connect_args={"timeout": 120})
+    engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"timeout": 120})
+    sa.event.listen(engine, "connect", lambda connection, _: unpack_rows(connection))
+    return engine
 
 
 class BatchedEventLog(SqliteEventLogStorage):
-    """The same files as the stock storage, which can open them too."""
+    """The same files as the stock storage, which can read all but their long batches."""
 
     @classmethod
     def config_type(cls) -> dict[str, Any]:
@@ -36,6 +56,11 @@ class BatchedEventLog(SqliteEventLogStorage):
     def from_config_value(cls, inst_data: Any, config_value: Any) -> "BatchedEventLog":
         """Keep the files where the stock storage would."""
         return cls(os.path.join(os.environ["DAGSTER_HOME"], "history", "runs"), inst_data)
+
+    @property
+    def supports_partition_subset_in_asset_materialization_planned_events(self) -> bool:
+        """One event plans all of an asset's days. `_plans_by_day` makes the rows that Dagster reads."""
+        return True
 
     @contextmanager
     def _connect(self, shard: str) -> Iterator[sa.Connection]:
@@ -52,27 +77,78 @@ class BatchedEventLog(SqliteEventLogStorage):
 
         Dagster would plan one for each day, store the event in each, and never resolve them.
         """
-        if event.dagster_event_type == DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
-            planned: Any = event.get_dagster_event()
-            whole = replace(planned.event_specific_data, partitions_subset=None)
-            event = event._replace(dagster_event=planned._replace(event_specific_data=whole))
-        super().store_event(event)
+        if event.dagster_event_type in ASSET_EVENTS:
+            self.store_event_batch([event])
+        elif event.dagster_event_type == DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
+            planned: Any = event.get_dagster_event().event_specific_data
+            super().store_event(_with(event, replace(planned, partitions_subset=None)))
+        else:
+            super().store_event(event)
 
     def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
         """Store the events of one run."""
-        batch = [event for event in events if event.dagster_event_type in ASSET_EVENTS]
-        if batch:
-            rows = [self._event_to_row(event) for event in batch]
-            insert = SqlEventLogStorageTable.insert()
-            with self.run_connection(batch[0].run_id) as connection:
-                connection.execute(insert, rows)
-            with self.index_transaction() as connection:
-                ids = [connection.execute(insert, row).lastrowid for row in rows]
-                self._store_asset_event_tags(connection, batch, ids)
-                # An asset's own row keeps only its latest event of each type.
-                latest = {(r["asset_key"], r["dagster_event_type"]): i for i, r in enumerate(rows)}
-                for i in sorted(latest.values()):
-                    self._store_asset_event(connection, batch[i], ids[i])
+        of_assets = [event for event in events if event.dagster_event_type in ASSET_EVENTS]
+        if of_assets:
+            with self.index_transaction() as index:
+                shown = [
+                    row
+                    for _, alike in groupby(of_assets, _asset_and_type)
+                    for row in self._store_alike(index, list(alike))
+                ]
+            with self.run_connection(of_assets[0].run_id) as run_log:
+                run_log.exec_driver_sql(_INSERT, shown)
         for event in events:
             if event.dagster_event_type not in ASSET_EVENTS:
                 self.store_event(event)
+
+    def _store_alike(self, index: sa.Connection, events: list[EventLogEntry]) -> list[Row]:
+        """Add one asset's events of one type to the index. Returns those for the run's own log."""
+        if events[0].dagster_event_type == _PLANNED:
+            rows = [row for event in events for row in self._plans_by_day(event)]
+        else:
+            rows = [self._row(event) for event in events]
+        if not rows:
+            return []
+        is_long = len(rows) >= _LONG_BATCH
+        if is_long and events[0].dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION:
+            index.exec_driver_sql(_DROP_PLAN, rows)
+        index.exec_driver_sql(_INSERT, _packed(index, rows) if is_long else rows)
+        # The transaction writes alone, so its rows have the highest ids, with no gap.
+        last_id: int = index.exec_driver_sql("select max(id) from event_logs").scalar_one()
+        ids = range(last_id + 1 - len(events), last_id + 1)
+        self._store_asset_event_tags(index, events, ids)
+        self._store_asset_event(index, events[-1], last_id)  # which keeps only the latest
+        return rows[-1:] if is_long else rows
+
+    def _plans_by_day(self, event: EventLogEntry) -> list[Row]:
+        """Dagster shows a day as under way, or as failed, by a planned event of its own."""
+        planned: Any = event.get_dagster_event().event_specific_data
+        if planned.partitions_subset is None:
+            return [self._row(event)]
+        blank = "\0partition"
+        row = self._row(_with(event, planned._replace(partition=blank, partitions_subset=None)))
+        return [
+            row
+            | {"partition": key, "event": row["event"].replace(json.dumps(blank), json.dumps(key))}
+            for key in planned.partitions_subset.get_partition_keys()
+        ]
+
+    def _row(self, event: EventLogEntry) -> Row:
+        row = self._event_to_row(event)
+        return row | {"timestamp": row["timestamp"].isoformat(" ", "microseconds")}
+
+
+def _packed(index: sa.Connection, rows: list[Row]) -> list[Row]:
+    events = pack(index, [row["event"] for row in rows])
+    return [row | {"event": event} for row, event in zip(rows, events, strict=True)]
+
+
+def _asset_and_type(event: EventLogEntry) -> tuple[object, object]:
+    return event.get_dagster_event().asset_key, event.dagster_event_type
+
+
+def _with(event: EventLogEntry, details: object) -> EventLogEntry:
+    """The event with other details."""
+    return event._replace(
+        dagster_event=event.get_dagster_event()._replace(event_specific_data=details)
+    )

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from tocsin.project import Project
 from tocsin.storage.files import write_text
+from tocsin.storage.span import read_span
+from tocsin.storage.warehouse import fingerprint
 
 _CONFIG = """\
 # Dagster's own settings. Tocsin writes this file once, and you may edit it.
@@ -30,7 +32,7 @@ load_from:
 
 def use_project(project: Project) -> Path:
     """Point this process, and those that it starts, at the project's Dagster home."""
-    home = project.state / "dagster"
+    home = _home(project)
     if not (home / "dagster.yaml").exists():
         write_text(home / "dagster.yaml", _CONFIG)
     os.environ["DAGSTER_HOME"] = str(home)
@@ -42,6 +44,29 @@ def use_project(project: Project) -> Path:
 
 def workspace_file(project: Project) -> Path:
     """A workspace.yaml for the project, since an installed Tocsin has no checkout to take it from."""
-    path = project.state / "dagster" / "workspace.yaml"
+    path = _home(project) / "workspace.yaml"
     write_text(path, _WORKSPACE)
     return path
+
+
+def note_all_days_recorded(project: Project) -> None:
+    """Remember that Dagster's log has a partition for every day of the data."""
+    write_text(_home(project) / "recorded", _log_and_days(project))
+
+
+def has_recorded_all_days(project: Project) -> bool:
+    """Whether that was so when a run last looked, with these days and this storage."""
+    try:
+        return (_home(project) / "recorded").read_text() == _log_and_days(project)
+    except FileNotFoundError:
+        return False
+
+
+def _log_and_days(project: Project) -> str:
+    home = _home(project)
+    storage = (home / "dagster.yaml").read_bytes() if (home / "dagster.yaml").exists() else None
+    return fingerprint(storage, (home / "history").exists(), read_span(project))
+
+
+def _home(project: Project) -> Path:
+    return project.state / "dagster"

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import dagster as dg
 from dagster._core.storage.tags import (
@@ -13,16 +13,19 @@ from dagster._core.storage.tags import (
 )
 
 from orchestration.definitions import build
-from orchestration.instance import use_project
+from orchestration.instance import note_all_days_recorded, use_project
 from orchestration.partitions import yearly_partitions
 from orchestration.upkeep import close_dead_runs, tell_of_failed_runs
 from tocsin.errors import TocsinError
+from tocsin.ingest.inbox import Intake
+from tocsin.ingest.summaries import STATUSES
 from tocsin.periods import Days, Quarter
 from tocsin.project import Project
 from tocsin.reporting.report import current_report
 from tocsin.storage import ledger
 from tocsin.storage.span import read_span
-from tocsin.storage.warehouse import open_warehouse
+from tocsin.storage.stages import STAGES
+from tocsin.storage.warehouse import data_span, open_warehouse
 
 Progress = Callable[[str], None]
 _STEPS = {
@@ -42,41 +45,61 @@ class RunFailedError(Exception):
     """A step failed for a reason other than the user's input."""
 
 
+class Outcome(NamedTuple):
+    """Of a run of the daily job."""
+
+    days: Days
+    """Those whose alerts were worked out, which may begin earlier than was asked."""
+    warnings: list[str]
+
+
 class Runner:
     """Runs one project's jobs."""
 
     def __init__(
         self, project: Project, instance: dg.DagsterInstance, progress: Progress, parent: str = ""
     ) -> None:
-        self.project, self.instance, self.progress = project, instance, progress
+        self.project = project
+        self.instance = instance
+        self.progress = progress
         self.tags = {"tocsin/started_by": parent} if parent else {}
 
-    def ingest(self, settle_seconds: float = 0) -> dict[str, Any]:
-        """Land new files. Returns the metadata of `raw_records`, and the files `refused`."""
+    def ingest(self, settle_seconds: float = 0) -> Intake:
+        """Land new files."""
         result = self.execute("ingest_files", {}, ingest={"settle_seconds": settle_seconds})
-        records = result.asset_materializations_for_node("ingest")[0]
-        metadata = {**records.metadata, **result.get_asset_check_evaluations()[0].metadata}
-        return {name: entry.value for name, entry in metadata.items()}
+        records = _metadata(result, "ingest")
+        refused: Any = result.get_asset_check_evaluations()[0].metadata["refused"].value
+        return Intake(
+            refused=refused,
+            notes=records["notes"],
+            rows={status: records[status] for status in STATUSES},
+            span=read_span(self.project),
+        )
 
     def plan(self, first: date | None, last: date | None) -> Days | None:
-        """The days asked for; by default, from the first that is missing or stale."""
+        """The days asked for; by default, from the first that is missing or whose records changed.
+
+        Days that were only delivered again are left out. Their accounts are redone by any run.
+        """
         with open_warehouse(self.project) as db:
-            span = ledger.data_span(db)
-            if span is None:
-                raise TocsinError(f"There are no records yet. Put a file in {self.project.inbox}.")
-            stale = [ledger.first_stale(db, self.project, s) for s in ledger.STAGES]
+            span = data_span(db)
+            stale = {stage: ledger.first_stale(db, self.project, stage) for stage in STAGES}
+        if span is None:
+            raise TocsinError(f"There are no records yet. Put a file in {self.project.inbox}.")
         asked = Days(max(first or span.first, span.first), min(last or span.last, span.last))
         if asked.size < 1:
             raise TocsinError(f"No records lie between --from and --to. The data covers {span}.")
         if first:
             return asked
-        recorded = self.instance.get_materialized_partitions(dg.AssetKey("alerts"))
-        unrecorded = (day for day in asked.each() if str(day) not in recorded)
-        due = min(filter(None, [*stale, next(unrecorded, None)]), default=date.max)
-        return Days(due, asked.last) if due <= asked.last else None
+        due = [self._first_unrecorded(span)]
+        for stage, day in stale.items():
+            is_accounting = "deliveries" in STAGES[stage].facts
+            due.append(max(day, asked.last) if day and is_accounting else day)
+        first_due = min(filter(None, due), default=date.max)
+        return Days(first_due, asked.last) if first_due <= asked.last else None
 
-    def daily(self, days: Days, *, expect_fresh: bool = False) -> list[str]:
-        """Materialize every asset for these days, in one run. Returns the scan's warnings."""
+    def daily(self, days: Days, *, expect_fresh: bool = False) -> Outcome:
+        """Materialize every asset for these days, in one run."""
         result = self.execute(
             "daily",
             _range(*days),
@@ -84,8 +107,19 @@ class Runner:
             ingest={"look": False},
             notifications={"expect_fresh": expect_fresh},
         )
-        notes: Any = result.asset_materializations_for_node("clusters")[0].metadata["notes"].value
-        return list(notes)
+        self._first_unrecorded(read_span(self.project) or days)
+        return Outcome(
+            days=Days.parse(_metadata(result, "alerts")["days"]),
+            warnings=_metadata(result, "clusters")["notes"],
+        )
+
+    def _first_unrecorded(self, span: Days) -> date | None:
+        """The first day that Dagster has no partition of. That there is none is remembered."""
+        recorded = self.instance.get_materialized_partitions(dg.AssetKey("alerts"))
+        missing = next((day for day in span.each() if str(day) not in recorded), None)
+        if missing is None:
+            note_all_days_recorded(self.project)
+        return missing
 
     def deliver(self, *, expect_fresh: bool = False) -> None:
         """Send what there is to tell, when no day needs running."""
@@ -110,8 +144,8 @@ class Runner:
             backtest_trials=plan,
             backtest_report={"events_a_year": events_a_year},
         )
-        facts = result.asset_materializations_for_node("backtest_report")[0].metadata
-        return str(facts["page"].value), str(facts["recommended"].value)
+        facts = _metadata(result, "backtest_report")
+        return str(facts["page"]), facts["recommended"]
 
     def execute(
         self, name: str, tags: dict[str, str], **configs: dict[str, Any]
@@ -128,7 +162,10 @@ class Runner:
             build(self.project), dg.Definitions(loggers={"steps": steps})
         )
         result = definitions.resolve_job_def(name).execute_in_process(
-            {"loggers": {"steps": {}}, "ops": {op: {"config": own} for op, own in configs.items()}},
+            {
+                "loggers": {"steps": {}},
+                "ops": {op: {"config": config} for op, config in configs.items()},
+            },
             self.instance,
             raise_on_error=False,
             tags=tags | self.tags,
@@ -162,6 +199,12 @@ class _StepHandler(logging.Handler):
             and (meta := getattr(record, "dagster_meta", {})).get("op_name") == "backtest_trials"
         ):
             self.progress(meta["orig_message"])
+
+
+def _metadata(result: dg.ExecuteInProcessResult, step: str) -> dict[str, Any]:
+    """Of the first asset that a step materialized."""
+    materialization = result.asset_materializations_for_node(step)[0]
+    return {name: entry.value for name, entry in materialization.metadata.items()}
 
 
 def _range(first: object, last: object) -> dict[str, str]:

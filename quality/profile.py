@@ -4,14 +4,22 @@ from datetime import date
 
 import pandas as pd
 
+from detectors.series.panel import DAYS_IN
 from tocsin.periods import Days
 from tocsin.reporting.sentences import listed
-from tocsin.scoring.series import load_series
-from tocsin.scoring.silence import silent_regions
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
 
 _SETTLING_DAYS = 28  # at the start of a feed every category is new
+# After this long, a silent region is taken to have left the feed.
+_NAMED_DAYS = 56
+_FEWEST_NAMED_PERIODS = 3
+_MOST_NAMES = 8
+
+_SILENT = """
+    select day, list(region order by region) from silent_regions
+    where day between ? and ? and empty_periods <= ? group by day
+"""
 
 _PROFILE = f"""
     with first_seen as (
@@ -68,8 +76,10 @@ _PROFILE = f"""
 def daily_profile(db: Connection, settings: Settings, days: Days) -> pd.DataFrame:
     """One row for each day."""
     profile = db.execute(_PROFILE, {"first": days.first, "last": days.last}).df()
-    silent = silent_regions(load_series(db, settings, days.last, totals=True))
-    return profile.assign(silent=[listed(silent.get(day.date(), []), 8) for day in profile["day"]])
+    periods = max(_NAMED_DAYS / DAYS_IN[settings.period], _FEWEST_NAMED_PERIODS)
+    silent = dict(db.execute(_SILENT, [*days, periods]).fetchall())
+    names = [listed(silent.get(day.date(), []), _MOST_NAMES) for day in profile["day"]]
+    return profile.assign(silent=names)
 
 
 def feed_age(db: Connection, today: date) -> pd.DataFrame:

@@ -15,8 +15,8 @@ from click.testing import CliRunner
 from orchestration.cli import tocsin
 from tocsin.ingest.inbox import ingest
 from tocsin.project import Project
-from tocsin.storage.ledger import STAGES
 from tocsin.storage.published import TABLES, reading
+from tocsin.storage.stages import STAGES
 from tocsin.storage.warehouse import open_warehouse
 
 TOCSIN = Path(sys.executable).with_name("tocsin")

@@ -18,6 +18,12 @@ class Days(NamedTuple):
     first: date
     last: date
 
+    @classmethod
+    def parse(cls, text: str) -> "Days":
+        """The range that prints so."""
+        first, _, last = text.partition(" to ")
+        return cls(date.fromisoformat(first), date.fromisoformat(last or first))
+
     @property
     def size(self) -> int:
         """The number of days."""

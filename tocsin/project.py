@@ -61,6 +61,11 @@ class Project:
         return self.state / "published"
 
     @property
+    def checkpoints(self) -> Path:
+        """The baseline's state as of some days. Deleting them costs time, and changes no result."""
+        return self.state / "checkpoints"
+
+    @property
     def journal(self) -> Path:
         """The SQLite file of alerts, messages and reviews, which cannot be rebuilt."""
         return self.state / "journal.sqlite"

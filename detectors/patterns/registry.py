@@ -1,14 +1,10 @@
 """The pattern detectors by name."""
 
-from detectors.options import Registry
-from detectors.patterns.eigenevent import EigenEvent
-from detectors.patterns.terms import Terms
-from detectors.patterns.tipmon import Tipmon
-from detectors.patterns.wsare import Wsare
+from detectors.options import Entry, Registry
 
 PATTERN_DETECTORS: Registry = {
-    "eigenevent": (EigenEvent, {}),
-    "wsare": (Wsare, {}),
-    "tipmon": (Tipmon, {}),
-    "terms": (Terms, {}),
+    "eigenevent": Entry("detectors.patterns.eigenevent:EigenEvent"),
+    "wsare": Entry("detectors.patterns.wsare:Wsare"),
+    "tipmon": Entry("detectors.patterns.tipmon:Tipmon"),
+    "terms": Entry("detectors.patterns.terms:Terms"),
 }

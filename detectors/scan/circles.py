@@ -7,7 +7,7 @@ import numpy as np
 from detectors.arrays import Bools, Floats, Ints
 from detectors.compiled import kernel
 from detectors.scan.geography import Neighbours
-from detectors.scan.statistic import Problem, Zone, log_ratio
+from detectors.scan.statistic import Problem, Zone, could_pass, log_ratio
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,21 @@ def _rising(counts: np.ndarray, expected: Floats, lane: int) -> tuple[float, int
 
     Going back from today, the steepest remaining stretch is the next block of equal risk.
     """
-    score, done, count, mean = 0.0, -1, 0.0, 0.0
+    score = count = mean = 0.0
+    done = -1
     while True:
-        steepest, end = 1.0, -1
+        steepest = 1.0
+        end = -1
         for w in range(done + 1, len(expected)):
             if expected[w] > mean and counts[w, lane] - count > steepest * (expected[w] - mean):
-                steepest, end = (counts[w, lane] - count) / (expected[w] - mean), w
+                steepest = (counts[w, lane] - count) / (expected[w] - mean)
+                end = w
         if end < 0:
             return score, max(done, 0)
         score += log_ratio(counts[end, lane] - count, expected[end] - mean, 0.0)
-        done, count, mean = end, float(counts[end, lane]), expected[end]
+        done = end
+        count = float(counts[end, lane])
+        mean = expected[end]
 
 
 @kernel
@@ -87,21 +92,29 @@ def _search(
 ) -> tuple[Floats, Ints]:
     """Each replica's highest score, and where the first replica has its own."""
     _, windows, lanes = counts.shape
-    best, where = np.zeros(lanes), np.array([0, -1, 0])
-    inside, mean, peak = np.zeros((windows, lanes), np.int32), np.zeros(windows), np.zeros(windows)
+    best = np.zeros(lanes)
+    where = np.array([0, -1, 0])  # its first and last member, and its window
+    inside = np.zeros((windows, lanes), np.int32)
+    mean = np.zeros(windows)
+    peak = np.zeros(windows)
     for centre in range(len(around.starts) - 1):
-        inside[:], mean[:] = 0, 0.0
+        inside[:] = 0
+        mean[:] = 0.0
         lowest = best.min()
         for at in range(around.starts[centre], around.starts[centre + 1]):
             place = around.members[at]
             if blocked[place]:
                 break
             for w in range(windows):
-                top, row, more = np.int32(0), inside[w], counts[place, w]
+                top = np.int32(0)
+                row = inside[w]
+                more = counts[place, w]
                 for lane in range(lanes):
                     total = np.int32(row[lane] + more[lane])
-                    row[lane], top = total, max(top, total)
-                mean[w], peak[w] = mean[w] + expected[place, w], top
+                    row[lane] = total
+                    top = max(top, total)
+                mean[w] += expected[place, w]
+                peak[w] = top
             if not around.closes[at]:
                 continue
             for lane in range(lanes if emerging else 0):
@@ -112,9 +125,7 @@ def _search(
                         where[0], where[1], where[2] = around.starts[centre], at, w
             for w in range(0 if emerging else windows):
                 # Most zones cannot improve any replica, which their highest count shows.
-                if (peak[w] - mean[w]) ** 2 * (totals[w] or 1.0) <= lowest * mean[w] * (
-                    (totals[w] - mean[w]) if totals[w] else 2.0
-                ):
+                if not could_pass(peak[w], mean[w], totals[w], lowest):
                     continue
                 if log_ratio(peak[w], mean[w], totals[w]) <= lowest:
                     continue

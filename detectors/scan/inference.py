@@ -9,7 +9,9 @@ from detectors.compiled import in_parallel, workers
 from detectors.findings import seeded
 
 HOPELESS = 20  # replicas that beat the data, after which an early stop comes (Besag and Clifford)
-_FIRST_BLOCK, _BLOCK, _BLOCK_CELLS = 32, 128, 8_000_000
+_FIRST_BLOCK = 32  # replicas
+_BLOCK = 128
+_BLOCK_CELLS = 8_000_000
 _TIE = 1e-9
 
 
@@ -26,7 +28,8 @@ def replica_maxima(
     """
     size = int(np.clip(_BLOCK_CELLS // cells, 4, _BLOCK))
     edges = np.unique([0, *range(min(_FIRST_BLOCK, size), replicas, size), replicas])
-    sizes, blocks = np.diff(edges), [np.zeros(0)] * (len(edges) - 1)
+    sizes = np.diff(edges)
+    blocks = [np.zeros(0)] * (len(edges) - 1)
     done = 0
 
     def run(i: int) -> None:

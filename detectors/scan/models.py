@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from detectors.arrays import Floats, Ints
 from detectors.compiled import kernel
@@ -12,7 +12,8 @@ from detectors.options import require
 from detectors.scan.cases import Cases
 
 Smoother = Literal["ewma", "ewlr"]
-_HALF_LIFE, _LEAST_HISTORY = 28.0, 14
+_HALF_LIFE = 28.0  # steps
+_LEAST_HISTORY = 14
 
 
 class Null(NamedTuple):
@@ -38,7 +39,8 @@ def poisson(cases: Cases, steps: int) -> Null:
         "Some cases have covariates that no population has.",
     )
     rates = cases.counts.sum(axis=(0, 1)) / np.where(people > 0, people, 1)
-    expected, total = (cases.population * rates)[-steps:], int(cases.counts.sum())
+    expected = (cases.population * rates)[-steps:]
+    total = int(cases.counts.sum())
     shares = np.append(expected / max(total, 1) * (1 - 1e-12), 0)  # the last is for earlier steps
 
     def draw(rng: np.random.Generator, size: int) -> np.ndarray:
@@ -49,7 +51,8 @@ def poisson(cases: Cases, steps: int) -> Null:
 
 def permutation(cases: Cases, steps: int) -> Null:
     """Dates and places are independent within each stratum (Kulldorff et al., 2005)."""
-    by_step, by_place = cases.counts.sum(axis=1)[-steps:], cases.counts.sum(axis=0)
+    by_step = cases.counts.sum(axis=1)[-steps:]
+    by_place = cases.counts.sum(axis=0)
     expected = by_step[:, None] * by_place / np.maximum(by_place.sum(axis=0), 1)
 
     def draw(rng: np.random.Generator, size: int) -> np.ndarray:
@@ -112,8 +115,10 @@ def smooth(counts: Floats, steps: int, smoother: Smoother) -> tuple[Floats, Floa
         len(history) >= _LEAST_HISTORY,
         f"Expected counts need {_LEAST_HISTORY} steps of history before the {steps} that are scanned.",
     )
-    time, totals = np.arange(len(counts)) - len(history), history.sum(axis=(1, 2))
-    past, phase = time[: len(history)], time % 7
+    time = np.arange(len(counts)) - len(history)
+    totals = history.sum(axis=(1, 2))
+    past = time[: len(history)]
+    phase = time % 7
     # Ten cases' worth of prior keeps a thin history's weekdays alike.
     pattern = (np.bincount(past % 7, totals, 7) + 10) / (np.bincount(past % 7) * totals.mean() + 10)
     weights = 0.5 ** (-past / _HALF_LIFE)
@@ -130,11 +135,12 @@ def smooth(counts: Floats, steps: int, smoother: Smoother) -> tuple[Floats, Floa
         error = (error * level + centred[-1] ** 2 * leverage) * level / fitted[-1] ** 2
     mean = fitted * pattern[phase, None, None]
     # Variance beyond Poisson's is fitted as a * mean + b * mean^2, over all series together.
-    usual, beyond = mean[:-steps], (history - mean[:-steps]) ** 2 - history
+    usual = mean[:-steps]
+    beyond = (history - usual) ** 2 - history
     design = np.column_stack([np.tensordot(weights, usual**k, 1).ravel() for k in (1, 2)])
     scale = np.sqrt(design.sum(axis=1))
-    a, b = optimize.nnls(design / scale[:, None], np.tensordot(weights, beyond, 1).ravel() / scale)[
-        0
-    ]
-    mean, error = mean[-steps:], error * (1 + a + b * level)
+    target = np.tensordot(weights, beyond, 1).ravel()
+    (a, b), _ = scipy.optimize.nnls(design / scale[:, None], target / scale)
+    mean = mean[-steps:]
+    error = error * (1 + a + b * level)
     return mean, mean * (1 + a + (b + error) * mean), error

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Ints
 from detectors.options import require
 from detectors.scan import inference, models
 from detectors.scan.bayesian import Posterior
@@ -18,7 +18,9 @@ from detectors.scan.rectangles import Rectangles
 from detectors.scan.statistic import Problem, Shape, Zone
 from detectors.scan.subsets import Subsets
 
-_MOST_CIRCLES, _MOST_WINDOW_CELLS = 6_000_000, 60_000_000
+_MOST_CIRCLES = 6_000_000
+_MOST_WINDOW_CELLS = 60_000_000
+_LARGEST_GRID = 1024
 _NEIGHBOURHOOD = 15
 
 
@@ -45,25 +47,20 @@ class Scan:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        limits = (
-            self.max_days,
-            self.max_radius_km,
-            self.max_locations,
-            self.grid,
-            self.rotations,
-            self.clusters,
-        )
-        require(
-            all(limit is None or limit > 0 for limit in limits), "limits and sizes must be above 0."
-        )
-        require(
-            0 < self.max_share <= 1 and 0 < self.prior < 1,
-            "max_share and prior must be from 0 to 1.",
-        )
-        require(
-            self.replicas >= 0 and (self.grid or 0) <= 1024,
-            "replicas must be 0 or more, grid at most 1024.",
-        )
+        sizes = {
+            "max_days": self.max_days,
+            "max_radius_km": self.max_radius_km,
+            "max_locations": self.max_locations,
+            "grid": self.grid,
+            "rotations": self.rotations,
+            "clusters": self.clusters,
+        }
+        for name, size in sizes.items():
+            require(size is None or size > 0, f"{name} must be above 0.")
+        require(0 < self.max_share <= 1, "max_share must be from 0 to 1.")
+        require(0 < self.prior < 1, "prior must be from 0 to 1.")
+        require(self.replicas >= 0, "replicas must be 0 or more.")
+        require((self.grid or 0) <= _LARGEST_GRID, f"grid must be at most {_LARGEST_GRID}.")
         plain = (self.model, self.shape, self.is_prospective) == ("expectation", "circles", True)
         require(
             plain or not self.emerging,
@@ -80,33 +77,24 @@ class Scan:
         return self.model != "poisson" if self.prospective is None else self.prospective
 
     def run(
-        self, cases: Cases, shape: Shape | None = None, key: object = None, least: float = 0
+        self, cases: Cases, shape: Shape | None = None, key: object = None, threshold: float = 0
     ) -> ScanResult:
         """Scan. A `shape` may be kept from an earlier call; `key` joins the seed.
 
-        A cluster that scores less than `least` is not worth its replicas, and is left out.
+        A cluster that scores less than `threshold` is not worth its replicas, and is left out.
         """
         steps, longest = self._span(cases)
         null = self._null(cases, steps)
-        first = [steps - n for n in range(1, longest + 1)] if self.is_prospective else range(steps)
-        stops = (
-            range(steps, steps + 1)
-            if self.is_prospective
-            else range(a + 1, min(a + longest, steps) + 1)
-            for a in first
-        )
-        windows = np.array([(a, b) for a, ends in zip(first, stops, strict=True) for b in ends])
+        windows = self._windows(steps, longest)
         cells = len(windows) * null.expected[0].size
         require(
             cells <= _MOST_WINDOW_CELLS,
             f"{len(windows):,} time windows are too many. Lower max_days.",
         )
-        counts, problem = (
-            cases.counts[-steps:],
-            Problem(null.expected, windows, np.zeros(len(windows))),
-        )
-        own_totals = problem.by_window(counts.sum(axis=(1, 2)))
-        problem.totals[:] = own_totals if null.total is None else null.total
+        counts = cases.counts[-steps:]
+        problem = Problem(expected=null.expected, windows=windows, totals=np.zeros(len(windows)))
+        window_totals = problem.by_window(counts.sum(axis=(1, 2)))
+        problem.totals[:] = window_totals if null.total is None else null.total
         if self.model == "bayesian":
             return self._bayesian(cases, problem, counts)
 
@@ -115,7 +103,7 @@ class Scan:
         blocked = np.zeros(len(cases.locations), bool)
         while (
             len(zones) < self.clusters
-            and (zone := shape.best(problem, counts, blocked)).score > least
+            and (zone := shape.best(problem, counts, blocked)).score > threshold
         ):
             zones.append(zone)
             blocked[zone.locations] = True
@@ -145,12 +133,10 @@ class Scan:
                 everyone = np.flatnonzero(placed | ~placed.any())
                 return Subsets(Neighbours(np.array([0, len(everyone)]), everyone, everyone >= 0))
             most = self.max_locations or (None if self.max_radius_km else _NEIGHBOURHOOD)
-            return Subsets(
-                replace(self, max_locations=most, max_share=1.0)._around(cases, expected)
-            )
+            return Subsets(replace(self, max_locations=most, max_share=1.0).around(cases, expected))
         require(placed.any(), f"No location has coordinates, which {self.shape} need.")
         if self.shape == "circles":
-            return Circles(self._around(cases, expected), self.emerging)
+            return Circles(self.around(cases, expected), self.emerging)
         levels = tuple(map(len, cases.strata))
         return Rectangles.on_grid(
             cases.coordinates,
@@ -162,7 +148,8 @@ class Scan:
             boxes=self.shape == "boxes",
         )
 
-    def _around(self, cases: Cases, expected: Floats) -> Neighbours:
+    def around(self, cases: Cases, expected: Floats) -> Neighbours:
+        """The locations that a zone around each centre may take in."""
         sizes = (cases.counts if self.model == "permutation" else expected).sum(axis=(0, 2))
         affordable = _MOST_CIRCLES // len(sizes)
         most = min(self.max_locations or affordable, affordable)
@@ -175,13 +162,28 @@ class Scan:
             )
         return around
 
+    def _windows(self, steps: int, longest: int) -> Ints:
+        """Each time window's first step, and the step after its last."""
+        if self.is_prospective:
+            return np.array([(steps - length, steps) for length in range(1, longest + 1)])
+        return np.array(
+            [
+                (first, stop)
+                for first in range(steps)
+                for stop in range(first + 1, min(first + longest, steps) + 1)
+            ]
+        )
+
     def _span(self, cases: Cases) -> tuple[int, int]:
         """The number of last steps that are scanned, and of steps in the longest window."""
-        steps, smoothed = len(cases.counts), self.model == "expectation" or self.model == "bayesian"
-        days = (cases.bounds[-1] - cases.bounds[0]) / np.timedelta64(1, "D") / steps
-        wanted = (
-            self.max_days / days + 0.02 if self.max_days else 7 / days if smoothed else steps / 2
-        )
+        steps = len(cases.counts)
+        step_days = (cases.bounds[-1] - cases.bounds[0]) / np.timedelta64(1, "D") / steps
+        if self.max_days:
+            wanted = self.max_days / step_days + 0.02  # months are not all alike
+        elif self.model in ("expectation", "bayesian"):
+            wanted = 7 / step_days
+        else:
+            wanted = steps / 2
         longest = int(np.clip(wanted, 1, steps))
         require(
             self.model != "permutation" or steps > 1,
@@ -205,13 +207,14 @@ class Scan:
         return models.expectation(cases, steps, self.baseline, given_totals=self.given_totals)
 
     def _bayesian(self, cases: Cases, problem: Problem, counts: Floats) -> ScanResult:
-        mean, variance = cases.expected, cases.variance
+        mean = cases.expected
+        variance = cases.variance
         if self._needs_history(cases):
             mean, variance, _ = models.smooth(cases.counts, len(counts), self.baseline)
         dispersion = 1.0
         if mean is not None and variance is not None:
             dispersion = max(variance.sum() / max(mean.sum(), 1e-12), 1.0)
-        around = self._around(cases, problem.expected)
+        around = self.around(cases, problem.expected)
         posterior = Posterior(problem, counts, around, dispersion, self.prior)
         found: list[Cluster] = []
         blocked = np.zeros(len(cases.locations), bool)
@@ -228,24 +231,22 @@ class Scan:
         )
 
     def _cluster(self, cases: Cases, problem: Problem, zone: Zone, p_value: float) -> Cluster:
-        steps, (first, stop) = len(problem.expected), problem.windows[zone.window]
-        cells, bounds = (
-            np.ix_(np.arange(first, stop), zone.locations, zone.strata),
-            cases.bounds[-steps - 1 :],
-        )
+        steps = len(problem.expected)
+        first, stop = problem.windows[zone.window]
+        cells = np.ix_(np.arange(first, stop), zone.locations, zone.strata)
+        bounds = cases.bounds[-steps - 1 :]
         strata = list(product(*cases.strata))
         present = {feature for i in zone.strata for feature in strata[i]}
+        narrowed = [values for values in cases.strata if not present >= set(values)]
         step_days = (bounds[-1] - bounds[-2]) / np.timedelta64(1, "D")
         return Cluster(
-            tuple(sorted(cases.locations[i] for i in zone.locations)),
-            bounds[first].item(),
-            (bounds[stop] - 1).item(),
-            int(cases.counts[-steps:][cells].sum()),
-            float(problem.expected[cells].sum()),
-            float(zone.score),
-            p_value,
-            float(step_days / p_value) if self.is_prospective else None,
-            tuple(
-                f for own in cases.strata if not present >= set(own) for f in own if f in present
-            ),
+            locations=tuple(sorted(cases.locations[i] for i in zone.locations)),
+            first_day=bounds[first].item(),
+            last_day=(bounds[stop] - 1).item(),
+            observed=int(cases.counts[-steps:][cells].sum()),
+            expected=float(problem.expected[cells].sum()),
+            score=float(zone.score),
+            p_value=p_value,
+            recurrence_days=float(step_days / p_value) if self.is_prospective else None,
+            features=tuple(value for values in narrowed for value in values if value in present),
         )

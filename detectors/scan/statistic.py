@@ -54,3 +54,11 @@ def log_ratio(count: float, expected: float, total: float) -> float:
         return inside + expected - count
     rest = total - count
     return inside + (rest * math.log(rest / (total - expected)) if rest > 0 else 0.0)
+
+
+@kernel
+def could_pass(count: float, expected: float, total: float, score: float) -> bool:
+    """False if `log_ratio` is at most this score, by a chi-square bound that needs no logarithm."""
+    if total == 0:
+        return (count - expected) ** 2 > score * expected * 2.0
+    return (count - expected) ** 2 * total > score * expected * (total - expected)

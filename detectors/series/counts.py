@@ -2,16 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from detectors.arrays import Floats, Ints
-from detectors.compiled import in_parallel, kernel
+from detectors.compiled import in_parallel, kernel, step_kernel, workers
 from detectors.options import require
-from detectors.series.baseline import SCALES, Baseline, forecast_counts
-from detectors.series.panel import Panel
+from detectors.series.baseline import baseline_of
+from detectors.series.panel import Panel, Period
+from detectors.series.scales import SCALES
 from detectors.series.scores import SeriesDetector, SeriesScores
+from detectors.series.tails import largest_usual, tail_deviate
+
+_MOST_FREEDOM = 1000.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,11 @@ class Counts(SeriesDetector):
     -log10 of the p-value.
     """
 
+    uses_baseline = True
+    loosest_p = 0.05
+    is_quick = True
+    marks_events = True
+
     alpha: float = 0.01
     longest_window: int | None = None
     """Steps. A short one gives up slow rises, to see sudden ones with fewer false-alarm days."""
@@ -31,36 +41,60 @@ class Counts(SeriesDetector):
         require(0 < self.alpha < 0.5, "alpha must be between 0 and 0.5.")
         require((self.longest_window or 0) >= 0, "longest_window must be 1 or more.")
 
-    def score(self, panel: Panel, start: int = 0) -> SeriesScores:
-        """Forecast the panel, and score it from `start` on."""
-        return self.score_against(panel, forecast_counts(panel), start)
+    def lookback(self, period: Period) -> int:
+        """One longest window."""
+        return SCALES[period].windows[-1]
 
-    def score_against(self, panel: Panel, baseline: Baseline, start: int = 0) -> SeriesScores:
-        """Score against a baseline that reaches back one longest window before `start`."""
+    def score(self, panel: Panel, start: int = 0) -> SeriesScores:
+        """Test the windows that end at each step from `start` on."""
+        baseline = baseline_of(panel)
         windows = np.array(SCALES[panel.period].windows)
         windows = windows[windows <= (self.longest_window or windows[-1])]
         grid, surprise = _family_surprise(windows)
         critical = float(np.interp(-math.log10(self.alpha), surprise, grid))
+        given = _Given(
+            counts=np.ascontiguousarray(panel.values),
+            expected=np.ascontiguousarray(baseline.expected),
+            variance=np.ascontiguousarray(baseline.variance),
+            persistence=np.ascontiguousarray(baseline.persistence),
+            history=np.ascontiguousarray(baseline.history),
+            reach=np.ascontiguousarray(baseline.reach),
+        )
         shape = (len(panel.values), panel.steps - start)
-        z, upper, window = np.full(shape, np.nan), np.full(shape, np.nan), np.ones(shape, np.int64)
-
-        def test(row: int) -> None:
-            given = (baseline.expected, baseline.variance, baseline.persistence)
-            given += (baseline.history, baseline.reach)  # type: ignore[assignment]
-            forecast = np.array([panel.values[row], *(matrix[row] for matrix in given)])
-            _test_windows(forecast, windows, critical, z[row], upper[row], window[row])
-
-        in_parallel(test, len(panel.values))
-        score = np.interp(z, grid, surprise)
+        found = _Found(
+            z=np.full(shape, np.nan), upper=np.full(shape, np.nan), window=np.ones(shape, np.int64)
+        )
+        threads = workers()
+        in_parallel(lambda i: _test_series(given, windows, critical, found, i, threads), threads)
+        score = np.interp(found.z, grid, surprise)
         return SeriesScores.of(
             panel.values[:, start:],
-            expected=baseline.expected[:, start:],
-            upper=upper,
+            expected=given.expected[:, start:],
+            upper=found.upper,
             score=score,
             p_value=10.0**-score,
-            alarm=z > critical,
-            window=window,
+            alarm=found.z > critical,
+            window=found.window,
         )
+
+
+class _Given(NamedTuple):
+    """The counts and their baseline."""
+
+    counts: Floats
+    expected: Floats
+    variance: Floats
+    persistence: Floats
+    history: Floats
+    reach: Floats
+
+
+class _Found(NamedTuple):
+    """For the last steps of what was given."""
+
+    z: Floats
+    upper: Floats
+    window: Ints
 
 
 def _family_surprise(windows: Ints) -> tuple[Floats, Floats]:
@@ -71,90 +105,56 @@ def _family_surprise(windows: Ints) -> tuple[Floats, Floats]:
     """
     grid = np.linspace(-6, 36, 4201)
     correlation = np.sqrt(windows[:-1] / windows[1:])[:, None]
-    added = 2 * special.owens_t(grid, np.sqrt((1 - correlation) / (1 + correlation)))
-    share = np.minimum(added / special.ndtr(grid), 1 - 1e-12)
-    log_none = special.log_ndtr(grid) + np.log1p(-share).sum(axis=0)
+    added = 2 * scipy.special.owens_t(grid, np.sqrt((1 - correlation) / (1 + correlation)))
+    share = np.minimum(added / scipy.special.ndtr(grid), 1 - 1e-12)
+    log_none = scipy.special.log_ndtr(grid) + np.log1p(-share).sum(axis=0)
     return grid, np.abs(np.log10(-np.expm1(log_none)))
 
 
 @kernel
-def tail_deviate(count: float, mean: float, variance: float) -> float:
-    """The z whose normal tail equals that of a negative binomial from `count` up.
-
-    The count's own probability is included whole for a small mean, which is conservative, and by
-    half for a large one, which makes p-values uniform. Barndorff-Nielsen's saddlepoint formula
-    costs a few logarithms and, unlike the exact tail, does not underflow.
-    """
-    if count < 1:
-        return -np.inf
-    excess = max(variance / mean - 1.0, 1e-7)
-    size, y = mean / excess, count - 2.5 / (mean + 5.0)
-    log_ratio = math.log1p((y - mean) / (size + mean))
-    tilt = math.log(y / mean) - log_ratio
-    root = math.copysign(math.sqrt(max(2.0 * (y * tilt - size * log_ratio), 0.0)), tilt)
-    if abs(root) < 1e-3:
-        z = root + (1.0 + 2.0 * excess) / (6.0 * math.sqrt(variance))
-    else:
-        z = root + math.log(2.0 * math.sinh(tilt / 2.0) * math.sqrt(y + y * y / size) / root) / root
-    if size < 0.5 and count < 100:  # too skewed for the formula
-        mass = (1.0 + excess) ** -size
-        tail = 1.0
-        for k in range(int(count)):
-            tail -= mass
-            mass *= (k + size) / (k + 1.0) * excess / (1.0 + excess)
-        tail -= (y + 0.5 - count) * mass
-        for _ in range(5 if tail > 1e-12 else 0):  # Newton's method on the log of the normal tail
-            normal = 0.5 * math.erfc(z / math.sqrt(2.0))
-            z += math.log(normal / tail) * normal * math.sqrt(2.0 * math.pi) * math.exp(z * z / 2.0)
-    return z
-
-
-@kernel
-def _largest_usual(mean: float, variance: float, critical: float) -> float:
-    """The largest count whose deviate does not exceed `critical`."""
-    skew = (2.0 * variance / mean - 1.0) * (critical**2 - 1.0) / 6.0
-    low = np.floor(mean + critical * math.sqrt(variance) + skew * min(1.0, mean + 0.2))
-    high, stride = low + 1.0, 1.0
-    while tail_deviate(high, mean, variance) <= critical and stride < 1e15:
-        low, high, stride = high, high + stride, 2.0 * stride
-    while tail_deviate(low, mean, variance) > critical:
-        low, high, stride = max(low - stride, 0.0), low, 2.0 * stride
-    while high - low > 1.0 and high < 1e15:
-        middle = np.floor((low + high) / 2.0)
-        if tail_deviate(middle, mean, variance) > critical:
-            high = middle
-        else:
-            low = middle
-    return low
-
-
-@kernel
-def _test_windows(
-    forecast: Floats, windows: Ints, critical: float, z: Floats, upper: Floats, window: Ints
+def _test_series(
+    given: _Given, windows: Ints, critical: float, found: _Found, first: int, stride: int
 ) -> None:
-    """Fill the outputs, which cover the last steps of one series."""
-    counts, expected, variance = forecast[0], forecast[1], forecast[2]
-    persistence, history, reach = forecast[3], forecast[4], forecast[5]
-    start = len(counts) - len(z)
-    for t in range(start, len(counts)):
-        if not expected[t] >= 0:
-            continue
-        # The spread is itself an estimate, so deviates are Student's (Wallace, 1959).
-        freedom = min(history[t], 1000.0)
-        limit = math.sqrt(freedom * math.expm1(critical**2 / freedom))
-        upper[t - start] = _largest_usual(expected[t], variance[t], limit) if expected[t] else 0.0
-        best, total, mean, spread, width = -np.inf, 0.0, 0.0, 0.0, 0
-        for wanted in windows if counts[t] > 0 else windows[:0]:
-            if width >= reach[t]:
-                break
-            while width < min(wanted, reach[t], t + 1):
-                if counts[t - width] >= 0 and expected[t - width] >= 0:
-                    total += counts[t - width]
-                    mean += expected[t - width]
-                    spread += variance[t - width]
-                width += 1
-            widened = spread * (1.0 + persistence[t] * (1.0 - 1.0 / width))
-            deviate = tail_deviate(total, mean, widened)
-            if deviate > best:
-                best, window[t - start] = deviate, width
-        z[t - start] = math.copysign(math.sqrt(freedom * math.log1p(best**2 / freedom)), best)
+    """Fill in every `stride`th series."""
+    steps = given.counts.shape[1]
+    start = steps - found.z.shape[1]
+    for row in range(first, len(given.counts), stride):
+        for step in range(start, steps):
+            mean = given.expected[row, step]
+            if not mean >= 0:
+                continue
+            # The spread is itself an estimate, so deviates are Student's (Wallace, 1959).
+            freedom = min(given.history[row, step], _MOST_FREEDOM)
+            limit = math.sqrt(freedom * math.expm1(critical**2 / freedom))
+            upper = largest_usual(mean, given.variance[row, step], limit) if mean else 0.0
+            student, window = _highest_window(given, row, step, windows)
+            normal = math.sqrt(freedom * math.log1p(student**2 / freedom))
+            found.upper[row, step - start] = upper
+            found.z[row, step - start] = math.copysign(normal, student)
+            found.window[row, step - start] = window
+
+
+@step_kernel
+def _highest_window(given: _Given, row: int, step: int, windows: Ints) -> tuple[float, int]:
+    """Its deviate and its width. A step with no record is no rise, whatever came before it."""
+    highest = -np.inf
+    best_width = 1
+    total = mean = variance = 0.0
+    width = 0
+    reach = given.reach[row, step]
+    for window in windows:
+        if width >= reach or not given.counts[row, step] > 0:
+            break
+        while width < min(window, reach, step + 1):
+            earlier = step - width
+            if given.counts[row, earlier] >= 0 and given.expected[row, earlier] >= 0:
+                total += given.counts[row, earlier]
+                mean += given.expected[row, earlier]
+                variance += given.variance[row, earlier]
+            width += 1
+        widening = 1.0 + given.persistence[row, step] * (1.0 - 1.0 / width)
+        deviate = tail_deviate(total, mean, variance * widening)
+        if deviate > highest:
+            highest = deviate
+            best_width = width
+    return highest, best_width

@@ -7,8 +7,9 @@ from scipy import special
 
 from detectors.arrays import Floats
 from detectors.options import require
-from detectors.series.baseline import SCALES, forecast_counts
+from detectors.series.baseline import baseline_of
 from detectors.series.panel import Panel
+from detectors.series.scales import SCALES
 from detectors.series.scores import SeriesDetector, SeriesScores, count_tail, normal_tail, surprise
 from detectors.series.windows import has_begun, lagged, moving_total, trailing
 
@@ -24,6 +25,7 @@ class CrossSubstance(SeriesDetector):
     """
 
     needs = "siblings"
+    uses_baseline = True
 
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """The members of each group. By default all substances are one group."""
@@ -32,18 +34,20 @@ class CrossSubstance(SeriesDetector):
     alpha: float = 0.001
 
     def __post_init__(self) -> None:
-        require(all(len(group) > 1 for group in self.groups.values()), "a group needs two members.")
-        require(0 < self.alpha < 0.5 and self.window >= 0, "alpha or window is out of range.")
+        require(
+            all(len(group) > 1 for group in self.groups.values()), "groups need two members each."
+        )
+        require(0 < self.alpha < 0.5, "alpha must be between 0 and 0.5.")
+        require(self.window >= 0, "window must be 0 or more.")
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """The score is -log10 of the group's p-value."""
-        baseline, scale = forecast_counts(panel), SCALES[panel.period]
+        baseline = baseline_of(panel)
+        scale = SCALES[panel.period]
         window = self.window or scale.windows[-3 if len(scale.windows) > 3 else 0]
-        count, mean, variance = (
-            moving_total(matrix, window)
-            for matrix in (panel.values, baseline.expected, baseline.variance)
-        )
-        mean = np.maximum(mean, 1e-9)
+        count = moving_total(panel.values, window)
+        mean = np.maximum(moving_total(baseline.expected, window), 1e-9)
+        variance = moving_total(baseline.variance, window)
         mid_p = (count_tail(count, mean, variance) + count_tail(count + 1, mean, variance)) / 2
         z = np.where(has_begun(panel.values), np.clip(-special.ndtri(mid_p), -_CAP, _CAP), np.nan)
         best = np.full(z.shape, np.nan)

@@ -3,13 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from detectors.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from detectors.series.baseline import Baseline
 
 Period = Literal["hour", "day", "week", "month", "year"]
 
@@ -47,6 +50,8 @@ class Panel:
     """Of the series, for detectors whose options name them."""
     filling: Floats | None = None
     """Step x 2: the share of the step's records that is known so far, and the variance of its log."""
+    baseline: "Baseline | None" = None
+    """The project's, for the detectors that use one."""
 
     @classmethod
     def of(
@@ -85,7 +90,7 @@ class Panel:
 
 def are_counts(values: Floats) -> bool:
     """Whether every reported value is a whole number, 0 or more."""
-    return not ((values < 0) | (values % 1 > 0)).any()
+    return not ((values < 0) | (values > np.floor(values))).any()
 
 
 def infer_period(times: np.ndarray) -> Period:

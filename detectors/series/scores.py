@@ -1,7 +1,7 @@
 """The protocol and the result that all time-series detectors share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -57,7 +57,7 @@ class SeriesScores:
 
     def since(self, start: int) -> "SeriesScores":
         """Drop the steps before `start`."""
-        return SeriesScores(*(getattr(self, field.name)[:, start:] for field in fields(self)))
+        return SeriesScores(**{name: matrix[:, start:] for name, matrix in vars(self).items()})
 
 
 class SeriesDetector(Detector, ABC):

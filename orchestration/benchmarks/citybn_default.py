@@ -12,7 +12,8 @@ from detectors.patterns.evidence import Evidence
 from detectors.series.panel import Panel
 from orchestration.benchmarks.citybn import YEAR, read_answers, read_sets, score_protocol
 from orchestration.benchmarks.processes import each_in_parallel
-from tocsin.evaluation.replay import History
+from tocsin.evaluation.history import History
+from tocsin.evaluation.replay import calibrate, replay
 from tocsin.names import ALL
 from tocsin.scoring.environment import indicators
 from tocsin.scoring.series import SeriesSet
@@ -58,12 +59,12 @@ def _rarities(settings: Settings, evidence: Evidence) -> Floats:
     ]
     panel = Panel.of(counts.reshape(len(keys), -1), evidence.first)
     panel = replace(panel, covariates=indicators(evidence.environment))
-    history = History(settings, SeriesSet.of(panel, panel.times.to_numpy("datetime64[D]"), keys))
-    candidates = history.find(0, panel.steps)
-    calibration, rarities = history.calibrate(candidates), np.full(YEAR, 1e9)
+    series = SeriesSet.of(panel, panel.times.to_numpy("datetime64[D]"), keys)
+    history = History(settings=settings, series=series)
+    candidates = replay(history)
+    calibration = calibrate(history, candidates)
+    rarities = np.full(YEAR, 1e9)
     for candidate in candidates:
         if (day := (candidate.day - evidence.first).days - YEAR) >= 0:
-            rarities[day] = min(
-                rarities[day], 1 / calibration.recurrence_days(candidate, settings.detectors)
-            )
+            rarities[day] = min(rarities[day], 1 / calibration.recurrence_days(candidate))
     return rarities

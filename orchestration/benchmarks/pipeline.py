@@ -12,7 +12,7 @@ import pandas as pd
 from orchestration.runner import open_runner
 from tocsin.alerting.alerts import alert_table
 from tocsin.evaluation.backtest import Plan, backtest_years
-from tocsin.evaluation.metrics import at_budget, sweep
+from tocsin.evaluation.metrics import at_budget, delay_or_length, sweep
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reading.guess import guess_settings
@@ -65,18 +65,14 @@ def _backtest(project: Project, others: tuple[str, ...]) -> pd.DataFrame:
     trials = backtest_years(project, plan, range(2015, 2025), lambda _: None)
     table = at_budget(sweep(trials, project.settings, 4), project.settings)
     events = at_budget(trials.events, project.settings)
-    delays = events.assign(delay=events["delay"].fillna(events["days"])).pivot_table(
-        "delay", "detector", "kind"
-    )
+    delays = events.assign(delay=delay_or_length(events)).pivot_table("delay", "detector", "kind")
     return table[["detector", "sensitivity", "false_alerts_a_month"]].join(delays, "detector")
 
 
 @contextmanager
 def _cincinnati(folder: Path) -> Iterator[Project]:
-    runs, columns = (
-        folder / "heroin_ems.csv",
-        {"time": "CREATE_TIME_INCIDENT", "region": "NEIGHBORHOOD"},
-    )
+    runs = folder / "heroin_ems.csv"
+    columns = {"time": "CREATE_TIME_INCIDENT", "region": "NEIGHBORHOOD"}
     with _project(guess_settings(runs, columns, lambda _: None), runs) as project:
         yield project
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -19,10 +19,12 @@ from tocsin.errors import TocsinError
 
 if TYPE_CHECKING:
     from orchestration.runner import Runner
+    from tocsin.ingest.inbox import Intake
     from tocsin.periods import Days
     from tocsin.project import Project
 
-_LISTED, _FULL_MIB = 8, 32
+_LISTED = 8  # alerts
+_FULL_MIB = 32
 
 
 @click.command()
@@ -31,14 +33,29 @@ _LISTED, _FULL_MIB = 8, 32
 @click.option("--to", "last", type=Day(), help="Stop after this day.")
 def run(folder: Path, first: date | None, last: date | None) -> None:
     """Take new files through Dagster to alerts. By default, every day that is missing or stale."""
+    from orchestration.idle import intake_if_idle
     from tocsin.project import Project
 
     project = Project.open(folder)
-    with working(project) as runner:
-        days, refused = bring_up_to_date(runner, first, last)
+    if not first and not last and (intake := intake_if_idle(project)):
+        _finish_idle(project, intake)
+        days = None
+        refused = intake.refused
+    else:
+        with working(project) as runner:
+            days, refused = bring_up_to_date(runner, first, last)
     _summarize(project, days)
     if refused:
         raise TocsinError(" ".join(refused))
+
+
+def _finish_idle(project: "Project", intake: "Intake") -> None:
+    from tocsin.delivery.outbox import deliver, problems
+
+    _account(project, intake)
+    deliver(project)
+    for message in problems(project):
+        warn(message)
 
 
 @contextmanager
@@ -85,25 +102,26 @@ def bring_up_to_date(
     from tocsin.reporting.sentences import plural
 
     intake = runner.ingest()
-    if intake["refused"] and not intake["counted"]:
+    if intake.refused and not intake.rows["counted"]:
         runner.deliver()
-        raise TocsinError(" ".join(intake["refused"]))
+        raise TocsinError(" ".join(intake.refused))
     _account(runner.project, intake)
     if days := runner.plan(first, last):
         runner.progress(f"Running {plural(days.size, 'day')}, {days}")
-        for message in runner.daily(days):
+        days, warnings = runner.daily(days)
+        for message in warnings:
             warn(message)
     else:
         runner.deliver()
     for message in problems(runner.project):
         warn(message)
-    return days, intake["refused"]
+    return days, intake.refused
 
 
-def _account(project: "Project", intake: dict[str, Any]) -> None:
-    for message in intake["notes"]:
+def _account(project: "Project", intake: "Intake") -> None:
+    for message in intake.notes:
         warn(message)
-    rows = {name: intake[name] for name in ("counted", "duplicate", "excluded", "quarantined")}
+    rows = intake.rows
     parts = " + ".join(f"{count:,} {name}" for name, count in rows.items())
     note(f"Rows read: {sum(rows.values()):,} = {parts}")
     if rows["quarantined"]:
@@ -116,7 +134,8 @@ def _summarize(project: "Project", days: "Days | None") -> None:
     from tocsin.reporting.sentences import plural, sentence
     from tocsin.reporting.status import feed_status
 
-    status, everything = feed_status(project), read_alerts(project)
+    status = feed_status(project)
+    everything = read_alerts(project)
     alerts = [alert for alert in everything if alert.status != WITHDRAWN]
     for issue in status.issues:
         if issue.blocking or (days and issue.latest >= days.first):
@@ -155,7 +174,7 @@ def retract(folder: Path, file: str, undo: bool) -> None:
     with working(project) as runner:
         landed = set_retracted(project, file, retracted=not undo)
         say(f"{'Restored' if undo else 'Retracted'} {landed.name} ({landed.digest[:12]}).")
-        if not runner.ingest()["counted"]:
+        if not runner.ingest().rows["counted"]:
             clear_results(project)
             runner.deliver()
             say("No record is left.")
@@ -169,15 +188,15 @@ def retract(folder: Path, file: str, undo: bool) -> None:
 @click.command()
 @FOLDER
 @click.option("--host", default="127.0.0.1", help="Dagster's UI has no sign-in: keep it private.")
-@click.option("--port", type=click.IntRange(1, 65535), default=3000)
+@click.option("--port", type=click.IntRange(1, 65535), default=3000, help="Of Dagster's UI.")
 def ui(folder: Path, host: str, port: int) -> None:
     """Start the Dagster UI and daemon, which watches the inbox and runs every day."""
+    from assets.intake import take_in
     from orchestration.instance import use_project, workspace_file
-    from tocsin.ingest.inbox import ingest
     from tocsin.project import Project
 
     project = Project.open(folder)
-    for message in ingest(project).refused:  # so that the partitions cover the data
+    for message in take_in(project).refused:  # so that the partitions cover the data
         warn(message)
     os.chdir(use_project(project))
     note(f"Starting Dagster at http://{host}:{port}")

@@ -1,4 +1,4 @@
-"""Days that are still filling up, and sources that have gone silent."""
+"""Days that are still filling up."""
 
 from dataclasses import replace
 
@@ -9,7 +9,6 @@ from scipy import stats
 from detectors.series.counts import Counts
 from detectors.series.nowcast import completeness
 from detectors.series.panel import Panel
-from detectors.series.silence import silent_steps
 
 
 def test_the_learned_shares_are_the_delays_distribution():
@@ -35,11 +34,3 @@ def test_a_doubling_is_seen_in_a_day_that_is_two_fifths_in():
     assert adjusted.expected[:, 0] == pytest.approx(40, rel=0.15)
     assert adjusted.p_value[0, 0] > 0.05 > 0.001 > adjusted.p_value[1, 0]
     assert Counts().score(panel, 199).p_value[1, 0] > 0.05
-
-
-def test_a_busy_region_is_silent_at_once_and_a_sparse_or_closed_one_never():
-    rng = np.random.default_rng(0)
-    counts = rng.poisson([[60], [0.2], [60]], (3, 400)).astype(float)
-    counts[0, 300:305] = counts[2, 6::7] = 0
-    rows, steps = np.nonzero(silent_steps(Panel.of(counts, "2024-01-01")))
-    assert (set(rows), list(steps)) == ({0}, list(range(300, 305)))

@@ -7,8 +7,10 @@ import pytest
 
 from orchestration.benchmarks.budget import delivered, simulated_history
 from tocsin.alerting.calibration import Calibration
-from tocsin.alerting.merging import Signal, merge, signals_within
+from tocsin.alerting.episodes import Signal
+from tocsin.alerting.merging import merge, signals_within
 from tocsin.evaluation.injection import injected_events
+from tocsin.evaluation.replay import replay
 from tocsin.reading.places import Place
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.environment import indicators
@@ -82,26 +84,25 @@ def test_an_alert_escalates_and_keeps_its_id():
 
 def test_a_detector_that_overstates_is_brought_to_the_budget_without_looking_ahead():
     rng = np.random.default_rng(0)
-    found = [candidate(day, str(day), p=rng.random() ** 3, detector="brash") for day in range(7300)]
-    calibration = Calibration(found, [], SETTINGS)
-    signals = list(signals_within(0.5, found[1100:], calibration, ["brash"]))
+    settings = Settings(records=Records(time="day"), detectors={"cusum": {}})
+    found = [candidate(day, str(day), p=rng.random() ** 3, detector="cusum") for day in range(7300)]
+    calibration = Calibration(found, [], settings)
+    signals = list(signals_within(0.5, found[1100:], calibration))
     assert 0.5 / 1.5 < len(signals) / (6200 / 30.44) < 0.5 * 1.5
-    assert Calibration(found[:2001], [], SETTINGS).recurrence_days(
-        found[2000], ["brash"]
-    ) == calibration.recurrence_days(found[2000], ["brash"])
+    assert Calibration(found[:2001], [], settings).recurrence_days(
+        found[2000]
+    ) == calibration.recurrence_days(found[2000])
 
 
 def test_an_epidemic_is_never_suppressed_for_being_over_budget():
     found = [candidate(day, f"s{day}", p=1e-9) for day in range(400)]
-    assert (
-        len(list(signals_within(0.5, found, Calibration(found, [], SETTINGS), ["counts"]))) == 400
-    )
+    assert len(list(signals_within(0.5, found, Calibration(found, [], SETTINGS)))) == 400
 
 
 def test_a_weighted_substance_alerts_on_less():
     weighted = Settings(records=Records(time="day"), alerts=Alerts(weights={"A": 10}))
     found = [candidate(0, "a", p=0.05), candidate(0, "b", p=0.05)]
-    signals = signals_within(0.5, found, Calibration(found, [], weighted), ["counts"])
+    signals = signals_within(0.5, found, Calibration(found, [], weighted))
     assert [signal.candidate.substance for signal in signals] == ["a"]
 
 
@@ -120,7 +121,7 @@ def test_the_daily_scan_is_conservative_on_overdispersed_regions():
         8 * rng.gamma(3, 1 / 3, values[1:10].shape) * rng.gamma(10, 0.1, values.shape[1])
     )
     values[0] = values[1:10].sum(axis=0)
-    found = history.about("all").find(56, 366)
+    found = replay(history.about("all"), 56)
     days = {c.day for c in found if c.detector == "scan" and c.p_value <= 0.05}
     assert 0 < len(days) / 310 <= 0.06
 
@@ -133,9 +134,7 @@ def test_a_covariate_explains_its_days():
         history,
         series=replace(history.series, panel=replace(history.series.panel, covariates=covariates)),
     )
-    plain, aware = (
-        [c for c in each.find(100, 366) if c.p_value < 0.01] for each in (history, told)
-    )
+    plain, aware = ([c for c in replay(each, 100) if c.p_value < 0.01] for each in (history, told))
     assert len(aware) < len(plain) / 2
 
 
@@ -148,7 +147,7 @@ def test_a_replay_sees_records_only_once_they_are_reported():
     def first_seen(history):
         return min(
             (c.day - history.first).days
-            for c in history.with_records(spike).find(195, 210)
+            for c in replay(history.with_records(spike), 195, 210)
             if c.p_value < 1e-6
         )
 

@@ -6,149 +6,141 @@ every few weeks. docs/alerts.md gives the reasons.
 """
 
 import math
-from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
+from detectors.arrays import Floats
+from detectors.registry import configured
 from detectors.series.panel import DAYS_IN
-from tocsin.names import fold
-from tocsin.scoring.candidates import Candidate
-from tocsin.scoring.nulls import NullRun
+from tocsin.alerting.peaks import NO_PEAKS, NullPeaks, find_peaks, strength
+from tocsin.scoring.candidates import Candidate, Channel
 from tocsin.settings import Settings
 
-Channel = tuple[str, str]
-
-_REFIT_DAYS, _HISTORY_DAYS, _SETTLING_DAYS = 28, 1095, 28
+_REFIT_DAYS = 28
+_HISTORY_DAYS = 1095
+_SETTLING_DAYS = 28  # a channel's first, which are not used
 _PRIOR_DAYS = 365.0  # the simulation weighs as much as this much real history
-_REFERENCE_STEPS = 20.0  # between the peaks that the tail is fitted to
-_CLEAR_EVENT = math.log(1e5)  # days on which `counts` is this sure say nothing about chance
+_CLEAR_EVENT = math.log(1e5)  # the strength at which a detector that marks events is sure of one
 _ALERTS_PER_PEAK = 0.75  # in simulations, since one fluke often shows in several channels
+# The tail is fitted to the peaks that come once in so many steps, each of a few days at most.
+_REFERENCE_STEPS = 20.0
+_LONGEST_STEP_DAYS = 4
+# Without a simulation the p-values are believed: they mostly come from one of their own.
+_NOMINAL_PEAKS = 400
+_NOMINAL_PEAKS_A_STEP = 0.7
+# Small real events are among the peaks too. Capping them keeps them from blunting the channel.
+_CAP_IN_MEDIANS = 4
+_PRIOR_PEAKS = 5  # of the nominal scale, 1, towards which the fitted one is drawn
+_SMALLEST_SCALE = 0.7
+_LARGEST_EXPONENT = 600
 
 
-@dataclass(frozen=True)
-class NullPeaks:
-    """One channel's peaks in one simulation."""
+class Tail(NamedTuple):
+    """How a channel's peaks thin out."""
 
-    day: date
-    detector: str
-    level: str
-    days: float
-    peaks: list[float]
-
-
-def strength(candidate: Candidate, weights: dict[str, float]) -> float:
-    """-log of the number of such findings that its own p-value promises for one step."""
-    weight = weights.get(fold(candidate.substance), 1.0) if weights else 1.0
-    return -math.log(max(candidate.p_value * candidate.tests, 1e-300) / weight)
+    level: float
+    rate: float
+    """The peaks a day that pass the level."""
+    scale: float
+    """The mean by which they pass it."""
 
 
-def null_peaks(runs: Iterable[NullRun], settings: Settings) -> list[NullPeaks]:
-    """What calibration keeps of the simulations."""
-    return [
-        NullPeaks(run.day, *channel, run.days, peaks[:, 1].tolist())
-        for run in runs
-        for channel, peaks in _peaks(run.candidates, settings).items()
-    ]
-
-
-def _peaks(candidates: Iterable[Candidate], settings: Settings) -> dict[Channel, np.ndarray]:
-    """Rows of day and strength: each day's best, unless the same thing is stronger on a day nearby."""
-    weights, best = (
-        settings.alerts.folded_weights(),
-        defaultdict[Channel, dict[int, tuple[float, Candidate]]](dict),
-    )
-    for candidate in candidates:
-        own, day = best[candidate.channel], candidate.day.toordinal()
-        if day not in own or strength(candidate, weights) > own[day][0]:
-            own[day] = strength(candidate, weights), candidate
-
-    def outdone(days: dict[int, tuple[float, Candidate]], day: int) -> bool:
-        value, ours = days[day]
-        near = (
-            (other, *days[other]) for other in range(day - reach, day + reach + 1) if other in days
-        )
-        return any(
-            (theirs_value, other) > (value, day)
-            and (theirs.substance, theirs.terms[:1]) == (ours.substance, ours.terms[:1])
-            and (theirs.regions == ours.regions or bool(set(theirs.regions) & set(ours.regions)))
-            for other, theirs_value, theirs in near
-        )
-
-    reach = settings.merge_days
-    return {
-        channel: np.array([(day, days[day][0]) for day in sorted(days) if not outdone(days, day)])
-        for channel, days in best.items()
-    }
+def days_needed(settings: Settings) -> timedelta:
+    """How long before a day the candidates that calibrate it can lie."""
+    return timedelta(days=_REFIT_DAYS + _HISTORY_DAYS + 2 * settings.merge_days)
 
 
 class Calibration:
-    """Each answer depends only on the days before the candidate's."""
+    """Of the detectors that the settings name. Each answer depends only on earlier days.
+
+    With `opened`, the day of each channel's first candidate, those beyond `days_needed` can be left out.
+    """
 
     def __init__(
-        self, candidates: list[Candidate], nulls: list[NullPeaks], settings: Settings
+        self,
+        candidates: Iterable[Candidate],
+        nulls: Iterable[NullPeaks],
+        settings: Settings,
+        opened: Mapping[Channel, date] | None = None,
     ) -> None:
-        self._settings, self._weights = settings, settings.alerts.folded_weights()
-        self._peaks, self._nulls = (
-            _peaks(candidates, settings),
-            sorted(nulls, key=lambda null: null.day),
+        self.settings = settings
+        detectors = configured(settings.detectors)
+        found = sorted((c for c in candidates if c.detector in detectors), key=Candidate.sort_key)
+        self._weights = settings.alerts.folded_weights()
+        self._peaks = find_peaks(found, settings)
+        self._nulls = sorted(nulls, key=lambda null: null.day)
+        self._opened = opened or {c.channel: c.day for c in reversed(found)}
+        self._event_days = np.unique(
+            [
+                candidate.day.toordinal()
+                for candidate in found
+                if detectors[candidate.detector].marks_events
+                and strength(candidate, {}) > _CLEAR_EVENT
+            ]
         )
-        self._opened: dict[Channel, date] = {}
-        for candidate in candidates:
-            self._opened[candidate.channel] = min(
-                candidate.day, self._opened.get(candidate.channel, date.max)
-            )
-        clear = (c for c in candidates if c.detector == "counts" and strength(c, {}) > _CLEAR_EVENT)
-        self._event_days = np.unique([c.day.toordinal() for c in clear])
-        self._tails: dict[tuple[Channel, int], tuple[float, float, float]] = {}
+        self._tails: dict[tuple[Channel, int], Tail] = {}
 
-    def recurrence_days(self, candidate: Candidate, detectors: Collection[str]) -> float:
-        """How seldom these detectors together raise a false alert at the level of this candidate."""
+    def recurrence_days(self, candidate: Candidate) -> float:
+        """How seldom the detectors together raise a false alert at the level of this candidate."""
         day = candidate.day.toordinal()
         key = candidate.channel, day - day % _REFIT_DAYS
         if key not in self._tails:
             self._tails[key] = self._fit(*key)
-        level, rate, scale = self._tails[key]
-        opened = {
-            c for c, first in self._opened.items() if first <= candidate.day and c[0] in detectors
-        }
+        tail = self._tails[key]
+        opened = {channel for channel, first in self._opened.items() if first <= candidate.day}
         channels = max(len(opened | {candidate.channel}) * _ALERTS_PER_PEAK, 1)
-        beyond = (strength(candidate, self._weights) - level) / scale
-        return math.exp(min(beyond, 600)) / (rate * channels)
+        beyond = (strength(candidate, self._weights) - tail.level) / tail.scale
+        return math.exp(min(beyond, _LARGEST_EXPONENT)) / (tail.rate * channels)
 
-    def _fit(self, channel: Channel, today: int) -> tuple[float, float, float]:
-        """The reference level, the peaks a day beyond it, and the mean by which they pass it."""
-        step = DAYS_IN[self._settings.period]
-        stop = today - self._settings.merge_days  # a later day could still outdo a peak after this
+    def _fit(self, channel: Channel, today: int) -> Tail:
+        past, past_days = self._past_peaks(channel, today)
+        prior, prior_days = self._prior_peaks(channel, today)
+        peaks = np.concatenate([past, prior])
+        weights = np.concatenate(
+            [np.ones(len(past)), np.full(len(prior), _PRIOR_DAYS / prior_days)]
+        )
+        days = past_days + _PRIOR_DAYS
+        step_days = min(DAYS_IN[self.settings.period], _LONGEST_STEP_DAYS)
+        return _exponential_tail(peaks, weights, days, wanted=days / (_REFERENCE_STEPS * step_days))
+
+    def _past_peaks(self, channel: Channel, today: int) -> tuple[Floats, float]:
+        """Their strengths, and the days that they come from, without those of clear events."""
+        stop = today - self.settings.merge_days  # a later day could still outdo a peak after this
         opened = self._opened.get(channel, date.max).toordinal()
         first = max(stop - _HISTORY_DAYS, opened + _SETTLING_DAYS)
-        peaks = self._peaks.get(channel, np.zeros((0, 2)))
         events = self._event_days[(self._event_days >= first) & (self._event_days < stop)]
-        own = peaks[
-            (peaks[:, 0] >= first) & (peaks[:, 0] < stop) & ~np.isin(peaks[:, 0], events), 1
-        ]
-        days = max(stop - first, 0) - len(events) * step + _PRIOR_DAYS
+        peaks = self._peaks.get(channel, NO_PEAKS)
+        used = (peaks.days >= first) & (peaks.days < stop) & ~np.isin(peaks.days, events)
+        days = max(stop - first, 0) - len(events) * DAYS_IN[self.settings.period]
+        return peaks.strengths[used], days
 
-        known = bisect_right(
-            self._nulls, date.fromordinal(today) - timedelta(days=1), key=lambda n: n.day
-        )
-        simulated = [null for null in self._nulls[:known] if (null.detector, null.level) == channel]
-        # Without a simulation the p-values are believed: they mostly come from one of their own.
-        prior, prior_days = -np.log((np.arange(400) + 0.5) / 400), 400 * step / 0.7
-        if simulated:
-            prior, prior_days = np.array(simulated[-1].peaks), simulated[-1].days
-        values = np.concatenate([own, prior])
-        weights = np.concatenate([np.ones(len(own)), np.full(len(prior), _PRIOR_DAYS / prior_days)])
-        order = np.argsort(-values, kind="stable")
-        values, weights = values[order], weights[order]
-        wanted = days / (_REFERENCE_STEPS * min(step, 4))
-        count = int(np.clip(np.searchsorted(weights.cumsum(), wanted), 1, len(values)))
-        level = float(values[count]) if count < len(values) else min(float(values[-1]), 0.0)
-        excess, weights = values[:count] - level, weights[:count]
-        # Small real events are among the peaks too. Capping them keeps them from blunting the channel.
-        cap = 4 * max(float(np.median(excess)), 0.7)
-        scale = (weights @ np.minimum(excess, cap) + 5) / (weights @ (excess < cap) + 5)
-        return level, float(weights.sum() / days), max(float(scale), 0.7)
+    def _prior_peaks(self, channel: Channel, today: int) -> tuple[Floats, float]:
+        """Those of the latest simulation, and its days."""
+        for null in reversed(self._nulls):
+            if null.day.toordinal() < today and (null.detector, null.level) == channel:
+                return np.array(null.peaks), null.days
+        uniform = (np.arange(_NOMINAL_PEAKS) + 0.5) / _NOMINAL_PEAKS
+        days = _NOMINAL_PEAKS * DAYS_IN[self.settings.period] / _NOMINAL_PEAKS_A_STEP
+        return -np.log(uniform), days
+
+
+def _exponential_tail(peaks: Floats, weights: Floats, days: float, wanted: float) -> Tail:
+    """Fitted to the highest peaks, whose weights add up to `wanted`."""
+    order = np.argsort(-peaks, kind="stable")
+    peaks = peaks[order]
+    weights = weights[order]
+    count = int(np.clip(np.searchsorted(weights.cumsum(), wanted), 1, len(peaks)))
+    level = float(peaks[count]) if count < len(peaks) else min(float(peaks[-1]), 0.0)
+    excess = peaks[:count] - level
+    weights = weights[:count]
+    cap = _CAP_IN_MEDIANS * max(float(np.median(excess)), _SMALLEST_SCALE)
+    total = weights @ np.minimum(excess, cap) + _PRIOR_PEAKS
+    uncapped = weights @ (excess < cap) + _PRIOR_PEAKS
+    return Tail(
+        level=level,
+        rate=float(weights.sum() / days),
+        scale=max(float(total / uncapped), _SMALLEST_SCALE),
+    )

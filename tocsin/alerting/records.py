@@ -7,7 +7,7 @@ from tocsin.alerting.alerts import Alert
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.candidates import Candidate
-from tocsin.scoring.patterns import RECORD_NAME
+from tocsin.scoring.evidence import RECORD_NAME
 from tocsin.storage.published import TABLES, reading
 from tocsin.storage.warehouse import Connection, arrow
 

@@ -1,15 +1,16 @@
 """Running a project's backtest year by year, and keeping its results."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from tocsin.errors import TocsinError
 from tocsin.evaluation.events import confirmed_events, read_events
-from tocsin.evaluation.stored import load_history
-from tocsin.evaluation.trials import COMBINED, FIXED, Trials, run_trials
+from tocsin.evaluation.judge import COMBINED, FIXED
+from tocsin.evaluation.published_history import load_history
+from tocsin.evaluation.trials import Experiment, Trials, run_trials
 from tocsin.project import Project
 from tocsin.settings import validate_settings
 from tocsin.storage.files import replacing
@@ -33,47 +34,50 @@ def backtest_years(
     project: Project, plan: Plan, years: range, progress: Callable[[str], None]
 ) -> Trials:
     """Replay these years, and store each one's results."""
-    own = project.settings.detectors
-    names = dict.fromkeys([*own, *plan.detectors, FIXED])
-    values = project.settings.model_dump(exclude_unset=True) | {
-        "detectors": {n: own.get(n, {}) for n in names}
-    }
-    settings = validate_settings(values, "--detector")
+    configured = project.settings.detectors
+    names = dict.fromkeys([*configured, *plan.detectors, FIXED])
+    detectors = {name: configured.get(name, {}) for name in names}
+    values = project.settings.model_dump(exclude_unset=True) | {"detectors": detectors}
+    tried = replace(project, settings=validate_settings(values, "--detector"))
     known = read_events(project.root / plan.events) if plan.events else []
     known += confirmed_events(project, known)
-    history, templates = load_history(project, settings, report_dates=plan.report_dates)
-    compared = {COMBINED: tuple(own)} | {name: (name,) for name in names}
-    trials = run_trials(
-        history, templates, compared, known, (plan.inject, plan.seed), years, progress
+    history, templates = load_history(tried, report_dates=plan.report_dates)
+    experiment = Experiment(
+        compared={COMBINED: tuple(configured)} | {name: (name,) for name in names},
+        known=known,
+        templates=templates,
+        injections=plan.inject,
+        seed=plan.seed,
+        years=years,
     )
-    version = fingerprint(plan, known, settings.model_dump_json(), history.series.days[-1])
+    trials = run_trials(history, experiment, progress)
+    version = fingerprint(plan, known, tried.settings.model_dump_json(), history.series.days[-1])
     for year in years:
         for name, table in vars(trials).items():
+            rows = table[table["year"] == year] if len(table) else table
             with replacing(_folder(project) / f"{name}-{year}.parquet") as path:
-                (table[table["year"] == year] if len(table) else table).assign(
-                    plan=version
-                ).to_parquet(path)
+                rows.assign(plan=version).to_parquet(path)
     return trials
 
 
 def stored_trials(project: Project) -> Trials:
     """All years that were run with the latest plan."""
     files = sorted(_folder(project).glob("*.parquet"), key=lambda path: path.stat().st_mtime_ns)
-    tables = [
-        (path.stem.split("-")[0], table) for path in files if len(table := pd.read_parquet(path))
-    ]
-    latest = [
-        (name, table)
-        for name, table in tables
-        if table["plan"].iloc[0] == tables[-1][1]["plan"].iloc[0]
-    ]
-    if {name for name, _ in latest} != {"events", "months"}:
+    stored = {path: table for path in files if len(table := pd.read_parquet(path))}
+    plans = {path: table["plan"].iloc[0] for path, table in stored.items()}
+    latest = next(reversed(plans.values()), None)
+
+    def joined(name: str) -> pd.DataFrame:
+        years = [path for path in sorted(stored) if path.name.startswith(name)]
+        tables = [stored[path].drop(columns="plan") for path in years if plans[path] == latest]
+        return pd.concat(tables) if tables else pd.DataFrame()
+
+    trials = Trials(events=joined("events"), months=joined("months"), alerts=joined("alerts"))
+    if trials.events.empty or trials.months.empty:
         raise TocsinError(
             "No event falls within the history that was replayed. Give --events or --inject."
         )
-    return Trials(
-        *(pd.concat(t for name, t in latest if name == wanted) for wanted in ("events", "months"))
-    )
+    return trials
 
 
 def _folder(project: Project) -> Path:

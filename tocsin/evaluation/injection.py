@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from datetime import date
 from itertools import cycle, islice, product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from detectors.arrays import Floats
 from detectors.findings import seeded
 from detectors.patterns.evidence import SEVERAL
 from detectors.scan.geography import flatten
-from detectors.series.panel import DAYS_IN
-from tocsin.evaluation.replay import History
+from tocsin.evaluation.history import History
 from tocsin.names import ALL, UNKNOWN
+from tocsin.scoring.series import SUBSTANCE, TOTAL
 from tocsin.simulation.events import Event
 
 # Extra records at each step, in standard deviations of the substance's count, at size 1.
@@ -23,84 +25,124 @@ PROFILES = {
     "subgroup": np.full(10, 0.5),
 }
 SIZES = {"small": 1.5, "medium": 3.0, "large": 5.0}
-_RECENT_STEPS, _CLUSTER_REGIONS = 56, 3
+_RECENT_STEPS = 56
+_CLUSTER_REGIONS = 3
+_SUBGROUP_FEATURES = 2
+_DEVIATION_PER_DIFFERENCE = 0.886  # for normal counts: the root of pi, halved
+
+
+class Injection(NamedTuple):
+    """One event, with the name of its size and its records."""
+
+    event: Event
+    size: str
+    records: pd.DataFrame
 
 
 def injected_events(
     history: History, templates: pd.DataFrame, count: int, first_step: int, seed: int
-) -> Iterator[tuple[Event, str, pd.DataFrame]]:
-    """Each kind and size in turn, at random times. Yields the event, its size and its records."""
-    series, features = history.series, list(history.settings.records.features)
-    regional, period = len(set(series.regions)) > 2, DAYS_IN[series.panel.period]
-    kinds = [k for k in PROFILES if (k != "cluster" or regional) and (k != "subgroup" or features)]
-    whole = np.flatnonzero(series.levels == (1 if len(set(series.substances)) > 1 else 0))
-    mentions = templates.assign(substance=templates["substance"].str.split(SEVERAL)).explode(
-        "substance"
-    )
-    models = dict(list(mentions.reset_index(drop=True).groupby("substance")))
+) -> Iterator[Injection]:
+    """Each kind and size in turn, at random times."""
+    kinds = list(PROFILES)
+    if len(set(history.series.regions)) <= 2:
+        kinds.remove("cluster")
+    if not history.settings.records.features:
+        kinds.remove("subgroup")
+    injector = _Injector(history, templates, first_step)
     for number, (size, kind) in enumerate(islice(cycle(product(SIZES, kinds)), count)):
-        rng = seeded("injection", seed, number)
-        profile = (
-            PROFILES[kind]
-            if period == 1
-            else PROFILES[kind][:: -3 if kind != "spike" else -1][::-1]
-        )
-        if series.panel.steps - len(profile) <= first_step:
-            continue
-        start = int(rng.integers(first_step, series.panel.steps - len(profile)))
-        row = rng.choice(
-            [r for r in whole if series.born[r] < start and series.substances[r] in models]
-            or whole[:1].tolist()
-        )
-        substance, recent = (
-            series.substances[row],
-            series.panel.values[row, max(start - _RECENT_STEPS, 0) : start],
-        )
+        if injection := injector.draw(number, kind, size, seeded("injection", seed, number)):
+            yield injection
+
+
+class _Injector:
+    def __init__(self, history: History, templates: pd.DataFrame, first_step: int) -> None:
+        self._history = history
+        self._series = history.series
+        self._regions = np.array(sorted(set(templates["region"]) - {UNKNOWN}))
+        self._first_step = first_step
+        lists = templates.assign(substance=templates["substance"].str.split(SEVERAL))
+        mentions = lists.explode("substance").reset_index(drop=True)
+        self._templates = dict(list(mentions.groupby("substance")))
+
+    def draw(self, number: int, kind: str, size: str, rng: np.random.Generator) -> Injection | None:
+        """None if the history has no room for it."""
+        series = self._series
+        profile = self._profile(kind)
+        if series.steps - len(profile) <= self._first_step:
+            return None
+        start = int(rng.integers(self._first_step, series.steps - len(profile)))
+        row = rng.choice(self._substance_rows(start))
+        substance = series.substances[row]
+        recent = series.panel.values[row, max(start - _RECENT_STEPS, 0) : start]
         recent = recent[~np.isnan(recent)]
-        if len(recent) < 2 or substance not in models:
-            continue
-        # From successive differences, so that a trend or an outbreak does not inflate it.
-        deviation = max(np.abs(np.diff(recent)).mean() * 0.886, np.sqrt(np.median(recent)), 1.0)
-        steps = start + np.repeat(
-            np.arange(len(profile)), rng.poisson(SIZES[size] * deviation * profile)
-        )
-        own = models[substance]
-        records = own.sample(
-            len(steps), replace=True, weights=own["weight"] + 1e-9, random_state=rng
-        )
-        days = (series.days[steps] - np.datetime64(history.first)).astype(np.int64)
-        names = [f"injected {number}-{i}" for i in range(len(steps))]
-        records = records.assign(
-            known=records["known"] - records["day"] + days, day=days, weight=1, id=names
-        )
-        onset, region, subgroup = series.panel.times[start].date(), ALL, ""
+        if len(recent) < 2 or substance not in self._templates:
+            return None
+        extra = rng.poisson(SIZES[size] * _deviation(recent) * profile)
+        steps = start + np.repeat(np.arange(len(profile)), extra)
+        templates = self._templates[substance]
+        records = self._copies(templates, steps, number, rng)
+
+        onset = series.first_days[start].item()
+        regions = [ALL]
+        features = {}
         if kind == "cluster":
-            regions = _neighbourhood(history, templates, onset, rng)
-            records = records.assign(
-                region=rng.choice(regions, len(steps)), latitude=np.nan, longitude=np.nan
-            )
-            region = ";".join(regions)
+            regions = self._neighbourhood(onset, rng)
+            places = rng.choice(regions, len(steps))
+            records = records.assign(region=places, latitude=np.nan, longitude=np.nan)
         if kind == "subgroup":
-            chosen = {
-                name: rng.choice(own[name].unique()) for name in rng.permutation(features)[:2]
-            }
-            records, subgroup = (
-                records.assign(**chosen),
-                ";".join(f"{k}={v}" for k, v in chosen.items()),
-            )
-        last = series.days[start + len(profile) - 1].item()
-        yield Event(kind, onset, last, substance, region, subgroup, len(steps)), size, records
+            names = rng.permutation(list(self._history.settings.records.features))
+            features = {n: rng.choice(templates[n].unique()) for n in names[:_SUBGROUP_FEATURES]}
+            records = records.assign(**features)
+        event = Event(
+            kind=kind,
+            first_day=onset,
+            last_day=series.days[start + len(profile) - 1].item(),
+            substance=substance,
+            region=";".join(regions),
+            subgroup=";".join(f"{name}={value}" for name, value in features.items()),
+            cases=len(steps),
+        )
+        return Injection(event=event, size=size, records=records)
+
+    def _profile(self, kind: str) -> Floats:
+        """Weeks and months get every third step of a long profile, up to its last."""
+        if self._series.panel.period == "day" or kind == "spike":
+            return PROFILES[kind]
+        return PROFILES[kind][::-3][::-1]
+
+    def _substance_rows(self, start: int) -> list[int]:
+        series = self._series
+        level = SUBSTANCE if len(set(series.substances)) > 1 else TOTAL
+        rows = np.flatnonzero(series.levels == level).tolist()
+        begun = [row for row in rows if series.born[row] < start]
+        return [row for row in begun if series.substances[row] in self._templates] or rows[:1]
+
+    def _copies(
+        self, templates: pd.DataFrame, steps: np.ndarray, number: int, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        """One record for each of these steps, reported as late as its template was."""
+        weights = templates["weight"] + 1e-9
+        records = templates.sample(len(steps), replace=True, weights=weights, random_state=rng)
+        days = (self._series.days[steps] - np.datetime64(self._history.first)).astype(np.int64)
+        return records.assign(
+            known=records["known"] - records["day"] + days,
+            day=days,
+            weight=1,
+            id=[f"injected {number}-{i}" for i in range(len(steps))],
+        )
+
+    def _neighbourhood(self, day: date, rng: np.random.Generator) -> list[str]:
+        """A region and its nearest, or one region if their places are not known."""
+        coordinates = self._history.geography.coordinates(self._regions, day)
+        placed = np.flatnonzero(~np.isnan(coordinates[:, 0]))
+        if len(placed) < 2 * _CLUSTER_REGIONS:
+            return [str(rng.choice(self._regions))]
+        points = flatten(coordinates[placed])
+        distance = np.linalg.norm(points - points[rng.integers(len(placed))], axis=1)
+        return sorted(self._regions[placed[np.argsort(distance)[:_CLUSTER_REGIONS]]].tolist())
 
 
-def _neighbourhood(
-    history: History, templates: pd.DataFrame, day: date, rng: np.random.Generator
-) -> list[str]:
-    """A region and its nearest, or one region if their places are not known."""
-    regions = np.array(sorted(set(templates["region"]) - {UNKNOWN}))
-    coordinates = history.geography.coordinates(regions, day)
-    placed = np.flatnonzero(~np.isnan(coordinates[:, 0]))
-    if len(placed) < 2 * _CLUSTER_REGIONS:
-        return [str(rng.choice(regions))]
-    points = flatten(coordinates[placed])
-    distance = np.linalg.norm(points - points[rng.integers(len(placed))], axis=1)
-    return sorted(regions[placed[np.argsort(distance)[:_CLUSTER_REGIONS]]].tolist())
+def _deviation(counts: Floats) -> float:
+    """From successive differences, so that a trend or an outbreak does not inflate it."""
+    observed = np.abs(np.diff(counts)).mean() * _DEVIATION_PER_DIFFERENCE
+    return float(max(observed, np.sqrt(np.median(counts)), 1.0))

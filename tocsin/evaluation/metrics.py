@@ -1,16 +1,19 @@
-"""The backtest's figures, with bootstrap intervals, and the settings that they recommend."""
+"""The backtest's figures, with bootstrap intervals."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from detectors.arrays import Ints
 from detectors.findings import seeded
 from detectors.series.panel import DAYS_IN
-from tocsin.evaluation.trials import BASELINE, COMBINED, Trials
+from tocsin.evaluation.judge import BASELINE
+from tocsin.evaluation.trials import Trials
 from tocsin.settings import Settings
 
 _RESAMPLES = 400
+_TINY = 1e-12
 
 
 def sweep(trials: Trials, settings: Settings, events_a_year: float) -> pd.DataFrame:
@@ -19,40 +22,33 @@ def sweep(trials: Trials, settings: Settings, events_a_year: float) -> pd.DataFr
     Events and months are resampled. Precision is counted if the events are all known ones; with
     injected ones, it is what `events_a_year` of them would give.
     """
-    events, months = (
-        trials.events.sort_values("event"),
-        trials.months.sort_values(["year", "month"]),
-    )
-    fixed = events[events["detector"] == BASELINE]
-    fixed_delay = fixed["delay"].fillna(fixed["days"]).to_numpy()
-    months_of = dict(list(months.groupby(["detector", "budget"])))
-
-    def resampled(size: int) -> np.ndarray:
-        return np.vstack(
-            [np.arange(size), seeded("bootstrap", size).integers(size, size=(_RESAMPLES, size))]
-        )
-
-    some_events, some_months = resampled(len(fixed)), resampled(len(months_of[BASELINE, 0.0]))
+    all_events = trials.events.sort_values("event")
+    all_months = trials.months.sort_values(["year", "month"])
+    months_of = dict(list(all_months.groupby(["detector", "budget"])))
+    fixed_delay = delay_or_length(all_events[all_events["detector"] == BASELINE]).to_numpy()
+    some_events = _resampled(len(fixed_delay))
+    some_months = _resampled(len(months_of[BASELINE, 0.0]))
     rows = []
-    for (detector, budget), own in events.groupby(["detector", "budget"]):
-        found, delay = own["delay"].notna().to_numpy(), own["delay"].fillna(own["days"]).to_numpy()
-        false, true, false_steps, steps = (
-            months_of[detector, budget][name].to_numpy()[some_months].sum(axis=1)
+    for (detector, budget), events in all_events.groupby(["detector", "budget"]):
+        totals = {
+            name: months_of[detector, budget][name].to_numpy()[some_months].sum(axis=1)
             for name in ("false_alerts", "true_alerts", "false_steps", "steps")
-        )
-        span = steps * DAYS_IN[settings.period] / DAYS_IN["month"]
-        sensitivity = found[some_events].mean(axis=1)
-        if (own["size"] != "known").any():
-            true = sensitivity * events_a_year * span / 12
-        precision = true / np.maximum(true + false, 1e-12)
+        }
+        months = totals["steps"] * DAYS_IN[settings.period] / DAYS_IN["month"]
+        sensitivity = events["delay"].notna().to_numpy()[some_events].mean(axis=1)
+        true_alerts = totals["true_alerts"]
+        if (events["size"] != "known").any():
+            true_alerts = sensitivity * events_a_year * months / 12
+        precision = true_alerts / np.maximum(true_alerts + totals["false_alerts"], _TINY)
+        delay = delay_or_length(events).to_numpy()
         figures = {
             "sensitivity": sensitivity,
-            "false_alerts_a_month": false / span,
+            "false_alerts_a_month": totals["false_alerts"] / months,
             "precision": precision,
-            "f1": 2 * precision * sensitivity / np.maximum(precision + sensitivity, 1e-12),
+            "f1": 2 * precision * sensitivity / np.maximum(precision + sensitivity, _TINY),
             "delay": delay[some_events].mean(axis=1),
             "lead_time": (fixed_delay - delay)[some_events].mean(axis=1),
-            "false_positive_rate": false_steps / steps,
+            "false_positive_rate": totals["false_steps"] / totals["steps"],
         }
         row: dict[str, Any] = {"detector": detector, "budget": budget}
         for name, values in figures.items():
@@ -62,35 +58,17 @@ def sweep(trials: Trials, settings: Settings, events_a_year: float) -> pd.DataFr
     return pd.DataFrame(rows)
 
 
+def delay_or_length(events: pd.DataFrame) -> pd.Series:
+    """An event that was missed counts as found when it ended."""
+    return events["delay"].fillna(events["days"])
+
+
+def _resampled(size: int) -> Ints:
+    """Rows of positions. The first is the sample as it is."""
+    drawn = seeded("bootstrap", size).integers(size, size=(_RESAMPLES, size))
+    return np.vstack([np.arange(size), drawn])
+
+
 def at_budget(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """The rows at the project's own budget, and the fixed threshold's."""
     return table[table["budget"].isin([settings.alerts.false_alerts_per_month, 0.0])]
-
-
-def recommend(table: pd.DataFrame, trials: Trials, settings: Settings) -> str:
-    """Settings as TOML. One detector replaces the combination only if it is clearly faster."""
-    own = at_budget(trials.events, settings)
-    delays = own.assign(delay=own["delay"].fillna(own["days"])).pivot(
-        index="event", columns="detector", values="delay"
-    )
-    gains = delays.drop(columns=[BASELINE, COMBINED]).rsub(delays[COMBINED], axis=0)
-    clear = gains.mean()[(gains.mean() > 2 * gains.sem()) & (len(gains) >= 10)]
-    best = clear.idxmax() if len(clear) else COMBINED
-    curve = table[table["detector"] == best].set_index("budget")
-    budget, current = curve["f1"].idxmax(), settings.alerts.false_alerts_per_month
-    if curve["f1"][current] >= curve["f1_low"][budget] or len(gains) < 10:
-        budget = current
-    row = curve.loc[budget]
-    return "\n".join(
-        [
-            f"# On this history: {row['sensitivity']:.0%} of {len(gains)} events found, at "
-            f"{row['false_alerts_a_month']:.2f} false alerts a month.",
-            *(
-                f"[detectors.{name}]"
-                for name in (settings.detectors if best == COMBINED else [best])
-            ),
-            "",
-            "[alerts]",
-            f"false_alerts_per_month = {budget}",
-        ]
-    )

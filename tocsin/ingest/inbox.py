@@ -11,11 +11,10 @@ from tocsin.ingest.calendar import calendar_days
 from tocsin.ingest.delays import nowcast
 from tocsin.ingest.landing import content_digest, land, landed_files, landed_path
 from tocsin.ingest.loading import load_file
-from tocsin.ingest.positions import sum_positions
 from tocsin.ingest.retraction import is_retracted
+from tocsin.ingest.summaries import rows_by_status, summarize
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.storage import ledger
 from tocsin.storage.files import remove_leftovers, replacing
 from tocsin.storage.published import publish_whole, reading
 from tocsin.storage.span import read_span, write_span
@@ -27,18 +26,6 @@ from tocsin.storage.warehouse import (
     scalar,
     transaction,
 )
-
-_STATUSES = ("counted", "duplicate", "excluded", "quarantined")
-_FILES = f"""
-    select file, name, digest, rows_read,
-           {", ".join(f"coalesce({status}, 0)::bigint as {status}" for status in _STATUSES)},
-           first_day, last_day
-    from raw.files left join (
-        select file, min(day) as first_day, max(day) as last_day,
-               {", ".join(f"count_if(status = '{status}') as {status}" for status in _STATUSES)}
-        from raw.rows group by file
-    ) using (file)
-"""
 
 
 @dataclass
@@ -69,7 +56,7 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
     """
     intake = Intake()
     with open_warehouse(project) as db:
-        for folder in (project.landed, project.published):
+        for folder in (project.landed, project.published, project.checkpoints):
             remove_leftovers(folder)
         sequence = _load_landed(db, project, intake)
         known = set(db.execute("from raw.inbox").fetchall())
@@ -79,7 +66,8 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
             intake.refused.append(message)
             db.execute("insert into refused values (?, ?, ?)", [name, version, message])
 
-        remote, today = project.settings.inbox.url or "", str(project.settings.today())
+        remote = project.settings.inbox.url or ""
+        today = str(project.settings.today())
         for arrival in arrivals(project, partial(refuse, remote, today)):
             if arrival.stamp in known:
                 continue
@@ -93,17 +81,26 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
                 refuse(arrival.name, arrival.version, f"{arrival.name} cannot be read: {error}")
         publish_whole(db, project, "refused", "from refused")
         _check_columns(db, project)
-        _summarize(db, project, intake)
+        summarize(db, project)
+        intake.rows = rows_by_status(db)
         _describe_days(db, project, intake)
-        ledger.note_progress(db, project, *ledger.STAGES)
     return intake
+
+
+def has_news(project: Project) -> bool:
+    """Whether the inbox holds a file that has not been taken in, or cannot be listed."""
+    problems: list[object] = []
+    with open_warehouse(project) as db:
+        known = set(db.execute("from raw.inbox").fetchall())
+    stamps = {arrival.stamp for arrival in arrivals(project, problems.append)}
+    return bool(problems or stamps - known)
 
 
 def loaded(project: Project) -> Intake:
     """What the last look found, without looking again."""
     intake = Intake(span=read_span(project))
     with open_warehouse(project) as db:
-        _count_rows(db, intake)
+        intake.rows = rows_by_status(db)
     with reading(project, "refused") as db:
         intake.refused = [reason for (reason,) in db.sql("select reason from refused").fetchall()]
     return intake
@@ -111,7 +108,8 @@ def loaded(project: Project) -> Intake:
 
 def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
     """Load the landed files that the warehouse lacks. Returns the last sequence number."""
-    settings, everything = project.settings, landed_files(project)
+    settings = project.settings
+    everything = landed_files(project)
     files = [file for file in everything if not is_retracted(project, file.digest)]
     periods = (settings.period, settings.week_starts) if settings.records.whole_periods else None
     mapping = fingerprint(settings.records.model_dump_json(), periods)
@@ -123,9 +121,8 @@ def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
         with transaction(db):
             for table in ("state", "inbox", "files", "rows", "spellings", "digests"):
                 db.execute(f"delete from raw.{table}")
-            db.execute(
-                "delete from quarantine; delete from files; insert into raw.changed values (null)"
-            )
+            db.execute("delete from quarantine; delete from files; delete from region_positions")
+            db.execute("insert into raw.changed values (null)")
             db.execute("insert into raw.state values ('mapping', ?)", [mapping])
         present = []
     for file in files[len(present) :]:
@@ -143,7 +140,8 @@ def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
 def _deliver(
     db: Connection, project: Project, arrival: Arrival, path: Path, sequence: int, intake: Intake
 ) -> bool:
-    name, digest = arrival.name, content_digest(path)
+    name = arrival.name
+    digest = content_digest(path)
     if landed_path(project, digest).exists():
         if is_retracted(project, digest):
             intake.note(f"{name} was retracted, and is left out.")
@@ -164,34 +162,6 @@ def _check_columns(db: Connection, project: Project) -> None:
             f"No delivered file has the column {', '.join(map(repr, nowhere))}. "
             f"Correct the name under [records] in {project.root / 'tocsin.toml'}."
         )
-
-
-def _summarize(db: Connection, project: Project, intake: Intake) -> None:
-    current = "select count(*) = (select count(*) from raw.files) from files"
-    changed = scalar(db, "select count(*) from raw.changed") or not scalar(db, current)
-    if changed or not (project.published / "files").exists():
-        publish_whole(db, project, "quarantine", "from quarantine")
-        sum_positions(db, project)
-        with transaction(db):
-            db.execute(f"delete from files; insert into files {_FILES}")
-            publish_whole(db, project, "files", "from files")
-            db.execute("""
-                delete from raw.digests where day in (from raw.changed);
-                insert into raw.digests
-                select day, sum(hash(key, count, reported, substances, region, latitude, longitude,
-                                     features, text, time, status, out_of_range, repeated)),
-                       bool_or(status = 'counted')
-                from raw.rows
-                where day >= (select min(day) from raw.changed) and day in (from raw.changed)
-                group by day;
-                delete from raw.changed;
-            """)
-    _count_rows(db, intake)
-
-
-def _count_rows(db: Connection, intake: Intake) -> None:
-    for status in _STATUSES:
-        intake.rows[status] = int(scalar(db, f"select coalesce(sum({status}), 0) from files"))
 
 
 def _describe_days(db: Connection, project: Project, intake: Intake) -> None:

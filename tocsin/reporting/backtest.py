@@ -5,14 +5,27 @@ from pathlib import Path
 from typing import Any
 
 import altair as alt
+import pandas as pd
+import pyarrow as pa
 
 from tocsin.evaluation.backtest import stored_trials
-from tocsin.evaluation.metrics import at_budget, recommend, sweep
+from tocsin.evaluation.metrics import at_budget, sweep
+from tocsin.evaluation.recommendation import recommend
 from tocsin.project import Project
 from tocsin.reporting.charts import ROWS, finish
+from tocsin.reporting.exports import write_csv
 from tocsin.reporting.pages import render
-from tocsin.storage.files import write_text
+from tocsin.storage.files import replacing, write_text
 
+_ALERT_COLUMNS = [
+    "alert_id",
+    "first_day",
+    "last_day",
+    "substance",
+    "region",
+    "severity",
+    "known_event",
+]
 _CURVES = {
     "amoc": (("false_alerts_a_month", "false alerts a month"), ("delay", "days to detection")),
     "roc": (
@@ -24,8 +37,9 @@ _CURVES = {
 
 
 def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
-    """Write the page, and the whole sweep as CSV beside it. Returns the page and its recommendation."""
-    trials, settings = stored_trials(project), project.settings
+    """Write the page, with the sweep and the alerts as CSV. Returns the page and its recommendation."""
+    trials = stored_trials(project)
+    settings = project.settings
     table = sweep(trials, settings, events_a_year)
     recommended = recommend(table, trials, settings)
     events = at_budget(trials.events, settings)
@@ -45,8 +59,15 @@ def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
         specs={name: _curve(*axes) for name, axes in _CURVES.items()},
     )
     write_text(project.reports / "backtest.csv", table.round(4).to_csv(index=False))
+    _write_alerts(trials.alerts, project.reports / "backtest_alerts.csv")
     write_text(project.reports / "backtest.html", page)
     return project.reports / "backtest.html", recommended
+
+
+def _write_alerts(alerts: pd.DataFrame, path: Path) -> None:
+    rows = pa.Table.from_pandas(alerts.reindex(columns=_ALERT_COLUMNS), preserve_index=False)
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+        write_csv(rows.to_reader(), file)
 
 
 def _curve(x: tuple[str, str], y: tuple[str, str]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from detectors.patterns.registry import PATTERN_DETECTORS
-from detectors.scan.daily import SCAN_DETECTORS
+from detectors.scan.registry import SCAN_DETECTORS
 from tocsin.alerting.alerts import WITHDRAWN, read_alerts
 from tocsin.project import Project
 from tocsin.reporting import history

@@ -1,59 +1,106 @@
-"""Storing the count baseline of every series, and reading it back."""
+"""Storing the baseline of every series, taken up from the last checkpoint."""
 
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from detectors.arrays import Bools
-from detectors.series.baseline import Baseline, forecast_counts
-from tocsin.names import ALL, fold
+from detectors.series.baseline import CountFilter
+from detectors.series.count_filter.state import State
 from tocsin.periods import Days
-from tocsin.scoring.series import SeriesSet, load_series
+from tocsin.project import Project
+from tocsin.scoring.checkpoints import Checkpoint, Checkpoints
+from tocsin.scoring.feed import Feed
+from tocsin.scoring.forecasts import forecast, forecast_from_start
+from tocsin.scoring.series import Key, SeriesSet
+from tocsin.scoring.table_feed import TableFeed
 from tocsin.scoring.tasks import run_tasks
-from tocsin.settings import Settings
-from tocsin.storage.verdicts import Verdict, stored_verdicts
-from tocsin.storage.warehouse import Connection, append
+from tocsin.storage.large_tables import rewriting
+from tocsin.storage.verdicts import Verdict
+from tocsin.storage.warehouse import Connection
 
-_PARTS = [field.name for field in fields(Baseline)]
-
-
-def write_baselines(db: Connection, settings: Settings, days: Days) -> None:
-    """Replay each series from its start, and store these days."""
-    series = load_series(db, settings, days.last)
-    if series is None or (start := series.step(days.first)) == series.panel.steps:
-        return
-    confirmed = [v for v in stored_verdicts(db) if v.confirmed and v.is_series]
-    tasks = (partial(_forecast, chunk, own, start, confirmed) for chunk, own in series.chunks())
-    for rows in run_tasks(settings, tasks):
-        append(db, "baselines", rows)
+_CHUNK_SERIES = 2_000  # their states take some 40 MB
 
 
-def _forecast(series: SeriesSet, own: Bools, start: int, confirmed: list[Verdict]) -> pa.Table:
-    baseline = forecast_counts(series.panel, _outbreaks(series, confirmed)).since(start)
-    columns = {name: getattr(baseline, name) for name in _PARTS}
-    return series.rows(own[:, None], start, columns | {"observed": series.panel.values[:, start:]})
+@dataclass(frozen=True)
+class _Chunk:
+    """Some series, from the step of a checkpoint on."""
+
+    series: SeriesSet
+    reported: Bools
+    """False for those that are there only as ancestors."""
+    first_step: int
+    state: State
 
 
-def _outbreaks(series: SeriesSet, confirmed: list[Verdict]) -> Bools | None:
-    """From the day that each was raised: marking an earlier one could change that day, and its id."""
-    if not confirmed:
-        return None
-    marked = np.zeros(series.panel.values.shape, bool)
-    substances, regions = (np.array([*map(fold, n)]) for n in (series.substances, series.regions))
-    for verdict in confirmed:
-        rows = (substances == fold(verdict.substance)) | (verdict.substance == ALL)
-        rows &= np.isin(regions, [*map(fold, verdict.regions)]) | (not verdict.regions)
-        marked[rows, series.step(verdict.first_day) : series.step(verdict.until) + 1] = True
-    return marked
+@dataclass(frozen=True)
+class _Forecasts:
+    """What came of a chunk."""
+
+    rows: list[pa.Table]
+    saved: dict[int, tuple[list[Key], State]]
 
 
-def read_baselines(db: Connection, series: SeriesSet) -> Baseline:
-    """The stored baselines of these series and days; NaN where there is none."""
-    columns = ", ".join(f"coalesce({name}::double, 'nan') as {name}" for name in _PARTS)
-    stored = series.cells(db, "baselines", columns)
-    matrices = np.full((len(_PARTS), *series.panel.values.shape), np.nan)
-    for matrix, name in zip(matrices, _PARTS, strict=True):
-        matrix[stored["row"], stored["step"]] = stored[name]
-    return Baseline(*matrices)
+def write_baselines(db: Connection, project: Project, days: Days) -> None:
+    """Forecast these days, and publish them."""
+    feed = TableFeed(db, project, days.last)
+    start = feed.series.step(days.first)
+    with rewriting(db, project, "baselines", days) as add_rows:
+        if not len(feed.series) or start == feed.series.steps:
+            return
+        count_filter = CountFilter(feed.series.panel)
+        checkpoints = Checkpoints(db, project, feed.series, count_filter.start(0))
+        latest = checkpoints.latest(start)
+        due = checkpoints.due(after=latest.step)
+        tasks: Iterator[Callable[[], _Forecasts]] = (
+            partial(_forecast_chunk, count_filter, chunk, feed.verdicts, start, due)
+            for chunk in _chunks(feed, count_filter, latest)
+        )
+        with checkpoints.saving(due) as save:
+            for result in run_tasks(project.settings, tasks):
+                add_rows(pa.concat_tables(result.rows))
+                for step, (keys, state) in result.saved.items():
+                    save(step, keys, state)
+
+
+def _chunks(feed: Feed, count_filter: CountFilter, checkpoint: Checkpoint) -> Iterator[_Chunk]:
+    series = feed.counted(feed.series.between(checkpoint.step, feed.series.steps))
+    stored_at = np.array([checkpoint.rows.get(key, -1) for key in series.keys])
+    for rows, reported in series.chunks(_CHUNK_SERIES):
+        state = count_filter.start(len(rows))
+        is_stored = stored_at[rows] >= 0
+        state.put(np.flatnonzero(is_stored), checkpoint.state.take(stored_at[rows[is_stored]]))
+        if checkpoint.step and not is_stored.all():
+            # A series that is younger than the checkpoint has learned from its zeros all along.
+            _, newcomers = forecast_from_start(feed, rows[~is_stored], checkpoint.step)
+            state.put(np.flatnonzero(~is_stored), newcomers)
+        yield _Chunk(
+            series=series.take(rows), reported=reported, first_step=checkpoint.step, state=state
+        )
+
+
+def _forecast_chunk(
+    count_filter: CountFilter,
+    chunk: _Chunk,
+    verdicts: Sequence[Verdict],
+    start: int,
+    due: list[int],
+) -> _Forecasts:
+    """The rows from the step `start` on, and the state at each step that is `due`."""
+    result = _Forecasts(rows=[], saved={})
+    state = chunk.state.take(np.arange(len(chunk.series)))  # a copy, so that a task can be redone
+    stops = {chunk.first_step, start, *due, chunk.first_step + chunk.series.steps}
+    for first, stop in pairwise(sorted(stops)):
+        stretch = chunk.series.between(first - chunk.first_step, stop - chunk.first_step)
+        baseline = forecast(count_filter, state, stretch, verdicts)
+        if first >= start:
+            columns = vars(baseline) | {"observed": stretch.panel.values}
+            result.rows.append(stretch.rows(chunk.reported[:, None], 0, columns))
+        if stop in due:
+            rows = np.flatnonzero(chunk.reported & (stretch.born < stretch.steps))
+            result.saved[stop] = stretch.take(rows).keys, state.take(rows)
+    return result

@@ -8,10 +8,15 @@ import pyarrow as pa
 
 from detectors.findings import Finding
 from tocsin.names import ALL
+from tocsin.periods import Days
 from tocsin.storage.warehouse import Connection, append, arrow
 
 TABLES = ("series_findings", "patterns", "clusters")
 SCOPE = ["regions", "features", "terms", "records"]
+_ALL_TABLES = " union all ".join(f"from {table}" for table in TABLES)
+
+Channel = tuple[str, str]
+"""A detector and a level."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Candidate(Finding):
     """False if the detector's own rule did not alarm. It then serves only for calibration."""
 
     @property
-    def channel(self) -> tuple[str, str]:
+    def channel(self) -> Channel:
         """The unit that has a share of the budget, and is calibrated."""
         return self.detector, self.level
 
@@ -38,9 +43,18 @@ class Candidate(Finding):
         return self.substance, self.regions, self.features, self.terms[:1], self.records
 
     @property
-    def excess_a_day(self) -> float:
+    def excess(self) -> float:
         """Records beyond those expected."""
-        return (self.observed - self.expected) / ((self.day - self.since).days + 1)
+        return self.observed - self.expected
+
+    @property
+    def excess_a_day(self) -> float:
+        """Over the days of its evidence."""
+        return self.excess / ((self.day - self.since).days + 1)
+
+    def sort_key(self) -> tuple[object, ...]:
+        """An order that does not depend on how the work was cut up."""
+        return tuple(vars(self).values())
 
 
 def rounded(value: float) -> float:
@@ -54,8 +68,20 @@ def write_candidates(db: Connection, table: str, candidates: Iterable[Candidate]
         append(db, table, pa.Table.from_pylist(rows))
 
 
-def read_candidates(db: Connection, last: date, tables: Iterable[str] = TABLES) -> list[Candidate]:
-    """Everything found up to a day."""
-    union = " union all ".join(f"from {table}" for table in tables)
-    rows = arrow(db, f"from ({union}) where day <= ? order by all", [last]).to_pylist()
-    return [Candidate(**row | {name: tuple(row[name]) for name in SCOPE}) for row in rows]
+def read_candidates(db: Connection, days: Days) -> list[Candidate]:
+    """Everything that was found on these days."""
+    query = f"from ({_ALL_TABLES}) where day between ? and ? order by all"
+    return candidates_in(arrow(db, query, days))
+
+
+def candidates_in(rows: pa.Table) -> list[Candidate]:
+    """From rows whose columns are fields of a candidate."""
+    return [
+        Candidate(**row | {name: tuple(row[name]) for name in SCOPE}) for row in rows.to_pylist()
+    ]
+
+
+def first_days(db: Connection, last: date) -> dict[Channel, date]:
+    """The day of each channel's first candidate, up to `last`."""
+    query = f"select detector, level, min(day) from ({_ALL_TABLES}) where day <= ? group by all"
+    return {(detector, level): day for detector, level, day in db.execute(query, [last]).fetchall()}

@@ -1,146 +1,177 @@
-"""Scanning each substance's regions, day by day, against the baselines."""
+"""Scanning each substance's regions against the baselines, on the days when it has a record."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 
 import numpy as np
 
+from detectors.arrays import Floats, Ints
 from detectors.registry import configured
 from detectors.scan.cases import Cases
-from detectors.scan.daily import SCAN_DETECTORS, DailyScan
-from detectors.scan.statistic import Shape
+from detectors.scan.daily import DailyScan
+from detectors.scan.registry import SCAN_DETECTORS
 from detectors.series.baseline import Baseline
 from detectors.series.panel import DAYS_IN
 from tocsin.names import ALL
-from tocsin.periods import Days
-from tocsin.project import Project
-from tocsin.scoring.baselines import read_baselines
-from tocsin.scoring.candidates import Candidate, rounded, write_candidates
+from tocsin.scoring.candidates import Candidate, rounded
+from tocsin.scoring.feed import Feed
 from tocsin.scoring.geography import Geography
-from tocsin.scoring.series import SeriesSet, load_series
-from tocsin.scoring.tasks import run_tasks
-from tocsin.storage.warehouse import Connection
+from tocsin.scoring.series import LEVELS, REGION, SUBSTANCE, TOTAL, SeriesSet
 
-_STUDY_STEPS = 56  # of the permutation model
-_TASK_CELLS = 750_000  # series x steps
+# A score under this, plus the log of the effective number of tries, is not worth its replicas.
+_WORTH_TESTING = 2.5
 
 
-def write_clusters(db: Connection, project: Project, days: Days) -> list[str]:
-    """Store these days' clusters. Returns the regions that have no place, and so are in none."""
-    scans = configured(project.settings.detectors, SCAN_DETECTORS)
-    series = load_series(db, project.settings, days.last) if scans else None
-    if series is None or (start := series.step(days.first)) == series.panel.steps:
+def scan_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]]]:
+    """Pure tasks that together give the clusters from the day `first` on."""
+    for name, scan in configured(feed.settings.detectors, SCAN_DETECTORS).items():
+        lookback = scan.steps_read(feed.settings.period) - 1
+        for block, start in feed.series.blocks(feed.series.step(first), lookback):
+            regional = block.take(np.flatnonzero(block.levels >= REGION))
+            places = feed.geography.coordinates(set(regional.regions), block.days[-1].item())
+            if not scan.searchable(places):
+                continue
+            for rows in regional.by_substance():
+                series = feed.counted(regional.take(rows))
+                scanner = _Scanner(name, scan, series, feed.geography)
+                yield partial(scanner.clusters, feed.baseline(series), start)
+
+
+def unplaced_regions(feed: Feed, day: date) -> list[str]:
+    """Those that can be in no cluster, if there is a scan and any other region has a place."""
+    if feed.settings.detectors.keys().isdisjoint(SCAN_DETECTORS):
         return []
-    geography = Geography.of(db, project)
-    first = max(start - max(_STUDY_STEPS, *(scan.max_days or 0 for scan in scans.values())), 0)
-    recent = series.since(first)
-    tasks = (
-        partial(_scan, scans, part, read_baselines(db, part), geography, start - first)
-        for part in _by_substance(recent)
-    )
-    for found in run_tasks(project.settings, tasks):
-        write_candidates(db, "clusters", found)
-    regions = sorted(set(series.regions) - {ALL})
-    unplaced = np.isnan(geography.coordinates(regions, days.last)[:, 0])
+    regions = sorted(set(feed.series.regions) - {ALL})
+    unplaced = np.isnan(feed.geography.coordinates(regions, day)[:, 0])
     return [] if unplaced.all() else np.array(regions)[unplaced].tolist()
 
 
-def _by_substance(series: SeriesSet) -> Iterator[SeriesSet]:
-    """The regional series of a few whole substances at a time."""
-    regional = np.flatnonzero(np.array(series.regions) != ALL)
-    if len(regional):
-        _, substance = np.unique(np.array(series.substances)[regional], return_inverse=True)
-        together = max(_TASK_CELLS // (np.bincount(substance).max() * series.panel.steps), 1)
-        for task in range(substance.max() // together + 1):
-            yield series.take(regional[substance // together == task])
+@dataclass(frozen=True)
+class _Regions:
+    """One substance's regions, as region x step matrices that are 0 where nothing is known."""
+
+    substance: str
+    names: np.ndarray
+    born: Ints
+    counts: Floats
+    expected: Floats
+    variance: Floats
+    uncertainty: Floats
 
 
-def _scan(
-    scans: dict[str, DailyScan],
-    series: SeriesSet,
-    baseline: Baseline,
-    geography: Geography,
-    start: int,
-) -> list[Candidate]:
-    return [
-        candidate
-        for name, scan in scans.items()
-        for candidate in find_clusters(name, scan, series, baseline, geography, start)
-    ]
+@dataclass(frozen=True)
+class _Scanner:
+    """One scan, of the regional series of some whole substances."""
 
+    name: str
+    scan: DailyScan
+    series: SeriesSet
+    geography: Geography
 
-def find_clusters(
-    name: str,
-    scan: DailyScan,
-    series: SeriesSet,
-    baseline: Baseline,
-    geography: Geography,
-    start: int,
-) -> Iterator[Candidate]:
-    """The clusters of each step from `start` on that are still above expected on that step."""
-    period = DAYS_IN[series.panel.period]
-    longest = max(int((scan.max_days or 7) / period), 1 if scan.max_days else 2)
-    steps = max(_STUDY_STEPS, longest) if scan.model == "permutation" else longest
-    scan = replace(scan, max_days=round(longest * period))
-    usable = ~np.isnan(series.panel.values + baseline.expected)
-    counts, expected, variance, uncertainty = (
-        np.where(usable, matrix, 0.0)
-        for matrix in (
-            series.panel.values,
-            baseline.expected,
-            baseline.variance,
-            baseline.uncertainty,
-        )
-    )
-    by_substance: dict[str, list[int]] = {}
-    for row, (substance, region) in enumerate(zip(series.substances, series.regions, strict=True)):
-        if region != ALL:
-            by_substance.setdefault(substance, []).append(row)
-    groups = {substance: np.array(rows) for substance, rows in by_substance.items()}
-    names, where = np.unique(series.regions, return_inverse=True)
-    shapes: dict[bytes, Shape] = {}
-    for t in range(max(start, steps - 1), series.panel.steps):
-        day, span = series.days[t].item(), slice(t + 1 - steps, t + 1)
-        bounds = np.append(series.panel.times[span].to_numpy("datetime64[D]"), series.days[t] + 1)
-        coordinates = geography.coordinates(names, day)
-        for substance, group in groups.items():
-            rows = group[series.born[group] <= t]
-            points = coordinates[where[rows]]
-            placed = len(rows) if scan.shape == "subsets" else (~np.isnan(points[:, 0])).sum()
-            if placed < 3 or not counts[rows, t].any():
-                continue
-            now, mean, spread = (m[rows, span].T[:, :, None] for m in (counts, expected, variance))
-            regions = names[where[rows]].tolist()
-            cases = Cases(
-                now, bounds, regions, points, (), None, mean, spread, uncertainty[rows, t, None]
+    def clusters(self, baseline: Baseline, start: int) -> list[Candidate]:
+        """Those of each step from `start` on that are still above expected on that step."""
+        start = max(start, self.scan.steps_read(self.series.panel.period) - 1)
+        return [
+            candidate
+            for regions in self._substances(baseline)
+            for steps in self._alike_steps(regions, start)
+            for candidate in self._scan_steps(regions, steps)
+        ]
+
+    def _substances(self, baseline: Baseline) -> Iterator[_Regions]:
+        rows_of = defaultdict(list)
+        for row, substance in enumerate(self.series.substances):
+            rows_of[substance].append(row)
+        names = np.array(self.series.regions)
+        for substance, rows in rows_of.items():
+            counts = self.series.panel.values[rows]
+            usable = ~np.isnan(counts + baseline.expected[rows])
+            yield _Regions(
+                substance=substance,
+                names=names[rows],
+                born=self.series.born[rows],
+                counts=np.where(usable, counts, 0.0),
+                expected=np.where(usable, baseline.expected[rows], 0.0),
+                variance=np.where(usable, baseline.variance[rows], 0.0),
+                uncertainty=np.where(usable, baseline.uncertainty[rows], 0.0),
             )
-            if (key := points.tobytes()) not in shapes:
-                # The share is of regions, not of cases, so that one set of zones serves many days.
-                even = replace(scan, model="expectation") if scan.model != "bayesian" else scan
-                shapes[key] = even.shapes(cases, np.ones((1, len(rows), 1)))
-            level = "total" if substance == ALL else "substance"
-            tests = 1.0 if substance == ALL else max(series.tested[1, t], 1.0)
-            least = 2.5 + np.log(tests * np.sqrt(placed))
-            for cluster in scan.run(
-                cases, shapes[key], (name, substance.lower(), day), least
-            ).clusters:
-                inside = rows[np.isin(regions, cluster.locations)]
-                if (
-                    cluster.p_value * tests < 1
-                    and counts[inside, t].sum() > expected[inside, t].sum()
-                ):
-                    yield Candidate(
-                        day,
-                        cluster.first_day,
-                        "",
-                        float(cluster.observed),
-                        rounded(cluster.expected),
-                        rounded(cluster.score),
-                        rounded(cluster.p_value),
-                        regions=cluster.locations,
-                        detector=name,
-                        substance=substance,
-                        level=level,
-                        tests=float(tests),
-                    )
+
+    def _alike_steps(self, regions: _Regions, start: int) -> list[Ints]:
+        """The steps with a record, in runs that have the same regions in the same places."""
+        steps = start + np.flatnonzero(regions.counts[:, start:].any(axis=0))
+        months = self.series.days[steps].astype("datetime64[M]").astype(int)
+        present = np.sort(regions.born).searchsorted(steps, "right")
+        changes = np.flatnonzero(np.diff(months) | np.diff(present)) + 1
+        return np.split(steps, changes) if len(steps) else []
+
+    def _scan_steps(self, regions: _Regions, steps: Ints) -> Iterator[Candidate]:
+        rows = np.flatnonzero(regions.born <= steps[0])
+        day = self.series.days[steps[0]].item()
+        coordinates = self.geography.coordinates(regions.names[rows], day)
+        if not (searchable := self.scan.searchable(coordinates)):
+            return
+        tests = np.maximum(self.series.tested[SUBSTANCE, steps], 1.0)
+        if regions.substance == ALL:
+            tests[:] = 1.0
+        thresholds = _WORTH_TESTING + np.log(tests * np.sqrt(searchable))
+        worth_running = self.scan.worth_running(
+            counts=regions.counts[rows],
+            expected=regions.expected[rows],
+            coordinates=coordinates,
+            steps=steps,
+            thresholds=thresholds,
+            period=self.series.panel.period,
+        )
+        for i in np.flatnonzero(worth_running):
+            cases = self._cases(regions, rows, coordinates, steps[i])
+            yield from self._scan_step(regions.substance, cases, tests[i], thresholds[i])
+
+    def _cases(self, regions: _Regions, rows: Ints, coordinates: Floats, step: int) -> Cases:
+        span = slice(step + 1 - self.scan.steps_read(self.series.panel.period), step + 1)
+
+        def by_step(matrix: Floats) -> Floats:
+            return matrix[rows, span].T[:, :, None]
+
+        return Cases(
+            counts=by_step(regions.counts),
+            bounds=np.append(self.series.first_days[span], self.series.days[step] + 1),
+            locations=regions.names[rows].tolist(),
+            coordinates=coordinates,
+            expected=by_step(regions.expected),
+            variance=by_step(regions.variance),
+            uncertainty=regions.uncertainty[rows, step, None],
+        )
+
+    def _scan_step(
+        self, substance: str, cases: Cases, tests: float, threshold: float
+    ) -> Iterator[Candidate]:
+        assert cases.expected is not None
+        day = (cases.bounds[-1] - 1).item()
+        period = self.series.panel.period
+        scan = replace(
+            self.scan, max_days=round(self.scan.longest_window(period) * DAYS_IN[period])
+        )
+        seed = (self.name, substance.lower(), day)
+        for cluster in scan.run(
+            cases, self.scan.zones(cases.coordinates), seed, threshold
+        ).clusters:
+            inside = np.isin(cases.locations, cluster.locations)
+            is_still_high = cases.counts[-1, inside].sum() > cases.expected[-1, inside].sum()
+            if cluster.p_value * tests < 1 and is_still_high:
+                yield Candidate(
+                    day=day,
+                    since=cluster.first_day,
+                    description="",
+                    observed=float(cluster.observed),
+                    expected=rounded(cluster.expected),
+                    score=rounded(cluster.score),
+                    p_value=rounded(cluster.p_value),
+                    regions=cluster.locations,
+                    detector=self.name,
+                    substance=substance,
+                    level=LEVELS[TOTAL if substance == ALL else SUBSTANCE],
+                    tests=float(tests),
+                )

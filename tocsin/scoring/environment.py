@@ -10,7 +10,9 @@ from tocsin.names import fold
 from tocsin.reading.numbers import parse_number
 from tocsin.storage.warehouse import Connection
 
-_CARRIED_DAYS, _FEW_VALUES, _MOST_COLUMNS = 7, 6, 40
+_CARRIED_DAYS = 7  # for which a missing value is the last one given
+_FEW_VALUES = 6  # up to so many, numbers are categories of their own
+_MOST_COLUMNS = 40
 
 
 def read_covariates(db: Connection, last: date) -> pd.DataFrame:

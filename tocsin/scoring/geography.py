@@ -2,9 +2,10 @@
 
 from collections.abc import Collection
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from detectors.arrays import Floats
 from detectors.scan.geography import flatten
@@ -13,7 +14,11 @@ from tocsin.project import Project
 from tocsin.reading.places import Place, read_places
 from tocsin.storage.warehouse import Connection
 
-_NEIGHBOURS, _ENOUGH_RECORDS = 4, 200
+_NEIGHBOURS = 4
+_ENOUGH_RECORDS = 200  # after which a region stays where they put it
+_UNITS_A_DEGREE = 1e5  # in `region_positions`
+
+_folded = lru_cache(maxsize=100_000)(fold)
 
 
 class Geography:
@@ -22,7 +27,8 @@ class Geography:
     def __init__(
         self, given: dict[str, Place], sums: list[tuple[date, str, int, int, int]]
     ) -> None:
-        self._given, self._sums = given, sums
+        self._given = given
+        self._sums = sums
         self._places: dict[date, dict[str, Place]] = {}
         self._adjacent: dict[date, set[tuple[str, str]]] = {}
 
@@ -43,35 +49,42 @@ class Geography:
         """By folded name."""
         month = day.replace(day=1)
         if month not in self._places:
-            totals: dict[str, np.ndarray] = {}
-            for earlier, region, *sums in self._sums:
-                if earlier < month and totals.setdefault(region, np.zeros(3))[0] < _ENOUGH_RECORDS:
-                    totals[region] += sums
-            found = {
-                fold(r): Place(r, *(t[1:] / t[0] / 1e5).round(4).tolist())
-                for r, t in totals.items()
-            }
-            self._places[month] = found | self._given
+            self._places[month] = self._amid_records(month) | self._given
         return self._places[month]
 
     def coordinates(self, regions: Collection[str], day: date) -> Floats:
         """Latitude and longitude; NaN for a region with no place."""
-        found = map(self.places(day).get, map(fold, regions))
-        return np.array(
-            [(p.latitude, p.longitude) if p else (np.nan, np.nan) for p in found]
-        ).reshape(-1, 2)
+        places = self.places(day)
+        points = np.full((len(regions), 2), np.nan)
+        for row, region in enumerate(regions):
+            if place := places.get(_folded(region)):
+                points[row] = place.latitude, place.longitude
+        return points
 
-    def touch(self, ours: Collection[str], theirs: Collection[str], day: date) -> bool:
+    def touch(self, some: Collection[str], others: Collection[str], day: date) -> bool:
         """Whether two sets of regions share one, or have two that are among each other's nearest."""
-        month, names = day.replace(day=1), list(self.places(day))
+        month = day.replace(day=1)
         if month not in self._adjacent:
-            self._adjacent[month] = set()
-            if len(names) > 1:
-                points = flatten(self.coordinates(names, day))
-                nearest = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(names)))[1]
-                self._adjacent[month] = {
-                    (names[i], names[j]) for i, row in enumerate(nearest) for j in row
-                }
+            self._adjacent[month] = self._nearest_pairs(day)
         adjacent = self._adjacent[month]
-        pairs = ((fold(a), fold(b)) for a in ours for b in theirs)
+        pairs = ((_folded(a), _folded(b)) for a in some for b in others)
         return any(a == b or (a, b) in adjacent or (b, a) in adjacent for a, b in pairs)
+
+    def _amid_records(self, month: date) -> dict[str, Place]:
+        totals: dict[str, np.ndarray] = {}
+        for earlier, region, *sums in self._sums:
+            if earlier < month and totals.setdefault(region, np.zeros(3))[0] < _ENOUGH_RECORDS:
+                totals[region] += sums
+        places = {}
+        for region, total in totals.items():
+            latitude, longitude = (total[1:] / total[0] / _UNITS_A_DEGREE).round(4).tolist()
+            places[fold(region)] = Place(name=region, latitude=latitude, longitude=longitude)
+        return places
+
+    def _nearest_pairs(self, day: date) -> set[tuple[str, str]]:
+        names = list(self.places(day))
+        if len(names) < 2:
+            return set()
+        points = flatten(self.coordinates(names, day))
+        _, nearest = scipy.spatial.KDTree(points).query(points, min(_NEIGHBOURS + 1, len(names)))
+        return {(names[i], names[j]) for i, row in enumerate(nearest) for j in row}

@@ -1,6 +1,6 @@
 """What the time-series detectors find in simulated copies of a project with no event in them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -8,22 +8,29 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from detectors.arrays import Bools
+from detectors.arrays import Floats, Ints
 from detectors.findings import seeded
 from detectors.registry import configured
-from detectors.series.baseline import SCALES, Baseline, forecast_counts
-from detectors.series.counts import Counts
+from detectors.series.baseline import Baseline
 from detectors.series.panel import DAYS_IN, Panel
 from detectors.series.registry import SERIES_DETECTORS
+from detectors.series.scales import SCALES
 from detectors.series.scores import SeriesDetector
 from tocsin.scoring.candidates import Candidate
-from tocsin.scoring.scores import candidates_of, parts
+from tocsin.scoring.feed import Feed
+from tocsin.scoring.forecasts import forecast_from_start
+from tocsin.scoring.scores import Part, candidates_of, split
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.tasks import run_tasks
 from tocsin.settings import Settings
 
-_FIRST_DAYS = (42, 120, 365)
-_CELLS, _LEAST_DAYS, _MOST_DAYS = 1_500_000, 365, 2200
+_YEAR = 365
+_EARLY_DAYS = (42, 120)  # on which a simulation is due, besides the end of each year
+# A simulation is as long as these cells allow, between the two lengths.
+_CELLS = 1_500_000
+_SHORTEST_DAYS = 365
+_LONGEST_DAYS = 2200
+_COPIED_CYCLES = 8  # weeks, or periods, whose level and dispersion it copies
 
 
 @dataclass(frozen=True)
@@ -36,96 +43,99 @@ class NullRun:
     candidates: list[Candidate]
 
 
-def null_runs(
-    series: SeriesSet,
-    settings: Settings,
-    start: int,
-    stored: Callable[[SeriesSet], Baseline] | None = None,
-) -> Iterator[NullRun]:
-    """The simulations that fall due from step `start` on: three in the first year, then one a year.
+def null_runs(feed: Feed, first: date) -> Iterator[NullRun]:
+    """The simulations that fall due from the day `first` on: three in the first year, then one a year."""
+    detectors = configured(feed.settings.detectors, SERIES_DETECTORS)
+    # A simulation has no hours.
+    detectors = {name: d for name, d in detectors.items() if d.needs != "hours"}
+    if not detectors:
+        return
+    series = feed.series
+    period = series.panel.period
+    settling = 2 * SCALES[period].warm_up
+    for step in _steps_due(series):
+        if series.step(first) <= step < series.steps and (series.born <= step).any():
+            copy = _simulate(feed, step, settling)
+            for name, detector in detectors.items():
+                if run := _run(name, detector, copy, settling, feed.settings):
+                    steps, candidates = run
+                    day = series.days[step].item()
+                    yield NullRun(day=day, days=steps * DAYS_IN[period], candidates=candidates)
 
-    `stored` looks baselines up, which saves forecasting them again.
-    """
-    period, warm_up = DAYS_IN[series.panel.period], SCALES[series.panel.period].warm_up
-    days = [*_FIRST_DAYS, *range(730, int(series.panel.steps * period) + 365, 365)]
-    for step in sorted({max(int(day / period), warm_up + 2) for day in days}):
-        if start <= step < series.panel.steps and (series.born <= step).any():
-            past = series.until(step + 1).take(np.flatnonzero(series.born <= step))
-            copy = _simulate(past, 2 * warm_up, stored)
-            for name, detector in configured(settings.detectors, SERIES_DETECTORS).items():
-                if run := _run(name, detector, copy, 2 * warm_up, settings):
-                    yield NullRun(past.days[-1].item(), run[0] * period, run[1])
+
+def _steps_due(series: SeriesSet) -> list[int]:
+    step_days = DAYS_IN[series.panel.period]
+    earliest = SCALES[series.panel.period].warm_up + 2
+    days = [*_EARLY_DAYS, *range(_YEAR, int(series.steps * step_days) + _YEAR, _YEAR)]
+    return sorted({max(int(day / step_days), earliest) for day in days})
 
 
 def _run(
     name: str, detector: SeriesDetector, copy: SeriesSet, start: int, settings: Settings
 ) -> tuple[int, list[Candidate]] | None:
-    """The steps scored and what was found; None if the detector needs more history, or hours."""
-    if detector.needs == "hours":
-        return None
-    if not isinstance(detector, Counts):  # some of the others are a hundred times slower
-        copy = copy.until(start + round(_LEAST_DAYS / DAYS_IN[copy.panel.period]))
-    tasks = (partial(_score, name, detector, *part, start) for part in parts(copy, detector))
+    """The steps scored and what was found; None if the detector needs more history."""
+    if not detector.is_quick:
+        copy = copy.between(0, start + round(_SHORTEST_DAYS / DAYS_IN[copy.panel.period]))
+    tasks = (partial(_score, part) for part in split(name, detector, copy, start))
     results = list(run_tasks(settings, tasks))
     scored = max((steps for steps, _ in results), default=0)
-    found = [candidate for _, own in results for candidate in own]
-    return (scored, found) if 2 * scored > copy.panel.steps - start else None
+    found = [candidate for _, candidates in results for candidate in candidates]
+    return (scored, found) if 2 * scored > copy.steps - start else None
 
 
-def _score(
-    name: str, detector: SeriesDetector, series: SeriesSet, own: Bools, start: int
-) -> tuple[int, list[Candidate]]:
-    scores = detector.score(series.panel, start)
+def _score(part: Part) -> tuple[int, list[Candidate]]:
+    scores = part.score()
     scored = int((~np.isnan(scores.score)).sum(axis=1).max())
-    return scored, list(candidates_of(name, detector, series, own, scores))
+    return scored, list(candidates_of(part, scores))
 
 
-def _baseline(
-    series: SeriesSet, start: int, stored: Callable[[SeriesSet], Baseline] | None
-) -> Baseline:
-    if not stored:
-        return forecast_counts(series.panel).since(start)
-    baseline = stored(series.since(start))
-    # Nothing is stored for the days before a series' first record.
-    if len(young := series.with_ancestors(np.flatnonzero(series.born > start))):
-        for name, matrix in vars(forecast_counts(series.take(young).panel).since(start)).items():
-            getattr(baseline, name)[young] = matrix
+def _simulate(feed: Feed, step: int, settling: int) -> SeriesSet:
+    """Each series that has begun by this step, as it recently was, on the days that follow."""
+    period = feed.series.panel.period
+    step_days = DAYS_IN[period]
+    cycle = 7 if period == "day" else 1
+    rows = np.flatnonzero(feed.series.born <= step)
+    first = max(step + 1 - _COPIED_CYCLES * cycle, 0)
+    recent = feed.series.between(first, step + 1).take(rows)
+    mean, excess = _by_phase(_recent_baseline(feed, recent, rows, first), cycle)
+
+    length = np.clip(_CELLS / len(rows), _SHORTEST_DAYS / step_days, _LONGEST_DAYS / step_days)
+    steps = settling + int(length)
+    phases = np.arange(steps) % cycle
+    rng = seeded("null", recent.days[-1].item())
+    counts = rng.poisson(rng.gamma((mean / excess)[:, phases], excess[:, phases]))
+
+    panel = Panel.of(counts, (recent.days[-1] + 1).item(), period=period)
+    after_last = panel.times[-1] + pd.Timedelta(days=round(step_days))
+    return replace(
+        recent,
+        panel=panel,
+        days=np.append(panel.times[1:], after_last).astype("datetime64[D]") - 1,
+        born=np.zeros(len(rows), np.int64),
+        tested=np.repeat(recent.tested[:, -1:], steps, axis=1),
+    )
+
+
+def _recent_baseline(feed: Feed, recent: SeriesSet, rows: Ints, first: int) -> Baseline:
+    """With the forecasts of the days before a series' first record, which the feed lacks."""
+    baseline = feed.baseline(recent)
+    if len(young := np.flatnonzero(recent.born > 0)):
+        forecasts, _ = forecast_from_start(feed, rows[young], first + recent.steps)
+        for name, matrix in vars(baseline).items():
+            matrix[young] = vars(forecasts)[name][:, first:]
     return baseline
 
 
-def _simulate(
-    past: SeriesSet, warm_up: int, stored: Callable[[SeriesSet], Baseline] | None
-) -> SeriesSet:
-    """Each series at its recent level, weekday pattern and dispersion, on days that follow."""
-    period, rng = DAYS_IN[past.panel.period], seeded("null", past.days[-1].item())
-    steps = warm_up + int(
-        np.clip(_CELLS / len(past.born), _LEAST_DAYS / period, _MOST_DAYS / period)
-    )
-    cycle = 7 if past.panel.period == "day" else 1
-    recent = max(past.panel.steps - 8 * cycle, 0)
-    mean, excess = np.zeros((2, len(past.born), cycle))
-    done = 0
-    for chunk, own in past.chunks():
-        baseline = _baseline(chunk, recent, stored)
-        expected = np.nan_to_num(baseline.expected[own])
-        noise = np.nan_to_num(
-            (baseline.variance - baseline.uncertainty * baseline.expected**2)[own]
-        )
-        scored = ~np.isnan(baseline.expected[own])
-        for phase in range(cycle):
-            days = slice(-1 - phase, None, -cycle)
-            total, rows = expected[:, days].sum(axis=1), slice(done, done + own.sum())
-            mean[rows, -1 - phase] = total / np.maximum(scored[:, days].sum(axis=1), 1)
-            excess[rows, -1 - phase] = noise[:, days].sum(axis=1) / np.maximum(total, 1e-9) - 1
-        done += own.sum()
-    mean, excess = (np.maximum(m, 1e-6)[:, np.arange(steps) % cycle] for m in (mean, excess))
-    counts = rng.poisson(rng.gamma(mean / excess, excess))
-    panel = Panel.of(counts, (past.days[-1] + 1).item(), period=past.panel.period)
-    ends = (
-        np.append(panel.times[1:], panel.times[-1] + pd.Timedelta(days=round(period))).astype(
-            "datetime64[D]"
-        )
-        - 1
-    )
-    tested = np.repeat(past.tested[:, -1:], steps, axis=1)
-    return replace(past, panel=panel, days=ends, born=0 * past.born, tested=tested)
+def _by_phase(baseline: Baseline, cycle: int) -> tuple[Floats, Floats]:
+    """Series x weekday, from tomorrow's on: the mean, and the variance beyond Poisson's over it."""
+    expected = np.nan_to_num(baseline.expected)
+    noise = np.nan_to_num(baseline.variance - baseline.uncertainty * baseline.expected**2)
+    scored = ~np.isnan(baseline.expected)
+    mean = np.zeros((len(expected), cycle))
+    excess = np.zeros((len(expected), cycle))
+    for phase in range(-1, -1 - cycle, -1):
+        steps = slice(phase, None, -cycle)
+        total = expected[:, steps].sum(axis=1)
+        mean[:, phase] = total / np.maximum(scored[:, steps].sum(axis=1), 1)
+        excess[:, phase] = noise[:, steps].sum(axis=1) / np.maximum(total, 1e-9) - 1
+    return np.maximum(mean, 1e-6), np.maximum(excess, 1e-6)

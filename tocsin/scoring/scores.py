@@ -1,134 +1,148 @@
-"""Running the time-series detectors that the settings name, and storing their scores."""
+"""Running the time-series detectors that the settings name."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import fields, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from detectors.arrays import Bools
+from detectors.arrays import Bools, Floats, Ints
 from detectors.registry import configured
-from detectors.series.baseline import SCALES
-from detectors.series.counts import Counts
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scores import SeriesDetector, SeriesScores
 from tocsin.names import ALL
-from tocsin.periods import Days
-from tocsin.scoring.baselines import read_baselines
-from tocsin.scoring.candidates import Candidate, write_candidates
-from tocsin.scoring.hours import read_hours, score_hours
-from tocsin.scoring.series import LEVELS, SeriesSet, load_series
-from tocsin.scoring.tasks import run_tasks
-from tocsin.settings import Settings
-from tocsin.storage.warehouse import Connection, append
+from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.feed import Feed
+from tocsin.scoring.hours import score_hours
+from tocsin.scoring.series import LEVELS, SUBSTANCE, TOTAL, SeriesSet
 
-_LOOSEST_P = 0.05
 _LONGEST_WINDOW = 56  # steps of evidence that an alert cites
 
 
-def write_scores(db: Connection, settings: Settings, days: Days) -> None:
-    """Score every series on these days. A day that is missing or blocked gets no rows."""
-    series = load_series(db, settings, days.last)
-    if series is None or (start := series.step(days.first)) == series.panel.steps:
+@dataclass(frozen=True)
+class Part:
+    """The series that one detector sees at a time."""
+
+    name: str
+    detector: SeriesDetector
+    series: SeriesSet
+    reported: Bools
+    """False for those that are there only as ancestors."""
+    start: int
+    """The first step to score."""
+    hours: Floats | None = None
+
+    def score(self) -> SeriesScores:
+        """Run the detector."""
+        if self.hours is not None:
+            return score_hours(self.detector, self.series, self.hours, self.start)
+        return self.detector.score(self.series.panel, self.start)
+
+
+def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
+    """All the scoring from the day `first` on. Each part holds what its detector needs."""
+    start = feed.series.step(first)
+    for name, detector in configured(feed.settings.detectors, SERIES_DETECTORS).items():
+        lookback = detector.lookback(feed.settings.period)
+        for block, block_start in feed.series.blocks(start, lookback):
+            for part in split(name, detector, feed.counted(block), block_start):
+                yield _supplied(part, feed)
+
+
+def score_tasks(
+    feed: Feed, first: date
+) -> Iterator[Callable[[], tuple[pa.Table, list[Candidate]]]]:
+    """Pure tasks, each of which gives rows of the table `scores` and the candidates among them."""
+    return (partial(_rows_and_candidates, part) for part in parts_to_score(feed, first))
+
+
+def split(name: str, detector: SeriesDetector, series: SeriesSet, start: int) -> Iterator[Part]:
+    """The parts that a detector's needs allow."""
+    for rows, reported in _groups(detector, series):
+        chosen = series.take(rows)
+        named = replace(chosen, panel=replace(chosen.panel, names=tuple(chosen.substances)))
+        yield Part(name=name, detector=detector, series=named, reported=reported, start=start)
+
+
+def _groups(detector: SeriesDetector, series: SeriesSet) -> Iterator[tuple[Ints, Bools]]:
+    if detector.needs == "series":
+        yield from series.chunks()
         return
-    tasks = (
-        partial(_score, name, detector, part, own, _scoring(db, detector, part, start))
-        for name, detector in configured(settings.detectors, SERIES_DETECTORS).items()
-        for part, own in parts(series, detector)
-    )
-    for rows, found in run_tasks(settings, tasks):
-        append(db, "scores", rows)
-        write_candidates(db, "series_findings", found)
+    levels = {"panel": range(len(LEVELS)), "hours": [TOTAL, SUBSTANCE], "siblings": [SUBSTANCE]}
+    rows = np.flatnonzero(np.isin(series.levels, levels[detector.needs]))
+    if len(rows):
+        yield rows, np.ones(len(rows), bool)
 
 
-def _score(
-    name: str,
-    detector: SeriesDetector,
-    series: SeriesSet,
-    own: Bools,
-    scoring: Callable[[], SeriesScores],
-) -> tuple[pa.Table, list[Candidate]]:
-    scores = scoring()
-    start, filling = series.panel.steps - scores.score.shape[1], series.panel.filling
-    observed = series.panel.values[:, start:]
-    columns = {field.name: getattr(scores, field.name) for field in fields(scores)}
-    provisional = np.broadcast_to(filling is not None and filling[start:, 0] < 1, observed.shape)
-    columns |= {"observed": observed, "provisional": provisional}
-    rows = series.rows(own[:, None] & ~np.isnan(observed), start, columns)
+def _supplied(part: Part, feed: Feed) -> Part:
+    series = part.series
+    if part.detector.uses_baseline:
+        panel = replace(series.panel, baseline=feed.baseline(series))
+        part = replace(part, series=replace(series, panel=panel))
+    if part.detector.needs == "hours":
+        part = replace(part, hours=feed.hours(series))
+    return part
+
+
+def _rows_and_candidates(part: Part) -> tuple[pa.Table, list[Candidate]]:
+    """A day that is missing or blocked gets no rows."""
+    scores = part.score()
+    panel = part.series.panel
+    observed = panel.values[:, part.start :]
+    is_filling = panel.filling is not None and panel.filling[part.start :, 0] < 1
+    columns = vars(scores) | {
+        "observed": observed,
+        "provisional": np.broadcast_to(is_filling, observed.shape),
+    }
+    rows = part.series.rows(part.reported[:, None] & ~np.isnan(observed), part.start, columns)
     status = pc.if_else(rows["score"].is_null(), "too little history", "scored")
-    rows = rows.append_column("detector", pa.repeat(name, len(rows))).append_column(
-        "status", status
-    )
-    return rows, list(candidates_of(name, detector, series, own, scores))
+    rows = rows.append_column("status", status)
+    rows = rows.append_column("detector", pa.repeat(part.name, len(rows)))
+    return rows, list(candidates_of(part, scores))
 
 
-def parts(series: SeriesSet, detector: SeriesDetector) -> Iterable[tuple[SeriesSet, Bools]]:
-    """The series that a detector sees at a time, and which of them are its to report."""
-    scope = detector.needs
-    if scope == "series":
-        return series.chunks()
-    wanted = np.ones(len(series.born), dtype=bool)
-    if scope != "panel":
-        wanted &= np.array(series.regions) == ALL
-    if scope == "siblings":
-        wanted &= np.array(series.substances) != ALL
-    if not wanted.any():
-        return []
-    part = series.take(np.flatnonzero(wanted))
-    return [
-        (replace(part, panel=replace(part.panel, names=tuple(part.substances))), wanted[wanted])
-    ]
-
-
-def candidates_of(
-    name: str, detector: SeriesDetector, series: SeriesSet, own: Bools, scores: SeriesScores
-) -> Iterator[Candidate]:
-    """The rises, among the scores of the last steps, that chance gives less than once a step."""
-    start, levels = series.panel.steps - scores.score.shape[1], series.levels
-    observed, tests = series.panel.values[:, start:], series.tested[levels, start:]
-    # A rule with no probability model is ranked by its score, which calibration turns into a rate.
-    p_value = np.where(
-        np.isnan(scores.p_value),
-        np.exp(-10 * np.clip(scores.score, -1, 60)) / np.maximum(tests, 1),
-        scores.p_value,
-    )
+def candidates_of(part: Part, scores: SeriesScores) -> Iterator[Candidate]:
+    """The rises, among a part's scores, that chance gives less than once a step."""
+    series = part.series
+    levels = series.levels
+    first_days = series.first_days
+    observed = series.panel.values[:, part.start :]
+    tests = series.tested[levels, part.start :]
+    p_values = _p_values(scores, tests)
     rose = (observed > 0) & ~(observed <= scores.expected)
-    born = np.arange(start, series.panel.steps) >= series.born[:, None]
-    found = own[:, None] & born & rose & ((p_value * tests < 1) | scores.alarm)
-    # The default detector leaves its threshold to the budget, up to a point.
-    loosest = _LOOSEST_P if isinstance(detector, Counts) else 0.0
-    for row, step in zip(*np.nonzero(found), strict=True):
-        first = max(
-            start + step + 1 - min(scores.window[row, step], _LONGEST_WINDOW), series.born[row], 0
-        )
-        values = series.panel.values[row, first : start + step + 1]
+    is_rare = (p_values * tests < 1) | scores.alarm
+    found = part.reported[:, None] & series.is_born(part.start) & rose & is_rare
+    for cell in zip(*np.nonzero(found), strict=True):
+        row = cell[0]
+        step = part.start + cell[1]
+        window = min(scores.window[cell], _LONGEST_WINDOW)
+        first = max(step + 1 - window, series.born[row], 0)
+        counts = series.panel.values[row, first : step + 1]
         yield Candidate(
-            series.days[start + step].item(),
-            series.panel.times[first].date(),
-            "",
-            float(np.nansum(values)),
-            float(np.nan_to_num(scores.expected[row, step]) * (~np.isnan(values)).sum()),
-            float(scores.score[row, step]),
-            float(p_value[row, step]),
+            day=series.days[step].item(),
+            since=first_days[first].item(),
+            description="",
+            observed=float(np.nansum(counts)),
+            expected=float(np.nan_to_num(scores.expected[cell]) * (~np.isnan(counts)).sum()),
+            score=float(scores.score[cell]),
+            p_value=float(p_values[cell]),
             regions=() if series.regions[row] == ALL else (series.regions[row],),
-            detector=name,
+            detector=part.name,
             substance=series.substances[row],
             level=LEVELS[levels[row]],
-            tests=float(tests[row, step]),
-            eligible=bool(scores.alarm[row, step] or p_value[row, step] < loosest),
+            tests=float(tests[cell]),
+            eligible=bool(scores.alarm[cell] or p_values[cell] < part.detector.loosest_p),
         )
 
 
-def _scoring(
-    db: Connection, detector: SeriesDetector, series: SeriesSet, start: int
-) -> Callable[[], SeriesScores]:
-    """The call that scores, holding all that it needs from the warehouse."""
-    if detector.needs == "hours":
-        return partial(score_hours, detector, series, read_hours(db, series), start)
-    if not isinstance(detector, Counts):
-        return partial(detector.score, series.panel, start)
-    first = max(start - SCALES[series.panel.period].windows[-1], 0)
-    recent = series.since(first)
-    return partial(detector.score_against, recent.panel, read_baselines(db, recent), start - first)
+def _p_values(scores: SeriesScores, tests: Floats) -> Floats:
+    """A rule with no probability model is ranked by its score, which calibration turns into a rate."""
+    p_values = scores.p_value.copy()
+    ranked = np.isnan(p_values) & ~np.isnan(scores.score)
+    p_values[ranked] = np.exp(-10 * np.clip(scores.score[ranked], -1, 60)) / np.maximum(
+        tests[ranked], 1
+    )
+    return p_values

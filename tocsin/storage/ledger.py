@@ -1,87 +1,86 @@
 """Which days of which stage are current.
 
-A day's fingerprint covers the stage's settings and all data up to that day. So a late record makes
-its own day and every later one stale, and no earlier one.
+A day's fingerprint covers the stage's settings, and the facts that it reads of every day up to that
+one. So a late record makes its own day and every later one stale, and no earlier one. A record that
+is delivered again makes only the accounts and the quality checks stale.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
-from types import MappingProxyType
-from typing import Literal, NamedTuple
 
-import pyarrow as pa
-
-from detectors.options import Registry
-from detectors.patterns.registry import PATTERN_DETECTORS
-from detectors.scan.daily import SCAN_DETECTORS
-from detectors.series.registry import SERIES_DETECTORS
 from tocsin.errors import TocsinError
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.storage.large_tables import LARGE_TABLES, attach
 from tocsin.storage.progress import Progress, read_progress, write_progress
-from tocsin.storage.published import publish
+from tocsin.storage.published import publish, year_path
 from tocsin.storage.span import read_span
-from tocsin.storage.warehouse import Connection, append, fingerprint, scalar
+from tocsin.storage.stages import STAGES, Fact, Stage, configuration, facts
+from tocsin.storage.warehouse import Connection, data_span
 
-Stage = Literal["marts", "quality", "baselines", "scores", "patterns", "clusters", "alerts"]
-
-
-class Plan(NamedTuple):
-    """What a stage reads and writes."""
-
-    after: tuple[Stage, ...]
-    settings: tuple[str, ...]
-    tables: tuple[str, ...]
-    detectors: Registry = MappingProxyType({})
-
-
-_MARTS = (
-    "calendar",
-    "feed_day",
-    "substance_day",
-    "region_feature_day",
-    "series_period",
-    "substance_hour",
-)
-STAGES: dict[Stage, Plan] = {
-    "marts": Plan((), ("period", "week_starts", "records", "calendar"), ("records", *_MARTS)),
-    "quality": Plan(("marts",), ("quality",), ("data_issues",)),
-    "baselines": Plan(("quality",), (), ("baselines",)),
-    "scores": Plan(("baselines",), (), ("scores", "series_findings"), SERIES_DETECTORS),
-    "patterns": Plan(("quality",), (), ("patterns",), PATTERN_DETECTORS),
-    "clusters": Plan(("baselines",), ("regions",), ("clusters",), SCAN_DETECTORS),
-    "alerts": Plan(
-        ("scores", "patterns", "clusters"),
-        ("alerts",),
-        ("null_peaks", "signals", "alert_days", "alert_features"),
-    ),
+_FACTS: dict[Fact, str] = {
+    "records": "records, holiday, covariates, verdicts, completeness, uncertainty",
+    "deliveries": "deliveries",
+    "blocked": "day in (select day from data_issues where blocking)",
+    "lines": "lines",
 }
+_FINGERPRINTS = """
+    select day, md5($configuration || bit_xor(digest) over (order by day)) as fingerprint
+    from (
+        select day, md5_number(row(day, {facts})::varchar) as digest
+        from raw.days left join raw.digests using (day)
+        left join nowcast using (day) left join raw.verdicts using (day)
+    )
+"""
+# When the data ends earlier than it did, its last day is redone to drop the days after it.
+_FIRST_STALE = """
+    select min(least(day, (select max(day) from raw.days)))
+    from ({fingerprints}) as wanted
+    full join (from raw.ledger where stage = $stage) as stored using (day)
+    where wanted.fingerprint is distinct from stored.fingerprint
+        and day >= (select min(day) from raw.days)
+"""
 
 
-def data_span(db: Connection) -> Days | None:
-    """From the first day with a record to the last."""
-    first, last = db.execute("select min(day), max(day) from raw.days").fetchall()[0]
-    return Days(first, last) if first else None
+def fingerprints(db: Connection, project: Project, stage: Stage) -> dict[date, str]:
+    """What each day of a stage depends on, as the data and the settings now stand."""
+    parameters = {"configuration": configuration(project, stage)}
+    return dict(db.execute(_fingerprints(project, stage), parameters).fetchall())
 
 
 def first_stale(db: Connection, project: Project, stage: Stage) -> date | None:
     """The first day on which a stage is missing or out of date."""
-    query = "select day, fingerprint from raw.ledger where stage = ?"
-    stored = dict(db.execute(query, [stage]).fetchall())
-    wanted = _fingerprints(db, project, stage)
-    return next((day for day, value in wanted.items() if stored.get(day) != value), None)
+    if (span := data_span(db)) is None:
+        return None
+    query = _FIRST_STALE.format(fingerprints=_fingerprints(project, stage))
+    parameters = {"configuration": configuration(project, stage), "stage": stage}
+    ((outdated,),) = db.execute(query, parameters).fetchall()
+    unpublished = [
+        max(date(year, 1, 1), span.first)
+        for year in range(span.first.year, span.last.year + 1)
+        for table in STAGES[stage].tables
+        if not year_path(project, table, year).exists()
+    ]
+    return min(filter(None, [outdated, *unpublished]), default=None)
 
 
 def note_progress(db: Connection, project: Project, *stages: Stage) -> None:
     """Let readers know how far these stages have got."""
-    found = {s: Progress(configuration(project, s), first_stale(db, project, s)) for s in stages}
-    write_progress(project, {str(stage): progress for stage, progress in found.items()})
+    progress = {
+        str(stage): Progress(
+            configuration=configuration(project, stage), stale_from=first_stale(db, project, stage)
+        )
+        for stage in stages
+    }
+    write_progress(project, progress)
 
 
 def stale_stages(project: Project) -> dict[Stage, date]:
     """The stages that need running, and from which day. It sees changed settings, and takes no lock."""
-    span, progress, stale = read_span(project), read_progress(project), {}
+    span = read_span(project)
+    progress = read_progress(project)
+    stale = {}
     for stage in STAGES:
         known = progress.get(stage)
         if span and (not known or known.configuration != configuration(project, stage)):
@@ -115,59 +114,46 @@ def begin(db: Connection, project: Project, stage: Stage, asked: Days) -> Days:
 
 def finish(db: Connection, project: Project, stage: Stage, days: Days) -> None:
     """Publish a stage's tables, and only then record the days as current."""
+    span = data_span(db)
+    assert span is not None
+    outside = f"(day < '{span.first}' or day > '{span.last}')"
+    for table in _in_warehouse(stage):
+        db.execute(f"delete from {table} where {outside}")
     for table in STAGES[stage].tables:
-        if table != "records":  # a view
-            db.execute(f"delete from {table} where day not in (select day from raw.days)")
-        publish(db, project, table, days)
+        if table not in LARGE_TABLES:
+            publish(db, project, table, days)
+    db.execute(f"delete from raw.ledger where stage = ? and {outside}", [stage])
     db.execute(
-        "delete from raw.ledger where stage = ? and day not in (select day from raw.days)", [stage]
+        f"""insert into raw.ledger select $stage, day, fingerprint
+            from ({_fingerprints(project, stage)}) where day between $first and $last""",
+        {"configuration": configuration(project, stage), "stage": stage} | days._asdict(),
     )
-    done = _fingerprints(db, project, stage)
-    rows = [{"stage": stage, "day": day, "fingerprint": done[day]} for day in days.each()]
-    append(db, "raw.ledger", pa.Table.from_pylist(rows))
-    note_progress(db, project, stage)
+    # The checks decide which days are blocked, and that is a fact of the stages after them.
+    note_progress(db, project, *(STAGES if stage == "quality" else [stage]))
 
 
 @contextmanager
 def computing(db: Connection, project: Project, stage: Stage, asked: Days) -> Iterator[Days]:
     """Yield the days to compute, with the stage's tables cleared for them."""
     days = begin(db, project, stage, asked)
-    for table in STAGES[stage].tables:
+    for table in _in_warehouse(stage):
         db.execute(f"delete from {table} where day between ? and ?", days)
+    if "baselines" in _upstream(stage):
+        attach(db, project, "baselines")
     yield days
     finish(db, project, stage, days)
 
 
-def configuration(project: Project, stage: Stage) -> str:
-    """A fingerprint of all the settings that a stage's rows depend on."""
-    plan, settings = STAGES[stage], project.settings
-    detectors = {
-        name: own for name, own in sorted(settings.detectors.items()) if name in plan.detectors
-    }
-    places = project.root / (settings.regions.places or "")
-    return fingerprint(
-        settings.model_dump_json(include=set(plan.settings)),
-        detectors,
-        places.read_bytes() if "regions" in plan.settings and places.is_file() else None,
-        [configuration(project, earlier) for earlier in plan.after],
-    )
+def _upstream(stage: Stage) -> set[Stage]:
+    return {found for earlier in STAGES[stage].after for found in (earlier, *_upstream(earlier))}
 
 
-def _fingerprints(db: Connection, project: Project, stage: Stage) -> dict[date, str]:
-    running = configuration(project, stage)
-    # When the data ends earlier than it did, its last day is redone to drop the days after it.
-    overhang = scalar(
-        db,
-        "select max(day) > (select max(day) from raw.days) from raw.ledger where stage = ?",
-        stage,
-    )
-    prints = {}
-    for day, *facts in db.execute(
-        "select day, digest, holiday, covariates::varchar, verdicts, completeness, uncertainty "
-        "from raw.days left join raw.digests using (day) left join nowcast using (day) "
-        "left join raw.verdicts using (day) order by day"
-    ).fetchall():
-        prints[day] = running = fingerprint(running, day, *facts)
-    if overhang and prints:
-        prints[max(prints)] = ""
-    return prints
+def _in_warehouse(stage: Stage) -> list[str]:
+    """The stage's tables that hold rows there. `records` is a view."""
+    tables = (*STAGES[stage].tables, *STAGES[stage].carried)
+    return [table for table in tables if table not in (*LARGE_TABLES, "records")]
+
+
+def _fingerprints(project: Project, stage: Stage) -> str:
+    columns = ", ".join(_FACTS[fact] for fact in facts(project.settings, stage))
+    return _FINGERPRINTS.format(facts=columns)

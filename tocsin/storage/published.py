@@ -12,7 +12,7 @@ from tocsin.errors import TocsinError
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage.files import replacing
-from tocsin.storage.warehouse import Connection, configuration
+from tocsin.storage.warehouse import Connection, configuration, data_span
 
 # Each table that users can export, with the order of its rows.
 TABLES = {
@@ -26,6 +26,7 @@ TABLES = {
     "region_feature_day": "day, region, feature",
     "series_period": "day, substance, region",
     "substance_hour": "day, hour, substance",
+    "silent_regions": "day, region",
     "nowcast": "day",
     "data_issues": 'day, "check"',
     "baselines": "day, substance, region",
@@ -41,23 +42,28 @@ TABLES = {
     "alerts": "first_day, substance, region, alert_id",
 }
 # Readers want one series of these at a time, which sorting keeps within one group of rows.
-_SORTED = {
-    "baselines": "order by region, substance, day",
-    "substance_hour": "order by substance, day",
-}
-_GROUP_ROWS = 61_440
+_SORTED = {"substance_hour": "order by substance, day"}
+GROUP_ROWS = 61_440
+
+
+def year_path(project: Project, table: str, year: int) -> Path:
+    """Where one year of a table that is kept by day is published."""
+    return project.published / table / f"{year}.parquet"
 
 
 def publish(db: Connection, project: Project, table: str, days: Days) -> None:
     """Rewrite the table's files for the years that these days touch."""
-    first, last = db.execute("select min(day), max(day) from raw.days").fetchall()[0]
     for year in range(days.first.year, days.last.year + 1):
         query = f"select * from {table} where day between '{year}-01-01' and '{year}-12-31'"
-        _write(
-            db, f"{query} {_SORTED.get(table, '')}", project.published / table / f"{year}.parquet"
-        )
+        _write(db, f"{query} {_SORTED.get(table, '')}", year_path(project, table, year))
+    drop_other_years(db, project, table)
+
+
+def drop_other_years(db: Connection, project: Project, table: str) -> None:
+    """Delete the files of years that the data no longer reaches."""
+    span = data_span(db)
     for path in (project.published / table).glob("*.parquet"):
-        if not first.year <= int(path.stem) <= last.year:
+        if not (span and _covers(path, span)):
             path.unlink()
 
 
@@ -68,7 +74,7 @@ def publish_whole(db: Connection, project: Project, table: str, query: str) -> N
 
 def _write(db: Connection, query: str, path: Path) -> None:
     with replacing(path) as temporary:
-        db.sql(query).write_parquet(str(temporary), row_group_size=_GROUP_ROWS)
+        db.sql(query).write_parquet(str(temporary), row_group_size=GROUP_ROWS)
 
 
 def is_published(project: Project, table: str) -> bool:
@@ -107,6 +113,9 @@ def _pinned(files: list[Path], opened: ExitStack) -> Iterator[str]:
     for file in files:
         with suppress(FileNotFoundError):  # a year that a correction has just emptied
             handle = Path(f"/proc/self/fd/{opened.enter_context(file.open('rb')).fileno()}")
-            # DuckDB takes a path as a pattern.
-            literal = "".join(f"[{c}]" if c in "[*?" else c for c in str(file))
-            yield str(handle) if handle.exists() else literal
+            yield str(handle) if handle.exists() else as_pattern(file)
+
+
+def as_pattern(path: Path) -> str:
+    """A pattern that matches just this path, since DuckDB takes every path as one."""
+    return "".join(f"[{character}]" if character in "[*?" else character for character in str(path))

@@ -26,7 +26,10 @@ create table raw.spellings (kind varchar, spelling varchar, first_day date);
 
 create table raw.changed (day date);  -- days whose digest is out of date
 
-create table raw.digests (day date, digest hugeint, has_records boolean);
+-- The facts of storage/stages.py.
+create table raw.digests (
+    day date, records hugeint, deliveries hugeint, lines hugeint, has_records boolean
+);
 
 create table raw.days (
     day date, period_start date, period_end date, holiday varchar, covariates map(varchar, varchar)
@@ -35,9 +38,14 @@ create table raw.days (
 -- As JSON, those on alerts raised that day which change later results.
 create table raw.verdicts (day date, verdicts varchar);
 
-create table raw.build (first_day date, last_day date, southern boolean, whole_periods boolean);
+create table raw.build (
+    first_day date, first_account_day date, last_day date, southern boolean, whole_periods boolean
+);
 
 create table raw.ledger (stage varchar, day date, fingerprint varchar);
+
+-- The alerts in whose place a far stronger signal opened another, that day.
+create table raw.superseded (day date, alert_id varchar);
 
 create table files (
     file integer, name varchar, digest varchar, rows_read bigint, counted bigint, duplicate bigint,
@@ -46,16 +54,21 @@ create table files (
 
 create table quarantine (file varchar, line bigint, reason varchar, "row" varchar);
 
+create table region_positions (
+    month date, region varchar, located bigint, latitudes bigint, longitudes bigint
+);
+
 create table nowcast (day date, completeness double, uncertainty double);
 
 create table data_issues (day date, "check" varchar, blocking boolean, detail varchar);
 
-create table baselines (
+-- These two stay empty, and give the published tables their types.
+create table raw.baselines (
     day date, substance varchar, region varchar, observed bigint, expected double, variance double,
     uncertainty double, persistence double, history integer, reach integer, held_out boolean
 );
 
-create table scores (
+create table raw.scores (
     day date, detector varchar, substance varchar, region varchar, status varchar,
     observed bigint, expected double, upper double, score double, p_value double,
     alarm boolean, "window" integer, provisional boolean

@@ -1,6 +1,7 @@
 """The DuckDB file, opened by one writer at a time."""
 
 import hashlib
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
+from tocsin.periods import Days
 from tocsin.project import Project
 
 Connection = duckdb.DuckDBPyConnection
@@ -40,6 +42,7 @@ def open_warehouse(project: Project) -> Iterator[Connection]:
             marker.unlink(missing_ok=True)
             for path in (project.warehouse, project.warehouse.with_suffix(".duckdb.wal")):
                 path.unlink(missing_ok=True)
+            shutil.rmtree(project.checkpoints, ignore_errors=True)
             with _connect(project) as db:
                 db.execute(_SCHEMA)
             marker.write_text(current)
@@ -71,6 +74,12 @@ def transaction(db: Connection) -> Iterator[None]:
             db.rollback()
         raise
     db.commit()
+
+
+def data_span(db: Connection) -> Days | None:
+    """From the first day with a record to the last."""
+    first, last = db.execute("select min(day), max(day) from raw.days").fetchall()[0]
+    return Days(first, last) if first else None
 
 
 def scalar(db: Connection, query: str, *parameters: object) -> Any:

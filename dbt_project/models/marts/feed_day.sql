@@ -1,3 +1,6 @@
+{# A repeated row changes its day's accounts and none of its counts, so this range may begin earlier. #}
+{{ config(meta={'first_day': 'first_account_day'}) }}
+
 with tallies as (
     select
         day,
@@ -14,7 +17,7 @@ with tallies as (
         sum(count) filter (status = 'counted') as total
     from {{ source('raw', 'rows') }}
     left join {{ source('raw', 'files') }} using (file)
-    where {{ in_days_to_build('day') }}
+    where {{ in_days_to_build('day', 'first_account_day') }}
     group by day
 ),
 
@@ -23,38 +26,27 @@ history as (
     {% if is_incremental() %}
     union all
     select day, rows_read, total from {{ this }}
-    where day < (select first_day from {{ source('raw', 'build') }})
+    where day < (select first_account_day from {{ source('raw', 'build') }})
     {% endif %}
 ),
 
--- What is usual is the lower of the last eight weeks and of this weekday, so that closed days pass.
-compared as (
+steps as (
     select
+        'feed' as source,
         day,
         period_end,
+        7 as cycle,
         coalesce(rows_read, 0) > 0 as has_rows,
-        count_if(coalesce(rows_read, 0) > 0) over (order by day) as silence,
-        if(holiday is null, 1, 0) * least(
-            coalesce(avg(coalesce(total, 0)) over (
-                order by day rows between 56 preceding and 1 preceding
-            ), 0),
-            coalesce(median(coalesce(total, 0)) over (
-                partition by dayofweek(day) order by day rows between 8 preceding and 1 preceding
-            ), 0)
-        ) as usual
+        coalesce(total, 0) as total,
+        holiday is not null as is_holiday,
+        1 as due
     from {{ source('raw', 'days') }}
     left join history using (day)
     where day <= (select last_day from {{ source('raw', 'build') }})
 ),
 
--- -log probability of the run of empty days so far, for a negative binomial of size 10.
 judged as (
-    select
-        *,
-        sum(if(has_rows, 0, 10 * ln(1 + usual / 10))) over (
-            partition by silence order by day
-        ) as surprise
-    from compared
+    select day, period_end, has_rows, usual, surprise from ({{ with_surprise('steps') }})
 )
 
 select
@@ -70,4 +62,4 @@ select
 from judged
 left join tallies using (day)
 cross join {{ source('raw', 'build') }} as build
-where {{ in_days_to_build('day') }}
+where {{ in_days_to_build('day', 'first_account_day') }}

@@ -21,7 +21,7 @@ unit_tests:
     overrides: {macros: {is_incremental: false}}
     given:
       - input: source('raw', 'build')
-        rows: [{first_day: 2024-01-01, last_day: 2024-01-09, whole_periods: false}]
+        rows: [{first_account_day: 2024-01-01, last_day: 2024-01-09, whole_periods: false}]
       - input: source('raw', 'files')
         rows: []
       - input: source('raw', 'days')

@@ -1,0 +1,31 @@
+"""The spans that suit each period."""
+
+from typing import NamedTuple
+
+from detectors.series.panel import Period
+
+
+class Scale(NamedTuple):
+    """In steps."""
+
+    windows: tuple[int, ...]
+    """The recent stretches whose totals are tested."""
+    warm_up: int
+    """The history that a forecast needs."""
+    longest_hold: int
+    """After this, an outbreak is taken as the new level."""
+    memory: int
+    """Over which the dispersion and the models' weights are learned."""
+    harmonics: int
+    """Of the year, at most."""
+
+
+SCALES: dict[Period, Scale] = {
+    "hour": Scale(
+        (1, 2, 3, 6, 12, 24, 72), warm_up=336, longest_hold=168, memory=2000, harmonics=0
+    ),
+    "day": Scale((1, 2, 3, 5, 7, 14, 28), warm_up=28, longest_hold=28, memory=500, harmonics=8),
+    "week": Scale((1, 2, 3, 4, 8), warm_up=12, longest_hold=8, memory=156, harmonics=8),
+    "month": Scale((1, 2, 3), warm_up=12, longest_hold=3, memory=60, harmonics=6),
+    "year": Scale((1, 2), warm_up=8, longest_hold=2, memory=30, harmonics=0),
+}

@@ -1,0 +1,116 @@
+"""An alert as it stood on one day: its evidence, and who its records are."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from tocsin.alerting.episodes import Episode
+from tocsin.alerting.records import select_records
+from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares
+from tocsin.names import ALL
+from tocsin.scoring.candidates import Candidate
+from tocsin.settings import Settings
+from tocsin.storage.warehouse import Connection
+
+_TOTALS = """
+    select sum(observed), sum(expected order by day, region) filter (observed is not null)
+    from baselines where substance = ? and region in ({regions}) and day between ? and ?
+"""
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    about: Candidate
+    since: date
+    until: date
+    observed: float
+    expected: float
+    kinds: Kinds
+    subgroup: list[str]
+
+
+def alert_day(
+    db: Connection, settings: Settings, episode: Episode, day: date
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Its row of `alert_days`, and the shares of its features."""
+    so_far = [signal.candidate for signal in episode.until(day)]
+    about = episode.about(day)
+    alike = [candidate for candidate in so_far if candidate.scope == about.scope]
+    if about.features or about.terms or about.records:
+        evidence = _of_finding(db, settings, alike)
+    else:
+        evidence = _of_series(db, settings, about, alike)
+    lead = episode.lead(day)
+    state = {
+        "day": day,
+        "alert_id": episode.alert_id,
+        "change": _change(episode, day),
+        "severity": episode.severity(day),
+        "substance": evidence.about.substance,
+        "regions": evidence.about.regions,
+        "features": evidence.about.features,
+        "terms": evidence.about.terms,
+        "records": evidence.about.records,
+        "description": evidence.about.description,
+        "since": evidence.since,
+        "until": evidence.until,
+        "observed": evidence.observed,
+        "expected": evidence.expected,
+        "p_value": lead.candidate.p_value if lead.recurrence_days else None,
+        "recurrence_days": lead.recurrence_days or None,
+        "detectors": " ".join(sorted({candidate.detector for candidate in so_far})),
+        "subgroup": ";".join(evidence.subgroup),
+    }
+    return state, feature_shares(evidence.kinds)
+
+
+def _change(episode: Episode, day: date) -> str:
+    earlier = [signal.candidate.day for signal in episode.signals if signal.candidate.day < day]
+    if not earlier:
+        return "opened"
+    return "continued" if episode.severity(max(earlier)) == episode.severity(day) else "escalated"
+
+
+def _of_series(
+    db: Connection, settings: Settings, about: Candidate, alike: list[Candidate]
+) -> _Evidence:
+    """The counts and the baseline over all the days of its signals."""
+    since = min(alike[0].since, about.since)
+    until = max(alike[-1].day, about.day)
+    regions = about.regions or (ALL,)
+    query = _TOTALS.format(regions=", ".join("?" * len(regions)))
+    ((observed, expected),) = db.execute(
+        query, [about.substance, *regions, since, until]
+    ).fetchall()
+    kinds: Kinds = []
+    if settings.records.features:
+        kinds = count_kinds(db, about.substance, about.regions, since, until)
+    return _Evidence(
+        about=about,
+        since=since,
+        until=until,
+        observed=observed,
+        expected=expected or 0.0,
+        kinds=kinds,
+        subgroup=driving_subgroup(kinds, about.substance, until),
+    )
+
+
+def _of_finding(db: Connection, settings: Settings, alike: list[Candidate]) -> _Evidence:
+    """No series counts just these records, so the finding with the largest excess stands for them."""
+    about = max(alike, key=lambda candidate: (candidate.excess, candidate.day))
+    kinds: Kinds = []
+    if settings.records.features:
+        usual = count_kinds(db, about.substance, (), about.since, about.since)
+        kinds = [(features, 0, before) for features, _, before in usual]
+        records = select_records(db, about, "features, count").to_pylist()
+        kinds += [(record["features"], record["count"], 0) for record in records]
+    return _Evidence(
+        about=about,
+        since=about.since,
+        until=about.day,
+        observed=about.observed,
+        expected=about.expected,
+        kinds=kinds,
+        subgroup=list(about.features),
+    )

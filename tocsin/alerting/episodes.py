@@ -1,0 +1,79 @@
+"""An alert while it is being built: its signals, and what they say as of a day."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from tocsin.alerting.alerts import SEVERITIES
+from tocsin.names import ALL
+from tocsin.scoring.always import ALWAYS
+from tocsin.scoring.candidates import Candidate
+
+LOW, MEDIUM, HIGH = SEVERITIES
+MEDIUM_DAYS = 365.25  # of recurrence
+_HIGH_DAYS = 100 * 365.25
+_MOST_OF_THE_EXCESS = 0.7
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A candidate that is within the budget."""
+
+    candidate: Candidate
+    recurrence_days: float
+
+    def turn(self) -> tuple[object, ...]:
+        """Its place in the order of merging: by day, and then the strongest first."""
+        found = self.candidate
+        return found.day, -self.recurrence_days, found.detector, found.scope
+
+
+@dataclass
+class Episode:
+    """The signals of one event, in their turn."""
+
+    alert_id: str
+    signals: list[Signal] = field(default_factory=list)
+    superseded_on: date | None = None
+    """The day on which a far stronger signal opened an alert in its place. It takes in no more."""
+
+    @property
+    def first_day(self) -> date:
+        """The day on which it was raised."""
+        return self.signals[0].candidate.day
+
+    @property
+    def latest(self) -> Candidate:
+        """Its last signal."""
+        return self.signals[-1].candidate
+
+    def until(self, day: date) -> list[Signal]:
+        """Its signals up to a day."""
+        return [signal for signal in self.signals if signal.candidate.day <= day]
+
+    def lead(self, day: date) -> Signal:
+        """The strongest signal so far."""
+        return max(self.until(day), key=lambda signal: signal.recurrence_days)
+
+    def about(self, day: date) -> Candidate:
+        """What the alert is about: its strongest signal, or a narrower one with most of that excess."""
+        strongest_first = sorted(self.until(day), key=lambda signal: -signal.recurrence_days)
+        about = strongest_first[0].candidate
+        for signal in strongest_first:
+            if signal.candidate.detector == ALWAYS or _narrows(signal.candidate, about):
+                about = signal.candidate
+        return about
+
+    def severity(self, day: date) -> str:
+        """It never falls."""
+        rarest = self.lead(day).recurrence_days
+        if rarest >= _HIGH_DAYS or any(s.candidate.detector == ALWAYS for s in self.until(day)):
+            return HIGH
+        return MEDIUM if rarest >= MEDIUM_DAYS else LOW
+
+
+def _narrows(part: Candidate, whole: Candidate) -> bool:
+    """Whether one substance, or one place, holds most of the excess."""
+    is_general = whole.substance == ALL and not (whole.terms or whole.records)
+    in_one_substance = is_general and part.substance != ALL
+    in_one_place = part.substance == whole.substance and bool(part.regions) and not whole.regions
+    return (in_one_substance or in_one_place) and part.excess >= _MOST_OF_THE_EXCESS * whole.excess

@@ -1,0 +1,99 @@
+"""A channel's peaks: the strongest day of each run of findings, since one fluke lasts several days."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints
+from tocsin.names import fold
+from tocsin.scoring.candidates import Candidate, Channel
+from tocsin.scoring.feed import Feed
+from tocsin.scoring.nulls import null_runs
+from tocsin.settings import Settings
+
+
+class Peaks(NamedTuple):
+    """One channel's, in order of time."""
+
+    days: Ints
+    """As ordinals."""
+    strengths: Floats
+
+
+NO_PEAKS = Peaks(days=np.zeros(0, np.int64), strengths=np.zeros(0))
+
+
+@dataclass(frozen=True)
+class NullPeaks:
+    """One channel's peaks in one simulation."""
+
+    day: date
+    detector: str
+    level: str
+    days: float
+    peaks: list[float]
+
+
+class _Strongest(NamedTuple):
+    strength: float
+    candidate: Candidate
+
+
+def strength(candidate: Candidate, weights: dict[str, float]) -> float:
+    """-log of the number of such findings that its own p-value promises for one step."""
+    weight = weights.get(fold(candidate.substance), 1.0) if weights else 1.0
+    return -math.log(max(candidate.p_value * candidate.tests, 1e-300) / weight)
+
+
+def null_peaks(feed: Feed, first: date) -> list[NullPeaks]:
+    """What calibration keeps of the simulations that fall due from the day `first` on."""
+    return [
+        NullPeaks(
+            day=run.day,
+            detector=detector,
+            level=level,
+            days=run.days,
+            peaks=peaks.strengths.tolist(),
+        )
+        for run in null_runs(feed, first)
+        for (detector, level), peaks in find_peaks(run.candidates, feed.settings).items()
+    ]
+
+
+def find_peaks(candidates: Iterable[Candidate], settings: Settings) -> dict[Channel, Peaks]:
+    """Each day's strongest, unless the same thing is stronger on a day nearby."""
+    weights = settings.alerts.folded_weights()
+    strongest_by_day: dict[Channel, dict[int, _Strongest]] = defaultdict(dict)
+    for candidate in candidates:
+        by_day = strongest_by_day[candidate.channel]
+        day = candidate.day.toordinal()
+        value = strength(candidate, weights)
+        if day not in by_day or value > by_day[day].strength:
+            by_day[day] = _Strongest(strength=value, candidate=candidate)
+    peaks = {}
+    for channel, by_day in strongest_by_day.items():
+        days = [day for day in sorted(by_day) if not _is_outdone(by_day, day, settings.merge_days)]
+        strengths = [by_day[day].strength for day in days]
+        peaks[channel] = Peaks(days=np.array(days), strengths=np.array(strengths))
+    return peaks
+
+
+def _is_outdone(by_day: dict[int, _Strongest], day: int, reach: int) -> bool:
+    here = by_day[day]
+    return any(
+        other in by_day
+        and (by_day[other].strength, other) > (here.strength, day)
+        and _is_same_thing(here.candidate, by_day[other].candidate)
+        for other in range(day - reach, day + reach + 1)
+    )
+
+
+def _is_same_thing(one: Candidate, other: Candidate) -> bool:
+    same_subject = (one.substance, one.terms[:1]) == (other.substance, other.terms[:1])
+    same_place = one.regions == other.regions or not set(one.regions).isdisjoint(other.regions)
+    return same_subject and same_place

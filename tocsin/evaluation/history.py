@@ -1,0 +1,183 @@
+"""A feed held in memory, to which records can be added, and from which they can be taken."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from detectors.arrays import Floats
+from detectors.patterns.evidence import SEVERAL, Cube, Evidence
+from detectors.patterns.frames import feature_counts
+from detectors.registry import configured
+from detectors.series.baseline import Baseline, CountFilter
+from detectors.series.registry import SERIES_DETECTORS
+from tocsin.names import ALL
+from tocsin.scoring.evidence import fields_for
+from tocsin.scoring.forecasts import forecast
+from tocsin.scoring.geography import Geography
+from tocsin.scoring.series import SeriesSet
+from tocsin.settings import Settings
+from tocsin.storage.verdicts import Verdict
+
+
+@dataclass(frozen=True, kw_only=True)
+class History:
+    """The `Feed` of the backtest and the benchmarks.
+
+    Its tables of records have substance, region, weight, time, and the numbers of two days: the
+    record's `day`, and that on which it became `known`.
+    """
+
+    settings: Settings
+    series: SeriesSet
+    geography: Geography = field(default_factory=lambda: Geography({}, []))
+    verdicts: Sequence[Verdict] = ()
+    everything: Evidence | None = None
+    """All the records, if a pattern detector needs them."""
+    hourly: pd.DataFrame | None = None
+    """Rows of day, hour, substance and weight, if a detector needs hours."""
+    late: pd.DataFrame | None = None
+    """The records that became known after their day, if report dates are to be honoured."""
+
+    @property
+    def first(self) -> date:
+        """The day numbered 0."""
+        return self.series.panel.times[0].date()
+
+    def counted(self, part: SeriesSet) -> SeriesSet:
+        """Every part has its counts already."""
+        return part
+
+    def baseline(self, part: SeriesSet) -> Baseline:
+        """Cut from that of the whole history."""
+        row_of = {key: row for row, key in enumerate(self.series.keys)}
+        first = self.series.step(part.days[0]) if part.steps else 0
+        return self._baseline[[row_of[key] for key in part.keys], first : first + part.steps]
+
+    def hours(self, part: SeriesSet) -> Floats:
+        """Series x hour."""
+        assert self.hourly is not None
+        rows = pd.Index(part.substances).get_indexer(self.hourly["substance"])
+        steps = self.hourly["day"].to_numpy() - self.series.step(part.days[0])
+        inside = (rows >= 0) & (steps >= 0) & (steps < part.steps)
+        hours = 24 * steps + self.hourly["hour"].to_numpy()
+        counts = np.zeros((len(part), 24 * part.steps))
+        np.add.at(counts, (rows[inside], hours[inside]), self.hourly["weight"].to_numpy()[inside])
+        return counts
+
+    def evidence(self, needs: str) -> Evidence:
+        """The records in the form that the warehouse would give them."""
+        everything = self.everything
+        assert everything is not None and everything.records is not None
+        shift = (self.first - everything.first).days
+        records = everything.records.assign(day=everything.records["day"] + shift)
+        names = fields_for("attributes" if needs == "cube" else needs, self.settings.records)
+        if needs == "records":
+            records = records[[*names, "weight"]].drop(columns="time").reset_index(drop=True)
+        else:
+            records = records.groupby(names, dropna=False)["weight"].sum().reset_index()
+        if needs == "cube":
+            cube = Cube.of(feature_counts(records), len(everything.reported))
+            return replace(everything, records=None, cube=cube)
+        return replace(everything, records=records)
+
+    def until(self, stop: int) -> "History":
+        """Without the steps from `stop` on."""
+        if stop >= self.series.steps:
+            return self
+        series = self.series.between(0, stop)
+        everything = self.everything
+        if everything and everything.records is not None:
+            last = series.days[-1].item()
+            days = (last - everything.first).days + 1
+            everything = replace(
+                everything,
+                reported=everything.reported[:days],
+                environment=everything.environment[:days],
+                records=everything.records[everything.records["day"] <= (last - self.first).days],
+            )
+        return replace(self, series=series, everything=everything)
+
+    def with_records(self, records: pd.DataFrame) -> "History":
+        """With these records added."""
+        history = self._recounted(records, 1)
+        if self.everything and self.everything.records is not None:
+            joined = pd.concat([self.everything.records, records]).sort_values("day", kind="stable")
+            history = replace(history, everything=replace(self.everything, records=joined))
+        if self.late is not None:
+            late = records[records["known"] > records["day"]]
+            history = replace(history, late=pd.concat([self.late, late]))
+        return history
+
+    def as_known_on(self, today: int) -> "History":
+        """Without the records that were reported later."""
+        assert self.late is not None
+        unknown = self.late[(self.late["day"] <= today) & (self.late["known"] > today)]
+        history = self._recounted(unknown, -1)
+        if self.everything and self.everything.records is not None:
+            known = self.everything.records[self.everything.records["known"] <= today]
+            history = replace(history, everything=replace(self.everything, records=known))
+        return history
+
+    def about(self, substance: str) -> "History":
+        """Just the series that an event in one substance changes, if the detectors allow it."""
+        detectors = configured(self.settings.detectors, SERIES_DETECTORS).values()
+        if any(detector.needs in ("siblings", "panel") for detector in detectors):
+            return self
+        rows = np.flatnonzero(np.isin(self.series.substances, [ALL, substance]))
+        late = self.late
+        if late is not None:
+            names_it = late["substance"].str.split(SEVERAL).map(lambda names: substance in names)
+            late = late.assign(substance=np.where(names_it, substance, ALL))
+        return replace(self, series=self.series.take(rows), late=late)
+
+    @cached_property
+    def _baseline(self) -> Baseline:
+        count_filter = CountFilter(self.series.panel)
+        state = count_filter.start(len(self.series))
+        baseline = forecast(count_filter, state, self.series, self.verdicts)
+        unborn = ~self.series.is_born()
+        for matrix in vars(baseline).values():
+            matrix[unborn] = np.nan
+        return baseline
+
+    def _recounted(self, records: pd.DataFrame, sign: int) -> "History":
+        """With these records added to the counts, or taken from them."""
+        records = records.assign(weight=sign * records["weight"])
+        history = replace(self, series=self._series_with(records))
+        if self.hourly is None:
+            return history
+        timed = records.dropna(subset="time")
+        timed = timed.assign(
+            hour=timed["time"].dt.hour, substance=timed["substance"].map(_counted_in)
+        )
+        changes = timed.explode("substance")[self.hourly.columns]
+        return replace(history, hourly=pd.concat([self.hourly, changes]))
+
+    def _series_with(self, records: pd.DataFrame) -> SeriesSet:
+        old = self.series
+        totals = records.groupby(["day", "substance", "region"])["weight"].sum()
+        changes = [
+            ((substance, place), day, weight)
+            for (day, substances, region), weight in totals.items()
+            for substance in _counted_in(substances)
+            for place in {ALL, region}
+        ]
+        added = {key for key, _, _ in changes} - set(old.keys)
+        keys = old.keys + sorted(added, key=lambda key: (key[1] != ALL, key))
+        zeros = np.repeat(0 * old.panel.values[:1], len(added), axis=0)  # NaN where the total is
+        counts = np.concatenate([old.panel.values, zeros])
+        row_of = {key: row for row, key in enumerate(keys)}
+        for key, day, weight in changes:
+            if (step := old.days.searchsorted(np.datetime64(self.first) + day)) < old.steps:
+                counts[row_of[key], step] += weight
+        series = SeriesSet.of(replace(old.panel, values=counts), old.days, keys)
+        return replace(series, tested=old.tested)
+
+
+def _counted_in(substances: str) -> list[str]:
+    """The substances whose series count a record."""
+    return sorted({ALL, *substances.split(SEVERAL)})

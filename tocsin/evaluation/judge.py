@@ -1,0 +1,135 @@
+"""What each set of detectors, at each budget, makes of a history's candidates."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from tocsin.alerting.calibration import Calibration
+from tocsin.alerting.episodes import Episode, Signal
+from tocsin.alerting.merging import merge, raise_alerts, signals_within
+from tocsin.alerting.peaks import null_peaks
+from tocsin.evaluation.events import GRACE, concerns
+from tocsin.evaluation.history import History
+from tocsin.names import ALL
+from tocsin.scoring.candidates import Candidate
+from tocsin.simulation.events import Event
+
+COMBINED = "combined"  # the project's own detectors
+FIXED = "fixed-threshold"
+BASELINE = "fixed threshold, own rule"
+BUDGETS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
+
+_BILLED_DAYS = 31
+
+
+class _Outcome(NamedTuple):
+    detector: str
+    budget: float
+    signals: list[Signal]
+
+
+class Judge:
+    """Each set of detectors is calibrated as a project with just those would be."""
+
+    def __init__(
+        self,
+        history: History,
+        candidates: list[Candidate],
+        compared: dict[str, tuple[str, ...]],
+        known: list[Event],
+    ) -> None:
+        settings = history.settings
+        self.candidates = candidates
+        self._history = history
+        self._known = known
+        self._budgets = sorted({*BUDGETS, settings.alerts.false_alerts_per_month})
+        nulls = null_peaks(history, history.first)
+        self._calibrations = {}
+        for name, detectors in compared.items():
+            chosen = {detector: settings.detectors[detector] for detector in detectors}
+            alone = settings.model_copy(update={"detectors": chosen})
+            self._calibrations[name] = Calibration(candidates, nulls, alone)
+
+    def alerts(self) -> Iterator[dict[str, Any]]:
+        """Those of the project's own detectors and budget."""
+        calibration = self._calibrations[COMBINED]
+        for alert in raise_alerts(self.candidates, calibration, self._history.geography):
+            last_day = alert.latest.day
+            about = alert.about(last_day)
+            yield {
+                "year": alert.first_day.year,
+                "alert_id": alert.alert_id,
+                "first_day": alert.first_day,
+                "last_day": last_day,
+                "substance": about.substance,
+                "region": ";".join(about.regions) or ALL,
+                "severity": alert.severity(last_day),
+                "known_event": any(self._is_real(signal) for signal in alert.signals),
+            }
+
+    def delays(
+        self, name: str, event: Event, size: str, candidates: Iterable[Candidate]
+    ) -> Iterator[dict[str, Any]]:
+        """The days from an event's start to its first signal; NaN if it has none."""
+        during = [c for c in candidates if concerns(event, c.day, c.substance, c.regions)]
+        for detector, budget, signals in self._outcomes(during):
+            waits = [(signal.candidate.day - event.first_day).days for signal in signals]
+            yield {
+                "year": event.first_day.year,
+                "event": name,
+                "kind": event.kind,
+                "size": size,
+                "days": (event.last_day + GRACE - event.first_day).days + 1,
+                "detector": detector,
+                "budget": budget,
+                "delay": min(waits, default=float("nan")),
+            }
+
+    def months(self, days: pd.DatetimeIndex) -> Iterator[dict[str, Any]]:
+        """The true and the false alerts of each month of these days."""
+        for detector, budget, signals in self._outcomes(self.candidates):
+            dated = self._dated(signals)
+            counts = {name: pd.DatetimeIndex(found).value_counts() for name, found in dated.items()}
+            by_day = pd.DataFrame(counts).reindex(days).fillna(0).assign(steps=1)
+            for (year, month), row in by_day.groupby([days.year, days.month]).sum().iterrows():
+                yield {"year": year, "month": month, "detector": detector, "budget": budget, **row}
+
+    def _outcomes(self, candidates: list[Candidate]) -> Iterator[_Outcome]:
+        """Of each set of detectors at each budget, and of the fixed threshold as it is."""
+        for name, calibration in self._calibrations.items():
+            for budget in self._budgets:
+                signals = list(signals_within(budget, candidates, calibration))
+                yield _Outcome(detector=name, budget=budget, signals=signals)
+        plain = [c for c in candidates if c.detector == FIXED and c.eligible and not c.regions]
+        signals = [Signal(candidate=c, recurrence_days=c.score) for c in plain]
+        yield _Outcome(detector=BASELINE, budget=0.0, signals=signals)
+
+    def _dated(self, signals: list[Signal]) -> dict[str, list[date]]:
+        false_alerts = []
+        true_alerts = []
+        for alert in merge(signals, self._history.settings.merge_days, self._history.geography):
+            if any(self._is_real(signal) for signal in alert.signals):
+                true_alerts.append(alert.first_day)
+            else:
+                false_alerts += _billed(alert)
+        false_steps = {signal.candidate.day for signal in signals if not self._is_real(signal)}
+        return {
+            "false_alerts": false_alerts,
+            "true_alerts": true_alerts,
+            "false_steps": list(false_steps),
+        }
+
+    def _is_real(self, signal: Signal) -> bool:
+        found = signal.candidate
+        return any(concerns(e, found.day, found.substance, found.regions) for e in self._known)
+
+
+def _billed(alert: Episode) -> list[date]:
+    """A false alert counts again for each month that it lasts, or one that never closed would be ideal."""
+    first_in_month: dict[int, date] = {}
+    for signal in alert.signals:
+        day = signal.candidate.day
+        first_in_month.setdefault((day - alert.first_day).days // _BILLED_DAYS, day)
+    return list(first_in_month.values())

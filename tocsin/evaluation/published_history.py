@@ -1,0 +1,66 @@
+"""A project's published data as a history to replay."""
+
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from detectors.registry import configured
+from tocsin.errors import TocsinError
+from tocsin.evaluation.history import History
+from tocsin.project import Project
+from tocsin.review.verdicts import read_verdicts
+from tocsin.scoring.evidence import REPLAY, load_days, read_records
+from tocsin.scoring.table_feed import TableFeed
+from tocsin.storage.published import reading
+from tocsin.storage.warehouse import scalar
+
+_TABLES = (
+    "records",
+    "calendar",
+    "feed_day",
+    "data_issues",
+    "series_period",
+    "silent_regions",
+    "substance_hour",
+    "nowcast",
+    "region_positions",
+)
+_TEMPLATES = 50_000
+_HOURLY = "select day - ? as day, hour, substance, count as weight from substance_hour"
+_LATE = """
+    select day - $first as day, reported - $first as known, array_to_string(substances, chr(31)) as substance,
+           region, if($hours, date_trunc('hour', time), null) as time, sum(count)::bigint as weight
+    from records where reported > day group by all order by all
+"""
+
+
+def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.DataFrame]:
+    """The history, and a sample of its records for injected ones to be modelled on."""
+    mapping = project.settings.records
+    detectors = configured(project.settings.detectors).values()
+    needs_hours = any(detector.needs == "hours" for detector in detectors)
+    with reading(project, *_TABLES) as db:
+        last: date = scalar(db, "select max(day) from feed_day")
+        feed = TableFeed(db, project, last)
+        if not len(feed.series):
+            raise TocsinError("There is no finished period to replay.")
+        history = History(
+            settings=project.settings,
+            series=feed.counted(feed.series),
+            geography=feed.geography,
+            verdicts=read_verdicts(project),
+        )
+        first = history.first
+        stride = scalar(db, "select count(*) from records") // _TEMPLATES + 1
+        sample = f"(from records where hash(day, line) % {stride} = 0)"
+        templates = read_records(db, mapping, REPLAY, first, last, sample)
+        if any(detector.needs_records for detector in detectors):
+            records = templates if stride == 1 else read_records(db, mapping, REPLAY, first, last)
+            history = replace(history, everything=replace(load_days(db, last), records=records))
+        if needs_hours:
+            history = replace(history, hourly=db.execute(_HOURLY, [first]).df())
+        if report_dates:
+            late = db.execute(_LATE, {"first": first, "hours": needs_hours}).df()
+            history = replace(history, late=late if len(late) else None)
+    return history, templates

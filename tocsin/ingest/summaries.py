@@ -1,0 +1,76 @@
+"""What is summed from the loaded rows: each file's accounts, each day's digests, the regions' places."""
+
+from datetime import date
+
+from tocsin.names import ALL, UNKNOWN
+from tocsin.project import Project
+from tocsin.storage.published import is_published, publish_whole
+from tocsin.storage.warehouse import Connection, scalar, transaction
+
+STATUSES = ("counted", "duplicate", "excluded", "quarantined")
+_PUBLISHED = ("quarantine", "files", "region_positions")
+
+_FILES = f"""
+    insert into files
+    select file, name, digest, rows_read,
+           {", ".join(f"coalesce({status}, 0)::bigint as {status}" for status in STATUSES)},
+           first_day, last_day
+    from raw.files left join (
+        select file, min(day) as first_day, max(day) as last_day,
+               {", ".join(f"count_if(status = '{status}') as {status}" for status in STATUSES)}
+        from raw.rows group by file
+    ) using (file)
+"""
+# A day that has rows has a digest of its records, even if none of them counts.
+_DIGESTS = """
+    insert into raw.digests
+    with changed as not materialized (
+        from raw.rows where day >= $first and day in (from raw.changed)
+    ),
+    delivered as (
+        select day, sum(hash(file, part, line, status, out_of_range, repeated)) as deliveries
+        from changed group by day
+    ),
+    counted as (
+        select day,
+               sum(hash(record_id, count, reported, substances, region, latitude, longitude,
+                        features, text, time)) as records,
+               sum(hash(name, line)) filter (record_id is null) as lines
+        from changed inner join raw.files using (file) where status = 'counted' group by day
+    )
+    select day, coalesce(records, 0), deliveries, lines, records is not null
+    from delivered left join counted using (day)
+"""
+# Whole numbers, so that the sums do not depend on their order.
+_POSITIONS = f"""
+    insert into region_positions
+    select date_trunc('month', day)::date as month, region, count(latitude),
+           sum(round(latitude * 1e5)::bigint), sum(round(longitude * 1e5)::bigint)
+    from raw.rows
+    where day >= $month and status = 'counted' and region not in ('{ALL}', '{UNKNOWN}') group by all
+"""
+
+
+def summarize(db: Connection, project: Project) -> None:
+    """Bring the sums up to date with the days in `raw.changed`, and publish them."""
+    same_files = scalar(db, "select count(*) = (select count(*) from raw.files) from files")
+    changed = scalar(db, "select count(*) from raw.changed")
+    if same_files and not changed and all(is_published(project, table) for table in _PUBLISHED):
+        return
+    first = scalar(db, "select min(day) from raw.changed") or date.max
+    month = first.replace(day=1)
+    with transaction(db):
+        db.execute(f"delete from files; {_FILES}")
+        db.execute("delete from raw.digests where day in (from raw.changed)")
+        db.execute(_DIGESTS, {"first": first})
+        db.execute("delete from region_positions where month >= ?", [month])
+        db.execute(_POSITIONS, {"month": month})
+        db.execute("delete from raw.changed")
+        for table in _PUBLISHED:
+            publish_whole(db, project, table, f"from {table}")
+
+
+def rows_by_status(db: Connection) -> dict[str, int]:
+    """Over all files."""
+    sums = ", ".join(f"coalesce(sum({status}), 0)" for status in STATUSES)
+    return dict(zip(STATUSES, db.sql(f"select {sums} from files").fetchall()[0], strict=True))

@@ -1,0 +1,78 @@
+"""Reading what the pattern detectors need."""
+
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from detectors.patterns.evidence import SEVERAL, Cube, Evidence
+from tocsin.scoring.environment import read_environment
+from tocsin.settings.records import Records
+from tocsin.storage.warehouse import Connection, arrays
+
+RECORD_NAME = "coalesce(record_id, file || ':' || line)"
+REPLAY = "replay"
+"""In place of a detector's needs: every field, the `time`, and the day on which each became `known`."""
+
+_SEPARATOR = f"chr({ord(SEVERAL)})"
+_FIELDS = {
+    "day": "day - $first",
+    "time": "time",
+    "id": RECORD_NAME,
+    "latitude": "latitude",
+    "longitude": "longitude",
+    "known": "greatest(reported, day) - $first",
+    "text": "text",
+    "substance": f"array_to_string(substances, {_SEPARATOR})",
+    "region": "region",
+}
+_DAYS = """
+    select day, status <> 'missing' and day not in (select day from data_issues where blocking)
+    from feed_day where day <= ? order by day
+"""
+_CUBE = "select day - ? as day, region, feature, count from region_feature_day where day <= ?"
+
+
+def fields_for(needs: str, mapping: Records) -> list[str]:
+    """The columns of the records that a detector is handed, in the order that they are sorted by."""
+    attributes = ["substance", "region", *mapping.features]
+    return {
+        "text": ["day", "text"],
+        "attributes": ["day", *attributes],
+        "records": ["day", "time", "id", "latitude", "longitude", "text", *attributes],
+        REPLAY: [*_FIELDS, *mapping.features],
+    }[needs]
+
+
+def load_days(db: Connection, last: date) -> Evidence:
+    """Which days were reported and their environment, without any records."""
+    days, reported = arrays(db, _DAYS, [last]).values()
+    first = days[0].astype("datetime64[D]").item()
+    return Evidence(first=first, reported=reported, environment=read_environment(db, last))
+
+
+def load_evidence(db: Connection, mapping: Records, needs: str, last: date) -> Evidence:
+    """What one detector needs, from the first day to `last`."""
+    days = load_days(db, last)
+    if needs == "cube":
+        counts = db.execute(_CUBE, [days.first, last]).df()
+        return replace(days, cube=Cube.of(counts, len(days.reported)))
+    records = read_records(db, mapping, needs, days.first, last)
+    return replace(days, records=records.drop(columns="time", errors="ignore"))
+
+
+def read_records(
+    db: Connection, mapping: Records, needs: str, first: date, last: date, source: str = "records"
+) -> pd.DataFrame:
+    """Records with their `weight`, in an order that does not depend on delivery."""
+    names = fields_for(needs, mapping)
+    expressions = dict(_FIELDS)
+    parameters: dict[str, object] = {"first": first, "last": last}
+    for number, feature in enumerate(name for name in names if name in mapping.features):
+        prefix = f"$prefix{number}"
+        values = f"[f[length({prefix}) + 1:] for f in features if starts_with(f, {prefix})]"
+        expressions[feature] = f"array_to_string({values}, {_SEPARATOR})"
+        parameters[f"prefix{number}"] = f"{feature}="
+    query = f"""select {", ".join(expressions[name] for name in names)}, sum(count)::bigint
+                from {source} where day <= $last group by all order by all"""
+    return db.execute(query, parameters).df().set_axis([*names, "weight"], axis=1)

@@ -1,0 +1,47 @@
+"""What the stages from counts to alerts read, wherever it is kept."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from detectors.arrays import Floats
+from detectors.patterns.evidence import Evidence
+from detectors.series.baseline import Baseline
+from tocsin.scoring.geography import Geography
+from tocsin.scoring.series import SeriesSet
+from tocsin.settings import Settings
+from tocsin.storage.verdicts import Verdict
+
+
+class Feed(Protocol):
+    """A project's data up to some day: in the warehouse for the assets, in memory for the backtest.
+
+    The stages know nothing else, so both get the same alerts.
+    """
+
+    @property
+    def settings(self) -> Settings:
+        """The project's."""
+
+    @property
+    def geography(self) -> Geography:
+        """Where the regions are."""
+
+    @property
+    def verdicts(self) -> Sequence[Verdict]:
+        """What people made of earlier alerts."""
+
+    @property
+    def series(self) -> SeriesSet:
+        """Every series and every finished step. Cut a part from it, and ask for that part's counts."""
+
+    def counted(self, part: SeriesSet) -> SeriesSet:
+        """The part with its counts. A step that was not reported holds NaN."""
+
+    def baseline(self, part: SeriesSet) -> Baseline:
+        """The project's baseline for the part. Before a series' first record it is NaN."""
+
+    def hours(self, part: SeriesSet) -> Floats:
+        """Series x hour, for daily series that are not of one region."""
+
+    def evidence(self, needs: str) -> Evidence:
+        """The records or the cube that a pattern detector needs."""

@@ -1,0 +1,48 @@
+"""The detectors' stages: one at a time into the warehouse, or all at once for a feed in memory."""
+
+from datetime import date
+
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.scoring.always import find_always
+from tocsin.scoring.candidates import Candidate, write_candidates
+from tocsin.scoring.clusters import scan_tasks, unplaced_regions
+from tocsin.scoring.feed import Feed
+from tocsin.scoring.patterns import find_patterns
+from tocsin.scoring.scores import candidates_of, parts_to_score, score_tasks
+from tocsin.scoring.table_feed import TableFeed
+from tocsin.scoring.tasks import run_tasks
+from tocsin.storage.large_tables import rewriting
+from tocsin.storage.warehouse import Connection
+
+
+def find_candidates(feed: Feed, first: date) -> list[Candidate]:
+    """What every stage finds from the day `first` on."""
+    found: list[Candidate] = []
+    for part in parts_to_score(feed, first):
+        found += candidates_of(part, part.score())
+    for task in scan_tasks(feed, first):
+        found += task()
+    return [*found, *find_patterns(feed, first), *find_always(feed, first)]
+
+
+def write_scores(db: Connection, project: Project, days: Days) -> None:
+    """Score every series on these days."""
+    tasks = score_tasks(TableFeed(db, project, days.last), days.first)
+    with rewriting(db, project, "scores", days) as add_rows:
+        for rows, candidates in run_tasks(project.settings, tasks):
+            add_rows(rows)
+            write_candidates(db, "series_findings", candidates)
+
+
+def write_clusters(db: Connection, project: Project, days: Days) -> list[str]:
+    """Store these days' clusters. Returns the regions that have no place, and so are in none."""
+    feed = TableFeed(db, project, days.last)
+    for candidates in run_tasks(project.settings, scan_tasks(feed, days.first)):
+        write_candidates(db, "clusters", candidates)
+    return unplaced_regions(feed, days.last)
+
+
+def write_patterns(db: Connection, project: Project, days: Days) -> None:
+    """Store these days' findings of the pattern detectors."""
+    write_candidates(db, "patterns", find_patterns(TableFeed(db, project, days.last), days.first))

@@ -1,0 +1,141 @@
+"""A feed that reads a project's tables, and only the days that it is asked for."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from detectors.arrays import Floats
+from detectors.patterns.evidence import Evidence
+from detectors.series.baseline import Baseline
+from detectors.series.panel import Panel
+from tocsin.names import ALL
+from tocsin.project import Project
+from tocsin.scoring.environment import indicators, read_covariates
+from tocsin.scoring.evidence import load_evidence
+from tocsin.scoring.filling import filling_of
+from tocsin.scoring.geography import Geography
+from tocsin.scoring.series import SeriesSet
+from tocsin.storage.verdicts import Verdict, stored_verdicts
+from tocsin.storage.warehouse import Connection, arrays, arrow
+
+_BASELINE = [field.name for field in fields(Baseline)]
+
+# A period can be scored if all its days are in the data, were reported, and passed the checks.
+_PERIODS = """
+    select period_end, min(period_start) as period_start,
+           bool_and(status <> 'missing' and day not in (select day from data_issues where blocking))
+               and ($whole or min(day) = min(period_start)) as usable
+    from calendar inner join feed_day using (day)
+    where period_end <= $last group by period_end order by period_end
+"""
+_SERIES = """
+    select substance, region, coalesce(min(day) filter (count > 0), $last + 1) as first_record
+    from series_period where day <= $last group by substance, region
+    order by substance <> $all, substance, region <> $all, region
+"""
+
+
+class TableFeed:
+    """The `Feed` of the warehouse, or of the published tables, up to the day `last`."""
+
+    def __init__(self, db: Connection, project: Project, last: date) -> None:
+        self._db = db
+        self._project = project
+        self._last = last
+        self.settings = project.settings
+
+    @cached_property
+    def geography(self) -> Geography:
+        """Where the regions are."""
+        return Geography.of(self._db, self._project)
+
+    @cached_property
+    def verdicts(self) -> Sequence[Verdict]:
+        """Those that were stored for this run."""
+        return stored_verdicts(self._db)
+
+    @cached_property
+    def series(self) -> SeriesSet:
+        """Its panel holds no counts, and takes no memory."""
+        found = arrow(self._db, _SERIES, {"last": self._last, "all": ALL})
+        keys = list(zip(found["substance"].to_pylist(), found["region"].to_pylist(), strict=True))
+        days = self._periods["period_end"].astype("datetime64[D]")
+        born = days.searchsorted(found["first_record"].to_numpy())
+        unread = np.broadcast_to(np.nan, (len(keys), len(days)))
+        return SeriesSet.of(replace(self._calendar(), values=unread), days, keys, born)
+
+    def counted(self, part: SeriesSet) -> SeriesSet:
+        """The part with its counts. A step that was not reported holds NaN."""
+        counts = np.zeros((len(part), part.steps))
+        cells = self._cells(part, "series_period", "count")
+        counts[cells["row"], cells["step"]] = cells["count"]
+        silent = self._cells(part, "silent_regions", "1", by="region")
+        counts[silent["row"], silent["step"]] = np.nan
+        periods = self._periods
+        counts[:, np.isin(part.days, periods["period_end"][~periods["usable"]])] = np.nan
+        return part.with_counts(counts)
+
+    def baseline(self, part: SeriesSet) -> Baseline:
+        """As stored; NaN where there is no row."""
+        columns = ", ".join(f"coalesce({name}::double, 'nan') as {name}" for name in _BASELINE)
+        cells = self._cells(part, "baselines", columns)
+        matrices = {name: np.full((len(part), part.steps), np.nan) for name in _BASELINE}
+        for name, matrix in matrices.items():
+            matrix[cells["row"], cells["step"]] = cells[name]
+        return Baseline(**matrices)
+
+    def hours(self, part: SeriesSet) -> Floats:
+        """Series x hour."""
+        cells = self._cells(part, "substance_hour", "hour, count", by="substance")
+        hourly = np.zeros((len(part), 24 * part.steps))
+        hourly[cells["row"], 24 * cells["step"] + cells["hour"]] = cells["count"]
+        return hourly
+
+    def evidence(self, needs: str) -> Evidence:
+        """From the first day on."""
+        return load_evidence(self._db, self.settings.records, needs, self._last)
+
+    @cached_property
+    def _periods(self) -> dict[str, np.ndarray]:
+        whole = self.settings.records.whole_periods
+        return arrays(self._db, _PERIODS, {"last": self._last, "whole": whole})
+
+    def _calendar(self) -> Panel:
+        """A panel of no series."""
+        starts = self._periods["period_start"]
+        ends = self._periods["period_end"].astype("datetime64[D]")
+        holidays = self._db.sql("select day from calendar where holiday is not null").fetchall()
+        panel = Panel.of(
+            np.zeros((0, len(ends))),
+            starts[0] if len(starts) else self._last,
+            period=self.settings.period,
+            holidays=[day for (day,) in holidays],
+        )
+        if self.settings.period == "day" and self.settings.calendar.covariates:
+            panel = replace(panel, covariates=indicators(read_covariates(self._db, self._last)))
+        nowcast = {day: figures for day, *figures in self._db.sql("from nowcast").fetchall()}
+        return replace(panel, filling=filling_of(nowcast, starts, ends, self.settings))
+
+    def _cells(
+        self, part: SeriesSet, table: str, columns: str, by: str = "substance, region"
+    ) -> dict[str, np.ndarray]:
+        """A table's values for the part's series and days, each with its `row` and `step`."""
+        names = {
+            "substance": pa.array(part.substances, pa.string()),
+            "region": pa.array(part.regions, pa.string()),
+        }
+        self._db.register("wanted_series", pa.table(names | {"row": np.arange(len(part))}))
+        self._db.register(
+            "wanted_days", pa.table({"day": part.days, "step": np.arange(part.steps)})
+        )
+        query = f"""
+            select "row", step, {columns} from {table}
+            inner join wanted_series using ({by}) inner join wanted_days using (day)
+            where day between ? and ?
+        """
+        days = part.days.tolist() or [self._last]
+        return arrays(self._db, query, [days[0], days[-1]])

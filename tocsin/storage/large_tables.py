@@ -1,0 +1,94 @@
+"""The tables with a row for each series and day. They outweigh all the rest, so they are stored once.
+
+Their published files are the only copy, and the warehouse reads them as views.
+"""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.storage.files import replacing
+from tocsin.storage.published import GROUP_ROWS, as_pattern, drop_other_years, year_path
+from tocsin.storage.warehouse import Connection, data_span
+
+# Readers want one series of the baselines at a time, which sorting keeps within one group of rows.
+_ORDERS = {"baselines": "order by region, substance, day", "scores": ""}
+LARGE_TABLES = tuple(_ORDERS)
+
+# Version 2 splits the bytes of a float apart, which lets zstd find the ones that repeat.
+_FORMAT = f"format parquet, parquet_version v2, compression zstd, row_group_size {GROUP_ROWS}"
+
+
+def attach(db: Connection, project: Project, table: str) -> None:
+    """Let this connection read a table as it is now published."""
+    files = sorted((project.published / table).glob("*.parquet"))
+    db.execute(f"create or replace temp view {table} as {_select(table, files)}")
+
+
+@contextmanager
+def rewriting(
+    db: Connection, project: Project, table: str, days: Days
+) -> Iterator[Callable[[pa.Table], None]]:
+    """Yield a function that takes rows. When the block ends, they replace those of these days."""
+    schema = db.sql(f"from raw.{table}").to_arrow_table().schema
+    folder = project.state / "unpublished"
+    shutil.rmtree(folder, ignore_errors=True)  # of a run that was killed
+    folder.mkdir()
+    new_files: list[Path] = []
+
+    def add_rows(rows: pa.Table) -> None:
+        new_files.append(folder / f"{len(new_files)}.parquet")
+        pq.write_table(
+            rows.select(schema.names).cast(schema),
+            new_files[-1],
+            row_group_size=GROUP_ROWS,
+            compression="none",
+            use_dictionary=["substance", "region", "detector", "status"],
+            write_statistics=["day"],
+        )
+
+    try:
+        yield add_rows
+        for year in range(days.first.year, days.last.year + 1):
+            _publish_year(db, project, table, year, days, new_files)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+    drop_other_years(db, project, table)
+    attach(db, project, table)
+
+
+def _publish_year(
+    db: Connection, project: Project, table: str, year: int, days: Days, new_files: list[Path]
+) -> None:
+    path = year_path(project, table, year)
+    span = data_span(db)
+    assert span is not None
+    query = f"""
+        {_select(table, [path] if path.exists() else [])}
+        where day between '{span.first}' and '{span.last}'
+            and (day < '{days.first}' or day > '{days.last}')
+        union all by name
+        {_select(table, new_files)} where day between '{year}-01-01' and '{year}-12-31'
+    """
+    with replacing(path) as temporary:
+        db.execute(
+            f"copy (from ({query}) {_ORDERS[table]}) to {_quoted(str(temporary))} ({_FORMAT})"
+        )
+
+
+def _select(table: str, files: list[Path]) -> str:
+    if not files:
+        return f"from raw.{table}"
+    paths = ", ".join(_quoted(as_pattern(file)) for file in files)
+    return f"from read_parquet([{paths}], hive_partitioning = false, union_by_name = true)"
+
+
+def _quoted(text: str) -> str:
+    """As a literal of SQL, since a view takes no parameter."""
+    return "'" + text.replace("'", "''") + "'"

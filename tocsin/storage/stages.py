@@ -1,0 +1,102 @@
+"""The stages from records to alerts: what each depends on, and what it writes."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from detectors.options import Registry
+from detectors.patterns.registry import PATTERN_DETECTORS
+from detectors.registry import configured
+from detectors.scan.registry import SCAN_DETECTORS
+from detectors.series.registry import SERIES_DETECTORS
+from tocsin.project import Project
+from tocsin.settings import Settings
+from tocsin.storage.warehouse import fingerprint
+
+Stage = Literal[
+    "accounts", "marts", "quality", "baselines", "scores", "patterns", "clusters", "alerts"
+]
+Fact = Literal["records", "deliveries", "blocked", "lines"]
+"""What can change about a day.
+
+records: its counted records, its calendar, how complete it is, and the verdicts on its alerts.
+deliveries: which rows of which files are dated that day, repeated ones too.
+blocked: whether a quality check stops it.
+lines: where its records that have no id lie, since they are then named by that.
+"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What a stage reads and writes."""
+
+    after: tuple[Stage, ...] = ()
+    facts: tuple[Fact, ...] = ("records", "blocked")
+    settings: tuple[str, ...] = ()
+    detectors: Registry = field(default_factory=dict)
+    tables: tuple[str, ...]
+    carried: tuple[str, ...] = ()
+    """Tables by day that only its own later runs read."""
+
+
+_MAPPING = ("period", "week_starts", "records", "calendar")
+
+STAGES: dict[Stage, Plan] = {
+    "accounts": Plan(
+        facts=("records", "deliveries"), settings=_MAPPING, tables=("records", "feed_day")
+    ),
+    "marts": Plan(
+        facts=("records",),
+        settings=_MAPPING,
+        tables=(
+            "calendar",
+            "substance_day",
+            "region_feature_day",
+            "series_period",
+            "substance_hour",
+            "silent_regions",
+        ),
+    ),
+    "quality": Plan(
+        after=("accounts", "marts"),
+        facts=("records", "deliveries"),
+        settings=("quality",),
+        tables=("data_issues",),
+    ),
+    "baselines": Plan(after=("quality",), tables=("baselines",)),
+    "scores": Plan(
+        after=("baselines",), detectors=SERIES_DETECTORS, tables=("scores", "series_findings")
+    ),
+    "patterns": Plan(after=("quality",), detectors=PATTERN_DETECTORS, tables=("patterns",)),
+    "clusters": Plan(
+        after=("baselines",), settings=("regions",), detectors=SCAN_DETECTORS, tables=("clusters",)
+    ),
+    "alerts": Plan(
+        after=("scores", "patterns", "clusters"),
+        settings=("alerts",),
+        tables=("null_peaks", "signals", "alert_days", "alert_features"),
+        carried=("raw.superseded",),
+    ),
+}
+
+
+def facts(settings: Settings, stage: Stage) -> tuple[Fact, ...]:
+    """Those that a stage's rows depend on."""
+    if stage in ("patterns", "alerts"):
+        detectors = configured(settings.detectors, PATTERN_DETECTORS).values()
+        if any(detector.needs == "records" for detector in detectors):
+            return (*STAGES[stage].facts, "lines")
+    return STAGES[stage].facts
+
+
+def configuration(project: Project, stage: Stage) -> str:
+    """A fingerprint of all the settings that a stage's rows depend on."""
+    plan = STAGES[stage]
+    settings = project.settings
+    detectors = sorted(item for item in settings.detectors.items() if item[0] in plan.detectors)
+    places = project.root / (settings.regions.places or "")
+    return fingerprint(
+        settings.model_dump_json(include=set(plan.settings)),
+        detectors,
+        places.read_bytes() if "regions" in plan.settings and places.is_file() else None,
+        [configuration(project, earlier) for earlier in plan.after],
+    )
