@@ -15,6 +15,8 @@ from tocsin.errors import TocsinError
 
 TOKEN_VARIABLE = "TOCSIN_CONSOLE_TOKEN"
 _SHORTEST_TOKEN = 16
+_FORM_TOKEN_BYTES = 24
+_LOOPBACK_NETWORKS = ("127.0.0.0/8", "::1")
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,10 @@ class Access:
         if proxies and not user_header:
             raise TocsinError("--trusted-proxy goes with --user-header.")
         try:
-            networks = [ip_network(p, strict=False) for p in proxies or ("127.0.0.0/8", "::1")]
+            networks = [ip_network(proxy, strict=False) for proxy in proxies or _LOOPBACK_NETWORKS]
         except ValueError as error:
             raise TocsinError(f"--trusted-proxy: {error}.") from None
-        return cls(token, user_header, tuple(networks))
+        return cls(token=token, user_header=user_header, proxies=tuple(networks))
 
     def accepts_host(self, header: str, public_url: str | None) -> bool:
         """A page elsewhere can point its own name at this machine, but cannot know the token."""
@@ -71,10 +73,10 @@ class Access:
 
     def user(self, request: Request) -> str | None:
         """The name for the audit trail; None if the request has not signed in."""
-        if self.user_header and (name := request.headers.get(self.user_header, "").strip()):
-            peer = _address(request.client.host if request.client else "")
-            if peer and any(peer in network for network in self.proxies):
-                return name.encode("latin-1").decode(errors="replace")
+        name = request.headers.get(self.user_header, "").strip() if self.user_header else ""
+        if name and self._is_from_proxy(request):
+            # Headers are read as Latin-1, and proxies write UTF-8.
+            return name.encode("latin-1").decode(errors="replace")
         if self.token:
             return request.session.get("user") or ("token" if self.has_bearer(request) else None)
         if self.user_header:
@@ -83,25 +85,29 @@ class Access:
             return getpass.getuser()
         return "local"
 
+    def _is_from_proxy(self, request: Request) -> bool:
+        peer = _address(request.client.host if request.client else "")
+        return peer is not None and any(peer in network for network in self.proxies)
+
 
 def form_token(request: Request) -> str:
     """What this browser's forms have to send back."""
-    return str(request.session.setdefault("form", secrets.token_urlsafe(24)))
+    return str(request.session.setdefault("form", secrets.token_urlsafe(_FORM_TOKEN_BYTES)))
 
 
 def check_form(request: Request, given: str) -> None:
     """Refuse a write that another site made the browser send."""
-    elsewhere = request.headers.get("sec-fetch-site", "same-origin") != "same-origin"
-    own = _same(given, form_token(request)) or request.app.state.access.has_bearer(request)
-    if elsewhere or not own:
+    is_cross_site = request.headers.get("sec-fetch-site", "same-origin") != "same-origin"
+    has_token = _same(given, form_token(request)) or request.app.state.access.has_bearer(request)
+    if is_cross_site or not has_token:
         raise HTTPException(
             403,
             "This form is out of date, or came from another site. Reload the page and try again.",
         )
 
 
-def _same(ours: str, theirs: str) -> bool:
-    return hmac.compare_digest(ours.encode(errors="replace"), theirs.encode(errors="replace"))
+def _same(given: str, secret: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), secret.encode(errors="replace"))
 
 
 def _address(host: str) -> IPv4Address | IPv6Address | None:
@@ -112,4 +118,7 @@ def _address(host: str) -> IPv4Address | IPv6Address | None:
 
 
 def _is_loopback(host: str) -> bool:
-    return host.lower() == "localhost" or bool((address := _address(host)) and address.is_loopback)
+    if host.lower() == "localhost":
+        return True
+    address = _address(host)
+    return address is not None and address.is_loopback

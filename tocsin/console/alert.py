@@ -23,6 +23,8 @@ from tocsin.storage.published import is_published
 
 router = APIRouter(prefix="/alerts/{alert_id}")
 
+_USUAL_SNOOZE = timedelta(days=7)
+
 
 def _alert(alert_id: str, project: Current) -> Alert:
     """A link in an old message leads to the alert that now stands for the event."""
@@ -34,17 +36,17 @@ def _alert(alert_id: str, project: Current) -> Alert:
     raise HTTPException(404, "There is no such alert.")
 
 
-Asked = Annotated[Alert, Depends(_alert)]
+RequestedAlert = Annotated[Alert, Depends(_alert)]
 
 
 @router.get("")
-def show(request: Request, project: Current, alert: Asked) -> Response:
+def show(request: Request, project: Current, alert: RequestedAlert) -> Response:
     """The evidence, and the form."""
     return _page(request, project, alert)
 
 
 @router.get("/records.csv")
-def records(project: Current, alert: Asked) -> Response:
+def records(project: Current, alert: RequestedAlert) -> Response:
     """The records that the alert counts."""
     return download(line_list(project, alert), f"alert-{alert.alert_id}.csv")
 
@@ -53,7 +55,7 @@ def records(project: Current, alert: Asked) -> Response:
 def review(
     request: Request,
     project: Current,
-    alert: Asked,
+    alert: RequestedAlert,
     action: Text,
     reason: Text = "",
     note: Text = "",
@@ -72,22 +74,24 @@ def review(
 def _page(
     request: Request, project: Project, alert: Alert, status: int = 200, **typed: Any
 ) -> Response:
-    settings, review = project.settings, read_reviews(project)[alert.alert_id]
-    run, today = run_behind(project, alert.alert_id), settings.today()
-    stands = alert.status != WITHDRAWN or is_published(project, "signals")
+    settings = project.settings
+    today = settings.today()
+    review = read_reviews(project)[alert.alert_id]
+    run_id = run_behind(project, alert.alert_id)
+    has_evidence = alert.status != WITHDRAWN or is_published(project, "signals")
     return page(
         request,
         "alert.html",
         project,
         status,
         alert=alert,
-        found=evidence_for(project, alert) if stands else None,
+        found=evidence_for(project, alert) if has_evidence else None,
         review=review,
         state=review.state(alert, today),
-        run_url=run and f"{settings.console.dagster_url.rstrip('/')}/runs/{run}",
+        run_url=run_id and f"{settings.console.dagster_url.rstrip('/')}/runs/{run_id}",
         specs={"series": counts_chart(settings.period)},
         form={"message": "", "note": "", "reason": ""} | typed,
-        snooze={"least": today + timedelta(days=1), "usual": today + timedelta(days=7)},
+        snooze={"earliest": today + timedelta(days=1), "usual": today + _USUAL_SNOOZE},
         actions=ACTIONS,
         reasons=REASONS,
         longest_note=LONGEST_NOTE,

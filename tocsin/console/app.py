@@ -20,7 +20,8 @@ from tocsin.project import Project
 from tocsin.reporting.pages import chart_library
 from tocsin.storage.warehouse import fingerprint
 
-_SESSION_SECONDS, _LARGEST_FORM = 12 * 3600, 100_000
+_SESSION_SECONDS = 12 * 3600
+_LARGEST_FORM = 100_000  # bytes
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'unsafe-inline'; "
     "img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -33,16 +34,19 @@ _HEADERS = {
 def create_app(project: Project, access: Access) -> FastAPI:
     """Every request passes the guard, so a route that is added later is closed by default."""
     app = FastAPI(openapi_url=None, redirect_slashes=False)
-    app.state.root, app.state.access = project.root, access
+    app.state.root = project.root
+    app.state.access = access
     public_url = project.settings.console.url
-    for module in (lists, alert, explore, reviews, *([sign_in] if access.token else [])):
+    for module in (lists, alert, explore, reviews):
         app.include_router(module.router)
+    if access.token:
+        app.include_router(sign_in.router)
 
     @app.get("/charts.js")
     def charts() -> Response:
         script = f"{chart_library()}\n;{TEMPLATES.get_template('draw.js').render()}"
-        kept = {"Cache-Control": "private, max-age=3600"}
-        return Response(script, headers=kept, media_type="text/javascript")
+        caching = {"Cache-Control": "private, max-age=3600"}
+        return Response(script, headers=caching, media_type="text/javascript")
 
     @app.middleware("http")
     async def guard(request: Request, route: Callable[[Request], Awaitable[Response]]) -> Response:
@@ -64,31 +68,30 @@ def create_app(project: Project, access: Access) -> FastAPI:
         return response
 
     def explain(request: Request, error: Exception) -> Response:
-        status, message = 409, str(error)
-        if isinstance(error, HTTPException):
-            status, message = error.status_code, error.detail
-        elif isinstance(error, RequestValidationError):
-            wrong = ", ".join(str(problem["loc"][-1]) for problem in error.errors())
-            status, message = 400, f"This is missing or cannot be read: {wrong}."
-        return page(
-            request,
-            "problem.html",
-            project if request.state.user else None,
-            status,
-            message=message,
-        )
+        status, message = _status_and_message(error)
+        visible_project = project if request.state.user else None
+        return page(request, "problem.html", visible_project, status, message=message)
 
     for kind in (TocsinError, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, explain)
+    has_sign_in = bool(access.token or access.user_header)
     app.add_middleware(
         SessionMiddleware,
         secret_key=secrets.token_hex(32),  # so a restart signs everyone out
         session_cookie=f"tocsin-{fingerprint(project.root)[:8]}",
         max_age=_SESSION_SECONDS,
-        https_only=bool(access.token or access.user_header)
-        and urlsplit(public_url or "").scheme == "https",
+        https_only=has_sign_in and urlsplit(public_url or "").scheme == "https",
     )
     return app
+
+
+def _status_and_message(error: Exception) -> tuple[int, str]:
+    if isinstance(error, HTTPException):
+        return error.status_code, error.detail
+    if isinstance(error, RequestValidationError):
+        fields = ", ".join(str(problem["loc"][-1]) for problem in error.errors())
+        return 400, f"This is missing or cannot be read: {fields}."
+    return 409, str(error)
 
 
 def serve(
@@ -99,14 +102,15 @@ def serve(
     explore.warm_up(project.settings)
     for name in TEMPLATES.list_templates(["html"]):
         TEMPLATES.get_template(name)
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    is_ipv6 = ":" in host
+    family = socket.AF_INET6 if is_ipv6 else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise TocsinError(
             f"Cannot serve on {host}, port {port}: {error.strerror}. Choose another --host or --port."
         ) from None
-    ready(f"http://{f'[{host}]' if ':' in host else host}:{port}")
+    ready(f"http://[{host}]:{port}" if is_ipv6 else f"http://{host}:{port}")
     # A proxy is trusted by its own address, which its X-Forwarded-For must not replace.
     config = uvicorn.Config(create_app(project, access), log_level="warning", proxy_headers=False)
     uvicorn.Server(config).run([listener])

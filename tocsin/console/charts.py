@@ -5,7 +5,7 @@ from typing import Any
 
 import altair as alt
 
-from tocsin.console.views import WEEKDAYS
+from tocsin.console.figures import WEEKDAYS
 from tocsin.reporting.charts import INK, LINE, ROWS, finish, time_axis
 
 
@@ -17,7 +17,8 @@ def part_chart(part: str, *, years: bool) -> dict[str, Any]:
         x=time_axis("%b %Y" if years else "%d %b"),
         y=alt.Y(f"{part}:Q", title=part, axis=axis, scale=alt.Scale(zero=False)),
     )
-    return finish(chart.mark_line(color=LINE if part == "trend" else INK, strokeWidth=1.2), 70)
+    line = chart.mark_line(color=LINE if part == "trend" else INK, strokeWidth=1.2)
+    return finish(line, height=70)
 
 
 @cache
@@ -35,14 +36,14 @@ def profile_chart() -> dict[str, Any]:
         ),
         tooltip=["weekday:O", "hour:O", "records:Q"],
     )
-    return finish(chart.mark_circle(color=LINE, opacity=1), 175)
+    return finish(chart.mark_circle(color=LINE, opacity=1), height=175)
 
 
 @cache
 def heat_chart(*, years: bool) -> dict[str, Any]:
     """Rows of day, end, substance, observed, expected and z. Darker is further above expected."""
     base = alt.Chart(alt.NamedData(ROWS)).encode(
-        x=time_axis("%b %Y" if years else "%d %b", 5),
+        x=time_axis("%b %Y" if years else "%d %b", count=5),
         y=alt.Y(
             "substance:N",
             sort=None,
@@ -63,7 +64,7 @@ def heat_chart(*, years: bool) -> dict[str, Any]:
         legend=alt.Legend(orient="bottom", gradientLength=160, tickCount=5),
     )
     cells = base.mark_rect(stroke="white", strokeWidth=1).encode(x2="end:T", color=shade)
-    return finish(cells, 0) | {
+    return finish(cells, height=0) | {
         "height": {"step": 20},
         "autosize": {"type": "fit-x", "contains": "padding"},
     }

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from tocsin.console import charts, views
-from tocsin.console.memory import until_republished
+from tocsin.console import charts, figures
+from tocsin.console.cache import until_republished
 from tocsin.console.pages import Current, page
 from tocsin.names import ALL, fold
 from tocsin.periods import Days
@@ -16,11 +16,17 @@ from tocsin.reporting.history import series_rows
 from tocsin.settings import Settings
 from tocsin.storage.published import reading
 from tocsin.storage.span import read_span
-from tocsin.storage.warehouse import scalar
+from tocsin.storage.warehouse import Connection, scalar
 
 router = APIRouter()
 
 _SPANS = {3: "3 months", 6: "6 months", 12: "1 year", 36: "3 years", 120: "10 years"}
+_USUAL_MONTHS = {"day": 6, "week": 36, "month": 120}
+_MOST_MONTHS = 600
+_MONTH_DAYS = 30.44
+_LONG_SPAN_DAYS = 270  # beyond this, the time axis names years
+_FEWEST_STEPS_READ = 60  # the heat map and the hours may reach back before a short span
+_WARM_UP_STEPS = 120  # over two cycles of any period
 _PARTS = ("trend", "cycle", "remainder")
 _TABLES = ("baselines", "signals", "substance_hour", "records")
 
@@ -32,20 +38,23 @@ def explore(
     substance: str = ALL,
     region: str = ALL,
     until: str = "",
-    months: Annotated[int | None, Query(ge=1, le=600)] = None,
+    months: Annotated[int | None, Query(ge=1, le=_MOST_MONTHS)] = None,
 ) -> Response:
     """Its baseline, decomposition and hours, and the region's heat map."""
-    span, settings = read_span(project), project.settings
+    settings = project.settings
+    span = read_span(project)
     if not span:
         raise HTTPException(409, "There are no records yet.")
     try:
-        last = min(max(date.fromisoformat(until) if until else span.last, span.first), span.last)
+        requested = date.fromisoformat(until) if until else span.last
     except ValueError:
         raise HTTPException(400, "Write the last day like 2024-01-31.") from None
-    months = months or {"day": 6, "week": 36, "month": 120}[settings.period]
-    days = Days(max(last - timedelta(days=30.44 * months), span.first), last)
+    last = min(max(requested, span.first), span.last)
+    months = months or _USUAL_MONTHS[settings.period]
+    days = Days(max(last - timedelta(days=_MONTH_DAYS * months), span.first), last)
     substances, regions = _names(project)
-    substance, region = _known(substance, substances), _known(region, regions)
+    substance = _known(substance, substances)
+    region = _known(region, regions)
     return page(
         request,
         "explore.html",
@@ -60,9 +69,9 @@ def explore(
         spans=_SPANS,
         parts_of_series=_PARTS,
         period=settings.period,
-        profile_weeks=views.PROFILE_WEEKS,
-        most_substances=views.HEAT_SUBSTANCES,
-        specs=_specs(settings, years=days.size > 270),
+        profile_weeks=figures.PROFILE_WEEKS,
+        most_substances=figures.HEAT_SUBSTANCES,
+        specs=_specs(settings, years=days.size > _LONG_SPAN_DAYS),
         **_figures(project, substance, region, days),
     )
 
@@ -72,7 +81,7 @@ def warm_up(settings: Settings) -> None:
     for years in (False, True):
         _specs(settings, years=years)
     counts_chart(settings.period)
-    views.decomposition([{"day": "", "observed": 1}] * 120, settings)
+    figures.decomposition([{"day": "", "observed": 1}] * _WARM_UP_STEPS, settings)
 
 
 def _specs(settings: Settings, *, years: bool) -> dict[str, Any]:
@@ -93,27 +102,30 @@ def _known(name: str, names: list[str]) -> str:
 @until_republished("substance_day", "region_positions")
 def _names(project: Project) -> tuple[list[str], list[str]]:
     with reading(project, "substance_day", "region_positions") as db:
-        lists = [
-            db.sql(f"select distinct {column} from {table} where {column} <> 'all'").fetchall()
-            for column, table in (("substance", "substance_day"), ("region", "region_positions"))
-        ]
-    substances, regions = ([ALL, *sorted((name for (name,) in own), key=fold)] for own in lists)
+        substances = _choices(db, "substance_day", "substance")
+        regions = _choices(db, "region_positions", "region")
     return substances, regions
+
+
+def _choices(db: Connection, table: str, column: str) -> list[str]:
+    rows = db.sql(f"select distinct {column} from {table} where {column} <> 'all'").fetchall()
+    return [ALL, *sorted((name for (name,) in rows), key=fold)]
 
 
 @until_republished(*_TABLES)
 def _figures(project: Project, substance: str, region: str, days: Days) -> dict[str, Any]:
     settings = project.settings
-    widest = Days(min(days.first, days.last - timedelta(days=60 * settings.period_days)), days.last)
-    hours = "substance_hour" if region == ALL else "records"
-    with reading(project, "baselines", "signals", hours, days=widest) as db:
+    reach = timedelta(days=_FEWEST_STEPS_READ * settings.period_days)
+    widest = Days(min(days.first, days.last - reach), days.last)
+    hours_table = "substance_hour" if region == ALL else "records"
+    with reading(project, "baselines", "signals", hours_table, days=widest) as db:
         query = """select list(day) from signals
                    where substance = ? and if(len(regions) = 0, ? = 'all', list_contains(regions, ?))"""
-        signals = scalar(db, query, substance, region, region) or []
-        rows = series_rows(db, substance, [region], days, set(signals))
+        signal_days = scalar(db, query, substance, region, region) or []
+        rows = series_rows(db, substance, [region], days, set(signal_days))
         return {
             "rows": rows,
-            "decomposed": views.decomposition(rows, settings),
-            "hours": views.hour_profile(db, substance, region, days),
-            "heat": views.heat_map(db, settings, region, days),
+            "decomposed": figures.decomposition(rows, settings),
+            "hours": figures.hour_profile(db, substance, region, days),
+            "heat": figures.heat_map(db, settings, region, days),
         }

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from tocsin.alerting.alerts import WITHDRAWN, Alert, read_alerts
-from tocsin.console.memory import until_republished
+from tocsin.console.cache import until_republished
 from tocsin.console.pages import Current, page
 from tocsin.delivery.outbox import problems
 from tocsin.project import Project
@@ -18,7 +18,9 @@ from tocsin.storage.span import read_span
 
 router = APIRouter()
 
-_CARDS, _EARLIER, _ROWS = 25, 5, 100
+_MOST_CARDS = 25
+_MOST_EARLIER = 5
+_PAGE_ROWS = 100
 _PUT_ASIDE = ("dismissed", "snoozed")
 _FILTERS = ("open", "unreviewed", "escalated", "confirmed", "dismissed", "snoozed", WITHDRAWN)
 
@@ -32,7 +34,9 @@ def all_alerts(project: Project) -> list[Alert]:
 
 
 def _states(project: Project) -> dict[str, tuple[Alert, str]]:
-    reviews, today = read_reviews(project), project.settings.today()
+    """Each alert and the state of its review, by id, newest first."""
+    reviews = read_reviews(project)
+    today = project.settings.today()
     return {
         alert.alert_id: (alert, reviews[alert.alert_id].state(alert, today))
         for alert in all_alerts(project)[::-1]
@@ -43,11 +47,16 @@ def _states(project: Project) -> dict[str, tuple[Alert, str]]:
 @router.get("/")
 def today(request: Request, project: Current) -> Response:
     """The open alerts, under the state of the feed."""
-    states, span = _states(project), read_span(project)
+    states = _states(project)
+    span = read_span(project)
     opened = [(alert, state) for alert, state in states.values() if alert.status == "open"]
     wanted = by_importance(alert for alert, state in opened if state not in _PUT_ASIDE)
-    shown = wanted[:_CARDS]
+    shown = wanted[:_MOST_CARDS]
     lines = _sparklines(project, shown, span.last if span else date.min)
+    cards = [
+        Card(alert=alert, state=states[alert.alert_id][1], sparkline=line)
+        for alert, line in zip(shown, lines, strict=True)
+    ]
     unreviewed = [
         (alert, state)
         for alert, state in states.values()
@@ -61,9 +70,9 @@ def today(request: Request, project: Current) -> Response:
         health=feed_health(project),
         unsent=problems(project),
         wanted=len(wanted),
-        cards=[Card(a, states[a.alert_id][1], line) for a, line in zip(shown, lines, strict=True)],
+        cards=cards,
         aside=[(alert, state) for alert, state in opened if state in _PUT_ASIDE],
-        earlier=unreviewed[:_EARLIER],
+        earlier=unreviewed[:_MOST_EARLIER],
         unreviewed=len(unreviewed),
     )
 
@@ -73,14 +82,19 @@ def alerts(
     request: Request, project: Current, show: str = "", start: Annotated[int, Query(ge=0)] = 0
 ) -> Response:
     """Newest first."""
-    found = [(a, state) for a, state in _states(project).values() if show in ("", state, a.status)]
+    matching = [
+        (alert, state)
+        for alert, state in _states(project).values()
+        if show in ("", state, alert.status)
+    ]
+    stop = start + _PAGE_ROWS
     return page(
         request,
         "alerts.html",
         project,
-        rows=found[start : start + _ROWS],
-        total=len(found),
-        following=start + _ROWS if start + _ROWS < len(found) else None,
+        rows=matching[start:stop],
+        total=len(matching),
+        following=stop if stop < len(matching) else None,
         filters=_FILTERS,
         show=show,
     )

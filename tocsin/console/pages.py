@@ -13,9 +13,11 @@ from tocsin.project import Project
 from tocsin.reporting import pages
 from tocsin.reporting.exports import write_csv
 
+_BATCH_ROWS = 10_000
+
 TEMPLATES = pages.TEMPLATES.overlay(
     loader=jinja2.ChoiceLoader(
-        list(map(jinja2.PackageLoader, ("tocsin.console", "tocsin.reporting")))
+        [jinja2.PackageLoader("tocsin.console"), jinja2.PackageLoader("tocsin.reporting")]
     )
 )
 
@@ -32,7 +34,8 @@ def page(
     request: Request, template: str, project: Project | None, status: int = 200, **values: Any
 ) -> HTMLResponse:
     """Without a project, the page says nothing of it."""
-    common = (pages.about(project) if project else {"name": "", "simulated": False}) | {
+    about = pages.about(project) if project else {"name": "", "simulated": False}
+    common = about | {
         "path": request.url.path,
         "user": getattr(request.state, "user", None),
         "can_sign_out": "user" in request.session,
@@ -45,6 +48,6 @@ def page(
 def download(table: pa.Table, name: str) -> Response:
     """CSV, with the mark by which Excel knows UTF-8."""
     text = io.StringIO()
-    write_csv(table.to_reader(10_000), text)
+    write_csv(table.to_reader(_BATCH_ROWS), text)
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return Response(text.getvalue().encode("utf-8-sig"), headers=headers, media_type="text/csv")

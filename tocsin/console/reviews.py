@@ -10,7 +10,7 @@ from tocsin.review.trail import ACTIONS, Entry, Review, read_reviews
 
 router = APIRouter()
 
-_SHOWN = 100
+_MOST_ENTRIES = 100
 _COLUMNS = ("at", "who", "action", "reason", "note", "until")
 
 
@@ -23,7 +23,7 @@ def summary(request: Request, project: Current) -> Response:
         "review.html",
         project,
         precision=precision(reviews.values()),
-        entries=_entries(reviews)[::-1][:_SHOWN],
+        entries=_entries(reviews)[::-1][:_MOST_ENTRIES],
         actions=ACTIONS,
     )
 
@@ -41,4 +41,5 @@ def trail(project: Current) -> Response:
 
 
 def _entries(reviews: dict[str, Review]) -> list[Entry]:
-    return sorted((e for review in reviews.values() for e in review.entries), key=lambda e: e.at)
+    entries = [entry for review in reviews.values() for entry in review.entries]
+    return sorted(entries, key=lambda entry: entry.at)

@@ -11,6 +11,8 @@ from tocsin.console.pages import Text, page
 PATH = "/sign-in"
 router = APIRouter()
 
+_LONGEST_NAME = 80
+
 
 def challenge(request: Request, destination: str, message: str = "", status: int = 401) -> Response:
     """The form, and nothing about the project."""
@@ -36,9 +38,9 @@ def sign_in(
     if not name.strip():
         return challenge(request, destination, "Give your name, for the audit trail.")
     request.session.clear()
-    request.session["user"] = " ".join(name.split())[:80]
-    page_here = re.fullmatch(r"/alerts(/[\w-]+)?|/explore|/review", destination, re.ASCII)
-    return RedirectResponse(destination if page_here else "/", 303)
+    request.session["user"] = " ".join(name.split())[:_LONGEST_NAME]
+    is_console_page = re.fullmatch(r"/alerts(/[\w-]+)?|/explore|/review", destination, re.ASCII)
+    return RedirectResponse(destination if is_console_page else "/", 303)
 
 
 @router.post("/sign-out")

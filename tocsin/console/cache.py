@@ -10,18 +10,22 @@ from tocsin.storage.warehouse import fingerprint
 
 Reader = TypeVar("Reader", bound=Callable[..., Any])
 
+_MOST_RESULTS = 64  # of each function
+
 
 def until_republished(*tables: str) -> Callable[[Reader], Reader]:
     """Keep a function's results until its arguments, the project's settings or these tables change."""
 
     def decorate(function: Reader) -> Reader:
-        @lru_cache(maxsize=64)
-        def slot(_: str) -> list[Any]:
+        @lru_cache(maxsize=_MOST_RESULTS)
+        def slot(_key: str) -> list[Any]:
+            """A place for one result. The arguments themselves may not be hashable."""
             return []
 
         @wraps(function)
         def remembered(project: Project, *arguments: object) -> Any:
-            if not (kept := slot(fingerprint(project, _versions(project, tables), arguments))):
+            kept = slot(fingerprint(project, _versions(project, tables), arguments))
+            if not kept:
                 kept.append(function(project, *arguments))
             return kept[0]
 
@@ -31,11 +35,10 @@ def until_republished(*tables: str) -> Callable[[Reader], Reader]:
 
 
 def _versions(project: Project, tables: tuple[str, ...]) -> list[tuple[int, int]]:
-    found = []
-    for file in (
-        file for table in tables for file in (project.published / table).glob("*.parquet")
-    ):
-        with suppress(FileNotFoundError):
-            facts = file.stat()
-            found.append((facts.st_ino, facts.st_mtime_ns))
-    return sorted(found)
+    versions = []
+    for table in tables:
+        for file in (project.published / table).glob("*.parquet"):
+            with suppress(FileNotFoundError):  # a run may be replacing it
+                stat = file.stat()
+                versions.append((stat.st_ino, stat.st_mtime_ns))
+    return sorted(versions)

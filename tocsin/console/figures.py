@@ -15,7 +15,9 @@ from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, arrow
 
 WEEKDAYS = tuple(calendar.day_abbr)
-HEAT_SUBSTANCES, _HEAT_STEPS, PROFILE_WEEKS = 20, 42, 8
+PROFILE_WEEKS = 8
+HEAT_SUBSTANCES = 20
+_HEAT_STEPS = 42
 _TREND_STEPS = {"day": 29, "week": 79, "month": 19}
 
 _HOURS_EVERYWHERE = """
@@ -55,18 +57,20 @@ def decomposition(rows: Rows, settings: Settings) -> Rows:
     filled = np.nan_to_num(fill_gaps(counts, season), nan=np.nanmean(counts))
     (trend,), (cycle,) = stl(filled, season, robust=False, trend_span=_TREND_STEPS[settings.period])
     parts = as_rows(trend=trend, cycle=cycle, remainder=counts[0] - trend - cycle)
-    return [{"day": row["day"]} | own for row, own in zip(rows, parts, strict=True)]
+    return [{"day": row["day"]} | part for row, part in zip(rows, parts, strict=True)]
 
 
 def hour_profile(db: Connection, substance: str, region: str, days: Days) -> Rows:
     """Records by weekday and hour over the last weeks of these days. Empty if records have no clock."""
-    scope = {"substance": substance, "region": region, "last": days.last}
-    scope["first"] = days.last - timedelta(days=7 * PROFILE_WEEKS - 1)
+    first = days.last - timedelta(days=7 * PROFILE_WEEKS - 1)
+    scope = {"substance": substance, "region": region, "first": first, "last": days.last}
     found = db.execute(_HOURS_EVERYWHERE if region == ALL else _HOURS_IN_REGION, scope).fetchall()
+    if not found:
+        return []
     counts = {(weekday, hour): count for weekday, hour, count in found}
     return [
         {"weekday": name, "hour": hour, "records": counts.get((weekday, hour), 0)}
-        for weekday, name in enumerate(WEEKDAYS if counts else ())
+        for weekday, name in enumerate(WEEKDAYS)
         for hour in range(24)
     ]
 
