@@ -14,7 +14,8 @@ from tocsin.reporting.sparklines import sparkline
 from tocsin.review.trail import read_reviews
 from tocsin.storage.published import reading
 
-_STEPS_BEFORE, _STEPS_AFTER = 42, 7
+_STEPS_BEFORE = 42  # the sparkline's end
+_STEPS_AFTER = 7  # the alert's last signal
 
 
 class Card(NamedTuple):
@@ -27,14 +28,16 @@ class Card(NamedTuple):
 
 def by_importance(alerts: Iterable[Alert]) -> list[Alert]:
     """The most severe first, and among those the least likely by chance."""
-    return sorted(
-        alerts,
-        key=lambda a: (SEVERITIES.index(a.severity), a.recurrence_days or float("inf"), a.excess),
-        reverse=True,
-    )
+
+    def importance(alert: Alert) -> tuple[int, float, float]:
+        return SEVERITIES.index(alert.severity), alert.recurrence_days or float("inf"), alert.excess
+
+    return sorted(alerts, key=importance, reverse=True)
 
 
-def sparklines(project: Project, alerts: list[Alert], last: date, least: int = 0) -> list[Markup]:
+def sparklines(
+    project: Project, alerts: list[Alert], last: date, suppress_below: int = 0
+) -> list[Markup]:
     """Each ends soon after its alert does, and by `last`."""
     if not alerts:
         return []
@@ -43,16 +46,21 @@ def sparklines(project: Project, alerts: list[Alert], last: date, least: int = 0
     spans = [Days(end - _STEPS_BEFORE * step, end) for end in ends]
     with reading(project, *history.TABLES, days=Days(min(spans).first, max(ends))) as db:
         return [
-            sparkline(history.alert_rows(db, alert, days, least))
+            sparkline(history.alert_rows(db, alert, days, suppress_below))
             for alert, days in zip(alerts, spans, strict=True)
         ]
 
 
 def cards(project: Project, alerts: list[Alert], last: date) -> list[Card]:
     """For a report, which may leave the machine."""
-    reviews, settings = read_reviews(project), project.settings
+    settings = project.settings
+    reviews = read_reviews(project)
     drawn = sparklines(project, alerts, last, settings.privacy.suppress_below)
     return [
-        Card(alert, reviews[alert.alert_id].state(alert, settings.today()), line)
+        Card(
+            alert=alert,
+            state=reviews[alert.alert_id].state(alert, settings.today()),
+            sparkline=line,
+        )
         for alert, line in zip(alerts, drawn, strict=True)
     ]

@@ -5,7 +5,10 @@ from typing import Any
 
 import altair as alt
 
-INK, BAND, LINE, SIGNAL = "#51606f", "#d5e4f2", "#1f5f99", "#b3261e"
+INK = "#51606f"
+BAND = "#d5e4f2"
+LINE = "#1f5f99"
+SIGNAL = "#b3261e"
 ROWS = "rows"
 
 
@@ -37,9 +40,9 @@ def time_axis(ticks: str, count: int = 7) -> alt.X:
 def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict[str, Any]:
     """Rows of day, observed, expected, low, high and signal. `years` suits a long span."""
     base = alt.Chart(alt.NamedData(ROWS)).encode(x=time_axis("%b %Y" if years else "%d %b"))
-    shown = "%d %b %Y %H:%M" if clock else "%a %d %b %Y"
+    day_format = "%d %b %Y %H:%M" if clock else "%a %d %b %Y"
     tips = [
-        alt.Tooltip("day:T", format=shown, formatType="utc"),
+        alt.Tooltip("day:T", format=day_format, formatType="utc"),
         alt.Tooltip("observed:Q"),
         alt.Tooltip("expected:Q", format=".3~r"),
     ]
@@ -54,7 +57,7 @@ def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict
             color=SIGNAL, shape="triangle-up", filled=True, size=70, opacity=1
         ).transform_filter("datum.signal"),
     )
-    return finish(layers, 190)
+    return finish(layers, height=190)
 
 
 def counts_chart(period: str, *, years: bool = False) -> dict[str, Any]:
@@ -81,4 +84,4 @@ def outlook_chart() -> dict[str, Any]:
             y="forecast:Q"
         ),
     )
-    return finish(layers, 120)
+    return finish(layers, height=120)

@@ -18,14 +18,13 @@ def write_digest(project: Project, day: date) -> Path:
     """The alerts that were open on a day, as they stood then, under the state of the feed."""
     span = covered(project, Days(day, day))
     with reading(project, "alert_days", "nowcast") as db:
-        alerts = standing(db, project.settings, Days(span.first, day), day).to_pylist()
+        rows = standing(db, project.settings, Days(span.first, day), day).to_pylist()
+    open_alerts = by_importance(Alert(**row) for row in rows if row["status"] == "open")
     return write_page(
         project,
         project.reports / "digests" / f"{day}.html",
         "digest.html",
         day=day,
         health=feed_health(project, day, project.settings.privacy.suppress_below),
-        cards=cards(
-            project, by_importance(Alert(**a) for a in alerts if a["status"] == "open"), day
-        ),
+        cards=cards(project, open_alerts, day),
     )

@@ -9,6 +9,7 @@ from typing import Any, TextIO
 import pyarrow as pa
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_LARGEST_EXACT = 1e15  # a larger float may not hold every digit
 
 
 def _rows(batches: Iterable[pa.RecordBatch]) -> Iterator[dict[str, Any]]:
@@ -24,7 +25,7 @@ def cell_text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, dict):
         return ";".join(f"{key}={item}" for key, item in value.items())
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+    if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_EXACT:
         return str(int(value))
     return ";".join(map(str, value)) if isinstance(value, list) else str(value)
 

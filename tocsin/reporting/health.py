@@ -32,6 +32,13 @@ _TROUBLES = """
     group by "check", which, blocking, run having max(day) >= $first order by all
 """
 
+_DAY_TOTAL = "select total, usual from feed_day where day = ? and status <> 'missing'"
+_THIN_DAY = """
+    select detail from data_issues inner join feed_day using (day)
+    where day = ? and "check" = 'volume' and status = 'reported'
+"""
+_ANY_SCORE = "select 1 from scores where day between ? and ? and score is not null limit 1"
+
 
 class Trouble(NamedTuple):
     """Days on which the feed was missing or blocked, or a region silent."""
@@ -65,22 +72,26 @@ def troubles(db: Connection, settings: Settings, days: Days) -> list[Trouble]:
 
 def lateness(project: Project) -> str | None:
     """A sentence, if the feed is late."""
-    span, settings = read_span(project), project.settings
-    if span and (age := (settings.today() - span.last).days) > settings.late_after_days:
-        return f"The newest record is of {long_date(span.last)}, {plural(age, 'day')} ago."
-    return None
-
-
-def feed_health(project: Project, day: date | None = None, least: int = 0) -> Health:
-    """As of now, or of an earlier `day`."""
-    span, health = read_span(project), Health()
+    settings = project.settings
+    span = read_span(project)
     if not span:
-        return Health(["There are no records yet."])
+        return None
+    age = (settings.today() - span.last).days
+    if age <= settings.late_after_days:
+        return None
+    return f"The newest record is of {long_date(span.last)}, {plural(age, 'day')} ago."
+
+
+def feed_health(project: Project, day: date | None = None, suppress_below: int = 0) -> Health:
+    """As of now, or of an earlier `day`."""
+    span = read_span(project)
+    if not span:
+        return Health(problems=["There are no records yet."])
     last = min(day or span.last, span.last)
+    is_latest = last == span.last
     tables = ["data_issues", "feed_day", "nowcast"] if is_published(project, "scores") else []
-    refused = ["refused"] if last == span.last and is_published(project, "refused") else []
-    if last == span.last:
-        health.problems += _pending(project)
+    refused = ["refused"] if is_latest and is_published(project, "refused") else []
+    health = Health(problems=_pending(project) if is_latest else [])
     recent = Days(last - timedelta(_RECENT_DAYS + project.settings.period_days - 2), last)
     with reading(project, *tables, *refused) as db:  # connecting takes longer than the queries
         if refused and (names := scalar(db, "select list(file order by file) from refused")):
@@ -88,28 +99,32 @@ def feed_health(project: Project, day: date | None = None, least: int = 0) -> He
         if not tables:
             return health
         health.problems += map(str, troubles(db, project.settings, recent))
-        query = "select total, usual from feed_day where day = ? and status <> 'missing'"
-        for total, usual in db.execute(query, [last]).fetchall():
-            usually = f", against about {usual:,.0f} on such a day" if usual >= 1 else ""
-            health.facts.append(f"Records on {long_date(last)}: {figure(total, least)}{usually}.")
-        if filling := scalar(db, "select min(day) from nowcast where day <= ?", last):
-            health.facts.append(
-                f"Days from {long_date(filling)} are provisional, and are scored with an allowance "
-                "for records that are still to come."
-            )
-        thin = """select detail from data_issues inner join feed_day using (day)
-                  where day = ? and "check" = 'volume' and status = 'reported'"""
-        if detail := scalar(db, thin, last):
+        if detail := scalar(db, _THIN_DAY, last):
             health.problems.append(f"On {long_date(last)}, {detail}.")
+        health.facts = _facts(db, last, suppress_below)
     with reading(project, "scores", days=recent) as db:
-        scored = "select 1 from scores where day between ? and ? and score is not null limit 1"
-        if not health.problems and not scalar(db, scored, *recent):
+        if not health.problems and not scalar(db, _ANY_SCORE, *recent):
             health.problems.append("There is too little history to score the latest days.")
     return health
 
 
+def _facts(db: Connection, day: date, suppress_below: int) -> list[str]:
+    facts = []
+    for total, usual in db.execute(_DAY_TOTAL, [day]).fetchall():
+        usually = f", against about {usual:,.0f} on such a day" if usual >= 1 else ""
+        facts.append(f"Records on {long_date(day)}: {figure(total, suppress_below)}{usually}.")
+    if first_provisional := scalar(db, "select min(day) from nowcast where day <= ?", day):
+        facts.append(
+            f"Days from {long_date(first_provisional)} are provisional, and are scored with an "
+            "allowance for records that are still to come."
+        )
+    return facts
+
+
 def _pending(project: Project) -> list[str]:
-    problems = [f"The feed is late. {late}"] if (late := lateness(project)) else []
+    problems = []
+    if late := lateness(project):
+        problems.append(f"The feed is late. {late}")
     if stale := stale_stages(project):
         problems.append(
             f"Results from {long_date(min(stale.values()))} are waiting for a run: "

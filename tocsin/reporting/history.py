@@ -15,7 +15,9 @@ from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
 
 TABLES = ("baselines", "alert_days")
-_STEPS_BEFORE, _STEPS_AFTER = 56, 14
+_STEPS_BEFORE = 56
+_STEPS_AFTER = 14
+_BAND_QUANTILES = [[0.025], [0.975]]
 
 Rows = list[dict[str, Any]]
 
@@ -45,7 +47,7 @@ def series_rows(
     expected, variance = np.array([row[2:] for row in found], float).reshape(-1, 2).T
     mean = np.maximum(expected, 1e-9)
     excess = np.maximum(variance / mean - 1, 1e-6)
-    low, high = stats.nbinom.ppf([[0.025], [0.975]], mean / excess, 1 / (1 + excess))
+    low, high = stats.nbinom.ppf(_BAND_QUANTILES, mean / excess, 1 / (1 + excess))
     bands = as_rows(expected=expected, low=low, high=high)
     return [
         {"day": str(day), "observed": observed, "signal": day in signals} | band
@@ -59,8 +61,12 @@ def around(settings: Settings, alert: Alert) -> Days:
     return Days(alert.since - _STEPS_BEFORE * step, alert.last_day + _STEPS_AFTER * step)
 
 
-def alert_rows(db: Connection, alert: Alert, days: Days, least: int = 0) -> Rows:
-    """An alert's substance and regions, with its signal days marked and counts below `least` left out."""
+def alert_rows(db: Connection, alert: Alert, days: Days, suppress_below: int = 0) -> Rows:
+    """An alert's substance and regions, with its signal days marked and small counts left out."""
     found = db.execute("select day from alert_days where alert_id = ?", [alert.alert_id]).fetchall()
-    rows = series_rows(db, alert.substance, alert.regions, days, {day for (day,) in found})
-    return [row | {"observed": None} if is_small(row["observed"], least) else row for row in rows]
+    signal_days = {day for (day,) in found}
+    rows = series_rows(db, alert.substance, alert.regions, days, signal_days)
+    return [
+        row | {"observed": None} if is_small(row["observed"], suppress_below) else row
+        for row in rows
+    ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -11,7 +11,48 @@ from detectors.scan.cases import Cluster
 from tocsin.names import fold
 from tocsin.reading.places import Place, rings
 
-_WIDTH, _HEIGHT, _MARGIN, _MOST_DOTS, _MOST_LABELS = 640, 340, 22, 3000, 6
+# Lengths are in the picture's own units.
+_WIDTH = 640
+_HEIGHT = 340
+_MARGIN = 22
+_ROOM_FOR_NAMES = 5 * _MARGIN  # beside a narrow map
+_LABEL_WIDTH = 90
+_LABEL_HEIGHT = 13
+_LABEL_RISE = 12
+_LARGE_DOT = 7
+_SMALL_DOT = 3
+_MARKED_DOT_GROWTH = 1.4
+
+_MANY_PLACES = 100  # from here on, dots are small
+_MOST_UNMARKED = 3000
+_MOST_LABELS = 6
+_MOST_SPOKEN_NAMES = 20  # for a screen reader
+
+_SHAPE = Markup('<path class="{}" d="{}"><title>{}</title></path>')
+_LABEL = Markup('<text x="{}" y="{}">{}</text>')
+_FRAME = Markup('<svg class="map" viewBox="0 0 {} {}" role="img" aria-label="Map of {}">{}</svg>')
+
+
+class _Projection(NamedTuple):
+    """From longitude and latitude to the picture."""
+
+    stretch: np.ndarray
+    middle: np.ndarray
+    scale: float
+    size: np.ndarray
+
+    @classmethod
+    def fitting(cls, points: np.ndarray) -> "_Projection":
+        stretch = np.array([np.cos(np.radians(points[:, 1].mean())), -1])
+        low = (points * stretch).min(axis=0)
+        high = (points * stretch).max(axis=0)
+        size = np.array([_WIDTH, _HEIGHT])
+        scale = ((size - 2 * _MARGIN) / np.maximum(high - low, 1e-6)).min()
+        size[0] = min((high - low)[0] * scale + _ROOM_FOR_NAMES, _WIDTH)
+        return cls(stretch=stretch, middle=(low + high) / 2, scale=scale, size=size)
+
+    def apply(self, degrees: np.ndarray) -> np.ndarray:
+        return ((degrees * self.stretch - self.middle) * self.scale + self.size / 2).round(1)
 
 
 def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
@@ -21,63 +62,59 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
         return Markup()
     outlines = {key: rings(place.shape()) for key, place in places.items()}
     centres = {key: np.array([[place.longitude, place.latitude]]) for key, place in places.items()}
-    points = np.concatenate(
-        [*centres.values(), *(ring for own in outlines.values() for ring in own)]
-    )
-    stretch = np.array([np.cos(np.radians(points[:, 1].mean())), -1])
-    low, high = (points * stretch).min(axis=0), (points * stretch).max(axis=0)
-    size = np.array([_WIDTH, _HEIGHT])
-    scale = ((size - 2 * _MARGIN) / np.maximum(high - low, 1e-6)).min()
+    all_rings = [ring for outline in outlines.values() for ring in outline]
+    projection = _Projection.fitting(np.concatenate([*centres.values(), *all_rings]))
+    unmarked = [key for key in places if key not in chosen]
+    stride = len(unmarked) // _MOST_UNMARKED + 1
+    radius = _LARGE_DOT if len(places) < _MANY_PLACES else _SMALL_DOT
 
-    size[0] = min(
-        (high - low)[0] * scale + 5 * _MARGIN, _WIDTH
-    )  # a narrow map leaves room for names
-
-    def drawn(degrees: np.ndarray) -> np.ndarray:
-        return ((degrees * stretch - (low + high) / 2) * scale + size / 2).round(1)
-
-    others = [key for key in places if key not in chosen]
     shapes = []
     labels: list[tuple[float, float, str]] = []
-    for key in [*others[:: len(others) // _MOST_DOTS + 1], *sorted(chosen)]:
-        name, (x, y) = places[key].name, drawn(centres[key])[0]
-        path = "".join(
-            "M" + "L".join(f"{a:g},{b:g}" for a, b in drawn(r)) + "Z" for r in outlines[key]
-        )
-        radius = (7 if len(places) < 100 else 3) * (1.4 if key in chosen else 1)
-        path = path or f"M{x - radius},{y}a{radius},{radius} 0 1,0 0,-0.1Z"
-        kind = "marked" if key in chosen else "plain"
-        shapes.append(
-            Markup('<path class="{}" d="{}"><title>{}</title></path>').format(kind, path, name)
-        )
-        if (
-            key in chosen
-            and len(chosen) <= _MOST_LABELS
-            and all(abs(y - b) > 13 or abs(x - a) > 90 for a, b, _ in labels)
-        ):
+    for key in [*unmarked[::stride], *sorted(chosen)]:
+        name = places[key].name
+        is_marked = key in chosen
+        x, y = projection.apply(centres[key])[0]
+        if outlines[key]:
+            path = "".join(_ring_path(projection.apply(ring)) for ring in outlines[key])
+        else:
+            path = _dot_path(x, y, radius * _MARKED_DOT_GROWTH if is_marked else radius)
+        shapes.append(_SHAPE.format("marked" if is_marked else "plain", path, name))
+        if is_marked and len(chosen) <= _MOST_LABELS and _is_clear(x, y, labels):
             labels.append((x, y, name))
-    shapes += [
-        Markup('<text x="{}" y="{}">{}</text>').format(x, y - 12, name) for x, y, name in labels
-    ]
-    frame = Markup(
-        '<svg class="map" viewBox="0 0 {} {}" role="img" aria-label="Map of {}">{}</svg>'
+    shapes += [_LABEL.format(x, y - _LABEL_RISE, name) for x, y, name in labels]
+    spoken = ", ".join(sorted(marked)[:_MOST_SPOKEN_NAMES])
+    return _FRAME.format(*projection.size, spoken, Markup().join(shapes))
+
+
+def _ring_path(points: np.ndarray) -> str:
+    return "M" + "L".join(f"{x:g},{y:g}" for x, y in points) + "Z"
+
+
+def _dot_path(x: float, y: float, radius: float) -> str:
+    return f"M{x - radius},{y}a{radius},{radius} 0 1,0 0,-0.1Z"
+
+
+def _is_clear(x: float, y: float, labels: list[tuple[float, float, str]]) -> bool:
+    return all(
+        abs(y - label_y) > _LABEL_HEIGHT or abs(x - label_x) > _LABEL_WIDTH
+        for label_x, label_y, _ in labels
     )
-    return frame.format(*size, ", ".join(sorted(marked)[:20]), Markup().join(shapes))
 
 
 def cluster_features(clusters: list[Cluster], places: dict[str, Place]) -> dict[str, Any]:
     """One feature for each cluster: its locations' boundaries, or else their centres."""
     features = []
     for cluster in clusters:
-        own = [places[fold(name)] for name in cluster.locations if fold(name) in places]
-        geometry: dict[str, Any] = {
-            "type": "MultiPoint",
-            "coordinates": [[p.longitude, p.latitude] for p in own],
-        }
-        if all(place.geometry for place in own):
-            geometry = {
-                "type": "MultiPolygon",
-                "coordinates": [g for p in own for g in p.shape()["coordinates"]],
-            }
-        features.append({"type": "Feature", "geometry": geometry, "properties": asdict(cluster)})
+        members = [places[fold(name)] for name in cluster.locations if fold(name) in places]
+        features.append(
+            {"type": "Feature", "geometry": _geometry(members), "properties": asdict(cluster)}
+        )
     return {"type": "FeatureCollection", "features": features}
+
+
+def _geometry(places: list[Place]) -> dict[str, Any]:
+    if all(place.geometry for place in places):
+        polygons = [polygon for place in places for polygon in place.shape()["coordinates"]]
+        return {"type": "MultiPolygon", "coordinates": polygons}
+    centres = [[place.longitude, place.latitude] for place in places]
+    return {"type": "MultiPoint", "coordinates": centres}

@@ -12,7 +12,11 @@ from tocsin.reporting.sentences import is_small
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
 
-_SHOWN, _QUARTER_DAYS = 8, 91.3
+_MOST_SUBSTANCES = 8
+_QUARTER_DAYS = 91.3
+_QUARTER_WEEKS = 13
+_QUARTER_MONTHS = 3
+_LABEL_SLACK_DAYS = 4  # quarters differ in length, and a label must not slip into the next month
 
 
 @dataclass(frozen=True)
@@ -41,33 +45,56 @@ def rising_substances(db: Connection, settings: Settings, last: date) -> list[Ri
     # Before its first record a substance has no rows, and counts as 0 on days that were reported.
     table = frame.pivot(index="substance", columns="day", values="observed")
     table = table.fillna(0) + 0 * table.loc[ALL]
-    table = table.drop([UNKNOWN, *([ALL] if len(table) > 1 else [])], errors="ignore")
-    counts, end = table.to_numpy(), table.columns[-1].date()
+    left_out = [UNKNOWN, ALL] if len(table) > 1 else [UNKNOWN]
+    table = table.drop(left_out, errors="ignore")
+    end = table.columns[-1].date()
+    counts = table.to_numpy()
     if settings.period == "day":
-        weeks = counts[:, counts.shape[1] % 7 :].reshape(len(counts), counts.shape[1] // 7, 7)
-        counts = 7 * np.ma.masked_invalid(weeks).mean(axis=2).filled(np.nan)
-    quarter = 3 if settings.period == "month" else 13
-    if counts.shape[1] < 2 * quarter or not len(counts):
+        counts = _weekly(counts)
+    quarter_steps = _QUARTER_MONTHS if settings.period == "month" else _QUARTER_WEEKS
+    if counts.shape[1] < 2 * quarter_steps or not len(counts):
         return None
-    ahead, least = (
-        quarter_ahead(np.ascontiguousarray(counts), quarter),
-        settings.privacy.suppress_below,
-    )
-    found = []
-    for i in np.flatnonzero(ahead.rising & (ahead.totals[:, -1] >= least)):
-        totals = np.round(ahead.totals[i]).tolist()
-        days = [
-            f"{end + timedelta(_QUARTER_DAYS * k - 4):%b %Y}" for k in range(1 - len(totals), 2)
-        ]
-        rows: list[dict[str, Any]] = [
-            {
-                "quarter": day,
-                "observed": None if np.isnan(total) or is_small(total, least) else total,
-            }
-            for day, total in zip(days, totals, strict=False)
-        ]
-        forecast, low, high = (round(m[i]) for m in (ahead.forecast, ahead.low, ahead.high))
-        rows.append({"quarter": days[-1], "forecast": forecast, "low": low, "high": high})
-        figures = totals[-1], round(ahead.before[i]), forecast, low, high
-        found.append(Rising(table.index[i], *figures, rows))
-    return sorted(found, key=lambda r: -(r.total + 1) / (r.before + 1))[:_SHOWN]
+    outlook = quarter_ahead(np.ascontiguousarray(counts), quarter_steps)
+    suppress_below = settings.privacy.suppress_below
+    rising = []
+    for i in np.flatnonzero(outlook.rising & (outlook.totals[:, -1] >= suppress_below)):
+        totals = np.round(outlook.totals[i]).tolist()
+        forecast = {
+            "forecast": round(outlook.forecast[i]),
+            "low": round(outlook.low[i]),
+            "high": round(outlook.high[i]),
+        }
+        rows = _past_rows(totals, end, suppress_below)
+        rows.append({"quarter": _quarter_label(end, 1), **forecast})
+        rising.append(
+            Rising(
+                substance=table.index[i],
+                total=totals[-1],
+                before=round(outlook.before[i]),
+                rows=rows,
+                **forecast,
+            )
+        )
+    rising.sort(key=lambda found: (found.total + 1) / (found.before + 1), reverse=True)
+    return rising[:_MOST_SUBSTANCES]
+
+
+def _weekly(daily: np.ndarray) -> np.ndarray:
+    """Totals of whole weeks up to the last day. A missing day counts as its week's mean."""
+    weeks, spare_days = divmod(daily.shape[1], 7)
+    by_week = daily[:, spare_days:].reshape(len(daily), weeks, 7)
+    return 7 * np.ma.masked_invalid(by_week).mean(axis=2).filled(np.nan)
+
+
+def _past_rows(totals: list[float], end: date, suppress_below: int) -> list[dict[str, Any]]:
+    return [
+        {
+            "quarter": _quarter_label(end, quarters_on),
+            "observed": None if np.isnan(total) or is_small(total, suppress_below) else total,
+        }
+        for quarters_on, total in enumerate(totals, 1 - len(totals))
+    ]
+
+
+def _quarter_label(end: date, quarters_on: int) -> str:
+    return f"{end + timedelta(_QUARTER_DAYS * quarters_on - _LABEL_SLACK_DAYS):%b %Y}"

@@ -40,9 +40,8 @@ TEMPLATES.filters |= {
 def chart_library() -> str:
     """Vega, Vega-Lite and vega-embed as one script. Bundling takes seconds, so it is kept."""
     release = ".".join(alt.SCHEMA_VERSION.lstrip("v").split(".")[:2])
-    kept = (
-        platformdirs.user_cache_path("tocsin") / f"vega-{release}-{version('vl-convert-python')}.js"
-    )
+    name = f"vega-{release}-{version('vl-convert-python')}.js"
+    kept = platformdirs.user_cache_path("tocsin") / name
     if kept.exists():
         return kept.read_text(encoding="utf-8")
     import vl_convert
@@ -68,6 +67,9 @@ def about(project: Project) -> dict[str, Any]:
 
 def write_page(project: Project, path: Path, template: str, **values: Any) -> Path:
     """Write one of a project's reports. It may leave the machine, so it is told what to suppress."""
-    common = about(project) | {"least": project.settings.privacy.suppress_below, "specs": {}}
+    common = about(project) | {
+        "suppress_below": project.settings.privacy.suppress_below,
+        "specs": {},
+    }
     write_text(path, render(template, **common | values))
     return path

@@ -7,6 +7,11 @@ from detectors.patterns.evidence import in_words
 from tocsin.alerting.alerts import Alert
 from tocsin.names import ALL
 
+_MONTH_DAYS = 30.44
+_YEAR_DAYS = 365.25
+_IN_MONTHS_FROM_DAYS = 60
+_IN_YEARS_FROM_DAYS = 730
+
 
 def plural(count: float, noun: str) -> str:
     """Like "1 day" and "1,304 days"."""
@@ -25,51 +30,63 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def is_small(count: float | None, least: int) -> bool:
+def is_small(count: float | None, suppress_below: int) -> bool:
     """Whether a count is to be suppressed."""
-    return count is not None and 0 < count < least
+    return count is not None and 0 < count < suppress_below
 
 
-def figure(count: float, least: int = 0) -> str:
+def figure(count: float, suppress_below: int = 0) -> str:
     """Like "1,304", or "<5"."""
-    return f"<{least}" if is_small(count, least) else f"{count:,.0f}"
+    return f"<{suppress_below}" if is_small(count, suppress_below) else f"{count:,.0f}"
 
 
 def expectation(mean: float) -> str:
     """Like "136", "4.2" and "under 0.1"."""
-    return "under 0.1" if mean < 0.1 else f"{mean:,.{1 if mean < 10 else 0}f}"
+    if mean < 0.1:
+        return "under 0.1"
+    return f"{mean:,.1f}" if mean < 10 else f"{mean:,.0f}"
 
 
-def subject(alert: Alert, least: int = 0) -> str:
-    """What, and where. Of fewer records than `least`, it says nothing that describes them."""
+def subject(alert: Alert, suppress_below: int = 0) -> str:
+    """What, and where. Of a small count, it says nothing that describes the records."""
     what = "All records" if alert.substance == ALL else alert.substance
-    if is_small(alert.observed, least) and not alert.is_series:
-        kind = "A new term" if alert.terms else "Linked records" if alert.records else "A subgroup"
+    if is_small(alert.observed, suppress_below) and not alert.is_series:
+        kind = _kind_of_pattern(alert)
         return kind if alert.substance == ALL else f"{kind}, {what}"
     if alert.terms or alert.records:
         return alert.description[:1].upper() + alert.description[1:]
     return ", ".join(filter(None, [what, in_words(tuple(alert.features)), listed(alert.regions)]))
 
 
+def _kind_of_pattern(alert: Alert) -> str:
+    if alert.terms:
+        return "A new term"
+    return "Linked records" if alert.records else "A subgroup"
+
+
 def recurrence(days: float | None) -> str:
     """How seldom chance does this. Tails beyond a century are not worth a figure."""
     if days is None:
         return ""
-    if days > 100 * 365.25:
+    if days > 100 * _YEAR_DAYS:
         return "Chance alone does this less than once a century."
-    spans = ((730, 365.25, "year"), (60, 30.44, "month"), (0, 1, "day"))
-    length, unit = next((length, unit) for least, length, unit in spans if days >= least)
-    return f"Chance alone does this once in {plural(days / length, unit)}."
+    if days >= _IN_YEARS_FROM_DAYS:
+        interval = plural(days / _YEAR_DAYS, "year")
+    elif days >= _IN_MONTHS_FROM_DAYS:
+        interval = plural(days / _MONTH_DAYS, "month")
+    else:
+        interval = plural(days, "day")
+    return f"Chance alone does this once in {interval}."
 
 
-def evidence(alert: Alert, least: int = 0) -> str:
-    """When, and observed against expected. Below `least`, no figure that gives the count away."""
+def evidence(alert: Alert, suppress_below: int = 0) -> str:
+    """When, and observed against expected. Of a small count, no figure that gives it away."""
     when = f"on {long_date(alert.since)}"
     if alert.since != alert.until:
         when = f"from {long_date(alert.since)} to {long_date(alert.until)}"
     provisional = " Provisional: records are still coming in." if alert.provisional else ""
-    if is_small(alert.observed, least):
-        return f"Fewer than {least} records {when}.{provisional}"
+    if is_small(alert.observed, suppress_below):
+        return f"Fewer than {suppress_below} records {when}.{provisional}"
     counted = f"{plural(alert.observed, 'record')} {when}, {expectation(alert.expected)} expected."
     if alert.subgroup and alert.is_series:
         counted += f" The rise is in {in_words(tuple(alert.subgroup.split(';')))}."

@@ -4,7 +4,12 @@ from typing import Any
 
 from markupsafe import Markup
 
-_WIDTH, _HEIGHT, _STEPS = 180, 48, 42
+_STEPS = 42
+_WIDTH = 180
+_HEIGHT = 48
+_FLOOR = _HEIGHT - 1
+_TALLEST_BAR = _HEIGHT - 9  # leaves room for a signal's mark
+_MARK_RISE = 7
 
 
 def sparkline(rows: list[dict[str, Any]]) -> Markup:
@@ -13,20 +18,23 @@ def sparkline(rows: list[dict[str, Any]]) -> Markup:
     top = max((row[name] or 0 for row in rows for name in ("observed", "expected")), default=0)
     if not top:
         return Markup()
-    step, shapes, line = _WIDTH / _STEPS, [], []
+    step_width = _WIDTH / _STEPS
+    shapes = []
+    line = []
 
-    def height(value: float) -> float:
-        return round(_HEIGHT - 1 - value / top * (_HEIGHT - 9), 1)
+    def y_of(value: float) -> float:
+        return round(_FLOOR - value / top * _TALLEST_BAR, 1)
 
     for i, row in enumerate(rows, _STEPS - len(rows)):
-        x = round((i + 0.5) * step, 1)
+        x = round((i + 0.5) * step_width, 1)
         if row["observed"]:
-            y, kind = height(row["observed"]), "signal" if row["signal"] else "bar"
-            shapes.append(f'<path class="{kind}" d="M{x},{_HEIGHT - 1}V{y}"/>')
+            y = y_of(row["observed"])
+            kind = "signal" if row["signal"] else "bar"
+            shapes.append(f'<path class="{kind}" d="M{x},{_FLOOR}V{y}"/>')
             if row["signal"]:
-                shapes.append(f'<path class="tip" d="M{x},{y - 7:g}l2.5,5h-5z"/>')
+                shapes.append(f'<path class="tip" d="M{x},{y - _MARK_RISE:g}l2.5,5h-5z"/>')
         if row["expected"] is not None:
-            line.append(f"{x},{height(row['expected'])}")
+            line.append(f"{x},{y_of(row['expected'])}")
     return Markup(
         f'<svg class="spark" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
         f'aria-label="Recent counts against those expected">{"".join(shapes)}'
