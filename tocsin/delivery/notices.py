@@ -18,6 +18,7 @@ from tocsin.storage.warehouse import fingerprint
 
 _CAUTION = "Alerts may be missing."
 _WITHDRAWAL = "withdrawn "
+_TROUBLE_TITLES = {"regions": "a region is silent", "volume": "a day is missing"}
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,19 @@ class Notice:
         """Whether a route wants it. An alert about the whole concerns every part."""
         if self.kind not in route.kinds:
             return False
-        if not (alert := self.alert) or self.kind != "health":
+        alert = self.alert
+        if not alert or self.kind != "health":
             return True
-        substances, regions = set(map(fold, route.substances)), set(map(fold, route.regions))
-        return (
-            self.rank >= SEVERITIES.index(route.severity)
-            and (not substances or alert.substance == ALL or fold(alert.substance) in substances)
-            and not (regions and alert.regions and regions.isdisjoint(map(fold, alert.regions)))
+        substances = set(map(fold, route.substances))
+        regions = set(map(fold, route.regions))
+        wants_severity = self.rank >= SEVERITIES.index(route.severity)
+        wants_substance = (
+            not substances or alert.substance == ALL or fold(alert.substance) in substances
         )
+        wants_place = (
+            not regions or not alert.regions or not regions.isdisjoint(map(fold, alert.regions))
+        )
+        return wants_severity and wants_substance and wants_place
 
 
 def opposite(topic: str) -> str:
@@ -57,7 +63,8 @@ def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Not
     notices = [*_refused(project), *_late(project, expect_fresh)]
     if is_published(project, "data_issues"):
         notices += _troubles(project, recent)
-    for alert in read_alerts(project) if is_published(project, "alerts") else ():
+    alerts = read_alerts(project) if is_published(project, "alerts") else []
+    for alert in alerts:
         if alert.status == WITHDRAWN and not alert.replaced_by:
             notices.append(withdrawal_notice(project, alert))
         elif alert.status == "open" and alert.last_day >= recent:
@@ -67,12 +74,19 @@ def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Not
 
 def health_notice(project: Project, alert: Alert) -> Notice:
     """An open alert, in its sentence."""
-    least, address = project.settings.privacy.suppress_below, project.settings.console.url
-    what = subject(alert, least)
+    suppress_below = project.settings.privacy.suppress_below
+    address = project.settings.console.url
+    what = subject(alert, suppress_below)
     link = f"{address.rstrip('/')}/alerts/{alert.alert_id}" if address else ""
-    body = f"{what}: {evidence(alert, least)}\n\nAlert {alert.alert_id}\n{link}".strip()
-    rank = SEVERITIES.index(alert.severity)
-    return Notice("health", alert.alert_id, f"{what} ({alert.severity})", body, rank, alert)
+    body = f"{what}: {evidence(alert, suppress_below)}\n\nAlert {alert.alert_id}\n{link}".strip()
+    return Notice(
+        kind="health",
+        topic=alert.alert_id,
+        title=f"{what} ({alert.severity})",
+        body=body,
+        rank=SEVERITIES.index(alert.severity),
+        alert=alert,
+    )
 
 
 def withdrawal_notice(project: Project, alert: Alert) -> Notice:
@@ -82,27 +96,43 @@ def withdrawal_notice(project: Project, alert: Alert) -> Notice:
         f"Alert {alert.alert_id} of {long_date(alert.first_day)} is withdrawn: "
         "the records and settings, as they now stand, no longer give it."
     )
-    return Notice("withdrawn", opposite(alert.alert_id), f"Withdrawn: {what}", body, 0, alert)
+    return Notice(
+        kind="withdrawn",
+        topic=opposite(alert.alert_id),
+        title=f"Withdrawn: {what}",
+        body=body,
+        alert=alert,
+    )
 
 
 def _troubles(project: Project, recent: date) -> Iterator[Notice]:
     with reading(project, "data_issues", "feed_day") as db:
         found = troubles(db, project.settings, Days(recent, date.max))
-    titles = {"regions": "a region is silent", "volume": "a day is missing"}
     for trouble in found:
-        title = f"Data alert: {titles.get(trouble.check, 'a day is blocked')}"
-        yield Notice("data", f"{trouble.check} {trouble.first}", title, f"{trouble} {_CAUTION}")
+        yield Notice(
+            kind="data",
+            topic=f"{trouble.check} {trouble.first}",
+            title=f"Data alert: {_TROUBLE_TITLES.get(trouble.check, 'a day is blocked')}",
+            body=f"{trouble} {_CAUTION}",
+        )
 
 
 def _late(project: Project, expect_fresh: bool) -> Iterator[Notice]:
-    settings, span = project.settings, read_span(project)
-    if not span or not (late := lateness(project)):
+    settings = project.settings
+    span = read_span(project)
+    late = lateness(project)
+    if not span or not late:
         return
-    landings = (settings.day_of(datetime.fromisoformat(f.landed_at)) for f in landed_files(project))
-    was_live = any((day - span.last).days <= settings.late_after_days for day in landings)
+    landing_days = (
+        settings.day_of(datetime.fromisoformat(file.landed_at)) for file in landed_files(project)
+    )
+    was_live = any((day - span.last).days <= settings.late_after_days for day in landing_days)
     if expect_fresh or was_live:
         yield Notice(
-            "data", f"late {span.last}", "Data alert: the feed is late", f"{late} {_CAUTION}"
+            kind="data",
+            topic=f"late {span.last}",
+            title="Data alert: the feed is late",
+            body=f"{late} {_CAUTION}",
         )
 
 
@@ -113,5 +143,9 @@ def _refused(project: Project) -> Iterator[Notice]:
         refused = db.sql("select file, version from refused order by file").fetchall()
     for file, version in refused:  # the reason may quote a record
         body = f"{file} cannot be read, and is not counted. To see why: tocsin export DIR refused"
-        topic = f"refused {fingerprint(file, version)}"
-        yield Notice("data", topic, "Data alert: a delivery cannot be read", body)
+        yield Notice(
+            kind="data",
+            topic=f"refused {fingerprint(file, version)}",
+            title="Data alert: a delivery cannot be read",
+            body=body,
+        )

@@ -13,13 +13,18 @@ from tocsin.delivery.sending import send
 from tocsin.project import Project
 from tocsin.storage.journal import Journal, now, open_journal
 
-_FIRST_WAIT, _LONGEST_WAIT = 15, 3600  # seconds; the wait doubles with each attempt
-_ONE = "route = ? and topic = ? and rank = ?"
+_FIRST_WAIT_SECONDS = 15  # it doubles with each attempt
+_LONGEST_WAIT_SECONDS = 3600
+
+_RanksTold = dict[tuple[str, str], int]
+"""The highest rank that has been queued, by route and topic."""
 
 
 def queue(project: Project, notices: Iterable[Notice]) -> int:
     """Store a message for each route that has not heard of it. Returns how many."""
-    routes, notices, queued = project.settings.delivery.routes, list(notices), 0
+    routes = project.settings.delivery.routes
+    notices = list(notices)
+    queued = 0
     with open_journal(project, write=True) as journal:
         # A message that has reached nobody is dropped once it is no longer true.
         journal.executemany(
@@ -28,23 +33,30 @@ def queue(project: Project, notices: Iterable[Notice]) -> int:
         )
         told = _told(journal)
         for notice in notices:
-            for name in (name for name, route in routes.items() if notice.is_for(route)):
-                before = told.get((name, notice.topic))
-                unheard = notice.kind == "withdrawn" and (name, opposite(notice.topic)) not in told
-                if (before is None or before < notice.rank) and not unheard:
-                    _add(journal, project, name, notice, escalated=before is not None)
+            for name, route in routes.items():
+                if notice.is_for(route) and _is_news(notice, name, told):
+                    _add(journal, project, name, notice, escalated=(name, notice.topic) in told)
                     told[name, notice.topic] = notice.rank
                     queued += 1
     return queued
 
 
-def _told(journal: Journal) -> dict[tuple[str, str], int]:
-    """The highest rank, by route and topic. An alert and its withdrawal each undo the other."""
-    latest, told = successors(journal), dict[tuple[str, str], int]()
-    for name, own, rank in journal.execute("select route, topic, rank from outbox order by rowid"):
-        topic = latest(own)
-        told.pop((name, opposite(topic)), None)
-        told[name, topic] = max(rank, told.get((name, topic), rank))
+def _is_news(notice: Notice, route: str, told: _RanksTold) -> bool:
+    if notice.kind == "withdrawn" and (route, opposite(notice.topic)) not in told:
+        return False  # the route never heard of the alert
+    rank_told = told.get((route, notice.topic))
+    return rank_told is None or rank_told < notice.rank
+
+
+def _told(journal: Journal) -> _RanksTold:
+    """An alert and its withdrawal each undo the other."""
+    latest = successors(journal)
+    told: _RanksTold = {}
+    query = "select route, topic, rank from outbox order by rowid"
+    for route, stored_topic, rank in journal.execute(query):
+        topic = latest(stored_topic)
+        told.pop((route, opposite(topic)), None)
+        told[route, topic] = max(rank, told.get((route, topic), rank))
     return told
 
 
@@ -61,7 +73,8 @@ def _add(
 
 def flush(project: Project, *, early: bool = False) -> int:
     """Try what is due or, if `early`, all that waits. Returns how many messages were sent."""
-    routes, sent = dict(project.settings.delivery.routes), 0
+    routes = dict(project.settings.delivery.routes)
+    sent = 0
     with FileLock(project.state / "send.lock"):
         with open_journal(project) as journal:
             waiting = journal.execute(
@@ -71,24 +84,29 @@ def flush(project: Project, *, early: bool = False) -> int:
             ).fetchall()
         for row in waiting:
             if route := routes.get(row["route"]):
-                before = json.loads(row["reached"])
-                reached, problem = send(route, row["title"], row["body"], before)
+                reached_before = json.loads(row["reached"])
+                reached, problem = send(route, row["title"], row["body"], reached_before)
                 _record(project, row, reached, problem)
-                sent += not problem
-                if problem and not reached:  # each try of a dead server takes seconds
+                if not problem:
+                    sent += 1
+                elif not reached:  # each try of a dead server takes seconds
                     del routes[row["route"]]
     return sent
 
 
 def _record(project: Project, row: sqlite3.Row, reached: list[int], problem: str | None) -> None:
-    wait = timedelta(seconds=min(_FIRST_WAIT * 2 ** row["attempts"], _LONGEST_WAIT))
-    due = (datetime.now(UTC) + wait).isoformat(timespec="seconds") if problem else now()
-    outcome = ["waiting" if problem else "sent", due, json.dumps(reached), problem]
+    if problem:
+        state = "waiting"
+        seconds = min(_FIRST_WAIT_SECONDS * 2 ** row["attempts"], _LONGEST_WAIT_SECONDS)
+        due = (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat(timespec="seconds")
+    else:
+        state = "sent"
+        due = now()
     with open_journal(project, write=True) as journal:
         journal.execute(
             "update outbox set attempts = attempts + 1, state = ?, due_at = ?, reached = ?, "
-            f"problem = ? where {_ONE}",
-            [*outcome, row["route"], row["topic"], row["rank"]],
+            "problem = ? where route = ? and topic = ? and rank = ?",
+            [state, due, json.dumps(reached), problem, row["route"], row["topic"], row["rank"]],
         )
 
 
@@ -109,11 +127,12 @@ def problems(project: Project) -> list[str]:
 def tell_of_failure(project: Project, what: str, since: str) -> None:
     """Once a day for each `since`, which names the last success. A full disk does not stop it."""
     body = f"{what} Until a run succeeds, new records raise no alerts."
-    notice = Notice("failure", f"failure {project.settings.today()} {since}", "A run failed", body)
+    topic = f"failure {project.settings.today()} {since}"
+    notice = Notice(kind="failure", topic=topic, title="A run failed", body=body)
     try:
         queue(project, [notice])
     except (sqlite3.Error, OSError):
         for route in filter(notice.is_for, project.settings.delivery.routes.values()):
-            send(route, f"[Tocsin {project.root.name}] {notice.title}", body, [])
+            send(route, f"[Tocsin {project.root.name}] {notice.title}", body, reached=[])
     else:
         flush(project)

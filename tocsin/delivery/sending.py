@@ -17,7 +17,9 @@ def send(route: Route, title: str, body: str, reached: list[int]) -> tuple[list[
 
     if not (urls := os.environ.get(route.url_env, "").strip()):
         return reached, f"the environment variable {route.url_env} is not set"
-    services, reached, problem = apprise.Apprise(), list(reached), None
+    services = apprise.Apprise()
+    reached = list(reached)
+    problem = None
     if not services.add(urls):
         problem = f"{route.url_env} holds something that is not an Apprise URL"
     for position, service in enumerate(services):

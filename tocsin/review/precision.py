@@ -22,14 +22,25 @@ class Precision(NamedTuple):
 
 def precision(reviews: Iterable[Review]) -> list[Precision]:
     """An alert counts for each detector that signalled in it. A duplicate is neither right nor wrong."""
-    outcomes = defaultdict(list)
-    for verdict in (review.verdict for review in reviews):
+    outcomes_by_detector = defaultdict(list)
+    for review in reviews:
+        verdict = review.verdict
         if verdict and verdict.reason != "duplicate":
             for detector in verdict.alert.detectors.split():
-                outcomes[detector].append(verdict.action == "confirm")
-    found = []
-    for detector, own in sorted(outcomes.items()):
-        test = stats.binomtest(sum(own), len(own))
+                outcomes_by_detector[detector].append(verdict.action == "confirm")
+    precisions = []
+    for detector, outcomes in sorted(outcomes_by_detector.items()):
+        confirmed = sum(outcomes)
+        test = stats.binomtest(confirmed, len(outcomes))
         interval = test.proportion_ci(method="wilson")
-        found.append(Precision(detector, test.k, test.n - test.k, test.statistic, *interval))
-    return found
+        precisions.append(
+            Precision(
+                detector=detector,
+                confirmed=confirmed,
+                dismissed=len(outcomes) - confirmed,
+                share=test.statistic,
+                low=interval.low,
+                high=interval.high,
+            )
+        )
+    return precisions

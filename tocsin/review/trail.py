@@ -55,8 +55,8 @@ class Review:
             last = self.verdict
         if not last or last.action == "reopen":
             return "unreviewed"
-        worse = SEVERITIES.index(alert.severity) > SEVERITIES.index(last.alert.severity)
-        return "escalated" if worse and last.action != "confirm" else ACTIONS[last.action]
+        is_worse = SEVERITIES.index(alert.severity) > SEVERITIES.index(last.alert.severity)
+        return "escalated" if is_worse and last.action != "confirm" else ACTIONS[last.action]
 
     def _last(self, *actions: str) -> Entry | None:
         return next((entry for entry in reversed(self.entries) if entry.action in actions), None)
@@ -78,21 +78,19 @@ def add_entry(
         raise TocsinError(f"Choose one of: {', '.join(ACTIONS)}.")
     if action == "dismiss" and reason not in REASONS:
         raise TocsinError("Choose a reason to dismiss the alert.")
-    if not note and (action == "note" or (action, reason) == ("dismiss", "other")):
+    needs_note = action == "note" or (action == "dismiss" and reason == "other")
+    if needs_note and not note:
         raise TocsinError("Write a note first.")
     if len(note) > LONGEST_NOTE:
         raise TocsinError(f"Keep the note under {LONGEST_NOTE:,} characters.")
     if action == "snooze" and not (until and until > project.settings.today()):
         raise TocsinError("Choose a later day for the snooze to end.")
-    details = [
-        reason if action == "dismiss" else "",
-        note,
-        str(until) if action == "snooze" else None,
-    ]
+    kept_reason = reason if action == "dismiss" else ""
+    snooze_end = str(until) if action == "snooze" else None
     with open_journal(project, write=True) as journal:
         journal.execute(
             "insert into reviews values (null, ?, ?, ?, ?, ?, ?, ?, ?)",
-            [alert.alert_id, now(), who, action, *details, to_json(alert)],
+            [alert.alert_id, now(), who, action, kept_reason, note, snooze_end, to_json(alert)],
         )
 
 
@@ -102,8 +100,14 @@ def read_reviews(project: Project) -> dict[str, Review]:
     with open_journal(project) as journal:
         latest = successors(journal)
         for row in journal.execute("select * from reviews order by number"):
-            at, until = datetime.fromisoformat(row["at"]), row["until"]
-            said = row["who"], row["action"], row["reason"], row["note"]
-            entry = Entry(at, *said, until and date.fromisoformat(until), from_json(row["figures"]))
+            entry = Entry(
+                at=datetime.fromisoformat(row["at"]),
+                who=row["who"],
+                action=row["action"],
+                reason=row["reason"],
+                note=row["note"],
+                until=row["until"] and date.fromisoformat(row["until"]),
+                alert=from_json(row["figures"]),
+            )
             reviews[latest(row["alert_id"])].entries.append(entry)
     return reviews
