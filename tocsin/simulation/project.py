@@ -17,7 +17,8 @@ from tocsin.simulation.calls import Calls, World
 from tocsin.simulation.events import Event, plant_events
 from tocsin.storage.files import replacing
 
-CALLS_FILE, TRUTH_FILE = "simulated_calls.csv", "simulated_events.csv"
+CALLS_FILE = "simulated_calls.csv"
+TRUTH_FILE = "simulated_events.csv"
 _BLOCK_DAYS = 16
 
 SETTINGS = {
@@ -52,10 +53,16 @@ def simulate_project(folder: Path, world: World, events: int) -> tuple[Project, 
     ):
         for table in chain([first], tables):
             writer.write_table(table)
-    with (project.root / TRUTH_FILE).open("w", newline="", encoding="utf-8") as file:
-        rows = [[field.name for field in fields(Event)], *(astuple(event) for event, _ in planted)]
-        csv.writer(file).writerows(rows)
-    return project, [event for event, _ in planted]
+    truth = [event for event, _ in planted]
+    _write_truth(project.root / TRUTH_FILE, truth)
+    return project, truth
+
+
+def _write_truth(path: Path, events: list[Event]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(field.name for field in fields(Event))
+        writer.writerows(map(astuple, events))
 
 
 def call_tables(world: World, extra: list[Calls]) -> Iterator[pa.Table]:
@@ -65,6 +72,7 @@ def call_tables(world: World, extra: list[Calls]) -> Iterator[pa.Table]:
         stop = min(first + _BLOCK_DAYS, world.days.size)
         parts = [world.ordinary_calls(first, stop), *extra]
         columns = np.concatenate([np.array(astuple(calls)) for calls in parts], axis=1)
-        block = Calls(*columns[:, (columns[0] >= first) & (columns[0] < stop)])
+        day = columns[0]
+        block = Calls(*columns[:, (day >= first) & (day < stop)])
         yield world.table(block, written + 1)
         written += len(block.day)
