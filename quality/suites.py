@@ -7,6 +7,10 @@ from great_expectations.expectations.expectation import Expectation
 
 from tocsin.settings import Quality
 
+_MOST_RISE_IN_UNKNOWN = 0.4
+_MOST_REPEATED_SHARE = 0.1
+_LOWEST_SHARE_OF_USUAL = 0.3
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -19,7 +23,8 @@ class Rule:
 
 
 def _at_most(column: str, limit: float, detail: str, *, blocking: bool = False) -> Rule:
-    return Rule(gxe.ExpectColumnValuesToBeBetween(column=column, max_value=limit), detail, blocking)
+    expectation = gxe.ExpectColumnValuesToBeBetween(column=column, max_value=limit)
+    return Rule(expectation=expectation, detail=detail, blocking=blocking)
 
 
 def suites(limits: Quality) -> dict[str, list[Rule]]:
@@ -37,7 +42,7 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
         "nulls": [
             _at_most(
                 "rise_in_unknown",
-                0.4,
+                _MOST_RISE_IN_UNKNOWN,
                 "the share of records with no substance or region is {:.0%} above the usual",
             )
         ],
@@ -51,25 +56,33 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
             _at_most("out_of_range", 0, "records have an impossible age, place or flag ({:,})"),
         ],
         "duplicates": [
-            _at_most("repeated_share", 0.1, "{:.0%} of the day's rows repeat another in their file")
+            _at_most(
+                "repeated_share",
+                _MOST_REPEATED_SHARE,
+                "{:.0%} of the day's rows repeat another in their file",
+            )
         ],
         "unseen_categories": [
             _at_most("new_categories", 0, "substances or regions appear for the first time ({:,})")
         ],
         "volume": [
             Rule(
-                gxe.ExpectColumnValuesToNotBeInSet(column="status", value_set=["missing"]),
-                "the feed did not report, so the day is missing and not zero",
+                expectation=gxe.ExpectColumnValuesToNotBeInSet(
+                    column="status", value_set=["missing"]
+                ),
+                detail="the feed did not report, so the day is missing and not zero",
             ),
             Rule(
-                gxe.ExpectColumnValuesToBeBetween(column="share_of_usual", min_value=0.3),
-                "the day has only {:.0%} of the usual records",
+                expectation=gxe.ExpectColumnValuesToBeBetween(
+                    column="share_of_usual", min_value=_LOWEST_SHARE_OF_USUAL
+                ),
+                detail="the day has only {:.0%} of the usual records",
             ),
         ],
         "regions": [
             Rule(
-                gxe.ExpectColumnValuesToBeInSet(column="silent", value_set=[""]),
-                "a region has gone silent, so it is missing and not zero ({})",
+                expectation=gxe.ExpectColumnValuesToBeInSet(column="silent", value_set=[""]),
+                detail="a region has gone silent, so it is missing and not zero ({})",
             )
         ],
         "reconciliation": [

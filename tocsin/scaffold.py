@@ -92,15 +92,19 @@ def create_project(folder: Path, values: dict[str, Any], sample: Path | None = N
     (folder / "inbox").mkdir(parents=True, exist_ok=True)
     (folder / "reports").mkdir(exist_ok=True)
     if sample:
-        name = sample.name if is_delivery(Path(sample.name)) else f"records-{sample.name}.data"
-        target = folder / "inbox" / name
-        if target.exists() and not target.samefile(sample):
-            raise TocsinError(f"{target} already exists. Move it away, or use it with --from.")
-        if not target.exists():
-            shutil.copyfile(sample, target)
+        _copy_to_inbox(sample, folder / "inbox")
     defaults = {"version": FORMAT_VERSION, "detectors": Settings.model_validate(values).detectors}
     write_text(folder / SETTINGS_FILE, _render(defaults | values))
     return Project.open(folder)
+
+
+def _copy_to_inbox(sample: Path, inbox: Path) -> None:
+    name = sample.name if is_delivery(Path(sample.name)) else f"records-{sample.name}.data"
+    target = inbox / name
+    if not target.exists():
+        shutil.copyfile(sample, target)
+    elif not target.samefile(sample):
+        raise TocsinError(f"{target} already exists. Move it away, or use it with --from.")
 
 
 def _render(values: dict[str, Any]) -> str:
@@ -111,10 +115,12 @@ def _render(values: dict[str, Any]) -> str:
         chosen = values
         for part in filter(None, section.split(".")):
             chosen = chosen.get(part, {})
-        lines += ["", f"[{section}]"] if section else []
+        if section:
+            lines += ["", f"[{section}]"]
         for name, (example, comment) in entries.items():
             setting = f"{name} = {_toml(chosen.get(name, example))}"
-            lines += [f"# {comment}", setting if name in chosen else f"# {setting}"]
+            lines.append(f"# {comment}")
+            lines.append(setting if name in chosen else f"# {setting}")
     return "\n".join(lines) + "\n"
 
 

@@ -13,6 +13,7 @@ from tocsin.storage.warehouse import arrow
 
 SEVERITIES = ("low", "medium", "high")
 WITHDRAWN = "withdrawn"
+_DATE_FIELDS = ("first_day", "last_day", "since", "until")
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,8 @@ def to_json(alert: Alert) -> str:
 def from_json(text: str) -> Alert:
     """An alert that the journal stored."""
     values = json.loads(text)
-    days = ("first_day", "last_day", "since", "until")
-    return Alert(**values | {name: date.fromisoformat(values[name]) for name in days})
+    dates = {name: date.fromisoformat(values[name]) for name in _DATE_FIELDS}
+    return Alert(**values | dates)
 
 
 def alert_table(project: Project) -> pa.Table:
@@ -76,6 +77,7 @@ def read_alerts(project: Project) -> list[Alert]:
 def find_alert(project: Project, alert_id: str) -> Alert:
     """The alert with this id."""
     with reading(project, "alerts") as db:
-        for row in arrow(db, "from alerts where alert_id = ?", [alert_id]).to_pylist():
-            return Alert(**row)
-    raise TocsinError(f"There is no alert {alert_id!r}. List them with: tocsin alerts DIR")
+        rows = arrow(db, "from alerts where alert_id = ?", [alert_id]).to_pylist()
+    if not rows:
+        raise TocsinError(f"There is no alert {alert_id!r}. List them with: tocsin alerts DIR")
+    return Alert(**rows[0])

@@ -8,12 +8,12 @@ from tocsin.storage.journal import Journal
 def successors(journal: Journal) -> Callable[[str], str]:
     """A function from any alert's id to the latest id of the same event."""
     query = "select alert_id, replaced_by from alerts where replaced_by is not null"
-    following: dict[str, str] = dict(journal.execute(query).fetchall())
+    replacements: dict[str, str] = dict(journal.execute(query).fetchall())
 
     def latest(alert_id: str) -> str:
         # An alert is only ever replaced by one that stands, so there is no cycle.
-        while alert_id in following:
-            alert_id = following[alert_id]
+        while alert_id in replacements:
+            alert_id = replacements[alert_id]
         return alert_id
 
     return latest

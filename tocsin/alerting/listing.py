@@ -1,6 +1,5 @@
 """The list of alerts, from which none is ever deleted."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, replace
 from datetime import date, timedelta
 
@@ -47,15 +46,16 @@ def publish_alerts(db: Connection, project: Project, days: Days | None, run_id: 
     One that the data no longer gives stays, as withdrawn. `days` is None if no record is left.
     """
     span = data_span(db) or Days(date.min, date.min)
-    end = span.last
-    ran = scalar(db, "select max(day) from raw.ledger where stage = 'alerts'") or date.min
-    today, gap = min(max(ran, days.last if days else ran), end), project.settings.merge_days
+    last_run = scalar(db, "select max(day) from raw.ledger where stage = 'alerts'") or date.min
+    if days:
+        last_run = max(last_run, days.last)
+    today = min(last_run, span.last)
     table = standing(db, project.settings, span, today)
     current = [Alert(**row) for row in table.to_pylist()]
     # Alerts on days that are still to be run again are not judged yet.
-    judged = days.last if days and today < end else date.max
+    judged_until = days.last if days and today < span.last else date.max
     with open_journal(project, write=True) as journal:
-        gone = _reconcile(journal, current, judged, gap, run_id)
+        gone = _reconcile(journal, current, judged_until, project.settings.merge_days, run_id)
     others = pa.Table.from_pylist([asdict(alert) for alert in gone], table.schema)
     db.register("listed", pa.concat_tables([table, others]))
     publish_whole(db, project, "alerts", "from listed")
@@ -69,53 +69,58 @@ def run_behind(project: Project, alert_id: str) -> str | None:
 
 
 def _reconcile(
-    journal: Journal, current: list[Alert], judged: date, gap: int, run_id: str
+    journal: Journal, current: list[Alert], judged_until: date, merge_days: int, run_id: str
 ) -> list[Alert]:
     """Note the current alerts in the journal. Returns its other alerts."""
     known = {row["alert_id"]: row for row in journal.execute("select * from alerts")}
     for alert in current:
         old = known.pop(alert.alert_id, None)
-        changed = not old or replace(from_json(old["figures"]), status=alert.status) != alert
+        if old and replace(from_json(old["figures"]), status=alert.status) == alert:
+            changed_by = old["run_id"]
+        else:
+            changed_by = run_id
         journal.execute(
             "insert or replace into alerts values (?, ?, ?, null, null)",
-            [alert.alert_id, to_json(alert), run_id if changed or not old else old["run_id"]],
+            [alert.alert_id, to_json(alert), changed_by],
         )
     gone = []
     for row in known.values():
-        alert, withdrawn, successor = (
-            from_json(row["figures"]),
-            row["withdrawn_at"],
-            row["replaced_by"],
-        )
-        if not withdrawn and alert.first_day <= judged:
-            withdrawn, successor = now(), _successor(alert, current, gap)
+        alert = from_json(row["figures"])
+        withdrawn_at = row["withdrawn_at"]
+        successor = row["replaced_by"]
+        if not withdrawn_at and alert.first_day <= judged_until:
+            withdrawn_at = now()
+            successor = _successor(alert, current, merge_days)
             journal.execute(
                 "update alerts set withdrawn_at = ?, replaced_by = ?, run_id = ? where alert_id = ?",
-                [withdrawn, successor, run_id, alert.alert_id],
+                [withdrawn_at, successor, run_id, alert.alert_id],
             )
-        ended = replace(alert, status=WITHDRAWN, provisional=False, replaced_by=successor)
-        gone.append(ended if withdrawn else alert)
+        if withdrawn_at:
+            alert = replace(alert, status=WITHDRAWN, provisional=False, replaced_by=successor)
+        gone.append(alert)
     return gone
 
 
-def _successor(old: Alert, current: list[Alert], gap: int) -> str | None:
+def _successor(old: Alert, current: list[Alert], merge_days: int) -> str | None:
     """The same event under another id, as when late records bring its first signal forward."""
-
-    def same(new: Alert) -> bool:
-        apart = max(new.first_day, old.first_day) - min(new.last_day, old.last_day)
-        return (
-            fold(new.substance) == fold(old.substance)
-            and apart <= timedelta(days=gap)
-            and max(new.since, old.since) <= min(new.until, old.until)
-            and (not (new.regions and old.regions) or _meet(new.regions, old.regions))
-            and all(
-                _meet(ours, theirs) or not (ours or theirs)
-                for ours, theirs in ((new.terms, old.terms), (new.records, old.records))
-            )
-        )
-
-    return next((alert.alert_id for alert in current if same(alert)), None)
+    return next((new.alert_id for new in current if _is_same_event(old, new, merge_days)), None)
 
 
-def _meet(ours: Iterable[str], theirs: Iterable[str]) -> bool:
-    return not set(map(fold, ours)).isdisjoint(map(fold, theirs))
+def _is_same_event(old: Alert, new: Alert, merge_days: int) -> bool:
+    apart = max(new.first_day, old.first_day) - min(new.last_day, old.last_day)
+    return (
+        fold(new.substance) == fold(old.substance)
+        and apart <= timedelta(days=merge_days)
+        and max(new.since, old.since) <= min(new.until, old.until)
+        and (not new.regions or not old.regions or _overlap(new.regions, old.regions))
+        and _overlap_or_both_empty(new.terms, old.terms)
+        and _overlap_or_both_empty(new.records, old.records)
+    )
+
+
+def _overlap(names: list[str], others: list[str]) -> bool:
+    return not set(map(fold, names)).isdisjoint(map(fold, others))
+
+
+def _overlap_or_both_empty(names: list[str], others: list[str]) -> bool:
+    return _overlap(names, others) or not (names or others)

@@ -10,7 +10,11 @@ from detectors.findings import seeded
 from detectors.patterns.rules import best_rule
 from tocsin.storage.warehouse import Connection
 
-_BEFORE_DAYS, _LEVEL, _RANDOMIZATIONS, _LARGEST_BASELINE = 56, 0.01, 299, 20_000
+_BEFORE_DAYS = 56
+_MOST_FEATURES = 2
+_SIGNIFICANCE = 0.01
+_RANDOMIZATIONS = 299
+_MOST_RECORDS = 20_000  # on each side; more are thinned, to keep the randomizations quick
 
 Kinds = list[tuple[list[str], int, int]]
 """Each combination of features, with its records in the alert and in the weeks before."""
@@ -35,28 +39,41 @@ def count_kinds(
 
 def feature_shares(kinds: Kinds) -> list[dict[str, Any]]:
     """For each feature of the alert's records: how many have it, and what share usually does."""
-    now, before = Counter[str](), Counter[str]()
-    for features, ours, theirs in kinds:
-        now.update(dict.fromkeys(features, ours))
-        before.update(dict.fromkeys(features, theirs))
-    total = sum(kind[2] for kind in kinds)
+    in_alert = Counter[str]()
+    before = Counter[str]()
+    total_before = 0
+    for features, alert_records, earlier_records in kinds:
+        in_alert.update(dict.fromkeys(features, alert_records))
+        before.update(dict.fromkeys(features, earlier_records))
+        total_before += earlier_records
     return [
-        {"feature": feature, "observed": count, "usual": before[feature] / total if total else None}
-        for feature, count in sorted((+now).items())
+        {
+            "feature": feature,
+            "observed": count,
+            "usual": before[feature] / total_before if total_before else None,
+        }
+        for feature, count in sorted(in_alert.items())
+        if count > 0
     ]
 
 
 def driving_subgroup(kinds: Kinds, substance: str, until: date) -> list[str]:
     """Up to two features that are commoner in the alert's records than in those of the weeks before."""
     weights = np.array([kind[1:] for kind in kinds], np.int64).reshape(-1, 2).T
-    names = sorted({feature for kind in kinds for feature in kind[0]})
+    names = sorted({feature for features, _, _ in kinds for feature in features})
     if not names or not weights.any(axis=1).all():
         return []
     rng = seeded("subgroup", substance.lower(), until)
-    weights = rng.binomial(
-        weights, np.minimum(_LARGEST_BASELINE / weights.sum(axis=1, keepdims=True), 1)
+    kept_share = np.minimum(_MOST_RECORDS / weights.sum(axis=1, keepdims=True), 1)
+    weights = rng.binomial(weights, kept_share)
+    components = [np.sort(np.searchsorted(names, features)) for features, _, _ in kinds]
+    rule = best_rule(
+        starts=np.append(0, np.cumsum([len(codes) for codes in components])),
+        components=np.concatenate(components),
+        weights=weights,
+        longest=_MOST_FEATURES,
+        admit=_SIGNIFICANCE,
+        randomizations=_RANDOMIZATIONS,
+        rng=rng,
     )
-    components = [np.sort(np.searchsorted(names, kind[0])) for kind in kinds]
-    starts = np.append(0, np.cumsum([len(own) for own in components]))
-    rule = best_rule(starts, np.concatenate(components), weights, 2, _LEVEL, _RANDOMIZATIONS, rng)
-    return [names[i] for i in rule.components] if rule.p_value <= _LEVEL else []
+    return [names[i] for i in rule.components] if rule.p_value <= _SIGNIFICANCE else []
