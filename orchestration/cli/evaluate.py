@@ -1,7 +1,6 @@
 """Commands that measure how well the detectors do."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -9,6 +8,9 @@ from orchestration.benchmarks import BENCHMARKS, run_benchmark
 from orchestration.cli.running import bring_up_to_date, working
 from orchestration.cli.terminal import EXISTING_FILE, FOLDER, format_option, note, say, show, warn
 from tocsin.errors import TocsinError
+
+_INJECTED_EVENTS = 200  # when no events are known
+_NOT_AN_INTERVAL = "^(?!.*_(low|high)$)"
 
 
 @click.command(epilog=f"Benchmarks: {', '.join(BENCHMARKS)}.")
@@ -29,10 +31,12 @@ def benchmark(name: str, data: Path | None, form: str) -> None:
             raise TocsinError(
                 f"There is no benchmark {name!r}. Choose from {', '.join(BENCHMARKS)}."
             )
-        name, data = "all", Path(name)
+        data = Path(name)  # `tocsin benchmark DATA`
+        name = "all"
     if name == "all" and form != "table":
         raise TocsinError(f"--format {form} holds one table. Name one benchmark.")
-    for each in BENCHMARKS if name == "all" else [name]:
+    chosen = list(BENCHMARKS) if name == "all" else [name]
+    for each in chosen:
         note(f"Measuring {each}")
         try:
             table = pa.Table.from_pandas(run_benchmark(each, data), preserve_index=False)
@@ -61,15 +65,17 @@ def benchmark(name: str, data: Path | None, form: str) -> None:
 @click.option(
     "--report-dates/--no-report-dates", default=True, help="Use only what was known each day."
 )
-@click.option("--seed", type=int, default=0)
+@click.option("--seed", type=int, default=0, help="Of the simulated events.")
 @format_option("table", "csv", "json")
 def backtest(
     folder: Path,
     events: Path | None,
     inject: int | None,
     events_a_year: float,
+    detectors: tuple[str, ...],
+    report_dates: bool,
+    seed: int,
     form: str,
-    **plan: Any,
 ) -> None:
     """Replay the project's history, to see what each detector and each budget would have found."""
     import pandas as pd
@@ -79,14 +85,23 @@ def backtest(
     from tocsin.project import Project
 
     project = Project.open(folder)
-    plan |= {"events": events and str(events.resolve()), "detectors": list(plan["detectors"])}
-    plan["inject"] = inject if inject is not None else 0 if events else 200
+    if inject is None:
+        inject = 0 if events else _INJECTED_EVENTS
+    plan = {
+        "events": str(events.resolve()) if events else None,
+        "inject": inject,
+        "detectors": list(detectors),
+        "report_dates": report_dates,
+        "seed": seed,
+    }
     with working(project) as runner:
-        for message in bring_up_to_date(runner, None, None)[1]:
+        _, refused = bring_up_to_date(runner, None, None)
+        for message in refused:
             warn(message)
         page, recommended = runner.backtest(plan, events_a_year)
     table = pd.read_csv(project.reports / "backtest.csv")
     if form == "table":
-        table = at_budget(table, project.settings).filter(regex="^(?!.*_(low|high)$)")
+        table = at_budget(table, project.settings).filter(regex=_NOT_AN_INTERVAL)
     show(pa.Table.from_pandas(table, preserve_index=False), form)
-    (say if form == "table" else note)(f"\nReport: {page}\n\nRecommended settings:\n{recommended}")
+    tell = say if form == "table" else note  # CSV and JSON have stdout to themselves
+    tell(f"\nReport: {page}\n\nRecommended settings:\n{recommended}")

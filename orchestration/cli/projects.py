@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from orchestration.cli.terminal import EXISTING_FILE, FOLDER, Day, say, warn
+from orchestration.cli.terminal import DATE_ORDER, EXISTING_FILE, FOLDER, Day, say, warn
 from tocsin.errors import TocsinError
 
 
@@ -19,7 +19,7 @@ from tocsin.errors import TocsinError
 @click.option("--substance", metavar="COL", help="The column of substances.")
 @click.option("--region", metavar="COL", help="The column of regions.")
 @click.option("--id", metavar="COL", help="The column that identifies a record.")
-@click.option("--date-order", type=click.Choice(["day-first", "month-first", "year-first"]))
+@DATE_ORDER
 @click.option("--timezone", metavar="ZONE", help="Such as America/New_York.")
 @click.option("--encoding", help="Of a file that is not Unicode, such as cp1250.")
 @click.option("--country", metavar="CODE", help="Whose public holidays apply, such as US.")
@@ -40,9 +40,11 @@ def init(folder: Path, sample: Path, country: str | None, **columns: str | None)
     records = values["records"]
     features = {name: feature["column"] for name, feature in records.pop("features").items()}
     say(f"Made {project.root / 'tocsin.toml'}")
-    for name, value in (records | features | {"period": project.settings.period}).items():
+    chosen = records | features | {"period": project.settings.period}
+    for name, value in chosen.items():
         shown = ", ".join(value) if isinstance(value, list) else value
-        say(f"  {name:<20} {shown}{'' if name in given else '  (guessed)'}")
+        remark = "" if name in given else "  (guessed)"
+        say(f"  {name:<20} {shown}{remark}")
     for name in ("substance", "region"):
         if name not in records:
             say(f"  {name:<20} none found, so there is one, named all")
@@ -51,20 +53,26 @@ def init(folder: Path, sample: Path, country: str | None, **columns: str | None)
 
 @click.command()
 @FOLDER
-@click.option("--days", type=click.IntRange(1, 14_000), default=730)
-@click.option("--calls-per-day", type=click.FloatRange(0.1, 1e6), default=120.0)
-@click.option("--substances", type=click.IntRange(1, 10_000), default=8)
-@click.option("--regions", type=click.IntRange(1, 20_000), default=9)
+@click.option("--days", type=click.IntRange(1, 14_000), default=730, help="How many days of calls.")
+@click.option(
+    "--calls-per-day", type=click.FloatRange(0.1, 1e6), default=120.0, help="On an ordinary day."
+)
+@click.option(
+    "--substances", type=click.IntRange(1, 10_000), default=8, help="How many substances."
+)
+@click.option("--regions", type=click.IntRange(1, 20_000), default=9, help="How many regions.")
 @click.option("--events", type=click.IntRange(0, 1000), default=4, help="How many to plant.")
 @click.option("--end", type=Day(), default="2025-12-31", help="The last day.")
-@click.option("--seed", type=click.IntRange(0), default=0)
-def simulate(folder: Path, days: int, end: date, events: int, **size: Any) -> None:
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, help="The same seed gives the same calls."
+)
+def simulate(folder: Path, days: int, end: date, events: int, **world_options: Any) -> None:
     """Make a project of simulated poison-centre calls, with events planted in them."""
     from tocsin.periods import Days
     from tocsin.simulation.calls import World
     from tocsin.simulation.project import CALLS_FILE, TRUTH_FILE, simulate_project
 
-    world = World(Days(end - timedelta(days=days - 1), end), **size)
+    world = World(Days(end - timedelta(days=days - 1), end), **world_options)
     project, planted = simulate_project(folder, world, events)
     say(f"Simulated calls for {world.days}: {project.inbox / CALLS_FILE}")
     say(f"Planted events ({len(planted)}): {project.root / TRUTH_FILE}")

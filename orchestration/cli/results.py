@@ -9,6 +9,23 @@ import click
 from orchestration.cli.terminal import FOLDER, NEW_FILE, format_option, say, show
 from tocsin.errors import TocsinError
 
+_BRIEF_COLUMNS = [
+    "alert_id",
+    "first_day",
+    "last_day",
+    "substance",
+    "region",
+    "observed",
+    "expected",
+    "severity",
+    "status",
+    "detectors",
+    "subgroup",
+    "description",
+]
+_MOST_REGION_NAMES = 3
+_BATCH_ROWS = 100_000
+
 
 @click.command()
 @FOLDER
@@ -21,11 +38,15 @@ def alerts(folder: Path, form: str) -> None:
     from tocsin.scoring.candidates import SCOPE
 
     table = alert_table(Project.open(folder))
-    if form == "table" and len(table):
-        names = [listed(regions, 3) or "all" for regions in table["regions"].to_pylist()]
+    if form != "table":
+        show(table.drop_columns(SCOPE), form)
+        return
+    if len(table):
+        names = [
+            listed(regions, _MOST_REGION_NAMES) or "all" for regions in table["regions"].to_pylist()
+        ]
         table = table.set_column(table.column_names.index("region"), "region", [names])
-    brief = [*table.column_names[:7], "severity", "status", "detectors", "subgroup", "description"]
-    show(table.select(brief) if form == "table" else table.drop_columns(SCOPE), form)
+    show(table.select(_BRIEF_COLUMNS), form)
 
 
 @click.command()
@@ -44,14 +65,20 @@ def status(folder: Path) -> None:
     health = feed_health(project)
     wrong = health.problems + problems(project)
     stale = [f"  {stage}: stale from {day}" for stage, day in stale_stages(project).items()]
-    say("\n".join([*(wrong or ["The data is complete and fresh."]), *stale, *health.facts]))
+    headlines = wrong or ["The data is complete and fresh."]
+    say("\n".join([*headlines, *stale, *health.facts]))
     sys.exit(bool(wrong))
 
 
 @click.command()
 @FOLDER
 @click.argument("table")
-@click.option("--format", "form", type=click.Choice(["csv", "parquet"]), help="[default: csv]")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv", "parquet"]),
+    help="What to write. [default: parquet if --output ends in .parquet, else csv]",
+)
 @click.option("--output", type=NEW_FILE, help="The file to write, instead of stdout.")
 @click.option("--alert", metavar="ID", help="With the table `records`: those that an alert counts.")
 def export(
@@ -68,22 +95,21 @@ def export(
     from tocsin.storage.published import TABLES, reading
 
     project = Project.open(folder)
-    parquet = form == "parquet" or (not form and output and output.suffix.lower() == ".parquet")
+    is_named_parquet = output is not None and output.suffix.lower() == ".parquet"
+    is_parquet = form == "parquet" if form else is_named_parquet
     if alert and table != "records":
         raise TocsinError("--alert goes with the table `records`.")
-    if parquet and not output and sys.stdout.isatty():
+    if is_parquet and not output and sys.stdout.isatty():
         raise TocsinError("Parquet is not text. Name a file with --output.")
     with reading(project, table) as db, ExitStack() as stack:
-        rows = db.sql(f"from {table} order by {TABLES[table]}")
-        reader = (
-            line_list(project, find_alert(project, alert)).to_reader()
-            if alert
-            else rows.to_arrow_reader(100_000)
-        )
+        if alert:
+            reader = line_list(project, find_alert(project, alert)).to_reader()
+        else:
+            reader = db.sql(f"from {table} order by {TABLES[table]}").to_arrow_reader(_BATCH_ROWS)
         path = output
         if output and (output.is_file() or not output.exists()):  # not a pipe or a device
             path = stack.enter_context(replacing(output.resolve()))
-        if parquet:
+        if is_parquet:
             writer = stack.enter_context(pq.ParquetWriter(path or sys.stdout.buffer, reader.schema))
             for batch in reader:
                 writer.write_batch(batch)

@@ -11,11 +11,13 @@ import click
 from orchestration.cli.terminal import FOLDER, Day, note, say
 from tocsin.errors import TocsinError
 
+_GC_THRESHOLD = 700  # allocations between collections
+
 
 @click.command()
 @FOLDER
 @click.option("--host", default="127.0.0.1", help="Any but loopback requires sign-in.")
-@click.option("--port", type=click.IntRange(1, 65535), default=8000)
+@click.option("--port", type=click.IntRange(1, 65535), default=8000, help="The port to serve on.")
 @click.option("--user-header", metavar="NAME", help="The header in which a proxy names the user.")
 @click.option(
     "--trusted-proxy",
@@ -39,7 +41,7 @@ def console(
 def _ready(url: str) -> None:
     # A page waits while garbage is collected, so collect little and often, and skip the imports.
     gc.freeze()
-    gc.set_threshold(700)
+    gc.set_threshold(_GC_THRESHOLD)
     note(f"The console is at {url}")
 
 
@@ -55,15 +57,16 @@ def report(folder: Path, day: date | None, quarter: str | None) -> None:
     from tocsin.reporting.quarterly import write_quarterly
     from tocsin.reporting.status import covered
 
-    project, wanted = Project.open(folder), None
+    project = Project.open(folder)
+    wanted_quarter = None
     if quarter:
         if not (parts := re.fullmatch(r"([12]\d{3})[- ]?q([1-4])", quarter.strip().lower())):
             raise TocsinError(f"{quarter!r} is not a quarter. Write it like 2024-Q1.")
-        wanted = Quarter(*map(int, parts.groups()))
+        wanted_quarter = Quarter(int(parts[1]), int(parts[2]))
     elif not day:
         day = covered(project).last
-        wanted = Quarter.of(day)
+        wanted_quarter = Quarter.of(day)
     if day:
         say(str(write_digest(project, day)))
-    if wanted:
-        say(str(write_quarterly(project, wanted)))
+    if wanted_quarter:
+        say(str(write_quarterly(project, wanted_quarter)))

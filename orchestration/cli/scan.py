@@ -8,12 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from orchestration.cli.terminal import EXISTING_FILE, NEW_FILE, Day, format_option, note, show, warn
+from orchestration.cli.terminal import (
+    DATE_ORDER,
+    EXISTING_FILE,
+    NEW_FILE,
+    Day,
+    format_option,
+    note,
+    show,
+    warn,
+)
 from tocsin.errors import TocsinError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from detectors.scan.cases import ScanResult
     from tocsin.reading.places import Place
+    from tocsin.settings.records import DateOrder
+
+_ANY_DAY = "2000-01-01"  # for cases with no dates, which make a purely spatial scan
 
 
 @click.command()
@@ -30,82 +44,97 @@ if TYPE_CHECKING:
 @click.option(
     "--model",
     type=click.Choice(["poisson", "expectation", "permutation", "bayesian"]),
-    help="[default: poisson with a population, else permutation]",
+    help="How cases are expected to fall. [default: poisson with a population, else permutation]",
 )
 @click.option(
-    "--shape", type=click.Choice(["circles", "rectangles", "boxes", "subsets"]), default="circles"
+    "--shape",
+    type=click.Choice(["circles", "rectangles", "boxes", "subsets"]),
+    default="circles",
+    help="Of the zones that are searched.",
 )
 @click.option(
-    "--prospective/--retrospective", default=None, help="[default: prospective, except poisson]"
+    "--prospective/--retrospective",
+    default=None,
+    help="Whether a cluster has to reach the last day. [default: prospective, except poisson]",
 )
-@click.option("--max-radius-km", type=float)
+@click.option("--max-radius-km", type=float, help="The radius of the largest cluster.")
 @click.option(
-    "--max-days", type=int, help="[default: half the period; 7 for expectation and bayesian]"
+    "--max-days",
+    type=int,
+    help="The longest cluster. [default: half the period; 7 for expectation and bayesian]",
 )
 @click.option("--max-share", type=float, default=0.5, help="Of the population at risk.")
 @click.option("--from", "first", type=Day(), help="The start of the study period.")
-@click.option("--to", "last", type=Day(), help="Its end.")
-@click.option("--replicas", type=int, default=999)
+@click.option("--to", "last", type=Day(), help="The end of the study period.")
+@click.option("--replicas", type=int, default=999, help="Simulations behind the p-value.")
 @click.option("--early-stop", is_flag=True, help="Stop the replicas once the result is hopeless.")
 @click.option("--emerging", is_flag=True, help="With expectation: a risk that rises by the day.")
 @click.option(
-    "--baseline", type=click.Choice(["ewma", "ewlr"]), default="ewma", help="With expectation."
+    "--baseline",
+    type=click.Choice(["ewma", "ewlr"]),
+    default="ewma",
+    help="With expectation: how each place's past is smoothed.",
 )
-@click.option("--covariate", multiple=True, metavar="COL", help="Of a case file with a header.")
 @click.option(
-    "--option", "options", metavar="NAME=VALUE", multiple=True, help="Any other, such as grid=32."
+    "--covariate",
+    "named_covariates",
+    multiple=True,
+    metavar="COL",
+    help="Of a case file with a header.",
 )
-@click.option("--date-order", type=click.Choice(["day-first", "month-first", "year-first"]))
+@click.option(
+    "--option",
+    "option_pairs",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help="Any other, such as grid=32.",
+)
+@DATE_ORDER
 @format_option("table", "json", "geojson", "csv")
 @click.option("--map", "page", type=NEW_FILE, help="Write a page with a map of each cluster.")
 @click.option("--posteriors", type=NEW_FILE, help="With bayesian: write each location's, as CSV.")
-def scan(cases: Path, coordinates: Path, population: Path | None, form: str, **given: Any) -> None:
+def scan(
+    cases: Path,
+    coordinates: Path,
+    population: Path | None,
+    named_covariates: tuple[str, ...],
+    option_pairs: tuple[str, ...],
+    date_order: "DateOrder | None",
+    form: str,
+    page: Path | None,
+    posteriors: Path | None,
+    **flags: Any,
+) -> None:
     """Find clusters of cases in space and time. Files are SaTScan's, or tables with a header."""
     import pandas as pd
 
     from detectors import scan_clusters
     from orchestration.cli.detect import parse_options
     from tocsin.names import fold
-    from tocsin.reading.cells import column_key
     from tocsin.reading.places import read_places
     from tocsin.reading.satscan import one_spelling, read_counts
 
-    order, page, posteriors, named = (
-        given.pop(k) for k in ("date_order", "page", "posteriors", "covariate")
-    )
-    options = parse_options(given.pop("options"))
-    table, unit = read_counts(cases, ("location", "count", "date"), order, warn)
+    options = parse_options(option_pairs)
+    for name, value in flags.items():
+        if value is not None:
+            options.setdefault(name, value)
+    table, unit = read_counts(cases, ("location", "count", "date"), date_order, warn)
     if "date" not in table:
         if not population:
             raise TocsinError(f"{cases} has no dates. Add a date column, or give --population.")
-        table["date"] = pd.Timestamp(given["last"] or given["first"] or "2000-01-01")
+        table["date"] = pd.Timestamp(flags["last"] or flags["first"] or _ANY_DAY)
     places = read_places(coordinates, set(map(fold, table["location"].unique())), warn)
     points = pd.DataFrame(
-        [(p.name, p.latitude, p.longitude) for p in places.values()],
+        [(place.name, place.latitude, place.longitude) for place in places.values()],
         columns=["location", "latitude", "longitude"],
     )
     tables = [table]
     if population:
-        people, precision = read_counts(population, ("location", "date", "population"), order, warn)
-        if precision != "day":  # a census is taken in the middle of its year or month
-            people["date"] += (
-                pd.DateOffset(months=6) if precision == "year" else pd.DateOffset(days=14)
-            )
-        tables.append(people)
-    wanted = {column_key(name): name for name in named}
-    tables = [t.rename(columns=lambda name: wanted.get(column_key(name), name)) for t in tables]
-    covariates = [
-        n for n in tables[0] if n in named or (n.startswith("covariate ") and n in tables[-1])
-    ]
-    for name in set(named) - set.intersection(*map(set, tables)):
-        raise TocsinError(
-            f"The covariate {name!r} has to be a column of the cases and of any population."
-        )
+        tables.append(_read_population(population, date_order))
+    tables = _spell_columns_as(named_covariates, tables)
+    covariates = _covariates(named_covariates, tables)
     one_spelling([points, *tables], ["location"])
     one_spelling(tables, covariates)
-    options |= {
-        name: value for name, value in given.items() if value is not None and name not in options
-    }
     try:
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
             result = scan_clusters(
@@ -117,6 +146,45 @@ def scan(cases: Path, coordinates: Path, population: Path | None, form: str, **g
         warn(str(warning.message))
     _print(result, places, form)
     _write(result, places, cases.name, page, posteriors)
+
+
+def _read_population(path: Path, date_order: "DateOrder | None") -> "pd.DataFrame":
+    """A census is taken in the middle of its year or month."""
+    import pandas as pd
+
+    from tocsin.reading.satscan import read_counts
+
+    people, precision = read_counts(path, ("location", "date", "population"), date_order, warn)
+    if precision == "year":
+        people["date"] += pd.DateOffset(months=6)
+    elif precision != "day":
+        people["date"] += pd.DateOffset(days=14)
+    return people
+
+
+def _spell_columns_as(names: tuple[str, ...], tables: "list[pd.DataFrame]") -> "list[pd.DataFrame]":
+    from tocsin.reading.cells import column_key
+
+    spellings = {column_key(name): name for name in names}
+    return [
+        table.rename(columns=lambda column: spellings.get(column_key(column), column))
+        for table in tables
+    ]
+
+
+def _covariates(named: tuple[str, ...], tables: "list[pd.DataFrame]") -> list[str]:
+    """Those that were named, and the unnamed ones of SaTScan's files that every table has."""
+    shared = set.intersection(*map(set, tables))
+    for name in named:
+        if name not in shared:
+            raise TocsinError(
+                f"The covariate {name!r} has to be a column of the cases and of any population."
+            )
+    return [
+        column
+        for column in tables[0]
+        if column in shared and (column in named or column.startswith("covariate "))
+    ]
 
 
 def _print(result: "ScanResult", places: "dict[str, Place]", form: str) -> None:

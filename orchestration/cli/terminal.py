@@ -17,6 +17,11 @@ if TYPE_CHECKING:
 FOLDER = click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+DATE_ORDER = click.option(
+    "--date-order",
+    type=click.Choice(["day-first", "month-first", "year-first"]),
+    help="How to read dates like 01/02/03.",
+)
 
 
 class Day(click.ParamType):
@@ -34,7 +39,13 @@ class Day(click.ParamType):
 
 def format_option(*choices: str) -> Callable[[Any], Any]:
     """The --format option, whose first choice is the default."""
-    return click.option("--format", "form", type=click.Choice(choices), default=choices[0])
+    return click.option(
+        "--format",
+        "form",
+        type=click.Choice(choices),
+        default=choices[0],
+        help="How to print the result.",
+    )
 
 
 def printable(text: str) -> str:
@@ -62,20 +73,30 @@ def progress() -> Iterator[Callable[[str], None]]:
     """Yield a function that announces each step; at a terminal, a spinner shows it at work."""
     from rich.console import Console
 
-    began, console = time.monotonic(), Console(stderr=True, highlight=False, markup=False)
+    began = time.monotonic()
+    console = Console(stderr=True, highlight=False, markup=False)
+
+    def announce(step: str) -> None:
+        console.print(f"[{time.monotonic() - began:4.0f} s] {step}", soft_wrap=True)
+
     with console.status("", spinner="dots") if console.is_terminal else nullcontext():
-        yield lambda step: console.print(
-            f"[{time.monotonic() - began:4.0f} s] {step}", soft_wrap=True
-        )
+        yield announce
 
 
 def show(table: "pa.Table", form: str) -> None:
     """Print a table in the chosen format."""
-    from tocsin.reporting.exports import cell_text, write_csv, write_json
+    from tocsin.reporting.exports import write_csv, write_json
 
-    if form != "table":
-        (write_csv if form == "csv" else write_json)(table.to_reader(), sys.stdout)
-        return
+    if form == "table":
+        _show_aligned(table)
+    elif form == "csv":
+        write_csv(table.to_reader(), sys.stdout)
+    else:
+        write_json(table.to_reader(), sys.stdout)
+
+
+def _show_aligned(table: "pa.Table") -> None:
+    from tocsin.reporting.exports import cell_text
 
     def short(value: Any) -> str:
         if isinstance(value, float):
@@ -86,8 +107,9 @@ def show(table: "pa.Table", form: str) -> None:
     for name, column in zip(table.column_names, table.columns, strict=True):
         values = column.to_pylist()
         cells = [name, *map(short, values)]
-        numeric = any(type(value) in (int, float) for value in values)
-        align, width = (str.rjust if numeric else str.ljust), max(map(len, cells))
+        is_numeric = any(type(value) in (int, float) for value in values)
+        align = str.rjust if is_numeric else str.ljust
+        width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
     for row in zip(*columns, strict=True):
         say("  ".join(row).rstrip())
