@@ -19,7 +19,10 @@ from tocsin.alerting.alerts import read_alerts
 from tocsin.project import Project
 
 Answers = dict[str, list[float]]
-_PORT, _PAUSE = 8765, 0.5
+"""Milliseconds, by kind of page."""
+
+_PORT = 8765
+_PAUSE_SECONDS = 0.5
 
 
 @contextmanager
@@ -27,11 +30,12 @@ def browsing(project: Project) -> Iterator[Answers]:
     """Open pages in turn while the block runs. Alerts and series are drawn at random, so few repeat."""
     command = [Path(sys.executable).with_name("tocsin"), "console", project.root, f"--port={_PORT}"]
     answers: Answers = defaultdict(list)
-    done, opener = Event(), build_opener(ProxyHandler({}))
+    done = Event()
+    opener = build_opener(ProxyHandler({}))
 
     def browse() -> None:
         for name, path in _pages(project):
-            if done.wait(_PAUSE):
+            if done.wait(_PAUSE_SECONDS):
                 return
             began = time.perf_counter()
             opener.open(f"http://127.0.0.1:{_PORT}{path}").read()
@@ -52,7 +56,8 @@ def browsing(project: Project) -> Iterator[Answers]:
 
 
 def _pages(project: Project) -> Iterator[tuple[str, str]]:
-    rng, alerts = random.Random(0), read_alerts(project)
+    rng = random.Random(0)
+    alerts = read_alerts(project)
     while True:
         substance = {"substance": f"Substance {rng.randint(9, 200)}"}
         region = {"region": f"District {rng.randint(1, 50)}"}

@@ -10,14 +10,23 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from detectors.arrays import Bools
+from detectors.arrays import Bools, Ints
 from detectors.series.panel import Panel
 from detectors.series.registry import series_detector
 from tocsin.periods import Days
 from tocsin.settings import Calendar
-from tocsin.simulation.calls import World
+from tocsin.simulation.calls import SUBSTANCE_NOISE_SHAPE, World
 
-_SUBSTANCES, _HISTORY, _WATCHED = 600, 730, 84
+_SUBSTANCES = 600
+_HISTORY_DAYS = 730
+_WATCHED_DAYS = 84
+_DOUBLING_DAYS = 14
+_FEWEST_CALLS_A_DAY = 2
+_MOST_CALLS_A_DAY = 50
+_SEED = 7
+# The false-positive rates that the case study reports.
+_FIXED_THRESHOLD_RATE = 0.12
+_OTHER_METHODS_RATE = 0.04
 
 
 def measure() -> pd.DataFrame:
@@ -26,47 +35,55 @@ def measure() -> pd.DataFrame:
     A false positive is an alarm in the twelve weeks of a substance that does not emerge. A missed
     substance counts as found when the twelve weeks end.
     """
-    rng = np.random.default_rng(7)
-    world = World(Days(date(2021, 1, 1), date(2023, 12, 31)), 1, _SUBSTANCES, 1, seed=7)
-    size = np.exp(rng.uniform(np.log(2), np.log(50), (_SUBSTANCES, 1)))
-    rates = size * world.rates / world.rates.mean(axis=1, keepdims=True)
-    emerges, rows = np.arange(_SUBSTANCES) % 2 == 1, np.arange(_SUBSTANCES)[:, None]
-    watched = rng.integers(0, 365 - _WATCHED, (_SUBSTANCES, 1)) + np.arange(_WATCHED)
-    rates[rows, _HISTORY + watched] += (
-        emerges[:, None] * size * 2 ** ((np.arange(_WATCHED) - _WATCHED + 1) / 14)
-    )
-    counts = rng.poisson(rates * rng.gamma(60, 1 / 60, rates.shape))
-    panel = Panel.of(
-        counts, world.days.first, holidays=Calendar(country="US").holiday_names(range(2021, 2024))
-    )
+    rng = np.random.default_rng(_SEED)
+    emerges = np.arange(_SUBSTANCES) % 2 == 1
+    panel, watched = _simulate(emerges, rng)
     methods = {
-        "fixed threshold": series_detector("fixed-threshold", training=_HISTORY),
+        "fixed threshold": series_detector("fixed-threshold", training=_HISTORY_DAYS),
         "stl-published": series_detector("stl-published"),
         "stl, 1-day rule": series_detector("stl", consecutive=1),
         "stl": series_detector("stl"),
         "counts": series_detector("counts"),
     }
 
-    def outcome(alarm: Bools) -> dict[str, float]:
-        raised = alarm.sum(axis=1) > 0
-        weeks = np.where(raised, alarm.argmax(axis=1), _WATCHED)[emerges].mean() / 7
-        return {
-            "false_positives": raised[~emerges].mean(),
-            "misses": 1 - raised[emerges].mean(),
-            "weeks": weeks,
-        }
-
     results = []
     for name, detector in methods.items():
-        scores = detector.score(panel, _HISTORY)
-        score, rate = (
-            np.nan_to_num(scores.score[rows, watched]),
-            0.12 if name == "fixed threshold" else 0.04,
-        )
+        scores = detector.score(panel, _HISTORY_DAYS)
+        score = np.nan_to_num(np.take_along_axis(scores.score, watched, axis=1))
+        rate = _FIXED_THRESHOLD_RATE if name == "fixed threshold" else _OTHER_METHODS_RATE
         limit = np.quantile(score[~emerges].max(axis=1), 1 - rate)
-        results.append({"method": name, "threshold": f"set to {rate:.0%}"} | outcome(score > limit))
-        results.append(
-            {"method": name, "threshold": "own rule"} | outcome(scores.alarm[rows, watched])
-        )
+        alarms = {
+            f"set to {rate:.0%}": score > limit,
+            "own rule": np.take_along_axis(scores.alarm, watched, axis=1),
+        }
+        for threshold, alarm in alarms.items():
+            results.append({"method": name, "threshold": threshold} | _outcome(alarm, emerges))
     table = pd.DataFrame(results)
     return table.assign(weeks_earlier=table["weeks"][0] - table["weeks"])
+
+
+def _simulate(emerges: Bools, rng: np.random.Generator) -> tuple[Panel, Ints]:
+    """The counts, and each substance's watched days, numbered from the end of the history."""
+    days = Days(date(2021, 1, 1), date(2023, 12, 31))
+    world = World(days, calls_per_day=1, substances=_SUBSTANCES, regions=1, seed=_SEED)
+    size = np.exp(
+        rng.uniform(np.log(_FEWEST_CALLS_A_DAY), np.log(_MOST_CALLS_A_DAY), (_SUBSTANCES, 1))
+    )
+    rates = size * world.rates / world.rates.mean(axis=1, keepdims=True)
+    watched = rng.integers(0, 365 - _WATCHED_DAYS, (_SUBSTANCES, 1)) + np.arange(_WATCHED_DAYS)
+    growth = 2 ** ((np.arange(_WATCHED_DAYS) - _WATCHED_DAYS + 1) / _DOUBLING_DAYS)
+    rows = np.arange(_SUBSTANCES)[:, None]
+    rates[rows, _HISTORY_DAYS + watched] += emerges[:, None] * size * growth
+    noise = rng.gamma(SUBSTANCE_NOISE_SHAPE, 1 / SUBSTANCE_NOISE_SHAPE, rates.shape)
+    holidays = Calendar(country="US").holiday_names(range(days.first.year, days.last.year + 1))
+    return Panel.of(rng.poisson(rates * noise), days.first, holidays=holidays), watched
+
+
+def _outcome(alarm: Bools, emerges: Bools) -> dict[str, float]:
+    raised = alarm.sum(axis=1) > 0
+    days_to_alarm = np.where(raised, alarm.argmax(axis=1), _WATCHED_DAYS)
+    return {
+        "false_positives": raised[~emerges].mean(),
+        "misses": 1 - raised[emerges].mean(),
+        "weeks": days_to_alarm[emerges].mean() / 7,
+    }

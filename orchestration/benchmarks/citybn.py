@@ -14,7 +14,9 @@ from detectors.patterns.evidence import Cube, Evidence
 from detectors.patterns.wsare import Wsare
 from orchestration.benchmarks.processes import each_in_parallel
 
-YEAR, _LONGEST_DELAY = 365, 14
+YEAR = 365
+_LONGEST_DELAY = 14
+_DAYS_A_FALSE_ALARM = 30
 _THRESHOLDS = np.arange(20, 251) / 1000
 _PUBLISHED = {
     "wsare_2_0": "WSARE 2.0",
@@ -35,10 +37,10 @@ def read_sets(folder: Path) -> Iterator[Evidence]:
     ):
         cube = rows.iloc[:, 3:].to_numpy(float).reshape(len(environment), len(regions), -1)
         yield Evidence(
-            pd.Timestamp(environment["day"].iloc[0]).date(),
-            np.ones(len(environment), bool),
-            environment.iloc[:, 2:].reset_index(drop=True),
-            cube=Cube(np.ascontiguousarray(cube), regions, features),
+            first=pd.Timestamp(environment["day"].iloc[0]).date(),
+            reported=np.ones(len(environment), bool),
+            environment=environment.iloc[:, 2:].reset_index(drop=True),
+            cube=Cube(counts=np.ascontiguousarray(cube), regions=regions, features=features),
         )
 
 
@@ -47,9 +49,10 @@ def read_answers(folder: Path) -> tuple[dict[str, Floats], Ints]:
     table = pd.read_parquet(folder / "published_p_values.parquet").sort_values(["set", "day"])
     releases = pd.read_csv(folder / "releases.csv", parse_dates=["release_day"]).sort_values("set")
     days = (releases["release_day"] - pd.Timestamp(table["day"].min())).dt.days.to_numpy()
-    return {
+    p_values = {
         name: table[column].to_numpy().reshape(-1, YEAR) for column, name in _PUBLISHED.items()
-    }, days
+    }
+    return p_values, days
 
 
 def second_year(find: Callable[[Evidence, int], list[Finding]], evidence: Evidence) -> Floats:
@@ -63,24 +66,23 @@ def second_year(find: Callable[[Evidence, int], list[Finding]], evidence: Eviden
 
 def score_protocol(p_values: Floats, releases: Ints) -> dict[str, float]:
     """The paper's figures, and the delays at one false alarm in 30 days."""
-    after = np.arange(YEAR) - releases[:, None]
+    since_release = np.arange(YEAR) - releases[:, None]
 
     def delay(threshold: float, earliest: int) -> float:
-        alarms = (p_values <= threshold) & (after >= earliest)
-        return float(
-            np.where(alarms, after, _LONGEST_DELAY).min(axis=1).clip(max=_LONGEST_DELAY).mean()
-        )
+        alarms = (p_values <= threshold) & (since_release >= earliest)
+        first_alarm = np.where(alarms, since_release, _LONGEST_DELAY).min(axis=1)
+        return float(first_alarm.clip(max=_LONGEST_DELAY).mean())
 
-    quiet = np.sort(p_values[after < 0])
+    quiet = np.sort(p_values[since_release < 0])
     false_alarms = quiet.searchsorted(_THRESHOLDS, side="right") / len(releases) / 12
-    delays = [delay(threshold, 1) for threshold in _THRESHOLDS]
-    loosest = np.nextafter(quiet[len(quiet) // 30], -1)
+    delays = [delay(threshold, earliest=1) for threshold in _THRESHOLDS]
+    loosest = np.nextafter(quiet[len(quiet) // _DAYS_A_FALSE_ALARM], -1)
     return {
         "false_alarms_a_month": float(false_alarms.mean()),
         "delay": float(np.mean(delays)),
         "auamoc": float(np.trapezoid(delays, false_alarms)),
-        "delay_at_1_in_30": delay(loosest, 1),
-        "with_release_day": delay(loosest, 0),
+        "delay_at_1_in_30": delay(loosest, earliest=1),
+        "with_release_day": delay(loosest, earliest=0),
     }
 
 
@@ -91,16 +93,17 @@ def measure(folder: Path) -> pd.DataFrame:
     detectors = {"EigenEvent": EigenEvent(least_history=2).find}
     for wsare in (Wsare("2.0"), Wsare("2.5"), Wsare("3.0")):
         detectors[f"WSARE {wsare.version}"] = wsare.find
-    ours = {
+    measured = {
         name: np.array(each_in_parallel(partial(second_year, find), sets))
         for name, find in detectors.items()
     }
     rows = [
         {"method": name, "p_values": source} | score_protocol(p_values, releases)
-        for source, results in (("published", published), ("Tocsin", ours))
+        for source, results in (("published", published), ("Tocsin", measured))
         for name, p_values in results.items()
     ]
-    rows[len(published)]["largest_difference"] = np.abs(
-        ours["EigenEvent"] - published["EigenEvent"]
+    eigenevent_row = rows[len(published)]
+    eigenevent_row["largest_difference"] = np.abs(
+        measured["EigenEvent"] - published["EigenEvent"]
     ).max()
     return pd.DataFrame(rows)

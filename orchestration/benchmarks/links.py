@@ -5,7 +5,20 @@ import pandas as pd
 
 from detectors import LinkIndex
 
-_RECORDS, _SEEDS = 5200, 100
+_SEEDS = 100
+_RECORDS = 5200
+_DAYS = 364
+_PRODUCTS = 500
+_SYMPTOMS = 40
+_REGIONS = 50
+_VOCABULARY = 2000
+_WORDS_A_RECORD = 5
+
+_PLANTED_RECORDS = 3
+_PLANTED_WORDS = 2
+_WORD_CHANCE = 0.7
+_SYMPTOM_CHANCE = 0.8
+_LINKS_RANKED = 20
 
 
 def complaints(size: int, days: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -18,10 +31,12 @@ def complaints(size: int, days: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "day": np.sort(rng.integers(0, days, size)),
-            "product": skewed("p", 500, size),
-            "symptom": skewed("s", 40, size),
-            "region": skewed("r", 50, size),
-            "text": [" ".join(words) for words in skewed("word", 2000, (size, 5))],
+            "product": skewed("p", _PRODUCTS, size),
+            "symptom": skewed("s", _SYMPTOMS, size),
+            "region": skewed("r", _REGIONS, size),
+            "text": [
+                " ".join(words) for words in skewed("word", _VOCABULARY, (size, _WORDS_A_RECORD))
+            ],
         }
     )
 
@@ -33,26 +48,23 @@ def planted_rank(seed: int) -> float:
     and each of their two words with probability 0.7. Their regions are unrelated.
     """
     rng = np.random.default_rng(seed)
-    table = complaints(_RECORDS, 364, rng)
-    week = table.index[table["day"] >= 357]
-    planted = set(rng.choice(week, 3, replace=False).tolist())
-    product, symptom, words = (
-        f"p{rng.integers(500)}",
-        f"s{rng.integers(40)}",
-        rng.integers(2000, size=2),
-    )
+    table = complaints(_RECORDS, _DAYS, rng)
+    last_week = table.index[table["day"] >= _DAYS - 7]
+    planted = set(rng.choice(last_week, _PLANTED_RECORDS, replace=False).tolist())
+    product = f"p{rng.integers(_PRODUCTS)}"
+    symptom = f"s{rng.integers(_SYMPTOMS)}"
+    words = rng.integers(_VOCABULARY, size=_PLANTED_WORDS)
     for row in sorted(planted):
-        own = [f"word{word}" for word in words if rng.random() < 0.7]
-        table.loc[row, ["product", "text"]] = [
-            product,
-            " ".join([*own, *table["text"][row].split()[len(own) :]]),
-        ]
-        if rng.random() < 0.8:
+        shared_words = [f"word{word}" for word in words if rng.random() < _WORD_CHANCE]
+        other_words = table["text"][row].split()[len(shared_words) :]
+        table.loc[row, "product"] = product
+        table.loc[row, "text"] = " ".join(shared_words + other_words)
+        if rng.random() < _SYMPTOM_CHANCE:
             table.loc[row, "symptom"] = symptom
-    links = LinkIndex(table).best_pairs(week, 20)
-    return next(
-        (rank for rank, link in enumerate(links, 1) if set(link.records) <= planted), np.inf
-    )
+    for rank, link in enumerate(LinkIndex(table).best_pairs(last_week, _LINKS_RANKED), 1):
+        if set(link.records) <= planted:
+            return rank
+    return np.inf
 
 
 def measure() -> pd.DataFrame:

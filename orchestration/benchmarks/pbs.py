@@ -26,5 +26,5 @@ def measure(folder: Path) -> pd.DataFrame:
     )
     scores = scores.assign(month=scores["day"].dt.strftime("%Y-%m"))
     ranks = scores.set_index(["atc2", "month"])["score"].rank(ascending=False)
-    wanted = [(group, month) for group, months in _PUBLISHED.items() for month in months]
-    return ranks[wanted].astype(int).sort_values().reset_index(name="rank")
+    anomalies = [(group, month) for group, months in _PUBLISHED.items() for month in months]
+    return ranks[anomalies].astype(int).sort_values().reset_index(name="rank")

@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from detectors.arrays import Bools, Floats
 from detectors.series.panel import Panel
 from detectors.series.registry import series_detector
 
 _METHODS = ("counts", "ears-c1", "ears-c2", "ears-c3", "farrington", "essence", "cusum")
-_TEST_DAYS, _FALSE_ALARMS = 343, 0.01
+_TEST_DAYS = 343
+_FALSE_ALARMS = 0.01
 
 
 def measure(folder: Path) -> pd.DataFrame:
@@ -23,33 +25,44 @@ def measure(folder: Path) -> pd.DataFrame:
     table = table.sort_values(["signal", "run", "day"])
     shape = (-1, table["day"].nunique())
     counts = table["count"].to_numpy().reshape(shape)
-    cases = table["outbreak_cases"].to_numpy().reshape(shape)[:, -_TEST_DAYS:] > 0
-    during = (cases.cumsum(axis=1) > 0) & (cases[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+    has_cases = table["outbreak_cases"].to_numpy().reshape(shape)[:, -_TEST_DAYS:] > 0
+    has_begun = has_cases.cumsum(axis=1) > 0
+    has_more = has_cases[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+    during = has_begun & has_more
+    has_outbreak = during.any(axis=1)
     holidays = pd.read_csv(folder / "holidays.csv", parse_dates=["day"])["day"]
-    signals, real = table["signal"].nunique(), during.any(axis=1)
+    groups_by_threshold = {"one": 1, "by signal": table["signal"].nunique()}
+    trials = [(method, True) for method in _METHODS] + [("counts", False)]
     rows = []
-    default: dict[str, np.ndarray] = {}
-    for method, known in [*((m, True) for m in _METHODS), ("counts", False)]:
-        panel = Panel.of(counts, table["day"].min(), holidays=holidays if known else ())
+    counts_delays: dict[str, Floats] = {}  # `counts` is the first method
+    for method, knows_holidays in trials:
+        panel = Panel.of(counts, table["day"].min(), holidays=holidays if knows_holidays else ())
         score = series_detector(method).score(panel, panel.steps - _TEST_DAYS).score
         score = np.where((counts[:, -_TEST_DAYS:] > 0) & ~np.isnan(score), score, -np.inf)
-        for threshold, groups in (("one", 1), ("by signal", signals)):
-            parts = zip(np.split(score, groups), np.split(during, groups), strict=True)
-            limits = [np.quantile(s[~d], 1 - _FALSE_ALARMS, method="higher") for s, d in parts]
-            alarm = (score > np.repeat(limits, len(score) // groups)[:, None]) & during
+        for threshold, groups in groups_by_threshold.items():
+            alarm = (score > _limits(score, during, groups)[:, None]) & during
             found = alarm.any(axis=1)
-            delay = np.where(
-                found, alarm.argmax(axis=1) - during.argmax(axis=1), during.sum(axis=1)
-            )
-            default.setdefault(threshold, np.where(found, delay, np.nan))
+            days_to_alarm = alarm.argmax(axis=1) - during.argmax(axis=1)
+            delay = np.where(found, days_to_alarm, during.sum(axis=1))
+            counts_delays.setdefault(threshold, np.where(found, delay, np.nan))
             rows.append(
                 {
                     "threshold": threshold,
-                    "method": method if known else f"{method}, no holiday list",
-                    "found": found[real].mean(),
+                    "method": method if knows_holidays else f"{method}, no holiday list",
+                    "found": found[has_outbreak].mean(),
                     "delay": delay[found].mean(),
-                    "days_behind_counts": np.nanmean((delay - default[threshold])[found]),
-                    "delay_with_misses": delay[real].mean(),
+                    "days_behind_counts": np.nanmean((delay - counts_delays[threshold])[found]),
+                    "delay_with_misses": delay[has_outbreak].mean(),
                 }
             )
     return pd.DataFrame(rows).sort_values("threshold", ascending=False, kind="stable")
+
+
+def _limits(score: Floats, during: Bools, groups: int) -> Floats:
+    """Each series' threshold, which it shares with its group. The groups are equal runs of rows."""
+    parts = zip(np.split(score, groups), np.split(during, groups), strict=True)
+    limits = [
+        np.quantile(scores[~in_outbreak], 1 - _FALSE_ALARMS, method="higher")
+        for scores, in_outbreak in parts
+    ]
+    return np.repeat(limits, len(score) // groups)
