@@ -6,7 +6,7 @@ import dagster as dg
 
 from tocsin.periods import Days, Quarter
 
-_LIVE_DAYS = 45
+_LIVE_DAYS = 45  # a feed whose last record is older has ended
 
 
 def daily_partitions(span: Days | None) -> dg.DailyPartitionsDefinition:
@@ -21,10 +21,15 @@ def daily_partitions(span: Days | None) -> dg.DailyPartitionsDefinition:
 
 def quarterly_partitions(span: Days | None) -> dg.TimeWindowPartitionsDefinition:
     """One for each quarter that has records, named by its first day."""
-    first, last = (Quarter.of(day).days for day in span or (date.today(), date.today()))
-    end = str(last.last + timedelta(days=1))
+    first, last = span or (date.today(), date.today())
+    start = Quarter.of(first).days.first
+    end = Quarter.of(last).days.last + timedelta(days=1)
     return dg.TimeWindowPartitionsDefinition(
-        str(first.first), "%Y-%m-%d", end=end, cron_schedule="0 0 1 1,4,7,10 *", end_offset=2
+        start=str(start),
+        fmt="%Y-%m-%d",
+        end=str(end),
+        cron_schedule="0 0 1 1,4,7,10 *",
+        end_offset=2,
     )
 
 
@@ -32,5 +37,9 @@ def yearly_partitions(span: Days | None) -> dg.TimeWindowPartitionsDefinition:
     """One for each calendar year that has records."""
     first, last = span or (date.today(), date.today())
     return dg.TimeWindowPartitionsDefinition(
-        str(first.year), "%Y", end=str(last.year + 1), cron_schedule="0 0 1 1 *", end_offset=2
+        start=str(first.year),
+        fmt="%Y",
+        end=str(last.year + 1),
+        cron_schedule="0 0 1 1 *",
+        end_offset=2,
     )

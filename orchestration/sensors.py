@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import takewhile
 
 import dagster as dg
 from tzlocal import get_localzone_name
@@ -17,6 +18,7 @@ from tocsin.project import Project
 from tocsin.storage.warehouse import fingerprint
 
 _RETRY_SECONDS = (30, 300, 1800)  # after that, a new file or the schedule tries again
+_CURSOR_KEY_LENGTH = 12
 
 
 def sensors(loaded: Project) -> list[dg.SensorDefinition]:
@@ -32,14 +34,18 @@ def sensors(loaded: Project) -> list[dg.SensorDefinition]:
     @dg.sensor(job=catch_up, minimum_interval_seconds=triggers.poll_seconds, default_status=status)
     def inbox(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """Starts a run when a new file is completely written, and again if that run fails."""
-        project, problems = current(), list[str]()
+        project = current()
         runs = context.instance.get_run_records(
             dg.RunsFilter(job_name=jobs.CATCH_UP), limit=len(_RETRY_SECONDS) + 1
         )
         if any(not record.dagster_run.is_finished for record in runs):
             return dg.SkipReason("A run is under way.")
         seen = set((context.cursor or "").split())
-        files = {fingerprint(a.stamp)[:12]: a for a in arrivals(project, problems.append)}
+        problems: list[str] = []
+        files = {
+            fingerprint(file.stamp)[:_CURSOR_KEY_LENGTH]: file
+            for file in arrivals(project, problems.append)
+        }
         settle = project.settings.inbox.settle_seconds
         ready = {key for key, file in files.items() if key in seen or file.is_complete(settle)}
         if problems:  # a store that cannot be listed is news, once, and so is its coming back
@@ -61,11 +67,12 @@ def sensors(loaded: Project) -> list[dg.SensorDefinition]:
 
 
 def _retry_is_due(runs: Sequence[dg.RunRecord]) -> bool:
-    failed = [record.dagster_run.status == Status.FAILURE for record in runs]
-    in_a_row = [*failed, False].index(False)
-    return 0 < in_a_row <= len(_RETRY_SECONDS) and (
-        time.time() - (runs[0].end_time or 0) > _RETRY_SECONDS[in_a_row - 1]
-    )
+    """`runs` are the latest first."""
+    failures = list(takewhile(lambda record: record.dagster_run.status == Status.FAILURE, runs))
+    if not 0 < len(failures) <= len(_RETRY_SECONDS):
+        return False
+    waited = time.time() - (failures[0].end_time or 0)
+    return waited > _RETRY_SECONDS[len(failures) - 1]
 
 
 def daily_schedule(project: Project) -> dg.ScheduleDefinition:
