@@ -1,4 +1,5 @@
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -9,13 +10,15 @@ from tocsin.settings import Settings, load_settings, validate_settings
 from tocsin.settings.operations import Route
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
+CONTRIBUTING = ROOT / "CONTRIBUTING.md"
+MANUAL = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
+PAGES = [*MANUAL, CONTRIBUTING]
 
 
-def blocks(language):
+def blocks(language, pages=MANUAL):
     return [
         block
-        for page in PAGES
+        for page in pages
         for block in re.findall(f"```{language}\n(.*?)```", page.read_text(), re.S)
     ]
 
@@ -24,6 +27,18 @@ def test_the_python_example_runs(capsys):
     (example,) = blocks("python")
     exec(example, {})
     assert "region North and symptom rash" in capsys.readouterr().out
+
+
+def test_the_worked_detector_passes_its_own_test():
+    detector, its_test = blocks("python", [CONTRIBUTING])
+    names = {}
+    exec(detector + its_test, names)
+    names["test_a_count_of_12_after_a_mean_of_4_alarms"]()
+
+
+def test_the_page_of_commands_is_up_to_date():
+    script = runpy.run_path(str(ROOT / "docs" / "write_commands.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "Run: make docs"
 
 
 @pytest.mark.parametrize("block", blocks("toml"))
@@ -40,7 +55,7 @@ def test_the_examples_settings_are_valid():
 
 
 def test_every_setting_and_detector_is_documented():
-    text = "".join(page.read_text() for page in PAGES)
+    text = "".join(page.read_text() for page in MANUAL if page.name != "commands.md")
     sections = [field.annotation for field in Settings.model_fields.values()]
     sections.append(Route)
     names = [name for section in sections for name in getattr(section, "model_fields", ())]
