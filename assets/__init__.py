@@ -1,1 +1,1 @@
-"""Dagster assets, one file a stage."""
+"""Dagster assets, one file a stage. A step imports what does its work only when it runs."""

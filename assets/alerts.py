@@ -4,8 +4,6 @@ import dagster as dg
 
 from assets.resources import ProjectResource, by_day, tally
 from tocsin.alerting.listing import publish_alerts
-from tocsin.alerting.raising import write_alerts
-from tocsin.reporting.report import write_report
 
 
 def alerting(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
@@ -21,6 +19,8 @@ def alerting(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """Signals that pass the false-alert budget, merged into alerts with stable ids."""
+        from tocsin.alerting.raising import write_alerts
+
         with tocsin.stage(context, "alerts") as (db, project, days):
             write_alerts(db, project, days)
             publish_alerts(db, project, days, context.run.run_id)
@@ -30,6 +30,8 @@ def alerting(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
     @dg.asset(deps=[alerts], group_name="alerting", kinds={"html"})
     def report(tocsin: ProjectResource) -> dg.MaterializeResult[None]:
         """A self-contained page of the alerts, each as a sentence and a chart."""
+        from tocsin.reporting.report import write_report
+
         with tocsin.open() as project:
             return dg.MaterializeResult(metadata={"page": write_report(project)})
 

@@ -3,8 +3,6 @@
 import dagster as dg
 
 from assets.resources import ProjectResource, by_day
-from tocsin.evaluation.backtest import Plan, backtest_years
-from tocsin.reporting.backtest import write_backtest
 
 
 class TrialsConfig(dg.Config):
@@ -33,6 +31,8 @@ def backtest(years: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         context: dg.AssetExecutionContext, config: TrialsConfig, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """The history replayed, against known events and with simulated ones injected."""
+        from tocsin.evaluation.backtest import Plan, backtest_years
+
         keys = context.partition_key_range
         plan = Plan(**config.model_dump() | {"detectors": tuple(config.detectors)})
         with tocsin.open() as project:
@@ -46,6 +46,8 @@ def backtest(years: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         config: ReportConfig, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """Sensitivity, false alerts and delay for each detector and budget, and the settings to use."""
+        from tocsin.reporting.backtest import write_backtest
+
         with tocsin.open() as project:
             page, recommended = write_backtest(project, config.events_a_year)
         return dg.MaterializeResult(metadata={"page": page, "recommended": recommended})

@@ -3,8 +3,6 @@
 import dagster as dg
 
 from assets.resources import ProjectResource, by_day, tally
-from tocsin.scoring.baselines import write_baselines
-from tocsin.scoring.stages import write_scores
 
 _SERIES = "count(distinct (substance, region))"
 
@@ -18,6 +16,8 @@ def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """The count expected of every series, and its spread, from earlier days only."""
+        from tocsin.scoring.baselines import write_baselines
+
         with tocsin.stage(context, "baselines") as (db, project, days):
             write_baselines(db, project, days)
             facts = tally(
@@ -30,6 +30,8 @@ def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """How unusual each time-series detector finds each series on each day."""
+        from tocsin.scoring.stages import write_scores
+
         with tocsin.stage(context, "scores") as (db, project, days):
             write_scores(db, project, days)
             early = "count(*) filter (score is null)"

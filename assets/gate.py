@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import dagster as dg
 
 from assets.resources import ProjectResource, by_day, tally
-from quality.checks import check_results, check_specs, run_checks
+from quality.checks import check_results, check_specs
 
 
 def data_issues(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
@@ -23,6 +23,8 @@ def data_issues(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     def check(
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
+        from quality.validation import run_checks
+
         with tocsin.stage(context, "quality") as (db, project, days):
             issues = run_checks(db, project.settings, days, project.settings.today())
             facts = tally(db, "data_issues", days, blocked="count(distinct day) filter (blocking)")

@@ -3,8 +3,7 @@
 import dagster as dg
 
 from assets.resources import WRITERS, ProjectResource
-from tocsin.delivery.notices import current_notices
-from tocsin.delivery.outbox import flush, problems, queue
+from tocsin.delivery.outbox import deliver, problems
 
 
 class NotificationsConfig(dg.Config):
@@ -18,11 +17,8 @@ def notifications(
     context: dg.AssetExecutionContext, config: NotificationsConfig, tocsin: ProjectResource
 ) -> dg.MaterializeResult[None]:
     """Current alerts and trouble with the feed, sent through the outbox. History is never sent."""
-    queued = sent = 0
     with tocsin.open() as project:
-        if project.settings.delivery.routes:
-            queued = queue(project, current_notices(project, expect_fresh=config.expect_fresh))
-            sent = flush(project, early=True)
+        queued, sent = deliver(project, expect_fresh=config.expect_fresh)
         for problem in problems(project):
             context.log.warning(problem)
     return dg.MaterializeResult(metadata={"queued": queued, "sent": sent})

@@ -6,8 +6,6 @@ import dagster as dg
 
 from assets.resources import ProjectResource, by_day, days_of
 from tocsin.periods import Quarter
-from tocsin.reporting.digest import write_digest
-from tocsin.reporting.quarterly import write_quarterly
 
 
 def reports(
@@ -20,6 +18,8 @@ def reports(
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """The alerts that were open on a day, as they stood then, and the state of the feed."""
+        from tocsin.reporting.digest import write_digest
+
         with tocsin.open() as project:
             pages = [write_digest(project, day) for day in days_of(context).each()]
         return dg.MaterializeResult(metadata={"page": pages[-1]})
@@ -29,6 +29,8 @@ def reports(
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """What emerged in a quarter, how its alerts were judged, and what is rising."""
+        from tocsin.reporting.quarterly import write_quarterly
+
         with tocsin.open() as project:
             firsts = map(date.fromisoformat, context.partition_keys)
             pages = [write_quarterly(project, Quarter.of(first)) for first in firsts]

@@ -3,7 +3,6 @@
 import dagster as dg
 
 from assets.resources import ProjectResource, by_day, tally
-from tocsin.scoring.stages import write_clusters, write_patterns
 
 _MOST_NAMES = 20
 
@@ -17,6 +16,8 @@ def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """What WSARE, EigenEvent, TIPMON and the search for new terms find, if the settings name them."""
+        from tocsin.scoring.stages import write_patterns
+
         with tocsin.stage(context, "patterns") as (db, project, days):
             write_patterns(db, project, days)
             facts = tally(db, "patterns", days, highest="max(score)")
@@ -27,6 +28,8 @@ def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         context: dg.AssetExecutionContext, tocsin: ProjectResource
     ) -> dg.MaterializeResult[None]:
         """Neighbouring regions with more than their share of recent records, against the baselines."""
+        from tocsin.scoring.stages import write_clusters
+
         with tocsin.stage(context, "clusters") as (db, project, days):
             unplaced = write_clusters(db, project, days)
             facts = tally(db, "clusters", days, highest="max(score)")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +11,8 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# numba misses a change in a kernel that one of another file calls, so each release has its own cache.
+_RELEASE = version("tocsin")
 # No fast math: with reordered sums, the last digit depends on where arrays lie in memory.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
@@ -18,7 +21,7 @@ def kernel(function: Function) -> Function:
     """Compile on first use, and cache the result in the user's cache folder."""
     config: Any = numba.config
     configured = config.CACHE_DIR
-    config.CACHE_DIR = configured or platformdirs.user_cache_dir("tocsin")
+    config.CACHE_DIR = configured or platformdirs.user_cache_dir("tocsin", version=_RELEASE)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:

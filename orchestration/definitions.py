@@ -1,6 +1,7 @@
 """Everything that Dagster loads, for the project that `TOCSIN_PROJECT` names."""
 
 import os
+import warnings
 
 import dagster as dg
 
@@ -23,6 +24,8 @@ from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.storage.span import read_span
 from tocsin.storage.stages import STAGES, configuration
+
+warnings.filterwarnings("ignore", category=dg.BetaWarning)  # of backfill policies
 
 
 def build(project: Project) -> dg.Definitions:

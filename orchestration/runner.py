@@ -21,7 +21,7 @@ from tocsin.ingest.inbox import Intake
 from tocsin.ingest.summaries import STATUSES
 from tocsin.periods import Days, Quarter
 from tocsin.project import Project
-from tocsin.reporting.report import current_report
+from tocsin.reporting.current import current_report
 from tocsin.storage import ledger
 from tocsin.storage.span import read_span
 from tocsin.storage.stages import STAGES

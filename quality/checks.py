@@ -1,65 +1,13 @@
-"""Running the suites, storing what they find, and showing it as Dagster asset checks."""
+"""The suites, and what they found, as Dagster asset checks."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from datetime import date
 
 import dagster as dg
-import great_expectations as gx
-import pandas as pd
-import pyarrow as pa
-from great_expectations.data_context.types.base import (
-    DataContextConfig,
-    InMemoryStoreBackendDefaults,
-    ProgressBarsConfig,
-)
 
-from quality.profile import daily_profile, feed_age
-from quality.suites import Rule, suites
-from tocsin.periods import Days
-from tocsin.settings import Quality, Settings
-from tocsin.storage.warehouse import Connection, append
+from quality.suites import Issue, Rule, suites
+from tocsin.settings import Quality
 
 _SHOWN = 20
-
-
-@dataclass(frozen=True)
-class Issue:
-    """One rule that one day failed."""
-
-    day: date
-    check: str
-    blocking: bool
-    detail: str
-
-
-def run_checks(db: Connection, settings: Settings, days: Days, today: date) -> list[Issue]:
-    """Judge these days, and store the issues that gate later stages."""
-    config = DataContextConfig(
-        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-        analytics_enabled=False,
-        progress_bars=ProgressBarsConfig(globally=False),
-    )
-    source = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("days")
-    batches = source.add_dataframe_asset("profile").add_batch_definition_whole_dataframe("all")
-
-    def failures(name: str, rules: list[Rule], frame: pd.DataFrame) -> Iterator[Issue]:
-        suite = gx.ExpectationSuite(name, [rule.expectation for rule in rules])
-        results = batches.get_batch({"dataframe": frame}).validate(suite, result_format="COMPLETE")
-        by_column = {r["expectation_config"].kwargs["column"]: r for r in results.results}
-        for rule in rules:
-            column = rule.expectation.configuration.kwargs["column"]
-            for row in by_column[column].result["unexpected_index_list"]:
-                detail = rule.detail.format(frame[column][row])
-                yield Issue(frame["day"][row].date(), name, rule.blocking, detail)
-
-    daily, profile = suites(settings.quality), daily_profile(db, settings, days)
-    # Freshness depends on when it is asked, so it is shown but not stored.
-    stale = list(failures("freshness", daily.pop("freshness"), feed_age(db, today)))
-    issues = [issue for name, rules in daily.items() for issue in failures(name, rules, profile)]
-    if issues:
-        append(db, "data_issues", pa.Table.from_pylist([asdict(issue) for issue in issues]))
-    return issues + stale
 
 
 def check_specs(asset: str) -> list[dg.AssetCheckSpec]:

@@ -1,12 +1,12 @@
 """The Great Expectations suites. Each is one asset check."""
 
 from dataclasses import dataclass
-
-import great_expectations.expectations as gxe
-from great_expectations.expectations.expectation import Expectation
+from datetime import date
+from typing import Any
 
 from tocsin.settings import Quality
 
+_BETWEEN = "expect_column_values_to_be_between"
 _MOST_RISE_IN_UNKNOWN = 0.4
 _MOST_REPEATED_SHARE = 0.1
 _LOWEST_SHARE_OF_USUAL = 0.3
@@ -16,15 +16,33 @@ _LOWEST_SHARE_OF_USUAL = 0.3
 class Rule:
     """An expectation of every day, and what to say of a day that fails it."""
 
-    expectation: Expectation
+    expectation: str
+    """Its name in Great Expectations, which is imported only when a check is run."""
+    column: str
+    arguments: dict[str, Any]
     detail: str
     """Formatted with the value that failed."""
     blocking: bool = False
 
 
+@dataclass(frozen=True)
+class Issue:
+    """One rule that one day failed."""
+
+    day: date
+    check: str
+    blocking: bool
+    detail: str
+
+
 def _at_most(column: str, limit: float, detail: str, *, blocking: bool = False) -> Rule:
-    expectation = gxe.ExpectColumnValuesToBeBetween(column=column, max_value=limit)
-    return Rule(expectation=expectation, detail=detail, blocking=blocking)
+    return Rule(
+        expectation=_BETWEEN,
+        column=column,
+        arguments={"max_value": limit},
+        detail=detail,
+        blocking=blocking,
+    )
 
 
 def suites(limits: Quality) -> dict[str, list[Rule]]:
@@ -67,21 +85,23 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
         ],
         "volume": [
             Rule(
-                expectation=gxe.ExpectColumnValuesToNotBeInSet(
-                    column="status", value_set=["missing"]
-                ),
+                expectation="expect_column_values_to_not_be_in_set",
+                column="status",
+                arguments={"value_set": ["missing"]},
                 detail="the feed did not report, so the day is missing and not zero",
             ),
             Rule(
-                expectation=gxe.ExpectColumnValuesToBeBetween(
-                    column="share_of_usual", min_value=_LOWEST_SHARE_OF_USUAL
-                ),
+                expectation=_BETWEEN,
+                column="share_of_usual",
+                arguments={"min_value": _LOWEST_SHARE_OF_USUAL},
                 detail="the day has only {:.0%} of the usual records",
             ),
         ],
         "regions": [
             Rule(
-                expectation=gxe.ExpectColumnValuesToBeInSet(column="silent", value_set=[""]),
+                expectation="expect_column_values_to_be_in_set",
+                column="silent",
+                arguments={"value_set": [""]},
                 detail="a region has gone silent, so it is missing and not zero ({})",
             )
         ],

@@ -130,7 +130,7 @@ def _account(project: "Project", intake: "Intake") -> None:
 
 def _summarize(project: "Project", days: "Days | None") -> None:
     from tocsin.alerting.alerts import WITHDRAWN, read_alerts
-    from tocsin.reporting.report import current_report
+    from tocsin.reporting.current import current_report
     from tocsin.reporting.sentences import plural, sentence
     from tocsin.reporting.status import feed_status
 
@@ -217,7 +217,7 @@ def demo(context: click.Context, folder: Path | None) -> None:
     from tocsin.alerting.alerts import WITHDRAWN, read_alerts
     from tocsin.evaluation.events import alerts_for, read_events
     from tocsin.project import Project
-    from tocsin.reporting.report import report_path
+    from tocsin.reporting.current import report_path
     from tocsin.reporting.sentences import plural, sentence
     from tocsin.simulation.project import TRUTH_FILE
 

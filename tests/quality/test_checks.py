@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from orchestration.instance import use_project
-from quality.checks import run_checks
+from quality.validation import run_checks
 from tests.projects import deliver, make, run, table
 from tocsin.periods import Days
 from tocsin.project import Project

@@ -13,6 +13,8 @@ from tocsin.storage.warehouse import arrow
 
 SEVERITIES = ("low", "medium", "high")
 WITHDRAWN = "withdrawn"
+# A rare word signals only on the days that it occurs, so its alert stays open longer.
+TERM_DAYS = 56
 _DATE_FIELDS = ("first_day", "last_day", "since", "until")
 
 

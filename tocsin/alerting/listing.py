@@ -5,16 +5,14 @@ from datetime import date, timedelta
 
 import pyarrow as pa
 
-from tocsin.alerting.alerts import WITHDRAWN, Alert, from_json, to_json
-from tocsin.alerting.merging import TERM_DAYS
+from tocsin.alerting.alerts import TERM_DAYS, WITHDRAWN, Alert, from_json, to_json
 from tocsin.names import fold
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.settings import Settings
 from tocsin.storage.journal import Journal, now, open_journal
-from tocsin.storage.ledger import data_span
 from tocsin.storage.published import publish_whole
-from tocsin.storage.warehouse import Connection, arrow, scalar
+from tocsin.storage.warehouse import Connection, arrow, data_span, scalar
 
 _STANDING = """
     with spans as (

@@ -7,6 +7,7 @@ from enum import IntEnum
 from itertools import count, groupby
 
 from detectors.series.panel import DAYS_IN
+from tocsin.alerting.alerts import TERM_DAYS
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.episodes import MEDIUM_DAYS, Episode, Signal
 from tocsin.names import ALL, fold
@@ -14,9 +15,6 @@ from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.geography import Geography
 
-TERM_DAYS = (
-    56  # a rare word signals only on the days that it occurs, so its alert stays open longer
-)
 _EXPLAINS = 0.25  # of the excess in all substances, which one substance has to have to be its cause
 _RIDES_ALONG = 2.0  # a substance that rises at most this times as steeply is part of a general rise
 _FAR_STRONGER = 10.0  # times the recurrence interval

@@ -8,9 +8,10 @@ from typing import Any
 import pyarrow as pa
 
 from tocsin.alerting.alert_days import alert_day
+from tocsin.alerting.alerts import TERM_DAYS
 from tocsin.alerting.calibration import Calibration, days_needed
 from tocsin.alerting.episodes import Episode, Signal
-from tocsin.alerting.merging import TERM_DAYS, raise_alerts
+from tocsin.alerting.merging import raise_alerts
 from tocsin.alerting.peaks import NullPeaks, null_peaks
 from tocsin.periods import Days
 from tocsin.project import Project

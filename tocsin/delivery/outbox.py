@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from filelock import FileLock
 
 from tocsin.alerting.lineage import successors
-from tocsin.delivery.notices import Notice, opposite
+from tocsin.delivery.notices import Notice, current_notices, opposite
 from tocsin.delivery.sending import send
 from tocsin.project import Project
 from tocsin.storage.journal import Journal, now, open_journal
@@ -18,6 +18,14 @@ _LONGEST_WAIT_SECONDS = 3600
 
 _RanksTold = dict[tuple[str, str], int]
 """The highest rank that has been queued, by route and topic."""
+
+
+def deliver(project: Project, *, expect_fresh: bool = False) -> tuple[int, int]:
+    """Queue what there is to tell, and try all that waits. Returns how many were queued and sent."""
+    if not project.settings.delivery.routes:
+        return 0, 0
+    queued = queue(project, current_notices(project, expect_fresh=expect_fresh))
+    return queued, flush(project, early=True)
 
 
 def queue(project: Project, notices: Iterable[Notice]) -> int:

@@ -11,6 +11,7 @@ from tocsin.project import Project
 from tocsin.reporting import history
 from tocsin.reporting.cards import by_importance
 from tocsin.reporting.charts import counts_chart
+from tocsin.reporting.current import report_path
 from tocsin.reporting.maps import region_map
 from tocsin.reporting.pages import write_page
 from tocsin.reporting.sentences import is_small
@@ -20,35 +21,27 @@ from tocsin.scoring.geography import Geography
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrow
 
-_RECENT_CHARTS, _STRONGEST_CHARTS, _FINDINGS = 60, 40, 8
-
-
-def report_path(project: Project) -> Path:
-    """Where the page is written."""
-    return project.reports / "alerts.html"
-
-
-def current_report(project: Project) -> Path:
-    """The page, written again if it is gone, or if a run died between its alerts and it."""
-    path, alerts = report_path(project), next((project.published / "alerts").glob("*.parquet"))
-    fresh = path.exists() and path.stat().st_mtime_ns >= alerts.stat().st_mtime_ns
-    return path if fresh else write_report(project)
+_RECENT_CHARTS = 60
+_STRONGEST_CHARTS = 40
+_FINDINGS = 8
 
 
 def write_report(project: Project) -> Path:
     """Write the alerts, newest first. The newest and the strongest have a chart and a map."""
     alerts = [alert for alert in read_alerts(project)[::-1] if not alert.replaced_by]
-    settings, status, reviews = project.settings, feed_status(project), read_reviews(project)
-    least = settings.privacy.suppress_below
+    settings = project.settings
+    status = feed_status(project)
+    reviews = read_reviews(project)
+    suppress_below = settings.privacy.suppress_below
     charted = {
         alert.alert_id: alert
         for alert in (*alerts[:_RECENT_CHARTS], *by_importance(alerts)[:_STRONGEST_CHARTS])
-        if alert.status != WITHDRAWN and not is_small(alert.observed, least)
+        if alert.status != WITHDRAWN and not is_small(alert.observed, suppress_below)
     }.values()
     with reading(project, *history.TABLES, "region_positions", "patterns", "clusters") as db:
         places = Geography.of(db, project).places(status.last_day + timedelta(days=31))
         rows = {
-            a.alert_id: history.alert_rows(db, a, history.around(settings, a), least)
+            a.alert_id: history.alert_rows(db, a, history.around(settings, a), suppress_below)
             for a in charted
             if a.is_series
         }
@@ -57,7 +50,7 @@ def write_report(project: Project) -> Path:
             for name in project.settings.detectors
             if name in {*PATTERN_DETECTORS, *SCAN_DETECTORS}
         ]
-        sections = {name: _strongest(db, name, least) for name in searching}
+        sections = {name: _strongest(db, name, suppress_below) for name in searching}
     return write_page(
         project,
         report_path(project),
@@ -76,7 +69,7 @@ def write_report(project: Project) -> Path:
     )
 
 
-def _strongest(db: Connection, detector: str, least: int) -> list[dict[str, Any]]:
+def _strongest(db: Connection, detector: str, suppress_below: int) -> list[dict[str, Any]]:
     """A detector's strongest findings, at most one a month for each substance or term."""
     query = f"""
         from (from patterns union all from clusters) where detector = ? and observed >= ?
@@ -86,4 +79,4 @@ def _strongest(db: Connection, detector: str, least: int) -> list[dict[str, Any]
         ) = 1
         order by p_value * tests, day limit {_FINDINGS}
     """
-    return list(arrow(db, query, [detector, least]).to_pylist())
+    return list(arrow(db, query, [detector, suppress_below]).to_pylist())

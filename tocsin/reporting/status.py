@@ -38,7 +38,8 @@ class FeedStatus:
 
 def covered(project: Project, wanted: Days | None = None) -> Days:
     """The days whose alerts are current. It is an error if none of the `wanted` ones is among them."""
-    span, stale = read_span(project), stale_stages(project).get("alerts", date.max)
+    span = read_span(project)
+    stale = stale_stages(project).get("alerts", date.max)
     if span and wanted and (wanted.last < span.first or wanted.first > span.last):
         raise TocsinError(f"There are no records for {wanted}. The data covers {span}.")
     if not span or stale <= max(span.first, (wanted or span).first):
