@@ -11,6 +11,11 @@ from detectors.series.panel import Panel
 from detectors.series.scores import SeriesDetector, SeriesScores, normal_tail
 from detectors.series.windows import lagged, trailing
 
+_ALPHA = {"c1": 0.001, "c2": 0.001, "c3": 0.025}
+_GUARD_STEPS = {"c1": 0, "c2": 2, "c3": 2}
+_C3_STEPS = 3
+_MIN_BASELINE = 3
+
 
 @dataclass(frozen=True)
 class Ears(SeriesDetector):
@@ -27,32 +32,34 @@ class Ears(SeriesDetector):
     min_sigma: float = 0.0
 
     def __post_init__(self) -> None:
-        require(self.baseline >= 3, "baseline must be 3 or more.")
+        require(self.baseline >= _MIN_BASELINE, f"baseline must be {_MIN_BASELINE} or more.")
         require(self.alpha is None or 0 < self.alpha < 0.5, "alpha must be between 0 and 0.5.")
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """The score is the standardized statistic."""
-        values, lag = panel.values, 1 if self.variant == "c1" else 3
-        critical = -special.ndtri(self.alpha or (0.025 if self.variant == "c3" else 0.001))
-        mean, sigma = trailing(values, self.baseline, max(3, (self.baseline + 1) // 2))
+        values = panel.values
+        lag = _GUARD_STEPS[self.variant] + 1
+        critical = -special.ndtri(self.alpha or _ALPHA[self.variant])
+        min_values = max(_MIN_BASELINE, (self.baseline + 1) // 2)
+        mean, sigma = trailing(values, self.baseline, min_values)
         mean[:, : self.baseline - 1] = np.nan
-        mean, sigma = lagged(mean, lag), lagged(np.maximum(sigma, self.min_sigma), lag)
+        mean = lagged(mean, lag)
+        sigma = lagged(np.maximum(sigma, self.min_sigma), lag)
         excess = values - mean
         with np.errstate(divide="ignore", invalid="ignore"):
             # After a constant week any rise alarms. Its score stays finite, and grows with the rise.
             z = np.where(sigma > 0, excess / sigma, np.sign(excess) * critical + excess)
-        upper, p_value = mean + critical * sigma, normal_tail(z)
+        upper = mean + critical * sigma
         if self.variant == "c3":
             beyond = np.where(np.isnan(values), 0 * mean, np.maximum(z - 1, 0))
             z = lagged(beyond, 1) + lagged(beyond, 2)
-            upper, p_value = np.maximum(values + sigma * (critical - z), 0), normal_tail(z)
-        window = 3 if self.variant == "c3" else 1
+            upper = np.maximum(values + sigma * (critical - z), 0)
         return SeriesScores.of(
             values,
             expected=mean,
             upper=upper,
             score=z,
-            p_value=p_value,
+            p_value=normal_tail(z),
             alarm=values > upper,
-            window=window,
+            window=_C3_STEPS if self.variant == "c3" else 1,
         ).since(start)

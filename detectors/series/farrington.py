@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -13,6 +14,29 @@ from detectors.options import require
 from detectors.series.panel import DAYS_IN, Panel
 from detectors.series.scores import SeriesDetector, SeriesScores, count_tail, surprise
 from detectors.series.windows import moving_total
+
+_MIN_YEARS = 2
+_MIN_YEARS_FOR_TREND = 3
+_MIN_VALUES_IN_WINDOWS = 2
+_WEEKS_IN_MONTH = 4.35
+_MAX_MONTHLY_SEASONS = 4
+_MAX_ITERATIONS = 40
+_MAX_SLOPE_STEP = 0.02  # in one iteration, on the log scale
+_TOLERANCE = 1e-11  # of the slope
+_MIN_INFORMATION = 1e-6  # with less, the data say nothing of the slope
+_MIN_SEASON_CASES = 1e-10  # keeps the level of an empty season above 0
+_TINY = 1e-9
+_UNUSED = -1  # in place of a season
+
+
+class _Layout(NamedTuple):
+    """Which earlier totals a fit uses. Lengths are in weeks, or in months for monthly data."""
+
+    stride: int
+    """Steps in one total."""
+    half_window: int
+    seasons: int
+    left_out: int
 
 
 @dataclass(frozen=True)
@@ -36,10 +60,8 @@ class Farrington(SeriesDetector):
     min_cases_weeks: int = 4
 
     def __post_init__(self) -> None:
-        require(
-            self.years >= 2 and self.seasons >= 1,
-            "it needs 2 or more years, and 1 or more seasons.",
-        )
+        require(self.years >= _MIN_YEARS, f"years must be {_MIN_YEARS} or more.")
+        require(self.seasons >= 1, "seasons must be 1 or more.")
         require(0 <= self.half_window <= 20, "half_window must be from 0 to 20.")
         require(self.weeks_left_out >= 0, "weeks_left_out must be 0 or more.")
         require(0 < self.alpha < 0.5, "alpha must be between 0 and 0.5.")
@@ -50,36 +72,35 @@ class Farrington(SeriesDetector):
         require(panel.period != "year", "farrington needs a season, and yearly data has none.")
         monthly = panel.period == "month"
         stride = 1 if monthly else round(7 / DAYS_IN[panel.period])
-        half, left_out, recent = (
-            round(weeks / 4.35) if monthly else weeks
-            for weeks in (self.half_window, self.weeks_left_out, self.min_cases_weeks)
+
+        def length(weeks: int) -> int:
+            return round(weeks / _WEEKS_IN_MONTH) if monthly else weeks
+
+        layout = _Layout(
+            stride=stride,
+            half_window=length(self.half_window),
+            seasons=min(self.seasons, _MAX_MONTHLY_SEASONS) if monthly else self.seasons,
+            left_out=length(self.weeks_left_out),
         )
-        seasons = min(self.seasons, 4) if monthly else self.seasons
         totals = moving_total(panel.values, stride)
         days = panel.times[start:].date
-        anniversaries = np.array(
-            [
-                [12 * k if monthly else _weeks_back(day, k) for k in range(self.years + 1)]
-                for day in days
-            ]
-        ).reshape(len(days), self.years + 1)
-        mean, dispersion = np.full((2, len(totals), len(days)), np.nan)
-        layout = (stride, half, seasons, left_out)
-        in_parallel(
-            lambda row: _replay(
-                totals[row],
-                anniversaries,
-                layout,
-                self.weights_threshold,
-                mean[row],
-                dispersion[row],
-            ),
-            len(totals),
-        )
-        observed, totals = panel.values[:, start:], totals[:, start:]
-        excess = np.maximum(dispersion - 1, 1e-9)
+        years = range(self.years + 1)
+        lags = [[12 * k if monthly else _weeks_back(day, k) for k in years] for day in days]
+        anniversaries = np.array(lags).reshape(len(days), len(years))
+        mean = np.full((len(totals), len(days)), np.nan)
+        dispersion = np.full_like(mean, np.nan)
+
+        def replay(row: int) -> None:
+            threshold = self.weights_threshold
+            _replay(totals[row], anniversaries, layout, threshold, mean[row], dispersion[row])
+
+        in_parallel(replay, len(totals))
+        observed = panel.values[:, start:]
+        totals = totals[:, start:]
+        excess = np.maximum(dispersion - 1, _TINY)
         bound = stats.nbinom.ppf(1 - self.alpha, mean / excess, 1 / (1 + excess))
-        cases = moving_total(np.nan_to_num(panel.values), max(recent, 1) * stride)[:, start:]
+        recent_steps = max(length(self.min_cases_weeks), 1) * stride
+        cases = moving_total(np.nan_to_num(panel.values), recent_steps)[:, start:]
         enough = cases >= self.min_cases
         p_value = np.where(enough, count_tail(totals, mean, mean * dispersion), 1 + 0 * mean)
         return SeriesScores.of(
@@ -108,35 +129,46 @@ def _fit(
     Given the slope, each season's level has a closed form, so only the slope is iterated.
     """
     groups = season.max() + 1
-    mean, leverage = np.zeros(len(y)), np.zeros(len(y))
-    cases, level, centre = np.zeros(groups), np.zeros(groups), np.zeros(groups)
-    slope, information = 0.0, 0.0
+    mean = np.zeros(len(y))
+    leverage = np.zeros(len(y))
+    cases = np.zeros(groups)
+    level = np.zeros(groups)
+    centre = np.zeros(groups)  # each season's weighted mean time
+    slope = 0.0
+    information = 0.0
     for i in range(len(y)):
         cases[season[i]] += weight[i] * y[i]
-    for _ in range(40):
-        level[:], centre[:] = 0.0, 0.0
+    for _ in range(_MAX_ITERATIONS):
+        level[:] = 0.0
+        centre[:] = 0.0
         for i in range(len(y)):
             mean[i] = math.exp(slope * time[i])
             level[season[i]] += weight[i] * mean[i]
             centre[season[i]] += weight[i] * mean[i] * time[i]
         for g in range(groups):
-            centre[g], level[g] = centre[g] / level[g], max(cases[g], 1e-10) / level[g]
-        gradient, information = 0.0, 0.0
+            centre[g] /= level[g]
+            level[g] = max(cases[g], _MIN_SEASON_CASES) / level[g]
+        gradient = 0.0
+        information = 0.0
         for i in range(len(y)):
             mean[i] *= level[season[i]]
             gradient += weight[i] * (y[i] - mean[i]) * time[i]
             information += weight[i] * mean[i] * (time[i] - centre[season[i]]) ** 2
-        if not trend or not information > 1e-6 or abs(gradient) < 1e-11 * information:
+        converged = abs(gradient) < _TOLERANCE * information
+        if not trend or not information > _MIN_INFORMATION or converged:
             break
-        slope += min(max(gradient / information, -0.02), 0.02)
-    pearson, used = 0.0, 1 if trend else 0
+        slope += min(max(gradient / information, -_MAX_SLOPE_STEP), _MAX_SLOPE_STEP)
+    pearson = 0.0
     for i in range(len(y)):
         pearson += weight[i] * (y[i] - mean[i]) ** 2 / mean[i]
-        along = (time[i] - centre[season[i]]) ** 2 / information if trend else 0.0
-        leverage[i] = weight[i] * mean[i] * (1.0 / max(cases[season[i]], 1e-10) + along)
+        of_slope = (time[i] - centre[season[i]]) ** 2 / information if trend else 0.0
+        of_level = 1.0 / max(cases[season[i]], _MIN_SEASON_CASES)
+        leverage[i] = weight[i] * mean[i] * (of_level + of_slope)
+    parameters = 1 if trend else 0
     for g in range(groups):
-        used += centre[g] == centre[g]
-    return mean, leverage, max(pearson / max(len(y) - used, 1), 1.0), level[0]
+        parameters += not math.isnan(centre[g])
+    dispersion = max(pearson / max(len(y) - parameters, 1), 1.0)
+    return mean, leverage, dispersion, level[0]
 
 
 @kernel
@@ -148,50 +180,70 @@ def _refit(
     mean, leverage, dispersion, _ = _fit(y, time, season, weight, trend)
     for i in range(len(y)):
         residual = 1.5 * (y[i] ** (2 / 3) * mean[i] ** (-1 / 6) - math.sqrt(mean[i]))
-        residual /= math.sqrt(dispersion * max(1.0 - leverage[i], 1e-9))
+        residual /= math.sqrt(dispersion * max(1.0 - leverage[i], _TINY))
         weight[i] = residual**-2 if residual > threshold else 1.0
     _, _, dispersion, expected = _fit(y, time, season, weight * (len(y) / weight.sum()), trend)
     return expected, dispersion
 
 
 @kernel
+def _season_by_lag(anniversaries: Ints, years: int, layout: _Layout) -> Ints:
+    """Season 0 is the window around each anniversary. The rest of a year is cut evenly."""
+    half = layout.half_window
+    parts = max(layout.seasons - 1, 1)
+    season = np.zeros(anniversaries[years] + half + 1, np.int64)
+    for year in range(years):
+        lag = anniversaries[year + 1] - half - 1
+        between = anniversaries[year + 1] - anniversaries[year] - 2 * half - 1
+        for part in range(parts):
+            for _ in range(between // parts + (part < between % parts)):
+                season[lag] = part + 1 if layout.seasons > 1 else _UNUSED
+                lag -= 1
+    return season
+
+
+@kernel
 def _replay(
     totals: Floats,
     anniversaries: Ints,
-    layout: tuple[int, int, int, int],
+    layout: _Layout,
     threshold: float,
     mean: Floats,
     dispersion: Floats,
 ) -> None:
-    stride, half, seasons, left_out = layout
+    """Fill `mean` and `dispersion`, which cover the last steps of `totals`."""
     first = 0
     while first < len(totals) and math.isnan(totals[first]):
         first += 1
     for step in range(len(mean)):
-        t, back = len(totals) - len(mean) + step, anniversaries[step]
-        years = len(back) - 1
-        while years and t - (back[years] + half) * stride < first:
+        t = len(totals) - len(mean) + step
+        lags = anniversaries[step]
+        years = len(lags) - 1
+        while years and t - (lags[years] + layout.half_window) * layout.stride < first:
             years -= 1
-        if years < 2:
+        if years < _MIN_YEARS:
             continue
-        # Season 0 is the window around each anniversary. The rest of a year is cut evenly.
-        label = np.zeros(back[years] + half + 1, np.int64)
-        for year in range(years):
-            at, between = back[year + 1] - half - 1, back[year + 1] - back[year] - 2 * half - 1
-            parts = max(seasons - 1, 1)
-            for part in range(parts):
-                for _ in range(between // parts + (part < between % parts)):
-                    label[at] = part + 1 if seasons > 1 else -1
-                    at -= 1
-        y, time, season = np.zeros(len(label)), np.zeros(len(label)), np.zeros(len(label), np.int64)
-        n, in_window, largest = 0, 0, 0.0
-        for weeks in range(left_out + 1, len(label)):
-            if label[weeks] >= 0 and not math.isnan(totals[t - weeks * stride]):
-                y[n], time[n], season[n] = totals[t - weeks * stride], -weeks, label[weeks]
-                in_window, largest, n = in_window + (label[weeks] == 0), max(largest, y[n]), n + 1
-        if in_window < 2:
+        season_at = _season_by_lag(lags, years, layout)
+        y = np.zeros(len(season_at))
+        time = np.zeros(len(season_at))
+        season = np.zeros(len(season_at), np.int64)
+        n = 0
+        in_windows = 0
+        largest = 0.0
+        for lag in range(layout.left_out + 1, len(season_at)):
+            total = totals[t - lag * layout.stride]
+            if season_at[lag] != _UNUSED and not math.isnan(total):
+                y[n] = total
+                time[n] = -lag
+                season[n] = season_at[lag]
+                in_windows += season_at[lag] == 0
+                largest = max(largest, total)
+                n += 1
+        if in_windows < _MIN_VALUES_IN_WINDOWS:
             continue
-        expected, spread = _refit(y[:n], time[:n], season[:n], threshold, years >= 3)
+        trend = years >= _MIN_YEARS_FOR_TREND
+        expected, spread = _refit(y[:n], time[:n], season[:n], threshold, trend)
         if not expected <= largest:  # the trend leads beyond anything seen
             expected, spread = _refit(y[:n], time[:n], season[:n], threshold, False)
-        mean[step], dispersion[step] = max(expected, 1e-9), spread
+        mean[step] = max(expected, _TINY)
+        dispersion[step] = spread

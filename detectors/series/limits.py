@@ -9,6 +9,9 @@ from detectors.series.panel import DAYS_IN, Panel
 from detectors.series.scores import SeriesDetector, SeriesScores, normal_tail
 from detectors.series.windows import lagged, moving_total, standardize, trailing
 
+_BLOCK_DAYS = 28
+_MIN_BLOCKS = 6  # three in each of two years
+
 
 @dataclass(frozen=True)
 class HistoricalLimits(SeriesDetector):
@@ -26,16 +29,21 @@ class HistoricalLimits(SeriesDetector):
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """The score is the total's z."""
-        days = DAYS_IN[panel.period]
-        block, years = max(round(28 / days), 1), range(1, self.years + 1)
-        lags = [round(k * 365.25 / days) + side * block for k in years for side in (-1, 0, 1)]
-        lags = list(years) if panel.period == "year" else lags
+        step_days = DAYS_IN[panel.period]
+        block = max(round(_BLOCK_DAYS / step_days), 1)
+        years = range(1, self.years + 1)
+        if panel.period == "year":
+            lags = list(years)
+        else:
+            anniversaries = [round(k * DAYS_IN["year"] / step_days) for k in years]
+            lags = [lag + side * block for lag in anniversaries for side in (-1, 0, 1)]
         totals = moving_total(panel.values, block)
         earlier = np.ma.masked_invalid([lagged(totals, lag)[:, start:] for lag in lags])
-        enough = earlier.count(axis=0) >= min(6, len(lags))
+        enough = earlier.count(axis=0) >= min(_MIN_BLOCKS, len(lags))
         mean = np.where(enough, earlier.mean(axis=0).filled(np.nan), np.nan)
         deviation = earlier.std(axis=0, ddof=1).filled(np.nan)
-        observed, totals = panel.values[:, start:], totals[:, start:]
+        observed = panel.values[:, start:]
+        totals = totals[:, start:]
         z = standardize(totals - mean, deviation)
         return SeriesScores.of(
             observed,
@@ -68,11 +76,12 @@ class FixedThreshold(SeriesDetector):
             seen = np.cumsum(~np.isnan(values), axis=1)
             first = np.argsort(np.isnan(values), axis=1, kind="stable")[:, : self.training]
             training = np.take_along_axis(values, first, axis=1)
-            mean, deviation = (part[:, -1:] for part in trailing(training, self.training, 2))
-            expected = np.where(seen > self.training, mean, np.nan)
-            upper = expected + self.deviations * deviation
+            mean, deviation = trailing(training, self.training, min_values=2)
+            expected = np.where(seen > self.training, mean[:, -1:], np.nan)
+            upper = expected + self.deviations * deviation[:, -1:]
         else:
-            expected, upper = nothing, np.full(values.shape, self.limit)
+            expected = nothing
+            upper = np.full(values.shape, self.limit)
         score = (values - upper) / np.maximum(np.abs(upper), 1)
         return SeriesScores.of(
             values,

@@ -9,7 +9,14 @@ from detectors.arrays import Bools, Floats
 from detectors.series.windows import lagged, trailing
 
 COVERAGE = 0.9
-_FALSE_DISCOVERIES, _LEAST_RISE, _STEEPEST = 0.05, 1.1, 0.7
+_FALSE_DISCOVERIES = 0.05
+_MIN_RISE = 1.1  # as a ratio
+_MAX_GROWTH = 0.7  # in a quarter, on the log scale
+_YEARS = 3  # from which the season and the errors are learned
+_SEASON_PRIOR = 50  # records; a season that was learned from few is mostly noise
+_PRIOR_VARIANCE = 0.01  # of the errors, on the log scale
+_PRIOR_FREEDOM = 4
+_QUARTERS_SHOWN = 8
 _OFFSET = 2.0  # added before taking logarithms, so that a rise from nothing is finite
 
 
@@ -38,37 +45,54 @@ def quarter_ahead(counts: Floats, quarter: int) -> Outlook:
     totals = trailing(counts, quarter, (quarter + 1) // 2)[0] * quarter
     totals[:, : quarter - 1] = np.nan
     level = np.log(np.maximum(totals, 0) + _OFFSET)
-    over_year, over_quarter = (level - lagged(level, lag) for lag in (year, quarter))
-    growth = np.clip(
-        np.where(np.isnan(over_year), over_quarter / 2, over_year / 4), -_STEEPEST, _STEEPEST
-    )
+    over_year = level - lagged(level, year)
+    over_quarter = level - lagged(level, quarter)
+    growth = np.where(np.isnan(over_year), over_quarter / 2, over_year / 4)
+    growth = np.clip(growth, -_MAX_GROWTH, _MAX_GROWTH)
     seasons = [
         lagged(over_quarter, k * year - quarter) - lagged(over_year, k * year - year) / 4
-        for k in (1, 2, 3)
+        for k in range(1, _YEARS + 1)
     ]
-    season = _mean(np.array(seasons), 0)
-    # A season that was learned from few records is mostly noise.
+    season = np.nan_to_num(_mean(np.array(seasons), axis=0))
     basis = np.nan_to_num(np.fmin(lagged(totals, year), lagged(totals, year - quarter)))
-    forecasts = level + np.nan_to_num(growth) + np.nan_to_num(season) * basis / (basis + 50)
+    forecasts = level + np.nan_to_num(growth) + season * basis / (basis + _SEASON_PRIOR)
     # Errors made before a season was known say little about those made with one.
     first = year + quarter if counts.shape[1] >= year + 2 * quarter else 0
-    errors = (level - lagged(forecasts, quarter))[:, first + quarter - 1 :][:, -3 * year :]
-    seen = (~np.isnan(errors)).sum(axis=1) / quarter
+    errors = (level - lagged(forecasts, quarter))[:, first + quarter - 1 :][:, -_YEARS * year :]
+    quarters_seen = (~np.isnan(errors)).sum(axis=1) / quarter
 
-    last = counts[:, -year:]
-    dispersion = np.fmax(_mean(np.diff(last) ** 2, 1) / (2 * _mean(last, 1) + 1e-9), 1)
-    chance = dispersion / (totals[:, -1] + _OFFSET)
-    at_least = 2 * chance + np.nan_to_num(growth[:, -1]) ** 2 / 2
-    variance = (seen * np.nan_to_num(_mean(errors**2, 1)) + at_least + 0.01) / (seen + 1)
-    reach = stats.t.ppf((1 + COVERAGE) / 2, seen + 4) * np.sqrt(np.fmax(variance, at_least))
+    latest = totals[:, -1]
+    dispersion = _dispersion(counts[:, -year:])
+    chance = dispersion / (latest + _OFFSET)
+    min_variance = 2 * chance + np.nan_to_num(growth[:, -1]) ** 2 / 2
+    squares = quarters_seen * np.nan_to_num(_mean(errors**2, axis=1))
+    variance = (squares + min_variance + _PRIOR_VARIANCE) / (quarters_seen + 1)
+    quantile = stats.t.ppf((1 + COVERAGE) / 2, quarters_seen + _PRIOR_FREEDOM)
+    reach = quantile * np.sqrt(np.fmax(variance, min_variance))
 
     rise = np.where(np.isnan(over_year), over_quarter, over_year)[:, -1]
-    before = np.maximum(np.exp(level[:, -1] - rise) - _OFFSET, 0)
-    z = (totals[:, -1] - before) / np.sqrt(dispersion * (totals[:, -1] + before + 1))
+    before = _count(level[:, -1] - rise)
+    z = (latest - before) / np.sqrt(dispersion * (latest + before + 1))
     corrected = stats.false_discovery_control(np.nan_to_num(stats.norm.sf(z), nan=1.0))
-    rising = (corrected < _FALSE_DISCOVERIES) & (rise > np.log(_LEAST_RISE))
-    ahead = np.maximum(np.exp(forecasts[:, -1] + np.outer([0, -1, 1], reach)) - _OFFSET, 0)
-    return Outlook(totals[:, : quarter - 2 : -quarter][:, 7::-1], before, rising, *ahead)
+    newest_first = totals[:, : quarter - 2 : -quarter]
+    return Outlook(
+        totals=newest_first[:, _QUARTERS_SHOWN - 1 :: -1],
+        before=before,
+        rising=(corrected < _FALSE_DISCOVERIES) & (rise > np.log(_MIN_RISE)),
+        forecast=_count(forecasts[:, -1]),
+        low=_count(forecasts[:, -1] - reach),
+        high=_count(forecasts[:, -1] + reach),
+    )
+
+
+def _count(level: Floats) -> Floats:
+    return np.maximum(np.exp(level) - _OFFSET, 0)
+
+
+def _dispersion(counts: Floats) -> Floats:
+    """The variance over the mean, from differences between steps, which a trend hardly affects."""
+    squares = _mean(np.diff(counts) ** 2, axis=1)
+    return np.fmax(squares / (2 * _mean(counts, axis=1) + 1e-9), 1)
 
 
 def _mean(values: Floats, axis: int) -> Floats:

@@ -8,7 +8,11 @@ from scipy import optimize
 from detectors.arrays import Floats
 
 TOP = 0.05
-LEAST_SCORES = 200
+_MIN_SCORES = 200
+_MIN_SCORES_IN_TAIL = 5
+# The search for log(shape / scale) reaches this far from -log of the median excess.
+_SEARCH_BELOW = 12
+_SEARCH_ABOVE = 8
 
 
 @dataclass(frozen=True)
@@ -25,11 +29,11 @@ class ParetoTail:
 
         The shape is kept above 0: a bounded tail would call every new record impossible.
         """
-        if len(scores) < LEAST_SCORES:
+        if len(scores) < _MIN_SCORES:
             return None
         threshold = float(np.quantile(scores, 1 - TOP))
         excess = np.sort(scores[scores > threshold]) - threshold
-        if len(excess) < 5:
+        if len(excess) < _MIN_SCORES_IN_TAIL:
             return None
 
         # Given shape / scale, the shape has a closed form (Grimshaw, 1993).
@@ -40,8 +44,10 @@ class ParetoTail:
             return np.log(shape_at(log_ratio)) - log_ratio + shape_at(log_ratio)
 
         centre = -np.log(np.median(excess))
-        best = optimize.minimize_scalar(cost, bounds=(centre - 12, centre + 8), method="bounded").x
-        return cls(threshold, shape_at(best), shape_at(best) / np.exp(best))
+        bounds = (centre - _SEARCH_BELOW, centre + _SEARCH_ABOVE)
+        best = optimize.minimize_scalar(cost, bounds=bounds, method="bounded").x
+        shape = shape_at(best)
+        return cls(threshold=threshold, shape=shape, scale=shape / np.exp(best))
 
     def beyond(self, scores: Floats) -> Floats:
         """P(S > score), among the scores in the tail; 1 below it."""
@@ -50,6 +56,5 @@ class ParetoTail:
 
     def level(self, probability: float) -> float:
         """The score at which `beyond` falls to this probability."""
-        return (
-            self.threshold + self.scale * np.expm1(-self.shape * np.log(probability)) / self.shape
-        )
+        growth = np.expm1(-self.shape * np.log(probability))
+        return self.threshold + self.scale * growth / self.shape

@@ -13,6 +13,9 @@ from detectors.series.panel import Panel
 from detectors.series.scores import SeriesDetector, SeriesScores, normal_tail
 from detectors.series.windows import counts_so_far, has_begun, lagged, standardize, trailing
 
+_MIN_EARLIER_VALUES = 10  # in a window that leaves out the value under test
+_MIN_SMOOTHED_VALUES = 5
+
 
 def _two_sided(values: Floats, mean: Floats, deviation: Floats, threshold: float) -> SeriesScores:
     size = np.abs(standardize(values - mean, deviation))
@@ -41,10 +44,10 @@ class RollingZ(SeriesDetector):
     centred: bool = False
 
     def __post_init__(self) -> None:
-        require(
-            self.window >= 2 and self.threshold > 0, "window must be 2 or more, threshold above 0."
-        )
-        require(self.include_current or not self.centred, "a centred window includes its centre.")
+        require(self.window >= 2, "window must be 2 or more.")
+        require(self.threshold > 0, "threshold must be above 0.")
+        if self.centred:
+            require(self.include_current, "include_current must be true for a centred window.")
 
     @property
     def looks_ahead(self) -> bool:
@@ -55,11 +58,14 @@ class RollingZ(SeriesDetector):
         """The score is |z|."""
         ahead = self.window // 2 if self.centred else 0
         padded = np.pad(panel.values, ((0, 0), (0, ahead)), constant_values=np.nan)
-        width, least = 2 * ahead + 1 if self.centred else self.window, 1
+        width = 2 * ahead + 1 if self.centred else self.window
+        min_values = 1
         if not self.include_current:
-            padded, least = lagged(padded, 1), min(self.window, 10)
-        mean, deviation = (part[:, ahead:] for part in trailing(padded, width, least))
-        return _two_sided(panel.values, mean, deviation, self.threshold).since(start)
+            padded = lagged(padded, 1)
+            min_values = min(self.window, _MIN_EARLIER_VALUES)
+        mean, deviation = trailing(padded, width, min_values)
+        scores = _two_sided(panel.values, mean[:, ahead:], deviation[:, ahead:], self.threshold)
+        return scores.since(start)
 
 
 @dataclass(frozen=True)
@@ -79,10 +85,9 @@ class MultivariateZ(RollingZ):
         squares = np.where(taking_part, each.score**2, 0).cumsum(axis=0)[-1]
         p_value = stats.chi2.sf(squares, np.maximum(taking_part.sum(axis=0), 1))
         not_zero = (panel.values != 0) | ~counts_so_far(panel.values)
-        alarm = (
-            (p_value < 2 * stats.norm.sf(self.threshold)) & (each.score > 0) & not_zero[:, start:]
-        )
-        blank = 0 * each.score
+        false_alarm_rate = 2 * stats.norm.sf(self.threshold)
+        alarm = (p_value < false_alarm_rate) & (each.score > 0) & not_zero[:, start:]
+        blank = 0 * each.score  # NaN where a series has no score
         return replace(each, score=np.sqrt(squares) + blank, p_value=p_value + blank, alarm=alarm)
 
 
@@ -105,15 +110,20 @@ class EwmaZ(SeriesDetector):
 
 @kernel
 def _smooth(values: Floats, smoothing: float) -> tuple[Floats, Floats]:
-    means, deviations = np.full(values.shape, np.nan), np.full(values.shape, np.nan)
+    means = np.full(values.shape, np.nan)
+    deviations = np.full(values.shape, np.nan)
     for row in range(len(values)):
-        mean, variance, seen = 0.0, 0.0, 0
+        mean = 0.0
+        variance = 0.0
+        seen = 0
         for t in range(values.shape[1]):
-            if seen >= max(1 / smoothing, 5):
-                means[row, t], deviations[row, t] = mean, math.sqrt(variance)
+            if seen >= max(1 / smoothing, _MIN_SMOOTHED_VALUES):
+                means[row, t] = mean
+                deviations[row, t] = math.sqrt(variance)
             if not math.isnan(values[row, t]):
                 seen += 1
-                weight, error = max(smoothing, 1 / seen), values[row, t] - mean
+                weight = max(smoothing, 1 / seen)
+                error = values[row, t] - mean
                 mean += weight * error
                 variance = (1 - weight) * (variance + weight * error**2)
     return means, deviations

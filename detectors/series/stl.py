@@ -17,7 +17,15 @@ from detectors.series.panel import Panel
 from detectors.series.scores import SeriesDetector, SeriesScores, normal_tail
 from detectors.series.windows import counts_so_far, fill_gaps, lagged, standardize, trailing
 
-_BATCH = 64
+_FORECAST_BATCH = 64  # fits made at once, some of which a signal may waste
+_REFIT_BATCH = 2048  # fits made at once for the published recipe
+_MIN_CYCLES = 3  # of the longest season, before the first fit
+_FULL_CYCLES = 7
+# STL's own trend span follows the last few steps too closely to forecast from.
+_TREND_SHORT_CYCLES = 5
+_TREND_LONG_CYCLES = 2
+_RESIDUAL_WINDOWS = 4  # how far back to look for residuals that were not set aside
+_MIN_COUNT_VARIANCE = 0.25
 _ROUNDING = 1e-9  # relative; a residual this small is arithmetic, not variation
 
 
@@ -41,8 +49,9 @@ class _StlRule(SeriesDetector):
         """The seasons, and the shortest and the longest history to fit."""
         periods = self.periods or (SEASON[panel.period],)
         require(periods != (1,), "STL needs a season, and yearly data has none: give periods.")
-        shortest = 3 * max(periods)
-        return periods, shortest, max(self.history, 7 * max(periods), 2 * self.window)
+        shortest = _MIN_CYCLES * max(periods)
+        longest = max(self.history, _FULL_CYCLES * max(periods), 2 * self.window)
+        return periods, shortest, longest
 
     def _result(self, values: Floats, expected: Floats, upper: Floats, z: Floats) -> SeriesScores:
         """`z` is the lowest of the consecutive z-scores, which all have to pass the threshold."""
@@ -86,17 +95,19 @@ class PublishedStl(_StlRule):
             out[:, :, t] = test(filled[:, : t + 1], panel.values[:, : t + 1])
         first = max(start, longest - 1)
         if first < panel.steps:
-            views = [
-                sliding_window_view(matrix[:, first - longest + 1 :], longest, axis=1)
-                for matrix in (filled, panel.values)
-            ]
-            batch = max(2048 // (panel.steps - first), 1)
+            oldest = first - longest + 1
+            windows = sliding_window_view(filled[:, oldest:], longest, axis=1)
+            observed = sliding_window_view(panel.values[:, oldest:], longest, axis=1)
+            batch = max(_REFIT_BATCH // (panel.steps - first), 1)
             for row in range(0, len(filled), batch):
                 rows = slice(row, row + batch)
-                tested = test(*(view[rows].reshape(-1, longest) for view in views))
+                tested = test(
+                    windows[rows].reshape(-1, longest), observed[rows].reshape(-1, longest)
+                )
                 out[:, rows, first:] = tested.reshape(3, -1, panel.steps - first)
         out[:, np.cumsum(~np.isnan(panel.values), axis=1) < shortest] = np.nan
-        return self._result(panel.values, out[0], out[1], out[2]).since(start)
+        expected, upper, z = out
+        return self._result(panel.values, expected, upper, z).since(start)
 
 
 @dataclass(frozen=True)
@@ -128,50 +139,51 @@ class Stl(_StlRule):
         clean = fill_gaps(values - calendar, periods[0])
         enough = lagged(np.cumsum(~np.isnan(values), axis=1) * 1.0, 1) >= shortest
         counted = counts_so_far(values)
-        expected, upper, z, kept, lowest = np.full((5, *values.shape), np.nan)
+        expected = np.full(values.shape, np.nan)
+        upper = np.full(values.shape, np.nan)
+        residuals = np.full(values.shape, np.nan)
+        z = np.full(values.shape, np.nan)
+        lowest = np.full(values.shape, np.nan)
         streak = np.zeros(len(values), np.int64)
-        ahead: dict[int, Floats] = {}
+        forecasts: dict[int, Floats] = {}
         for t in range(shortest, panel.steps):
-            if t not in ahead:
-                ahead = self._forecasts(clean, t, longest, periods)
-            forecast = ahead[t] + calendar[:, t]
+            if t not in forecasts:
+                forecasts = self._forecasts(clean, t, longest, periods)
+            forecast = forecasts[t] + calendar[:, t]
             forecast = np.where(counted[:, t], np.maximum(forecast, 0), forecast)
             expected[:, t] = np.where(enough[:, t], forecast, np.nan)
-            kept[:, t] = _without_rounding(values[:, t] - expected[:, t], forecast)
-            mean, deviation = self._spread(
-                kept[:, : max(t - self.guard, 1)], forecast, counted[:, t]
-            )
+            residuals[:, t] = _without_rounding(values[:, t] - expected[:, t], forecast)
+            earlier = residuals[:, : max(t - self.guard, 1)]
+            mean, deviation = self._spread(earlier, forecast, counted[:, t])
             upper[:, t] = expected[:, t] + mean + self.threshold * deviation
-            z[:, t] = standardize(kept[:, t] - mean, deviation)
+            z[:, t] = standardize(residuals[:, t] - mean, deviation)
             run = slice(max(t + 1 - self.consecutive, 0), t + 1)
             lowest[:, t] = z[:, run].min(axis=1)
             streak = np.where(lowest[:, t] > self.threshold, streak + 1, 0)
             # A rise that outlasts the window is the new level, and is learned.
-            out = (streak > 0) & (streak <= self.window)
-            clean[out, run] = (expected[:, run] - calendar[:, run])[out]
-            kept[out, run] = np.nan
-            if out.any():
-                ahead = {}
+            set_aside = (streak > 0) & (streak <= self.window)
+            clean[set_aside, run] = (expected[:, run] - calendar[:, run])[set_aside]
+            residuals[set_aside, run] = np.nan
+            if set_aside.any():
+                forecasts = {}
         return self._result(values, expected, upper, lowest).since(start)
 
     def _forecasts(
         self, clean: Floats, t: int, longest: int, periods: tuple[int, ...]
     ) -> dict[int, Floats]:
         """Step t's forecasts and, to fill the vector lanes, later ones, which hold until a signal."""
-        count = max(_BATCH // len(clean), 1) if t >= longest else 1
+        count = max(_FORECAST_BATCH // len(clean), 1) if t >= longest else 1
         steps = range(t, min(t + count, clean.shape[1]))
         history = np.concatenate([clean[:, max(step - longest, 0) : step] for step in steps])
-        # STL's own trend span follows the last few steps too closely to forecast from.
-        span = max(5 * periods[0], 2 * periods[-1])
+        span = max(_TREND_SHORT_CYCLES * periods[0], _TREND_LONG_CYCLES * periods[-1])
         trend, seasons = hierarchical_stl(history, periods, robust=self.robust, trend_span=span)
-        ahead = trend[:, -1] + sum(
-            s[:, -period] for s, period in zip(seasons, periods, strict=True)
-        )
-        return dict(zip(steps, ahead.reshape(len(steps), -1), strict=True))
+        seasonal = sum(season[:, -period] for season, period in zip(seasons, periods, strict=True))
+        forecasts = trend[:, -1] + seasonal
+        return dict(zip(steps, forecasts.reshape(len(steps), -1), strict=True))
 
     def _spread(self, earlier: Floats, forecast: Floats, counted: Bools) -> tuple[Floats, Floats]:
         """The mean and deviation of the last `window` residuals that were not set aside."""
-        recent = earlier[:, -4 * self.window :]
+        recent = earlier[:, -_RESIDUAL_WINDOWS * self.window :]
         usable = ~np.isnan(recent)
         usable &= np.cumsum(usable[:, ::-1], axis=1)[:, ::-1] <= self.window
         count = usable.sum(axis=1)
@@ -179,7 +191,7 @@ class Stl(_StlRule):
         mean = np.where(usable, recent, 0).sum(axis=1) / count
         variance = (np.where(usable, recent - mean[:, None], 0) ** 2).sum(axis=1) / (count - 1)
         # Counts vary at least as Poisson's do, whatever a quiet month suggests.
-        floor = np.where(counted, np.maximum(forecast, 0.25), 0.0)
+        floor = np.where(counted, np.maximum(forecast, _MIN_COUNT_VARIANCE), 0.0)
         return mean, np.sqrt(np.maximum(variance, floor))
 
 

@@ -19,32 +19,35 @@ def lagged(values: Floats, lag: int) -> Floats:
     return out
 
 
-def trailing(values: Floats, width: int, least: int) -> tuple[Floats, Floats]:
+def trailing(values: Floats, width: int, min_values: int) -> tuple[Floats, Floats]:
     """The mean and sample deviation of the window that ends at each step.
 
-    Gaps are skipped, and a window with fewer than `least` values gives NaN. Each window is summed
+    Gaps are skipped, and a window with fewer than `min_values` values gives NaN. Each window is summed
     afresh, so equal values give a deviation of exactly 0 whatever came before them.
     """
-    return _trailing(np.ascontiguousarray(values), width, max(least, 1))
+    return _trailing(np.ascontiguousarray(values), width, max(min_values, 1))
 
 
 @kernel
-def _trailing(values: Floats, width: int, least: int) -> tuple[Floats, Floats]:
-    mean, deviation = np.full(values.shape, np.nan), np.full(values.shape, np.nan)
+def _trailing(values: Floats, width: int, min_values: int) -> tuple[Floats, Floats]:
+    mean = np.full(values.shape, np.nan)
+    deviation = np.full(values.shape, np.nan)
     for row in range(len(values)):
         for t in range(values.shape[1]):
-            count, origin, total, squares = 0, 0.0, 0.0, 0.0
+            count = 0
+            origin = 0.0  # the window's first value: sums around it lose no digits
+            total = 0.0
+            squares = 0.0
             for i in range(max(t - width + 1, 0), t + 1):
                 if not math.isnan(values[row, i]):
                     origin = origin if count else values[row, i]
                     count += 1
                     total += values[row, i] - origin
                     squares += (values[row, i] - origin) ** 2
-            if count >= least:
+            if count >= min_values:
                 mean[row, t] = origin + total / count
-                deviation[row, t] = math.sqrt(
-                    max(squares - total**2 / count, 0) / max(count - 1, 1)
-                )
+                variance = max(squares - total**2 / count, 0) / max(count - 1, 1)
+                deviation[row, t] = math.sqrt(variance)
     return mean, deviation
 
 
@@ -76,7 +79,8 @@ def moving_total(values: Floats, width: int) -> Floats:
         running = np.pad(np.cumsum(matrix, axis=1), ((0, 0), (1, 0)))
         return (running - lagged(running, width))[:, 1:]
 
-    return np.where(moving(np.isnan(values) * 1.0) == 0, moving(np.nan_to_num(values)), np.nan)
+    gaps = moving(np.isnan(values) * 1.0)
+    return np.where(gaps == 0, moving(np.nan_to_num(values)), np.nan)
 
 
 def counts_so_far(values: Floats) -> Bools:
