@@ -17,6 +17,12 @@ from detectors.patterns.evidence import Cube, Evidence, PatternDetector, in_word
 Indicator = Literal["eigenvalue", "spatial", "feature"]
 _INDICATORS: tuple[Indicator, ...] = ("eigenvalue", "spatial", "feature")
 _EMPTY = -1  # the slice of zeros that the baseline starts as
+_ROUNDING = 1e-9  # a spread or an excess this small is none
+_MAX_NAMED = 3  # regions, and features, in a description
+_NAMED_SHARE = 0.6  # of the largest excess, that another needs to be named too
+_MIN_START = 1e-3  # of each element of a vector, where there are counts
+_MAX_ITERATIONS = 5000
+_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -42,9 +48,8 @@ class EigenEvent(PatternDetector):
 
     def __post_init__(self) -> None:
         require(bool(self.indicators), "indicators must name at least one.")
-        require(
-            self.least_history >= 2 and self.recent_days >= 1, "least_history must be 2 or more."
-        )
+        require(self.recent_days >= 1, "recent_days must be 1 or more.")
+        require(self.least_history >= 2, "least_history must be 2 or more.")
 
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
         """One finding a day. The score is the largest distance's z."""
@@ -56,18 +61,18 @@ class EigenEvent(PatternDetector):
         slices = np.concatenate([cube.counts, np.zeros_like(cube.counts[:1])])
         decompose = _Incremental(slices) if self.incremental else _Afresh(slices)
         wanted = [_INDICATORS.index(name) for name in self.indicators]
-        seen, mean, squares, findings = 0, np.zeros(3), np.zeros(3), []
+        history = _Moments(len(_INDICATORS))
+        findings = []
         for day, held, matched in self._baselines(evidence):
             distances = decompose(day, held)
-            if seen >= self.least_history and day >= start and np.isfinite(distances).all():
-                spread = np.sqrt(squares / (seen - 1))
-                z = np.divide(distances - mean, spread, out=np.zeros(3), where=spread > 1e-9)
+            if not np.isfinite(distances).all():
+                continue
+            if history.count >= self.least_history and day >= start:
+                z = float(history.standardize(distances)[wanted].max())
                 usual = slices[held[: matched or None]].mean(axis=0)
-                findings.append(_explain(evidence, cube, day, usual, float(z[wanted].max())))
-            if matched and np.isfinite(distances).all():
-                seen, before = seen + 1, distances - mean
-                mean = mean + before / seen
-                squares = squares + before * (distances - mean)
+                findings.append(_explain(evidence, cube, day, usual, z))
+            if matched:
+                history.update(distances)
         return findings
 
     def _baselines(self, evidence: Evidence) -> Iterator[tuple[int, Ints, int]]:
@@ -78,11 +83,30 @@ class EigenEvent(PatternDetector):
         for day in np.flatnonzero(evidence.reported).tolist():
             alike = earlier.setdefault(settings[day], [])
             chosen = alike[-self.recent_days :] if self.baseline == "recent" else alike
-            held = [*chosen, *(held[len(chosen) :] if self.baseline == "dynamic" else ())] or [
-                _EMPTY
-            ]
+            left_over = held[len(chosen) :] if self.baseline == "dynamic" else []
+            held = [*chosen, *left_over] or [_EMPTY]
             yield day, np.array(held), len(chosen)
             alike.append(day)
+
+
+class _Moments:
+    """The running mean and spread of each distance, by Welford's method."""
+
+    def __init__(self, size: int) -> None:
+        self.count = 0
+        self.mean = np.zeros(size)
+        self.squares = np.zeros(size)
+
+    def update(self, distances: Floats) -> None:
+        self.count += 1
+        error = distances - self.mean
+        self.mean += error / self.count
+        self.squares += error * (distances - self.mean)
+
+    def standardize(self, distances: Floats) -> Floats:
+        spread = np.sqrt(self.squares / (self.count - 1))
+        zeros = np.zeros_like(spread)
+        return np.divide(distances - self.mean, spread, out=zeros, where=spread > _ROUNDING)
 
 
 def _explain(evidence: Evidence, cube: Cube, day: int, usual: Floats, z: float) -> Finding:
@@ -90,31 +114,28 @@ def _explain(evidence: Evidence, cube: Cube, day: int, usual: Floats, z: float) 
     today = cube.counts[day]
 
     def risen(axis: int) -> list[int]:
-        now, before = today.sum(axis=axis), usual.sum(axis=axis)
-        excess = (now - before) / np.sqrt(before + 1)
-        top = np.argsort(-excess, kind="stable")[:3]
-        return top[excess[top] >= max(0.6 * excess[top[0]], 1e-9)].tolist()
+        before = usual.sum(axis=axis)
+        excess = (today.sum(axis=axis) - before) / np.sqrt(before + 1)
+        top = np.argsort(-excess, kind="stable")[:_MAX_NAMED]
+        return top[excess[top] >= max(_NAMED_SHARE * excess[top[0]], _ROUNDING)].tolist()
 
-    rows, columns = risen(1), risen(0)
-    regions, features = (
-        tuple(cube.regions[i] for i in rows),
-        tuple(cube.features[i] for i in columns),
-    )
+    rows = risen(axis=1)
+    columns = risen(axis=0)
+    regions = tuple(cube.regions[i] for i in rows)
+    features = tuple(cube.features[i] for i in columns)
     cell = np.ix_(rows, columns[:1])
     moved = f"more {in_words(features)}, most in {', '.join(regions)}" if rows else "a fall"
     when = evidence.date_of(day)
-    observed, expected = float(today[cell].sum()), float(usual[cell].sum())
-    p_value = float(special.ndtr(-z))
     return Finding(
-        when,
-        when,
-        f"the pattern of records shifted: {moved}",
-        observed,
-        expected,
-        z,
-        p_value,
-        regions,
-        features[:1],
+        day=when,
+        since=when,
+        description=f"the pattern of records shifted: {moved}",
+        observed=float(today[cell].sum()),
+        expected=float(usual[cell].sum()),
+        score=z,
+        p_value=float(special.ndtr(-z)),
+        regions=regions,
+        features=features[:1],
     )
 
 
@@ -132,12 +153,12 @@ class _Afresh:
         left, singular, right = tensorly.truncated_svd(self.slices[day], 1)
         core = float(multi_mode_dot(tensor, factors))
         return _distances(
-            singular[0],
-            core,
-            left[:, 0].copy(),
-            factors[1].copy(),
-            right[0].copy(),
-            factors[2].copy(),
+            singular=singular[0],
+            core=core,
+            left=left[:, 0].copy(),
+            spatial=factors[1].copy(),
+            right=right[0].copy(),
+            feature=factors[2].copy(),
         )
 
 
@@ -146,7 +167,8 @@ class _Incremental:
 
     def __init__(self, slices: Floats) -> None:
         _, regions, features = slices.shape
-        self.slices, self.flipped = slices, slices.transpose(0, 2, 1).copy()
+        self.slices = slices
+        self.flipped = slices.transpose(0, 2, 1).copy()
         self.held = np.full(len(slices), _EMPTY)
         self.tensor = np.zeros((len(slices), regions * features))
         self.grams = (np.zeros((regions, regions)), np.zeros((features, features)))
@@ -156,14 +178,13 @@ class _Incremental:
         wanted = np.full(len(self.held), _EMPTY)
         wanted[: len(held)] = held
         changed = np.flatnonzero(wanted != self.held)
+        entering = wanted[changed]
+        leaving = self.held[changed]
         for gram, slices in zip(self.grams, (self.flipped, self.slices), strict=True):
-            new, old = (
-                slices[days[changed]].reshape(-1, len(gram)) for days in (wanted, self.held)
-            )
-            gram += new.T @ new - old.T @ old  # noqa: PLW2901 (in place)
-        self.tensor[changed] = self.slices[wanted[changed]].reshape(
-            len(changed), self.tensor.shape[1]
-        )
+            new = slices[entering].reshape(-1, len(gram))
+            old = slices[leaving].reshape(-1, len(gram))
+            gram[:] += new.T @ new - old.T @ old
+        self.tensor[changed] = self.slices[entering].reshape(len(changed), self.tensor.shape[1])
         self.held = wanted
         return _compare(self.slices[day], self.tensor[: len(held)], self.grams, self.vectors)
 
@@ -177,15 +198,19 @@ def _principal(matrix: Floats, vector: Floats) -> float:
     """
     for i in range(matrix.shape[0]):
         for j in range(len(vector)):
-            if matrix[i, j] > 0 and vector[j] < 1e-3:
-                vector[j] = 1e-3
+            if matrix[i, j] > 0 and vector[j] < _MIN_START:
+                vector[j] = _MIN_START
     size = 0.0
-    for _ in range(5000):
+    for _ in range(_MAX_ITERATIONS):
         moved = (matrix @ vector) @ matrix
-        size, change = math.sqrt(moved @ moved), 0.0
-        for j in range(len(vector) if size else 0):
-            change, vector[j] = max(change, abs(moved[j] / size - vector[j])), moved[j] / size
-        if change < 1e-12:
+        size = math.sqrt(moved @ moved)
+        if size == 0:
+            break
+        change = 0.0
+        for j in range(len(vector)):
+            change = max(change, abs(moved[j] / size - vector[j]))
+            vector[j] = moved[j] / size
+        if change < _TOLERANCE:
             break
     return math.sqrt(size)
 
@@ -212,7 +237,7 @@ def _distances(
 ) -> Floats:
     """NaN for a day or a baseline with no records, which has no direction."""
     if singular == 0 or core == 0:
-        return np.full(3, np.nan)
+        return np.full(len(_INDICATORS), np.nan)
     across = left * np.sign(left.sum()) - spatial * np.sign(spatial.sum())
     along = right * np.sign(right.sum()) - feature * np.sign(feature.sum())
     return np.array([abs(singular / core), math.sqrt(across @ across), math.sqrt(along @ along)])

@@ -30,16 +30,16 @@ class Cube:
         region, regions = pd.factorize(rows["region"].astype(str), sort=True)
         feature, features = pd.factorize(rows["feature"].astype(str), sort=True)
         counts = np.zeros((days, len(regions), len(features)))
-        np.add.at(
-            counts, (rows["day"].to_numpy(int), region, feature), rows["count"].to_numpy(float)
-        )
-        return cls(counts, list(regions), list(features))
+        day = rows["day"].to_numpy(int)
+        np.add.at(counts, (day, region, feature), rows["count"].to_numpy(float))
+        return cls(counts=counts, regions=list(regions), features=list(features))
 
     def attributes(self) -> dict[str, list[int]]:
         """The features of each attribute."""
         groups: dict[str, list[int]] = {}
         for i, feature in enumerate(self.features):
-            groups.setdefault(feature.partition("=")[0] if "=" in feature else "", []).append(i)
+            attribute = feature.partition("=")[0] if "=" in feature else ""
+            groups.setdefault(attribute, []).append(i)
         return groups
 
 
@@ -73,7 +73,8 @@ class Evidence:
         """The records of reported days, for a method that cannot do without."""
         if self.records is None:
             raise ValueError(f"{method} needs records, not counts.")
-        return self.records[self.reported[self.records["day"].to_numpy(int)]].reset_index(drop=True)
+        is_reported = self.reported[self.records["day"].to_numpy(int)]
+        return self.records[is_reported].reset_index(drop=True)
 
 
 class PatternDetector(Detector, ABC):

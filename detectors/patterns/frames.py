@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from detectors.arrays import Floats
 from detectors.findings import findings_frame
 from detectors.options import configure, require
 from detectors.patterns.evidence import NOT_ATTRIBUTES, SEVERAL, Cube, Evidence
 from detectors.patterns.registry import PATTERN_DETECTORS
+
+_COUNT_COLUMNS = {"day", "region", "feature", "count"}
 
 
 def find_patterns(
@@ -24,14 +27,24 @@ def find_patterns(
     false_discovery_rate: float = 0.05,
     **options: Any,
 ) -> pd.DataFrame:
-    """Run `wsare`, `eigenevent`, `tipmon` or `terms` on each day from `start` on.
+    """Search each day's records for a pattern that earlier days lacked.
 
-    `frame` holds records, whose columns other than id, text, latitude and longitude are attributes;
-    a cell may be a list. With just the columns region, feature and count, it holds counts instead.
-    `environment` has the date column and categories; by default the environment is the weekday.
+    Args:
+        frame: Records, whose columns other than id, text, latitude and longitude are attributes; a
+            cell may be a list. With just the date, region, feature and count, it holds counts.
+        method: `wsare`, `eigenevent`, `tipmon` or `terms`.
+        date: The column of dates or times, in `frame` and in `environment`.
+        weight: A column that says how many records each row stands for. By default, one.
+        environment: One row a day, with the date and categories such as season and flu level. By
+            default the environment is the weekday.
+        start: The first date to search. Earlier rows are still used as history.
+        false_discovery_rate: The level of Benjamini and Hochberg's test over all the days searched.
+        **options: The method's options.
 
-    Returns one row for each finding. `discovery` marks those that pass Benjamini and Hochberg's
-    test over all the days searched.
+    Returns:
+        One row for each finding: day, since, description, observed, expected, score, p_value, and
+        the regions, features, terms or records that it is about. `discovery` marks those that pass
+        the test.
     """
     detector = configure(PATTERN_DETECTORS, method, options)
     require(date in frame and len(frame) > 0, f"The frame needs rows, and a column {date!r}.")
@@ -40,34 +53,45 @@ def find_patterns(
     days = pd.date_range(times.min().normalize(), times.max().normalize())
     order = np.argsort(times.to_numpy(), kind="stable")
     rows = frame.drop(columns=date).assign(day=(times - days[0]).dt.days).iloc[order]
-    conditions = pd.DataFrame({"weekday": days.day_of_week})
-    if environment is not None:
-        by_day = environment.set_index(pd.to_datetime(environment[date])).drop(columns=date)
-        conditions = by_day.reindex(days).reset_index(drop=True)
     records = None
-    if set(rows) != {"day", "region", "feature", "count"}:
+    if set(rows) != _COUNT_COLUMNS:
         records = _records(rows, weight)
         rows = feature_counts(records) if detector.needs == "cube" else rows[:0]
-    cube = Cube.of(rows, len(days)) if len(rows) else None
-    evidence = Evidence(days[0].date(), np.ones(len(days), bool), conditions, records, cube)
+    evidence = Evidence(
+        first=days[0].date(),
+        reported=np.ones(len(days), bool),
+        environment=_environment_by_day(environment, date, days),
+        records=records,
+        cube=Cube.of(rows, len(days)) if len(rows) else None,
+    )
     first = max((pd.Timestamp(start) - days[0]).days, 0) if start else 0
     found = findings_frame(detector.find(evidence, first))
-    searched = np.pad(
-        found["p_value"].to_numpy(float),
-        (0, max(len(days) - first - len(found), 0)),
-        constant_values=1,
-    )
-    adjusted = stats.false_discovery_control(searched) if len(searched) > 1 else searched
-    return found.assign(discovery=adjusted[: len(found)] <= false_discovery_rate)
+    adjusted = _adjusted(found["p_value"].to_numpy(float), days_searched=len(days) - first)
+    return found.assign(discovery=adjusted <= false_discovery_rate)
+
+
+def _environment_by_day(
+    environment: pd.DataFrame | None, date: str, days: pd.DatetimeIndex
+) -> pd.DataFrame:
+    if environment is None:
+        return pd.DataFrame({"weekday": days.day_of_week})
+    by_day = environment.set_index(pd.to_datetime(environment[date])).drop(columns=date)
+    return by_day.reindex(days).reset_index(drop=True)
+
+
+def _adjusted(p_values: Floats, days_searched: int) -> Floats:
+    """Benjamini and Hochberg's p-values. A day with no finding is a test whose p-value is 1."""
+    quiet_days = max(days_searched - len(p_values), 0)
+    tests = np.pad(p_values, (0, quiet_days), constant_values=1)
+    adjusted = stats.false_discovery_control(tests) if len(tests) > 1 else tests
+    return adjusted[: len(p_values)]
 
 
 def _records(rows: pd.DataFrame, weight: str | None) -> pd.DataFrame:
     def joined(cell: Any) -> Any:
-        return (
-            SEVERAL.join(sorted(map(str, cell)))
-            if isinstance(cell, list | tuple | set | np.ndarray)
-            else cell
-        )
+        if isinstance(cell, list | tuple | set | np.ndarray):
+            return SEVERAL.join(sorted(map(str, cell)))
+        return cell
 
     lists = {name: column.map(joined) for name, column in rows.items() if column.dtype == object}
     weights = rows[weight] if weight else 1

@@ -10,7 +10,11 @@ from scipy.special import xlogy
 
 from detectors.arrays import Floats, Ints
 
-_MOST_PARENTS, _LARGEST_TABLE = 3, 2_000_000
+_MAX_PARENTS = 3
+_MAX_TABLE_CELLS = 2_000_000
+_MIN_GAIN = 1e-3  # in the BIC, that is worth a change of arcs
+_SCORE_DECIMALS = 6  # so that rounding errors break no ties
+_BELOW_ONE = 0.999999  # keeps a draw inside its row of a table
 _PRIOR_RECORDS = 2.0  # with which each row of a table leans towards the attribute's overall shares
 
 Structure = dict[int, tuple[int, ...]]
@@ -42,37 +46,43 @@ class Sample:
 def learn_structure(sample: Sample) -> Structure:
     """Each response variable's parents, by adding, removing and reversing arcs while the BIC improves."""
     penalty = np.log(max(sample.weights.sum(), 2)) / 2
-    present = [len(np.unique(codes)) for codes in sample.codes]
+    levels = [len(np.unique(codes)) for codes in sample.codes]
 
     @cache
     def fit(child: int, parents: tuple[int, ...]) -> float:
-        size = np.prod([float(present[v]) for v in parents])
-        if len(parents) > _MOST_PARENTS or size * present[child] > _LARGEST_TABLE:
+        parent_levels = np.prod([float(levels[parent]) for parent in parents])
+        if len(parents) > _MAX_PARENTS or parent_levels * levels[child] > _MAX_TABLE_CELLS:
             return -np.inf
         table = sample.table(child, parents)
-        cells, rows = table[table > 0], table.sum(axis=1)
+        cells = table[table > 0]
+        rows = table.sum(axis=1)
         likelihood = xlogy(cells, cells).sum() - xlogy(rows[rows > 0], rows[rows > 0]).sum()
-        return round(likelihood - penalty * size * (present[child] - 1), 6)
+        return round(likelihood - penalty * parent_levels * (levels[child] - 1), _SCORE_DECIMALS)
+
+    def gain(move: Structure) -> float:
+        return sum(fit(child, new) - fit(child, structure[child]) for child, new in move.items())
 
     def toggled(child: int, parent: int) -> Structure:
         return {child: tuple(sorted(set(structure[child]) ^ {parent}))}
 
     structure: Structure = dict.fromkeys(range(sample.given, len(sample.sizes)), ())
+    arcs = [
+        (child, parent)
+        for child, parent in product(structure, range(len(levels)))
+        if child != parent and levels[parent] > 1
+    ]
     while True:
-        arcs = [
-            (c, p) for c, p in product(structure, range(len(present))) if c != p and present[p] > 1
-        ]
-        moves = [toggled(c, p) for c, p in arcs]
+        moves = [toggled(child, parent) for child, parent in arcs]
         moves += [
-            toggled(c, p) | toggled(p, c) for c, p in arcs if p in structure[c] and p in structure
+            toggled(child, parent) | toggled(parent, child)
+            for child, parent in arcs
+            if parent in structure[child] and parent in structure
         ]
-        gains = [
-            sum(fit(c, new) - fit(c, structure[c]) for c, new in move.items()) for move in moves
-        ]
-        ranked = (
-            moves[i] for i in np.argsort(np.negative(gains), kind="stable") if gains[i] > 1e-3
-        )
-        if (best := next((move for move in ranked if _order(structure | move)), None)) is None:
+        gains = [gain(move) for move in moves]
+        ranks = np.argsort(np.negative(gains), kind="stable")
+        worthwhile = (moves[i] for i in ranks if gains[i] > _MIN_GAIN)
+        best = next((move for move in worthwhile if _order(structure | move)), None)
+        if best is None:
             return structure
         structure |= best
 
@@ -98,6 +108,6 @@ def draw(
         # Row r of the table occupies r to r + 1, so that one search draws from all rows.
         ends = ends / ends[:, -1:] + np.arange(len(table))[:, None]
         rows = sample.joint(codes, structure[child])
-        found = np.searchsorted(ends.ravel(), rows + 0.999999 * rng.random(size), side="right")
+        found = np.searchsorted(ends.ravel(), rows + _BELOW_ONE * rng.random(size), side="right")
         codes[child] = found - rows * table.shape[1]
     return codes[sample.given :]

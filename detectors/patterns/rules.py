@@ -13,10 +13,12 @@ import numpy as np
 from detectors.arrays import Ints
 from detectors.compiled import kernel
 
-HOPELESS = (
-    20  # randomizations that beat the best rule, after which the test stops (Besag and Clifford)
-)
+# Randomizations that beat the best rule, after which the test stops (Besag and Clifford).
+HOPELESS = 20
 _TIE = 1e-9
+_NEGLIGIBLE = 1e-13  # a term of a sum, relative to the sum
+_MAX_COMPONENTS = 3
+_BITS = 21  # for each component in a rule's key
 
 
 class Rule(NamedTuple):
@@ -45,32 +47,34 @@ def best_rule(
     """
     offsets, matches, parts, without = _enumerate(starts, components, longest)
     owners = np.repeat(np.arange(weights.shape[1]), np.diff(offsets))
-    recent, total = (
-        np.bincount(matches, w[owners], len(parts)).astype(np.int64)
-        for w in (weights[0], weights.sum(0))
-    )
-    recent[0], total[0] = weights[0].sum(), weights.sum()
-    best, log_p = _search(recent, total, without, math.log(admit))
+    recent = np.bincount(matches, weights[0][owners], len(parts)).astype(np.int64)
+    total = np.bincount(matches, weights.sum(axis=0)[owners], len(parts)).astype(np.int64)
+    recent[0] = weights[0].sum()
+    total[0] = weights.sum()
+    log_admit = math.log(admit)
+    best, log_p = _search(recent, total, without, log_admit)
     if best == 0:
-        return Rule((), 0, 0, 0.0, 1.0)
+        return Rule(components=(), recent=0, baseline=0, log_p=0.0, p_value=1.0)
     pool = np.repeat(np.arange(weights.shape[1], dtype=np.int32), weights.sum(axis=0))
     beaten, tried = _randomize(
-        pool,
-        recent[0],
-        offsets,
-        matches,
-        total,
-        without,
-        math.log(admit),
-        log_p,
-        randomizations,
-        rng,
+        pool, recent[0], offsets, matches, total, without, log_admit, log_p, randomizations, rng
     )
     p_value = beaten / tried if beaten >= HOPELESS else (beaten + 1) / (tried + 1)
     if beaten == 0:  # Bonferroni's bound reaches further than randomization can
         p_value = min(p_value, len(parts) * math.exp(log_p))
-    rule = tuple(int(part) for part in parts[best] if part >= 0)
-    return Rule(rule, int(recent[best]), int(total[best] - recent[best]), log_p, p_value)
+    return Rule(
+        components=tuple(int(part) for part in parts[best] if part >= 0),
+        recent=int(recent[best]),
+        baseline=int(total[best] - recent[best]),
+        log_p=log_p,
+        p_value=p_value,
+    )
+
+
+@kernel
+def _key(first: int, second: int, third: int) -> int:
+    """One number for a rule, from its components counted from 1. 0 is no component."""
+    return first | second << _BITS | third << 2 * _BITS
 
 
 @kernel
@@ -83,27 +87,34 @@ def _enumerate(starts: Ints, components: Ints, longest: int) -> tuple[Ints, Ints
     offsets = np.zeros(len(starts), np.int64)
     for kind in range(len(starts) - 1):
         n = starts[kind + 1] - starts[kind]
-        pairs, triples = n * (n - 1) // 2, n * (n - 1) * (n - 2) // 6
+        pairs = n * (n - 1) // 2
+        triples = n * (n - 1) * (n - 2) // 6
         offsets[kind + 1] = offsets[kind] + n + pairs * (longest > 1) + triples * (longest > 2)
-    matches, at = np.zeros(offsets[-1], np.int64), 0
-    parts, without = np.full((offsets[-1] + 1, 3), -1), np.full((offsets[-1] + 1, 3), -1)
+    matches = np.zeros(offsets[-1], np.int64)
+    parts = np.full((offsets[-1] + 1, _MAX_COMPONENTS), -1)
+    without = np.full((offsets[-1] + 1, _MAX_COMPONENTS), -1)
     numbers = {0: 0}
+    at = 0
     for kind in range(len(starts) - 1):
-        own = components[starts[kind] : starts[kind + 1]] + 1
+        held = components[starts[kind] : starts[kind + 1]] + 1
         # Shorter rules come first, so that they are numbered before the rules that extend them.
         for length in range(1, longest + 1):
-            for i in range(len(own)):
-                for j in range(i + 1, len(own)) if length > 1 else range(1):
-                    for k in range(j + 1, len(own)) if length > 2 else range(1):
-                        a, b, c = own[i], own[j] * (length > 1), own[k] * (length > 2)
-                        key = a | b << 21 | c << 42
-                        rule = numbers.setdefault(key, len(numbers))
+            for i in range(len(held)):
+                for j in range(i + 1, len(held)) if length > 1 else range(1):
+                    for k in range(j + 1, len(held)) if length > 2 else range(1):
+                        first = held[i]
+                        second = held[j] * (length > 1)
+                        third = held[k] * (length > 2)
+                        rule = numbers.setdefault(_key(first, second, third), len(numbers))
                         if parts[rule, 0] < 0:
-                            parts[rule, 0], parts[rule, 1], parts[rule, 2] = a - 1, b - 1, c - 1
-                            without[rule, 0] = numbers[b | c << 21]
-                            without[rule, 1] = numbers[a | c << 21] if b else -1
-                            without[rule, 2] = numbers[a | b << 21] if c else -1
-                        matches[at], at = rule, at + 1
+                            parts[rule, 0] = first - 1
+                            parts[rule, 1] = second - 1
+                            parts[rule, 2] = third - 1
+                            without[rule, 0] = numbers[_key(second, third, 0)]
+                            without[rule, 1] = numbers[_key(first, third, 0)] if second else -1
+                            without[rule, 2] = numbers[_key(first, second, 0)] if third else -1
+                        matches[at] = rule
+                        at += 1
     return offsets, matches, parts[: len(numbers)], without[: len(numbers)]
 
 
@@ -122,11 +133,12 @@ def fisher_log_p(hits: int, matching: int, recent: int, everyone: int) -> float:
         + math.lgamma(recent - hits + 1)
         + math.lgamma(rest + hits + 1)
     )
-    term, total = 1.0, 1.0
+    term = 1.0
+    total = 1.0
     for k in range(hits, min(matching, recent)):
         term *= (matching - k) * (recent - k) / ((k + 1.0) * (rest + k + 1.0))
         total += term
-        if term < 1e-13 * total:
+        if term < _NEGLIGIBLE * total:
             break
     return log_p + math.log(total)
 
@@ -145,12 +157,34 @@ def _admitted(rule: int, recent: Ints, total: Ints, without: Ints, log_admit: fl
 
 @kernel
 def _search(recent: Ints, total: Ints, without: Ints, log_admit: float) -> tuple[int, float]:
-    best, lowest = 0, 0.0
+    best = 0
+    lowest = 0.0
     for rule in range(1, len(recent)):
         log_p = fisher_log_p(recent[rule], total[rule], recent[0], total[0])
         if log_p < lowest - _TIE and _admitted(rule, recent, total, without, log_admit):
-            best, lowest = rule, log_p
+            best = rule
+            lowest = log_p
     return best, lowest
+
+
+@kernel
+def _hits_needed(total: Ints, size: int, log_p: float) -> Ints:
+    """For each rule, the fewest of `size` recent records that it has to match to reach `log_p`."""
+    needed = np.zeros(len(total), np.int64)
+    by_total = {0: 0}
+    for rule in range(1, len(total)):
+        if total[rule] not in by_total:
+            low = total[rule] * size // total[0]
+            high = min(total[rule], size) + 1
+            while high - low > 1:
+                middle = (low + high) // 2
+                if fisher_log_p(middle, total[rule], size, total[0]) <= log_p + _TIE:
+                    high = middle
+                else:
+                    low = middle
+            by_total[total[rule]] = high
+        needed[rule] = by_total[total[rule]]
+    return needed
 
 
 @kernel
@@ -167,27 +201,22 @@ def _randomize(
     rng: np.random.Generator,
 ) -> tuple[int, int]:
     """How many randomizations gave a rule at least as good, and how many were made."""
-    needed, by_total = np.zeros(len(total), np.int64), {0: 0}
-    for rule in range(1, len(total)):
-        if total[rule] not in by_total:
-            low, high = total[rule] * size // total[0], min(total[rule], size) + 1
-            while high - low > 1:
-                middle = (low + high) // 2
-                beats = fisher_log_p(middle, total[rule], size, total[0]) <= log_p + _TIE
-                low, high = (low, middle) if beats else (middle, high)
-            by_total[total[rule]] = high
-        needed[rule] = by_total[total[rule]]
-    recent, reached = np.zeros(len(total), np.int64), np.zeros(len(total), np.int64)
+    needed = _hits_needed(total, size, log_p)
+    recent = np.zeros(len(total), np.int64)
+    reached = np.zeros(len(total), np.int64)
     beaten = 0
     for tried in range(1, randomizations + 1):
-        recent[:], recent[0], count = 0, size, 0
+        recent[:] = 0
+        recent[0] = size
+        count = 0
         for i in range(size):
             j = i + int(rng.random() * (len(pool) - i))
             pool[i], pool[j] = pool[j], pool[i]
             for rule in matches[offsets[pool[i]] : offsets[pool[i] + 1]]:
                 recent[rule] += 1
                 if recent[rule] == needed[rule]:
-                    reached[count], count = rule, count + 1
+                    reached[count] = rule
+                    count += 1
         for rule in reached[:count]:
             if _admitted(rule, recent, total, without, log_admit):
                 beaten += 1

@@ -1,6 +1,7 @@
 """New and rising terms in free text."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,20 @@ from detectors.options import require
 from detectors.patterns.evidence import Evidence, PatternDetector
 from detectors.patterns.words import Spellings, terms
 
-_LEAST_DAYS, _KEPT_BELOW = 56, 0.5
+_MIN_DAYS = 56  # of history
+_KEPT_BELOW = 0.5  # a corrected p-value
 _SAME_RECORDS = 0.6  # a term with this share of its records in a stronger one's adds nothing
+_PHRASE_HANDICAP = 1e4  # a phrase's p-value has to be this many times below a word's to come first
+_MIN_P = 1e-300
+
+
+class _Tests(NamedTuple):
+    """One test for each term on each day that it occurs."""
+
+    p_value: Floats
+    first_day: np.ndarray
+    observed: Floats
+    expected: Floats
 
 
 @dataclass(frozen=True)
@@ -34,8 +47,9 @@ class Terms(PatternDetector):
 
     def __post_init__(self) -> None:
         require(bool(self.windows) and min(self.windows) >= 1, "windows must be 1 day or more.")
-        require(self.history_days >= _LEAST_DAYS, f"history_days must be {_LEAST_DAYS} or more.")
-        require(self.least_ratio >= 1 and self.least_records >= 1, "least_ratio must be 1 or more.")
+        require(self.history_days >= _MIN_DAYS, f"history_days must be {_MIN_DAYS} or more.")
+        require(self.least_ratio >= 1, "least_ratio must be 1 or more.")
+        require(self.least_records >= 1, "least_records must be 1 or more.")
 
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
         """Terms on the days that they occur. The score is -log10 of the uncorrected p-value."""
@@ -43,62 +57,64 @@ class Terms(PatternDetector):
         require("text" in table, "terms needs a column of text.")
         index = _Index(table, len(evidence.reported), self.ignore)
         term, day = np.divmod(np.unique(index.keys), index.days)
-        term, day = term[day >= start], day[day >= start]
-        everyone = np.concatenate(
-            [[0], np.bincount(index.day_of, index.weight_of, index.days).cumsum()]
-        )
-        history = np.concatenate([[0], evidence.reported.cumsum()])
-        tests = []
-        for window in self.windows:
-            first = np.maximum(day + 1 - window, 0)
-            oldest = np.maximum(first - self.history_days, 0)
-            recent, earlier = index.count(term, first, day + 1), index.count(term, oldest, first)
-            exposure, reference = (
-                everyone[day + 1] - everyone[first],
-                everyone[first] - everyone[oldest],
+        term = term[day >= start]
+        day = day[day >= start]
+        by_window = np.array([self._test(evidence, index, term, day, w) for w in self.windows])
+        best_window = by_window[:, 0].argmin(axis=0)
+        tests = _Tests(*by_window[best_window, :, np.arange(len(day))].T)
+        vocabulary = np.maximum(index.vocabulary(self.least_records)[day], 1)
+        corrected = tests.p_value * len(self.windows) * vocabulary
+
+        findings = []
+        explained_by_day: dict[int, set[int]] = {}
+        kept = np.flatnonzero(corrected < _KEPT_BELOW)
+        rank = tests.p_value[kept] * np.where(index.is_phrase[term[kept]], _PHRASE_HANDICAP, 1)
+        for i in kept[np.lexsort((rank, day[kept]))]:
+            rows, spellings = index.occurrences(term[i], int(tests.first_day[i]), day[i] + 1)
+            explained = explained_by_day.setdefault(day[i], set())
+            if len(explained.intersection(rows)) > _SAME_RECORDS * len(rows):
+                continue
+            explained.update(rows)
+            kind = "rising" if tests.expected[i] else "new"
+            finding = Finding(
+                day=evidence.date_of(day[i]),
+                since=evidence.date_of(index.day_of[rows[0]]),
+                description=f'{kind} term "{spellings[0]}"',
+                observed=float(tests.observed[i]),
+                expected=float(tests.expected[i]),
+                score=float(-np.log10(max(tests.p_value[i], _MIN_P))),
+                p_value=float(corrected[i]),
+                terms=spellings,
             )
-            odds = self.least_ratio * exposure
-            p_value = special.betainc(recent, earlier + 1, odds / (odds + reference))
-            enough = (history[first] - history[oldest] >= _LEAST_DAYS) & (
-                recent >= self.least_records
-            )
-            expected = exposure * earlier / np.maximum(reference, 1)
-            tests.append([np.where(enough, p_value, 1.0), first, recent, expected])
-        results = np.array(tests)
-        p_value, first, recent, expected = results[
-            results[:, 0].argmin(axis=0), :, np.arange(len(day))
-        ].T
-        corrected = (
-            p_value * len(self.windows) * np.maximum(index.vocabulary(self.least_records)[day], 1)
+            findings.append(finding)
+        return findings
+
+    def _test(
+        self, evidence: Evidence, index: "_Index", term: Ints, day: Ints, window: int
+    ) -> _Tests:
+        """Compare the window that ends on each day with the history before it."""
+        stop = day + 1
+        first = np.maximum(stop - window, 0)
+        oldest = np.maximum(first - self.history_days, 0)
+        recent = index.count(term, first, stop)
+        earlier = index.count(term, oldest, first)
+        all_recent = index.records_before[stop] - index.records_before[first]
+        all_earlier = index.records_before[first] - index.records_before[oldest]
+        exposure = self.least_ratio * all_recent
+        p_value = special.betainc(recent, earlier + 1, exposure / (exposure + all_earlier))
+        reported_before = _running(evidence.reported)
+        has_history = reported_before[first] - reported_before[oldest] >= _MIN_DAYS
+        return _Tests(
+            p_value=np.where(has_history & (recent >= self.least_records), p_value, 1.0),
+            first_day=first,
+            observed=recent,
+            expected=all_recent * earlier / np.maximum(all_earlier, 1),
         )
 
-        findings: list[Finding] = []
-        taken: dict[int, set[int]] = {}
-        kept = np.flatnonzero(corrected < _KEPT_BELOW)
-        # A phrase has to be much stronger than a word to be preferred to it.
-        order = p_value[kept] * np.where(index.is_phrase[term[kept]], 1e4, 1)
-        for i in kept[np.lexsort((order, day[kept]))]:
-            rows, spellings = index.occurrences(term[i], int(first[i]), day[i] + 1)
-            explained = taken.setdefault(day[i], set())
-            if len(explained.intersection(rows)) <= _SAME_RECORDS * len(rows):
-                explained.update(rows)
-                kind = "rising" if expected[i] else "new"
-                when, since = evidence.date_of(day[i]), evidence.date_of(index.day_of[rows[0]])
-                score = float(-np.log10(max(p_value[i], 1e-300)))
-                described = f'{kind} term "{spellings[0]}"'
-                findings.append(
-                    Finding(
-                        when,
-                        since,
-                        described,
-                        float(recent[i]),
-                        float(expected[i]),
-                        score,
-                        float(corrected[i]),
-                        terms=spellings,
-                    )
-                )
-        return findings
+
+def _running(values: np.ndarray) -> np.ndarray:
+    """The sum of the values before each position, and then of all."""
+    return np.concatenate([[0], values.cumsum()])
 
 
 class _Index:
@@ -106,7 +122,8 @@ class _Index:
 
     def __init__(self, table: pd.DataFrame, days: int, ignore: tuple[str, ...]) -> None:
         codes, texts = pd.factorize(table["text"].fillna(""))
-        speller, ignored = Spellings(), {word for text in ignore for word in terms(text)}
+        speller = Spellings()
+        ignored = {word for text in ignore for word in terms(text)}
         numbers: dict[str, int] = {}
         self.spelled = []  # for each distinct text, its terms' numbers and spellings
         for text in texts:
@@ -117,30 +134,33 @@ class _Index:
                 {numbers.setdefault(speller.standard(t), len(numbers)): t for t in wanted}
             )
         self.is_phrase = np.array([" " in term for term in numbers], dtype=bool)
-        self.days, self.text_of = days, codes
+        self.days = days
+        self.text_of = codes
         self.day_of = table["day"].to_numpy(np.int64)
-        self.weight_of = (
-            table["weight"].to_numpy(float) * np.array([bool(s) for s in self.spelled], bool)[codes]
-        )
-        sizes = np.array([len(own) for own in self.spelled], np.int64)
-        flat = np.fromiter((term for own in self.spelled for term in own), np.int64)
+        sizes = np.array([len(spellings) for spellings in self.spelled], np.int64)
+        weights = table["weight"].to_numpy(float) * (sizes > 0)[codes]
+        self.records_before = _running(np.bincount(self.day_of, weights, days))
+        flat = np.fromiter((term for spellings in self.spelled for term in spellings), np.int64)
         rows = np.repeat(np.arange(len(table)), sizes[codes])
         at = np.arange(len(rows)) + (sizes.cumsum()[codes] - sizes[codes].cumsum())[rows]
         keys = flat[at] * days + self.day_of[rows]
         order = np.argsort(keys, kind="stable")
-        self.keys, self.rows = keys[order], rows[order]
-        self.running = np.concatenate([[0], self.weight_of[self.rows].cumsum()])
+        self.keys = keys[order]
+        self.rows = rows[order]
+        self.running = _running(weights[self.rows])
 
     def count(self, term: Ints, first: Ints, stop: Ints) -> Floats:
         """The records with each term, from `first` to before `stop`."""
-        low, high = (np.searchsorted(self.keys, term * self.days + day) for day in (first, stop))
+        low = np.searchsorted(self.keys, term * self.days + first)
+        high = np.searchsorted(self.keys, term * self.days + stop)
         return self.running[high] - self.running[low]
 
-    def vocabulary(self, least: int) -> Ints:
+    def vocabulary(self, min_records: int) -> Ints:
         """For each day, the number of terms that have had enough records to be tested."""
         term, day = np.divmod(self.keys, self.days)
         before = self.running[np.searchsorted(self.keys, term * self.days)]
-        reached = (self.running[:-1] - before < least) & (self.running[1:] - before >= least)
+        was_below = self.running[:-1] - before < min_records
+        reached = was_below & (self.running[1:] - before >= min_records)
         return np.bincount(day[reached], minlength=self.days).cumsum()
 
     def occurrences(self, term: int, first: int, stop: int) -> tuple[list[int], tuple[str, ...]]:

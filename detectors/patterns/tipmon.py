@@ -10,10 +10,10 @@ import numpy as np
 from detectors.findings import Finding
 from detectors.options import require
 from detectors.patterns.evidence import Evidence, PatternDetector
-from detectors.patterns.links import LinkIndex
+from detectors.patterns.links import Link, LinkIndex
 from detectors.patterns.scenarios import Scenario
 
-_LEAST_DAYS = 28
+_MIN_DAYS = 28
 _WAYS = 3  # in which a new record can be linked: as a pair, or to either record of an earlier pair
 
 
@@ -40,52 +40,65 @@ class Tipmon(PatternDetector):
     history_days: int = 365
 
     def __post_init__(self) -> None:
-        require(self.history_days >= _LEAST_DAYS, f"history_days must be {_LEAST_DAYS} or more.")
+        require(self.history_days >= _MIN_DAYS, f"history_days must be {_MIN_DAYS} or more.")
 
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
         """Each day's best pair, or the triplet around it. The score is log10 of the Bayes factor."""
         table = evidence.table("tipmon")
         index = LinkIndex(table, self.scenarios, history_days=self.history_days)
-        days, names = table["day"].to_numpy(), table.get("id", table.index)
-        declared, labels, learned = index.scenarios, _labels(evidence, names, index), 0
+        days = table["day"].to_numpy()
+        ids = table.get("id", table.index)
+        declared = index.scenarios
+        labels = _labels(evidence, ids, index)
+        labels_learned = 0
         findings = []
-        for day in np.unique(days[days >= max(start, _LEAST_DAYS)]):
+        for day in np.unique(days[days >= max(start, _MIN_DAYS)]):
             today = range(*days.searchsorted([day, day + 1]))
-            if len(earlier := [label for label in labels if label.last < today.start]) > learned:
-                learned, index.scenarios = len(earlier), declared
+            earlier = [label for label in labels if label.last < today.start]
+            if len(earlier) > labels_learned:
+                labels_learned = len(earlier)
+                index.scenarios = declared  # each fit has these as its prior, not the last fit
                 index.scenarios = {name: _refitted(index, name, earlier) for name in declared}
-            for pair in index.best_pairs(today, 1):
-                triplets = index.best_triplets(pair.records[-1:], 1)
+            for pair in index.best_pairs(today, count=1):
+                triplets = index.best_triplets(pair.records[-1:], count=1)
                 link = max([pair, *triplets], key=lambda link: link.score)
-                tied = f", tied by {', '.join(link.fields)}" if link.fields else ""
-                findings.append(
-                    Finding(
-                        evidence.date_of(day),
-                        evidence.date_of(days[link.records[0]]),
-                        f"{len(link.records)} linked records ({link.scenario}){tied}",
-                        float(table["weight"].iloc[list(link.records)].sum()),
-                        0.0,
-                        link.score,
-                        min(_WAYS * len(today) * len(index.scenarios) * 10**-link.score, 1.0),
-                        records=tuple(str(names[i]) for i in link.records),
-                    )
+                tests = _WAYS * len(today) * len(index.scenarios)
+                finding = Finding(
+                    day=evidence.date_of(day),
+                    since=evidence.date_of(days[link.records[0]]),
+                    description=_describe(link),
+                    observed=float(table["weight"].iloc[list(link.records)].sum()),
+                    expected=0.0,
+                    score=link.score,
+                    p_value=min(tests * 10**-link.score, 1.0),
+                    records=tuple(str(ids[i]) for i in link.records),
                 )
+                findings.append(finding)
         return findings
 
 
-def _labels(evidence: Evidence, names: Iterable[object], index: LinkIndex) -> list[_Label]:
+def _describe(link: Link) -> str:
+    tied = f", tied by {', '.join(link.fields)}" if link.fields else ""
+    return f"{len(link.records)} linked records ({link.scenario}){tied}"
+
+
+def _labels(evidence: Evidence, ids: Iterable[object], index: LinkIndex) -> list[_Label]:
     """Every pair among the records of each finding that a person judged."""
-    position = {str(name): i for i, name in enumerate(names)} if evidence.judged else {}
-    return [
-        _Label(scenario, pair, linked, own[-1])
-        for description, records, linked in evidence.judged
-        if (own := sorted(position[r] for r in records if r in position))
-        for scenario in index.scenarios
-        if f"({scenario})" in description
-        for pair in combinations(own, 2)
-    ]
+    if not evidence.judged:
+        return []
+    position_of = {str(id_): i for i, id_ in enumerate(ids)}
+    labels = []
+    for description, judged_ids, linked in evidence.judged:
+        positions = sorted(position_of[id_] for id_ in judged_ids if id_ in position_of)
+        labels += [
+            _Label(scenario=scenario, pair=pair, linked=linked, last=positions[-1])
+            for scenario in index.scenarios
+            if f"({scenario})" in description
+            for pair in combinations(positions, 2)
+        ]
+    return labels
 
 
 def _refitted(index: LinkIndex, name: str, labels: list[_Label]) -> Scenario:
-    own = {label.pair: label.linked for label in labels if label.scenario == name}
-    return index.learn(name, own) if any(own.values()) else index.scenarios[name]
+    is_linked = {label.pair: label.linked for label in labels if label.scenario == name}
+    return index.learn(name, is_linked) if any(is_linked.values()) else index.scenarios[name]

@@ -13,7 +13,9 @@ _STOP_WORDS = frozenset(
         where which while who will with within without would you your""",
     )
 )
-_LEAST_LETTERS_TO_MERGE = 6
+_MIN_LETTERS = 3
+_MIN_LETTERS_TO_MERGE = 6
+_MAX_LETTERS_TO_MERGE = 40
 
 
 def phrases(text: str) -> list[list[str]]:
@@ -21,7 +23,7 @@ def phrases(text: str) -> list[list[str]]:
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
     runs: list[list[str]] = [[]]
     for token in re.findall(r"[^\W_]+|[^\w\s-]|\n", plain):
-        if len(token) >= 3 and not token.isdigit() and token not in _STOP_WORDS:
+        if len(token) >= _MIN_LETTERS and not token.isdigit() and token not in _STOP_WORDS:
             runs[-1].append(token)
         elif runs[-1]:
             runs.append([])
@@ -49,14 +51,14 @@ class Spellings:
         """The standard spelling of a word or a phrase."""
         if term not in self._standard:
             words = term.split()
-            found = (
-                " ".join(map(self.standard, words)) if len(words) > 1 else self._first_like(term)
-            )
-            self._standard[term] = found
+            if len(words) > 1:
+                self._standard[term] = " ".join(map(self.standard, words))
+            else:
+                self._standard[term] = self._first_like(term)
         return self._standard[term]
 
     def _first_like(self, word: str) -> str:
-        if len(word) < _LEAST_LETTERS_TO_MERGE or not word.isalpha() or len(word) > 40:
+        if not (_MIN_LETTERS_TO_MERGE <= len(word) <= _MAX_LETTERS_TO_MERGE and word.isalpha()):
             return word
         keys = [word, *(word[:i] + word[i + 1 :] for i in range(1, len(word)))]
         for key in keys:
@@ -72,7 +74,8 @@ def _one_slip(a: str, b: str) -> bool:
     """Of two words that share a deletion: a letter added, dropped, changed, or swapped with the next."""
     if len(a) != len(b):
         return True
-    at = [i for i in range(len(a)) if a[i] != b[i]]
-    return len(at) == 1 or (
-        at == [at[0], at[0] + 1] and (a[at[0]], a[at[1]]) == (b[at[1]], b[at[0]])
-    )
+    differences = [i for i in range(len(a)) if a[i] != b[i]]
+    if len(differences) == 1:
+        return True
+    i = differences[0]
+    return differences == [i, i + 1] and a[i] == b[i + 1] and a[i + 1] == b[i]

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
+from datetime import date
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,21 @@ from detectors.patterns.evidence import (
 from detectors.patterns.network import Sample, Structure, draw, learn_structure
 from detectors.patterns.rules import best_rule
 
-_LAGS = (35, 42, 49, 56)
-_RELEARN_DAYS, _LEAST_DAYS, _MOST_SAMPLED = 30, 28, 10_000
+_LAGS = (35, 42, 49, 56)  # days
+_RELEARN_DAYS = 30
+_MIN_DAYS = 28  # of history, for a network
+_MIN_RECORDS = 40  # likewise
+# A sample larger than its evidence would pass the network's own errors off as news.
+_RECORDS_PER_DRAW = 4
+_MAX_DRAWS = 10_000
+_REGION = "region="
+
+
+class _Baseline(NamedTuple):
+    """The records that today's are compared with."""
+
+    codes: Ints
+    weights: Floats
 
 
 @dataclass(frozen=True)
@@ -46,10 +60,8 @@ class Wsare(PatternDetector):
 
     def __post_init__(self) -> None:
         require(1 <= self.components <= 3, "components must be 1, 2 or 3.")
-        require(
-            0 < self.admit <= 1 and self.randomizations > 0,
-            "admit or randomizations is out of range.",
-        )
+        require(0 < self.admit <= 1, "admit must be above 0, and at most 1.")
+        require(self.randomizations > 0, "randomizations must be 1 or more.")
         require(self.history_days >= 60, "history_days must be 60 or more.")
 
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
@@ -57,107 +69,117 @@ class Wsare(PatternDetector):
         if evidence.records is not None or evidence.cube is None:
             return list(self._days(evidence, start))
         # Counts keep no record's features together, so each attribute is searched with the region alone.
-        by_day: dict[object, list[Finding]] = {}
+        by_day: dict[date, list[Finding]] = {}
         for records in _by_attribute(evidence.cube):
             for finding in self._days(replace(evidence, records=records), start):
                 by_day.setdefault(finding.day, []).append(finding)
-        best = (
-            (min(found, key=lambda f: (f.p_value, -f.score)), len(found))
-            for found in by_day.values()
-        )
-        return sorted(
-            (replace(f, p_value=1 - (1 - f.p_value) ** n) for f, n in best), key=lambda f: f.day
-        )
+        return [_best_of(by_day[day]) for day in sorted(by_day)]
 
     def _days(self, evidence: Evidence, start: int) -> Iterator[Finding]:
         records = _Coded(evidence)
         settings = evidence.settings()
         structures: dict[int, Structure] = {}
         for day in range(start, len(settings)):
-            today, when = records.between(day, day + 1), evidence.date_of(day)
-            history = records.between(day - self.history_days, day)
+            today = records.between(day, day + 1)
             if not records.weights[today].any() or not records.labels:
                 continue
-            rng, earlier = seeded("wsare", self.version, when), records.days[history]
+            when = evidence.date_of(day)
+            rng = seeded("wsare", self.version, when)
             if self.version == "3.0":
-                if (
-                    evidence.reported[:day].sum() < _LEAST_DAYS
-                    or records.weights[history].sum() < 40
-                ):
-                    continue
-                # The structure is relearned on fixed dates, so that it is a function of the past.
-                learned = max(day - when.toordinal() % _RELEARN_DAYS, _LEAST_DAYS)
-                if learned not in structures:
-                    past = records.between(learned - self.history_days, learned)
-                    structures[learned] = learn_structure(records.sample(past))
-                # A sample larger than its evidence would pass the network's own errors off as news.
-                size = int(min(records.weights[history].sum() / 4, _MOST_SAMPLED))
-                codes = draw(
-                    records.sample(history),
-                    structures[learned],
-                    records.environment[:, day],
-                    size,
-                    rng,
-                )
-                weights = np.ones(size)
+                baseline = self._sampled(evidence, records, day, structures, rng)
             else:
-                alike = (
-                    np.isin(day - earlier, _LAGS)
-                    if self.version == "2.0"
-                    else settings[earlier] == settings[day]
-                )
-                codes, weights = (
-                    records.codes[:, history][:, alike],
-                    records.weights[history][alike],
-                )
-            if weights.any():
-                yield self._search(records, today, codes, weights, rng, evidence, day)
+                baseline = self._matched(records, day, settings)
+            if baseline is not None and baseline.weights.any():
+                yield self._search(records, today, baseline, rng, when)
+
+    def _matched(self, records: "_Coded", day: int, settings: Ints) -> _Baseline:
+        """The records of earlier days that are like this one."""
+        history = records.between(day - self.history_days, day)
+        earlier = records.days[history]
+        at_lags = np.isin(day - earlier, _LAGS)
+        same_setting = settings[earlier] == settings[day]
+        alike = at_lags if self.version == "2.0" else same_setting
+        return _Baseline(
+            codes=records.codes[:, history][:, alike], weights=records.weights[history][alike]
+        )
+
+    def _sampled(
+        self,
+        evidence: Evidence,
+        records: "_Coded",
+        day: int,
+        structures: dict[int, Structure],
+        rng: np.random.Generator,
+    ) -> _Baseline | None:
+        """Records drawn from a network. `structures` keeps those learned so far, by their day."""
+        history = records.between(day - self.history_days, day)
+        past_records = records.weights[history].sum()
+        if evidence.reported[:day].sum() < _MIN_DAYS or past_records < _MIN_RECORDS:
+            return None
+        # The structure is relearned on fixed dates, so that it is a function of the past.
+        learned_on = max(day - evidence.date_of(day).toordinal() % _RELEARN_DAYS, _MIN_DAYS)
+        if learned_on not in structures:
+            past = records.between(learned_on - self.history_days, learned_on)
+            structures[learned_on] = learn_structure(records.sample(past))
+        size = int(min(past_records / _RECORDS_PER_DRAW, _MAX_DRAWS))
+        environment = records.environment[:, day]
+        codes = draw(records.sample(history), structures[learned_on], environment, size, rng)
+        return _Baseline(codes=codes, weights=np.ones(size))
 
     def _search(
         self,
         records: "_Coded",
         today: slice,
-        codes: Ints,
-        weights: Floats,
+        baseline: _Baseline,
         rng: np.random.Generator,
-        evidence: Evidence,
-        day: int,
+        when: date,
     ) -> Finding:
-        both = np.concatenate([records.codes[:, today], codes], axis=1)
+        both = np.concatenate([records.codes[:, today], baseline.codes], axis=1)
         kind = np.zeros(both.shape[1], np.int64)
         for variable in both:  # numbered in order of appearance, which no later value can change
             kind = pd.factorize(kind * (variable.max() + 1) + variable)[0]
-        example, recent = np.zeros(kind.max() + 1, np.int64), today.stop - today.start
+        kinds = kind.max() + 1
+        example = np.zeros(kinds, np.int64)
         example[kind] = np.arange(len(kind))
-        sides = ((kind[:recent], records.weights[today]), (kind[recent:], weights))
-        counts = np.array([np.bincount(k, w, len(example)) for k, w in sides]).astype(np.int64)
+        todays_rows = today.stop - today.start
+        recent = np.bincount(kind[:todays_rows], records.weights[today], kinds).astype(np.int64)
+        earlier = np.bincount(kind[todays_rows:], baseline.weights, kinds).astype(np.int64)
+        starts, components = records.components(both[:, example])
         rule = best_rule(
-            *records.components(both[:, example]),
-            counts,
-            self.components,
-            self.admit,
-            self.randomizations,
-            rng,
+            starts,
+            components,
+            weights=np.array([recent, earlier]),
+            longest=self.components,
+            admit=self.admit,
+            randomizations=self.randomizations,
+            rng=rng,
         )
         named = tuple(records.labels[i] for i in rule.components)
-        size, share, when = counts[0].sum(), rule.baseline / counts[1].sum(), evidence.date_of(day)
-        usual = f"{share:.0%}" if share >= 0.01 else f"{share:.1%}"
-        found = (
-            f"{in_words(named)}: {rule.recent / size:.0%} of the day's records, {usual} expected"
-        )
+        usual_share = rule.baseline / earlier.sum()
         return Finding(
-            when,
-            when,
-            found if named else "no subgroup rose",
-            rule.recent,
-            float(share * size),
-            abs(rule.log_p) / np.log(10),
-            rule.p_value,
-            regions=tuple(
-                name.removeprefix("region=") for name in named if name.startswith("region=")
-            ),
-            features=tuple(name for name in named if not name.startswith("region=")),
+            day=when,
+            since=when,
+            description=_describe(named, rule.recent / recent.sum(), usual_share),
+            observed=rule.recent,
+            expected=float(usual_share * recent.sum()),
+            score=abs(rule.log_p) / np.log(10),
+            p_value=rule.p_value,
+            regions=tuple(name.removeprefix(_REGION) for name in named if name.startswith(_REGION)),
+            features=tuple(name for name in named if not name.startswith(_REGION)),
         )
+
+
+def _describe(components: tuple[str, ...], share: float, usual_share: float) -> str:
+    if not components:
+        return "no subgroup rose"
+    usual = f"{usual_share:.0%}" if usual_share >= 0.01 else f"{usual_share:.1%}"
+    return f"{in_words(components)}: {share:.0%} of the day's records, {usual} expected"
+
+
+def _best_of(findings: list[Finding]) -> Finding:
+    """The best of one day's searches, with Sidak's correction for their number."""
+    best = min(findings, key=lambda finding: (finding.p_value, -finding.score))
+    return replace(best, p_value=1 - (1 - best.p_value) ** len(findings))
 
 
 class _Coded:
@@ -165,28 +187,28 @@ class _Coded:
 
     def __init__(self, evidence: Evidence) -> None:
         table = evidence.table("wsare")
-        self.days, self.weights = table["day"].to_numpy(np.int64), table["weight"].to_numpy(float)
-        require(
-            not ((self.weights < 0) | (self.weights % 1 != 0)).any(),
-            "Weights must be whole numbers.",
-        )
+        self.days = table["day"].to_numpy(np.int64)
+        self.weights = table["weight"].to_numpy(float)
+        not_whole = (self.weights < 0) | (self.weights % 1 != 0)
+        require(not not_whole.any(), "Weights must be whole numbers.")
         self.labels: list[str] = []
         self.stands_for: list[Ints] = []
         columns = []
         for name in (name for name in table if name not in NOT_ATTRIBUTES):
             codes, values = pd.factorize(table[name].astype(object).fillna("unknown").astype(str))
             lists = [[f"{name}={part}" for part in value.split(SEVERAL)] for value in values]
-            labels = sorted({label for own in lists for label in own})
+            labels = sorted({label for of_value in lists for label in of_value})
             number = {label: len(self.labels) + i for i, label in enumerate(labels)}
             padded = np.full((len(lists), max(map(len, lists), default=1)), -1)
-            for row, own in zip(padded, lists, strict=True):
-                row[: len(own)] = sorted(number[label] for label in own)
+            for row, of_value in zip(padded, lists, strict=True):
+                row[: len(of_value)] = sorted(number[label] for label in of_value)
             self.labels += labels
             self.stands_for.append(padded)
             columns.append(codes)
         self.codes = np.array(columns, np.int64).reshape(len(columns), len(table))
         environment = [
-            pd.factorize(c, use_na_sentinel=False)[0] for _, c in evidence.environment.items()
+            pd.factorize(column, use_na_sentinel=False)[0]
+            for _, column in evidence.environment.items()
         ]
         self.environment = np.array(environment, np.int64).reshape(-1, len(evidence.reported))
         self.variables = np.concatenate([self.environment[:, self.days], self.codes])
@@ -197,15 +219,19 @@ class _Coded:
 
     def sample(self, rows: slice) -> Sample:
         return Sample(
-            self.variables[:, rows], self.weights[rows], self.sizes, len(self.environment)
+            codes=self.variables[:, rows],
+            weights=self.weights[rows],
+            sizes=self.sizes,
+            given=len(self.environment),
         )
 
     def components(self, codes: Ints) -> tuple[Ints, Ints]:
         """Each record's components, as where they start and what they are."""
-        padded = np.concatenate(
-            [own[c] for own, c in zip(self.stands_for, codes, strict=True)], axis=1
-        )
-        return np.concatenate([[0], (padded >= 0).sum(axis=1).cumsum()]), padded[padded >= 0]
+        by_variable = [table[code] for table, code in zip(self.stands_for, codes, strict=True)]
+        padded = np.concatenate(by_variable, axis=1)
+        present = padded >= 0
+        starts = np.concatenate([[0], present.sum(axis=1).cumsum()])
+        return starts, padded[present]
 
 
 def _by_attribute(cube: Cube) -> Iterator[pd.DataFrame]:
