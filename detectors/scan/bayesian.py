@@ -12,6 +12,7 @@ from detectors.scan.statistic import Problem, Zone
 
 _EFFECTS = np.array([1.3, 1.7, 2.3, 3.0, 5.0])  # relative risks inside a cluster, equally likely
 _SHAPE = 10.0  # of the gamma prior on every rate: a standard deviation of a third
+_MAX_LOG_FACTOR = 690  # keeps a p-value above 1e-300
 
 
 class Posterior:
@@ -20,20 +21,22 @@ class Posterior:
     def __init__(
         self, problem: Problem, counts: Floats, around: Neighbours, dispersion: float, prior: float
     ) -> None:
-        # Overdispersed cases carry less information each, as if there were fewer of them.
-        observed, expected = (
-            np.ascontiguousarray(problem.by_window(array.sum(axis=2)).T) / dispersion
-            for array in (counts, problem.expected)
-        )
-        self.around, self.strata = around, np.arange(counts.shape[2])
+        def by_location(by_step: Floats) -> Floats:
+            # Overdispersed cases carry less information each, as if there were fewer of them.
+            return np.ascontiguousarray(problem.by_window(by_step.sum(axis=2)).T) / dispersion
+
+        self.around = around
+        self.locations = counts.shape[1]
+        self.strata = np.arange(counts.shape[2])
+        observed = by_location(counts)
+        expected = by_location(problem.expected)
         summed, self.best_factor, self.best_window = _factors(observed, expected, around)
-        log_each = math.log(max(around.closes.sum() * len(problem.windows), 1))
-        self.log_mean_factor = float(special.logsumexp(np.append(summed, -np.inf))) - log_each
+        self.log_zones = math.log(max(around.closes.sum() * len(problem.windows), 1))
+        log_total = float(special.logsumexp(np.append(summed, -np.inf)))
+        self.log_mean_factor = log_total - self.log_zones
         log_odds = special.logit(prior)
-        self.of_circle = np.exp(
-            summed - log_each + log_odds - np.logaddexp(0, log_odds + self.log_mean_factor)
-        )
-        self.log_each, self.locations = log_each, counts.shape[1]
+        log_evidence = np.logaddexp(0, log_odds + self.log_mean_factor)
+        self.of_circle = np.exp(summed - self.log_zones + log_odds - log_evidence)
 
     def of_locations(self) -> Floats:
         """Each location's probability: that of all the circles that hold it."""
@@ -44,16 +47,22 @@ class Posterior:
 
     def best(self, blocked: np.ndarray) -> tuple[Zone, float, float]:
         """The likeliest free circle, its posterior, and a p-value by Markov's inequality."""
-        starts, members = self.around.starts, self.around.members
-        first, hits = (
-            np.repeat(starts[:-1], np.diff(starts)),
-            np.append(0, blocked[members].cumsum()),
-        )
-        factors = np.where(hits[1:] == hits[first], self.best_factor, -np.inf)
+        starts = self.around.starts
+        members = self.around.members
+        first = np.repeat(starts[:-1], np.diff(starts))
+        blocked_before = np.append(0, blocked[members].cumsum())
+        is_free = blocked_before[1:] == blocked_before[first]
+        factors = np.where(is_free, self.best_factor, -np.inf)
         at = int(factors.argmax())
-        zone = Zone(factors[at], self.best_window[at], members[first[at] : at + 1], self.strata)
-        evidence = factors[at] - self.log_each if blocked.any() else self.log_mean_factor
-        return zone, float(self.of_circle[at]), math.exp(-np.clip(evidence, 0, 690))
+        zone = Zone(
+            score=factors[at],
+            window=self.best_window[at],
+            locations=members[first[at] : at + 1],
+            strata=self.strata,
+        )
+        log_factor = factors[at] - self.log_zones if blocked.any() else self.log_mean_factor
+        p_value = math.exp(-np.clip(log_factor, 0, _MAX_LOG_FACTOR))
+        return zone, float(self.of_circle[at]), p_value
 
 
 @kernel
@@ -68,30 +77,28 @@ def _factors(
     counts: Floats, expected: Floats, around: Neighbours
 ) -> tuple[Floats, Floats, np.ndarray]:
     """For each circle, its log Bayes factors: summed over windows, and of its best window."""
-    zones, windows = len(around.members), counts.shape[1]
-    summed, best, best_window = (
-        np.full(zones, -np.inf),
-        np.full(zones, -np.inf),
-        np.zeros(zones, np.int64),
-    )
-    for w in range(windows):
-        all_counts, all_expected = counts[:, w].sum(), expected[:, w].sum()
+    zones = len(around.members)
+    summed = np.full(zones, -np.inf)
+    best = np.full(zones, -np.inf)
+    best_window = np.zeros(zones, np.int64)
+    for window in range(counts.shape[1]):
+        all_counts = counts[:, window].sum()
+        all_expected = expected[:, window].sum()
         null = _marginal(all_counts, all_expected, _SHAPE) + math.log(len(_EFFECTS))
         for centre in range(len(around.starts) - 1):
-            count, mean = 0.0, 0.0
+            count = 0.0
+            mean = 0.0
             for at in range(around.starts[centre], around.starts[centre + 1]):
-                count, mean = (
-                    count + counts[around.members[at], w],
-                    mean + expected[around.members[at], w],
-                )
+                count += counts[around.members[at], window]
+                mean += expected[around.members[at], window]
                 if around.closes[at]:
                     inside = -np.inf
                     for effect in _EFFECTS:
                         inside = np.logaddexp(inside, _marginal(count, mean, effect * _SHAPE))
-                    factor = (
-                        inside + _marginal(all_counts - count, all_expected - mean, _SHAPE) - null
-                    )
+                    outside = _marginal(all_counts - count, all_expected - mean, _SHAPE)
+                    factor = inside + outside - null
                     summed[at] = np.logaddexp(summed[at], factor)
                     if factor > best[at]:
-                        best[at], best_window[at] = factor, w
+                        best[at] = factor
+                        best_window[at] = window
     return summed, best, best_window

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,18 @@ from detectors.compiled import kernel
 from detectors.scan.geography import flatten
 from detectors.scan.rectangle_search import BLOCKED, best_rectangle
 from detectors.scan.statistic import Problem, Zone
+
+_MIN_EXTENT_KM = 1e-9  # gives a grid a size when all locations lie on one line
+
+
+class _Found(NamedTuple):
+    """The best rectangle, and the rows of `cells`, the windows and `ranges` that it is in."""
+
+    score: float
+    angle: int
+    window: int
+    strata: int
+    edges: Ints
 
 
 @dataclass(frozen=True)
@@ -42,7 +55,8 @@ class Rectangles:
         With `boxes`, a zone also has a range of each covariate's `levels`.
         """
         east, north = flatten(coordinates).T
-        cells, longest = [], []
+        cells = []
+        longest = []
         for angle in np.arange(rotations) * np.pi / 2 / rotations:
             turned = np.column_stack(
                 [
@@ -51,28 +65,45 @@ class Rectangles:
                 ]
             )
             turned -= np.nanmin(turned, axis=0)
-            side = np.maximum(np.nanmax(turned, axis=0), 1e-9) / size
+            side = np.maximum(np.nanmax(turned, axis=0), _MIN_EXTENT_KM) / size
             cells.append(np.nan_to_num(np.minimum(turned // side, size - 1), nan=-1))
             longest.append(np.clip(2 * (radius_km or np.inf) / side, 1, size))
         ranges = list(_ranges(levels)) if boxes else [np.ones(int(np.prod(levels)), bool)]
-        return cls(np.array(cells, np.int64), np.array(longest), max_share, np.array(ranges))
+        return cls(
+            cells=np.array(cells, np.int64),
+            longest=np.array(longest),
+            max_share=max_share,
+            ranges=np.array(ranges),
+        )
 
     def best(self, problem: Problem, counts: Floats, blocked: Bools) -> Zone:
         """The angle, window, strata and rectangle with the highest score."""
-        score, (angle, window, chosen, *edges) = self._search(problem, counts, blocked)
-        row, column = self.cells[angle].T
-        inside = (row >= edges[0]) & (row < edges[1]) & (column >= edges[2]) & (column < edges[3])
-        return Zone(score, window, np.flatnonzero(inside), np.flatnonzero(self.ranges[chosen]))
+        found = self._search(problem, counts, blocked)
+        top, bottom, left, right = found.edges
+        row, column = self.cells[found.angle].T
+        inside = (row >= top) & (row < bottom) & (column >= left) & (column < right)
+        return Zone(
+            score=found.score,
+            window=found.window,
+            locations=np.flatnonzero(inside),
+            strata=np.flatnonzero(self.ranges[found.strata]),
+        )
 
     def maxima(self, problem: Problem, replicas: np.ndarray) -> Floats:
         """The highest score of each replica."""
         nothing = np.zeros(replicas.shape[2], bool)
-        return np.array([self._search(problem, counts, nothing)[0] for counts in replicas])
+        return np.array([self._search(problem, counts, nothing).score for counts in replicas])
 
-    def _search(self, problem: Problem, counts: Floats, blocked: Bools) -> tuple[float, Ints]:
-        pair = problem.by_window(counts), problem.by_window(problem.expected)
+    def _search(self, problem: Problem, counts: Floats, blocked: Bools) -> _Found:
         return _search(
-            *pair, problem.totals, self.cells, self.longest, self.max_share, self.ranges, blocked
+            counts=problem.by_window(counts),
+            expected=problem.by_window(problem.expected),
+            totals=problem.totals,
+            cells=self.cells,
+            longest=self.longest,
+            max_share=self.max_share,
+            ranges=self.ranges,
+            blocked=blocked,
         )
 
 
@@ -93,26 +124,29 @@ def _search(
     max_share: float,
     ranges: Bools,
     blocked: Bools,
-) -> tuple[float, Ints]:
-    best, where, size = 0.0, np.zeros(7, np.int64), cells.max() + 1
+) -> _Found:
+    best = _Found(score=0.0, angle=0, window=0, strata=0, edges=np.zeros(4, np.int64))
+    size = cells.max() + 1
     for window in range(len(counts)):
+        max_expected = max_share * expected[window].sum()
         for angle in range(len(cells)):
-            limits = np.array(
-                [longest[angle, 0], longest[angle, 1], max_share * expected[window].sum()]
-            )
-            for chosen in range(len(ranges)):
-                grid, means = np.zeros((size, size)), np.zeros((size, size))
+            limits = np.array([longest[angle, 0], longest[angle, 1], max_expected])
+            for strata in range(len(ranges)):
+                grid = np.zeros((size, size))
+                means = np.zeros((size, size))
                 for place in range(len(blocked)):
-                    row, column = cells[angle, place, 0], cells[angle, place, 1]
-                    for stratum in range(ranges.shape[1] if row >= 0 else 0):
-                        if ranges[chosen, stratum]:
-                            grid[row, column] += (
-                                BLOCKED if blocked[place] else counts[window, place, stratum]
-                            )
+                    row = cells[angle, place, 0]
+                    column = cells[angle, place, 1]
+                    if row < 0:
+                        continue
+                    for stratum in range(ranges.shape[1]):
+                        if ranges[strata, stratum]:
+                            count = BLOCKED if blocked[place] else counts[window, place, stratum]
+                            grid[row, column] += count
                             means[row, column] += expected[window, place, stratum]
-                score, edges = best_rectangle(grid, means, totals[window], limits, best)
-                if score > best:
-                    best, where[0], where[1], where[2] = score, angle, window, chosen
-                    for i in range(4):
-                        where[3 + i] = edges[i]
-    return best, where
+                score, edges = best_rectangle(grid, means, totals[window], limits, best.score)
+                if score > best.score:
+                    best = _Found(
+                        score=score, angle=angle, window=window, strata=strata, edges=edges
+                    )
+    return best

@@ -10,6 +10,8 @@ from detectors.scan.geography import Neighbours
 from detectors.scan.statistic import Problem, Zone, log_ratio
 
 EXACT_STRATA = 8
+_TIE = 1e-12
+_MIN_GAIN = 1e-9  # in the score, that is worth another alternation
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,11 @@ class Subsets:
     def best(self, problem: Problem, counts: Floats, blocked: Bools) -> Zone:
         """The window, locations and strata with the highest score."""
         expected = problem.by_window(problem.expected)
-        found = _search(problem.by_window(counts), expected, problem.totals, self.around, blocked)
-        return Zone(found[0], found[1], found[2], np.flatnonzero(found[3]))
+        observed = problem.by_window(counts)
+        score, window, places, chosen = _search(
+            observed, expected, problem.totals, self.around, blocked
+        )
+        return Zone(score=score, window=window, locations=places, strata=np.flatnonzero(chosen))
 
     def maxima(self, problem: Problem, replicas: np.ndarray) -> Floats:
         """The highest score of each replica."""
@@ -44,16 +49,26 @@ def _best_prefix(
     for i in range(len(count)):
         # Given the total, an item a little below expected may still be above what is left outside.
         if mean[i] > 0 and count[i] > (0 if total else mean[i]):
-            j, own = size, count[i] / mean[i]
-            while j > 0 and ratio[j - 1] < own:
-                order[j], ratio[j], j = order[j - 1], ratio[j - 1], j - 1
-            order[j], ratio[j], size = i, own, size + 1
-    best, length, c, e = 0.0, 0, 0.0, 0.0
+            new_ratio = count[i] / mean[i]
+            j = size
+            while j > 0 and ratio[j - 1] < new_ratio:
+                order[j] = order[j - 1]
+                ratio[j] = ratio[j - 1]
+                j -= 1
+            order[j] = i
+            ratio[j] = new_ratio
+            size += 1
+    best = 0.0
+    length = 0
+    observed = 0.0
+    expected = 0.0
     for j in range(size):
-        c, e = c + count[order[j]], e + mean[order[j]]
-        score = log_ratio(c, e, total)
+        observed += count[order[j]]
+        expected += mean[order[j]]
+        score = log_ratio(observed, expected, total)
         if score > best:
-            best, length = score, j + 1
+            best = score
+            length = j + 1
     return best, length
 
 
@@ -62,19 +77,23 @@ def _search(
     counts: Floats, expected: Floats, totals: Floats, around: Neighbours, blocked: Bools
 ) -> tuple[float, int, Ints, Bools]:
     windows, locations, strata = counts.shape
-    room, exact = max(locations, strata), strata <= EXACT_STRATA
-    count, mean, ratio, order = (
-        np.zeros(room),
-        np.zeros(room),
-        np.zeros(room),
-        np.zeros(room, np.int64),
-    )
-    chosen, best_chosen = np.zeros(strata, np.bool_), np.zeros(strata, np.bool_)
-    best, best_window, best_places = 0.0, 0, np.zeros(0, np.int64)
+    exact = strata <= EXACT_STRATA
+    # Scratch space, for locations and for strata in turn.
+    room = max(locations, strata)
+    count = np.zeros(room)
+    mean = np.zeros(room)
+    ratio = np.zeros(room)
+    order = np.zeros(room, np.int64)
+    chosen = np.zeros(strata, np.bool_)
+    best = 0.0
+    best_window = 0
+    best_places = np.zeros(0, np.int64)
+    best_chosen = np.zeros(strata, np.bool_)
     for centre in range(len(around.starts) - 1):
         places = around.members[around.starts[centre] : around.starts[centre + 1]]
         n = len(places)
-        for w in range(windows):
+        for window in range(windows):
+            # The search starts from every subset of strata, or else from each alone and from all.
             for start in range(1, 2**strata if exact else strata + 2):
                 for s in range(strata):
                     chosen[s] = (start >> s) & 1 == 1 if exact else start in (s + 1, strata + 1)
@@ -84,21 +103,26 @@ def _search(
                         count[i] = mean[i] = 0.0
                         for s in range(0 if blocked[places[i]] else strata):
                             if chosen[s]:
-                                count[i] += counts[w, places[i], s]
-                                mean[i] += expected[w, places[i], s]
-                    score, size = _best_prefix(count[:n], mean[:n], totals[w], order, ratio)
-                    if score > best + 1e-12:
-                        best, best_window, best_places = score, w, places[order[:size]]
+                                count[i] += counts[window, places[i], s]
+                                mean[i] += expected[window, places[i], s]
+                    score, size = _best_prefix(count[:n], mean[:n], totals[window], order, ratio)
+                    if score > best + _TIE:
+                        best = score
+                        best_window = window
+                        best_places = places[order[:size]]
                         best_chosen = chosen.copy()
-                    if exact or score <= reached + 1e-9:
+                    if exact or score <= reached + _MIN_GAIN:
                         break
                     for s in range(strata):
                         count[s] = mean[s] = 0.0
                         for i in order[:size]:
-                            count[s] += counts[w, places[i], s]
-                            mean[s] += expected[w, places[i], s]
-                    _, size = _best_prefix(count[:strata], mean[:strata], totals[w], order, ratio)
-                    reached, chosen[:] = score, False
+                            count[s] += counts[window, places[i], s]
+                            mean[s] += expected[window, places[i], s]
+                    _, size = _best_prefix(
+                        count[:strata], mean[:strata], totals[window], order, ratio
+                    )
+                    reached = score
+                    chosen[:] = False
                     for s in order[:size]:
                         chosen[s] = True
     return best, best_window, best_places, best_chosen
@@ -106,7 +130,8 @@ def _search(
 
 @kernel
 def _maxima(replicas: Floats, expected: Floats, totals: Floats, around: Neighbours) -> Floats:
-    out, nothing = np.zeros(len(replicas)), np.zeros(replicas.shape[2], np.bool_)
+    out = np.zeros(len(replicas))
+    nothing = np.zeros(replicas.shape[2], np.bool_)
     for i in range(len(replicas)):
         out[i] = _search(replicas[i], expected, totals, around, nothing)[0]
     return out
