@@ -12,10 +12,10 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
+from assets.intake import clear_results
 from tests.projects import TO_HOOK, load, make, table
 from tocsin.delivery.outbox import flush
 from tocsin.errors import TocsinError
-from tocsin.ingest.retraction import clear_results
 from tocsin.project import Project
 from tocsin.review.trail import read_reviews
 
