@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from tests.projects import load, make, table
 from tocsin.errors import TocsinError
 from tocsin.reading import limits
-from tocsin.reading.dates import parse_times, settle_order
+from tocsin.reading.dates import DateReader, DateSurvey
 from tocsin.reading.delimited import _plain_columns, split_lines
 from tocsin.reading.lines import Lines
 from tocsin.reading.numbers import parse_age, parse_number, settle_decimal
@@ -189,7 +189,8 @@ def test_an_unreadable_file_is_refused_by_name_and_stops_no_other(tmp_path, cont
     ),
 )
 def test_times_are_read_as_strftime_wrote_them(moment, style):
-    times = parse_times(pa.array([moment.strftime(style[0])]), style[1], None, TODAY)
+    pattern, order = style
+    times = DateReader(order, TODAY).times(pa.array([moment.strftime(pattern)]))
     assert times.local[0].item() == moment.replace(microsecond=0)
 
 
@@ -201,7 +202,7 @@ def test_offsets_are_converted_and_daylight_saving_loses_no_record():
         "2024-07-01T02:00:00Z",
         "2024-07-01 08:00 +0530",
     ]
-    local = parse_times(pa.array(written), None, "America/New_York", TODAY).local
+    local = DateReader(None, TODAY).times(pa.array(written), "America/New_York").local
     assert [f"{time:%m-%d %H:%M}" for time in local.tolist()] == [
         "03-10 02:30",
         "11-03 01:30",
@@ -211,13 +212,26 @@ def test_offsets_are_converted_and_daylight_saving_loses_no_record():
     ]
 
 
+def order_of(dates, setting=None):
+    return DateReader.for_columns(pa.array(dates), setting=setting, fix="").order
+
+
 def test_day_and_month_order_is_never_guessed():
-    assert settle_order(["01/02/2024", "13/02/2024"], None, TODAY, "") == "day-first"
-    assert settle_order(["01/02/2024"], "month-first", TODAY, "") == "month-first"
-    assert settle_order(["02/02/2024", "2024-03-04"], None, TODAY, "") is None
+    assert order_of(["01/02/2024", "13/02/2024"]) == "day-first"
+    assert order_of(["01/02/2024"], "month-first") == "month-first"
+    assert order_of(["02/02/2024", "2024-03-04"]) is None
     for dates, setting in ((["13/02/2024", "02/13/2024"], None), (["13/02/2024"], "month-first")):
         with pytest.raises(TocsinError):
-            settle_order(dates, setting, TODAY, "")
+            order_of(dates, setting)
+
+
+def test_a_later_batch_settles_the_order_of_an_earlier_one():
+    earlier = pa.array(["01/02/2024 08:00"])
+    survey = DateSurvey()
+    survey.add(earlier)
+    survey.add(pa.array(["13/02/2024"]))
+    dates = survey.reader(setting=None, fix="", today=TODAY)
+    assert dates.days(earlier).tolist() == [date(2024, 2, 1)]
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from tocsin.alerting.alerts import Alert
 from tocsin.errors import TocsinError
 from tocsin.names import ALL, fold, tidy
 from tocsin.project import Project
-from tocsin.reading.dates import date_parts, parse_times, settle_order
-from tocsin.reading.table import read_table
+from tocsin.reading.dates import DateReader
+from tocsin.reading.table import Rows, read_table
 from tocsin.review.verdicts import read_verdicts
 from tocsin.simulation.events import Event
 
@@ -19,60 +19,67 @@ GRACE = timedelta(days=3)  # an alert just after an event's last day still saw i
 def read_events(path: Path) -> list[Event]:
     """A table with first_day, and optionally last_day, substance, region, subgroup and kind."""
     try:
-        rows = read_table(path, "first_day", None, lambda _: None)
-        written = [rows.column("first_day"), rows.column("last_day")]
-        parts = [part for column in written for part in date_parts(column)]
-        order = settle_order(parts, None, date.today(), "Write it like 2024-01-31.")
-        firsts, lasts = (
-            parse_times(column, order, None, date.today()).local.astype("datetime64[D]").tolist()
-            for column in written
-        )
-        events = []
-        for i, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
-            kind, substance, region, subgroup, cases, end = (
-                tidy(rows.column(name)[i].as_py())
-                for name in ("kind", "substance", "region", "subgroup", "cases", "last_day")
-            )
-            if not first or (end and not last) or (last or first) < first:
-                raise TocsinError(
-                    f"line {rows.lines[i]} needs a first_day no later than its last_day."
-                )
-            size = int(cases) if cases.isdecimal() else 0
-            where = (substance or ALL, region or ALL, subgroup)
-            events.append(Event(kind or "known", first, last or first, *where, size))
+        rows = read_table(path, wanted="first_day", encoding=None, notify=lambda _: None)
+        firsts = rows.column("first_day")
+        lasts = rows.column("last_day")
+        dates = DateReader.for_columns(firsts, lasts, setting=None, fix="Write it like 2024-01-31.")
+        spans = zip(dates.days(firsts).tolist(), dates.days(lasts).tolist(), strict=True)
+        return [_event(rows, i, first, last) for i, (first, last) in enumerate(spans)]
     except TocsinError as error:
         raise TocsinError(f"{path} cannot be read: {error}") from None
-    return events
+
+
+def _event(rows: Rows, row: int, first: date | None, last: date | None) -> Event:
+    def cell(name: str) -> str:
+        return tidy(rows.column(name)[row].as_py())
+
+    if not cell("last_day"):
+        last = first
+    if not first or not last or last < first:
+        raise TocsinError(f"line {rows.lines[row]} needs a first_day no later than its last_day.")
+    cases = cell("cases")
+    return Event(
+        kind=cell("kind") or "known",
+        first_day=first,
+        last_day=last,
+        substance=cell("substance") or ALL,
+        region=cell("region") or ALL,
+        subgroup=cell("subgroup"),
+        cases=int(cases) if cases.isdecimal() else 0,
+    )
 
 
 def confirmed_events(project: Project, listed: list[Event]) -> list[Event]:
     """The alerts that a person confirmed, except those of an event that is listed already."""
     return [
         Event(
-            "confirmed",
-            v.since,
-            max(v.until, v.first_day),
-            v.substance,
-            ";".join(v.regions) or ALL,
-            "",
-            0,
+            kind="confirmed",
+            first_day=verdict.since,
+            last_day=max(verdict.until, verdict.first_day),
+            substance=verdict.substance,
+            region=";".join(verdict.regions) or ALL,
+            subgroup="",
+            cases=0,
         )
-        for v in read_verdicts(project)
-        if v.confirmed and not any(concerns(e, v.first_day, v.substance, v.regions) for e in listed)
+        for verdict in read_verdicts(project)
+        if verdict.confirmed
+        and not any(
+            concerns(event, verdict.first_day, verdict.substance, verdict.regions)
+            for event in listed
+        )
     ]
 
 
 def concerns(event: Event, day: date, substance: str, regions: Collection[str]) -> bool:
     """Whether a finding falls in an event's time, and its substance and place or ones that hold them."""
-    return (
-        event.first_day <= day <= event.last_day + GRACE
-        and (ALL in (event.substance, substance) or fold(event.substance) == fold(substance))
-        and (
-            event.region == ALL
-            or not regions
-            or not set(map(fold, event.region.split(";"))).isdisjoint(map(fold, regions))
-        )
-    )
+    if not event.first_day <= day <= event.last_day + GRACE:
+        return False
+    if ALL not in (event.substance, substance) and fold(event.substance) != fold(substance):
+        return False
+    if event.region == ALL or not regions:
+        return True
+    event_regions = set(map(fold, event.region.split(";")))
+    return not event_regions.isdisjoint(map(fold, regions))
 
 
 def alerts_for(event: Event, alerts: list[Alert]) -> list[Alert]:

@@ -101,28 +101,40 @@ def _local(folder: Path) -> Iterator[tuple[int, Arrival]]:
     for path in folder.rglob("*"):
         with suppress(FileNotFoundError):
             if is_delivery(relative := path.relative_to(folder)) and path.is_file():
-                name, facts = relative.as_posix().encode(errors="replace").decode(), path.stat()
-                modified = facts.st_mtime_ns
-                yield modified, Arrival(name, facts.st_size, str(modified), str(path))
+                facts = path.stat()
+                arrival = Arrival(
+                    name=relative.as_posix().encode(errors="replace").decode(),
+                    size=facts.st_size,
+                    version=str(facts.st_mtime_ns),
+                    path=str(path),
+                )
+                yield facts.st_mtime_ns, arrival
 
 
 def _remote(url: str, root: Path) -> list[tuple[int, Arrival]]:
     import fsspec
 
     if "://" not in url or url.startswith("file://"):
-        (folder := root / url.removeprefix("file://")).stat()
+        folder = root / url.removeprefix("file://")
+        folder.stat()  # a missing folder is an error, not an empty inbox
         return list(_local(folder))
     store, top = fsspec.url_to_fs(url, use_listings_cache=False)
-    top, found = top.rstrip("/"), []
+    top = top.rstrip("/")
     files = store.find(top, detail=True)
     if not files:
         store.ls(top.split("/")[0] or top)  # an empty inbox is no error, but a missing bucket is
+    found = []
     for path, facts in files.items():
         relative = PurePosixPath(path).relative_to(top)
         if facts["type"] == "file" and is_delivery(relative) and not path.endswith("/"):
             modified = facts.get("LastModified") or store.modified(path)
-            version = str(facts.get("ETag") or modified)
-            arrival = Arrival(str(relative), facts["size"], version, path, store)
+            arrival = Arrival(
+                name=str(relative),
+                size=facts["size"],
+                version=str(facts.get("ETag") or modified),
+                path=path,
+                store=store,
+            )
             found.append((int(modified.timestamp() * 1e9), arrival))
     return found
 

@@ -10,8 +10,9 @@ from tocsin.names import tidy
 from tocsin.periods import Days, period_bounds
 from tocsin.project import Project
 from tocsin.reading.cells import is_missing
-from tocsin.reading.dates import date_parts, parse_times, settle_order
-from tocsin.reading.table import Notify, read_table
+from tocsin.reading.dates import DateReader
+from tocsin.reading.table import Notify, Rows, read_table
+from tocsin.settings.records import DateOrder
 
 
 def calendar_days(project: Project, span: Days, notify: Notify) -> pa.Table:
@@ -35,25 +36,34 @@ def calendar_days(project: Project, span: Days, notify: Notify) -> pa.Table:
 
 def _covariates(project: Project, notify: Notify) -> dict[date, dict[str, str]]:
     """The user's file: a date column first, then one column for each covariate."""
-    name, mapping = project.settings.calendar.covariates, project.settings.records
+    name = project.settings.calendar.covariates
+    mapping = project.settings.records
     if not name:
         return {}
-    today = date.today()
     try:
         rows = read_table(
-            project.root / name, None, mapping.encoding, lambda m: notify(f"{name}: {m}")
+            project.root / name,
+            wanted=None,
+            encoding=mapping.encoding,
+            notify=lambda message: notify(f"{name}: {message}"),
         )
-        (_, written), *others = [(n, c) for n, c in zip(rows.names, rows.cells, strict=True) if n]
-        order = settle_order(
-            date_parts(written), mapping.date_order, today, "Write it as 2024-01-31."
-        )
-        days = parse_times(written, order, None, today).local.astype("datetime64[D]").tolist()
-        found: dict[date, dict[str, str]] = {}
-        for i, day in enumerate(days):
-            problem = rows.problems[i].as_py() or ("" if day else "the first cell is not a date")
-            values = {n: tidy(c[i].as_py()) for n, c in others if not is_missing(c[i].as_py())}
-            if problem or found.setdefault(day, values) != values:
-                raise TocsinError(f"on line {rows.lines[i]}, {problem or f'{day} appears again'}.")
+        return _by_day(rows, mapping.date_order)
     except TocsinError as error:
         raise TocsinError(f"The covariates file {name} cannot be read: {error}") from None
-    return found
+
+
+def _by_day(rows: Rows, order: DateOrder | None) -> dict[date, dict[str, str]]:
+    columns = [(name, cells) for name, cells in zip(rows.names, rows.cells, strict=True) if name]
+    _, written = columns[0]
+    dates = DateReader.for_columns(written, setting=order, fix="Write it as 2024-01-31.")
+    by_day: dict[date, dict[str, str]] = {}
+    for i, day in enumerate(dates.days(written).tolist()):
+        texts = [(name, cells[i].as_py()) for name, cells in columns[1:]]
+        values = {name: tidy(text) for name, text in texts if not is_missing(text)}
+        if problem := rows.problems[i].as_py():
+            raise TocsinError(f"on line {rows.lines[i]}, {problem}.")
+        if not day:
+            raise TocsinError(f"on line {rows.lines[i]}, the first cell is not a date.")
+        if by_day.setdefault(day, values) != values:
+            raise TocsinError(f"on line {rows.lines[i]}, {day} appears again.")
+    return by_day

@@ -28,21 +28,27 @@ _BY_ARRIVAL = """
 def nowcast(db: Connection, mapping: Records, span: Days) -> pa.Table | None:
     """The days that are provisional as of the latest arrival, with the share of each that is in."""
     origin = span.last - timedelta(days=LEARNING_DAYS)
-    # Days before the first landing came as a backlog, and say nothing about delay.
-    first_landing: date = scalar(db, "select min(landed_on) from raw.files")
+    if mapping.reported:
+        source = _BY_REPORT
+        since = origin
+    else:
+        source = _BY_ARRIVAL
+        # Days before the first landing came as a backlog, and say nothing about delay.
+        first_landing: date = scalar(db, "select min(landed_on) from raw.files")
+        since = max(origin, first_landing)
     arrivals = arrays(
         db,
         f"""select day - $origin as day, known - $origin as known, sum(count)::double as count
-            from ({_BY_REPORT if mapping.reported else _BY_ARRIVAL}) group by all order by all""",
-        {"origin": origin, "since": origin if mapping.reported else max(origin, first_landing)},
+            from ({source}) group by all order by all""",
+        {"origin": origin, "since": since},
     )
     if not arrivals["count"].any():
         return None
     today = int(arrivals["known"][arrivals["count"] != 0].max())
     shares = completeness(arrivals["day"], arrivals["known"], arrivals["count"], today)
-    rows = [
-        {"day": day, "completeness": share, "uncertainty": variance}
-        for lag, (share, variance) in enumerate(shares.tolist())
-        if span.first <= (day := origin + timedelta(days=today - lag)) <= span.last
-    ]
+    rows = []
+    for lag, (share, variance) in enumerate(shares.tolist()):
+        day = origin + timedelta(days=today - lag)
+        if span.first <= day <= span.last:
+            rows.append({"day": day, "completeness": share, "uncertainty": variance})
     return pa.Table.from_pylist(rows) if rows else None

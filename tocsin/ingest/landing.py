@@ -61,8 +61,13 @@ def content_digest(path: Path) -> str:
 def land(source: Path, target: Path, digest: str, name: str, sequence: int) -> Landed:
     """Write a delivered file's cells to `target`."""
     with open_grid(source) as grid:
-        now = datetime.now(UTC).isoformat(timespec="seconds")
-        landed = Landed(digest, name, sequence, now, grid.code_page)
+        landed = Landed(
+            digest=digest,
+            name=name,
+            sequence=sequence,
+            landed_at=datetime.now(UTC).isoformat(timespec="seconds"),
+            code_page=grid.code_page,
+        )
         if (first := next(grid.batches, None)) is None:
             raise TocsinError("it is empty.")
         schema = first.schema.with_metadata({"tocsin": json.dumps(asdict(landed))})
@@ -80,4 +85,5 @@ def open_landed(path: Path, landed: Landed) -> Iterator[Grid]:
     """The grid that was landed."""
     with pq.ParquetFile(path) as file:
         groups = (file.read_row_group(i).combine_chunks() for i in range(file.num_row_groups))
-        yield Grid((batch for group in groups for batch in group.to_batches()), landed.code_page)
+        batches = (batch for group in groups for batch in group.to_batches())
+        yield Grid(batches, code_page=landed.code_page)

@@ -18,12 +18,21 @@ from tocsin.ingest.records import Reading, type_rows
 from tocsin.ingest.spellings import note_spellings
 from tocsin.project import Project
 from tocsin.reading import limits
-from tocsin.reading.dates import date_parts, settle_order
+from tocsin.reading.dates import DateSurvey
 from tocsin.reading.grid import Grid
 from tocsin.reading.numbers import settle_decimal
 from tocsin.reading.table import Notify, Rows, read_rows
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, append
+
+_DATE_ORDER_FIX = 'Set date_order = "day-first" or "month-first" under [records] in tocsin.toml.'
+
+# Strays are a handful of rows, or one in a hundred, but never more than a quarter.
+_FEW_STRAYS = 3
+_ROWS_PER_STRAY = 100
+_MIN_ROWS_PER_STRAY = 4
+_STRAY_GAP_RATIO = 20  # to the usual gap between a file's dates
+_MIN_GAPS = 3  # to tell the usual one
 
 # With no id, a record is known by its content. The count is left out so that a total can be corrected.
 _CONTENT = """hash(
@@ -38,32 +47,45 @@ class _Survey:
     """What a first pass finds out about a file as a whole."""
 
     rows: int = 0
-    dates: set[str] = field(default_factory=set)
+    dates: DateSurvey = field(default_factory=DateSurvey)
     counts: set[str] = field(default_factory=set)
     absent: set[str] = field(default_factory=set)
+
+    def add(self, rows: Rows, mapping: Records) -> None:
+        self.rows += len(rows)
+        self.absent |= {name for name in mapping.columns() if not rows.has(name)}
+        sound = rows.problems.is_null()
+        for name in filter(None, (mapping.time, mapping.reported)):
+            self.dates.add(rows.column(name).filter(sound))
+        if mapping.count:
+            self.counts.update(rows.require(mapping.count).filter(sound).unique().to_pylist())
+
+    def reading(self, mapping: Records, today: date) -> Reading:
+        return Reading(
+            dates=self.dates.reader(setting=mapping.date_order, fix=_DATE_ORDER_FIX, today=today),
+            decimal=settle_decimal(self.counts, mapping.decimal, whole=True, fix=""),
+        )
 
 
 def load_file(db: Connection, project: Project, landed: Landed, path: Path, notify: Notify) -> None:
     """Add a file's rows, and mark the earlier rows that they replace. Call it in a transaction."""
-    mapping, file = project.settings.records, landed.sequence
+    mapping = project.settings.records
+    file = landed.sequence
     survey = _Survey()
     with (
         open_landed(path, landed) as grid,
         prefetched(read_rows(grid, mapping.time, mapping.encoding, notify)) as batches,
     ):
         for rows in batches:
-            _survey(survey, rows, mapping)
-    today = date.fromisoformat(landed.landed_at[:10])
-    fix = 'Set date_order = "day-first" or "month-first" under [records] in tocsin.toml.'
-    order = settle_order(survey.dates, mapping.date_order, today, fix)
-    decimal = settle_decimal(survey.counts, mapping.decimal, whole=True, fix="")
-    reading = Reading(today, order, decimal)
+            survey.add(rows, mapping)
+    landed_at = datetime.fromisoformat(landed.landed_at)
+    reading = survey.reading(mapping, today=landed_at.date())
 
-    def typing(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
+    def with_types(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
         for rows in read_rows(grid, mapping.time, mapping.encoding, lambda _: None):
             yield rows, type_rows(rows, project.settings, reading, notify)
 
-    with open_landed(path, landed) as grid, prefetched(typing(grid)) as pairs:
+    with open_landed(path, landed) as grid, prefetched(with_types(grid)) as pairs:
         for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
             for rows, typed in sheet:
                 _insert(db, typed, file, part, mapping)
@@ -74,7 +96,7 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
     note_spellings(db, file)
     if survey.absent:
         notify(f"it has no column {', '.join(map(repr, sorted(survey.absent)))}.")
-    landed_on = project.settings.day_of(datetime.fromisoformat(landed.landed_at))
+    landed_on = project.settings.day_of(landed_at)
     lacks_substance = mapping.substance in survey.absent or (
         bool(mapping.substance_flags) and survey.absent.issuperset(mapping.substance_flags)
     )
@@ -90,16 +112,6 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
             landed_on,
         ],
     )
-
-
-def _survey(survey: _Survey, rows: Rows, mapping: Records) -> None:
-    survey.rows += len(rows)
-    survey.absent |= {name for name in mapping.columns() if not rows.has(name)}
-    sound = rows.problems.is_null()
-    for name in filter(None, (mapping.time, mapping.reported)):
-        survey.dates.update(date_parts(rows.column(name).filter(sound)))
-    if mapping.count:
-        survey.counts.update(rows.require(mapping.count).filter(sound).unique().to_pylist())
 
 
 def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Records) -> None:
@@ -128,8 +140,13 @@ def _quarantine(db: Connection, rows: Rows, reasons: pa.Array, name: str) -> Non
     bad = reasons.is_valid()
     if size := bad.true_count:
         cells = pc.binary_join_element_wise(*(column.filter(bad) for column in rows.cells), " | ")
-        found = {"line": rows.lines.filter(bad), "reason": reasons.filter(bad), "row": cells}
-        append(db, "quarantine", pa.table({"file": [_place(name, rows.sheet)] * size} | found))
+        columns = {
+            "file": [_place(name, rows.sheet)] * size,
+            "line": rows.lines.filter(bad),
+            "reason": reasons.filter(bad),
+            "row": cells,
+        }
+        append(db, "quarantine", pa.table(columns))
 
 
 def _quarantine_strays(db: Connection, landed: Landed, part: int, mapping: Records) -> None:
@@ -137,21 +154,23 @@ def _quarantine_strays(db: Connection, landed: Landed, part: int, mapping: Recor
     here = f"file = {landed.sequence} and part = {part} and status = 'counted'"
     tally = db.sql(f"select day, count(*) as n from raw.rows where {here} group by 1 order by 1")
     days, sizes = tally.fetchnumpy().values()
-    gaps = np.diff(days.astype("datetime64[D]")).astype(int)
-    total, before = sizes.sum(), np.cumsum(sizes)[:-1]
-    few = min(max(3, total // 100), total // 4)
-    usual = np.median(gaps) if len(gaps) > 2 else 1
-    wide = gaps > max(limits.STRAY_GAP_DAYS, 20 * usual)
-    early = np.flatnonzero(wide & (before <= few) & (mapping.earliest is None))
-    late = np.flatnonzero(wide & (total - before <= few))
+    days = days.astype("datetime64[D]")
+    gaps = np.diff(days).astype(int)
+    total = sizes.sum()
+    rows_before_gap = np.cumsum(sizes)[:-1]
+    few = min(max(_FEW_STRAYS, total // _ROWS_PER_STRAY), total // _MIN_ROWS_PER_STRAY)
+    usual_gap = np.median(gaps) if len(gaps) >= _MIN_GAPS else 1
+    wide = gaps > max(limits.STRAY_GAP_DAYS, _STRAY_GAP_RATIO * usual_gap)
+    early = np.flatnonzero(wide & (rows_before_gap <= few) & (mapping.earliest is None))
+    late = np.flatnonzero(wide & (total - rows_before_gap <= few))
     if not (len(early) or len(late)):
         return
-    kept = days[[early.max(initial=-1) + 1, late.min(initial=len(gaps))]].astype("datetime64[D]")
-    strays = f"{here} and day not between '{kept[0]}' and '{kept[1]}'"
+    first_kept = days[early.max(initial=-1) + 1]
+    last_kept = days[late.min(initial=len(gaps))]
+    strays = f"{here} and day not between '{first_kept}' and '{last_kept}'"
     reason = "the date is years away from all the file's other dates"
-    for sheet, line, day in db.sql(
-        f"select sheet, line, day from raw.rows where {strays}"
-    ).fetchall():
+    found = db.sql(f"select sheet, line, day from raw.rows where {strays}").fetchall()
+    for sheet, line, day in found:
         place = _place(landed.name, sheet)
         db.execute("insert into quarantine values (?, ?, ?, ?)", [place, line, reason, str(day)])
     db.execute(

@@ -4,8 +4,7 @@ import math
 import re
 from bisect import bisect_right
 from dataclasses import dataclass
-from datetime import date, timedelta
-from functools import reduce
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -15,26 +14,30 @@ from detectors.arrays import Bools, Floats
 from tocsin.names import ALL, UNKNOWN, fold, tidy
 from tocsin.periods import period_bounds
 from tocsin.reading.cells import column_key, is_missing
-from tocsin.reading.dates import parse_times
+from tocsin.reading.dates import FUTURE_MARGIN, DateReader
 from tocsin.reading.numbers import parse_age, parse_number, parse_small_number
 from tocsin.reading.table import Notify, Rows, each_distinct
 from tocsin.settings import Settings
-from tocsin.settings.records import DateOrder, Feature, Records
+from tocsin.settings.records import Feature, Records
 
 _TEXTS = pa.list_(pa.string())
 _NO_TEXT = pa.scalar(None, pa.string())
 _YES = re.compile(r"(y|yes|t|true|x|1|1\.0|pos|positive|ja|oui|si|sí|wahr|vrai)(\W.*)?")
 _NO = {"n", "no", "f", "false", "0", "0.0", "neg", "negative", "nein", "non", "falsch", "faux"}
 _PAIR = re.compile(r"(-?\d+\.\d+)[\s,;]+(-?\d+\.\d+)")
-_OLDEST, _LARGEST_COUNT = 120, 10**9
+_JOINER = "\x1f"  # in no text, so a list can be joined with it and split again
+_OLDEST = 120  # years
+_LARGEST_COUNT = 10**9
+_MAX_LATITUDE = 90
+_MAX_LONGITUDE = 180
+_OFFSETS_IN_A_ZONE = 2  # summer and winter time
 
 
 @dataclass(frozen=True)
 class Reading:
     """What was settled for one file as a whole."""
 
-    today: date
-    order: DateOrder | None
+    dates: DateReader
     decimal: str
 
 
@@ -42,14 +45,13 @@ def type_rows(rows: Rows, settings: Settings, reading: Reading, notify: Notify) 
     """One typed row for each row given. `reason` says why a row cannot be counted."""
     mapping = settings.records
     written = rows.column(mapping.time)
-    times = parse_times(written, reading.order, mapping.timezone, reading.today)
-    if len(times.offsets) > 2 or times.offsets == {0}:
+    times = reading.dates.times(written, mapping.timezone)
+    if len(times.offsets) > _OFFSETS_IN_A_ZONE or times.offsets == {0}:
         notify("its times have UTC offsets, and were taken as written. Set records.timezone.")
     days = times.local.astype("datetime64[D]")
     counts = _counts(rows, mapping, reading.decimal)
     bad_count = ~((counts >= 0) & (counts <= _LARGEST_COUNT) & (counts % 1 == 0))
-    # Two days allow for any time zone.
-    future = days > np.datetime64(reading.today + timedelta(days=2))
+    future = days > np.datetime64(reading.dates.today + FUTURE_MARGIN)
     reason = pc.coalesce(
         rows.problems,
         _undated(written, np.isnat(days), mapping.time),
@@ -73,9 +75,7 @@ def type_rows(rows: Rows, settings: Settings, reading: Reading, notify: Notify) 
             "reported": _reported(rows, mapping, reading),
             "count": np.where(bad_count, 1, counts).astype(np.int64),
             "substances": substances,
-            "region": each_distinct(rows.column(mapping.region), _label, pa.string())
-            if mapping.region
-            else pa.repeat(ALL, size),
+            "region": _regions(rows, mapping),
             "latitude": pa.array(latitude, from_pandas=True),
             "longitude": pa.array(longitude, from_pandas=True),
             "features": features,
@@ -98,6 +98,12 @@ def _labels(text: str, separator: str | None) -> list[str]:
     parts = text.split(separator) if separator else [text]
     labels = {fold(part): _label(part) for part in parts if not is_missing(part)}
     return [labels[key] for key in sorted(labels)] or [UNKNOWN]
+
+
+def _regions(rows: Rows, mapping: Records) -> pa.Array:
+    if not mapping.region:
+        return pa.repeat(ALL, len(rows))
+    return each_distinct(rows.column(mapping.region), _label, pa.string())
 
 
 def _ids(column: pa.Array) -> pa.Array:
@@ -135,16 +141,13 @@ def _counts(rows: Rows, mapping: Records, decimal: str) -> Floats:
 def _reported(rows: Rows, mapping: Records, reading: Reading) -> pa.Array:
     if not mapping.reported:
         return pa.nulls(len(rows), pa.date32())
-    times = parse_times(
-        rows.column(mapping.reported), reading.order, mapping.timezone, reading.today
-    )
-    return pa.array(times.local.astype("datetime64[D]"))
+    return pa.array(reading.dates.days(rows.column(mapping.reported), mapping.timezone))
 
 
 def _pair(text: str) -> tuple[float, float]:
     if not (match := _PAIR.search(text)):
         return math.nan, math.nan
-    first, second = float(match[1]), float(match[2])
+    first, second = map(float, match.groups())
     return (second, first) if "point" in text.lower() else (first, second)  # WKT is x, y
 
 
@@ -157,7 +160,7 @@ def _coordinates(rows: Rows, mapping: Records) -> tuple[Floats, Floats, Bools]:
         longitude = _floats(rows.column(mapping.longitude))
     else:
         latitude = longitude = np.full(len(rows), np.nan)
-    outside = (np.abs(latitude) > 90) | (np.abs(longitude) > 180)
+    outside = (np.abs(latitude) > _MAX_LATITUDE) | (np.abs(longitude) > _MAX_LONGITUDE)
     # 0, 0 is what a failed geocoder writes.
     absent = outside | np.isnan(latitude + longitude) | ((latitude == 0) & (longitude == 0))
     return np.where(absent, np.nan, latitude), np.where(absent, np.nan, longitude), outside
@@ -182,20 +185,26 @@ def _feature(rows: Rows, name: str, feature: Feature) -> tuple[pa.Array, Bools]:
     if feature.bands:
         is_age = bool(re.search(r"\bage\b", column_key(name)))
         column = each_distinct(column, lambda t: _band(t, feature.bands, is_age), pa.string())
-        wrong, column = np.asarray(column.is_null()), column.fill_null(UNKNOWN)
+        wrong = np.asarray(column.is_null())
+        column = column.fill_null(UNKNOWN)
 
     def named(text: str) -> str:
-        return "\x1f".join(f"{name}={label}" for label in _labels(text, feature.separator))
+        return _JOINER.join(f"{name}={label}" for label in _labels(text, feature.separator))
 
     return each_distinct(column, named, pa.string()), wrong
 
 
 def _features(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
+    wrong = np.zeros(len(rows), dtype=bool)
     if not mapping.features:
-        return pa.repeat(pa.scalar([], _TEXTS), len(rows)), np.zeros(len(rows), dtype=bool)
-    texts, wrong = zip(*(_feature(rows, *item) for item in mapping.features.items()), strict=True)
-    joined = pc.binary_join_element_wise(*texts, "\x1f")
-    return pc.split_pattern(joined, "\x1f"), reduce(np.logical_or, wrong)
+        return pa.repeat(pa.scalar([], _TEXTS), len(rows)), wrong
+    texts = []
+    for name, feature in mapping.features.items():
+        text, out_of_range = _feature(rows, name, feature)
+        texts.append(text)
+        wrong |= out_of_range
+    joined = pc.binary_join_element_wise(*texts, _JOINER)
+    return pc.split_pattern(joined, _JOINER), wrong
 
 
 def _flag(text: str) -> bool | None:
@@ -208,9 +217,11 @@ def _flag(text: str) -> bool | None:
 def _substances(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
     wrong = np.zeros(len(rows), dtype=bool)
     if mapping.substance:
-        column, separator = rows.column(mapping.substance), mapping.substance_separator
+        column = rows.column(mapping.substance)
+        separator = mapping.substance_separator
     elif mapping.substance_flags:
-        separator, names = "\x1f", []
+        separator = _JOINER
+        names = []
         for name in mapping.substance_flags:
             flags = each_distinct(rows.column(name), _flag, pa.bool_())
             wrong |= np.asarray(flags.is_null())

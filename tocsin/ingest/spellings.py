@@ -46,11 +46,13 @@ def _respell(db: Connection, kind: str) -> None:
     if not variants:
         return
     if kind == "region":
-        affected, change = "list_contains($old, region)", "region = map($old, $new)[region]"
+        affected = "list_contains($old, region)"
+        change = "region = map($old, $new)[region]"
     else:
         affected = f"list_has_any({kind}s, $old)"
         change = f"{kind}s = list_transform({kind}s, lambda x: coalesce(map($old, $new)[x], x))"
-    old, new = map(list, zip(*variants, strict=True))
+    old = [spelling for spelling, _ in variants]
+    new = [shown for _, shown in variants]
     db.execute(
         f"insert into raw.changed select distinct day from raw.rows where {affected}", {"old": old}
     )

@@ -1,10 +1,11 @@
 """Dates and times as people write them.
 
-A column is split into date and clock, and each distinct part is parsed once.
+A file's dates are read in two steps. The order of day and month is settled for the whole file, by
+`DateReader.for_columns`, or by a `DateSurvey` if the file comes in batches. The reader then splits a
+column into dates and clocks, and parses each distinct one once.
 """
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -16,11 +17,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from detectors.arrays import Bools
+from detectors.arrays import Bools, Ints
 from tocsin.errors import TocsinError
 from tocsin.names import fold
 from tocsin.reading.table import each_distinct
 from tocsin.settings.records import DateOrder
+
+ORDER_OPTION_FIX = "Add --date-order day-first or month-first."
+FUTURE_MARGIN = timedelta(days=2)  # allows for any time zone
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.
 _MONTH_STARTS = (
@@ -48,11 +52,24 @@ _CLOCK = re.compile(
     r"(?:(z|utc|gmt|[ecmp][sd]t|ces?t|bst)? ?(?:([+-])(\d\d?):?(\d\d)?)?)"
 )
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
-_ZONE_HOURS |= {f"{zone}st": -5 - i for i, zone in enumerate("ecmp")}
-_ZONE_HOURS |= {f"{zone}dt": -4 - i for i, zone in enumerate("ecmp")}
-_EPOCH, _EXCEL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
-_NO_CLOCK, _BAD_CLOCK, _NO_OFFSET = -1, -2, 10**6
+_ZONE_HOURS |= {"est": -5, "cst": -6, "mst": -7, "pst": -8}
+_ZONE_HOURS |= {"edt": -4, "cdt": -5, "mdt": -6, "pdt": -7}
+_EPOCH = datetime(1970, 1, 1)
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+_DAY_SECONDS = 86_400
+_YEARS = range(1000, 3000)
+# In place of a number of seconds.
+_NO_CLOCK = -1
+_BAD_CLOCK = -2
+_NO_OFFSET = 10**6
+
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
+# Years come first in two digits so rarely that it is only considered when nothing else fits.
+_FITTING_SHARE = 0.9
+# An order is taken from the data if it reads this many more dates than any other does:
+_MIN_LEAD = 1
+_MIN_LEAD_OVER_SETTING = 3
+_LEAD_PER_UNREAD_DATE = 4
 
 
 @dataclass(frozen=True)
@@ -65,70 +82,98 @@ class Times:
     """The UTC offsets, in seconds, that were dropped for want of a time zone."""
 
 
-def date_parts(column: pa.Array) -> list[str]:
-    """The distinct dates in a column, without their clocks."""
-    return _split(column)[0].unique().to_pylist()
+@dataclass(frozen=True)
+class DateReader:
+    """Reads the dates of one file."""
+
+    order: DateOrder | None
+    """None if no date in the file depends on it."""
+    today: date
+    """Decides the century of a year in two digits."""
+
+    @classmethod
+    def for_columns(cls, *columns: pa.Array, setting: DateOrder | None, fix: str) -> "DateReader":
+        """The reader for a file that is in memory. `setting` and `fix` are as for a survey."""
+        survey = DateSurvey()
+        for column in columns:
+            survey.add(column)
+        return survey.reader(setting=setting, fix=fix, today=date.today())
+
+    def times(self, column: pa.Array, zone: str | None = None) -> Times:
+        """Local times. One with an offset is converted to `zone`, or else taken as written."""
+        dates, clocks = _split(column)
+        stamps = each_distinct(dates, lambda t: _date(t, self.order, self.today), pa.timestamp("s"))
+        local = stamps.to_numpy(zero_copy_only=False)
+        seconds, offsets = _clocks(clocks)
+        in_epoch = np.asarray(each_distinct(dates, _is_epoch, pa.bool_()))
+        offsets = np.where(in_epoch, 0, offsets)
+        has_clock = (seconds >= 0) | (local != local.astype("datetime64[D]"))
+        local = local + np.maximum(seconds, 0).astype("timedelta64[s]")
+        local[seconds == _BAD_CLOCK] = np.datetime64("NaT")
+        aware = (offsets != _NO_OFFSET) & ~np.isnat(local)
+        if not zone or not aware.any():
+            dropped = set(np.unique(offsets[aware]).tolist())
+            return Times(local=local, has_clock=has_clock, offsets=dropped)
+        utc = pd.DatetimeIndex(local[aware] - offsets[aware].astype("timedelta64[s]"), tz="UTC")
+        local[aware] = utc.tz_convert(zone).tz_localize(None).to_numpy()
+        return Times(local=local, has_clock=has_clock, offsets=set())
+
+    def days(self, column: pa.Array, zone: str | None = None) -> NDArray[np.datetime64]:
+        """The days of those times."""
+        return self.times(column, zone).local.astype("datetime64[D]")
 
 
-def settle_order(
-    dates: Iterable[str], setting: DateOrder | None, today: date, fix: str
+class DateSurvey:
+    """The distinct dates of a file, gathered a column or a batch at a time."""
+
+    def __init__(self) -> None:
+        self._dates: set[str] = set()
+
+    def add(self, column: pa.Array) -> None:
+        """Note a column's dates."""
+        dates, _ = _split(column)
+        self._dates.update(dates.unique().to_pylist())
+
+    def reader(self, *, setting: DateOrder | None, fix: str, today: date) -> DateReader:
+        """Settle the order of day, month and year.
+
+        It is never guessed: dates that read differently in two orders need the user's `setting`.
+        `fix` tells the user how to give it.
+        """
+        return DateReader(order=_settle_order(self._dates, setting, today, fix), today=today)
+
+
+def _settle_order(
+    dates: set[str], setting: DateOrder | None, today: date, fix: str
 ) -> DateOrder | None:
-    """The order of day, month and year in one file; None if no date depends on it.
-
-    It is never guessed: dates that read differently in two orders need the `setting`. `fix` tells
-    the user how to give it.
-    """
-    readings = {text: [_date(text, order, today) for order in _ORDERS] for text in set(dates)}
-    readings = {text: found for text, found in readings.items() if len(set(found)) > 1}
-    if not readings:
+    ambiguous: dict[str, dict[DateOrder, datetime | None]] = {}
+    for text in dates:
+        by_order = {order: _date(text, order, today) for order in _ORDERS}
+        if len(set(by_order.values())) > 1:
+            ambiguous[text] = by_order
+    if not ambiguous:
         return None
-    latest = datetime.combine(today, datetime.max.time()) + timedelta(days=2)
-    fits = {
-        order: sum(found[i] is not None for found in readings.values())
-        for i, order in enumerate(_ORDERS)
-    }
-    # Years come first in two digits so rarely that it is only considered when nothing else fits.
-    if setting != "year-first" and max(fits["day-first"], fits["month-first"]) > 0.9 * len(
-        readings
-    ):
+    readings = {order: [by_order[order] for by_order in ambiguous.values()] for order in _ORDERS}
+    fits = {order: sum(day is not None for day in readings[order]) for order in _ORDERS}
+    latest = datetime.combine(today, datetime.max.time()) + FUTURE_MARGIN
+    year_last_fits = max(fits["day-first"], fits["month-first"]) > _FITTING_SHARE * len(ambiguous)
+    if setting != "year-first" and year_last_fits:
         del fits["year-first"]
-        if all(found[0] == found[1] for found in readings.values()):
+        if readings["day-first"] == readings["month-first"]:
             return None
-    elif any(found[2] and found[2] > latest for found in readings.values()):
+    elif any(day and day > latest for day in readings["year-first"]):
         fits["year-first"] = 0
     best, second = sorted(fits, key=fits.__getitem__, reverse=True)[:2]
-    lead = fits[best] - fits[second]
     if setting and fits[setting] == fits[best]:
         return setting
-    unfit = len(readings) - fits[best]
-    if lead >= (3 if setting else 1) and lead > 4 * unfit:
+    lead = fits[best] - fits[second]
+    min_lead = _MIN_LEAD_OVER_SETTING if setting else _MIN_LEAD
+    unread = len(ambiguous) - fits[best]
+    if lead >= min_lead and lead > _LEAD_PER_UNREAD_DATE * unread:
         return best
-    example = min(readings)
     if setting:
         raise TocsinError(f"some of its dates are {best}, but the date order is set to {setting}.")
-    raise TocsinError(f"a date like {example!r} could be day-first or month-first. {fix}")
-
-
-def parse_times(column: pa.Array, order: DateOrder | None, zone: str | None, today: date) -> Times:
-    """Local times. One with an offset is converted to `zone`, or else taken as written."""
-    dates, clocks = _split(column)
-    stamps = each_distinct(dates, lambda text: _date(text, order, today), pa.timestamp("s"))
-    local = stamps.to_numpy(zero_copy_only=False)
-    coded = clocks.dictionary_encode()
-    each = chain.from_iterable(map(_clock, coded.dictionary.to_numpy(zero_copy_only=False)))
-    parsed = np.fromiter(each, np.int64).reshape(-1, 2)
-    seconds, offsets = parsed[np.asarray(coded.indices)].T
-    in_epoch = np.asarray(each_distinct(dates, _is_epoch, pa.bool_()))
-    offsets = np.where(in_epoch, 0, offsets)
-    has_clock = (seconds >= 0) | (local != local.astype("datetime64[D]"))
-    local = local + np.maximum(seconds, 0).astype("timedelta64[s]")
-    local[seconds == _BAD_CLOCK] = np.datetime64("NaT")
-    aware = (offsets != _NO_OFFSET) & ~np.isnat(local)
-    if not zone or not aware.any():
-        return Times(local, has_clock, set(np.unique(offsets[aware]).tolist()))
-    utc = pd.DatetimeIndex(local[aware] - offsets[aware].astype("timedelta64[s]"), tz="UTC")
-    local[aware] = utc.tz_convert(zone).tz_localize(None).to_numpy()
-    return Times(local, has_clock, set())
+    raise TocsinError(f"a date like {min(ambiguous)!r} could be day-first or month-first. {fix}")
 
 
 def _split(column: pa.Array) -> tuple[pa.Array, pa.Array]:
@@ -138,22 +183,29 @@ def _split(column: pa.Array) -> tuple[pa.Array, pa.Array]:
         coded = column.dictionary_encode()
         dates, clocks = _split_any(coded.dictionary)
         return dates.take(coded.indices), clocks.take(coded.indices)
-    halves = pc.split_pattern(
-        pc.replace_substring(pc.if_else(plain, column, " "), "T", " "), " ", max_splits=1
-    )
+    spaced = pc.replace_substring(pc.if_else(plain, column, " "), "T", " ")
+    halves = pc.split_pattern(spaced, " ", max_splits=1)
     others = pc.if_else(plain, "", column).dictionary_encode()
-    dates, clocks = (
-        pc.if_else(plain, pc.list_element(halves, i), part.take(others.indices))
-        for i, part in enumerate(_split_any(others.dictionary))
-    )
+    other_dates, other_clocks = _split_any(others.dictionary)
+    dates = pc.if_else(plain, pc.list_element(halves, 0), other_dates.take(others.indices))
+    clocks = pc.if_else(plain, pc.list_element(halves, 1), other_clocks.take(others.indices))
     return dates, clocks
 
 
 def _split_any(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     if not pc.all(pc.string_is_ascii(column)).as_py():
         column = pc.replace_substring_regex(column, r"[\x{a0}\x{202f}]", " ")
-    parts = pc.extract_regex(column, _SPLIT)
-    return parts.field("date"), pc.binary_join_element_wise(*parts.flatten()[1:], "")
+    dates, clocks, rest = pc.extract_regex(column, _SPLIT).flatten()
+    return dates, pc.binary_join_element_wise(clocks, rest, "")
+
+
+def _clocks(column: pa.Array) -> tuple[Ints, Ints]:
+    """Each clock's seconds since midnight, and its offset from UTC."""
+    coded = column.dictionary_encode()
+    numbers = chain.from_iterable(map(_clock, coded.dictionary.to_numpy(zero_copy_only=False)))
+    distinct = np.fromiter(numbers, np.int64).reshape(-1, 2)
+    seconds, offsets = distinct[np.asarray(coded.indices)].T
+    return seconds, offsets
 
 
 @lru_cache(maxsize=200_000)
@@ -163,15 +215,18 @@ def _clock(text: str) -> tuple[int, int]:
         return _NO_CLOCK, _NO_OFFSET
     if not (match := _CLOCK.fullmatch(fold(text))):
         return _BAD_CLOCK, _NO_OFFSET
-    hour, minute, second = (int(part or 0) for part in match.group(1, 2, 3))
-    half, zone, sign, hours, minutes = match.group(4, 5, 6, 7, 8)
-    if half and hour <= 12:
-        hour = hour % 12 + 12 * (half == "p")
-    seconds = 3600 * hour + 60 * minute + min(second, 59)
-    if seconds > 86400 or minute > 59 or second > 60:
+    hour = int(match[1])
+    minute = int(match[2] or 0)
+    second = int(match[3] or 0)
+    half_day, zone, sign, offset_hours, offset_minutes = match.group(4, 5, 6, 7, 8)
+    if half_day and hour <= 12:
+        hour = hour % 12 + 12 * (half_day == "p")
+    seconds = 3600 * hour + 60 * minute + min(second, 59)  # 60 is a leap second
+    if seconds > _DAY_SECONDS or minute > 59 or second > 60:
         return _BAD_CLOCK, _NO_OFFSET
     if sign:
-        return seconds, int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0))
+        offset = 3600 * int(offset_hours) + 60 * int(offset_minutes or 0)
+        return seconds, -offset if sign == "-" else offset
     return seconds, 3600 * _ZONE_HOURS[zone] if zone else _NO_OFFSET
 
 
@@ -185,18 +240,24 @@ def _date(text: str, order: DateOrder | None, today: date) -> datetime | None:
         found = _number_date(text) or _spelled_date(text, order, today)
     except (ValueError, OverflowError):
         return None
-    return found if found and 1000 <= found.year <= 2999 else None
+    return found if found and found.year in _YEARS else None
 
 
 def _number_date(text: str) -> datetime | None:
     if _is_epoch(text):
         return _EPOCH + timedelta(seconds=int(text[:10]))
     if re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", text):
-        return _EXCEL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+        days = float(text.replace(",", "."))
+        return _EXCEL_EPOCH + timedelta(seconds=round(days * _DAY_SECONDS))
     if compact := re.fullmatch(r"(\d{4})(\d\d)?(\d\d)?(?:t?(\d\d)(\d\d)(\d\d)?)?(?:\.0)?", text):
-        year, month, day, *clock = compact.groups()
-        hour, minute, second = (int(part or 0) for part in clock)
-        return datetime(int(year), int(month or 1), int(day or 1), hour, minute, second)
+        return datetime(
+            year=int(compact[1]),
+            month=int(compact[2] or 1),
+            day=int(compact[3] or 1),
+            hour=int(compact[4] or 0),
+            minute=int(compact[5] or 0),
+            second=int(compact[6] or 0),
+        )
     if week := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)(?:-?(\d))?", text):
         return datetime.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 1))
     return None
@@ -206,22 +267,37 @@ def _spelled_date(text: str, order: DateOrder | None, today: date) -> datetime |
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b", "", re.sub(_WEEKDAY, "", text))
     if not re.fullmatch(r"[\w\s,./-]+", text):
         return None
-    numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]+", text)
-    if len(words) > 1 or len(numbers) + len(words) not in (2, 3):
+    numbers = re.findall(r"\d+", text)
+    words = re.findall(r"[^\W\d]+", text)
+    parts = len(numbers) + len(words)
+    if len(words) > 1 or parts not in (2, 3):
         return None
     year_first = len(numbers[0]) == 4 or (order == "year-first" and len(numbers[-1]) <= 2)
-    year, *rest = numbers if year_first else (numbers[-1], *numbers[:-1])
-    if len(year) != 4 and (len(year) != 2 or len(numbers) + len(words) == 2):
+    year = numbers.pop(0 if year_first else -1)
+    if len(year) != 4 and (len(year) != 2 or parts == 2):
         return None  # "Jan-05" is a month or a day
     if words:
-        starts = (tuple(names.split()) for names in _MONTH_STARTS)
-        months = [i for i, start in enumerate(starts, 1) if words[0].startswith(start)]
-        month, day = (months or [0])[0], int(rest[0]) if rest else 1
-    elif len(rest) == 1:
-        month, day = int(rest[0]), 1
+        month = _month(words[0])
+        day = int(numbers[0]) if numbers else 1
+    elif len(numbers) == 1:
+        month = int(numbers[0])
+        day = 1
+    elif order == "day-first" and not year_first:
+        day, month = map(int, numbers)
     else:
-        month, day = map(int, rest if year_first or order != "day-first" else rest[::-1])
-    full_year = int(year)
-    if len(year) == 2:
-        full_year += 2000 if full_year <= (today.year + 1) % 100 else 1900
-    return datetime(full_year, month, day)
+        month, day = map(int, numbers)
+    return datetime(_full_year(year, today), month, day)
+
+
+def _month(word: str) -> int:
+    for month, starts in enumerate(_MONTH_STARTS, 1):
+        if word.startswith(tuple(starts.split())):
+            return month
+    raise ValueError("not a month")
+
+
+def _full_year(digits: str, today: date) -> int:
+    year = int(digits)
+    if len(digits) == 2:
+        year += 2000 if year <= (today.year + 1) % 100 else 1900
+    return year

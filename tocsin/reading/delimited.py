@@ -13,11 +13,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from tocsin.reading import limits
-from tocsin.reading.grid import HEAD_ROWS, Line, grid_batch, pack
+from tocsin.reading.grid import HEAD_ROWS, Line, pack, whole_rows
 from tocsin.reading.lines import Lines
 
 _DELIMITERS = ",\t;|"
+_NO_DELIMITER = "\x1f"  # in no text, so each line is one cell
 _LONGEST_CELL_LINES = 200
+_SAMPLE_LINES = 200  # on which each delimiter is tried
 
 
 def read_delimited(text: Lines) -> Iterator[pa.RecordBatch]:
@@ -27,18 +29,18 @@ def read_delimited(text: Lines) -> Iterator[pa.RecordBatch]:
     delimiter = find_delimiter(head)
     top = list(split_lines(head, delimiter, more=text))
     widths = Counter(len(line.cells) for line in top) or Counter([1])
-    width, usual = max(widths), widths.most_common(1)[0][0]
+    width = max(widths)
+    usual_width = widths.most_common(1)[0][0]
     yield from pack(top, width)
     first = text.number + 1
     while block := text.block():
-        if cells := _plain_columns(block, delimiter, usual):
+        if cells := _plain_columns(block, delimiter, usual_width):
             size = len(cells[0])
-            numbers = pa.array(np.arange(first, first + size))
-            cells += [pa.repeat("", size)] * (width + 1 - usual)
-            yield grid_batch("", numbers, pa.repeat(usual, size), pa.nulls(size), cells)
+            padding = [pa.repeat("", size)] * (width + 1 - usual_width)
+            yield whole_rows(first, usual_width, cells + padding)
         else:
-            own = Lines(io.StringIO(block), first - 1)
-            yield from pack(split_lines(own, delimiter, first, usual, more=text), width)
+            lines = Lines(io.StringIO(block), first - 1)
+            yield from pack(split_lines(lines, delimiter, first, usual_width, more=text), width)
         first = text.number + 1
 
 
@@ -79,17 +81,20 @@ def find_delimiter(head: list[str]) -> str:
         return declared[1]
 
     def evenness(delimiter: str) -> tuple[int, int]:
-        rows = [line.cells for line in split_lines(head[:200], delimiter) if not line.problem]
+        lines = split_lines(head[:_SAMPLE_LINES], delimiter)
+        rows = [line.cells for line in lines if not line.problem]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         width, count = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
         # A comma in every date or number splits the rows evenly too, but not the header.
         first = next((row for row in rows if len(row) >= max(width, 2)), [])
         named = sum(bool(re.match(r"\s*[^\W\d]", cell)) for cell in first)
-        has_header = 2 * named > sum(bool(cell.strip()) for cell in first) - 1 and named > 0
+        filled = sum(bool(cell.strip()) for cell in first)
+        has_header = named > 0 and 2 * named >= filled
         return (count if has_header else 0), width
 
     best = max(_DELIMITERS, key=evenness)
-    return best if evenness(best)[0] else "\x1f"
+    even_rows, _ = evenness(best)
+    return best if even_rows else _NO_DELIMITER
 
 
 def split_lines(
@@ -103,14 +108,17 @@ def split_lines(
 
     `more` is the lines after `text`, which are read only to finish its last row.
     """
-    source, rest = iter(text), iter(more)
+    source = iter(text)
+    rest = iter(more)
     waiting: deque[str] = deque()
     taken: list[str] = []
 
     def feed() -> Iterator[str]:
         while len(taken) < _LONGEST_CELL_LINES:
             line = waiting.popleft() if waiting else next(source, None)
-            if line is None and (not taken or (line := next(rest, None)) is None):
+            if line is None and taken:
+                line = next(rest, None)
+            if line is None:
                 return
             taken.append(line)
             yield line
@@ -132,7 +140,8 @@ def split_lines(
             line = taken[0].rstrip("\r\n")
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             closed = line.count('"') % 2 == 0
-            yield Line(number, cells, None if closed else "a quotation mark is never closed")
+            problem = None if closed else "a quotation mark is never closed"
+            yield Line(number, cells, problem=problem)
             number += 1
             waiting.extendleft(reversed(taken[1:]))
             taken.clear()

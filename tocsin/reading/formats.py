@@ -15,7 +15,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -23,10 +22,15 @@ from tocsin.encodings import marked_encoding
 from tocsin.errors import TocsinError
 from tocsin.reading import limits
 from tocsin.reading.delimited import read_delimited
-from tocsin.reading.grid import BATCH_ROWS, HEAD_ROWS, Grid, Line, grid_batch, pack
+from tocsin.reading.grid import BATCH_ROWS, HEAD_ROWS, Grid, Line, pack, whole_rows
 from tocsin.reading.lines import Lines
 
-_BLOCK = 1 << 22
+_HEAD_BYTES = 4096
+_BLOCK_BYTES = 4 * 1024**2
+_GZIP_MARK = b"\x1f\x8b"
+_PARQUET_MARK = b"PAR1"
+_ZIP_MARK = b"PK\x03\x04"
+_MAX_NUL_BYTES = 2  # in the head of a text file
 _SUPPORTED = "Save it as CSV, TSV, xlsx, Parquet or JSON Lines."
 _DAMAGE = (
     EOFError,
@@ -46,7 +50,7 @@ def open_grid(path: Path) -> Iterator[Grid]:
     limits.check_size(path.stat().st_size)
     try:
         with ExitStack() as stack:
-            if _head(path).startswith(b"\x1f\x8b"):
+            if _head(path).startswith(_GZIP_MARK):
                 path = _unpack(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
             yield _grid(path)
     except _DAMAGE as error:
@@ -57,7 +61,7 @@ def open_grid(path: Path) -> Iterator[Grid]:
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(4096)
+        return file.read(_HEAD_BYTES)
 
 
 def _unpack(path: Path, folder: Path) -> Path:
@@ -72,27 +76,27 @@ def _grid(path: Path) -> Grid:
     head = _head(path)
     if not head.strip():
         raise TocsinError("it is empty.")
-    if head.startswith(b"PAR1"):
+    if head.startswith(_PARQUET_MARK):
         return Grid(_parquet(path))
-    if head.startswith(b"PK\x03\x04"):
+    if head.startswith(_ZIP_MARK):
         return Grid(_workbook(path))
     encoding = marked_encoding(head)
-    if not encoding and (head.rstrip(b"\0").count(0) > 2 or head.startswith((b"%PDF", b"\0"))):
+    is_binary = head.rstrip(b"\0").count(0) > _MAX_NUL_BYTES or head.startswith((b"%PDF", b"\0"))
+    if is_binary and not encoding:
         raise TocsinError(f"it is not a table that Tocsin reads. {_SUPPORTED}")
     encoding = encoding or ("utf-8" if _is_utf8(path) else "latin-1")
     start = head.decode(encoding, errors="ignore").lstrip()
     if start.startswith("[") and start[1:].lstrip().startswith("{"):
         raise TocsinError("it is one JSON array. Save it as JSON Lines, one object a line.")
-    if start.startswith("{"):
-        return Grid(_json_lines(path, encoding), encoding == "latin-1")
-    return Grid(_delimited(path, encoding), encoding == "latin-1")
+    read = _json_lines if start.startswith("{") else _delimited
+    return Grid(read(path, encoding), code_page=encoding == "latin-1")
 
 
 def _is_utf8(path: Path) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
         try:
-            while block := file.read(_BLOCK):
+            while block := file.read(_BLOCK_BYTES):
                 decoder.decode(block)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
@@ -141,7 +145,7 @@ def _json_lines(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
         yield Line(0, list(keys))
         for number, line, record in objects():
             if record is None:
-                yield Line(number, [line.strip()], "the line is not a JSON object")
+                yield Line(number, [line.strip()], problem="the line is not a JSON object")
             else:
                 yield Line(number, [_cell(record.get(key)) for key in keys])
 
@@ -156,21 +160,21 @@ def _parquet(path: Path) -> Iterator[pa.RecordBatch]:
             return pa.array(map(_cell, column.to_pylist()), pa.string())
 
     with pq.ParquetFile(path) as file:
-        names, done = file.schema_arrow.names, 0
+        names = file.schema_arrow.names
         yield from pack([Line(0, names)], len(names))
+        first_line = 1
         for batch in file.iter_batches(BATCH_ROWS):
-            size = len(batch)
-            cells = [*map(text, batch.columns), pa.repeat("", size)]
-            lines = pa.array(np.arange(done + 1, done + size + 1))
-            yield grid_batch("", lines, pa.repeat(len(names), size), pa.nulls(size), cells)
-            done += size
+            cells = [*map(text, batch.columns), pa.repeat("", len(batch))]
+            yield whole_rows(first_line, len(names), cells)
+            first_line += len(batch)
 
 
 def _workbook(path: Path) -> Iterator[pa.RecordBatch]:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
-        limits.check_expansion(sum(i.file_size for i in archive.infolist()), path.stat().st_size)
+        expanded = sum(member.file_size for member in archive.infolist())
+        limits.check_expansion(expanded, path.stat().st_size)
         if "xl/workbook.xml" not in archive.namelist():
             raise TocsinError(f"it is an archive, but not an xlsx workbook. {_SUPPORTED}")
 
@@ -181,7 +185,7 @@ def _workbook(path: Path) -> Iterator[pa.RecordBatch]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Line(number, cells, None, sheet.title)
+                yield Line(number, cells, sheet=sheet.title)
 
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         try:
@@ -197,4 +201,5 @@ def _workbook(path: Path) -> Iterator[pa.RecordBatch]:
 def _shown(cell: Any) -> str:
     """A workbook's cell. A code stored as a number keeps the zeros that its format shows."""
     style = cell.number_format if isinstance(cell.value, int) else ""
-    return _cell(cell.value).zfill(len(style) if style and set(style) == {"0"} else 0)
+    digits = len(style) if style and set(style) == {"0"} else 0
+    return _cell(cell.value).zfill(digits)

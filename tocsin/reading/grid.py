@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from tocsin.reading import limits
@@ -12,7 +13,8 @@ from tocsin.reading import limits
 BATCH_ROWS = 200_000
 BATCH_CELLS = 3_000_000
 HEAD_ROWS = 1_000  # enough to find the header and the width
-FIXED_COLUMNS = 4
+_FIXED_NAMES = ("sheet", "line", "width", "problem")
+FIXED_COLUMNS = len(_FIXED_NAMES)
 
 
 class Line(NamedTuple):
@@ -36,27 +38,51 @@ class Grid:
     """The file is not Unicode. Each byte is kept as one character, to be decoded on reading."""
 
 
-def grid_batch(
-    sheet: str, lines: pa.Array, widths: pa.Array, problems: pa.Array, cells: list[pa.Array]
-) -> pa.RecordBatch:
-    """Assemble one batch of a grid."""
-    fixed = [pa.repeat(sheet, len(lines)), lines.cast(pa.int64()), widths.cast(pa.int32())]
-    names = ["sheet", "line", "width", "problem", *(f"c{i}" for i in range(len(cells)))]
-    return pa.record_batch([*fixed, problems.cast(pa.string()), *cells], names=names)
+def whole_rows(first_line: int, width: int, cells: list[pa.Array]) -> pa.RecordBatch:
+    """A batch of sound rows, one a line, each of which had `width` cells."""
+    size = len(cells[0])
+    return _batch(
+        sheet="",
+        lines=pa.array(np.arange(first_line, first_line + size)),
+        widths=pa.repeat(width, size),
+        problems=pa.nulls(size),
+        cells=cells,
+    )
 
 
 def pack(lines: Iterable[Line], width: int) -> Iterator[pa.RecordBatch]:
     """Batch the rows of one sheet, `width` cells wide."""
     limits.check_columns(width)
-    rows, size = iter(lines), min(BATCH_ROWS, BATCH_CELLS // (width + 1))
-    while chunk := list(islice(rows, size)):
-        numbers, cells, problems, sheets = zip(*chunk, strict=True)
+    remaining = iter(lines)
+    size = min(BATCH_ROWS, BATCH_CELLS // (width + 1))
+    while chunk := list(islice(remaining, size)):
+        numbers, rows, problems, sheets = zip(*chunk, strict=True)
         even = [
-            (*row, *[""] * (width + 1 - len(row)))
-            if len(row) <= width
-            else (*row[:width], " | ".join(cell for cell in row[width:] if cell.strip()))
-            for row in cells
+            (*row, *[""] * (width + 1 - len(row))) if len(row) <= width else _folded(row, width)
+            for row in rows
         ]
-        columns = [pa.array(column, pa.string()) for column in zip(*even, strict=True)]
-        widths = pa.array([len(row) for row in cells])
-        yield grid_batch(sheets[0], pa.array(numbers), widths, pa.array(problems), columns)
+        yield _batch(
+            sheet=sheets[0],
+            lines=pa.array(numbers),
+            widths=pa.array([len(row) for row in rows]),
+            problems=pa.array(problems),
+            cells=[pa.array(column, pa.string()) for column in zip(*even, strict=True)],
+        )
+
+
+def _folded(row: Sequence[str], width: int) -> tuple[str, ...]:
+    """A long row, with the cells beyond `width` joined into one."""
+    return (*row[:width], " | ".join(cell for cell in row[width:] if cell.strip()))
+
+
+def _batch(
+    sheet: str, lines: pa.Array, widths: pa.Array, problems: pa.Array, cells: list[pa.Array]
+) -> pa.RecordBatch:
+    fixed = [
+        pa.repeat(sheet, len(lines)),
+        lines.cast(pa.int64()),
+        widths.cast(pa.int32()),
+        problems.cast(pa.string()),
+    ]
+    names = [*_FIXED_NAMES, *(f"c{i}" for i in range(len(cells)))]
+    return pa.record_batch([*fixed, *cells], names=names)

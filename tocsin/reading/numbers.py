@@ -8,8 +8,11 @@ from collections.abc import Iterable
 from tocsin.errors import TocsinError
 from tocsin.names import fold
 
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # like 1.234
+_OTHER_MARK = {".": ",", ",": "."}
+_SUSPICIOUS_POINTS = 5  # this many like 1.234, among whole numbers, may be thousands
 _YEARS_IN = {"y": 1.0, "m": 1 / 12, "w": 1 / 52, "d": 1 / 365}
+_NUDGE_YEARS = {"<": -1e-6, ">": 1e-6, "": 0.0}  # puts "<1" in the band below 1
 
 
 def settle_decimal(values: Iterable[str], setting: str | None, *, whole: bool, fix: str) -> str:
@@ -22,22 +25,24 @@ def settle_decimal(values: Iterable[str], setting: str | None, *, whole: bool, f
             not math.isnan(parse_number(text, mark)) and math.isnan(parse_number(text, other))
             for text in texts
         )
-        for mark, other in ((".", ","), (",", "."))
+        for mark, other in _OTHER_MARK.items()
     }
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
-    either = sorted(text for text in texts if _EITHER.fullmatch(text))
-    if not either:
+    ambiguous = sorted(text for text in texts if _AMBIGUOUS.fullmatch(text))
+    if not ambiguous:
         return "."
-    mark, plain = either[0][-4], any(text.isdigit() and text != "0" for text in texts)
-    if not plain and all(text.endswith("000") for text in either):
+    example = ambiguous[0]
+    mark = "," if "," in example else "."
+    has_integers = any(text.isdigit() and text != "0" for text in texts)
+    if not has_integers and all(text.endswith("000") for text in ambiguous):
         return mark
-    if whole or (mark == "," and plain):
-        return "," if mark == "." else "."
-    if mark == "." and not (plain and len(either) >= 5):
+    if whole or (mark == "," and has_integers):
+        return _OTHER_MARK[mark]
+    if mark == "." and not (has_integers and len(ambiguous) >= _SUSPICIOUS_POINTS):
         return "."
     raise TocsinError(
-        f"in a number like {either[0]!r}, {mark!r} may mark decimals or thousands. {fix}"
+        f"in a number like {example!r}, {mark!r} may mark decimals or thousands. {fix}"
     )
 
 
@@ -45,7 +50,8 @@ def parse_number(text: str, decimal: str) -> float:
     """The number, or NaN."""
     text = fold(unicodedata.normalize("NFKC", text)).replace("\u2212", "-").lstrip("'")
     text = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)  # as accountants write negatives
-    point, group = re.escape(decimal), "[, '\u2019]" if decimal == "." else "[. '\u2019]"
+    point = re.escape(decimal)
+    group = "[, '\u2019]" if decimal == "." else "[. '\u2019]"
     whole = rf"\d*|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
     if not re.fullmatch(rf"[-+]?(?=.*\d)(?:{whole})(?:{point}\d*)?(?:(?<=\d)e[-+]?\d+)?", text):
         return math.nan
@@ -63,5 +69,5 @@ def parse_age(text: str) -> float:
     match = re.fullmatch(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([ymwd])[a-z./ ]*)?", fold(text))
     if not match:
         return math.nan
-    years = parse_small_number(match[2]) * _YEARS_IN[match[3] or "y"]
-    return years + {"<": -1e-6, ">": 1e-6, "": 0.0}[match[1]]
+    comparison, number, unit = match.groups()
+    return parse_small_number(number) * _YEARS_IN[unit or "y"] + _NUDGE_YEARS[comparison]

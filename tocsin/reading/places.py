@@ -16,6 +16,11 @@ from tocsin.reading.numbers import parse_small_number
 from tocsin.reading.satscan import read_columns
 from tocsin.reading.table import Notify
 
+_HEAD_BYTES = 4096
+_MAX_LATITUDE = 90
+_MAX_LONGITUDE = 360  # some maps count east all the way round
+_MIN_AREA = 1e-18  # gives a polygon with no area a weight
+
 
 @dataclass(frozen=True)
 class Place:
@@ -37,12 +42,12 @@ def read_places(path: Path, known: set[str], notify: Notify) -> dict[str, Place]
         if not path.is_file():
             raise TocsinError("there is no such file.")
         with path.open("rb") as file:
-            is_geojson = b"FeatureCollection" in file.read(4096).replace(b"\0", b"")
+            is_geojson = b"FeatureCollection" in file.read(_HEAD_BYTES).replace(b"\0", b"")
         is_geojson |= path.suffix.lower() == ".geojson"
         found = _boundaries(path, known) if is_geojson else _points(path, notify)
         places: dict[str, Place] = {}
         for place in found:
-            if abs(place.latitude) > 90 or abs(place.longitude) > 360:
+            if abs(place.latitude) > _MAX_LATITUDE or abs(place.longitude) > _MAX_LONGITUDE:
                 raise TocsinError(f"{place.name} is not at a latitude and longitude in degrees.")
             if places.setdefault(fold(place.name), place) != place:
                 raise TocsinError(f"{place.name} is given twice, in different places.")
@@ -69,44 +74,58 @@ def _points(path: Path, notify: Notify) -> list[Place]:
         if not any(map(is_missing, texts)):
             if np.isnan(latitude + longitude):
                 raise TocsinError(f"on line {line}, {' and '.join(texts)} are not degrees.")
-            places.append(Place(name, latitude, longitude))
+            places.append(Place(name=name, latitude=latitude, longitude=longitude))
     return places
 
 
 def _boundaries(path: Path, known: set[str]) -> list[Place]:
     try:
-        features = [f for f in json.loads(decode(path.read_bytes()))["features"] if f["geometry"]]
-        labels = [{"id": f.get("id")} | (f.get("properties") or {}) for f in features]
-        key = max(
-            labels[0],
-            key=lambda k: (
-                sum(fold(str(own.get(k))) in known for own in labels),
-                "name" in k.lower(),
-            ),
-        )
+        collection = json.loads(decode(path.read_bytes()))
+        features = [feature for feature in collection["features"] if feature["geometry"]]
+        labels = [
+            {"id": feature.get("id")} | (feature.get("properties") or {}) for feature in features
+        ]
+        key = _name_property(labels, known)
         grouped: dict[str, list[dict[str, Any]]] = {}
-        for feature, own in zip(features, labels, strict=True):
-            grouped.setdefault(tidy(str(own.get(key))), []).append(feature["geometry"])
+        for feature, properties in zip(features, labels, strict=True):
+            grouped.setdefault(tidy(str(properties.get(key))), []).append(feature["geometry"])
         return [_place(name, geometries) for name, geometries in grouped.items()]
     except (ValueError, KeyError, TypeError, IndexError):
         raise TocsinError("it is not a GeoJSON collection of polygons or points.") from None
 
 
+def _name_property(labels: list[dict[str, Any]], known: set[str]) -> str:
+    """The property that holds most known names, or else one that is called a name."""
+
+    def rank(key: str) -> tuple[int, bool]:
+        matches = sum(fold(str(properties.get(key))) in known for properties in labels)
+        return matches, "name" in key.lower()
+
+    return max(labels[0], key=rank)
+
+
 def _place(name: str, geometries: list[dict[str, Any]]) -> Place:
     if geometries[0]["type"] == "Point":
         longitude, latitude = map(float, geometries[0]["coordinates"][:2])
-        return Place(name, latitude, longitude)
-    polygons = [
-        p
-        for g in geometries
-        for p in ([g["coordinates"]] if g["type"] == "Polygon" else g["coordinates"])
-    ]
-    areas, centres = [], []
+        return Place(name=name, latitude=latitude, longitude=longitude)
+    polygons: list[Any] = []
+    for geometry in geometries:
+        coordinates = geometry["coordinates"]
+        polygons += [coordinates] if geometry["type"] == "Polygon" else coordinates
+    longitude, latitude = _centroid(polygons).tolist()
+    boundary = {"type": "MultiPolygon", "coordinates": polygons}
+    return Place(name=name, latitude=latitude, longitude=longitude, geometry=boundary)
+
+
+def _centroid(polygons: list[Any]) -> Floats:
+    """Of the polygons' outer rings, by the shoelace formula."""
+    areas = []
+    centres = []
     for polygon in polygons:
         ring = np.array(polygon[0], float)[:, :2]
-        here, following = ring - ring[0], np.roll(ring - ring[0], -1, axis=0)
+        here = ring - ring[0]
+        following = np.roll(here, -1, axis=0)
         cross = here[:, 0] * following[:, 1] - following[:, 0] * here[:, 1]
-        areas.append(abs(cross.sum()) + 1e-18)
+        areas.append(abs(cross.sum()) + _MIN_AREA)
         centres.append(ring[0] + cross @ (here + following) / (3 * cross.sum() or 1))
-    longitude, latitude = np.average(centres, axis=0, weights=areas).tolist()
-    return Place(name, latitude, longitude, {"type": "MultiPolygon", "coordinates": polygons})
+    return np.average(centres, axis=0, weights=areas)

@@ -14,7 +14,7 @@ from tocsin.encodings import decode_unmarked
 from tocsin.errors import TocsinError
 from tocsin.names import UNKNOWN, fold, tidy
 from tocsin.reading.cells import column_key, is_missing
-from tocsin.reading.dates import date_parts, parse_times, settle_order
+from tocsin.reading.dates import ORDER_OPTION_FIX, DateReader
 from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import FIXED_COLUMNS
 from tocsin.reading.numbers import parse_number, settle_decimal
@@ -32,44 +32,63 @@ _HEADERS = {
     "expected": r"expected|baseline",
 }
 _OPTIONAL = ("count", "date", "expected")
+_HEAD_BATCHES = 2  # a header may be a batch of its own
+_HEAD_ROWS = 20
 
 
 def read_columns(path: Path, roles: tuple[str, ...], notify: Notify) -> pd.DataFrame:
     """Text by role, indexed by line. A file with no header has the roles in order, then covariates."""
     with open_grid(path) as grid:
         batches = list(grid.batches)
-    top = [
-        [cell for cell in list(row.values())[FIXED_COLUMNS:] if cell.strip()]
-        for b in batches[:2]
-        for row in b.slice(0, 20).to_pylist()
-    ]
-    top = [row[0].split() if len(row) == 1 else row for row in top]
-    telling = "|".join(_HEADERS[role] for role in roles if role != "location")
-    if not any(re.fullmatch(telling, column_key(cell)) for row in top for cell in row):
+    if not _has_header(batches, roles):
         return _positional(batches, roles, grid.code_page)
-    if (
-        max(batch.num_columns for batch in batches) <= FIXED_COLUMNS + 2
-    ):  # a header, and spaces between cells
+    # A grid has one column more than its rows have cells.
+    widest = max(batch.num_columns for batch in batches) - FIXED_COLUMNS - 1
+    if widest <= 1:  # spaces between the cells
         table = _positional(batches, roles, grid.code_page)
         table = table[1:].set_axis(table.iloc[0].tolist(), axis=1)
     else:
-        rows = read_table(path, None, None, notify)
-        for i in np.flatnonzero(rows.problems.is_valid()):
-            raise TocsinError(f"on line {rows.lines[i]}, {rows.problems[i]}.")
-        cells = {
-            name: list(map(tidy, rows.column(name).to_pylist())) for name in rows.names if name
-        }
-        table = pd.DataFrame(cells, rows.lines.to_pylist())
+        table = _by_header(path, notify)
     for role in (*roles, "expected"):
-        choices = _HEADERS[role].split("|")  # in order of preference
-        name = next((n for c in choices for n in table if re.fullmatch(c, column_key(n))), None)
-        name = name or (
-            table.columns[0] if role == "location" and table.columns[0] not in roles else None
-        )
+        name = _column_for(role, table, roles)
         if name is None and role not in _OPTIONAL:
             raise TocsinError(f"it has no column {role!r}. Its columns are: {', '.join(table)}.")
         table = table.rename(columns={name: role})
     return table[~table["location"].str.fullmatch(r"(?i)(grand )?totals?")]
+
+
+def _has_header(batches: list[pa.RecordBatch], roles: tuple[str, ...]) -> bool:
+    telling = "|".join(_HEADERS[role] for role in roles if role != "location")
+    for batch in batches[:_HEAD_BATCHES]:
+        for row in batch.slice(0, _HEAD_ROWS).to_pylist():
+            cells = [cell for cell in list(row.values())[FIXED_COLUMNS:] if cell.strip()]
+            if len(cells) == 1:
+                cells = cells[0].split()
+            if any(re.fullmatch(telling, column_key(cell)) for cell in cells):
+                return True
+    return False
+
+
+def _by_header(path: Path, notify: Notify) -> pd.DataFrame:
+    rows = read_table(path, wanted=None, encoding=None, notify=notify)
+    for i in np.flatnonzero(rows.problems.is_valid()):
+        raise TocsinError(f"on line {rows.lines[i]}, {rows.problems[i]}.")
+    cells = {name: list(map(tidy, rows.column(name).to_pylist())) for name in rows.names if name}
+    return pd.DataFrame(cells, index=rows.lines.to_pylist())
+
+
+def _column_for(role: str, table: pd.DataFrame, roles: tuple[str, ...]) -> str | None:
+    for pattern in _HEADERS[role].split("|"):  # in order of preference
+        for name in table:
+            if re.fullmatch(pattern, column_key(name)):
+                return name
+    if role == "location" and table.columns[0] not in roles:
+        return table.columns[0]
+    return None
+
+
+def _split_at_spaces(line: str) -> list[str]:
+    return shlex.split(line) if line.count('"') == 2 else line.split()
 
 
 def _positional(
@@ -83,25 +102,18 @@ def _positional(
                 decode_unmarked(cell.encode("latin-1")) if code_page else cell for cell in cells
             ]
             if filled := [tidy(cell) for cell in text if cell.strip()]:
-                quoted = filled[0].count('"') == 2
-                rows[line] = (
-                    filled
-                    if len(filled) > 1
-                    else shlex.split(filled[0])
-                    if quoted
-                    else filled[0].split()
-                )
+                rows[line] = filled if len(filled) > 1 else _split_at_spaces(filled[0])
     if not rows:
         raise TocsinError("it is empty.")
     width = pd.Series(map(len, rows.values())).mode().max()
-    least = len(roles) - (roles[-1] in _OPTIONAL)
+    min_width = len(roles) - (roles[-1] in _OPTIONAL)
     for line, cells in rows.items():
-        if len(cells) != width or width < least:
+        if len(cells) != width or width < min_width:
             raise TocsinError(
                 f"line {line} has {len(cells)} values. Each needs: {', '.join(roles)}."
             )
     names = [*roles, *(f"covariate {i + 1}" for i in range(width))][:width]
-    return pd.DataFrame(list(rows.values()), list(rows), names)
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=names)
 
 
 def read_counts(
@@ -111,13 +123,7 @@ def read_counts(
     try:
         table = read_columns(path, roles, notify)
         for role in set(table) & {"count", "population", "expected"}:
-            mark = settle_decimal(table[role].unique(), None, whole=role != "expected", fix="")
-            numbers = table[role].map(
-                {text: parse_number(text, mark) for text in table[role].unique()}
-            )
-            for line in table.index[~(numbers >= 0) | ((numbers % 1 > 0) & (role == "count"))]:
-                raise TocsinError(f"on line {line}, {table[role][line]!r} is not a {role}.")
-            table[role] = numbers
+            table[role] = _numbers(table[role], role)
         table["location"] = table["location"].map(
             lambda text: UNKNOWN if is_missing(text) else text
         )
@@ -126,20 +132,35 @@ def read_counts(
         raise TocsinError(f"{path} cannot be read: {error}") from None
 
 
+def _numbers(texts: pd.Series, role: str) -> pd.Series:
+    mark = settle_decimal(texts.unique(), None, whole=role != "expected", fix="")
+    numbers = texts.map({text: parse_number(text, mark) for text in texts.unique()})
+    wrong = ~(numbers >= 0)
+    if role == "count":
+        wrong |= numbers % 1 > 0
+    for line in texts.index[wrong]:
+        raise TocsinError(f"on line {line}, {texts[line]!r} is not a {role}.")
+    return numbers
+
+
+def _full_year(digits: str) -> str:
+    if len(digits) == 4:
+        return digits
+    century = 19 if int(digits) > date.today().year % 100 else 20
+    return f"{century}{digits}"
+
+
 def _dated(table: pd.DataFrame, order: DateOrder | None) -> tuple[pd.DataFrame, Unit]:
-    texts, today = table["date"], date.today()
-    unit: Unit = "year" if texts.str.fullmatch(r"\d\d|\d{4}").all() else "day"
-    if unit == "year":
-        texts = texts.map(
-            lambda t: t if len(t) == 4 else f"{19 if int(t) > today.year % 100 else 20}{t}"
-        )
+    texts = table["date"]
+    unit: Unit = "day"
+    if texts.str.fullmatch(r"\d\d|\d{4}").all():
+        unit = "year"
+        texts = texts.map(_full_year)
     elif texts.str.fullmatch(r"\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}").all():
         unit = "month"
     written = pa.array(texts.tolist())
-    order = settle_order(
-        date_parts(written), order, today, "Add --date-order day-first or month-first."
-    )
-    times = parse_times(written, order, None, today).local
+    dates = DateReader.for_columns(written, setting=order, fix=ORDER_OPTION_FIX)
+    times = dates.times(written).local
     for line in table.index[np.isnat(times)]:
         raise TocsinError(f"on line {line}, {table['date'][line]!r} is not a date.")
     return table.assign(date=times), unit
@@ -150,6 +171,5 @@ def one_spelling(tables: list[pd.DataFrame], columns: list[str]) -> None:
     for name in columns:
         shown: dict[str, str] = {}
         for table in tables:
-            table[name] = table[name].map(
-                {v: shown.setdefault(fold(v), v) for v in table[name].unique()}
-            )
+            spellings = {text: shown.setdefault(fold(text), text) for text in table[name].unique()}
+            table[name] = table[name].map(spellings)

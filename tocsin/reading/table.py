@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, groupby
+from dataclasses import dataclass, replace
+from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,15 @@ from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import FIXED_COLUMNS, HEAD_ROWS, Grid
 
 Notify = Callable[[str], None]
+
+_HEADER_WITHIN_ROWS = 100
+_NARROW_COLUMNS = 2
+_MAX_NAMES_SHOWN = 60
+_MAX_NAME_CHARACTERS = 40
+# Short rows are a habit of the file's writer, and no damage, if there are more than both of these.
+_MAX_SHORT_ROWS = 2
+_ROWS_PER_SHORT_ROW = 20
+_VALUE = r"[-+]?\d[\d\s.,:/T+Z-]*(?i:[ap]m)?"  # a number, date or time
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class Rows:
 
     def column(self, name: str) -> pa.Array:
         """The named column; all empty if there is none."""
-        found = [i for i, own in enumerate(self.names) if column_key(own) == column_key(name)]
+        found = [i for i, header in enumerate(self.names) if column_key(header) == column_key(name)]
         found = [i for i in found if self.names[i] == tidy(name)] or found
         if any(not self.cells[i].equals(self.cells[found[0]]) for i in found[1:]):
             raise TocsinError(f"it has two columns named {name!r}. Rename one of them.")
@@ -54,6 +63,15 @@ class Rows:
         if not self.has(name):
             raise _no_column(name, self.names)
         return self.column(name)
+
+    def filter(self, keep: Bools) -> "Rows":
+        """Only some of the rows."""
+        return replace(
+            self,
+            cells=[column.filter(keep) for column in self.cells],
+            lines=self.lines.filter(keep),
+            problems=self.problems.filter(keep),
+        )
 
 
 def each_distinct(column: pa.Array, convert: Callable[[str], Any], kind: pa.DataType) -> pa.Array:
@@ -72,10 +90,12 @@ def read_rows(
             notify("it is not UTF-8, and was read as Windows-1252. If wrong, set the encoding.")
         batches = (_decoded(batch, encoding) for batch in batches)
     first_header: list[str] | None = None
-    skipped, found = [], False
+    skipped = []
+    found = False
     for sheet, group in groupby(filter(len, batches), lambda batch: batch["sheet"][0].as_py()):
         taken = [next(group)]
-        taken += [batch] if len(taken[0]) < HEAD_ROWS and (batch := next(group, None)) else []
+        if len(taken[0]) < HEAD_ROWS:
+            taken += islice(group, 1)
         head = pa.Table.from_batches(taken).slice(0, HEAD_ROWS).to_pylist()
         top = [[tidy(cell) for cell in list(row.values())[FIXED_COLUMNS:]] for row in head]
         at = _header_row(top, wanted)
@@ -84,13 +104,15 @@ def read_rows(
             first_header = first_header or (top[guess] if guess is not None else None)
             skipped.append(sheet)
             continue
-        found, width = True, head[at]["width"]
+        found = True
+        width = head[at]["width"]
         names = top[at][:width]
         wanted = wanted or next(name for name in names if name)
-        least = 0 if sheet or _drops_empty_ends(head[at + 1 :], width) else _used_width(names)
+        may_be_short = sheet or _drops_empty_ends(head[at + 1 :], width)
+        min_width = 0 if may_be_short else _used_width(names)
         for batch in chain(taken, group):
             below = batch.filter(pc.greater(batch["line"], head[at]["line"]))
-            if len(rows := _rows(sheet, names, below, least)):
+            if len(rows := _rows(sheet, names, below, min_width)):
                 yield rows
     if not found:
         if wanted and first_header:
@@ -101,14 +123,18 @@ def read_rows(
 
 
 def read_table(
-    path: Path, wanted: str | None, encoding: str | None, notify: Notify, most: int | None = None
+    path: Path,
+    wanted: str | None,
+    encoding: str | None,
+    notify: Notify,
+    max_rows: int | None = None,
 ) -> Rows:
-    """A whole file in memory, or about its first `most` rows."""
+    """A whole file in memory, or about its first `max_rows` rows."""
     parts: list[Rows] = []
     with open_grid(path) as grid:
         for rows in read_rows(grid, wanted, encoding, notify):
             parts.append(rows)
-            if most and sum(map(len, parts)) >= most:
+            if max_rows and sum(map(len, parts)) >= max_rows:
                 break
     if not parts:
         raise TocsinError("it has a header but no rows.")
@@ -117,36 +143,46 @@ def read_table(
         [part.cells[i] if part.names == names else part.column(name) for part in parts]
         for i, name in enumerate(names)
     ]
-    lines = pa.concat_arrays([part.lines for part in parts])
-    problems = pa.concat_arrays([part.problems for part in parts])
-    return Rows("", names, [pa.concat_arrays(column) for column in columns], lines, problems)
+    return Rows(
+        sheet="",
+        names=names,
+        cells=[pa.concat_arrays(column) for column in columns],
+        lines=pa.concat_arrays([part.lines for part in parts]),
+        problems=pa.concat_arrays([part.problems for part in parts]),
+    )
 
 
 def _no_column(name: str, names: Sequence[str]) -> TocsinError:
     # With no header, the first row is a record, and records stay out of messages.
-    if any(re.search(r"\d[-/.]\d+[-/.]\d", own) for own in names):
+    if any(re.search(r"\d[-/.]\d+[-/.]\d", cell) for cell in names):
         return TocsinError(f"it has no header row with the column {name!r}. Add one.")
-    shown = ", ".join([own[:40] for own in names if own][:60])
+    shown = ", ".join([cell[:_MAX_NAME_CHARACTERS] for cell in names if cell][:_MAX_NAMES_SHOWN])
     return TocsinError(f"it has no column {name!r}. Its columns are: {shown}.")
 
 
 def _header_row(top: list[list[str]], wanted: str | None) -> int | None:
     """The first row that is as wide as the table and is made of names, or has the wanted one."""
     filled = [sum(map(bool, row)) for row in top]
-    usual = max(Counter(filter(None, filled)).items(), key=lambda kv: kv[::-1], default=(1, 0))[0]
+    frequency = Counter(filter(None, filled))
+    usual = max(frequency, key=lambda width: (frequency[width], width), default=1)
+    candidates = top[:_HEADER_WITHIN_ROWS]
     if wanted:
-        named = [i for i, row in enumerate(top[:100]) if column_key(wanted) in map(column_key, row)]
-        return next((i for i in named if filled[i] >= usual), named[0] if named else None)
-    names = None
-    for i, row in enumerate(top[:100]):
-        has_value = any(re.fullmatch(r"[-+]?\d[\d\s.,:/T+Z-]*(?i:[ap]m)?", cell) for cell in row)
+        key = column_key(wanted)
+        named = [i for i, row in enumerate(candidates) if key in map(column_key, row)]
+        named_and_wide = [i for i in named if filled[i] >= usual]
+        return next(iter(named_and_wide or named), None)
+    last_of_names = None
+    for i, row in enumerate(candidates):
+        has_value = any(re.fullmatch(_VALUE, cell) for cell in row)
         if filled[i] >= usual and not has_value:
-            if usual > 2:
+            if usual > _NARROW_COLUMNS:
                 return i
-            names = i  # a narrow table's titles look like headers: the last one is it
-        elif has_value and names is not None:
-            return names
-    return next((i for i, count in enumerate(filled) if count >= usual), None) if names else names
+            last_of_names = i  # a narrow table's titles look like headers: the last one is it
+        elif has_value and last_of_names is not None:
+            return last_of_names
+    if last_of_names is None:
+        return None
+    return next(i for i, count in enumerate(filled) if count >= usual)  # a table of words alone
 
 
 def _used_width(names: list[str]) -> int:
@@ -156,7 +192,7 @@ def _used_width(names: list[str]) -> int:
 def _drops_empty_ends(head: list[dict[str, Any]], width: int) -> bool:
     """Whether the program that wrote the file leaves out empty cells at the end of a row."""
     short = sum(1 < row["width"] < width for row in head)
-    return short > max(2, len(head) // 20)
+    return short > max(_MAX_SHORT_ROWS, len(head) // _ROWS_PER_SHORT_ROW)
 
 
 def _blank(column: pa.Array) -> Bools:
@@ -164,8 +200,9 @@ def _blank(column: pa.Array) -> Bools:
     return np.asarray(pc.equal(pc.binary_length(trimmed), 0))
 
 
-def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, least: int) -> Rows:
-    cells, width = batch.columns[FIXED_COLUMNS:], len(names)
+def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, min_width: int) -> Rows:
+    cells = batch.columns[FIXED_COLUMNS:]
+    width = len(names)
     empty = np.ones(len(batch), dtype=bool)
     for column in cells:
         if empty.any():
@@ -174,18 +211,18 @@ def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, least: int) -> Ro
     long = np.zeros(len(batch), dtype=bool)
     for column in () if sheet else cells[width:]:
         long |= ~_blank(column)
-    short = np.asarray(batch["width"]) < least
-    shape = pc.if_else(
-        long,
-        f"the row has more cells than the header's {width}",
-        pc.if_else(
-            short, f"the row has fewer cells than the header's {width}", pa.scalar(None, "str")
-        ),
+    short = np.asarray(batch["width"]) < min_width
+    no_problem = pa.scalar(None, pa.string())
+    too_few = pc.if_else(short, f"the row has fewer cells than the header's {width}", no_problem)
+    misshapen = pc.if_else(long, f"the row has more cells than the header's {width}", too_few)
+    rows = Rows(
+        sheet=sheet,
+        names=names,
+        cells=cells[:width],
+        lines=batch["line"],
+        problems=pc.coalesce(batch["problem"], misshapen),
     )
-    columns = [batch["line"], pc.coalesce(batch["problem"], shape), *cells[:width]]
-    if empty.any():
-        columns = [column.filter(~empty) for column in columns]
-    return Rows(sheet, names, columns[2:], columns[0], columns[1])
+    return rows.filter(~empty) if empty.any() else rows
 
 
 def _decoded(batch: pa.RecordBatch, encoding: str | None) -> pa.RecordBatch:
