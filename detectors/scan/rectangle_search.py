@@ -68,8 +68,10 @@ def _kadane(counts: Floats, expected: Floats, slopes: Floats, height: int) -> Fl
                 below = excess[j, top + 1 :]
                 for h in range(size):
                     value = (run[h] if run[h] > 0 else 0.0) + (below[h] - above)
+                    # Both arrays are read before either is written, which vectorizes far better.
+                    highest = value if value > best[h] else best[h]
                     run[h] = value
-                    best[h] = value if value > best[h] else best[h]
+                    best[h] = highest
     return out
 
 
