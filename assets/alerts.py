@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day, tally
+from assets.resources import ProjectResource, by_day
 from tocsin.alerting.listing import publish_alerts
 
 
@@ -21,11 +21,11 @@ def alerting(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         """Signals that pass the false-alert budget, merged into alerts with stable ids."""
         from tocsin.alerting.raising import write_alerts
 
-        with tocsin.stage(context, "alerts") as (db, project, days):
-            write_alerts(db, project, days)
-            publish_alerts(db, project, days, context.run.run_id)
-            facts = tally(db, "alert_days", days, alerts="count(distinct alert_id)")
-        return dg.MaterializeResult(metadata=facts)
+        with tocsin.stage(context, "alerts") as work:
+            write_alerts(work.db, work.project, work.days)
+            publish_alerts(work.db, work.project, work.days, context.run.run_id)
+            work.tally("alert_days", alerts="count(distinct alert_id)")
+        return work.result()
 
     @dg.asset(deps=[alerts], group_name="alerting", kinds={"html"})
     def report(tocsin: ProjectResource) -> dg.MaterializeResult[None]:

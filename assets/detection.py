@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day, tally
+from assets.resources import ProjectResource, by_day
 
 _SERIES = "count(distinct (substance, region))"
 
@@ -18,12 +18,10 @@ def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         """The count expected of every series, and its spread, from earlier days only."""
         from tocsin.scoring.baselines import write_baselines
 
-        with tocsin.stage(context, "baselines") as (db, project, days):
-            write_baselines(db, project, days)
-            facts = tally(
-                db, "baselines", days, series=_SERIES, held_out="count(*) filter (held_out)"
-            )
-        return dg.MaterializeResult(metadata=facts)
+        with tocsin.stage(context, "baselines") as work:
+            write_baselines(work.db, work.project, work.days)
+            work.tally("baselines", series=_SERIES, held_out="count(*) filter (held_out)")
+        return work.result()
 
     @dg.asset(deps=[baselines, "substance_hour"], **options)
     def scores(
@@ -32,12 +30,11 @@ def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         """How unusual each time-series detector finds each series on each day."""
         from tocsin.scoring.stages import write_scores
 
-        with tocsin.stage(context, "scores") as (db, project, days):
-            write_scores(db, project, days)
+        with tocsin.stage(context, "scores") as work:
+            write_scores(work.db, work.project, work.days)
             early = "count(*) filter (score is null)"
-            facts = tally(db, "scores", days, too_little_history=early, highest="max(score)")
-        return dg.MaterializeResult(
-            metadata=facts | {"detectors": list(project.settings.detectors)}
-        )
+            work.tally("scores", too_little_history=early, highest="max(score)")
+        work.metadata["detectors"] = list(work.project.settings.detectors)
+        return work.result()
 
     return [baselines, scores]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day, tally
+from assets.resources import ProjectResource, by_day
 from quality.checks import check_results, check_specs
 
 
@@ -25,10 +25,11 @@ def data_issues(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
         from quality.validation import run_checks
 
-        with tocsin.stage(context, "quality") as (db, project, days):
-            issues = run_checks(db, project.settings, days, project.settings.today())
-            facts = tally(db, "data_issues", days, blocked="count(distinct day) filter (blocking)")
-        yield dg.MaterializeResult(metadata=facts)
+        with tocsin.stage(context, "quality") as work:
+            settings = work.project.settings
+            issues = run_checks(work.db, settings, work.days, settings.today())
+            work.tally("data_issues", blocked="count(distinct day) filter (blocking)")
+        yield work.result()
         yield from check_results(issues)
 
     return check

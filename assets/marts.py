@@ -19,7 +19,8 @@ from dagster_dbt import (
 from packaging.version import Version
 
 from assets.dbt_files import SOURCE, dbt_environment, executable, manifest
-from assets.resources import ProjectResource, by_day, days_of, tally
+from assets.imports import importing_meanwhile
+from assets.resources import ProjectResource, Work, by_day, days_of
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.settings import Settings
@@ -28,6 +29,7 @@ from tocsin.storage.stages import STAGES, Stage
 from tocsin.storage.warehouse import Connection, append, open_warehouse
 
 _STAGES: tuple[Stage, ...] = ("accounts", "marts")
+_NEEDED_NEXT = ("quality.validation", "tocsin.alerting.raising", "tocsin.reporting.report")
 
 
 class _OfflineDbt(DbtCliResource):
@@ -61,40 +63,19 @@ def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDef
     )
     def build(context: dg.AssetExecutionContext, tocsin: ProjectResource) -> Iterator[Any]:
         with tocsin.open() as current:
-            variables = dbt_environment(current)
             with open_warehouse(current) as db:
                 built = {
                     stage: ledger.begin(db, current, stage, days_of(context)) for stage in _STAGES
                 }
                 _set_range(db, current.settings, built)
-            os.environ.update(variables)
-            # Every mart is built, whichever were selected: later stages rely on their agreeing.
-            dbt = _OfflineDbt(
-                project_dir=str(SOURCE), profiles_dir=str(SOURCE), dbt_executable=executable()
-            )
-            invocation = dbt.cli(
-                ["build", "--exclude-resource-type", "unit_test"],
-                manifest=manifest(current),
-                dagster_dbt_translator=translator,
-                target_path=Path(variables["DBT_TARGET_PATH"]),
-            )
-            with redirect_stdout(StringIO()) as output:  # stdout is for results
-                events = list(invocation.stream())
-            context.log.info(output.getvalue())
+            with importing_meanwhile(*_NEEDED_NEXT):
+                events = _invoke(context, current, translator)
             with open_warehouse(current) as db:
-                rows: dict[dg.AssetKey, dict[str, Any]] = {}
-                for stage, days in built.items():
-                    ledger.finish(db, current, stage, days)
-                    rows |= {
-                        dg.AssetKey(name): tally(db, name, days) for name in STAGES[stage].tables
-                    }
+                results = dict(_finish(db, current, built))
         for event in events:
-            if isinstance(event, dg.AssetMaterialization) and (
-                event.asset_key in context.selected_asset_keys
-            ):
-                yield dg.MaterializeResult(
-                    asset_key=event.asset_key, metadata=rows[event.asset_key]
-                )
+            if isinstance(event, dg.AssetMaterialization):
+                if event.asset_key in context.selected_asset_keys:
+                    yield results[event.asset_key.path[-1]]
             elif isinstance(event, dg.AssetCheckEvaluation) and (
                 event.asset_check_key in context.selected_asset_check_keys
             ):
@@ -103,6 +84,40 @@ def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDef
                 )
 
     return build
+
+
+def _invoke(
+    context: dg.AssetExecutionContext, project: Project, translator: _Translator
+) -> list[Any]:
+    """Every mart is built, whichever were selected: later stages rely on their agreeing."""
+    variables = dbt_environment(project)
+    os.environ.update(variables)
+    dbt = _OfflineDbt(
+        project_dir=str(SOURCE), profiles_dir=str(SOURCE), dbt_executable=executable()
+    )
+    invocation = dbt.cli(
+        ["build", "--exclude-resource-type", "unit_test"],
+        manifest=manifest(project),
+        dagster_dbt_translator=translator,
+        target_path=Path(variables["DBT_TARGET_PATH"]),
+    )
+    with redirect_stdout(StringIO()) as output:  # stdout is for results
+        events = list(invocation.stream())
+    context.log.info(output.getvalue())
+    return events
+
+
+def _finish(
+    db: Connection, project: Project, built: dict[Stage, Days]
+) -> Iterator[tuple[str, dg.MaterializeResult[None]]]:
+    """Publish each model, and give its result."""
+    for stage, days in built.items():
+        ledger.finish(db, project, stage, days)
+        version = ledger.version(db, stage, days.last)
+        for model in STAGES[stage].tables:
+            work = Work(db=db, project=project, days=days, version=version)
+            work.tally(model)
+            yield model, work.result(model)
 
 
 def _set_range(db: Connection, settings: Settings, built: dict[Stage, Days]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -38,16 +39,38 @@ class ProjectResource(dg.ConfigurableResource["ProjectResource"]):
             raise dg.Failure(str(error), {"user_error": True}, allow_retries=False) from None
 
     @contextmanager
-    def stage(
-        self, context: dg.AssetExecutionContext, stage: Stage
-    ) -> Iterator[tuple[Connection, Project, Days]]:
+    def stage(self, context: dg.AssetExecutionContext, stage: Stage) -> Iterator["Work"]:
         """The warehouse and the days to compute, which are published when the block ends."""
-        with (
-            self.open() as project,
-            open_warehouse(project) as db,
-            ledger.computing(db, project, stage, days_of(context)) as days,
-        ):
-            yield db, project, days
+        with self.open() as project, open_warehouse(project) as db:
+            with ledger.computing(db, project, stage, days_of(context)) as days:
+                work = Work(db=db, project=project, days=days)
+                yield work
+            work.version = ledger.version(db, stage, days.last)
+
+
+@dataclass
+class Work:
+    """One stage's, in one run."""
+
+    db: Connection
+    project: Project
+    days: Days
+    metadata: dict[str, Any] = field(default_factory=dict)
+    version: str = ""
+    """Of what the days were computed from. It is known once they are published."""
+
+    def tally(self, table: str, **figures: str) -> None:
+        """Note the days computed, their rows, and any other SQL aggregates over those rows."""
+        figures = {"rows": "count(*)"} | figures
+        query = f"select {', '.join(figures.values())} from {table} where day between ? and ?"
+        (values,) = self.db.execute(query, self.days).fetchall()
+        self.metadata["days"] = str(self.days)
+        self.metadata |= {name: value or 0 for name, value in zip(figures, values, strict=True)}
+
+    def result(self, asset: str | None = None) -> dg.MaterializeResult[None]:
+        """What Dagster records of each day."""
+        version = dg.DataVersion(self.version)
+        return dg.MaterializeResult(asset_key=asset, metadata=self.metadata, data_version=version)
 
 
 def days_of(context: dg.AssetExecutionContext) -> Days:
@@ -60,13 +83,3 @@ def by_day(partitions: dg.PartitionsDefinition) -> dict[str, Any]:
     """The options of an asset that computes a range of days in one run."""
     policy = dg.BackfillPolicy.single_run()
     return {"partitions_def": partitions, "backfill_policy": policy, "pool": WRITERS}
-
-
-def tally(db: Connection, table: str, days: Days, **figures: str) -> dict[str, Any]:
-    """Metadata: the days computed, their rows, and any other SQL aggregates over those rows."""
-    figures = {"rows": "count(*)"} | figures
-    query = f"select {', '.join(figures.values())} from {table} where day between ? and ?"
-    (values,) = db.execute(query, days).fetchall()
-    return {"days": str(days)} | {
-        name: value or 0 for name, value in zip(figures, values, strict=True)
-    }

@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day, tally
+from assets.resources import ProjectResource, by_day
 
 _MOST_NAMES = 20
 
@@ -18,10 +18,10 @@ def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         """What WSARE, EigenEvent, TIPMON and the search for new terms find, if the settings name them."""
         from tocsin.scoring.stages import write_patterns
 
-        with tocsin.stage(context, "patterns") as (db, project, days):
-            write_patterns(db, project, days)
-            facts = tally(db, "patterns", days, highest="max(score)")
-        return dg.MaterializeResult(metadata=facts)
+        with tocsin.stage(context, "patterns") as work:
+            write_patterns(work.db, work.project, work.days)
+            work.tally("patterns", highest="max(score)")
+        return work.result()
 
     @dg.asset(deps=["baselines", "records"], **options)
     def clusters(
@@ -30,14 +30,15 @@ def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
         """Neighbouring regions with more than their share of recent records, against the baselines."""
         from tocsin.scoring.stages import write_clusters
 
-        with tocsin.stage(context, "clusters") as (db, project, days):
-            unplaced = write_clusters(db, project, days)
-            facts = tally(db, "clusters", days, highest="max(score)")
+        with tocsin.stage(context, "clusters") as work:
+            unplaced = write_clusters(work.db, work.project, work.days)
+            work.tally("clusters", highest="max(score)")
         notes = []
         if unplaced:
             names = ", ".join(map(repr, unplaced[:_MOST_NAMES]))
             notes = [f"no coordinates for {names}: their records count, but are in no cluster."]
             context.log.warning(notes[0])
-        return dg.MaterializeResult(metadata=facts | {"notes": notes})
+        work.metadata["notes"] = notes
+        return work.result()
 
     return [patterns, clusters]

@@ -28,11 +28,13 @@ _INSERT = """
     insert into event_logs (run_id, event, dagster_event_type, timestamp, step_key, asset_key, partition)
     values (:run_id, :event, :dagster_event_type, :timestamp, :step_key, :asset_key, :partition)
 """
-_DROP_PLAN = f"""
-    delete from event_logs indexed by idx_events_by_asset_partition
-    where asset_key = :asset_key and dagster_event_type = '{_PLANNED.value}'
-        and partition = :partition and run_id = :run_id
+_PLANS = f"""
+    from event_logs indexed by idx_events_by_asset_partition
+    where asset_key = :asset_key and dagster_event_type = '{_PLANNED.value}' and run_id = :run_id
 """
+_DROP_ONE_DAY = f"delete {_PLANS} and partition = :partition"
+# Dagster plans the run's days even for an asset that has no partitions. One plan is enough.
+_DROP_ALL_DAYS = f"delete {_PLANS} and id < (select max(id) {_PLANS})"
 
 Row = dict[str, Any]
 
@@ -110,14 +112,17 @@ class BatchedEventLog(SqliteEventLogStorage):
         if not rows:
             return []
         is_long = len(rows) >= _LONG_BATCH
-        if is_long and events[0].dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION:
-            index.exec_driver_sql(_DROP_PLAN, rows)
         index.exec_driver_sql(_INSERT, _packed(index, rows) if is_long else rows)
         # The transaction writes alone, so its rows have the highest ids, with no gap.
         last_id: int = index.exec_driver_sql("select max(id) from event_logs").scalar_one()
         ids = range(last_id + 1 - len(events), last_id + 1)
         self._store_asset_event_tags(index, events, ids)
         self._store_asset_event(index, events[-1], last_id)  # which keeps only the latest
+        if events[0].dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION:
+            if rows[0]["partition"] is None:
+                index.exec_driver_sql(_DROP_ALL_DAYS, rows)
+            elif is_long:
+                index.exec_driver_sql(_DROP_ONE_DAY, rows)
         return rows[-1:] if is_long else rows
 
     def _plans_by_day(self, event: EventLogEntry) -> list[Row]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats, Ints
-from detectors.options import configure, require
+from detectors.options import Entry, configure, require
 from detectors.scan.cases import Cases, ScanResult
 from detectors.scan.scan import Scan
 
@@ -53,7 +53,7 @@ def scan_clusters(
         being in one, as `posteriors`.
     """
     preset = {"model": _default_model(cases, population)}
-    scan: Scan = configure({"scan": (Scan, preset)}, "scan", options)
+    scan: Scan = configure({"scan": Entry("detectors.scan.scan:Scan", preset)}, "scan", options)
     needs = {"location", "date", *covariates}
     require(needs <= set(cases), f"The cases need the columns {', '.join(sorted(needs))}.")
     require(

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from detectors.arrays import Bools, Floats, Ints
 
@@ -39,7 +39,7 @@ def neighbours(
         if radius_km is not None
         else np.inf
     )
-    tree = KDTree(points)
+    tree = scipy.spatial.KDTree(points)
     within = (
         tree.query_ball_point(points, chord, return_length=True).max() if chord < 2 else len(placed)
     )

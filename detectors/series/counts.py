@@ -47,6 +47,13 @@ class Counts(SeriesDetector):
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """Test the windows that end at each step from `start` on."""
+        return self._score(panel, start, bounds=True)
+
+    def score_without_bounds(self, panel: Panel, start: int = 0) -> SeriesScores:
+        """The bounds are most of the work on a sparse series."""
+        return self._score(panel, start, bounds=False)
+
+    def _score(self, panel: Panel, start: int, *, bounds: bool) -> SeriesScores:
         baseline = baseline_of(panel)
         windows = np.array(SCALES[panel.period].windows)
         windows = windows[windows <= (self.longest_window or windows[-1])]
@@ -65,7 +72,9 @@ class Counts(SeriesDetector):
             z=np.full(shape, np.nan), upper=np.full(shape, np.nan), window=np.ones(shape, np.int64)
         )
         threads = workers()
-        in_parallel(lambda i: _test_series(given, windows, critical, found, i, threads), threads)
+        in_parallel(lambda i: _test_series(given, windows, found, i, threads), threads)
+        if bounds:
+            in_parallel(lambda i: _bound_series(given, critical, found, i, threads), threads)
         score = np.interp(found.z, grid, surprise)
         return SeriesScores.of(
             panel.values[:, start:],
@@ -112,26 +121,32 @@ def _family_surprise(windows: Ints) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _test_series(
-    given: _Given, windows: Ints, critical: float, found: _Found, first: int, stride: int
-) -> None:
-    """Fill in every `stride`th series."""
-    steps = given.counts.shape[1]
-    start = steps - found.z.shape[1]
+def _test_series(given: _Given, windows: Ints, found: _Found, first: int, stride: int) -> None:
+    """Fill in the deviate and the window of every `stride`th series."""
+    start = given.counts.shape[1] - found.z.shape[1]
     for row in range(first, len(given.counts), stride):
-        for step in range(start, steps):
+        for step in range(start, given.counts.shape[1]):
+            if given.expected[row, step] >= 0:
+                student, window = _highest_window(given, row, step, windows)
+                # The spread is itself an estimate, so deviates are Student's (Wallace, 1959).
+                freedom = min(given.history[row, step], _MOST_FREEDOM)
+                normal = math.sqrt(freedom * math.log1p(student**2 / freedom))
+                found.z[row, step - start] = math.copysign(normal, student)
+                found.window[row, step - start] = window
+
+
+@kernel
+def _bound_series(given: _Given, critical: float, found: _Found, first: int, stride: int) -> None:
+    """Fill in the upper bounds of every `stride`th series."""
+    start = given.counts.shape[1] - found.z.shape[1]
+    for row in range(first, len(given.counts), stride):
+        for step in range(start, given.counts.shape[1]):
             mean = given.expected[row, step]
-            if not mean >= 0:
-                continue
-            # The spread is itself an estimate, so deviates are Student's (Wallace, 1959).
-            freedom = min(given.history[row, step], _MOST_FREEDOM)
-            limit = math.sqrt(freedom * math.expm1(critical**2 / freedom))
-            upper = largest_usual(mean, given.variance[row, step], limit) if mean else 0.0
-            student, window = _highest_window(given, row, step, windows)
-            normal = math.sqrt(freedom * math.log1p(student**2 / freedom))
-            found.upper[row, step - start] = upper
-            found.z[row, step - start] = math.copysign(normal, student)
-            found.window[row, step - start] = window
+            if mean >= 0:
+                freedom = min(given.history[row, step], _MOST_FREEDOM)
+                student = math.sqrt(freedom * math.expm1(critical**2 / freedom))
+                upper = largest_usual(mean, given.variance[row, step], student) if mean else 0.0
+                found.upper[row, step - start] = upper
 
 
 @step_kernel

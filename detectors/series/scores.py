@@ -78,6 +78,10 @@ class SeriesDetector(Detector, ABC):
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
         """Score the steps from `start` on. Their results do not depend on `start`."""
 
+    def score_without_bounds(self, panel: Panel, start: int = 0) -> SeriesScores:
+        """For callers that do not read `upper`, which a detector may then leave out to save time."""
+        return self.score(panel, start)
+
 
 def normal_tail(z: Floats) -> Floats:
     """P(Z >= z) for a standard normal."""

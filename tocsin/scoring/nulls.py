@@ -84,7 +84,7 @@ def _run(
 
 
 def _score(part: Part) -> tuple[int, list[Candidate]]:
-    scores = part.score()
+    scores = part.score(bounds=False)
     scored = int((~np.isnan(scores.score)).sum(axis=1).max())
     return scored, list(candidates_of(part, scores))
 

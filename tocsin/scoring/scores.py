@@ -35,11 +35,12 @@ class Part:
     """The first step to score."""
     hours: Floats | None = None
 
-    def score(self) -> SeriesScores:
-        """Run the detector."""
+    def score(self, *, bounds: bool) -> SeriesScores:
+        """Run the detector. Only the table `scores` needs its upper `bounds`."""
         if self.hours is not None:
             return score_hours(self.detector, self.series, self.hours, self.start)
-        return self.detector.score(self.series.panel, self.start)
+        score = self.detector.score if bounds else self.detector.score_without_bounds
+        return score(self.series.panel, self.start)
 
 
 def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
@@ -89,7 +90,7 @@ def _supplied(part: Part, feed: Feed) -> Part:
 
 def _rows_and_candidates(part: Part) -> tuple[pa.Table, list[Candidate]]:
     """A day that is missing or blocked gets no rows."""
-    scores = part.score()
+    scores = part.score(bounds=True)
     panel = part.series.panel
     observed = panel.values[:, part.start :]
     is_filling = panel.filling is not None and panel.filling[part.start :, 0] < 1

@@ -20,7 +20,7 @@ def find_candidates(feed: Feed, first: date) -> list[Candidate]:
     """What every stage finds from the day `first` on."""
     found: list[Candidate] = []
     for part in parts_to_score(feed, first):
-        found += candidates_of(part, part.score())
+        found += candidates_of(part, part.score(bounds=False))
     for task in scan_tasks(feed, first):
         found += task()
     return [*found, *find_patterns(feed, first), *find_always(feed, first)]

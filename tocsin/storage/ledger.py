@@ -17,8 +17,9 @@ from tocsin.storage.progress import Progress, read_progress, write_progress
 from tocsin.storage.published import publish, year_path
 from tocsin.storage.span import read_span
 from tocsin.storage.stages import STAGES, Fact, Stage, configuration, facts
-from tocsin.storage.warehouse import Connection, data_span
+from tocsin.storage.warehouse import Connection, data_span, scalar
 
+_VERSION_LENGTH = 12
 _FACTS: dict[Fact, str] = {
     "records": "records, holiday, covariates, verdicts, completeness, uncertainty",
     "deliveries": "deliveries",
@@ -26,20 +27,16 @@ _FACTS: dict[Fact, str] = {
     "lines": "lines",
 }
 _FINGERPRINTS = """
-    select day, md5($configuration || bit_xor(digest) over (order by day)) as fingerprint
+    select day, md5($configuration || sum(digest) over (order by day)) as fingerprint
     from (
-        select day, md5_number(row(day, {facts})::varchar) as digest
+        select day, hash(row(day, {facts})::varchar) as digest
         from raw.days left join raw.digests using (day)
         left join nowcast using (day) left join raw.verdicts using (day)
     )
 """
-# When the data ends earlier than it did, its last day is redone to drop the days after it.
-_FIRST_STALE = """
-    select min(least(day, (select max(day) from raw.days)))
-    from ({fingerprints}) as wanted
-    full join (from raw.ledger where stage = $stage) as stored using (day)
-    where wanted.fingerprint is distinct from stored.fingerprint
-        and day >= (select min(day) from raw.days)
+_FIRST_OUTDATED = """
+    select min(day) from ({fingerprints})
+    anti join (from raw.ledger where stage = $stage) using (day, fingerprint)
 """
 
 
@@ -49,13 +46,22 @@ def fingerprints(db: Connection, project: Project, stage: Stage) -> dict[date, s
     return dict(db.execute(_fingerprints(project, stage), parameters).fetchall())
 
 
+def version(db: Connection, stage: Stage, day: date) -> str:
+    """A short mark of what a day was last computed from."""
+    query = "select fingerprint from raw.ledger where stage = ? and day = ?"
+    return str(scalar(db, query, stage, day))[:_VERSION_LENGTH]
+
+
 def first_stale(db: Connection, project: Project, stage: Stage) -> date | None:
     """The first day on which a stage is missing or out of date."""
     if (span := data_span(db)) is None:
         return None
-    query = _FIRST_STALE.format(fingerprints=_fingerprints(project, stage))
+    query = _FIRST_OUTDATED.format(fingerprints=_fingerprints(project, stage))
     parameters = {"configuration": configuration(project, stage), "stage": stage}
     ((outdated,),) = db.execute(query, parameters).fetchall()
+    # When the data ends earlier than it did, its last day is redone to drop the days after it.
+    if scalar(db, "select count(*) from raw.ledger where stage = ? and day > ?", stage, span.last):
+        outdated = outdated or span.last
     unpublished = [
         max(date(year, 1, 1), span.first)
         for year in range(span.first.year, span.last.year + 1)

@@ -18,6 +18,8 @@ from tocsin.project import Project
 Connection = duckdb.DuckDBPyConnection
 
 _SCHEMA = resources.files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
+# Each table takes whole blocks, so with the default 256 kB a small project's would be mostly empty.
+_SMALL_BLOCKS = {"default_block_size": 65_536}
 
 
 def fingerprint(*parts: object) -> str:
@@ -53,7 +55,7 @@ def open_warehouse(project: Project) -> Iterator[Connection]:
 def _connect(project: Project) -> Connection:
     while True:
         try:
-            db = duckdb.connect(project.warehouse, config=configuration(project))
+            db = duckdb.connect(project.warehouse, config=configuration(project) | _SMALL_BLOCKS)
         except duckdb.IOException as error:
             # Someone's SQL client has the file open, or a killed run's dbt is still finishing.
             if "lock" not in str(error):
