@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sysconfig
-from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
@@ -40,7 +39,7 @@ def manifest(project: Project) -> Path:
     with FileLock(folder / "parse.lock"):
         if not parsed.exists():
             command = [
-                executable(),
+                _executable(),
                 "parse",
                 f"--project-dir={SOURCE}",
                 f"--profiles-dir={SOURCE}",
@@ -56,11 +55,6 @@ def manifest(project: Project) -> Path:
     return parsed
 
 
-def parse_ahead(project: Project) -> None:
-    """Start on the manifest, so that dbt's seconds pass while Dagster is being imported."""
-    ThreadPoolExecutor(1).submit(manifest, project)  # whoever needs it meets any error again
-
-
-def executable() -> str:
+def _executable() -> str:
     """The dbt that is installed with Tocsin, whatever is on the PATH."""
     return shutil.which("dbt", path=sysconfig.get_path("scripts")) or "dbt"

@@ -1,7 +1,7 @@
 """The dbt models, built by one invocation for the whole range."""
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
 from importlib.metadata import version
 from io import StringIO
@@ -13,12 +13,13 @@ import pyarrow as pa
 from dagster_dbt import (
     DagsterDbtTranslator,
     DagsterDbtTranslatorSettings,
-    DbtCliResource,
+    DbtCliInvocation,
     dbt_assets,
 )
 from packaging.version import Version
 
-from assets.dbt_files import SOURCE, dbt_environment, executable, manifest
+from assets.dbt_files import SOURCE, dbt_environment, manifest
+from assets.dbt_process import start_build
 from assets.imports import importing_meanwhile
 from assets.resources import ProjectResource, Work, by_day, days_of
 from tocsin.periods import Days
@@ -30,17 +31,6 @@ from tocsin.storage.warehouse import Connection, append, open_warehouse
 
 _STAGES: tuple[Stage, ...] = ("accounts", "marts")
 _NEEDED_NEXT = ("quality.validation", "tocsin.alerting.raising", "tocsin.reporting.report")
-
-
-class _OfflineDbt(DbtCliResource):
-    @property
-    def _cli_version(self) -> Version:
-        # The stock resource runs `dbt --version`, which asks the network for the latest release.
-        return Version(version("dbt-core"))
-
-    def _initialize_dbt_core_adapter(self, args: Sequence[str]) -> Any:
-        # It takes two seconds, and serves only to fetch row counts, which `tally` gives.
-        return None
 
 
 class _Translator(DagsterDbtTranslator):
@@ -89,17 +79,15 @@ def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDef
 def _invoke(
     context: dg.AssetExecutionContext, project: Project, translator: _Translator
 ) -> list[Any]:
-    """Every mart is built, whichever were selected: later stages rely on their agreeing."""
-    variables = dbt_environment(project)
-    os.environ.update(variables)
-    dbt = _OfflineDbt(
-        project_dir=str(SOURCE), profiles_dir=str(SOURCE), dbt_executable=executable()
-    )
-    invocation = dbt.cli(
-        ["build", "--exclude-resource-type", "unit_test"],
-        manifest=manifest(project),
+    """Not through Dagster's dbt resource, which asks the network for dbt's latest release."""
+    invocation = DbtCliInvocation(
+        process=start_build(project),
+        manifest=json.loads(manifest(project).read_bytes()),
         dagster_dbt_translator=translator,
-        target_path=Path(variables["DBT_TARGET_PATH"]),
+        project_dir=SOURCE,
+        target_path=Path(dbt_environment(project)["DBT_TARGET_PATH"]),
+        raise_on_error=True,
+        cli_version=Version(version("dbt-core")),
     )
     with redirect_stdout(StringIO()) as output:  # stdout is for results
         events = list(invocation.stream())
@@ -113,9 +101,9 @@ def _finish(
     """Publish each model, and give its result."""
     for stage, days in built.items():
         ledger.finish(db, project, stage, days)
-        version = ledger.version(db, stage, days.last)
+        mark = ledger.version(db, stage, days.last)
         for model in STAGES[stage].tables:
-            work = Work(db=db, project=project, days=days, version=version)
+            work = Work(db=db, project=project, days=days, version=mark)
             work.tally(model)
             yield model, work.result(model)
 

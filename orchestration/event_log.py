@@ -16,7 +16,8 @@ from typing import Any
 
 import sqlalchemy as sa
 from dagster import DagsterEventType, EventLogEntry
-from dagster._core.events import ASSET_EVENTS
+from dagster._core.definitions.partitions.subset import PartitionsSubset
+from dagster._core.events import ASSET_EVENTS, AssetMaterializationPlannedData
 from dagster._core.storage.event_log import SqliteEventLogStorage
 from dagster_shared.record import replace
 
@@ -28,13 +29,11 @@ _INSERT = """
     insert into event_logs (run_id, event, dagster_event_type, timestamp, step_key, asset_key, partition)
     values (:run_id, :event, :dagster_event_type, :timestamp, :step_key, :asset_key, :partition)
 """
-_PLANS = f"""
-    from event_logs indexed by idx_events_by_asset_partition
-    where asset_key = :asset_key and dagster_event_type = '{_PLANNED.value}' and run_id = :run_id
+_DROP_PLAN = f"""
+    delete from event_logs indexed by idx_events_by_asset_partition
+    where asset_key = :asset_key and dagster_event_type = '{_PLANNED.value}'
+        and partition = :partition and run_id = :run_id
 """
-_DROP_ONE_DAY = f"delete {_PLANS} and partition = :partition"
-# Dagster plans the run's days even for an asset that has no partitions. One plan is enough.
-_DROP_ALL_DAYS = f"delete {_PLANS} and id < (select max(id) {_PLANS})"
 
 Row = dict[str, Any]
 
@@ -91,6 +90,7 @@ class BatchedEventLog(SqliteEventLogStorage):
         """Store the events of one run."""
         of_assets = [event for event in events if event.dagster_event_type in ASSET_EVENTS]
         if of_assets:
+            of_assets = self._without_needless_plans(of_assets)
             with self.index_transaction() as index:
                 shown = [
                     row
@@ -102,6 +102,25 @@ class BatchedEventLog(SqliteEventLogStorage):
         for event in events:
             if event.dagster_event_type not in ASSET_EVENTS:
                 self.store_event(event)
+
+    def _without_needless_plans(self, events: list[EventLogEntry]) -> list[EventLogEntry]:
+        """Dagster plans the run's days even for an asset that has no partitions."""
+        if not any(_planned_days(event) for event in events):
+            return events
+        run = self._instance.get_run_by_id(events[0].run_id)
+        if not run or not run.execution_plan_snapshot_id:
+            return events
+        plan = self._instance.get_execution_plan_snapshot(run.execution_plan_snapshot_id)
+        outputs = [output.properties for step in plan.steps for output in step.outputs]
+        whole = {
+            output.asset_key for output in outputs if output and not output.is_asset_partitioned
+        }
+        return [
+            _plan_of(event, None)
+            if _planned_days(event) and event.get_dagster_event().asset_key in whole
+            else event
+            for event in events
+        ]
 
     def _store_alike(self, index: sa.Connection, events: list[EventLogEntry]) -> list[Row]:
         """Add one asset's events of one type to the index. Returns those for the run's own log."""
@@ -118,24 +137,20 @@ class BatchedEventLog(SqliteEventLogStorage):
         ids = range(last_id + 1 - len(events), last_id + 1)
         self._store_asset_event_tags(index, events, ids)
         self._store_asset_event(index, events[-1], last_id)  # which keeps only the latest
-        if events[0].dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION:
-            if rows[0]["partition"] is None:
-                index.exec_driver_sql(_DROP_ALL_DAYS, rows)
-            elif is_long:
-                index.exec_driver_sql(_DROP_ONE_DAY, rows)
+        if is_long and events[0].dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION:
+            index.exec_driver_sql(_DROP_PLAN, rows)
         return rows[-1:] if is_long else rows
 
     def _plans_by_day(self, event: EventLogEntry) -> list[Row]:
         """Dagster shows a day as under way, or as failed, by a planned event of its own."""
-        planned: Any = event.get_dagster_event().event_specific_data
-        if planned.partitions_subset is None:
+        if (days := _planned_days(event)) is None:
             return [self._row(event)]
         blank = "\0partition"
-        row = self._row(_with(event, planned._replace(partition=blank, partitions_subset=None)))
+        row = self._row(_plan_of(event, blank))
         return [
             row
             | {"partition": key, "event": row["event"].replace(json.dumps(blank), json.dumps(key))}
-            for key in planned.partitions_subset.get_partition_keys()
+            for key in days.get_partition_keys()
         ]
 
     def _row(self, event: EventLogEntry) -> Row:
@@ -152,7 +167,20 @@ def _asset_and_type(event: EventLogEntry) -> tuple[object, object]:
     return event.get_dagster_event().asset_key, event.dagster_event_type
 
 
-def _with(event: EventLogEntry, details: object) -> EventLogEntry:
+def _planned_days(event: EventLogEntry) -> PartitionsSubset | None:
+    details = event.get_dagster_event().event_specific_data
+    return (
+        details.partitions_subset if isinstance(details, AssetMaterializationPlannedData) else None
+    )
+
+
+def _plan_of(event: EventLogEntry, partition: str | None) -> EventLogEntry:
+    """The plan of one partition, or of the whole asset."""
+    asset = event.get_dagster_event().asset_materialization_planned_data.asset_key
+    return _with(event, AssetMaterializationPlannedData(asset, partition, partitions_subset=None))
+
+
+def _with(event: EventLogEntry, details: Any) -> EventLogEntry:
     """The event with other details."""
     return event._replace(
         dagster_event=event.get_dagster_event()._replace(event_specific_data=details)

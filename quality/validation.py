@@ -53,7 +53,7 @@ def _failures(
     batches: BatchDefinition[None], check: str, rules: list[Rule], frame: pd.DataFrame
 ) -> Iterator[Issue]:
     expectations = [
-        get_expectation_impl(rule.expectation)(column=rule.column, **rule.arguments)
+        get_expectation_impl(rule.expectation)(**{"column": rule.column} | rule.arguments)
         for rule in rules
     ]
     suite = gx.ExpectationSuite(check, expectations)

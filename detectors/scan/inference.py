@@ -12,6 +12,7 @@ HOPELESS = 20  # replicas that beat the data, after which an early stop comes (B
 _FIRST_BLOCK = 32  # replicas
 _BLOCK = 128
 _BLOCK_CELLS = 8_000_000
+_FEW_CELLS = 2_000  # a replica; blocks of such are quicker than starting threads is worth
 _TIE = 1e-9
 
 
@@ -21,28 +22,31 @@ def replica_maxima(
     cells: int,
     stop_at: float | None,
     seed: object,
+    hopeless: int = HOPELESS,
 ) -> Floats:
-    """Each replica's highest score. With `stop_at`, it ends early once that score is hopeless.
+    """Each replica's highest score. With `stop_at`, it ends once `hopeless` of them reach that.
 
     Each block of replicas has its own seed, so the result does not depend on the number of workers.
     """
     size = int(np.clip(_BLOCK_CELLS // cells, 4, _BLOCK))
     edges = np.unique([0, *range(min(_FIRST_BLOCK, size), replicas, size), replicas])
     sizes = np.diff(edges)
-    blocks = [np.zeros(0)] * (len(edges) - 1)
+    blocks = [np.zeros(0)] * len(sizes)
     done = 0
 
     def run(i: int) -> None:
         blocks[done + i] = simulate(seeded(seed, done + i), sizes[done + i])
 
     while done < len(blocks):
-        wave = len(blocks) if stop_at is None else min(workers() if done else 1, len(blocks) - done)
+        wave = len(blocks) - done
+        if stop_at is not None:  # blocks that run together may turn out not to be needed
+            wave = min(wave, workers() if done and cells > _FEW_CELLS else 1)
         in_parallel(run, wave)
         done += wave
         if stop_at is not None:
             maxima = np.concatenate(blocks)
-            if len(beaten := np.flatnonzero(maxima >= stop_at - _TIE)) >= HOPELESS:
-                return maxima[: beaten[HOPELESS - 1] + 1]
+            if len(beaten := np.flatnonzero(maxima >= stop_at - _TIE)) >= hopeless:
+                return maxima[: beaten[hopeless - 1] + 1]
     return np.concatenate([np.zeros(0), *blocks])
 
 

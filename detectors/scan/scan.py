@@ -1,5 +1,6 @@
 """A scan: a model, a family of shapes and time windows, and inference."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from itertools import product
@@ -77,11 +78,17 @@ class Scan:
         return self.model != "poisson" if self.prospective is None else self.prospective
 
     def run(
-        self, cases: Cases, shape: Shape | None = None, key: object = None, threshold: float = 0
+        self,
+        cases: Cases,
+        shape: Shape | None = None,
+        key: object = None,
+        threshold: float = 0,
+        largest_p: float = 1,
     ) -> ScanResult:
         """Scan. A `shape` may be kept from an earlier call; `key` joins the seed.
 
         A cluster that scores less than `threshold` is not worth its replicas, and is left out.
+        An early stop comes as soon as no p-value can end up under `largest_p`.
         """
         steps, longest = self._span(cases)
         null = self._null(cases, steps)
@@ -115,6 +122,7 @@ class Scan:
             max(cells, null.expected.size),
             zones[0].score if self.early_stop else None,
             (self.seed, key),
+            hopeless=min(inference.HOPELESS, math.ceil(largest_p * (self.replicas + 1))),
         )
         found = [
             self._cluster(cases, problem, z, inference.p_value(z.score, maxima)) for z in zones

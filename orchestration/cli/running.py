@@ -61,11 +61,10 @@ def _finish_idle(project: "Project", intake: "Intake") -> None:
 @contextmanager
 def working(project: "Project") -> Iterator["Runner"]:
     """A runner that shows its progress."""
-    from assets.dbt_files import parse_ahead
+    from assets.dbt_process import dbt_ahead
 
-    with progress() as step:
+    with progress() as step, dbt_ahead(project):
         step("Reading the inbox")
-        parse_ahead(project)
         from sqlalchemy.exc import OperationalError
 
         from orchestration.runner import RunFailedError, open_runner

@@ -155,9 +155,8 @@ class _Scanner:
             self.scan, max_days=round(self.scan.longest_window(period) * DAYS_IN[period])
         )
         seed = (self.name, substance.lower(), day)
-        for cluster in scan.run(
-            cases, self.scan.zones(cases.coordinates), seed, threshold
-        ).clusters:
+        zones = self.scan.zones(cases.coordinates)
+        for cluster in scan.run(cases, zones, seed, threshold, largest_p=1 / tests).clusters:
             inside = np.isin(cases.locations, cluster.locations)
             is_still_high = cases.counts[-1, inside].sum() > cases.expected[-1, inside].sum()
             if cluster.p_value * tests < 1 and is_still_high:

@@ -3,14 +3,17 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from importlib.metadata import version
 from typing import Any, TypeVar
 
+from detectors.compiled import workers
 from tocsin.errors import TocsinError
 from tocsin.settings import Settings
 
 Result = TypeVar("Result")
 
+_MOST_AT_ONCE = 4  # each holds its data, and uses every core for its kernels
 _PATIENCE = 30  # seconds, for a scheduler to answer and to have a worker
 
 
@@ -18,7 +21,20 @@ def run_tasks(settings: Settings, tasks: Iterable[Callable[[], Result]]) -> Iter
     """The results, in order. A task touches no file or database, so a lost one is simply redone."""
     if settings.compute.scheduler:
         return _on_cluster(settings.compute.scheduler, tasks)
-    return (task() for task in tasks)
+    return _in_threads(tasks)
+
+
+def _in_threads(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """While some run, the caller reads the next one's data and stores the last one's result."""
+    room = min(workers(), _MOST_AT_ONCE)
+    with ThreadPoolExecutor(room) as pool:
+        running: deque[Future[Result]] = deque()
+        for task in tasks:
+            running.append(pool.submit(task))
+            if len(running) > room:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
 
 def _on_cluster(address: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:

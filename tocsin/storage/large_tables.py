@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage.files import replacing
-from tocsin.storage.published import GROUP_ROWS, as_pattern, drop_other_years, year_path
+from tocsin.storage.published import GROUP_ROWS, as_pattern, drop_other_pieces, pieces
 from tocsin.storage.warehouse import Connection, data_span
 
 # Readers want one series of the baselines at a time, which sorting keeps within one group of rows.
@@ -55,18 +55,18 @@ def rewriting(
 
     try:
         yield add_rows
-        for year in range(days.first.year, days.last.year + 1):
-            _publish_year(db, project, table, year, days, new_files)
+        drop_other_pieces(db, project, table)
+        for path, covered in pieces(project, table, days).items():
+            _publish_piece(db, table, path, covered, days, new_files)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-    drop_other_years(db, project, table)
     attach(db, project, table)
 
 
-def _publish_year(
-    db: Connection, project: Project, table: str, year: int, days: Days, new_files: list[Path]
+def _publish_piece(
+    db: Connection, table: str, path: Path, covered: Days, days: Days, new_files: list[Path]
 ) -> None:
-    path = year_path(project, table, year)
+    """The file keeps its rows of other days."""
     span = data_span(db)
     assert span is not None
     query = f"""
@@ -74,12 +74,13 @@ def _publish_year(
         where day between '{span.first}' and '{span.last}'
             and (day < '{days.first}' or day > '{days.last}')
         union all by name
-        {_select(table, new_files)} where day between '{year}-01-01' and '{year}-12-31'
+        {_select(table, new_files)} where day between '{covered.first}' and '{covered.last}'
     """
+    # Sorting a year takes seconds, so the days of a month are just appended until the next begins.
+    begins_month = days.first.day == 1 or days.last.replace(day=1) > days.first
+    order = _ORDERS[table] if begins_month else ""
     with replacing(path) as temporary:
-        db.execute(
-            f"copy (from ({query}) {_ORDERS[table]}) to {_quoted(str(temporary))} ({_FORMAT})"
-        )
+        db.execute(f"copy (from ({query}) {order}) to {_quoted(str(temporary))} ({_FORMAT})")
 
 
 def _select(table: str, files: list[Path]) -> str:

@@ -14,7 +14,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage.large_tables import LARGE_TABLES, attach
 from tocsin.storage.progress import Progress, read_progress, write_progress
-from tocsin.storage.published import publish, year_path
+from tocsin.storage.published import pieces, publish
 from tocsin.storage.span import read_span
 from tocsin.storage.stages import STAGES, Fact, Stage, configuration, facts
 from tocsin.storage.warehouse import Connection, data_span, scalar
@@ -63,10 +63,10 @@ def first_stale(db: Connection, project: Project, stage: Stage) -> date | None:
     if scalar(db, "select count(*) from raw.ledger where stage = ? and day > ?", stage, span.last):
         outdated = outdated or span.last
     unpublished = [
-        max(date(year, 1, 1), span.first)
-        for year in range(span.first.year, span.last.year + 1)
+        max(covered.first, span.first)
         for table in STAGES[stage].tables
-        if not year_path(project, table, year).exists()
+        for path, covered in pieces(project, table, span).items()
+        if not path.exists()
     ]
     return min(filter(None, [outdated, *unpublished]), default=None)
 

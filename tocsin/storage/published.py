@@ -3,13 +3,14 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import date
 from pathlib import Path
 from uuid import uuid4
 
 import duckdb
 
 from tocsin.errors import TocsinError
-from tocsin.periods import Days
+from tocsin.periods import Days, Quarter
 from tocsin.project import Project
 from tocsin.storage.files import replacing
 from tocsin.storage.warehouse import Connection, configuration, data_span
@@ -43,27 +44,42 @@ TABLES = {
 }
 # Readers want one series of these at a time, which sorting keeps within one group of rows.
 _SORTED = {"substance_hour": "order by substance, day"}
+# A new day rewrites its file, so the largest tables have smaller ones. The baselines are read over
+# long spans, which more files would slow.
+_BY_QUARTER = ("records", "region_feature_day", "series_period", "scores")
 GROUP_ROWS = 61_440
 
 
-def year_path(project: Project, table: str, year: int) -> Path:
-    """Where one year of a table that is kept by day is published."""
-    return project.published / table / f"{year}.parquet"
+def pieces(project: Project, table: str, days: Days) -> dict[Path, Days]:
+    """The files of a table that these days touch, each with all the days that it is for."""
+    found: dict[str, Days] = {}
+    for year in range(days.first.year, days.last.year + 1):
+        if table in _BY_QUARTER:
+            quarters = (Quarter(year, number) for number in (1, 2, 3, 4))
+            found |= {str(quarter): quarter.days for quarter in quarters}
+        else:
+            found[str(year)] = Days(date(year, 1, 1), date(year, 12, 31))
+    return {
+        project.published / table / f"{name}.parquet": covered
+        for name, covered in found.items()
+        if covered.first <= days.last and covered.last >= days.first
+    }
 
 
 def publish(db: Connection, project: Project, table: str, days: Days) -> None:
-    """Rewrite the table's files for the years that these days touch."""
-    for year in range(days.first.year, days.last.year + 1):
-        query = f"select * from {table} where day between '{year}-01-01' and '{year}-12-31'"
-        _write(db, f"{query} {_SORTED.get(table, '')}", year_path(project, table, year))
-    drop_other_years(db, project, table)
+    """Rewrite the table's files that these days touch."""
+    drop_other_pieces(db, project, table)
+    for path, covered in pieces(project, table, days).items():
+        query = f"select * from {table} where day between '{covered.first}' and '{covered.last}'"
+        _write(db, f"{query} {_SORTED.get(table, '')}", path)
 
 
-def drop_other_years(db: Connection, project: Project, table: str) -> None:
-    """Delete the files of years that the data no longer reaches."""
+def drop_other_pieces(db: Connection, project: Project, table: str) -> None:
+    """Delete the files of days that the data no longer reaches, or that were cut otherwise."""
     span = data_span(db)
+    wanted = pieces(project, table, span) if span else {}
     for path in (project.published / table).glob("*.parquet"):
-        if not (span and _covers(path, span)):
+        if path not in wanted:
             path.unlink()
 
 
@@ -105,7 +121,8 @@ def reading(project: Project, *tables: str, days: Days | None = None) -> Iterato
 
 
 def _covers(file: Path, days: Days) -> bool:
-    return not file.stem.isdigit() or days.first.year <= int(file.stem) <= days.last.year
+    year = file.stem[:4]
+    return not year.isdigit() or days.first.year <= int(year) <= days.last.year
 
 
 def _pinned(files: list[Path], opened: ExitStack) -> Iterator[str]:

@@ -1,13 +1,16 @@
-with features as (
-    select day, region, unnest(features) as feature, count
+-- Read once: DuckDB would copy all of a model that is named twice, before it picks the days.
+with records as (
+    select day, region, features, substances, count
     from {{ ref('stg_records') }}
     where {{ in_days_to_build('day') }}
 ),
 
+features as (
+    select day, region, unnest(features) as feature, count from records
+),
+
 substances as (
-    select day, region, unnest(substances) as substance, count
-    from {{ ref('stg_records') }}
-    where {{ in_days_to_build('day') }}
+    select day, region, unnest(substances) as substance, count from records
 )
 
 select day, region, feature, sum(count)::bigint as count
