@@ -5,69 +5,27 @@ Five years of 200 substances in 50 regions, at each size (by default 9 million r
 """
 
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import dagster as dg
-import psutil
-import pyarrow.compute as pc
-import pyarrow.csv
 from browsing import browsing, page_times
+from commands import TOCSIN, measure
+from feeds import write_calls
 
 from orchestration.instance import use_project
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scaffold import create_project
-from tocsin.simulation.calls import World
-from tocsin.simulation.events import plant_events
-from tocsin.simulation.project import SETTINGS, call_tables
+from tocsin.simulation.project import SETTINGS
 
 DAYS = Days(date(2021, 1, 1), date(2025, 12, 31))
-TOCSIN = Path(sys.executable).with_name("tocsin")
 BARE = "import duckdb, sys; duckdb.connect('bare.duckdb').execute(open(sys.argv[1]).read())"
 LOADING = "loading and aggregating"
-
-
-@dataclass
-class Measured:
-    """One command. Its memory is the peak of the sum over its processes."""
-
-    began: float
-    seconds: float
-    gib: float
-
-
-def measure(*command: object, cwd: Path | None = None) -> Measured:
-    """Run a command to its end."""
-    began, peak = time.time(), 0
-    process = psutil.Popen(list(map(str, command)), cwd=cwd, stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.1)
-    if process.returncode:
-        sys.exit(f"{command} failed.")
-    return Measured(began, time.time() - began, peak / 1024**3)
-
-
-def simulate(folder: Path, millions: float) -> None:
-    """Write calls.csv, and the last day's calls apart in day.csv."""
-    world = World(DAYS, millions * 1e6 / DAYS.size, substances=200, regions=50, seed=0)
-    with (folder / "calls.csv").open("wb") as file:
-        for number, table in enumerate(call_tables(world, [c for _, c in plant_events(world, 20)])):
-            last = pc.equal(table["time"].cast("date32"), DAYS.last)
-            options = pyarrow.csv.WriteOptions(include_header=not number)
-            pyarrow.csv.write_csv(table.filter(pc.invert(last)), file, options)
-    pyarrow.csv.write_csv(table.filter(last), folder / "day.csv")
 
 
 def steps(project: Project, since: float) -> Iterator[tuple[str, float, float]]:
@@ -82,7 +40,8 @@ def steps(project: Project, since: float) -> Iterator[tuple[str, float, float]]:
 
 def run(what: str, project: Project, *options: str) -> dict[str, float]:
     """Print a run's time by stage. Orchestration is what lies outside the steps."""
-    done, stages = measure(TOCSIN, "run", project.root, *options), Counter[str]()
+    done = measure(TOCSIN, "run", project.root, *options)
+    stages = Counter[str]()
     times = {what: done.seconds}
     for name, start, end in steps(project, done.began):
         stages[name] += end - start
@@ -97,20 +56,22 @@ def run(what: str, project: Project, *options: str) -> dict[str, float]:
 def benchmark(folder: Path, millions: float, *, peer: bool) -> dict[str, float]:
     """Print the figures of one size, and return its times."""
     print(f"\n{millions:g} million simulated records", flush=True)
-    simulate(folder, millions)
+    history = Days(DAYS.first, DAYS.last - timedelta(days=1))
+    files = {folder / "calls.csv": history, folder / "day.csv": Days(DAYS.last, DAYS.last)}
+    write_calls(DAYS, millions, files)
     if peer:
-        with tempfile.TemporaryDirectory(dir=folder) as own:
-            (Path(own) / "calls.csv").symlink_to(folder / "calls.csv")
+        with tempfile.TemporaryDirectory(dir=folder) as empty:
+            (Path(empty) / "calls.csv").symlink_to(folder / "calls.csv")
             script = Path(__file__).resolve().with_name("bare.sql")
-            bare = measure(sys.executable, "-c", BARE, script, cwd=Path(own))
+            bare = measure(sys.executable, "-c", BARE, script, cwd=Path(empty))
     project = create_project(folder / "project", SETTINGS)
     shutil.move(folder / "calls.csv", project.inbox)
     times = run("five years", project)
-    ours = times[f"five years, {LOADING}"]
-    print(f"  of which {LOADING}, from the command's start: {ours:.0f} s")
+    loading = times[f"five years, {LOADING}"]
+    print(f"  of which {LOADING}, from the command's start: {loading:.0f} s")
     if peer:
         print(
-            f"  bare DuckDB: {bare.seconds:.0f} s, {bare.gib:.2f} GiB; {ours / bare.seconds:.2f}x"
+            f"  bare DuckDB: {bare.seconds:.0f} s, {bare.gib:.2f} GiB; {loading / bare.seconds:.2f}x"
         )
     shutil.move(folder / "day.csv", project.inbox)
     times |= run("one new day", project)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import fields
 from functools import partial
+from pkgutil import resolve_name
 
 import pytest
 
@@ -13,6 +14,20 @@ from detectors.registry import DETECTORS
 STL = {"periods": [(1,)], "window": [2], "consecutive": [0]}
 ROLLING = {"window": [1], "threshold": [0]}
 OUT_OF_RANGE = {
+    "counts": {"alpha": [0, 0.5], "longest_window": [-1]},
+    "cross-substance": {"window": [-1], "alpha": [0, 0.5]},
+    "cusum": {"shift": [0], "threshold": [0]},
+    "scan": {
+        "max_days": [0],
+        "max_radius_km": [0],
+        "max_share": [0, 2],
+        "max_locations": [0],
+        "grid": [0, 1025],
+        "rotations": [0],
+        "replicas": [-1],
+        "clusters": [0],
+        "prior": [0, 1],
+    },
     "ears-c1": {"baseline": [2], "alpha": [0, 0.5]},
     "eigenevent": {"recent_days": [0], "least_history": [1]},
     "essence": {"baseline": [13], "guard": [-1], "smoothing": [(0, 0.9)], "alpha": [0, 0.5]},
@@ -42,13 +57,14 @@ UNBOUNDED = {
     "farrington": {"weights_threshold", "min_cases", "min_cases_weeks"},
     "fixed-threshold": {"limit", "deviations"},
     "historical-limits": {"deviations"},
+    "scan": {"seed"},
     "stl": {"threshold", "history"},
     "stl-published": {"threshold", "history"},
 }
 
 
 def numeric_options(method):
-    kind, _ = DETECTORS[method]
+    kind = resolve_name(DETECTORS[method].path)
     return {field.name for field in fields(kind) if re.search(r"\b(int|float)\b", str(field.type))}
 
 
@@ -59,7 +75,7 @@ def options_named(error, kind):
 
 @pytest.mark.parametrize("method", OUT_OF_RANGE)
 def test_each_numeric_option_is_named_in_its_own_error(method):
-    kind, _ = DETECTORS[method]
+    kind = resolve_name(DETECTORS[method].path)
     assert {*OUT_OF_RANGE[method], *UNBOUNDED.get(method, ())} == numeric_options(method)
     for option in numeric_options(method):
         for value in ["many", *OUT_OF_RANGE[method].get(option, [])]:

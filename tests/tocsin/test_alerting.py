@@ -82,6 +82,26 @@ def test_an_alert_escalates_and_keeps_its_id():
     assert alert.alert_id == merge([first], 8, LINE)[0].alert_id
 
 
+def test_two_alerts_that_open_on_one_day_about_the_same_records_have_their_own_ids():
+    # The total's first signal opens an alert that comes to be about one drug, and so takes in no other.
+    found = [
+        candidate(0, observed=130, expected=100, p=1e-9),
+        candidate(0, "a", observed=35, expected=10, p=1e-8),
+        candidate(0, observed=1300, expected=1000, p=1e-5, detector="cusum"),
+    ]
+    first, second = merge([Signal(c, 1 / c.p_value) for c in found], 8, LINE)
+    assert first.signals[0].candidate.scope == second.signals[0].candidate.scope
+    assert first.alert_id != second.alert_id
+
+
+def test_an_alert_that_is_taken_up_later_ends_as_if_it_had_been_merged_in_one_go():
+    signals = [
+        Signal(c, 1 / c.p_value) for c in (candidate(0, "a"), candidate(3, "a"), candidate(4))
+    ]
+    earlier = merge(signals[:1], 8, LINE)
+    assert merge(signals[1:], 8, LINE, earlier) == merge(signals, 8, LINE)
+
+
 def test_a_detector_that_overstates_is_brought_to_the_budget_without_looking_ahead():
     rng = np.random.default_rng(0)
     settings = Settings(records=Records(time="day"), detectors={"cusum": {}})

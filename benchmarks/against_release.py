@@ -1,0 +1,176 @@
+"""This checkout against release 0.2.0: python benchmarks/against_release.py SCRATCH DATA [PART ...]
+
+The parts are small, allegheny, national and decade; by default all, which takes about 40 minutes.
+Both versions get the same files, one after the other, and their published tables are compared.
+SCRATCH needs 12 GB, and DATA is the folder of public data sets.
+"""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+from datetime import date, timedelta
+from io import BytesIO
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+from commands import TOCSIN, Measured, measure
+from feeds import write_calls
+
+from tocsin.periods import Days
+from tocsin.scaffold import create_project
+from tocsin.simulation.project import SETTINGS
+
+RELEASE = "59af69d"
+ROOT = Path(__file__).resolve().parents[1]
+_MILLIONS = 9
+_REPEATS = 3  # of a short run, whose median is taken
+_DAY = timedelta(days=1)
+
+
+class Pair:
+    """One project twice: for the release, and for this checkout."""
+
+    def __init__(self, template: Path, release: Path) -> None:
+        self.name = template.name
+        self.old = Path(shutil.copytree(template, template.with_suffix(".release")))
+        self.new = template
+        self._old_environment = os.environ | {"PYTHONPATH": str(release)}
+
+    def deliver(self, path: Path) -> None:
+        """Put a file into both inboxes."""
+        for project in (self.old, self.new):
+            (project / "inbox" / path.name).hardlink_to(path)
+        path.unlink()
+
+    def run(self) -> tuple[Measured, Measured]:
+        """`tocsin run`, by the release and then by this checkout."""
+        old = measure(TOCSIN, "run", self.old, env=self._old_environment)
+        return old, measure(TOCSIN, "run", self.new)
+
+    def report(self, what: str, *runs: tuple[Measured, Measured]) -> None:
+        """Print the runs' median times, their peak memory, and whether the tables are the same."""
+        olds, news = zip(*runs, strict=True)
+        old = statistics.median(run.seconds for run in olds)
+        new = statistics.median(run.seconds for run in news)
+        memory = (
+            f"{max(run.gib for run in news):.2f} against {max(run.gib for run in olds):.2f} GiB"
+        )
+        differing = ", ".join(self._differing()) or "none"
+        print(
+            f"{self.name}, {what}: {new:.1f} s against {old:.1f} s = {new / old:.2f}; {memory}; "
+            f"tables that differ: {differing}",
+            flush=True,
+        )
+
+    def report_state(self) -> None:
+        """Print the size of both projects' state."""
+        sizes = [_bytes(project / ".tocsin") / 2**20 for project in (self.new, self.old)]
+        print(f"{self.name}, state: {sizes[0]:,.1f} MiB against {sizes[1]:,.1f}", flush=True)
+
+    def _differing(self) -> list[str]:
+        tables = sorted(path.name for path in (self.old / ".tocsin" / "published").iterdir())
+        return [table for table in tables if _digest(self.old, table) != _digest(self.new, table)]
+
+
+def _digest(project: Path, table: str) -> object:
+    """Of the columns, their types, and every bit of every row."""
+    rows = duckdb.read_parquet(str(project / ".tocsin" / "published" / table / "*.parquet"))
+    return rows.columns, rows.types, rows.aggregate("count(*), sum(hash(*columns(*)))").fetchall()
+
+
+def _bytes(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def unpack_release(folder: Path) -> Path:
+    """The release's code, which runs on this environment's libraries."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+def small(folder: Path, data: Path, release: Path) -> None:
+    """The demo and Cincinnati. These first runs also compile the kernels, so their times mean little."""
+    measure(TOCSIN, "simulate", folder / "demo")
+    (folder / "cincinnati" / "inbox").mkdir(parents=True)
+    shutil.copy(ROOT / "examples" / "cincinnati" / "tocsin.toml", folder / "cincinnati")
+    shutil.copy(data / "cincinnati" / "heroin_ems.csv", folder / "cincinnati" / "inbox")
+    for name in ("demo", "cincinnati"):
+        pair = Pair(folder / name, release)
+        pair.report("the history", pair.run())
+
+
+def allegheny(folder: Path, data: Path, release: Path) -> None:
+    """Its deaths by drug and ZIP code. The last few come one at a time."""
+    source = pd.read_csv(data / "field" / "allegheny_deaths.csv", dtype=str)
+    drugs = source.filter(like="combined_od").apply(lambda row: ";".join(row.dropna()), axis=1)
+    deaths = pd.DataFrame(
+        {"day": source["death_date"], "drugs": drugs, "zip": source["incident_zip"]}
+    )
+    records = {"time": "day", "substance": "drugs", "substance_separator": ";", "region": "zip"}
+    settings = {"records": records, "calendar": {"country": "US"}}
+    pair = Pair(create_project(folder / "allegheny", settings).root, release)
+
+    def run_with(rows: pd.DataFrame) -> tuple[Measured, Measured]:
+        path = folder / f"from-{rows.index[0]}.csv"
+        rows.to_csv(path, index=False)
+        pair.deliver(path)
+        return pair.run()
+
+    pair.report("the history", run_with(deaths[:-_REPEATS]))
+    pair.report("one new record", *(run_with(deaths.iloc[[i]]) for i in range(-_REPEATS, 0)))
+    pair.report("nothing to do", *(pair.run() for _ in range(_REPEATS)))
+    pair.report_state()
+
+
+def national(folder: Path, _: Path, release: Path) -> None:
+    """Five simulated years. The new day is the dearest kind: that of the yearly calibration."""
+    days = Days(date(2021, 1, 1), date(2026, 1, 1))
+    new_day = days.last - _DAY
+    files = {
+        "five years": Days(days.first, new_day - _DAY),
+        "one new day": Days(new_day, new_day),
+        "a whole export with one more day": days,
+    }
+    write_calls(days, _MILLIONS, {folder / f"{name}.csv": span for name, span in files.items()})
+    pair = Pair(create_project(folder / "national", SETTINGS).root, release)
+    for name in files:
+        pair.deliver(folder / f"{name}.csv")
+        pair.report(name, pair.run())
+        pair.report_state()
+
+
+def decade(folder: Path, *_: Path) -> None:
+    """This checkout alone: new days at the end of the second, and of the tenth, simulated year."""
+    days = Days(date(2016, 1, 1), date(2025, 12, 20))
+    project = create_project(folder / "decade", SETTINGS)
+    spans = []
+    for last in (date(2017, 12, 20), days.last):
+        new_days = list(Days(last - (_REPEATS - 1) * _DAY, last).each())
+        spans.append(Days(spans[-1].last + _DAY if spans else days.first, new_days[0] - _DAY))
+        spans += [Days(day, day) for day in new_days]
+    files = {folder / f"{span.first}.csv": span for span in spans}
+    write_calls(days, _MILLIONS, files)
+    seconds = []
+    for path, span in files.items():
+        shutil.move(path, project.inbox)
+        run = measure(TOCSIN, "run", project.root)
+        seconds += [run.seconds] if span.size == 1 else []
+    two = statistics.median(seconds[:_REPEATS])
+    ten = statistics.median(seconds[_REPEATS:])
+    print(f"a new day: {ten:.1f} s after ten years, {two:.1f} s after two = {ten / two:.2f}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (small, allegheny, national, decade)}
+    with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
+        code = unpack_release(Path(scratch).resolve() / "release")
+        for part in sys.argv[3:] or parts:
+            with tempfile.TemporaryDirectory(dir=scratch) as work:
+                parts[part](Path(work).resolve(), Path(sys.argv[2]).resolve(), code)

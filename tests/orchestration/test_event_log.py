@@ -1,0 +1,71 @@
+"""The event log tells Dagster what the stock storage would, in less room."""
+
+import dagster as dg
+import pytest
+from dagster._core.storage.partition_status_cache import AssetPartitionStatus
+
+from orchestration.instance import use_project
+from tests.projects import make
+from tocsin.project import Project
+
+DAYS = dg.DailyPartitionsDefinition("2024-01-01", "2024-04-10")
+OPTIONS = {"partitions_def": DAYS, "backfill_policy": dg.BackfillPolicy.single_run()}
+
+
+@dg.asset
+def whole():
+    return None
+
+
+@dg.asset(deps=[whole], **OPTIONS)
+def works(context):
+    for day in context.partition_keys:
+        context.add_asset_metadata({"day": day, "note": "naïve ✓"}, partition_key=day)
+    return dg.MaterializeResult()
+
+
+@dg.asset(deps=[works], **OPTIONS)
+def fails():
+    raise ValueError
+
+
+def backfill(instance):
+    tags = {
+        "dagster/asset_partition_range_start": "2024-01-11",
+        "dagster/asset_partition_range_end": "2024-03-31",
+    }
+    dg.materialize([whole, works, fails], instance=instance, tags=tags, raise_on_error=False)
+
+
+def told(instance):
+    records = instance.fetch_materializations(works.key, limit=1000).records
+    days = DAYS.get_partition_keys()
+    return {
+        "events": [(r.partition_key, r.asset_materialization.metadata) for r in records],
+        "latest": instance.get_latest_materialization_event(works.key).dagster_event.partition,
+        "works": instance.get_status_by_partition(works.key, days, DAYS),
+        "fails": instance.get_status_by_partition(fails.key, days, DAYS),
+        "versions": instance.event_log_storage.get_latest_tags_by_partition(
+            works.key, dg.DagsterEventType.ASSET_MATERIALIZATION, ["dagster/data_version"]
+        ).keys(),
+    }
+
+
+def megabytes(folder):
+    return sum(path.stat().st_size for path in folder.rglob("*.db")) / 1e6
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_backfill_reads_back_as_from_the_stock_storage(tmp_path):
+    (tmp_path / "stock").mkdir()
+    with dg.DagsterInstance.local_temp(str(tmp_path / "stock")) as stock:
+        backfill(stock)
+        expected = told(stock)
+    home = use_project(Project.open(make(tmp_path / "p", {})))
+    with dg.DagsterInstance.get() as instance:
+        backfill(instance)
+    with dg.DagsterInstance.get() as instance:
+        assert told(instance) == expected
+    assert len(expected["events"]) == 81
+    assert expected["fails"]["2024-02-01"] == AssetPartitionStatus.FAILED
+    assert megabytes(home / "history" / "runs") < 0.5 * megabytes(tmp_path / "stock/history/runs")
