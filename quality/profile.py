@@ -39,6 +39,15 @@ _PROFILE = f"""
         select day, count(*) as n_rows, sum(count) as n, sum(count * len(substances)) as mentions
         from raw.rows where day between $first and $last and status = 'counted' group by day
     ),
+    -- A row that cannot be read counts once, however many exports repeat it.
+    unreadable as (
+        select day, sum(copies) as n from (
+            select day, key, max(copies) as copies from (
+                select day, key, file, count(*) as copies from raw.rows
+                where day between $first and $last and status = 'quarantined' group by all
+            ) group by all
+        ) group by day
+    ),
     unbalanced_files as (
         select first_day, last_day from files
         where rows_read <> counted + duplicate + excluded + quarantined
@@ -54,7 +63,7 @@ _PROFILE = f"""
         without_some_column,
         if(counted >= 10, unknown / counted - coalesce(usual_unknown, 1), 0) as rise_in_unknown,
         out_of_range,
-        quarantined / greatest(counted + quarantined, 1) as quarantined_share,
+        coalesce(unreadable.n / (counted + unreadable.n), 0) as quarantined_share,
         if(repeated >= 3, repeated / rows_read, 0) as repeated_share,
         (select count(*) from first_seen where first_seen.day = feed.day and feed.day >=
             (select min(day) + {_SETTLING_DAYS} from feed_day)) as new_categories,
@@ -67,7 +76,7 @@ _PROFILE = f"""
             + abs(coalesce(mentions, 0) - coalesce(by_region.n, 0))
             + (select count(*) from unbalanced_files where feed.day between first_day and last_day)
             as unaccounted
-    from feed left join nowcast using (day)
+    from feed left join nowcast using (day) left join unreadable using (day)
     left join by_record using (day) left join by_substance using (day) left join by_region using (day)
     where feed.day >= $first order by feed.day
 """

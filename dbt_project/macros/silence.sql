@@ -14,11 +14,7 @@
     `surprise`, -log of that run's probability under a negative binomial of size 10.
 #}
 {% macro with_surprise(steps) %}
-    with numbered as (
-        select *, row_number() over (partition by source order by day) as step from {{ steps }}
-    ),
-
-    compared as (
+    with compared as (
         select
             *,
             count_if(has_rows) over (partition by source order by day) as run,
@@ -27,11 +23,11 @@
                     partition by source order by day rows between 8 * cycle preceding and 1 preceding
                 ), 0),
                 coalesce(median(total) over (
-                    partition by source, step % cycle order by day
+                    partition by source, dayofweek(day) % cycle order by day
                     rows between 8 preceding and 1 preceding
                 ), 0)
             ) as usual
-        from numbered
+        from {{ steps }}
     )
 
     select

@@ -10,7 +10,7 @@ import detectors
 
 def public_callables():
     for name in detectors.__all__:
-        member = vars(detectors)[name]
+        member = getattr(detectors, name)
         yield pytest.param(member, id=name)
         if inspect.isclass(member):
             for method_name, method in inspect.getmembers(member, inspect.isroutine):

@@ -65,7 +65,11 @@ DETECTORS = {
     "hourly-profile": {},
     "scan": {},
     "wsare": {"randomizations": 100},
-    "tipmon": {"scenarios": {"factory": {"fields": {"product": {"probability": 0.9}}}}},
+    "tipmon": {
+        "scenarios": {
+            "factory": {"fields": {"product": {"probability": 0.9}, "text": {"kind": "text"}}}
+        }
+    },
 }
 ALERTS = {"always": ["Mushrooms"], "weights": {"Bleach": 2.0}, "gap_days": 5}
 
@@ -77,8 +81,8 @@ def eventful_calls():
     calls["substance"] = rng.choice(["Aspirin", "Bleach"], len(calls))
     calls["hour"] = rng.integers(8, 22, len(calls))
     calls.loc[[1500, 2900], "substance"] = "Mushrooms"
-    calls.loc[[1800, 1815, 1830], "product"] = "rare"
-    calls.loc[[2600, 2615], "product"] = "scarce"
+    calls.loc[[1800, 1815, 1830], ["product", "text"]] = ["rare", "metal shavings"]
+    calls.loc[[2600, 2615], ["product", "text"]] = ["scarce", "glass splinters"]
 
     def more(count, first, days, **values):
         extra = calls.sample(count, random_state=rng).query("substance != 'Mushrooms'")
@@ -97,7 +101,7 @@ def eventful_calls():
 def judged(tmp_path_factory):
     """A project with every kind of detector, all of whose first alerts were confirmed."""
     records = {"id": "id", "substance": "substance", "region": "region"}
-    records |= {"latitude": "north", "longitude": "east"}
+    records |= {"latitude": "north", "longitude": "east", "text": ["text"]}
     records |= {"features": {"product": {"column": "product"}}}
     folder = tmp_path_factory.mktemp("judged")
     run(make(folder, {"a.csv": eventful_calls()}, records, detectors=DETECTORS, alerts=ALERTS))

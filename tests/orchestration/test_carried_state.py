@@ -133,12 +133,24 @@ def test_a_whole_export_reruns_only_from_the_first_day_that_differs(
     assert "up to date" in run(folder).stdout
 
 
+def test_a_bad_row_that_every_export_repeats_does_not_come_to_block_its_day(tmp_path):
+    rows = ["day,n", *(f"{day:%Y-%m-%d},2" for day in DAYS[:40]), "2024-01-20,many"]
+    run(make(tmp_path, {"first.csv": "\n".join(rows)}, {"count": "n"}))
+    deliver(tmp_path, "second.csv", "\n".join([*rows, "2024-02-10,2"]))
+    assert "for 2024-02-10." in run(tmp_path).stdout
+    assert table(tmp_path, "feed_day")["quarantined"].sum() == 2
+    assert table(tmp_path, "data_issues", "blocking").empty
+
+
 def test_published_files_that_were_deleted_are_written_again(whole, tmp_path):
     folder = shutil.copytree(whole, tmp_path / "p")
     shutil.rmtree(folder / ".tocsin" / "published" / "baselines")
     (folder / ".tocsin" / "published" / "scores" / "2024-Q2.parquet").unlink()
     run(folder)
     assert_same(folder, whole)
+    shutil.rmtree(folder / ".tocsin" / "published" / "alerts")
+    run(folder)
+    pd.testing.assert_frame_equal(table(folder, "alerts"), table(whole, "alerts"))
 
 
 def test_a_run_with_nothing_to_do_imports_no_heavy_library(whole):

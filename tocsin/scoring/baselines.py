@@ -99,7 +99,7 @@ def _forecast_chunk(
         baseline = forecast(count_filter, state, stretch, verdicts)
         if first >= start:
             columns = vars(baseline) | {"observed": stretch.panel.values}
-            result.rows.append(stretch.rows(chunk.reported[:, None], 0, columns))
+            result.rows.append(stretch.rows(chunk.reported[:, None], 0, columns, by_series=True))
         if stop in due:
             rows = np.flatnonzero(chunk.reported & (stretch.born < stretch.steps))
             result.saved[stop] = stretch.take(rows).keys, state.take(rows)

@@ -27,6 +27,13 @@ _SPACING_DAYS = (14, 112, 896)
 _FEW_SERIES = 250
 _QUICK_REPLAY = 4_000_000  # series x steps
 
+_FORMAT = {
+    "compression": "none",  # it would save a fifth, at twice the time
+    "use_dictionary": False,
+    "write_statistics": False,
+    "write_page_checksum": True,
+}
+
 Save = Callable[[int, list[Key], State], None]
 """Adds these series to the checkpoint of a step."""
 
@@ -65,12 +72,11 @@ class Checkpoints:
     def saving(self, steps: list[int]) -> Iterator[Save]:
         """Write these steps' checkpoints, and then delete those that are no longer wanted."""
         schema = self._table([], self._empty).schema
-        options = {"use_dictionary": False, "write_statistics": False, "write_page_checksum": True}
         with ExitStack() as files:
             writers = {}
             for step in steps:
                 path = files.enter_context(replacing(self._path(step)))
-                writers[step] = files.enter_context(pq.ParquetWriter(path, schema, **options))
+                writers[step] = files.enter_context(pq.ParquetWriter(path, schema, **_FORMAT))
             yield lambda step, keys, state: writers[step].write_table(self._table(keys, state))
         wanted = {self._path(step) for step in self._wanted()}
         for path in self._stored() - wanted:

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from detectors.arrays import Bools, Floats, Ints
 from detectors.registry import configured
@@ -99,9 +98,10 @@ def _rows_and_candidates(part: Part) -> tuple[pa.Table, list[Candidate]]:
         "provisional": np.broadcast_to(is_filling, observed.shape),
     }
     rows = part.series.rows(part.reported[:, None] & ~np.isnan(observed), part.start, columns)
-    status = pc.if_else(rows["score"].is_null(), "too little history", "scored")
-    rows = rows.append_column("status", status)
-    rows = rows.append_column("detector", pa.repeat(part.name, len(rows)))
+    statuses = pa.array(["scored", "too little history"]).dictionary_encode()
+    rows = rows.append_column("status", statuses.take(rows["score"].is_null().cast(pa.int8())))
+    detector = pa.array([part.name]).dictionary_encode()
+    rows = rows.append_column("detector", detector.take(np.zeros(len(rows), np.int8)))
     return rows, list(candidates_of(part, scores))
 
 

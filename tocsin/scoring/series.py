@@ -161,13 +161,24 @@ class SeriesSet:
             rows = np.union1d(rows, np.maximum(self.panel.parents[rows], 0))
         return rows
 
-    def rows(self, wanted: Bools, start: int, columns: dict[str, np.ndarray]) -> pa.Table:
-        """The wanted cells of matrices that begin at step `start`, by day, with NaN as null."""
-        steps, series = np.nonzero((wanted & self.is_born(start)).T)
+    def rows(
+        self, wanted: Bools, start: int, columns: dict[str, np.ndarray], *, by_series: bool = False
+    ) -> pa.Table:
+        """The wanted cells of matrices that begin at step `start`, with NaN as null.
+
+        They come day by day or, `by_series`, region by region and then substance by substance.
+        """
+        wanted = wanted & self.is_born(start)
+        if by_series:
+            order = np.argsort(self.regions, kind="stable")
+            position, steps = np.nonzero(wanted[order])
+            series = order[position]
+        else:
+            steps, series = np.nonzero(wanted.T)
         names = {
             "day": pa.array(self.days[start:][steps]),
-            "substance": pa.array(self.substances, pa.string()).take(series),
-            "region": pa.array(self.regions, pa.string()).take(series),
+            "substance": pa.array(self.substances, pa.string()).dictionary_encode().take(series),
+            "region": pa.array(self.regions, pa.string()).dictionary_encode().take(series),
         }
         values = {
             name: pa.array(matrix[series, steps], from_pandas=True)

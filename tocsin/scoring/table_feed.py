@@ -84,8 +84,9 @@ class TableFeed:
         columns = ", ".join(f"coalesce({name}::double, 'nan') as {name}" for name in _BASELINE)
         cells = self._cells(part, "baselines", columns)
         matrices = {name: np.full((len(part), part.steps), np.nan) for name in _BASELINE}
+        positions = cells["row"] * part.steps + cells["step"]
         for name, matrix in matrices.items():
-            matrix[cells["row"], cells["step"]] = cells[name]
+            matrix.put(positions, cells[name])
         return Baseline(**matrices)
 
     def hours(self, part: SeriesSet) -> Floats:

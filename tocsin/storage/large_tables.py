@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tocsin.periods import Days
@@ -23,6 +24,13 @@ LARGE_TABLES = tuple(_ORDERS)
 
 # Version 2 splits the bytes of a float apart, which lets zstd find the ones that repeat.
 _FORMAT = f"format parquet, parquet_version v2, compression zstd, row_group_size {GROUP_ROWS}"
+_QUICK_FORMAT = {
+    "row_group_size": GROUP_ROWS,
+    "compression": "none",
+    "write_statistics": False,
+    "use_dictionary": ["substance", "region", "detector", "status"],
+}
+_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 def attach(db: Connection, project: Project, table: str) -> None:
@@ -36,28 +44,27 @@ def rewriting(
     db: Connection, project: Project, table: str, days: Days
 ) -> Iterator[Callable[[pa.Table], None]]:
     """Yield a function that takes rows. When the block ends, they replace those of these days."""
-    schema = db.sql(f"from raw.{table}").to_arrow_table().schema
+    columns = db.sql(f"from raw.{table}").to_arrow_table().schema
+    schema = pa.schema(c.with_type(_TEXT) if pa.types.is_string(c.type) else c for c in columns)
     folder = project.state / "unpublished"
     shutil.rmtree(folder, ignore_errors=True)  # of a run that was killed
     folder.mkdir()
-    new_files: list[Path] = []
+    touched = pieces(project, table, days)
+    new_files: dict[Path, list[Path]] = {path: [] for path in touched}
 
     def add_rows(rows: pa.Table) -> None:
-        new_files.append(folder / f"{len(new_files)}.parquet")
-        pq.write_table(
-            rows.select(schema.names).cast(schema),
-            new_files[-1],
-            row_group_size=GROUP_ROWS,
-            compression="none",
-            use_dictionary=["substance", "region", "detector", "status"],
-            write_statistics=["day"],
-        )
+        rows = rows.select(schema.names).cast(schema)
+        for path, (first, last) in touched.items():
+            if len(inside := rows.filter((pc.field("day") >= first) & (pc.field("day") <= last))):
+                file = folder / f"{path.stem}-{len(new_files[path])}.parquet"
+                pq.write_table(inside, file, **_QUICK_FORMAT)
+                new_files[path].append(file)
 
     try:
         yield add_rows
         drop_other_pieces(db, project, table)
-        for path, covered in pieces(project, table, days).items():
-            _publish_piece(db, table, path, covered, days, new_files)
+        for path, covered in touched.items():
+            _publish_piece(db, table, path, covered, days, new_files[path])
     finally:
         shutil.rmtree(folder, ignore_errors=True)
     attach(db, project, table)
@@ -73,12 +80,12 @@ def _publish_piece(
         {_select(table, [path] if path.exists() else [])}
         where day between '{span.first}' and '{span.last}'
             and (day < '{days.first}' or day > '{days.last}')
-        union all by name
-        {_select(table, new_files)} where day between '{covered.first}' and '{covered.last}'
+        union all by name {_select(table, new_files)}
     """
-    # Sorting a year takes seconds, so the days of a month are just appended until the next begins.
+    # Sorting a year takes seconds, so new days are just appended until a month begins.
+    is_appended = days.first > max(covered.first, span.first)
     begins_month = days.first.day == 1 or days.last.replace(day=1) > days.first
-    order = _ORDERS[table] if begins_month else ""
+    order = _ORDERS[table] if is_appended and begins_month else ""
     with replacing(path) as temporary:
         db.execute(f"copy (from ({query}) {order}) to {_quoted(str(temporary))} ({_FORMAT})")
 

@@ -14,7 +14,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage.large_tables import LARGE_TABLES, attach
 from tocsin.storage.progress import Progress, read_progress, write_progress
-from tocsin.storage.published import pieces, publish
+from tocsin.storage.published import is_published, pieces, publish
 from tocsin.storage.span import read_span
 from tocsin.storage.stages import STAGES, Fact, Stage, configuration, facts
 from tocsin.storage.warehouse import Connection, data_span, scalar
@@ -68,6 +68,10 @@ def first_stale(db: Connection, project: Project, stage: Stage) -> date | None:
         for path, covered in pieces(project, table, span).items()
         if not path.exists()
     ]
+    if stage == "alerts" and not is_published(
+        project, "alerts"
+    ):  # which any day's run writes whole
+        unpublished.append(span.last)
     return min(filter(None, [outdated, *unpublished]), default=None)
 
 
