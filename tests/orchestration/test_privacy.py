@@ -1,7 +1,7 @@
 """Invariant 6: a run reaches for no network, and telemetry is off."""
 
-import json
 import os
+import re
 
 import yaml
 
@@ -34,5 +34,5 @@ def test_a_run_opens_no_connection(tmp_path):
     assert yaml.safe_load((state / "dagster" / "dagster.yaml").read_text())["telemetry"] == {
         "enabled": False
     }
-    results = json.loads((state / "dbt" / "target" / "run_results.json").read_text())
-    assert results["args"]["send_anonymous_usage_stats"] is False
+    dbt_log = (state / "dbt" / "target" / "dbt.log").read_text()
+    assert set(re.findall(r'"send_anonymous_usage_stats": "(\w+)"', dbt_log)) == {"False"}
