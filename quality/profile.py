@@ -21,6 +21,33 @@ _SILENT = """
     where day between ? and ? and empty_periods <= ? group by day
 """
 
+# Of the totals, and each substance and region, over the last so many periods in which it had records.
+_STEADY_PERIODS = 28
+_STEADY_WITHIN_PERIODS = 7 * _STEADY_PERIODS  # weekly rows in a daily project still fit
+_FEWEST_RISES = 4
+_VARIATION = f"""
+    with steps as (
+        select day, substance, region, count, count - lag(count) over series as change,
+               day - lag(day) over series as gap
+        from series_period
+        where day between $first - $days and $last and count > 0 and 'all' in (substance, region)
+        window series as (partition by substance, region order by day)
+    ),
+    stretches as (
+        select day, count, (substance, region) = ('all', 'all') as is_total,
+               count(change) over recent = {_STEADY_PERIODS} and sum(gap) over recent <= $days as is_whole,
+               count_if(change > 0) over recent as rises,
+               count_if(change < 0) over recent as falls,
+               max(gap) over recent < 2 * min(gap) over recent as is_regular
+        from steps
+        window recent as (partition by substance, region order by day rows {_STEADY_PERIODS - 1} preceding)
+    )
+    select day,
+           coalesce(max(count) filter (is_total and is_regular and rises = 0), 0) as constant_count,
+           count_if(rises >= {_FEWEST_RISES})::bigint as never_falling
+    from stretches where is_whole and falls = 0 and day >= $first group by day
+"""
+
 _PROFILE = f"""
     with first_seen as (
         select min(day) as day from substance_day where day <= $last group by substance
@@ -37,7 +64,7 @@ _PROFILE = f"""
     ),
     by_record as (
         select day, count(*) as n_rows, sum(count) as n, sum(count * len(substances)) as mentions
-        from raw.rows where day between $first and $last and status = 'counted' group by day
+        from records where day between $first and $last group by day
     ),
     -- A row that cannot be read counts once, however many exports repeat it.
     unreadable as (
@@ -88,7 +115,10 @@ def daily_profile(db: Connection, settings: Settings, days: Days) -> pd.DataFram
     periods = max(_NAMED_DAYS / DAYS_IN[settings.period], _FEWEST_NAMED_PERIODS)
     silent = dict(db.execute(_SILENT, [*days, periods]).fetchall())
     names = [listed(silent.get(day.date(), []), _MOST_NAMES) for day in profile["day"]]
-    return profile.assign(silent=names)
+    within = {"days": _STEADY_WITHIN_PERIODS * settings.period_days}
+    variation = db.execute(_VARIATION, days._asdict() | within).df().set_index("day")
+    variation = variation.reindex(profile["day"], fill_value=0).reset_index(drop=True)
+    return profile.assign(silent=names).join(variation)
 
 
 def feed_age(db: Connection, today: date) -> pd.DataFrame:

@@ -105,6 +105,18 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 detail="a region has gone silent, so it is missing and not zero ({})",
             )
         ],
+        "variation": [
+            _at_most(
+                "constant_count",
+                0,
+                "every date has the same count, so nothing can alert. Check records.count",
+            ),
+            _at_most(
+                "never_falling",
+                0,
+                "series rise and never fall ({:,}). If they are running totals, set records.running_totals",
+            ),
+        ],
         "reconciliation": [
             _at_most("unaccounted", 0, "rows and counts differ by {:,.0f}", blocking=True)
         ],

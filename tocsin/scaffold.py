@@ -1,6 +1,7 @@
 """Making a new project: its folders, and a commented settings file."""
 
 import shutil
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -18,17 +19,47 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
         "version": (FORMAT_VERSION, "The format of this file."),
         "period": ("day", "What is counted and scored: day, week or month."),
         "week_starts": ("monday", "If the period is a week."),
+        "aliases": ("aliases.csv", "A file in this folder, with the columns alias and name."),
     },
     "records": {
-        "time": ("", "The column with each record's date, or its date and time."),
+        "time": (
+            "",
+            "The column with each record's date, or its date and time; or a table of columns.",
+        ),
+        "week_system": ("mmwr", "For numbered weeks: iso, or the CDC's mmwr."),
         "timezone": ("America/New_York", "Times with a UTC offset are converted to this zone."),
         "date_order": ("day-first", "For dates like 01/02/2024: day-first or month-first."),
         "id": ("case_id", "A record sent again under its id replaces the earlier version."),
+        "merge_rows": (
+            True,
+            "A file's rows with one id make one record, with all their substances.",
+        ),
+        "id_days": (180, "Rows of one id that are more days apart are different cases."),
         "count": ("count", "For a file that is already aggregated."),
+        "substance_counts": (
+            ["flu", "rsv"],
+            "Instead of count: a column of counts for each substance.",
+        ),
+        "region_counts": (
+            ["north", "south"],
+            "Instead of count: a column of counts for each region.",
+        ),
+        "running_totals": (True, "Each count includes those of earlier dates."),
+        "suppressed": (["-1"], "Marks of a hidden small count, besides the likes of <5 and *."),
+        "suppressed_as": (2, "What such a mark counts as."),
+        "denominator": ("all_visits", "What the count is a share of."),
+        "overlap": (
+            "update",
+            "A later file's row replaces that of the same date, substance, region and features.",
+        ),
         "whole_periods": (True, "Each row is the total of the whole week or month of its date."),
         "reported": ("reported_on", "The day on which each record became known."),
         "substance": ("substance", "The main thing counted. Without it there is one, named all."),
         "substance_separator": (";", "If that column lists several substances."),
+        "substance_columns": (
+            ["drug1", "drug2"],
+            "Instead of substance: several columns of names.",
+        ),
         "substance_flags": (
             ["Heroin", "Cocaine"],
             "Instead of substance: a yes/no column for each.",
@@ -38,7 +69,12 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
         "longitude": ("lon", "In degrees."),
         "text": (["notes"], "Columns of free text."),
         "encoding": ("cp1252", "Of files that are not Unicode."),
-        "exclude": ([{"column": "status", "values": ["cancelled"]}], "Rows to leave out."),
+        "decimal": (",", "The decimal mark, if the counts do not settle it."),
+        "exclude": (
+            [{"column": "status", "values": ["cancelled"]}],
+            "Rows to leave out, such as totals.",
+        ),
+        "earliest": (date(2020, 1, 1), "Rows before this date are not counted."),
     },
     "records.features": {
         "age": (
@@ -83,28 +119,39 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
 }
 
 
-def create_project(folder: Path, values: dict[str, Any], sample: Path | None = None) -> Project:
-    """Write the settings, and put the sample file in the inbox."""
+def check_is_free(folder: Path) -> None:
+    """Refuse a folder that is a project already."""
     if (folder / SETTINGS_FILE).exists():
         raise TocsinError(
             f"{folder} is already a project. Put new files in its inbox, or choose another folder."
         )
+
+
+def create_project(
+    folder: Path, values: dict[str, Any], sample: Path | None = None, aliases: Path | None = None
+) -> Project:
+    """Write the settings, put the sample file in the inbox, and the table of aliases beside it."""
+    check_is_free(folder)
     (folder / "inbox").mkdir(parents=True, exist_ok=True)
     (folder / "reports").mkdir(exist_ok=True)
     if sample:
-        _copy_to_inbox(sample, folder / "inbox")
+        name = sample.name if is_delivery(Path(sample.name)) else f"records-{sample.name}.data"
+        _copy(sample, folder / "inbox" / name)
+    if aliases:
+        _copy(aliases, folder / aliases.name)
+        values = values | {"aliases": aliases.name}
     defaults = {"version": FORMAT_VERSION, "detectors": Settings.model_validate(values).detectors}
     write_text(folder / SETTINGS_FILE, _render(defaults | values))
     return Project.open(folder)
 
 
-def _copy_to_inbox(sample: Path, inbox: Path) -> None:
-    name = sample.name if is_delivery(Path(sample.name)) else f"records-{sample.name}.data"
-    target = inbox / name
+def _copy(source: Path, target: Path) -> None:
     if not target.exists():
-        shutil.copyfile(sample, target)
-    elif not target.samefile(sample):
-        raise TocsinError(f"{target} already exists. Move it away, or use it with --from.")
+        shutil.copyfile(source, target)
+    elif not target.samefile(source):
+        raise TocsinError(
+            f"{target} already exists. Move it away, or name it in place of {source}."
+        )
 
 
 def _render(values: dict[str, Any]) -> str:
@@ -121,6 +168,9 @@ def _render(values: dict[str, Any]) -> str:
             setting = f"{name} = {_toml(chosen.get(name, example))}"
             lines.append(f"# {comment}")
             lines.append(setting if name in chosen else f"# {setting}")
+        if section == "records.features":
+            others = (name for name in chosen if name not in entries)
+            lines += [f"{tomlkit.key(name).as_string()} = {_toml(chosen[name])}" for name in others]
     return "\n".join(lines) + "\n"
 
 

@@ -15,7 +15,9 @@ from tocsin.evaluation.backtest import Plan, backtest_years
 from tocsin.evaluation.metrics import at_budget, delay_or_length, sweep
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.reading.guess import guess_settings
+from tocsin.reading.guessing import guess_settings
+from tocsin.reading.guessing.choices import Choices
+from tocsin.reading.table import read_table
 from tocsin.scaffold import create_project
 from tocsin.simulation.calls import World
 from tocsin.simulation.project import simulate_project
@@ -72,8 +74,8 @@ def _backtest(project: Project, others: tuple[str, ...]) -> pd.DataFrame:
 @contextmanager
 def _cincinnati(folder: Path) -> Iterator[Project]:
     runs = folder / "heroin_ems.csv"
-    columns = {"time": "CREATE_TIME_INCIDENT", "region": "NEIGHBORHOOD"}
-    with _project(guess_settings(runs, columns, lambda _: None), runs) as project:
+    rows = read_table(runs, wanted=None, encoding=None, notify=lambda _: None)
+    with _project(guess_settings(rows, Choices()).settings, runs) as project:
         yield project
 
 

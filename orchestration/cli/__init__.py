@@ -7,7 +7,7 @@ import sys
 
 import click
 
-from orchestration.cli import detect, evaluate, projects, results, review, running, scan
+from orchestration.cli import detect, evaluate, init, results, review, running, scan, simulate
 from tocsin.errors import TocsinError
 
 __all__ = ["main"]
@@ -23,8 +23,8 @@ def tocsin() -> None:
 
 
 for _command in (
-    projects.init,
-    projects.simulate,
+    init.init,
+    simulate.simulate,
     running.run,
     running.retract,
     running.ui,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from orchestration.cli.reading import choices_of, reading_options, warning_about
 from orchestration.cli.terminal import (
-    DATE_ORDER,
     EXISTING_FILE,
     NEW_FILE,
     Day,
@@ -19,11 +19,8 @@ from orchestration.cli.terminal import (
 from tocsin.errors import TocsinError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from detectors.series.panel import Period
-    from tocsin.reading.series_file import Spelling
-    from tocsin.settings.records import DateOrder
+    from tocsin.reading.guessing.choices import Choices
 
 
 def parse_options(pairs: tuple[str, ...]) -> dict[str, Any]:
@@ -51,11 +48,19 @@ def _toml_or_text(text: str) -> Any:
     metavar="M",
     help="The detector. [default: counts for counts, surprisal for measurements]",
 )
-@click.option("--date", "time", metavar="COL", help="The column of dates. Guessed if not given.")
 @click.option(
-    "--value", metavar="COL", help="The column of values. If there is none, rows are counted."
+    "--value",
+    "count",
+    metavar="COL",
+    multiple=True,
+    help="The column of values, or none to count rows. Repeat it for several columns of counts.",
 )
-@click.option("--by", metavar="COL", multiple=True, help="A column that tells the series apart.")
+@click.option(
+    "--by",
+    metavar="COL",
+    multiple=True,
+    help="A column that tells the series apart, or substance or region.",
+)
 @click.option("--from", "first", type=Day(), help="Print from this day. Earlier ones are history.")
 @format_option("table", "csv", "json")
 @click.option("--plot", type=NEW_FILE, help="Write a chart: .html, .svg, .png or .pdf.")
@@ -74,15 +79,10 @@ def _toml_or_text(text: str) -> Any:
 @click.option(
     "--absent", type=click.Choice(["gap", "zero"]), default="gap", help="A date with no row."
 )
-@DATE_ORDER
-@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of the values.")
-@click.option("--encoding", help="Of a file that is not Unicode, such as cp1250.")
+@reading_options
 def detect(
     file: Path,
     method: str | None,
-    time: str | None,
-    value: str | None,
-    by: tuple[str, ...],
     first: date | None,
     form: str,
     plot: Path | None,
@@ -91,9 +91,8 @@ def detect(
     period: "Period | None",
     holidays: str | None,
     absent: str,
-    date_order: "DateOrder | None",
-    decimal: str | None,
-    encoding: str | None,
+    aliases: Path | None,
+    **flags: Any,
 ) -> None:
     """Score the series in a file of counts or measurements.
 
@@ -104,25 +103,34 @@ def detect(
     import pyarrow as pa
 
     import detectors
+    from detectors.series.panel import are_counts
     from detectors.series.registry import series_detector
-    from tocsin.reading.series_file import TIME, VALUE, Spelling
-    from tocsin.settings import validate_settings
+    from tocsin.reading.aliases import read_aliases
+    from tocsin.reading.series_file import TIME, read_series
+    from tocsin.reading.series_values import VALUE
 
     options = parse_options(option_pairs)
     if retrospective:
         method = method or "surprisal"
         options["centred" if method.startswith("rolling-z") else "retrospective"] = True
-    if encoding:
-        validate_settings({"records": {"time": "", "encoding": encoding}}, "--encoding")
+    choices = choices_of(flags)
     if plot:
         from tocsin.reporting import plots
 
         plots.check_plot_name(plot)
-    spelling = Spelling(encoding=encoding, date_order=date_order, decimal=decimal)
-    frame = _read(file, time, value, list(by), spelling)
+    other_names = read_aliases(aliases, choices.encoding, warn) if aliases else {}
+    try:
+        series = read_series(file, choices, other_names, warning_about(file))
+    except TocsinError as error:
+        raise TocsinError(f"{file} cannot be read: {error}") from None
+    frame = series.frame
     has_values = VALUE in frame
-    if not period and method == "hourly-profile" and not has_values:
+    if not period and method == "hourly-profile" and (series.has_clock_column or not has_values):
         period = "hour"
+    # Counts are by the day unless the user asks for hours, wherever their clock is written apart.
+    has_counts = has_values and are_counts(frame[VALUE].to_numpy())
+    if has_counts and series.has_clock_column and period != "hour" and not choices.clock:
+        frame[TIME] = frame[TIME].dt.normalize()
     years = range(frame[TIME].min().year, frame[TIME].max().year + 1)
     try:
         if method and series_detector(method, **options).looks_ahead:
@@ -132,9 +140,9 @@ def detect(
             method,
             date=TIME,
             value=VALUE if has_values else None,
-            by=by,
+            by=series.by,
             period=period,
-            holidays=_holidays(holidays, years, spelling),
+            holidays=_holidays(holidays, years, choices),
             absent_is_zero=absent == "zero",
             start=first,
             **options,
@@ -144,40 +152,28 @@ def detect(
     if scores["score"].isna().all():
         warn("there is too little history to score any step.")
     if plot:
-        plots.write_plot(scores, list(by), file.name, plot)
+        plots.write_plot(scores, series.by, file.name, plot)
     if not scores["day"].dt.hour.any():
         scores["day"] = scores["day"].dt.date
     show(pa.Table.from_pandas(scores, preserve_index=False), form)
 
 
-def _read(
-    file: Path, time: str | None, value: str | None, by: list[str], spelling: "Spelling"
-) -> "pd.DataFrame":
-    from tocsin.reading.series_file import read_series
-
-    def notify(message: str) -> None:
-        warn(f"{file.name}: {message}")
-
-    try:
-        return read_series(file, time, value, by, spelling, notify)
-    except TocsinError as error:
-        raise TocsinError(f"{file} cannot be read: {error}") from None
-
-
-def _holidays(source: str | None, years: range, spelling: "Spelling") -> list[date]:
+def _holidays(source: str | None, years: range, choices: "Choices") -> list[date]:
+    from tocsin.reading.guessing.choices import NONE, Choices
     from tocsin.reading.series_file import TIME, read_series
     from tocsin.settings import validate_settings
 
     if not source:
         return []
     if Path(source).is_file():
+        dates = Choices(
+            count=(NONE,), id=NONE, date_order=choices.date_order, encoding=choices.encoding
+        )
         try:
-            frame = read_series(
-                Path(source), time=None, value=None, by=[], spelling=spelling, notify=lambda _: None
-            )
+            series = read_series(Path(source), dates, aliases={}, notify=lambda _: None)
         except TocsinError as error:
             raise TocsinError(f"{source} cannot be read: {error}") from None
-        return list(frame[TIME].dt.date)
+        return list(series.frame[TIME].dt.date)
     country, _, subdivision = source.partition("-")
     calendar = {"country": country, "subdivision": subdivision or None}
     settings = validate_settings({"records": {"time": ""}, "calendar": calendar}, "--holidays")

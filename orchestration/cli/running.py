@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from orchestration.cli.projects import simulate
+from orchestration.cli.simulate import simulate
 from orchestration.cli.terminal import FOLDER, Day, note, progress, say, warn
 from tocsin.errors import TocsinError
 
@@ -137,12 +137,13 @@ def _summarize(project: "Project", days: "Days | None") -> None:
     everything = read_alerts(project)
     alerts = [alert for alert in everything if alert.status != WITHDRAWN]
     for issue in status.issues:
-        if issue.blocking or (days and issue.latest >= days.first):
+        is_blind = issue.check == "variation" and issue.latest == status.last_day
+        if issue.blocking or is_blind or (days and issue.latest >= days.first):
             outcome = "BLOCKED, with no scores or alerts," if issue.blocking else "flagged"
             what = f"{plural(issue.days, 'day')} {outcome} by the {issue.check} check"
             warn(f"{what}. On {issue.latest}, {issue.detail}.")
-    if not status.scored:
-        warn("there is too little history to score any day yet.")
+    if status.blindness:
+        warn(status.blindness)
     if days is None:
         say(f"Everything is up to date, with {plural(len(alerts), 'alert')} in all.")
     else:

@@ -18,7 +18,11 @@ from tocsin.storage.warehouse import fingerprint
 
 _CAUTION = "Alerts may be missing."
 _WITHDRAWAL = "withdrawn "
-_TROUBLE_TITLES = {"regions": "a region is silent", "volume": "a day is missing"}
+_TROUBLE_TITLES = {
+    "regions": "a region is silent",
+    "volume": "a day is missing",
+    "variation": "the counts look misread",
+}
 
 
 @dataclass(frozen=True)

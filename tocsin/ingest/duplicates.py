@@ -1,38 +1,107 @@
 """Marking the rows that a later row of the same record replaces."""
 
+from tocsin.ingest.merging import merge_cases
+from tocsin.reading.table import Notify
+from tocsin.settings.records import DEFAULT_ID_DAYS, Records
 from tocsin.storage.warehouse import Connection, scalar
 
+_MAX_MISTYPED_YEARS = 2  # in one file
+_MANY_MOVED = 10
+_ID_DAYS_FIX = (
+    "Set id_days under [records] to the most days by which a correction can move a record"
+)
 
-def mark_duplicates(db: Connection, file: int, part: int) -> None:
+# The rows that share their key with another of their sheet. `nth_case` tells apart the cases that
+# have one id. Rows with no id have their day in their key, so they are all of one.
+_TWINS = """
+    create or replace temp table twins as
+    with spaced as (
+        select line, cell, key, day, status, record_id is not null as has_id,
+               coalesce(day - lag(day) over (partition by key order by day, line) > {days}, false)
+                   as is_new_case
+        from raw.rows
+        where {here} and reason is null and key in (
+            select key from raw.rows where {here} group by key having count(*) > 1
+        )
+    ),
+    numbered as (
+        select *, count_if(is_new_case) over (partition by key order by day, line) as nth_case
+        from spaced
+    )
+    select *, row_number() over (partition by key, nth_case order by line, cell) as nth,
+           count(*) over (partition by key, nth_case) as n
+    from numbered
+"""
+# Within a file an id's last row stands. Rows with no id are records of their own, even if alike.
+_MARK_TWINS = """
+    update raw.rows set
+        copy = if(has_id, 1, nth),
+        repeated = nth > 1 and (has_id or time is not null),
+        status = if(has_id and nth < n, 'duplicate', rows.status)
+    from twins
+    where {here} and (rows.line, rows.cell) = (twins.line, twins.cell) and not (has_id and {merged})
+"""
+_SENT_AGAIN = """
+    create or replace temp table replaced as
+    select old.file, old.part, old.line, old.cell, old.day
+    from ({standing}) as old semi join ({new}) as new using (key, copy, day)
+"""
+_MOVED = """
+    create or replace temp table moved as
+    select old.file, old.part, old.line, old.cell, old.day, min(abs(new.day - old.day)) as days,
+           bool_or((old.substances, old.region, old.features, old.text)
+                   = (new.substances, new.region, new.features, new.text)) as alike
+    from ({standing}) as old inner join ({new}) as new using (key)
+    group by all
+"""
+_REPLACE = """
+    update raw.rows set status = 'duplicate' from replaced
+    where (rows.file, rows.part, rows.line, rows.cell)
+        = (replaced.file, replaced.part, replaced.line, replaced.cell);
+
+    insert into raw.changed select distinct day from replaced;
+"""
+
+
+def mark_duplicates(db: Connection, file: int, part: int, mapping: Records, notify: Notify) -> None:
     """Of a sheet that was just loaded, and of all that came before it."""
     here = f"file = {file} and part = {part}"
-    # Within a file an id's last row stands. Rows with no id are records of their own, even if alike.
-    db.execute(f"""
-        update raw.rows set
-            copy = if(record_id is null, twins.nth, 1),
-            repeated = twins.nth > 1 and (record_id is not null or time is not null),
-            status = if(record_id is not null and twins.nth < twins.n, 'duplicate', status)
-        from (
-            select line, row_number() over (partition by key order by line) as nth,
-                   count(*) over (partition by key) as n
-            from raw.rows
-            where {here} and reason is null and key in (
-                select key from raw.rows where {here} group by key having count(*) > 1
-            )
-        ) as twins
-        where {here} and rows.line = twins.line
-    """)
+    db.execute(_TWINS.format(here=here, days=mapping.days_of_a_case))
+    db.execute(_MARK_TWINS.format(here=here, merged=mapping.merge_rows))
+    if mapping.merge_rows:
+        merge_cases(db, here, mapping)
+    reused = scalar(db, "select count(*) from twins where is_new_case")
     earlier = f"(file < {file} or (file = {file} and part < {part}))"
     if scalar(db, f"select 1 from raw.rows where {earlier} limit 1"):
-        db.execute(f"""
-            create or replace temp table replaced as
-            select old.file, old.part, old.line, old.day
-            from (from raw.rows where {earlier} and status in ('counted', 'excluded')) as old
-            semi join (from raw.rows where {here} and reason is null) as new using (key, copy);
-
-            update raw.rows set status = 'duplicate' from replaced
-            where (rows.file, rows.part, rows.line) = (replaced.file, replaced.part, replaced.line);
-
-            insert into raw.changed select distinct day from replaced;
-        """)
+        sides = {
+            "standing": f"from raw.rows where {earlier} and status in ('counted', 'excluded')",
+            "new": f"from raw.rows where {here} and reason is null",
+        }
+        db.execute(f"{_SENT_AGAIN.format_map(sides)}; {_REPLACE}")
+        if mapping.id:
+            db.execute(_MOVED.format_map(sides))
+            reused += _replace_moved(db, mapping, notify)
+    if reused and mapping.id_days is None:
+        notify(
+            f"ids return more than {DEFAULT_ID_DAYS} days after they were used ({reused:,}), and "
+            f"count as other cases. {_ID_DAYS_FIX}."
+        )
     db.execute(f"insert into raw.changed select distinct day from raw.rows where {here}")
+
+
+def _replace_moved(db: Connection, mapping: Records, notify: Notify) -> int:
+    """Replace the records whose date was corrected. Returns the number of ids that were reused."""
+    is_near = f"days <= {mapping.days_of_a_case}"
+    query = f"""select count(*) filter ({is_near}), count(*) filter (not {is_near}),
+                       bool_and(alike) filter (not {is_near}) from moved"""
+    ((near, far, alike),) = db.sql(query).fetchall()
+    # Ids that start again come back in numbers, or with other contents. A mistyped year does not.
+    mistyped = mapping.id_days is None and 0 < far <= _MAX_MISTYPED_YEARS and alike
+    db.execute(f"create or replace temp table replaced as from moved where {is_near} or {mistyped}")
+    db.execute(_REPLACE)
+    if mistyped or (mapping.id_days is None and near >= _MANY_MOVED):
+        notify(
+            f"earlier records are moved to another date under their ids ({near + far * mistyped:,}). "
+            f"Are they other cases? {_ID_DAYS_FIX}."
+        )
+    return 0 if mistyped else far

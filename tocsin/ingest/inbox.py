@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from tocsin.errors import TocsinError
+from tocsin.ingest.aliases import project_aliases, store_aliases
 from tocsin.ingest.arrivals import Arrival, UnfinishedError, arrivals
 from tocsin.ingest.calendar import calendar_days
 from tocsin.ingest.delays import nowcast
@@ -15,6 +16,7 @@ from tocsin.ingest.retraction import is_retracted
 from tocsin.ingest.summaries import rows_by_status, summarize
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.reading.aliases import Aliases
 from tocsin.storage.files import remove_leftovers, replacing
 from tocsin.storage.published import publish_whole, reading
 from tocsin.storage.span import read_span, write_span
@@ -58,7 +60,8 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
     with open_warehouse(project) as db:
         for folder in (project.landed, project.published, project.checkpoints):
             remove_leftovers(folder)
-        sequence = _load_landed(db, project, intake)
+        aliases = project_aliases(project, intake.note)
+        sequence = _load_landed(db, project, aliases, intake)
         known = set(db.execute("from raw.inbox").fetchall())
         db.execute("create temp table refused (file varchar, version varchar, reason varchar)")
 
@@ -73,7 +76,7 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
                 continue
             try:
                 with arrival.fetched(settle_seconds) as path:
-                    sequence += _deliver(db, project, arrival, path, sequence + 1, intake)
+                    sequence += _deliver(db, project, arrival, path, sequence + 1, aliases, intake)
                 db.execute("insert into raw.inbox values (?, ?, ?)", arrival.stamp)
             except UnfinishedError:
                 intake.note(f"{arrival.name} is still being written, and is left for the next run.")
@@ -81,6 +84,7 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
                 refuse(arrival.name, arrival.version, f"{arrival.name} cannot be read: {error}")
         publish_whole(db, project, "refused", "from refused")
         _check_columns(db, project)
+        store_aliases(db, aliases)
         summarize(db, project)
         intake.rows = rows_by_status(db)
         _describe_days(db, project, intake)
@@ -106,13 +110,14 @@ def loaded(project: Project) -> Intake:
     return intake
 
 
-def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
+def _load_landed(db: Connection, project: Project, aliases: Aliases, intake: Intake) -> int:
     """Load the landed files that the warehouse lacks. Returns the last sequence number."""
     settings = project.settings
     everything = landed_files(project)
     files = [file for file in everything if not is_retracted(project, file.digest)]
     periods = (settings.period, settings.week_starts) if settings.records.whole_periods else None
-    mapping = fingerprint(settings.records.model_dump_json(), periods)
+    renamed_totals = sorted(aliases.items()) if settings.records.running_totals else None
+    mapping = fingerprint(settings.records.model_dump_json(), periods, renamed_totals)
     present = [
         digest for (digest,) in db.sql("select digest from raw.files order by file").fetchall()
     ]
@@ -129,7 +134,7 @@ def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
         try:
             with transaction(db):
                 path = landed_path(project, file.digest)
-                load_file(db, project, file, path, intake.about(file.name))
+                load_file(db, project, file, path, aliases, intake.about(file.name))
         except TocsinError as error:
             raise TocsinError(
                 f"{file.name}, delivered earlier, cannot be read with these settings: {error}"
@@ -138,7 +143,13 @@ def _load_landed(db: Connection, project: Project, intake: Intake) -> int:
 
 
 def _deliver(
-    db: Connection, project: Project, arrival: Arrival, path: Path, sequence: int, intake: Intake
+    db: Connection,
+    project: Project,
+    arrival: Arrival,
+    path: Path,
+    sequence: int,
+    aliases: Aliases,
+    intake: Intake,
 ) -> bool:
     name = arrival.name
     digest = content_digest(path)
@@ -150,7 +161,7 @@ def _deliver(
     with transaction(db), replacing(landed_path(project, digest)) as pending:
         landed = land(path, pending, digest, name, sequence)
         arrival.check_unchanged()
-        load_file(db, project, landed, pending, intake.about(name))
+        load_file(db, project, landed, pending, aliases, intake.about(name))
     intake.landed.append(name)
     return True
 

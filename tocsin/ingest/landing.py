@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -58,8 +59,10 @@ def content_digest(path: Path) -> str:
         raise TocsinError(f"it cannot be opened ({error.strerror}).") from None
 
 
-def land(source: Path, target: Path, digest: str, name: str, sequence: int) -> Landed:
-    """Write a delivered file's cells to `target`."""
+def land(
+    source: Path, target: Path, digest: str, name: str, sequence: int, max_rows: float = math.inf
+) -> Landed:
+    """Write a delivered file's cells to `target`, or about its first `max_rows` rows."""
     with open_grid(source) as grid:
         landed = Landed(
             digest=digest,
@@ -75,8 +78,12 @@ def land(source: Path, target: Path, digest: str, name: str, sequence: int) -> L
             pq.ParquetWriter(target, schema, compression="zstd", write_statistics=False) as writer,
             prefetched(grid.batches) as batches,
         ):
+            written = 0
             for batch in chain([first], batches):
                 writer.write_batch(batch)
+                written += len(batch)
+                if written > max_rows:
+                    break
     return landed
 
 

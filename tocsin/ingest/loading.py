@@ -1,12 +1,11 @@
 """Loading one landed file into the warehouse, with every row accounted for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,31 +14,33 @@ from tocsin.ingest.duplicates import mark_duplicates
 from tocsin.ingest.landing import Landed, open_landed
 from tocsin.ingest.prefetch import prefetched
 from tocsin.ingest.records import Reading, type_rows
+from tocsin.ingest.settling import settle_counts
 from tocsin.ingest.spellings import note_spellings
 from tocsin.project import Project
 from tocsin.reading import limits
+from tocsin.reading.aliases import Aliases
+from tocsin.reading.cells import column_key
+from tocsin.reading.counts import count_cells
 from tocsin.reading.dates import DateSurvey
 from tocsin.reading.grid import Grid
 from tocsin.reading.numbers import settle_decimal
+from tocsin.reading.strays import STRAY_REASON, kept_range
 from tocsin.reading.table import Notify, Rows, read_rows
+from tocsin.reading.time_columns import written_times
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, append
 
 _DATE_ORDER_FIX = 'Set date_order = "day-first" or "month-first" under [records] in tocsin.toml.'
 
-# Strays are a handful of rows, or one in a hundred, but never more than a quarter.
-_FEW_STRAYS = 3
-_ROWS_PER_STRAY = 100
-_MIN_ROWS_PER_STRAY = 4
-_STRAY_GAP_RATIO = 20  # to the usual gap between a file's dates
-_MIN_GAPS = 3  # to tell the usual one
-
 # With no id, a record is known by its content. The count is left out so that a total can be corrected.
-_CONTENT = """hash(
-    day, time, lower(array_to_string(substances, chr(31))), lower(region), latitude, longitude,
-    lower(array_to_string(features, chr(31))), lower(text), lower(replace(unmapped, chr(10), '')),
-    excluded
-)"""
+_NAMES = """day, time, lower(array_to_string(substances, chr(31))), lower(region),
+    lower(array_to_string(features, chr(31))), excluded"""
+_OTHER_CELLS = "latitude, longitude, lower(text), lower(replace(unmapped, chr(10), ''))"
+_IDENTITY = {
+    "replace": f"hash({_NAMES}, {_OTHER_CELLS})",
+    "update": f"hash({_NAMES})",
+    "add": "hash($file, $part, line, cell)",
+}
 
 
 @dataclass
@@ -49,32 +50,41 @@ class _Survey:
     rows: int = 0
     dates: DateSurvey = field(default_factory=DateSurvey)
     counts: set[str] = field(default_factory=set)
+    names: dict[str, None] = field(default_factory=dict)
     absent: set[str] = field(default_factory=set)
 
     def add(self, rows: Rows, mapping: Records) -> None:
-        self.rows += len(rows)
+        self.rows += len(count_cells(rows, mapping).rows) if mapping.is_wide else len(rows)
+        self.names |= dict.fromkeys(filter(None, rows.names))
         self.absent |= {name for name in mapping.columns() if not rows.has(name)}
         sound = rows.problems.is_null()
-        for name in filter(None, (mapping.time, mapping.reported)):
-            self.dates.add(rows.column(name).filter(sound))
-        if mapping.count:
-            self.counts.update(rows.require(mapping.count).filter(sound).unique().to_pylist())
+        self.dates.add(written_times(rows, mapping.time_columns).filter(sound))
+        if mapping.reported:
+            self.dates.add(rows.column(mapping.reported).filter(sound))
+        if mapping.count_columns and not any(map(rows.has, mapping.count_columns)):
+            rows.require(mapping.count_columns[0])
+        for name in mapping.count_columns:
+            self.counts.update(rows.column(name).filter(sound).unique().to_pylist())
 
     def reading(self, mapping: Records, today: date) -> Reading:
+        dates = self.dates.reader(setting=mapping.date_order, fix=_DATE_ORDER_FIX, today=today)
         return Reading(
-            dates=self.dates.reader(setting=mapping.date_order, fix=_DATE_ORDER_FIX, today=today),
+            dates=replace(dates, weeks=mapping.week_system),
             decimal=settle_decimal(self.counts, mapping.decimal, whole=True, fix=""),
         )
 
 
-def load_file(db: Connection, project: Project, landed: Landed, path: Path, notify: Notify) -> None:
+def load_file(
+    db: Connection, project: Project, landed: Landed, path: Path, aliases: Aliases, notify: Notify
+) -> None:
     """Add a file's rows, and mark the earlier rows that they replace. Call it in a transaction."""
     mapping = project.settings.records
     file = landed.sequence
+    time = mapping.time_columns.main
     survey = _Survey()
     with (
         open_landed(path, landed) as grid,
-        prefetched(read_rows(grid, mapping.time, mapping.encoding, notify)) as batches,
+        prefetched(read_rows(grid, time, mapping.encoding, notify)) as batches,
     ):
         for rows in batches:
             survey.add(rows, mapping)
@@ -82,8 +92,8 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
     reading = survey.reading(mapping, today=landed_at.date())
 
     def with_types(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
-        for rows in read_rows(grid, mapping.time, mapping.encoding, lambda _: None):
-            yield rows, type_rows(rows, project.settings, reading, notify)
+        for rows in read_rows(grid, time, mapping.encoding, lambda _: None):
+            yield type_rows(rows, project.settings, reading, notify)
 
     with open_landed(path, landed) as grid, prefetched(with_types(grid)) as pairs:
         for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
@@ -91,31 +101,44 @@ def load_file(db: Connection, project: Project, landed: Landed, path: Path, noti
                 _insert(db, typed, file, part, mapping)
                 _quarantine(db, rows, typed["reason"].combine_chunks(), landed.name)
             _quarantine_strays(db, landed, part, mapping)
-            mark_duplicates(db, file, part)
+            mark_duplicates(db, file, part, mapping, notify)
     _check_span(db, file, survey.rows)
     note_spellings(db, file)
+    if mapping.count_columns:
+        settle_counts(db, file, mapping, aliases, notify)
+    _note_columns(db, survey, mapping, notify)
+    sources = mapping.substance_sources
+    facts = {
+        "file": file,
+        "digest": landed.digest,
+        "name": landed.name,
+        "rows_read": survey.rows,
+        "column_names": list(map(column_key, survey.names)),
+        "absent_columns": sorted(survey.absent),
+        "lacks_substance": bool(sources) and survey.absent.issuperset(sources),
+        "landed_on": project.settings.day_of(landed_at),
+    }
+    append(db, "raw.files", pa.Table.from_pylist([facts]))
+
+
+def _note_columns(db: Connection, survey: _Survey, mapping: Records, notify: Notify) -> None:
     if survey.absent:
         notify(f"it has no column {', '.join(map(repr, sorted(survey.absent)))}.")
-    landed_on = project.settings.day_of(landed_at)
-    lacks_substance = mapping.substance in survey.absent or (
-        bool(mapping.substance_flags) and survey.absent.issuperset(mapping.substance_flags)
-    )
-    db.execute(
-        "insert into raw.files values (?, ?, ?, ?, ?, ?, ?)",
-        [
-            file,
-            landed.digest,
-            landed.name,
-            survey.rows,
-            sorted(survey.absent),
-            lacks_substance,
-            landed_on,
-        ],
-    )
+    # Where substances or regions have columns of their own, a new one would go uncounted.
+    if mapping.is_wide or len(mapping.substance_sources) > 1:
+        query = "select distinct unnest(column_names) from raw.files"
+        earlier = {name for (name,) in db.sql(query).fetchall()}
+        known = earlier | set(map(column_key, mapping.columns()))
+        if earlier and (new := [name for name in survey.names if column_key(name) not in known]):
+            notify(
+                f"it has new columns, which are not used: {', '.join(map(repr, new))}. "
+                "To count them, name them under [records]."
+            )
 
 
 def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Records) -> None:
-    anonymous = _CONTENT if mapping.overlap == "replace" else "hash($file, $part, line)"
+    # A wide file's other cells, such as a row's total, change with any count that is corrected.
+    overlap = "update" if mapping.is_wide and mapping.overlap == "replace" else mapping.overlap
     # DuckDB finds `typed` by its name here. Registered, each batch would be kept until the commit.
     db.execute(
         f"""
@@ -123,7 +146,7 @@ def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Reco
         select
             * exclude (unmapped, excluded), $file as file, $part as part, 1 as copy,
             false as repeated,
-            if(record_id is null, {anonymous}, hash(record_id)) as key,
+            if(record_id is null, {_IDENTITY[overlap]}, hash(record_id)) as key,
             case when reason is not null then 'quarantined' when excluded then 'excluded'
                  else 'counted' end as status
         from typed
@@ -154,28 +177,22 @@ def _quarantine_strays(db: Connection, landed: Landed, part: int, mapping: Recor
     here = f"file = {landed.sequence} and part = {part} and status = 'counted'"
     tally = db.sql(f"select day, count(*) as n from raw.rows where {here} group by 1 order by 1")
     days, sizes = tally.fetchnumpy().values()
-    days = days.astype("datetime64[D]")
-    gaps = np.diff(days).astype(int)
-    total = sizes.sum()
-    rows_before_gap = np.cumsum(sizes)[:-1]
-    few = min(max(_FEW_STRAYS, total // _ROWS_PER_STRAY), total // _MIN_ROWS_PER_STRAY)
-    usual_gap = np.median(gaps) if len(gaps) >= _MIN_GAPS else 1
-    wide = gaps > max(limits.STRAY_GAP_DAYS, _STRAY_GAP_RATIO * usual_gap)
-    early = np.flatnonzero(wide & (rows_before_gap <= few) & (mapping.earliest is None))
-    late = np.flatnonzero(wide & (total - rows_before_gap <= few))
-    if not (len(early) or len(late)):
+    if not len(days):
         return
-    first_kept = days[early.max(initial=-1) + 1]
-    last_kept = days[late.min(initial=len(gaps))]
+    days = days.astype("datetime64[D]")
+    first_kept, last_kept = kept_range(days, sizes, keep_early=mapping.earliest is not None)
+    if (first_kept, last_kept) == (days[0], days[-1]):
+        return
     strays = f"{here} and day not between '{first_kept}' and '{last_kept}'"
-    reason = "the date is years away from all the file's other dates"
     found = db.sql(f"select sheet, line, day from raw.rows where {strays}").fetchall()
     for sheet, line, day in found:
         place = _place(landed.name, sheet)
-        db.execute("insert into quarantine values (?, ?, ?, ?)", [place, line, reason, str(day)])
+        db.execute(
+            "insert into quarantine values (?, ?, ?, ?)", [place, line, STRAY_REASON, str(day)]
+        )
     db.execute(
         f"update raw.rows set status = 'quarantined', reason = ?, day = null where {strays}",
-        [reason],
+        [STRAY_REASON],
     )
 
 

@@ -28,26 +28,32 @@ _DIGESTS = """
         from raw.rows where day >= $first and day in (from raw.changed)
     ),
     delivered as (
-        select day, sum(hash(file, part, line, status, out_of_range, repeated)) as deliveries
+        select day, sum(hash(file, part, line, cell, status, out_of_range, repeated)) as deliveries
         from changed group by day
     ),
     counted as (
         select day,
-               sum(hash(record_id, count, reported, substances, region, latitude, longitude,
-                        features, text, time)) as records,
+               sum(hash(record_id, count, denominator, reported, substances, region, latitude,
+                        longitude, features, text, time)) as records,
                sum(hash(name, line)) filter (record_id is null) as lines
         from changed inner join raw.files using (file) where status = 'counted' group by day
     )
     select day, coalesce(records, 0), deliveries, lines, records is not null
     from delivered left join counted using (day)
 """
-# Whole numbers, so that the sums do not depend on their order.
+# Whole numbers, so that the sums do not depend on their order. The aliases are looked up in a map:
+# DuckDB 2.0.1 misjudges the range of a sum over an outer join with an empty table.
 _POSITIONS = f"""
     insert into region_positions
-    select date_trunc('month', day)::date as month, region, count(latitude),
-           sum(round(latitude * 1e5)::bigint), sum(round(longitude * 1e5)::bigint)
-    from raw.rows
-    where day >= $month and status = 'counted' and region not in ('{ALL}', '{UNKNOWN}') group by all
+    with as_written as (
+        select date_trunc('month', day)::date as month, region, count(latitude) as located,
+               sum(round(latitude * 1e5)::bigint) as latitudes,
+               sum(round(longitude * 1e5)::bigint) as longitudes
+        from raw.rows where day >= $month and status = 'counted' group by all
+    ),
+    aliases as (select map(list(alias), list(name)) as names from raw.aliases where kind = 'region')
+    select month, coalesce(names[region], region) as name, sum(located), sum(latitudes), sum(longitudes)
+    from as_written, aliases where name not in ('{ALL}', '{UNKNOWN}') group by all
 """
 
 

@@ -8,20 +8,21 @@ column into dates and clocks, and parses each distinct one once.
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from epiweeks import Week
 from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Ints
 from tocsin.errors import TocsinError
 from tocsin.names import fold
-from tocsin.reading.table import each_distinct
-from tocsin.settings.records import DateOrder
+from tocsin.reading.cells import each_distinct
+from tocsin.settings.records import DateOrder, WeekSystem
 
 ORDER_OPTION_FIX = "Add --date-order day-first or month-first."
 FUTURE_MARGIN = timedelta(days=2)  # allows for any time zone
@@ -72,6 +73,10 @@ _MIN_LEAD_OVER_SETTING = 3
 _LEAD_PER_UNREAD_DATE = 4
 
 
+class DateOrderError(TocsinError):
+    """A file's dates read well in two orders, and the user has not said which."""
+
+
 @dataclass(frozen=True)
 class Times:
     """A parsed column. NaT marks a cell that is not a date."""
@@ -90,6 +95,8 @@ class DateReader:
     """None if no date in the file depends on it."""
     today: date
     """Decides the century of a year in two digits."""
+    weeks: WeekSystem = "iso"
+    """How a week like 2024-W05 is numbered. It is read as its first day."""
 
     @classmethod
     def for_columns(cls, *columns: pa.Array, setting: DateOrder | None, fix: str) -> "DateReader":
@@ -101,8 +108,9 @@ class DateReader:
 
     def times(self, column: pa.Array, zone: str | None = None) -> Times:
         """Local times. One with an offset is converted to `zone`, or else taken as written."""
-        dates, clocks = _split(column)
-        stamps = each_distinct(dates, lambda t: _date(t, self.order, self.today), pa.timestamp("s"))
+        dates, clocks = split_clocks(column)
+        read = partial(_date, order=self.order, today=self.today, weeks=self.weeks)
+        stamps = each_distinct(dates, read, pa.timestamp("s"))
         local = stamps.to_numpy(zero_copy_only=False)
         seconds, offsets = _clocks(clocks)
         in_epoch = np.asarray(each_distinct(dates, _is_epoch, pa.bool_()))
@@ -131,7 +139,7 @@ class DateSurvey:
 
     def add(self, column: pa.Array) -> None:
         """Note a column's dates."""
-        dates, _ = _split(column)
+        dates, _ = split_clocks(column)
         self._dates.update(dates.unique().to_pylist())
 
     def reader(self, *, setting: DateOrder | None, fix: str, today: date) -> DateReader:
@@ -141,6 +149,14 @@ class DateSurvey:
         `fix` tells the user how to give it.
         """
         return DateReader(order=_settle_order(self._dates, setting, today, fix), today=today)
+
+
+def is_written_date(text: str) -> bool:
+    """Whether a cell is a date in some order, and not just a number that could be one."""
+    if not re.search(r"\d", text) or re.fullmatch(r"\d*([.,]\d*)?", text):
+        return False
+    match = re.match(_SPLIT, text)
+    return any(_date(match["date"], order, date.today()) for order in _ORDERS) if match else False
 
 
 def _settle_order(
@@ -173,10 +189,11 @@ def _settle_order(
         return best
     if setting:
         raise TocsinError(f"some of its dates are {best}, but the date order is set to {setting}.")
-    raise TocsinError(f"a date like {min(ambiguous)!r} could be day-first or month-first. {fix}")
+    problem = f"a date like {min(ambiguous)!r} could be day-first or month-first."
+    raise DateOrderError(f"{problem} {fix}".strip())
 
 
-def _split(column: pa.Array) -> tuple[pa.Array, pa.Array]:
+def split_clocks(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Dates and clocks. The general pattern is twenty times as slow as a cut at the space."""
     plain = pc.match_substring_regex(column, _PLAIN)
     if not plain.true_count:
@@ -234,16 +251,18 @@ def _is_epoch(text: str) -> bool:
     return bool(re.fullmatch(r"1\d{9}(\d{3})?(\.\d+)?", text))
 
 
-def _date(text: str, order: DateOrder | None, today: date) -> datetime | None:
+def _date(
+    text: str, order: DateOrder | None, today: date, weeks: WeekSystem = "iso"
+) -> datetime | None:
     text = fold(text).strip("'")
     try:
-        found = _number_date(text) or _spelled_date(text, order, today)
+        found = _number_date(text, weeks) or _spelled_date(text, order, today)
     except (ValueError, OverflowError):
         return None
     return found if found and found.year in _YEARS else None
 
 
-def _number_date(text: str) -> datetime | None:
+def _number_date(text: str, weeks: WeekSystem) -> datetime | None:
     if _is_epoch(text):
         return _EPOCH + timedelta(seconds=int(text[:10]))
     if re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", text):
@@ -259,7 +278,9 @@ def _number_date(text: str) -> datetime | None:
             second=int(compact[6] or 0),
         )
     if week := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)(?:-?(\d))?", text):
-        return datetime.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 1))
+        numbered = Week(int(week[1]), int(week[2]), system="cdc" if weeks == "mmwr" else "iso")
+        weekday = range(1, 8).index(int(week[3] or 1))
+        return datetime.combine(numbered.startdate(), datetime.min.time()) + timedelta(weekday)
     return None
 
 

@@ -2,18 +2,15 @@
 
 import codecs
 import gzip
-import json
+import re
 import shutil
 import tempfile
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from datetime import datetime
-from itertools import islice
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -22,16 +19,32 @@ from tocsin.encodings import marked_encoding
 from tocsin.errors import TocsinError
 from tocsin.reading import limits
 from tocsin.reading.delimited import read_delimited
-from tocsin.reading.grid import BATCH_ROWS, HEAD_ROWS, Grid, Line, pack, whole_rows
+from tocsin.reading.grid import (
+    BATCH_ROWS,
+    FIXED_COLUMNS,
+    MEMBER_MARK,
+    Grid,
+    Line,
+    as_sheet,
+    cell_text,
+    pack,
+    whole_rows,
+)
+from tocsin.reading.json_files import read_json
 from tocsin.reading.lines import Lines
+from tocsin.reading.workbooks import read_other_workbook, read_xlsx
 
 _HEAD_BYTES = 4096
 _BLOCK_BYTES = 4 * 1024**2
 _GZIP_MARK = b"\x1f\x8b"
 _PARQUET_MARK = b"PAR1"
 _ZIP_MARK = b"PK\x03\x04"
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
+_XLSX_MEMBER = "xl/workbook.xml"
+_ODS_MEMBERS = {"mimetype", "content.xml"}
+_JSON_START = re.compile(r"\{|\[\s*(\{|\[\s*\")")
 _MAX_NUL_BYTES = 2  # in the head of a text file
-_SUPPORTED = "Save it as CSV, TSV, xlsx, Parquet or JSON Lines."
+_SUPPORTED = "Save it as CSV, TSV, xlsx, Parquet or JSON."
 _DAMAGE = (
     EOFError,
     zlib.error,
@@ -49,10 +62,10 @@ def open_grid(path: Path) -> Iterator[Grid]:
         raise TocsinError("there is no such file.")
     limits.check_size(path.stat().st_size)
     try:
-        with ExitStack() as stack:
+        with tempfile.TemporaryDirectory() as scratch:
             if _head(path).startswith(_GZIP_MARK):
-                path = _unpack(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
-            yield _grid(path)
+                path = _unpack(path, Path(scratch))
+            yield _archive(path, Path(scratch)) if _is_archive(path) else _grid(path)
     except _DAMAGE as error:
         raise TocsinError(f"it is damaged or incomplete ({error}). Send it again.") from None
     except PermissionError as error:
@@ -72,23 +85,106 @@ def _unpack(path: Path, folder: Path) -> Path:
     return folder / "unpacked"
 
 
+def _members(path: Path) -> set[str]:
+    """The names in a zip file, once its size unpacked is checked. Another file has none."""
+    if not _head(path).startswith(_ZIP_MARK):
+        return set()
+    with zipfile.ZipFile(path) as archive:
+        expanded = sum(member.file_size for member in archive.infolist())
+        limits.check_expansion(expanded, path.stat().st_size)
+        return set(archive.namelist())
+
+
+def _is_archive(path: Path) -> bool:
+    """Whether it is a zip of files. Workbooks are zips too."""
+    members = _members(path)
+    return bool(members) and _XLSX_MEMBER not in members and not members >= _ODS_MEMBERS
+
+
+def _archive(path: Path, folder: Path) -> Grid:
+    """Each file in it is a sheet. An archive of one file reads as that file does."""
+    files = _extract(path, folder)
+    if not files:
+        raise TocsinError("it is an archive with no file in it.")
+    if len(files) == 1:
+        return _grid(*files.values())
+    tables = {}
+    cells = 2  # of the widest file
+    code_page = False
+    for name, file in files.items():
+        if _is_document(file):
+            continue
+        try:
+            grid = _grid(file)
+            first = next(grid.batches, None)
+        except TocsinError as error:
+            raise TocsinError(f"of {name} in it, {error}") from None
+        if first is not None:
+            tables[name] = file
+            cells = max(cells, first.num_columns - FIXED_COLUMNS)
+            code_page |= grid.code_page
+
+    def batches(name: str) -> Iterator[pa.RecordBatch]:
+        # One empty line stands for a file that is no table, so that it is named as left out.
+        for batch in _grid(tables[name]).batches if name in tables else pack([Line(1, [""])], 1):
+            sheet = batch["sheet"][0].as_py()
+            yield as_sheet(batch, f"{name}: {sheet}" if sheet else MEMBER_MARK + name, cells)
+
+    return Grid(chain.from_iterable(map(batches, files)), code_page=code_page)
+
+
+def _extract(path: Path, folder: Path) -> dict[str, Path]:
+    """An archive's files by name, without the hidden ones. They are saved under numbers."""
+    files: dict[str, Path] = {}
+    with zipfile.ZipFile(path) as archive:
+        limits.check_members(len(archive.infolist()))
+        for member in sorted(archive.infolist(), key=lambda member: member.filename):
+            name = member.filename
+            if member.is_dir() or re.search(r"(^|/)(\.[^/.]|__MACOSX/|~\$)", name):
+                continue
+            target = folder / f"member-{member.header_offset}"
+            try:
+                with archive.open(member) as packed, target.open("wb") as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
+            except (RuntimeError, NotImplementedError):
+                raise TocsinError(
+                    "it needs a password, or is packed in an unusual way. Unpack it first."
+                ) from None
+            if _head(target).startswith(_GZIP_MARK) or _is_archive(target):
+                raise TocsinError(f"{name} in it is packed again. Unpack it first.")
+            files[f"{name} again" if name in files else name] = target
+    return files
+
+
+def _is_document(path: Path) -> bool:
+    """Whether a file is empty, or is something like a PDF or a picture that came with the tables."""
+    head = _head(path)
+    if head.startswith((_PARQUET_MARK, _ZIP_MARK, _XLS_MARK)):
+        return False
+    return not head.strip() or _is_binary(head)
+
+
+def _is_binary(head: bytes) -> bool:
+    has_nuls = head.rstrip(b"\0").count(0) > _MAX_NUL_BYTES
+    return (has_nuls or head.startswith((b"%PDF", b"\0"))) and not marked_encoding(head)
+
+
 def _grid(path: Path) -> Grid:
     head = _head(path)
     if not head.strip():
         raise TocsinError("it is empty.")
     if head.startswith(_PARQUET_MARK):
         return Grid(_parquet(path))
-    if head.startswith(_ZIP_MARK):
-        return Grid(_workbook(path))
-    encoding = marked_encoding(head)
-    is_binary = head.rstrip(b"\0").count(0) > _MAX_NUL_BYTES or head.startswith((b"%PDF", b"\0"))
-    if is_binary and not encoding:
+    members = _members(path)
+    if _XLSX_MEMBER in members:
+        return Grid(read_xlsx(path))
+    if head.startswith(_XLS_MARK) or members >= _ODS_MEMBERS:
+        return Grid(read_other_workbook(path))
+    if _is_binary(head):
         raise TocsinError(f"it is not a table that Tocsin reads. {_SUPPORTED}")
-    encoding = encoding or ("utf-8" if _is_utf8(path) else "latin-1")
+    encoding = marked_encoding(head) or ("utf-8" if _is_utf8(path) else "latin-1")
     start = head.decode(encoding, errors="ignore").lstrip()
-    if start.startswith("[") and start[1:].lstrip().startswith("{"):
-        raise TocsinError("it is one JSON array. Save it as JSON Lines, one object a line.")
-    read = _json_lines if start.startswith("{") else _delimited
+    read = read_json if _JSON_START.match(start) else _delimited
     return Grid(read(path, encoding), code_page=encoding == "latin-1")
 
 
@@ -109,55 +205,12 @@ def _delimited(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
         yield from read_delimited(Lines(file))
 
 
-def _cell(value: Any) -> str:
-    """A typed cell as the text that a CSV export would hold."""
-    if value is None or value != value:
-        return ""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    if isinstance(value, list):
-        return ";".join(map(_cell, value))
-    if isinstance(value, datetime) and value.tzinfo is None and value.time() == datetime.min.time():
-        return value.date().isoformat()
-    return str(value).encode(errors="replace").decode()
-
-
-def _json_lines(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
-    def objects() -> Iterator[tuple[int, str, dict[str, Any] | None]]:
-        with path.open(encoding=encoding) as file:
-            for number, line in enumerate(Lines(file), 1):
-                if not line.strip():
-                    continue
-                try:
-                    value = json.loads(line)
-                except (ValueError, RecursionError):
-                    value = None
-                yield number, line, value if isinstance(value, dict) else None
-
-    keys: dict[str, None] = {}
-    for _, _, record in objects():
-        keys |= dict.fromkeys(record or ())
-        limits.check_columns(len(keys))
-    if not keys:
-        raise TocsinError("no line is a whole JSON object. Save it with one object a line.")
-
-    def lines() -> Iterator[Line]:
-        yield Line(0, list(keys))
-        for number, line, record in objects():
-            if record is None:
-                yield Line(number, [line.strip()], problem="the line is not a JSON object")
-            else:
-                yield Line(number, [_cell(record.get(key)) for key in keys])
-
-    yield from pack(lines(), len(keys))
-
-
 def _parquet(path: Path) -> Iterator[pa.RecordBatch]:
     def text(column: pa.Array) -> pa.Array:
         try:
             return column.cast(pa.string()).fill_null("")
         except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-            return pa.array(map(_cell, column.to_pylist()), pa.string())
+            return pa.array(map(cell_text, column.to_pylist()), pa.string())
 
     with pq.ParquetFile(path) as file:
         names = file.schema_arrow.names
@@ -167,39 +220,3 @@ def _parquet(path: Path) -> Iterator[pa.RecordBatch]:
             cells = [*map(text, batch.columns), pa.repeat("", len(batch))]
             yield whole_rows(first_line, len(names), cells)
             first_line += len(batch)
-
-
-def _workbook(path: Path) -> Iterator[pa.RecordBatch]:
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        expanded = sum(member.file_size for member in archive.infolist())
-        limits.check_expansion(expanded, path.stat().st_size)
-        if "xl/workbook.xml" not in archive.namelist():
-            raise TocsinError(f"it is an archive, but not an xlsx workbook. {_SUPPORTED}")
-
-    def lines(sheet: Any) -> Iterator[Line]:
-        sheet.reset_dimensions()  # some programs declare a size that is too small
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            cells = [_shown(cell) for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Line(number, cells, sheet=sheet.title)
-
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        try:
-            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            heads = (line for sheet in sheets for line in islice(lines(sheet), HEAD_ROWS))
-            width = max((len(line.cells) for line in heads), default=1)
-            for sheet in sheets:
-                yield from pack(lines(sheet), width)
-        except (KeyError, ValueError, SyntaxError) as error:
-            raise zipfile.BadZipFile(error) from None
-
-
-def _shown(cell: Any) -> str:
-    """A workbook's cell. A code stored as a number keeps the zeros that its format shows."""
-    style = cell.number_format if isinstance(cell.value, int) else ""
-    digits = len(style) if style and set(style) == {"0"} else 0
-    return _cell(cell.value).zfill(digits)

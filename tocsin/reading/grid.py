@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ BATCH_CELLS = 3_000_000
 HEAD_ROWS = 1_000  # enough to find the header and the width
 _FIXED_NAMES = ("sheet", "line", "width", "problem")
 FIXED_COLUMNS = len(_FIXED_NAMES)
+MEMBER_MARK = "/"  # begins the name of a file in an archive, as it can no worksheet's
 
 
 class Line(NamedTuple):
@@ -36,6 +38,36 @@ class Grid:
     batches: Iterator[pa.RecordBatch]
     code_page: bool = False
     """The file is not Unicode. Each byte is kept as one character, to be decoded on reading."""
+
+
+def is_worksheet(sheet: str) -> bool:
+    """Whether the rows are a workbook's, where notes may stand beside a table."""
+    return bool(sheet) and not sheet.startswith(MEMBER_MARK)
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell as the text that a CSV export would hold."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, list):
+        return ";".join(map(cell_text, value))
+    if isinstance(value, datetime) and value.tzinfo is None and value.time() == datetime.min.time():
+        return value.date().isoformat()
+    return str(value).encode(errors="replace").decode()
+
+
+def as_sheet(batch: pa.RecordBatch, sheet: str, cells: int) -> pa.RecordBatch:
+    """A batch under another sheet's name, with empty columns added until it has so many."""
+    padding = [pa.repeat("", len(batch))] * (FIXED_COLUMNS + cells - batch.num_columns)
+    return _batch(
+        sheet=sheet,
+        lines=batch["line"],
+        widths=batch["width"],
+        problems=batch["problem"],
+        cells=[*batch.columns[FIXED_COLUMNS:], *padding],
+    )
 
 
 def whole_rows(first_line: int, width: int, cells: list[pa.Array]) -> pa.RecordBatch:

@@ -10,9 +10,10 @@ EXPANSION_RATIO = 400  # of a compressed file, once it is past EXPANSION_FLOOR
 EXPANSION_FLOOR = 64 * 1024**2
 LINE_CHARACTERS = 1_000_000
 COLUMNS = 2_000
-CATEGORIES = {"substance": 20_000, "region": 50_000, "feature": 20_000}
+MEMBERS = 20_000  # of an archive
+JSON_BYTES = GIB  # of one document, which is read whole
+CATEGORIES = {"substance": 500_000, "region": 200_000, "feature": 500_000}
 SPAN_YEARS = 40
-STRAY_GAP_DAYS = 3 * 365  # a few rows this far before all others have a mistyped year
 
 
 def check_size(size: int) -> None:
@@ -25,6 +26,12 @@ def check_columns(count: int) -> None:
     """Refuse a table that is too wide."""
     if count > COLUMNS:
         raise TocsinError(f"it has {count:,} columns, and the limit is {COLUMNS:,}.")
+
+
+def check_members(count: int) -> None:
+    """Refuse an archive of too many files."""
+    if count > MEMBERS:
+        raise TocsinError(f"it holds {count:,} files, and the limit is {MEMBERS:,}. Split it.")
 
 
 def check_expansion(expanded: int, packed: int) -> None:

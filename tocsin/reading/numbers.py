@@ -11,7 +11,15 @@ from tocsin.names import fold
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # like 1.234
 _OTHER_MARK = {".": ",", ",": "."}
 _SUSPICIOUS_POINTS = 5  # this many like 1.234, among whole numbers, may be thousands
-_YEARS_IN = {"y": 1.0, "m": 1 / 12, "w": 1 / 52, "d": 1 / 365}
+# In English, German, French, Spanish, Italian, Dutch and Portuguese.
+_YEARS_IN_UNIT = {
+    r"y|yrs?|years?|jahre?n?|a|ans?|ann[eé]es?|a[nñ]os?|ann[oi]|jaa?r(en)?": 1.0,
+    r"m|mos?|mths?|months?|monate?n?|mois|mes(es)?|mês|mes[ei]|maand(en)?": 1 / 12,
+    r"w|wks?|weeks?|wochen?|semaines?|semanas?|settiman[ae]|weken": 1 / 52,
+    r"d|dys?|days?|tage?n?|jours?|d[ií]as?|giorn[oi]|dag(en)?": 1 / 365,
+    r"h|hrs?|hours?|stunden?|heures?|horas?": 1 / 8760,
+    r"decades?": 10.0,
+}
 _NUDGE_YEARS = {"<": -1e-6, ">": 1e-6, "": 0.0}  # puts "<1" in the band below 1
 
 
@@ -64,10 +72,20 @@ def parse_small_number(text: str) -> float:
     return parse_number(text.replace(",", "."), ".")
 
 
+def years_in_unit(text: str) -> float:
+    """The length of a unit of age, such as "Month(s)"; or NaN."""
+    word = re.sub(r"\(.*\)|\.", "", fold(text)).strip()
+    lengths = (years for words, years in _YEARS_IN_UNIT.items() if re.fullmatch(words, word))
+    return next(lengths, math.nan)
+
+
 def parse_age(text: str) -> float:
     """Years, from forms like "34", "2,5", "18 months", "<1" and "90+"; or NaN."""
-    match = re.fullmatch(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([ymwd])[a-z./ ]*)?", fold(text))
+    match = re.fullmatch(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([^\W\d]+)[a-z()./ ]*)?", fold(text))
     if not match:
         return math.nan
     comparison, number, unit = match.groups()
-    return parse_small_number(number) * _YEARS_IN[unit or "y"] + _NUDGE_YEARS[comparison]
+    years = years_in_unit(unit or "y")
+    if math.isnan(years) and unit[0] in "ymwd":  # such as "yo" or "mnths"
+        years = years_in_unit(unit[0])
+    return parse_small_number(number) * years + _NUDGE_YEARS[comparison]

@@ -1,8 +1,7 @@
 """Finding the header in a grid, and reading its rows by column name."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice
 from pathlib import Path
@@ -12,24 +11,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from detectors.arrays import Bools
+from detectors.arrays import Bools, Ints
 from tocsin.encodings import decode_unmarked
 from tocsin.errors import TocsinError
 from tocsin.names import tidy
-from tocsin.reading.cells import column_key
+from tocsin.reading.cells import column_key, each_distinct
 from tocsin.reading.formats import open_grid
-from tocsin.reading.grid import FIXED_COLUMNS, HEAD_ROWS, Grid
+from tocsin.reading.grid import FIXED_COLUMNS, HEAD_ROWS, Grid, is_worksheet
+from tocsin.reading.header import has_row_names, header_row, is_surely_header, no_column
 
 Notify = Callable[[str], None]
 
-_HEADER_WITHIN_ROWS = 100
-_NARROW_COLUMNS = 2
-_MAX_NAMES_SHOWN = 60
-_MAX_NAME_CHARACTERS = 40
 # Short rows are a habit of the file's writer, and no damage, if there are more than both of these.
 _MAX_SHORT_ROWS = 2
 _ROWS_PER_SHORT_ROW = 20
-_VALUE = r"[-+]?\d[\d\s.,:/T+Z-]*(?i:[ap]m)?"  # a number, date or time
 
 
 @dataclass(frozen=True)
@@ -42,6 +37,8 @@ class Rows:
     lines: pa.Array
     problems: pa.Array
     """Why a row's cells cannot be matched with the header, or null."""
+    may_show_names: bool = False
+    """The header is surely one. Otherwise it may be a record, and records stay out of messages."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -61,35 +58,33 @@ class Rows:
     def require(self, name: str) -> pa.Array:
         """The named column, which has to be there."""
         if not self.has(name):
-            raise _no_column(name, self.names)
+            raise no_column(name, self.names if self.may_show_names else None)
         return self.column(name)
 
     def filter(self, keep: Bools) -> "Rows":
         """Only some of the rows."""
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def take(self, positions: Ints) -> "Rows":
+        """The rows at these positions."""
         return replace(
             self,
-            cells=[column.filter(keep) for column in self.cells],
-            lines=self.lines.filter(keep),
-            problems=self.problems.filter(keep),
+            cells=[column.take(positions) for column in self.cells],
+            lines=self.lines.take(positions),
+            problems=self.problems.take(positions),
         )
-
-
-def each_distinct(column: pa.Array, convert: Callable[[str], Any], kind: pa.DataType) -> pa.Array:
-    """Convert a column of text, calling `convert` once for each distinct value."""
-    coded = column.dictionary_encode()
-    return pa.array(map(convert, coded.dictionary.to_pylist()), kind).take(coded.indices)
 
 
 def read_rows(
     grid: Grid, wanted: str | None, encoding: str | None, notify: Notify
 ) -> Iterator[Rows]:
-    """The rows of each sheet whose header has the `wanted` column, or of the first table."""
+    """The rows of each sheet whose header has the `wanted` column, or of each that has a header."""
     batches = grid.batches
     if grid.code_page:
         if not encoding:
             notify("it is not UTF-8, and was read as Windows-1252. If wrong, set the encoding.")
         batches = (_decoded(batch, encoding) for batch in batches)
-    first_header: list[str] | None = None
+    other_header: list[str] | None = None
     skipped = []
     found = False
     for sheet, group in groupby(filter(len, batches), lambda batch: batch["sheet"][0].as_py()):
@@ -98,27 +93,30 @@ def read_rows(
             taken += islice(group, 1)
         head = pa.Table.from_batches(taken).slice(0, HEAD_ROWS).to_pylist()
         top = [[tidy(cell) for cell in list(row.values())[FIXED_COLUMNS:]] for row in head]
-        at = _header_row(top, wanted)
+        at = header_row(top, wanted)
         if at is None:
-            guess = _header_row(top, None)
-            first_header = first_header or (top[guess] if guess is not None else None)
+            guess = header_row(top, None)
+            if other_header is None and guess is not None and is_surely_header(top, guess):
+                other_header = top[guess]
             skipped.append(sheet)
             continue
         found = True
-        width = head[at]["width"]
-        names = top[at][:width]
-        wanted = wanted or next(name for name in names if name)
-        may_be_short = sheet or _drops_empty_ends(head[at + 1 :], width)
+        names = top[at][: head[at]["width"]]
+        if not is_worksheet(sheet) and has_row_names(top, at, len(names)):
+            names = ["", *names]
+            top[at] = ["", *top[at][:-1]]
+        may_be_short = is_worksheet(sheet) or _drops_empty_ends(head[at + 1 :], len(names))
         min_width = 0 if may_be_short else _used_width(names)
+        may_show_names = is_surely_header(top, at)
         for batch in chain(taken, group):
             below = batch.filter(pc.greater(batch["line"], head[at]["line"]))
             if len(rows := _rows(sheet, names, below, min_width)):
-                yield rows
+                yield replace(rows, may_show_names=may_show_names)
     if not found:
-        if wanted and first_header:
-            raise _no_column(wanted, first_header)
+        if wanted:
+            raise no_column(wanted, other_header)
         raise TocsinError("it has no header row. Add one that names the columns.")
-    if skipped:
+    if skipped and wanted:
         notify(f"sheets without the column {wanted!r} were left out: {', '.join(skipped)}.")
 
 
@@ -129,7 +127,10 @@ def read_table(
     notify: Notify,
     max_rows: int | None = None,
 ) -> Rows:
-    """A whole file in memory, or about its first `max_rows` rows."""
+    """A whole file in memory, or about its first `max_rows` rows.
+
+    With no `wanted` column it is the largest table, and not a cover sheet.
+    """
     parts: list[Rows] = []
     with open_grid(path) as grid:
         for rows in read_rows(grid, wanted, encoding, notify):
@@ -138,51 +139,32 @@ def read_table(
                 break
     if not parts:
         raise TocsinError("it has a header but no rows.")
+    if not wanted:
+        parts = _largest_table(parts, notify)
     names = parts[0].names
     columns = [
         [part.cells[i] if part.names == names else part.column(name) for part in parts]
         for i, name in enumerate(names)
     ]
-    return Rows(
+    return replace(
+        parts[0],
         sheet="",
-        names=names,
         cells=[pa.concat_arrays(column) for column in columns],
         lines=pa.concat_arrays([part.lines for part in parts]),
         problems=pa.concat_arrays([part.problems for part in parts]),
     )
 
 
-def _no_column(name: str, names: Sequence[str]) -> TocsinError:
-    # With no header, the first row is a record, and records stay out of messages.
-    if any(re.search(r"\d[-/.]\d+[-/.]\d", cell) for cell in names):
-        return TocsinError(f"it has no header row with the column {name!r}. Add one.")
-    shown = ", ".join([cell[:_MAX_NAME_CHARACTERS] for cell in names if cell][:_MAX_NAMES_SHOWN])
-    return TocsinError(f"it has no column {name!r}. Its columns are: {shown}.")
-
-
-def _header_row(top: list[list[str]], wanted: str | None) -> int | None:
-    """The first row that is as wide as the table and is made of names, or has the wanted one."""
-    filled = [sum(map(bool, row)) for row in top]
-    frequency = Counter(filter(None, filled))
-    usual = max(frequency, key=lambda width: (frequency[width], width), default=1)
-    candidates = top[:_HEADER_WITHIN_ROWS]
-    if wanted:
-        key = column_key(wanted)
-        named = [i for i, row in enumerate(candidates) if key in map(column_key, row)]
-        named_and_wide = [i for i in named if filled[i] >= usual]
-        return next(iter(named_and_wide or named), None)
-    last_of_names = None
-    for i, row in enumerate(candidates):
-        has_value = any(re.fullmatch(_VALUE, cell) for cell in row)
-        if filled[i] >= usual and not has_value:
-            if usual > _NARROW_COLUMNS:
-                return i
-            last_of_names = i  # a narrow table's titles look like headers: the last one is it
-        elif has_value and last_of_names is not None:
-            return last_of_names
-    if last_of_names is None:
-        return None
-    return next(i for i, count in enumerate(filled) if count >= usual)  # a table of words alone
+def _largest_table(parts: list[Rows], notify: Notify) -> list[Rows]:
+    """The sheet with the most cells, and those that have its first column."""
+    cells: Counter[str] = Counter()
+    for part in parts:
+        cells[part.sheet] += len(part) * len(part.names)
+    largest = max(parts, key=lambda part: (part.may_show_names, cells[part.sheet]))
+    first_name = next(name for name in largest.names if name)
+    if others := dict.fromkeys(part.sheet for part in parts if not part.has(first_name)):
+        notify(f"sheets without the column {first_name!r} were left out: {', '.join(others)}.")
+    return [part for part in parts if part.has(first_name)]
 
 
 def _used_width(names: list[str]) -> int:
@@ -209,7 +191,7 @@ def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, min_width: int) -
             empty &= _blank(column)
     # Beyond a sheet's table are notes; beyond a CSV's header, cells that have slipped.
     long = np.zeros(len(batch), dtype=bool)
-    for column in () if sheet else cells[width:]:
+    for column in () if is_worksheet(sheet) else cells[width:]:
         long |= ~_blank(column)
     short = np.asarray(batch["width"]) < min_width
     no_problem = pa.scalar(None, pa.string())
@@ -222,7 +204,7 @@ def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, min_width: int) -
         lines=batch["line"],
         problems=pc.coalesce(batch["problem"], misshapen),
     )
-    return rows.filter(~empty) if empty.any() else rows
+    return rows.filter(~empty)
 
 
 def _decoded(batch: pa.RecordBatch, encoding: str | None) -> pa.RecordBatch:

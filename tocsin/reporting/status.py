@@ -11,6 +11,11 @@ from tocsin.storage.published import reading
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import scalar
 
+_USABLE_DAYS = """
+    select count(*) from feed_day
+    where status <> 'missing' and day not in (select day from data_issues where blocking)
+"""
+
 
 @dataclass(frozen=True)
 class IssueGroup:
@@ -34,6 +39,20 @@ class FeedStatus:
     issues: list[IssueGroup]
     scored: bool
     """Whether any day had enough history for a score."""
+    usable_days: int
+    """Those that were reported, and are not blocked."""
+
+    @property
+    def blindness(self) -> str | None:
+        """Why no day has a score, if none has."""
+        days = Days(self.first_day, self.last_day).size
+        if self.scored:
+            return None
+        if 2 * self.usable_days < days:
+            cause = f"{days - self.usable_days:,} of the {days:,} days are missing or blocked"
+        else:
+            cause = "there is too little history"
+        return f"no day is scored, so nothing can alert: {cause}."
 
 
 def covered(project: Project, wanted: Days | None = None) -> Days:
@@ -64,4 +83,5 @@ def feed_status(project: Project) -> FeedStatus:
             scalar(db, "select sum(quarantined) from files"),
             [IssueGroup(*issue) for issue in issues],
             bool(scalar(db, "select 1 from scores where score is not null limit 1")),
+            scalar(db, _USABLE_DAYS),
         )

@@ -89,6 +89,7 @@ class Settings(Section):
     version: int = FORMAT_VERSION
     period: Literal["day", "week", "month"] = "day"
     week_starts: Weekday = "monday"
+    aliases: str | None = None
     records: Records
     calendar: Calendar = Calendar()
     detectors: dict[str, dict[str, Any]] = Field({"counts": {}, "scan": {}}, min_length=1)
@@ -108,6 +109,13 @@ class Settings(Section):
         if version > FORMAT_VERSION:
             raise ValueError("these settings are for a later Tocsin. Upgrade it.")
         return version
+
+    @model_validator(mode="after")
+    def _weeks_agree(self) -> Self:
+        is_mmwr = self.records.week_system == "mmwr"
+        if is_mmwr and self.period == "week" and self.week_starts != "sunday":
+            raise ValueError('MMWR weeks need week_starts = "sunday".')
+        return self
 
     @model_validator(mode="after")
     def _usable_detectors(self) -> Self:

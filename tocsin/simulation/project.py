@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from tocsin.project import Project
-from tocsin.reading.guess import AGE_BANDS
+from tocsin.reading.guessing.features import AGE_BANDS
 from tocsin.scaffold import create_project
 from tocsin.simulation.calls import Calls, World
 from tocsin.simulation.events import Event, plant_events

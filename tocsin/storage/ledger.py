@@ -21,7 +21,8 @@ from tocsin.storage.warehouse import Connection, data_span, scalar
 
 _VERSION_LENGTH = 12
 _FACTS: dict[Fact, str] = {
-    "records": "records, holiday, covariates, verdicts, completeness, uncertainty",
+    "records": "records, holiday, covariates, verdicts, completeness, uncertainty, "
+    "(select value from raw.state where key = 'aliases')",
     "deliveries": "deliveries",
     "blocked": "day in (select day from data_issues where blocking)",
     "lines": "lines",

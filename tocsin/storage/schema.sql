@@ -8,21 +8,27 @@ create table raw.inbox (name varchar, size bigint, version varchar);
 
 create table raw.files (
     file integer, digest varchar, name varchar, rows_read bigint,
-    absent_columns varchar[], lacks_substance boolean, landed_on date
+    column_names varchar[], absent_columns varchar[], lacks_substance boolean, landed_on date
 );
 
 create table raw.rows (
     file integer, part integer, sheet varchar, line bigint,
+    cell smallint,  -- which of a wide file's columns of counts, and otherwise 0
     key ubigint, copy integer,  -- together, the identity of a record
     record_id varchar, day date, time timestamp, reported date, count bigint,
+    stated bigint,  -- the count as written, which may be a running total or a correction
+    denominator bigint,
     substances varchar[], region varchar, latitude double, longitude double,
     features varchar[], text varchar,
-    out_of_range boolean, repeated boolean,
+    out_of_range boolean, repeated boolean, named_by_rule boolean,
     status varchar,  -- counted, duplicate, excluded or quarantined
     reason varchar
 );
 
 create table raw.spellings (kind varchar, spelling varchar, first_day date);
+
+-- Each spelling in the records that the user's table gives another name.
+create table raw.aliases (kind varchar, alias varchar, name varchar);
 
 create table raw.changed (day date);  -- days whose digest is out of date
 

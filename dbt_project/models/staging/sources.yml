@@ -13,6 +13,8 @@ sources:
         description: Every row of every file, typed, with its status.
       - name: files
         description: The files that are loaded, and the mapped columns that each lacks.
+      - name: aliases
+        description: Each spelling of a substance or region that the user's table gives another name.
       - name: days
         description: Every day from the first record to the last, with its period, holiday and covariates.
       - name: build

@@ -1,0 +1,70 @@
+"""What a file adds up to under some settings, by loading it into a project that is thrown away."""
+
+import tempfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from tocsin.ingest.aliases import project_aliases
+from tocsin.ingest.landing import land
+from tocsin.ingest.loading import load_file
+from tocsin.names import ALL
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.reading.aliases import Aliases, renamed
+from tocsin.reading.table import Notify
+from tocsin.settings import Settings
+from tocsin.storage.warehouse import Connection, open_warehouse, scalar
+
+_NAMES = {"substance": "unnest(substances)", "region": "region"}
+_TALLY = """
+    select name, sum(count)
+    from (select {names} as name, count from raw.rows where status = 'counted')
+    where name <> ? group by name order by name
+"""
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The figures by which a user can tell whether a file was understood."""
+
+    rows: dict[str, int]
+    """By status."""
+    reason: str | None
+    """The commonest one for quarantine."""
+    total: int
+    span: Days | None
+    substances: list[tuple[str, int]]
+    """With their counts, commonest first."""
+    regions: list[tuple[str, int]]
+
+
+def preview(path: Path, settings: Settings, max_rows: int, notify: Notify) -> Preview:
+    """Of about the first `max_rows` rows. A file of aliases has to be named by its whole path."""
+    with tempfile.TemporaryDirectory() as scratch:
+        project = Project(Path(scratch), settings)
+        aliases = project_aliases(project, notify)
+        target = project.root / "landed"
+        landed = land(path, target, digest="", name=path.name, sequence=1, max_rows=max_rows)
+        with open_warehouse(project) as db:
+            load_file(db, project, landed, target, aliases, notify)
+            return _figures(db, aliases)
+
+
+def _figures(db: Connection, aliases: Aliases) -> Preview:
+    query = (
+        "select coalesce(sum(count), 0), min(day), max(day) from raw.rows where status = 'counted'"
+    )
+    ((total, first, last),) = db.sql(query).fetchall()
+    tallies: dict[str, Counter[str]] = {kind: Counter() for kind in _NAMES}
+    for kind, names in _NAMES.items():
+        for name, count in db.execute(_TALLY.format(names=names), [ALL]).fetchall():
+            tallies[kind][renamed(aliases, kind, name)] += count
+    return Preview(
+        rows=dict(db.sql("select status, count(*) from raw.rows group by status").fetchall()),
+        reason=scalar(db, "select mode(reason) from raw.rows"),
+        total=total,
+        span=Days(first, last) if first else None,
+        substances=tallies["substance"].most_common(),
+        regions=tallies["region"].most_common(),
+    )

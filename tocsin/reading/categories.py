@@ -1,0 +1,114 @@
+"""Each row's substances, region and features, and whether the settings leave it out."""
+
+import math
+import re
+from bisect import bisect_right
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from detectors.arrays import Bools
+from tocsin.names import ALL, UNKNOWN, fold, tidy
+from tocsin.reading.cells import column_key, each_distinct, is_missing, parse_flag
+from tocsin.reading.numbers import parse_age, years_in_unit
+from tocsin.reading.table import Rows
+from tocsin.settings.records import Feature, Records
+
+TEXTS = pa.list_(pa.string())
+
+_JOINER = "\x1f"  # in no text, so a list can be joined with it and split again
+_OLDEST = 120  # years
+
+
+def label(text: str) -> str:
+    """The name under which a cell's value is counted."""
+    if is_missing(text):
+        return UNKNOWN
+    return f"{tidy(text)} (as written)" if fold(text) == ALL else tidy(text)
+
+
+def regions(rows: Rows, mapping: Records) -> pa.Array:
+    """One for each row."""
+    if not mapping.region:
+        return pa.repeat(ALL, len(rows))
+    return each_distinct(rows.column(mapping.region), label, pa.string())
+
+
+def substances(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
+    """A list for each row, and whether the row has a flag that says neither yes nor no."""
+    wrong = np.zeros(len(rows), dtype=bool)
+    if mapping.substance_flags:
+        columns = []
+        for name in mapping.substance_flags:
+            flags = each_distinct(rows.column(name), parse_flag, pa.bool_())
+            wrong |= np.asarray(flags.is_null())
+            columns.append(pc.if_else(flags.fill_null(False), name, ""))
+    elif mapping.substance_sources:
+        columns = [rows.column(name) for name in mapping.substance_sources]
+    else:
+        return pa.repeat(pa.scalar([ALL], TEXTS), len(rows)), wrong
+    separator = mapping.substance_separator or _JOINER
+    joined = pc.binary_join_element_wise(*columns, separator) if len(columns) > 1 else columns[0]
+    return each_distinct(joined, lambda text: _labels(text, separator), TEXTS), wrong
+
+
+def features(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
+    """A list for each row, and whether the row has a value that is out of range."""
+    wrong = np.zeros(len(rows), dtype=bool)
+    if not mapping.features:
+        return pa.repeat(pa.scalar([], TEXTS), len(rows)), wrong
+    texts = []
+    for name, feature in mapping.features.items():
+        text, out_of_range = _feature(rows, name, feature)
+        texts.append(text)
+        wrong |= out_of_range
+    joined = pc.binary_join_element_wise(*texts, _JOINER)
+    return pc.split_pattern(joined, _JOINER), wrong
+
+
+def excluded(rows: Rows, mapping: Records) -> Bools:
+    """Whether a rule under `exclude` names each row."""
+    named = np.zeros(len(rows), dtype=bool)
+    for rule in mapping.exclude:
+        values = pa.array([fold(str(value)) for value in rule.values])
+        folded = each_distinct(rows.column(rule.column), fold, pa.string())
+        named |= np.asarray(pc.is_in(folded, values))
+    return named
+
+
+def _labels(text: str, separator: str | None) -> list[str]:
+    parts = text.split(separator) if separator else [text]
+    labels = {fold(part): label(part) for part in parts if not is_missing(part)}
+    return [labels[key] for key in sorted(labels)] or [UNKNOWN]
+
+
+def _band(cells: str, bands: tuple[int, ...], is_age: bool) -> str | None:
+    """The band's name, or None for a value that is out of range. A unit may follow the value."""
+    text, _, unit = cells.partition(_JOINER)
+    if is_missing(text):
+        return UNKNOWN
+    value = parse_age(text) * (1 if is_missing(unit) else years_in_unit(unit))
+    if math.isnan(value) or (is_age and not 0 <= value <= _OLDEST):
+        return None
+    at = bisect_right(bands, value)
+    if at == 0:
+        return f"under {bands[0]}"
+    return f"{bands[-1]}+" if at == len(bands) else f"{bands[at - 1]}-{bands[at] - 1}"
+
+
+def _feature(rows: Rows, name: str, feature: Feature) -> tuple[pa.Array, Bools]:
+    column = rows.column(feature.column)
+    wrong = np.zeros(len(rows), dtype=bool)
+    if feature.unit:
+        column = pc.binary_join_element_wise(column, rows.column(feature.unit), _JOINER)
+    if feature.bands:
+        is_age = bool(re.search(r"\bage\b", column_key(name)))
+        column = each_distinct(column, lambda t: _band(t, feature.bands, is_age), pa.string())
+        wrong = np.asarray(column.is_null())
+        column = column.fill_null(UNKNOWN)
+
+    def named(text: str) -> str:
+        return _JOINER.join(f"{name}={value}" for value in _labels(text, feature.separator))
+
+    return each_distinct(column, named, pa.string()), wrong

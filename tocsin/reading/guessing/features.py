@@ -1,0 +1,112 @@
+"""Guessing the columns that describe a record: age, sex, symptoms, position, text and report date."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from tocsin.reading.guessing import vocabulary as words
+from tocsin.reading.guessing.categories import separator
+from tocsin.reading.guessing.columns import MOST, Column
+from tocsin.reading.guessing.draft import Draft
+from tocsin.reading.guessing.vocabulary import Naming
+from tocsin.reading.numbers import parse_age, parse_small_number, years_in_unit
+from tocsin.settings.records import RESERVED_FEATURES
+
+AGE_BANDS = [0, 6, 13, 20, 40, 60]
+
+_MIN_AGE_SHARE = 0.7
+_AGE_BAND = re.compile(r"\d+ ?(-|\u2013|to) ?\d+.*|\d+ ?\+.*|(<|under) ?\d+.*")
+
+
+def guess_details(draft: Draft) -> None:
+    """The coordinates, the free text and the date of the report, by their names."""
+
+    def named(phrase: re.Pattern[str]) -> list[Column]:
+        return [column for column in draft.free if column.is_named(phrase) and column.distinct][:1]
+
+    latitude = named(words.LATITUDE)
+    longitude = named(words.LONGITUDE)
+    if latitude and longitude:
+        (draft.records["latitude"],) = draft.take("latitude", *latitude)
+        (draft.records["longitude"],) = draft.take("longitude", *longitude)
+    if text := named(words.TEXT):
+        draft.records["text"] = draft.take("free text", *text)
+    if reported := named(words.REPORTED):
+        (draft.records["reported"],) = draft.take("date of the report", *reported)
+
+
+def guess_features(draft: Draft, candidates: list[Column]) -> None:
+    """Age, sex and symptoms."""
+    tests = {"age": _age_rank, "sex": _sex_rank, "symptom": _symptom_rank}
+    for name, rank in tests.items():
+        usable = [c for c in candidates if c in draft.free and c.distinct and not c.holds_dates]
+        if fitting := [column for column in usable if rank(column)]:
+            column = max(fitting, key=rank)
+            _add(draft, name, column, _age(draft, column) if name == "age" else {})
+
+
+def add_keys(draft: Draft, keys: list[Column]) -> None:
+    """An aggregate's other keys are features, so that nothing that tells its rows apart is lost."""
+    for key in keys:
+        if key in draft.free:
+            name = "_".join(key.words) or "key"
+            while name in (*RESERVED_FEATURES, *draft.records.get("features", ())):
+                name = f"by_{name}"
+            _add(draft, name, key, {})
+
+
+def _add(draft: Draft, name: str, column: Column, details: dict[str, Any]) -> None:
+    if "bands" not in details and (mark := separator(column)):
+        details = {"separator": mark}
+    draft.take(f"feature: {name}", column)
+    draft.records.setdefault("features", {})[name] = {"column": column.name} | details
+
+
+def _age_rank(column: Column) -> int:
+    in_bands = column.share(_AGE_BAND.fullmatch) > 0.5
+    is_age = in_bands or column.share(lambda text: not math.isnan(parse_age(text))) > _MIN_AGE_SHARE
+    naming = column.named(words.AGE)
+    if _holds_units(column) or column.holds_flags:
+        return 0
+    return 2 * naming + is_age if naming == Naming.WHOLE or (naming and is_age) else int(in_bands)
+
+
+def _sex_rank(column: Column) -> int:
+    by_values = (
+        column.varies
+        and column.share(lambda t: words.SEX_VALUE.fullmatch("".join(words.words_of(t)))) > 0.6
+    )
+    return 2 * (column.named(words.SEX) >= Naming.HEAD) + by_values
+
+
+def _symptom_rank(column: Column) -> int:
+    naming = column.named(words.SYMPTOM)
+    return naming if naming >= Naming.HEAD and not column.holds_flags else 0
+
+
+def _holds_units(column: Column) -> bool:
+    return any(years_in_unit(text) == 1 for text in column.values[:20]) and column.distinct <= 20
+
+
+def _age(draft: Draft, column: Column) -> dict[str, Any]:
+    """Ages that are not in bands yet get the usual ones, and the column of their units."""
+    values = column.values
+    are_ages = np.mean([not math.isnan(parse_age(text)) for text in values]) > _MIN_AGE_SHARE
+    are_numbers = all(parse_small_number(text) >= 0 for text in values)
+    if not (are_ages and (len(values) > len(AGE_BANDS) or are_numbers)):
+        return {}
+    for other in draft.free:
+        if (
+            other.distinct <= 20
+            and _holds_units(other)
+            and (other.named(words.AGE) or not other.holds_flags)
+        ):
+            is_unit = np.array(
+                [not math.isnan(years_in_unit(text)) for text in other.values] + [True]
+            )
+            if is_unit[other.codes[column.filled]].mean() > MOST:
+                (unit,) = draft.take("unit of the age", other)
+                return {"bands": AGE_BANDS, "unit": unit}
+    return {"bands": AGE_BANDS}

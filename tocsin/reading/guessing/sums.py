@@ -1,0 +1,73 @@
+"""Finding the series that are sums of others: total rows, subtotals and total columns."""
+
+import numpy as np
+
+from detectors.arrays import Bools, Floats, Ints
+
+_MIN_CELLS = 4
+_MAX_CELLS = 4000  # on which a sum is looked for
+_MAX_SERIES_FOR_SUBSETS = 400
+_CELLS_PER_SERIES = 3  # with fewer, some subset adds up by chance
+_NEARLY_ALWAYS = 0.9
+_MAX_ABSENT_SHARE = 0.25  # of a total, in parts that the file lacks
+_MIN_CELLS_IF_ABSENT = 20
+# What a total has beyond its parts wavers less than this share of what an unrelated series would.
+_MAX_WAVER = 0.5
+
+
+def find_totals(counts: Floats, named: Bools) -> Bools:
+    """Which columns are totals, of a matrix of cells x series. NaN is a suppressed count.
+
+    A series that is `named` like a total need only be the largest.
+    """
+    counts = counts[:: len(counts) // _MAX_CELLS + 1]
+    shown = np.nan_to_num(counts)
+    is_total = np.zeros(counts.shape[1], dtype=bool)
+    order = np.lexsort((named, shown.sum(axis=0)))
+    may_search = len(order) <= min(_MAX_SERIES_FOR_SUBSETS, len(counts) / _CELLS_PER_SERIES)
+    products = shown.T @ shown if may_search else None
+    for rank, series in enumerate(order):
+        smaller = order[:rank][~is_total[order[:rank]]]
+        if named[series] and len(smaller):
+            is_total[series] = _is_largest(shown[:, series], shown[:, smaller])
+        elif products is not None or rank == len(order) - 1:
+            subsets = (
+                [smaller] if products is None else [smaller, _likeliest(products, series, smaller)]
+            )
+            is_total[series] = any(
+                _adds_up(counts[:, series], counts[:, parts]) for parts in subsets
+            )
+    return is_total
+
+
+def _is_largest(total: Floats, parts: Floats) -> bool:
+    present = total != 0
+    at_least = total[present] >= parts[present].max(axis=1)
+    return bool(present.any() and at_least.mean() >= _NEARLY_ALWAYS)
+
+
+def _likeliest(products: Floats, series: int, others: Ints) -> Ints:
+    """The series whose weight is about 1 in a least-squares fit."""
+    weights = np.linalg.lstsq(products[np.ix_(others, others)], products[others, series])[0]
+    return others[np.round(weights) == 1]
+
+
+def _adds_up(total: Floats, parts: Floats) -> bool:
+    if np.count_nonzero(np.nansum(parts, axis=0)) < 2:
+        return False
+    summed = parts.sum(axis=1)
+    judged = ~np.isnan(total + summed) & (total != 0) & parts.any(axis=1)
+    total = total[judged]
+    summed = summed[judged]
+    rest = total - summed
+    if len(total) < _MIN_CELLS or len(np.unique(summed)) < 2:
+        return False
+    if np.mean(rest == 0) >= _NEARLY_ALWAYS:
+        return bool(np.count_nonzero((parts[judged] != 0).sum(axis=1) > 1) >= _MIN_CELLS)
+    if len(total) < _MIN_CELLS_IF_ABSENT or np.mean(rest >= 0) < _NEARLY_ALWAYS:
+        return False
+    # With parts absent, it still moves with the others more closely than counts of its own could.
+    waver = np.abs(np.diff(rest)).mean()
+    by_chance = np.sqrt(np.abs(total) + np.abs(summed)).mean()
+    is_close = waver < _MAX_WAVER * min(by_chance, np.abs(np.diff(summed)).mean())
+    return bool(is_close and rest.sum() <= _MAX_ABSENT_SHARE * total.sum())

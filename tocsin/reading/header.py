@@ -1,0 +1,106 @@
+"""Finding the header among a sheet's first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+
+from tocsin.errors import TocsinError
+from tocsin.reading.cells import column_key, is_missing
+from tocsin.reading.dates import is_written_date
+
+Top = list[list[str]]
+"""The cells of a sheet's first rows."""
+
+_HEADER_WITHIN_ROWS = 100
+_NARROW_COLUMNS = 2
+_ROWS_BELOW = 20  # on which a column is tried for values
+_MAX_NAMES_SHOWN = 60
+_MAX_NAME_CHARACTERS = 40
+_NUMBER_OR_TIME = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*(?i:[ap]m)?")
+_BAND = re.compile(r"\d{1,2} ?(- ?\d{1,3}|\+)")  # such as 5-17, which may name a column
+
+
+def header_row(top: Top, wanted: str | None) -> int | None:
+    """The first row that is as wide as the table and is made of names, or has the wanted one."""
+    filled = [sum(map(bool, row)) for row in top]
+    frequency = Counter(filter(None, filled))
+    usual = max(frequency, key=lambda width: (frequency[width], width), default=1)
+    candidates = top[:_HEADER_WITHIN_ROWS]
+    if wanted:
+        key = column_key(wanted)
+        named = [i for i, row in enumerate(candidates) if key in map(column_key, row)]
+        named_and_wide = [i for i in named if filled[i] >= usual - 1]
+        return next(iter(named_and_wide or named), None)
+    last_of_names = None
+    for i, row in enumerate(candidates):
+        has_value = any(map(_is_value, row))
+        is_wide = filled[i] >= usual or (filled[i] == usual - 1 and _lacks_first_name(top, i))
+        if is_wide and not has_value:
+            if usual > _NARROW_COLUMNS:
+                return i
+            last_of_names = i  # a narrow table's titles look like headers: the last one is it
+        elif is_wide and last_of_names is None and _names_dates(top, i):
+            return i  # its other columns are named by codes, such as ZIP codes
+        elif has_value and last_of_names is not None:
+            return last_of_names
+    if last_of_names is None:
+        return None
+    return next(i for i, count in enumerate(filled) if count >= usual)  # a table of words alone
+
+
+def has_row_names(top: Top, at: int, width: int) -> bool:
+    """Whether the rows begin with a number that the header has no cell for, as R writes them."""
+    below = top[at + 1 : at + 1 + _ROWS_BELOW]
+    if not below or width >= len(top[at]) or not all(row[width] for row in below):
+        return False
+    firsts = [row[0] for row in below]
+    return all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
+
+
+def no_column(name: str, names: list[str] | None) -> TocsinError:
+    """The error for a column that is not there. With no `names`, none is shown."""
+    if not names:
+        return TocsinError(f"it has no header row with the column {name!r}. Add one.")
+    shown = ", ".join([cell[:_MAX_NAME_CHARACTERS] for cell in names if cell][:_MAX_NAMES_SHOWN])
+    return TocsinError(f"it has no column {name!r}. Its columns are: {shown}.")
+
+
+def is_surely_header(top: Top, at: int) -> bool:
+    """Whether a word stands above a column of values. If not, the row may be a record."""
+    return any(
+        not is_missing(cell) and not _is_value(cell) and _mostly(_below(top, at, column), _is_value)
+        for column, cell in enumerate(top[at])
+    )
+
+
+def _is_value(cell: str) -> bool:
+    if _BAND.fullmatch(cell):
+        return False
+    return bool(_NUMBER_OR_TIME.fullmatch(cell)) or is_written_date(cell)
+
+
+def _below(top: Top, at: int, column: int) -> list[str]:
+    return [row[column] for row in top[at + 1 : at + 1 + _ROWS_BELOW] if row[column]]
+
+
+def _mostly(cells: list[str], test: Callable[[str], bool]) -> bool:
+    return 2 * sum(map(test, cells)) > len(cells)
+
+
+def _lacks_first_name(top: Top, at: int) -> bool:
+    """R and pandas write each row's number first, under an empty name or under none."""
+    row = top[at]
+    width = sum(map(bool, row))
+    if not row[0]:
+        return all(row[1 : width + 1]) and _mostly(_below(top, at, 0), _is_value)
+    return width > 1 and has_row_names(top, at, width)
+
+
+def _names_dates(top: Top, at: int) -> bool:
+    row = top[at]
+    return not any(map(is_written_date, row)) and any(
+        not is_missing(cell)
+        and not re.search(r"\d", cell)
+        and _mostly(_below(top, at, column), is_written_date)
+        for column, cell in enumerate(row)
+    )

@@ -1,0 +1,176 @@
+"""The values of a plain file's series: measurements, counts, or records to be counted.
+
+Each function gives a frame of the `by` columns and perhaps VALUE, indexed by the position of the row.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from detectors.arrays import Floats, Ints
+from tocsin.errors import TocsinError
+from tocsin.names import UNKNOWN, fold, tidy
+from tocsin.periods import Dates
+from tocsin.reading import categories
+from tocsin.reading.aliases import KINDS, Aliases, renamed
+from tocsin.reading.cells import column_key, each_distinct, is_missing
+from tocsin.reading.corrections import settle
+from tocsin.reading.counts import count_cells, stated_counts
+from tocsin.reading.guessing.columns import groups
+from tocsin.reading.numbers import parse_number, settle_decimal
+from tocsin.reading.series_guess import SeriesGuess
+from tocsin.reading.table import Notify, Rows
+from tocsin.settings.records import Records
+
+VALUE = "\0value"  # a name that no file's column has
+
+_SORT_DIGITS = 20
+_DECIMAL_FIX = "Add --decimal , or --decimal ."
+
+
+def measurements(rows: Rows, guess: SeriesGuess, aliases: Aliases) -> pd.DataFrame:
+    """Each as it is written."""
+    column = rows.require(guess.measurement or "")
+    texts = column.unique().to_pylist()
+    mark = settle_decimal(texts, guess.mapping.decimal, whole=False, fix=_DECIMAL_FIX)
+    numbers = np.asarray(each_distinct(column, lambda text: parse_number(text, mark), pa.float64()))
+    _check_numbers(numbers, column, rows.lines)
+    frame = _names(rows, guess, aliases)
+    return frame.assign(**{VALUE: numbers[frame.index]})
+
+
+def own_counts(
+    rows: Rows, times: Dates, guess: SeriesGuess, aliases: Aliases, notify: Notify
+) -> pd.DataFrame:
+    """Each step's own, from running totals, corrections and suppressed cells."""
+    mapping = guess.mapping
+    cells = count_cells(rows, mapping)
+    mark = settle_decimal(cells.texts.unique().to_pylist(), mapping.decimal, whole=True, fix="")
+    counts = stated_counts(cells.texts, mapping, mark).copy()
+    _check_numbers(counts, cells.texts, rows.lines.take(cells.rows))
+    known = ~np.isnan(counts)
+    if mapping.running_totals or (counts < 0).any():
+        series = (
+            _series(rows, guess, aliases)[cells.rows] * len(mapping.count_columns) + cells.columns
+        )
+        running = mapping.running_totals
+        settled = settle(
+            series[known],
+            times[cells.rows[known]],
+            counts[known].astype(np.int64),
+            running_totals=running,
+        )
+        counts[known] = settled.counts
+        notify(
+            "its counts are running totals, and their rises are scored. If not, add --no-running-totals."
+            if running
+            else "negative counts are corrections, and take back earlier counts."
+        )
+    values = pd.DataFrame({VALUE: counts}, index=cells.rows)
+    if mapping.is_wide:
+        kind = _wide_kind(mapping)
+        names = [renamed(aliases, kind, name) for name in mapping.count_columns]
+        values.insert(0, kind, _sorted(pd.Series(names).take(cells.columns)))
+    values = values[times[cells.rows] >= np.datetime64(mapping.earliest or times.min())]
+    return _names(rows, guess, aliases).join(values, how="inner")
+
+
+def records(rows: Rows, times: Dates, guess: SeriesGuess, aliases: Aliases) -> pd.DataFrame:
+    """One row for each case in each series that it belongs to."""
+    mapping = guess.mapping
+    frame = _names(rows, guess, aliases)
+    if not mapping.id:
+        return frame
+    cases = _cases(rows.column(mapping.id), times, mapping.days_of_a_case)
+    positions = pd.Series(np.arange(len(rows))).groupby(cases)
+    if not mapping.merge_rows:
+        return frame[frame.index.isin(positions.last())]
+    earliest = pd.Series(times).groupby(cases).idxmin().to_numpy()
+    frame.index = pd.Index(earliest[cases[frame.index]])
+    # A row that lacks a value adds no "unknown" to a case that has one.
+    for name in frame:
+        is_known = frame[name] != UNKNOWN
+        frame = frame[is_known | ~is_known.groupby(level=0).transform("any")]
+    return frame[~frame.reset_index(names="\0case").duplicated().to_numpy()]
+
+
+def _cases(ids: pa.Array, times: Dates, days_apart: int) -> Ints:
+    """A number for each row's case, from 0 up."""
+    numbers = pd.factorize(np.asarray(each_distinct(ids, _id_or_none, pa.string())))[0]
+    order = np.lexsort((times, numbers))
+    gaps = np.diff(times[order].astype("datetime64[D]")).astype(int)
+    is_new = (np.diff(numbers[order]) != 0) | (gaps > days_apart) | (numbers[order][1:] < 0)
+    return np.append(0, np.cumsum(is_new))[np.argsort(order)]
+
+
+def _id_or_none(text: str) -> str | None:
+    return None if is_missing(text) else text.strip()
+
+
+def _wide_kind(mapping: Records) -> str:
+    return "region" if mapping.region_counts else "substance"
+
+
+def _names(rows: Rows, guess: SeriesGuess, aliases: Aliases) -> pd.DataFrame:
+    """The `by` columns. A row with several substances comes once for each."""
+    mapping = guess.mapping
+    frame = pd.DataFrame(index=pd.RangeIndex(len(rows)))
+    for name in dict.fromkeys(guess.by):
+        key = column_key(name)
+        is_role = not rows.has(name) and key in KINDS
+        if is_role and mapping.is_wide and key == _wide_kind(mapping):
+            continue
+        has_lists = mapping.substance_separator and key == column_key(mapping.substance or "")
+        if has_lists or (is_role and key == "substance"):
+            lists = pd.Series(categories.substances(rows, mapping)[0].to_pylist()).explode()
+            names = _one_spelling(pa.array(lists), aliases, ["substance"])
+            listed = pd.Series(names, index=lists.index, name=name)
+            frame = frame.join(listed[~listed.reset_index().duplicated().to_numpy()])
+        else:
+            column = categories.regions(rows, mapping) if is_role else rows.require(name)
+            kinds = ["region"] if is_role or key == column_key(mapping.region or "") else KINDS
+            frame[name] = _one_spelling(column, aliases, kinds)[frame.index]
+    return frame
+
+
+def _series(rows: Rows, guess: SeriesGuess, aliases: Aliases) -> Ints:
+    """A number for each row, which the rows that agree in every key share."""
+    mapping = guess.mapping
+    names = [*mapping.substance_sources, mapping.region, *guess.by]
+    names += [feature.column for feature in mapping.features.values()]
+    keys = [name for name in names if name and rows.has(name) and name not in mapping.count_columns]
+    codes = (
+        _one_spelling(rows.column(name), aliases, KINDS).codes.astype(np.int64) for name in keys
+    )
+    return groups(len(rows), codes)
+
+
+def _one_spelling(column: pa.Array, aliases: Aliases, kinds: Sequence[str]) -> pd.Categorical:
+    shown: dict[str, str] = {}
+
+    def name(text: str) -> str:
+        if is_missing(text):
+            return UNKNOWN
+        text = next(
+            (aliases[kind, fold(text)] for kind in kinds if (kind, fold(text)) in aliases), text
+        )
+        return shown.setdefault(fold(text), tidy(text))
+
+    return _sorted(each_distinct(column, name, pa.string()).to_pandas())
+
+
+def _sorted(names: pd.Series) -> pd.Categorical:
+    """Numbers are sorted as numbers."""
+
+    def sort_key(text: str) -> str:
+        return text.zfill(_SORT_DIGITS) if text.isdigit() else fold(text)
+
+    return pd.Categorical(names, sorted(names.unique(), key=sort_key))
+
+
+def _check_numbers(numbers: Floats, texts: pa.Array, lines: pa.Array) -> None:
+    for i in np.flatnonzero(np.isnan(numbers)):
+        if not is_missing(text := texts[i].as_py()):
+            raise TocsinError(f"on line {lines[i]}, {text!r} is not a number.")
