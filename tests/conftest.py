@@ -70,15 +70,6 @@ def hook(monkeypatch):
 def cincinnati(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("cincinnati")
     source = data / "cincinnati" / "heroin_ems.csv"
-    cli(
-        "init",
-        folder,
-        "--from",
-        source,
-        "--date",
-        "CREATE_TIME_INCIDENT",
-        "--region",
-        "NEIGHBORHOOD",
-    )
+    cli("init", folder, "--from", source)
     run(folder)
     return folder

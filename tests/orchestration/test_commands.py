@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -46,7 +47,7 @@ def test_a_mistake_exits_2_and_names_the_cause(tmp_path, arguments, settings, ca
 def test_init_guesses_the_simulators_own_mapping(tmp_path):
     cli("simulate", tmp_path / "a", "--days", 30)
     printed = cli("init", tmp_path / "b", "--from", tmp_path / "a/inbox/simulated_calls.csv").stdout
-    assert "call_id  (guessed)" in printed
+    assert re.search(r"call_id +id\n", printed)
     assert (
         Project.open(tmp_path / "b").settings.records
         == Project.open(tmp_path / "a").settings.records

@@ -44,7 +44,15 @@ def test_each_fault_fails_its_check(feed):
         (5, "volume", False),
         (6, "schema", True),
     }
-    assert issues["day"].min() == pd.Timestamp("2024-03-01")
+    assert issues.query("check != 'variation'")["day"].min() == pd.Timestamp("2024-03-01")
+
+
+def test_the_same_count_every_day_is_told_of_after_four_weeks(feed):
+    days = table(feed, "data_issues", "\"check\" = 'variation' and detail like 'every date%'")[
+        "day"
+    ]
+    assert days.tolist() == list(pd.date_range("2024-01-29", "2024-02-29"))
+    assert "flagged by the variation check" in (feed / "output").read_text()
 
 
 def test_a_blocking_failure_stops_its_own_days_and_says_why(feed):
@@ -87,4 +95,4 @@ def test_reconciliation_blocks_a_day_whose_rows_do_not_add_up(feed, damage):
         db.execute(damage)
         issues = run_checks(db, project.settings, Days(day, day), today=date(2024, 3, 21))
         db.rollback()
-    assert [(issue.check, issue.blocking) for issue in issues] == [("reconciliation", True)]
+    assert [issue.check for issue in issues if issue.blocking] == ["reconciliation"]

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests import shapes
 from tests.projects import load, make, table
 from tocsin.errors import TocsinError
 from tocsin.reading import limits
@@ -80,6 +81,18 @@ VARIANTS = {
     "parquet": typed().to_parquet(),
     "json lines": typed().to_json(orient="records", lines=True, date_format="iso"),
     "xlsx": workbook(),
+    "xls": shapes.as_xls(typed().astype({"day": str})),
+    "ods": shapes.as_ods(typed()),
+    "json array": shapes.as_json(typed().astype({"day": str})),
+    "json in one line": typed().to_json(orient="records", date_format="iso"),
+    "json from a service": shapes.as_service_answer(typed().astype({"day": str})),
+    "json arrays": json.dumps([line.split(",") for line in CLEAN.split()]),
+    "zip": shapes.as_zip(typed()),
+    "zip with notes": shapes.as_zip_with_notes(typed()),
+    "zip of two": shapes.as_zip(typed()[1:], **{"a.csv": shapes.as_csv(typed()[:1].assign(x=1))}),
+    "zip of a workbook": shapes.as_zip(typed()[:0], **{"a.xlsx": workbook()}),
+    "r's row names": shapes.as_r_csv(typed()),
+    "r's table": shapes.as_r_table(typed()),
 }
 
 
@@ -103,7 +116,7 @@ def test_bad_rows_are_quarantined_with_their_line_and_spoil_no_other(tmp_path):
         '2024-01-01,"two\nlines",1,1',
         "2024-02-30,a,1,1",
         '2024-01-02,"open,1,1',
-        "2024-01-03,a,1,-4",
+        "2024-01-03,a,1,4x",
         "2024-01-04,a,1,1,surplus",
         "2024-01-05,a",
         "2924-01-06,a,1,1",
@@ -156,6 +169,12 @@ def test_a_broken_json_line_is_quarantined(tmp_path):
         (workbook()[:-200], "damaged"),
         ("when,drug\n2024-01-01,a\n", "no column 'day'. Its columns are: when, drug"),
         ("2024-01-01,secret\n2024-01-02,secret\n", "no header"),
+        ("13 Jan 2024,secret\n14 Jan 2024,secret\n", "no header"),
+        ("secret,a\nsecret,b\n", "no header"),
+        ('[{"day": "2024-01-01"}, {"day": "secret', "damaged"),
+        (shapes.as_zip(typed())[:-30], "damaged"),
+        (shapes.as_xls(typed().astype(str))[:600], "damaged"),
+        (shapes.as_zip(typed(), **{"a.zip": shapes.as_zip(typed())}), "packed again"),
         ("day,day\n2024-01-01,2024-01-02\n", "two columns"),
         ("day\n01/02/2024\n03/02/2024\n", "day-first or month-first"),
         ("day\nsoon\nlater\n", "none of its 2 rows"),

@@ -86,10 +86,13 @@ def find_delimiter(head: list[str]) -> str:
         widths = Counter(len(row) for row in rows if len(row) > 1)
         width, count = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
         # A comma in every date or number splits the rows evenly too, but not the header.
-        first = next((row for row in rows if len(row) >= max(width, 2)), [])
+        numbers = [row[0] for row in rows if len(row) == width]
+        has_row_names = all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
+        first = next((row for row in rows if len(row) >= max(width - has_row_names, 2)), [])
         named = sum(bool(re.match(r"\s*[^\W\d]", cell)) for cell in first)
         filled = sum(bool(cell.strip()) for cell in first)
-        has_header = named > 0 and 2 * named >= filled
+        has_codes = sum(cell.strip().isdigit() for cell in first) == filled - named  # such as ZIPs
+        has_header = named > 0 and (2 * named >= filled or has_codes)
         return (count if has_header else 0), width
 
     best = max(_DELIMITERS, key=evenness)

@@ -9,7 +9,7 @@ from tocsin.reading.cells import column_key, is_missing
 from tocsin.reading.dates import is_written_date
 
 Top = list[list[str]]
-"""The cells of a sheet's first rows."""
+"""The cells of a sheet's first rows, each with as many as it was written with."""
 
 _HEADER_WITHIN_ROWS = 100
 _NARROW_COLUMNS = 2
@@ -48,10 +48,10 @@ def header_row(top: Top, wanted: str | None) -> int | None:
     return next(i for i, count in enumerate(filled) if count >= usual)  # a table of words alone
 
 
-def has_row_names(top: Top, at: int, width: int) -> bool:
+def has_row_names(top: Top, at: int) -> bool:
     """Whether the rows begin with a number that the header has no cell for, as R writes them."""
-    below = top[at + 1 : at + 1 + _ROWS_BELOW]
-    if not below or width >= len(top[at]) or not all(row[width] for row in below):
+    below = [row for row in top[at + 1 :] if any(row)]
+    if {len(row) for row in below} != {len(top[at]) + 1} or not any(row[-1] for row in below):
         return False
     firsts = [row[0] for row in below]
     return all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
@@ -80,7 +80,8 @@ def _is_value(cell: str) -> bool:
 
 
 def _below(top: Top, at: int, column: int) -> list[str]:
-    return [row[column] for row in top[at + 1 : at + 1 + _ROWS_BELOW] if row[column]]
+    rows = top[at + 1 : at + 1 + _ROWS_BELOW]
+    return [cell for row in rows for cell in row[column : column + 1] if cell]
 
 
 def _mostly(cells: list[str], test: Callable[[str], bool]) -> bool:
@@ -91,9 +92,9 @@ def _lacks_first_name(top: Top, at: int) -> bool:
     """R and pandas write each row's number first, under an empty name or under none."""
     row = top[at]
     width = sum(map(bool, row))
-    if not row[0]:
+    if row and not row[0]:
         return all(row[1 : width + 1]) and _mostly(_below(top, at, 0), _is_value)
-    return width > 1 and has_row_names(top, at, width)
+    return width > 1 and has_row_names(top, at)
 
 
 def _names_dates(top: Top, at: int) -> bool:

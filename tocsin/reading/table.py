@@ -92,7 +92,7 @@ def read_rows(
         if len(taken[0]) < HEAD_ROWS:
             taken += islice(group, 1)
         head = pa.Table.from_batches(taken).slice(0, HEAD_ROWS).to_pylist()
-        top = [[tidy(cell) for cell in list(row.values())[FIXED_COLUMNS:]] for row in head]
+        top = [list(map(tidy, list(row.values())[FIXED_COLUMNS:][: row["width"]])) for row in head]
         at = header_row(top, wanted)
         if at is None:
             guess = header_row(top, None)
@@ -101,10 +101,9 @@ def read_rows(
             skipped.append(sheet)
             continue
         found = True
-        names = top[at][: head[at]["width"]]
-        if not is_worksheet(sheet) and has_row_names(top, at, len(names)):
-            names = ["", *names]
-            top[at] = ["", *top[at][:-1]]
+        if not is_worksheet(sheet) and has_row_names(top, at):
+            top[at] = ["", *top[at]]
+        names = top[at]
         may_be_short = is_worksheet(sheet) or _drops_empty_ends(head[at + 1 :], len(names))
         min_width = 0 if may_be_short else _used_width(names)
         may_show_names = is_surely_header(top, at)

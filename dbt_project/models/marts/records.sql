@@ -1,8 +1,9 @@
 {{ config(materialized='view') }}
 
 select
-    records.* exclude (file, line),
+    records.* exclude (file, line, denominator),
     files.name as file,
-    records.line
+    records.line,
+    records.denominator
 from {{ ref('stg_records') }} as records
 inner join {{ source('raw', 'files') }} as files using (file)

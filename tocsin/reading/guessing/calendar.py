@@ -1,5 +1,6 @@
 """Settling how a file's dates are written, how its weeks are numbered, and what its period is."""
 
+import re
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -25,6 +26,7 @@ _SYSTEMS: dict[WeekSystem, str] = {
     "iso": "ISO 8601, from Monday to Sunday",
 }
 _SYSTEM_WORDS = {"mmwr": words.MMWR, "iso": words.ISO}
+_YEAR = re.compile(r"\d{4}")
 _MIN_PERIODS = 8  # from which records that share a few dates are taken as weekly or monthly
 
 
@@ -88,9 +90,10 @@ def guess_period(draft: Draft) -> dict[str, Any]:
     shares_dates = len(distinct) >= _MIN_PERIODS and len(draft.times) >= 2 * len(distinct)
     if not (has_counts or shares_dates or time.week or (time.month and not time.day)):
         spacing = "day"
-    if spacing == "year":
+    if spacing == "year" or (time.date and draft.column(time.date).share(_YEAR.fullmatch) > MOST):
         raise TocsinError(
-            "its dates are years, which the pipeline does not take. Use tocsin detect."
+            "its dates are years, which the pipeline does not take. Name the columns of a finer "
+            "time with --date, or --year and --week or --month; or use tocsin detect."
         )
     period = draft.choices.period or ("day" if spacing == "hour" else spacing)
     if period != spacing and spacing in ("week", "month") and (time.week or time.month):

@@ -215,6 +215,8 @@ def _spread_parts(columns: list[Column]) -> dict[str, str]:
     others = [column for column in columns if column is not year]
     month = _part("month", others)
     day = month and _part("day", [column for column in others if column is not month])
+    if not month and (day := _part("day", others)):
+        month = next((column for column in others if _turns_with(column, day)), None)
     if month and day:
         return {"year": year.name, "month": month.name, "day": day.name}
     if week := _part("week", [column for column in others if column is not month]):
@@ -240,6 +242,16 @@ def _part(part: str, columns: list[Column]) -> Column | None:
     return next((column for column in unnamed if _counts_up(column, part)), None)
 
 
+def _turns_with(month: Column, day: Column) -> bool:
+    """Whether a column changes just when the days start again, as the months of a short file do."""
+    if month is day or not month.holds_whole_numbers or not day.holds_whole_numbers:
+        return False
+    starts_again = np.abs(np.diff(day.numbers)) > _LAST["day"] / 2
+    turns = np.diff(month.numbers) != 0
+    in_range = np.isin(month.numbers, range(1, _LAST["month"] + 1)).all()
+    return bool(in_range and turns.any() and turns[starts_again].all() and turns.mean() < 1 - MOST)
+
+
 def _names_another_part(column: Column, part: str) -> bool:
     """Such as "day of week" for a day or a week."""
     is_weekday = column.named(words.DAY) and column.named(words.WEEK)
@@ -255,7 +267,7 @@ def _counts_up(column: Column, part: str) -> bool:
     changes = np.diff(column.numbers)
     changes = changes[changes != 0]
     highest = np.nanmax(column.numbers)
-    reaches_end = {"month": highest == 12, "day": highest >= 30, "week": highest > 31}[part]
+    reaches_end = {"month": highest == 12, "day": highest >= 28, "week": highest > 31}[part]
     in_order = len(changes) >= _MIN_ROWS_IN_ORDER and np.mean(np.abs(changes) == 1) > 0.8
     return bool(reaches_end and in_order)
 
