@@ -8,9 +8,12 @@ from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
 
+import platformdirs
 from filelock import FileLock
 
+from assets.dbt_launcher import PARSING_ENVIRONMENT
 from tocsin.project import Project
+from tocsin.storage.files import replacing
 from tocsin.storage.warehouse import configuration, fingerprint
 
 SOURCE = Path(str(resources.files("dbt_project")))
@@ -30,29 +33,42 @@ def dbt_environment(project: Project) -> dict[str, str]:
 
 
 def manifest(project: Project) -> Path:
-    """The parsed dbt project. It is parsed once, and again only if the models or dbt change."""
+    """The parsed dbt project. It is parsed once for a user, and again if the models or dbt change."""
     files = sorted(path for path in SOURCE.rglob("*") if path.suffix in (".sql", ".yml"))
     folder = project.state / "dbt"
-    digest = fingerprint([path.read_bytes() for path in files], version("dbt-core"))
+    digest = fingerprint(SOURCE, [path.read_bytes() for path in files], version("dbt-core"))
     parsed = folder / f"manifest-{digest}.json"
-    folder.mkdir(parents=True, exist_ok=True)
+    target = folder / "target"
+    target.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "parse.lock"):
         if not parsed.exists():
-            command = [
-                _executable(),
-                "parse",
-                f"--project-dir={SOURCE}",
-                f"--profiles-dir={SOURCE}",
-            ]
-            done = subprocess.run(
-                command, env=os.environ | dbt_environment(project), capture_output=True, check=False
-            )
-            if done.returncode:
-                raise RuntimeError(f"dbt cannot parse its project: {done.stdout.decode()}")
+            cache = platformdirs.user_cache_path("tocsin", version=version("tocsin")) / f"dbt-{digest}"
+            if not _copy_parse(cache, target):
+                _parse(project)
+                _copy_parse(target, cache)
             for old in folder.glob("manifest-*.json"):
                 old.unlink()
-            (folder / "target" / "manifest.json").replace(parsed)
+            (target / "manifest.json").replace(parsed)
     return parsed
+
+
+def _parse(project: Project) -> None:
+    command = [_executable(), "parse", f"--project-dir={SOURCE}", f"--profiles-dir={SOURCE}"]
+    environment = os.environ | dbt_environment(project) | PARSING_ENVIRONMENT
+    done = subprocess.run(command, env=environment, capture_output=True, check=False)
+    if done.returncode:
+        raise RuntimeError(f"dbt cannot parse its project: {done.stdout.decode()}")
+
+
+def _copy_parse(source: Path, target: Path) -> bool:
+    """Whether it could be done. The cache may be empty, or not be writable."""
+    try:
+        for name in ("partial_parse.msgpack", "manifest.json"):
+            with replacing(target / name) as pending:
+                shutil.copyfile(source / name, pending)
+    except OSError:
+        return False
+    return True
 
 
 def _executable() -> str:

@@ -1,6 +1,6 @@
 """This checkout against release 0.2.0: python benchmarks/against_release.py SCRATCH DATA [PART ...]
 
-The parts are small, allegheny, national and decade; by default all, which takes about 40 minutes.
+The parts are small, allegheny, loading, national and decade; by default all, which takes about an hour.
 Both versions get the same files, one after the other, and their published tables are compared.
 SCRATCH needs 12 GB, and DATA is the folder of public data sets.
 """
@@ -30,6 +30,12 @@ ROOT = Path(__file__).resolve().parents[1]
 _MILLIONS = 9
 _REPEATS = 3  # of a short run, whose median is taken
 _DAY = timedelta(days=1)
+_LOAD = """
+import sys
+from tocsin.ingest.inbox import ingest
+from tocsin.project import Project
+ingest(Project.open(sys.argv[1]))
+"""
 
 
 class Pair:
@@ -52,6 +58,13 @@ class Pair:
         old = measure(TOCSIN, "run", self.old, env=self._old_environment)
         return old, measure(TOCSIN, "run", self.new)
 
+    def load(self) -> tuple[Measured, Measured]:
+        """Take in the inbox afresh, by the release and then by this checkout."""
+        for project in (self.old, self.new):
+            shutil.rmtree(project / ".tocsin", ignore_errors=True)
+        command = (sys.executable, "-P", "-c", _LOAD)
+        return measure(*command, self.old, env=self._old_environment), measure(*command, self.new)
+
     def report(self, what: str, *runs: tuple[Measured, Measured]) -> None:
         """Print the runs' median times, their peak memory, and whether the tables are the same."""
         olds, news = zip(*runs, strict=True)
@@ -73,14 +86,23 @@ class Pair:
         print(f"{self.name}, state: {sizes[0]:,.1f} MiB against {sizes[1]:,.1f}", flush=True)
 
     def _differing(self) -> list[str]:
-        tables = sorted(path.name for path in (self.old / ".tocsin" / "published").iterdir())
-        return [table for table in tables if _digest(self.old, table) != _digest(self.new, table)]
+        """Of the release's tables, in the columns that it has."""
+        differing = []
+        for table in sorted(path.name for path in (self.old / ".tocsin" / "published").iterdir()):
+            old = _published(self.old, table)
+            new = _published(self.new, table).select(*map(duckdb.ColumnExpression, old.columns))
+            if _digest(old) != _digest(new):
+                differing.append(table)
+        return differing
 
 
-def _digest(project: Path, table: str) -> object:
-    """Of the columns, their types, and every bit of every row."""
-    rows = duckdb.read_parquet(str(project / ".tocsin" / "published" / table / "*.parquet"))
-    return rows.columns, rows.types, rows.aggregate("count(*), sum(hash(*columns(*)))").fetchall()
+def _published(project: Path, table: str) -> duckdb.DuckDBPyRelation:
+    return duckdb.read_parquet(str(project / ".tocsin" / "published" / table / "*.parquet"))
+
+
+def _digest(rows: duckdb.DuckDBPyRelation) -> object:
+    """Of the columns' types, and every bit of every row."""
+    return rows.types, rows.aggregate("count(*), sum(hash(*columns(*)))").fetchall()
 
 
 def _bytes(folder: Path) -> int:
@@ -146,6 +168,15 @@ def national(folder: Path, _: Path, release: Path) -> None:
         pair.report_state()
 
 
+def loading(folder: Path, _: Path, release: Path) -> None:
+    """Landing and loading the five years alone, with no Dagster and no dbt."""
+    days = Days(date(2021, 1, 1), date(2025, 12, 31))
+    write_calls(days, _MILLIONS, {folder / "calls.csv": days})
+    pair = Pair(create_project(folder / "loading", SETTINGS).root, release)
+    pair.deliver(folder / "calls.csv")
+    pair.report("9 million records", *(pair.load() for _ in range(_REPEATS)))
+
+
 def decade(folder: Path, *_: Path) -> None:
     """This checkout alone: new days at the end of the second, and of the tenth, simulated year."""
     days = Days(date(2016, 1, 1), date(2025, 12, 20))
@@ -168,7 +199,7 @@ def decade(folder: Path, *_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (small, allegheny, national, decade)}
+    parts = {part.__name__: part for part in (small, allegheny, loading, national, decade)}
     with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
         code = unpack_release(Path(scratch).resolve() / "release")
         for part in sys.argv[3:] or parts:

@@ -63,7 +63,7 @@ def test_a_chart_is_written(weights, suffix, start):
     [
         ("day,n\n2024-01-01,1\n2024-01-02,1O\n", ["--value", "n"], "line 3, '1O' is not a number"),
         ("day,n\n2024-01-01,1\n2024-13-02,1\n", [], "line 3"),
-        ("day,a,b\n2024-01-01,1,2\n", [], "--value a or --value b"),
+        ("day,a,b\n2024-01-01,1,2\n", [], "Choose from a, b with --value"),
         ("day,n\n01/02/2024,1\n", [], "--date-order"),
         ("day,n\n2024-01-01,1.5\n", ["--method", "counts"], "needs counts"),
         ("day,n\n2024-01-01,1\n", ["--method", "ears-c1", "--retrospective"], "no option"),

@@ -76,7 +76,7 @@ def _take_back(counts: Ints, times: Dates, amount: int) -> int:
     recent = latest_first[: np.count_nonzero(times >= times[-1] - _RECENT)]
     usual = int(np.median(latest_first[:_USUAL_ROWS]))
     excess_so_far = np.minimum(np.cumsum(np.maximum(recent - usual, 0)), amount)
-    recent -= np.diff(excess_so_far, prepend=0).astype(np.int64)
+    recent[:] = recent - np.diff(excess_so_far, prepend=0)
     amount -= excess_so_far[-1]
     held_so_far = np.cumsum(latest_first)
     shared = min(amount, held_so_far[-1])

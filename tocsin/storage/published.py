@@ -20,7 +20,7 @@ TABLES = {
     "files": "file",
     "refused": "file",
     "quarantine": "file, line",
-    "records": "day, time, file, line, substances, region",
+    "records": "day, time, file, line",
     "calendar": "day",
     "feed_day": "day",
     "substance_day": "day, substance",
