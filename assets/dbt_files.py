@@ -42,7 +42,9 @@ def manifest(project: Project) -> Path:
     target.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "parse.lock"):
         if not parsed.exists():
-            cache = platformdirs.user_cache_path("tocsin", version=version("tocsin")) / f"dbt-{digest}"
+            cache = (
+                platformdirs.user_cache_path("tocsin", version=version("tocsin")) / f"dbt-{digest}"
+            )
             if not _copy_parse(cache, target):
                 _parse(project)
                 _copy_parse(target, cache)

@@ -47,6 +47,8 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
         "running_totals": (True, "Each count includes those of earlier dates."),
         "suppressed": (["-1"], "Marks of a hidden small count, besides the likes of <5 and *."),
         "suppressed_as": (2, "What such a mark counts as."),
+        "empty_count": ("zero", "What an empty count is: missing, zero or suppressed."),
+        "revised": ("as_of", "The date of each version of a row. The latest stands."),
         "denominator": ("all_visits", "What the count is a share of."),
         "overlap": (
             "update",
@@ -65,6 +67,7 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
             "Instead of substance: a yes/no column for each.",
         ),
         "region": ("county", "Without it there is one region, named all."),
+        "region_within": ("state", "For regions that share a name."),
         "latitude": ("lat", "In degrees."),
         "longitude": ("lon", "In degrees."),
         "text": (["notes"], "Columns of free text."),
@@ -74,6 +77,7 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
             [{"column": "status", "values": ["cancelled"]}],
             "Rows to leave out, such as totals.",
         ),
+        "ignore": (["row"], "Columns that change when a row with no id is sent again."),
         "earliest": (date(2020, 1, 1), "Rows before this date are not counted."),
     },
     "records.features": {

@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from tocsin.settings import Settings
 
 _MAX_ROWS = 1_000_000  # on which the guess is made
+_FEW_UNREAD = 0.05
 _COMMONEST = 5
-_LONGEST_NAME = 40
+_LONGEST_NAME = 80
 _WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
@@ -74,6 +75,10 @@ def init(
         raise TocsinError(f"{sample}: {question}") from None
     except TocsinError as error:
         raise TocsinError(f"{sample} cannot be read: {error}") from None
+    for message in guess.warnings:
+        notify(message)
+    if (unread := figures.rows.get("quarantined", 0)) > _FEW_UNREAD * sum(figures.rows.values()):
+        notify(f"{unread:,} of its rows cannot be counted: in most, {figures.reason}.")
     project = create_project(folder, values, sample, aliases)
     say(f"Made {project.root / 'tocsin.toml'}\n")
     _show(_columns(rows, guess), "Column", "Read as")
@@ -135,6 +140,8 @@ def _figures(settings: "Settings", figures: "Preview") -> Iterator[tuple[str, st
     if mapping.running_totals:
         start = f", from {mapping.earliest} on" if mapping.earliest else ""
         yield "Counts", f"the rises of running totals{start}"
+    if mapping.empty_count != "missing":
+        yield "Empty counts", mapping.empty_count
     if "suppressed_as" in mapping.model_fields_set:
         yield "Suppressed", f"each hidden count is taken as {mapping.suppressed_as}"
     yield "Total", f"{figures.total:,}{'' if mapping.count_columns else ' records'}"

@@ -28,6 +28,19 @@ _OPTIONS = (
         help="What the several columns of counts stand for.",
     ),
     click.option(
+        "--sheets-are",
+        type=click.Choice(["regions", "substances", "parts", "versions"]),
+        help="What sheets, or files in a zip, with the same dates stand for.",
+    ),
+    click.option(
+        "--revised", metavar="COL", help="The column that dates a row's versions, or none."
+    ),
+    click.option(
+        "--empty-count",
+        type=click.Choice(["missing", "zero", "suppressed"]),
+        help="What an empty cell, or a dash, among the counts means.",
+    ),
+    click.option(
         "--denominator", metavar="COL", help="The column of all visits or tests, or none."
     ),
     click.option(

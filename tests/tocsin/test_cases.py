@@ -78,3 +78,13 @@ def test_a_whole_export_of_two_years_that_share_ids_replaces_the_one_before(tmp_
     both = pd.concat([cases("2024-01-01", 5), cases("2025-01-01", 5)])
     intake, _ = load(make(tmp_path, {"a": both, "b": both.assign(drug="b")}, {"id": "id"}))
     assert (intake.rows["counted"], intake.rows["duplicate"]) == (10, 10)
+
+
+@pytest.mark.parametrize(("ignore", "counted", "warnings"), [([], 60, 1), (["id"], 30, 0)])
+def test_an_export_whose_rows_were_numbered_afresh_is_warned_of(
+    tmp_path, ignore, counted, warnings
+):
+    first = cases("2024-01-01", 30)
+    files = {"a": first, "b": first.assign(id=first["id"] + 100)}
+    intake, _ = load(make(tmp_path, files, {"ignore": ignore}))
+    assert (intake.rows["counted"], len(intake.notes)) == (counted, warnings)

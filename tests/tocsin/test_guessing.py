@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests import shapes
 from tests.projects import TOCSIN, cli, cli_frame, load, shell
 from tocsin.errors import TocsinError
 from tocsin.project import Project
@@ -147,6 +148,31 @@ GUESSES = {
         calls(primary_drug=list("ABC"), secondary_drug=["A", "B", "C", ""]),
         {"substance_columns": ["primary_drug", "secondary_drug"]},
     ),
+    "zeros left empty": (
+        daily(n=[n or "-" for n in poisson(1)]),
+        {"count": "n", "empty_count": "zero"},
+    ),
+    "counties that share a name": (
+        pd.concat(
+            [by_place("county", {"A": 5, "B": 6, "C": 7}).assign(state=s) for s in ("OH", "TX")]
+        ),
+        {"region": "county", "region_within": "state"},
+    ),
+    "one total broken down twice": (
+        pd.concat(
+            [
+                daily(by="age", group="young", n=poisson(9)),
+                daily(by="age", group="old", n=poisson(5)),
+                daily(by="sex", group="F", n=poisson(9) + poisson(5) - poisson(5) // 2),
+                daily(by="sex", group="M", n=poisson(5) // 2),
+            ]
+        ),
+        {"exclude": [{"column": "by", "values": ["sex"]}], "running_totals": None},
+    ),
+    "all cases are no denominator": (
+        daily(total_cases=poisson(30), deceased=poisson(2)),
+        {"count": "total_cases", "denominator": None},
+    ),
     "a clock": (calls(when=["08:15", "23:40"]), {"time": {"date": "date", "clock": "when"}}),
     "week 53 of 2025": (
         weeks(2025, range(30, 54)),
@@ -178,6 +204,13 @@ QUESTIONS = {
     "--date-order day-first": pd.DataFrame({"date": ["01/02/2024", "03/02/2024"]}),
     "--count deaths": daily(cases=poisson(20), deaths=poisson(2)),
     "--count xq --count yq": daily(xq=poisson(20), yq=poisson(30)),
+    "--count b --count c": daily(a=poisson(300), b=poisson(20), c=poisson(9)),
+    "--count x --count y": daily(
+        x=poisson(9), y=poisson(7), xy=poisson(9) + poisson(7), z=poisson(3)
+    ),
+    "--revised as_of": pd.concat(
+        [PLACES.assign(as_of=day) for day in ("2024-03-01", "2024-03-08")]
+    ),
     "--count none": daily(rate=poisson(20) / 7),
     "--running-totals": daily(cases=poisson(9).cumsum())[:12],
     "--date seen_date": calls(seen_date=DAYS),
@@ -244,6 +277,41 @@ def test_detect_reads_wide_running_totals_and_leaves_out_a_stray_year(saved):
     scores = cli_frame("detect", path).groupby("region")["observed"].agg(list)
     assert scores.to_dict() == {"north": list(north), "south": list(south)}
     assert "line 62 (2062-03-01)" in cli("detect", path).stderr
+
+
+@pytest.mark.parametrize(
+    ("meaning", "files"), [("regions", "ab"), ("parts", "ab"), ("versions", "b")]
+)
+def test_files_with_the_same_dates_are_asked_about(tmp_path, meaning, files):
+    frames = {"a": daily(n=poisson(9)), "b": daily(n=poisson(4))}
+    path = tmp_path / "export.zip"
+    path.write_bytes(shapes.as_zip(frames["b"], **{"a.csv": shapes.as_csv(frames["a"])}))
+    with pytest.raises(TocsinError, match=f"--sheets-are {meaning}"):
+        cli("init", tmp_path / "p", "--from", path)
+    cli("init", tmp_path / "p", "--from", path, "--sheets-are", meaning)
+    total = sum(frames[name]["n"].sum() for name in files)
+    rows = load(tmp_path / "p")[1]
+    assert sum(row["count"] for row in rows) == total
+    assert {row["region"] for row in rows} == ({"a", "data"} if meaning == "regions" else {"all"})
+    assert cli_frame("detect", path, "--sheets-are", meaning)["observed"].sum() == total
+
+
+def test_the_latest_revision_stands_wherever_it_is_in_the_file(saved, tmp_path):
+    path = saved(
+        pd.concat([PLACES.assign(as_of="2024-03-08"), PLACES.assign(as_of="2024-03-01", n=1)])
+    )
+    cli("init", tmp_path / "p", "--from", path, "--revised", "as_of")
+    assert sum(row["count"] for row in load(tmp_path / "p")[1]) == PLACES["n"].sum()
+    assert cli_frame("detect", path, "--revised", "as_of")["observed"].sum() == PLACES["n"].sum()
+
+
+def test_a_rolling_sum_is_warned_of(saved, tmp_path):
+    for name, counts in (
+        ("rolling", np.convolve(poisson(9, 66), [1] * 7, "valid")),
+        ("plain", poisson(63)),
+    ):
+        warnings = cli("init", tmp_path / name, "--from", saved(daily(n=counts))).stderr
+        assert ("rolling sum" in warnings) == (name == "rolling")
 
 
 def test_detect_counts_a_case_once_in_each_of_its_substances(saved):

@@ -7,6 +7,8 @@ from tocsin.storage.warehouse import Connection, scalar
 
 _MAX_MISTYPED_YEARS = 2  # in one file
 _MANY_MOVED = 10
+_MANY_ALIKE = 20
+_MOST = 0.9
 _ID_DAYS_FIX = (
     "Set id_days under [records] to the most days by which a correction can move a record"
 )
@@ -16,7 +18,7 @@ _ID_DAYS_FIX = (
 _TWINS = """
     create or replace temp table twins as
     with spaced as (
-        select line, cell, key, day, status, record_id is not null as has_id,
+        select line, cell, key, day, revised, record_id is not null or revised is not null as has_id,
                coalesce(day - lag(day) over (partition by key order by day, line) > {days}, false)
                    as is_new_case
         from raw.rows
@@ -28,15 +30,16 @@ _TWINS = """
         select *, count_if(is_new_case) over (partition by key order by day, line) as nth_case
         from spaced
     )
-    select *, row_number() over (partition by key, nth_case order by line, cell) as nth,
+    select *, row_number() over (partition by key, nth_case order by revised, line, cell) as nth,
            count(*) over (partition by key, nth_case) as n
     from numbered
 """
-# Within a file an id's last row stands. Rows with no id are records of their own, even if alike.
+# Within a file the last row of an id, or the latest revision, stands.
+# Other rows are records of their own, even if alike.
 _MARK_TWINS = """
     update raw.rows set
         copy = if(has_id, 1, nth),
-        repeated = nth > 1 and (has_id or time is not null),
+        repeated = nth > 1 and (has_id or time is not null) and rows.revised is null,
         status = if(has_id and nth < n, 'duplicate', rows.status)
     from twins
     where {here} and (rows.line, rows.cell) = (twins.line, twins.cell) and not (has_id and {merged})
@@ -53,6 +56,14 @@ _MOVED = """
                    = (new.substances, new.region, new.features, new.text)) as alike
     from ({standing}) as old inner join ({new}) as new using (key)
     group by all
+"""
+# Of the earlier rows that still stand on the new rows' days, how many have a new one just like them.
+_LOOKALIKES = """
+    with old as (from ({standing}) where day in (select day from ({new})))
+    select (select count(*) from old semi join (
+                select hash(day, time, substances, region, features, text, stated) as looks from ({new})
+            ) on looks = hash(day, time, substances, region, features, text, stated)),
+           (select count(*) from old)
 """
 _REPLACE = """
     update raw.rows set status = 'duplicate' from replaced
@@ -81,12 +92,24 @@ def mark_duplicates(db: Connection, file: int, part: int, mapping: Records, noti
         if mapping.id:
             db.execute(_MOVED.format_map(sides))
             reused += _replace_moved(db, mapping, notify)
+        elif mapping.overlap == "replace":
+            _note_lookalikes(db, sides, notify)
     if reused and mapping.id_days is None:
         notify(
             f"ids return more than {DEFAULT_ID_DAYS} days after they were used ({reused:,}), and "
             f"count as other cases. {_ID_DAYS_FIX}."
         )
     db.execute(f"insert into raw.changed select distinct day from raw.rows where {here}")
+
+
+def _note_lookalikes(db: Connection, sides: dict[str, str], notify: Notify) -> None:
+    """A whole export whose rows were numbered afresh repeats no row exactly, and would count twice."""
+    ((alike, standing),) = db.sql(_LOOKALIKES.format_map(sides)).fetchall()
+    if alike >= _MANY_ALIKE and alike >= _MOST * standing:
+        notify(
+            f"{alike:,} of its rows differ from earlier ones only in columns that are not used, and "
+            "count again. If such a column is a row number, list it as ignore under [records]."
+        )
 
 
 def _replace_moved(db: Connection, mapping: Records, notify: Notify) -> int:

@@ -59,8 +59,8 @@ class _Survey:
         self.absent |= {name for name in mapping.columns() if not rows.has(name)}
         sound = rows.problems.is_null()
         self.dates.add(written_times(rows, mapping.time_columns).filter(sound))
-        if mapping.reported:
-            self.dates.add(rows.column(mapping.reported).filter(sound))
+        for name in filter(None, (mapping.reported, mapping.revised)):
+            self.dates.add(rows.column(name).filter(sound))
         if mapping.count_columns and not any(map(rows.has, mapping.count_columns)):
             rows.require(mapping.count_columns[0])
         for name in mapping.count_columns:

@@ -5,11 +5,13 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from tocsin.ingest.aliases import project_aliases
 from tocsin.ingest.landing import land
 from tocsin.ingest.loading import load_file
 from tocsin.names import ALL
-from tocsin.periods import Days
+from tocsin.periods import Days, period_bounds
 from tocsin.project import Project
 from tocsin.reading.aliases import Aliases, renamed
 from tocsin.reading.table import Notify
@@ -48,10 +50,10 @@ def preview(path: Path, settings: Settings, max_rows: int, notify: Notify) -> Pr
         landed = land(path, target, digest="", name=path.name, sequence=1, max_rows=max_rows)
         with open_warehouse(project) as db:
             load_file(db, project, landed, target, aliases, notify)
-            return _figures(db, aliases)
+            return _figures(db, settings, aliases)
 
 
-def _figures(db: Connection, aliases: Aliases) -> Preview:
+def _figures(db: Connection, settings: Settings, aliases: Aliases) -> Preview:
     query = (
         "select coalesce(sum(count), 0), min(day), max(day) from raw.rows where status = 'counted'"
     )
@@ -64,7 +66,7 @@ def _figures(db: Connection, aliases: Aliases) -> Preview:
         rows=dict(db.sql("select status, count(*) from raw.rows group by status").fetchall()),
         reason=scalar(db, "select mode(reason) from raw.rows"),
         total=total,
-        span=Days(first, last) if first else None,
+        span=Days(period_bounds(np.array([first]), settings)[0][0].item(), last) if first else None,
         substances=tallies["substance"].most_common(),
         regions=tallies["region"].most_common(),
     )

@@ -64,7 +64,7 @@ def type_rows(
         else:
             columns["substances"] = pa.array([[name] for name in names]).take(cell)
     bad_count = ~_are_whole(stated)
-    why = pc.if_else(bad_count, "the count is not a whole number", _NO_TEXT)
+    why = pc.if_else(bad_count, "the count is empty or not a whole number", _NO_TEXT)
     whole = np.where(bad_count, 1, stated).astype(np.int64)
     counted = {
         "sheet": pa.repeat(rows.sheet, len(rows)),
@@ -103,7 +103,8 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
         "record_id": _ids(rows.column(mapping.id)) if mapping.id else pa.nulls(size, "string"),
         "day": pa.array(days),
         "time": pa.array(times.local, mask=~times.has_clock | np.isnat(days)),
-        "reported": _reported(rows, mapping, reading),
+        "reported": _days(rows, mapping.reported, mapping, reading),
+        "revised": _days(rows, mapping.revised, mapping, reading),
         "denominator": _denominators(rows, mapping),
         "substances": substances,
         "region": categories.regions(rows, mapping),
@@ -162,10 +163,10 @@ def _floats(column: pa.Array) -> Floats:
         return np.asarray(each_distinct(column, parse_small_number, pa.float64()))
 
 
-def _reported(rows: Rows, mapping: Records, reading: Reading) -> pa.Array:
-    if not mapping.reported:
+def _days(rows: Rows, name: str | None, mapping: Records, reading: Reading) -> pa.Array:
+    if not name:
         return pa.nulls(len(rows), pa.date32())
-    return pa.array(reading.dates.days(rows.column(mapping.reported), mapping.timezone))
+    return pa.array(reading.dates.days(rows.column(name), mapping.timezone))
 
 
 def _pair(text: str) -> tuple[float, float]:
@@ -199,6 +200,6 @@ def _joined(columns: list[pa.Array], size: int) -> pa.Array:
 
 def _unmapped(rows: Rows, mapping: Records) -> pa.Array:
     """The other cells, in the order of their names: they tell apart rows that have no id."""
-    mapped = set(map(column_key, mapping.columns()))
+    mapped = set(map(column_key, [*mapping.columns(), *mapping.ignore]))
     others = [(column_key(name), i) for i, name in enumerate(rows.names) if name]
     return _joined([rows.cells[i] for key, i in sorted(others) if key not in mapped], len(rows))

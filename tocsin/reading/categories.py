@@ -32,7 +32,14 @@ def regions(rows: Rows, mapping: Records) -> pa.Array:
     """One for each row."""
     if not mapping.region:
         return pa.repeat(ALL, len(rows))
-    return each_distinct(rows.column(mapping.region), label, pa.string())
+    if not mapping.region_within:
+        return each_distinct(rows.column(mapping.region), label, pa.string())
+
+    def in_full(cells: str) -> str:
+        return label(", ".join(tidy(cell) for cell in cells.split(_JOINER) if not is_missing(cell)))
+
+    places = (rows.column(mapping.region), rows.column(mapping.region_within))
+    return each_distinct(pc.binary_join_element_wise(*places, _JOINER), in_full, pa.string())
 
 
 def substances(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:

@@ -76,12 +76,13 @@ def _take_back(counts: Ints, times: Dates, amount: int) -> int:
     recent = latest_first[: np.count_nonzero(times >= times[-1] - _RECENT)]
     usual = int(np.median(latest_first[:_USUAL_ROWS]))
     excess_so_far = np.minimum(np.cumsum(np.maximum(recent - usual, 0)), amount)
-    recent[:] = recent - np.diff(excess_so_far, prepend=0)
+    recent -= np.diff(excess_so_far, prepend=0)
     amount -= excess_so_far[-1]
     held_so_far = np.cumsum(latest_first)
     shared = min(amount, held_so_far[-1])
     if shared:
         held_so_far = held_so_far[: np.searchsorted(held_so_far, _SPREAD * shared) + 1]
         taken_so_far = -(-held_so_far.astype(object) * int(shared) // int(held_so_far[-1]))
-        latest_first[: len(held_so_far)] -= np.diff(taken_so_far.astype(np.int64), prepend=0)
+        taken: Ints = np.diff(taken_so_far, prepend=0).astype(np.int64)
+        latest_first[: len(taken)] -= taken
     return int(amount - shared)

@@ -33,11 +33,12 @@ class CountCells:
 
 
 def count_cells(rows: Rows, mapping: Records) -> CountCells:
-    """An empty cell of a wide file is left out, but every row keeps at least one."""
+    """A missing cell of a wide file is left out, but every row keeps at least one."""
     columns = [rows.column(name) for name in mapping.count_columns]
     filled = np.column_stack(
         [~np.asarray(each_distinct(c, is_missing, pa.bool_())) for c in columns]
     )
+    filled |= mapping.empty_count != "missing"
     filled[np.asarray(rows.problems.is_valid())] = False
     filled[~filled.any(axis=1), 0] = True
     row, column = np.nonzero(filled)
@@ -50,6 +51,8 @@ def stated_counts(texts: pa.Array, mapping: Records, decimal: str) -> Floats:
     markers = {fold(str(marker)) for marker in mapping.suppressed}
 
     def count(text: str) -> float:
+        if is_missing(text) and mapping.empty_count != "missing":
+            return 0 if mapping.empty_count == "zero" else mapping.suppressed_as
         if fold(text) in markers or _HIDDEN.fullmatch(fold(text)):
             return mapping.suppressed_as
         middle = _middle_of_range(text)

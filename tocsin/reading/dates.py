@@ -42,6 +42,7 @@ _MONTH_STARTS = (
     "nov",
     "dec dez déc dic",
 )
+_EAST_ASIAN_MARKS = str.maketrans("年月日년월일", "-- -- ")
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *"
 _SPLIT = (
     r"(?s)^\s*(?P<date>.*?)(?:(?:[Tt_]|[\s,]+(?:at\s+)?)"
@@ -254,7 +255,7 @@ def _is_epoch(text: str) -> bool:
 def _date(
     text: str, order: DateOrder | None, today: date, weeks: WeekSystem = "iso"
 ) -> datetime | None:
-    text = fold(text).strip("'")
+    text = fold(text).strip("'").translate(_EAST_ASIAN_MARKS)
     try:
         found = _number_date(text, weeks) or _spelled_date(text, order, today)
     except (ValueError, OverflowError):

@@ -43,7 +43,7 @@ def read_series(path: Path, choices: Choices, aliases: Aliases, notify: Notify) 
     wanted = choices.time_column or next((name for name in choices.count if name != "none"), None)
     rows = read_table(path, wanted, choices.encoding, notify)
     guess = guess_series(rows, choices, notify)
-    rows, times = _dated(rows, guess, notify)
+    rows, times = _dated(guess.standing or rows, guess, notify)
     kept = ~categories.excluded(rows, guess.mapping)
     for rule in guess.mapping.exclude:
         notify(f"rows are left out whose {rule.column!r} is {', '.join(map(repr, rule.values))}.")

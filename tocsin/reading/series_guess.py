@@ -27,6 +27,8 @@ class SeriesGuess:
     by: tuple[str, ...]
     measurement: str | None
     """The column of values, if they are no counts."""
+    standing: Rows | None
+    """If later versions of rows replace earlier ones: the rows that are left."""
 
 
 def guess_series(rows: Rows, choices: Choices, notify: Notify) -> SeriesGuess:
@@ -75,8 +77,12 @@ def _guess(rows: Rows, choices: Choices, asked: Choices) -> SeriesGuess:
         if not has_counts and asked.count != (NONE,) and (measured := _measurement(timed, draft)):
             draft = timed
     mapping = validate_settings({"records": draft.records}, "the options").records
+    has_versions = mapping.revised or choices.sheets_are == "versions"
     return SeriesGuess(
-        mapping=mapping, by=choices.by, measurement=measured.name if measured else None
+        standing=draft.rows if has_versions else None,
+        mapping=mapping,
+        by=choices.by,
+        measurement=measured.name if measured else None,
     )
 
 

@@ -138,7 +138,7 @@ def _names(rows: Rows, guess: SeriesGuess, aliases: Aliases) -> pd.DataFrame:
 def _series(rows: Rows, guess: SeriesGuess, aliases: Aliases) -> Ints:
     """A number for each row, which the rows that agree in every key share."""
     mapping = guess.mapping
-    names = [*mapping.substance_sources, mapping.region, *guess.by]
+    names = [*mapping.substance_sources, mapping.region, mapping.region_within, *guess.by]
     names += [feature.column for feature in mapping.features.values()]
     keys = [name for name in names if name and rows.has(name) and name not in mapping.count_columns]
     codes = (

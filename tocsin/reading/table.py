@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,9 @@ from tocsin.reading.header import has_row_names, header_row, is_surely_header, n
 
 Notify = Callable[[str], None]
 
+SHEET = "(sheet)"
+"""The name of a column that every file has: the name of each row's sheet, or of its file in a zip."""
+
 # Short rows are a habit of the file's writer, and no damage, if there are more than both of these.
 _MAX_SHORT_ROWS = 2
 _ROWS_PER_SHORT_ROW = 20
@@ -37,6 +40,8 @@ class Rows:
     lines: pa.Array
     problems: pa.Array
     """Why a row's cells cannot be matched with the header, or null."""
+    sheets: pa.Array
+    """The cells of `SHEET`."""
     may_show_names: bool = False
     """The header is surely one. Otherwise it may be a record, and records stay out of messages."""
 
@@ -45,10 +50,12 @@ class Rows:
 
     def has(self, name: str) -> bool:
         """Whether there is such a column, in any spelling."""
-        return column_key(name) in map(column_key, self.names)
+        return name == SHEET or column_key(name) in map(column_key, self.names)
 
     def column(self, name: str) -> pa.Array:
         """The named column; all empty if there is none."""
+        if name == SHEET:
+            return self.sheets
         found = [i for i, header in enumerate(self.names) if column_key(header) == column_key(name)]
         found = [i for i in found if self.names[i] == tidy(name)] or found
         if any(not self.cells[i].equals(self.cells[found[0]]) for i in found[1:]):
@@ -72,6 +79,7 @@ class Rows:
             cells=[column.take(positions) for column in self.cells],
             lines=self.lines.take(positions),
             problems=self.problems.take(positions),
+            sheets=self.sheets.take(positions),
         )
 
 
@@ -114,7 +122,10 @@ def read_rows(
     if not found:
         if wanted:
             raise no_column(wanted, other_header)
-        raise TocsinError("it has no header row. Add one that names the columns.")
+        raise TocsinError(
+            "it has no header row. Add one that names the columns. If its dates run across the top, "
+            "transpose it."
+        )
     if skipped and wanted:
         notify(f"sheets without the column {wanted!r} were left out: {', '.join(skipped)}.")
 
@@ -151,6 +162,7 @@ def read_table(
         cells=[pa.concat_arrays(column) for column in columns],
         lines=pa.concat_arrays([part.lines for part in parts]),
         problems=pa.concat_arrays([part.problems for part in parts]),
+        sheets=pa.concat_arrays([part.sheets for part in parts]),
     )
 
 
@@ -202,6 +214,7 @@ def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, min_width: int) -
         cells=cells[:width],
         lines=batch["line"],
         problems=pc.coalesce(batch["problem"], misshapen),
+        sheets=pa.repeat(sheet if is_worksheet(sheet) else PurePosixPath(sheet).stem, len(batch)),
     )
     return rows.filter(~empty)
 

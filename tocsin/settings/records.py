@@ -28,6 +28,7 @@ _RIVALS = (
     ("count", "substance_counts", "region_counts"),
     ("id", "substance_counts", "region_counts"),
     ("region", "region_counts"),
+    ("merge_rows", "revised"),
 )
 
 
@@ -107,19 +108,23 @@ class Records(Section):
     running_totals: bool = False
     suppressed: tuple[str | int, ...] = ()
     suppressed_as: int = Field(2, ge=0)
+    empty_count: Literal["missing", "zero", "suppressed"] = "missing"
     denominator: str | None = None
+    revised: str | None = None
     reported: str | None = None
     substance: str | None = None
     substance_separator: str | None = Field(None, min_length=1)
     substance_columns: tuple[str, ...] = ()
     substance_flags: tuple[str, ...] = ()
     region: str | None = None
+    region_within: str | None = None
     latitude: str | None = None
     longitude: str | None = None
     coordinates: str | None = None
     text: tuple[str, ...] = ()
     features: dict[str, Feature] = Field(default_factory=dict)
     exclude: tuple[Exclusion, ...] = ()
+    ignore: tuple[str, ...] = ()
     whole_periods: bool = False
     overlap: Literal["replace", "update", "add"] = "replace"
     encoding: str | None = None
@@ -157,6 +162,8 @@ class Records(Section):
                 raise ValueError(f"give {given[0]} or {given[1]}, not both.")
         if self.substance_separator and not (self.substance or self.substance_columns):
             raise ValueError("substance_separator needs substance.")
+        if self.region_within and not self.region:
+            raise ValueError("region_within needs region.")
         if (self.merge_rows or self.id_days is not None) and not self.id:
             raise ValueError("merge_rows and id_days need id.")
         if (self.running_totals or self.denominator) and not self.count_columns:
@@ -199,7 +206,8 @@ class Records(Section):
         """Every column that the settings name."""
         named: list[str | None] = [*self.time_columns.named.values(), self.id, self.reported]
         named += [*self.count_columns, self.denominator, *self.substance_sources, self.region]
-        named += [self.latitude, self.longitude, self.coordinates, *self.text]
+        named += [self.region_within, self.latitude, self.longitude, self.coordinates]
+        named += [self.revised, *self.text]
         for feature in self.features.values():
             named += [feature.column, feature.unit]
         named += [rule.column for rule in self.exclude]

@@ -15,7 +15,7 @@ create table raw.rows (
     file integer, part integer, sheet varchar, line bigint,
     cell smallint,  -- which of a wide file's columns of counts, and otherwise 0
     key ubigint, copy integer,  -- together, the identity of a record
-    record_id varchar, day date, time timestamp, reported date, count bigint,
+    record_id varchar, day date, time timestamp, reported date, revised date, count bigint,
     stated bigint,  -- the count as written, which may be a running total or a correction
     denominator bigint,
     substances varchar[], region varchar, latitude double, longitude double,

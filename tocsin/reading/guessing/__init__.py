@@ -19,9 +19,11 @@ from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.layout import Layout, guess_layout
 from tocsin.reading.guessing.measures import guess_counts
+from tocsin.reading.guessing.sheets import settle_sheets
 from tocsin.reading.guessing.times import guess_time_columns
+from tocsin.reading.guessing.versions import settle_versions
 from tocsin.reading.strays import are_strays
-from tocsin.reading.table import Rows
+from tocsin.reading.table import SHEET, Rows
 from tocsin.reading.time_columns import written_times
 
 _MIN_ROWS_PER_VALUE = 2  # of a column of categories, on average
@@ -34,13 +36,16 @@ class Guess:
     settings: dict[str, Any]
     roles: dict[str, str]
     """In words, by the name of each column that is used."""
+    warnings: list[str]
 
 
 def guess_settings(rows: Rows, choices: Choices) -> Guess:
     """A project's settings for these rows."""
     draft = guess_records(rows, choices)
     period = calendar.guess_period(draft)
-    return Guess(settings=period | {"records": draft.records}, roles=draft.roles)
+    return Guess(
+        settings=period | {"records": draft.records}, roles=draft.roles, warnings=draft.warnings
+    )
 
 
 def guess_time(rows: Rows, choices: Choices) -> Draft:
@@ -51,7 +56,8 @@ def guess_time(rows: Rows, choices: Choices) -> Draft:
     times = reader.times(written).local
     usable = ~np.isnat(times) & np.asarray(rows.problems.is_null())
     if not usable.any():
-        raise TocsinError(f"the column {time.main!r} holds no dates. Name another with --date.")
+        names = " and ".join(map(repr, time.named.values()))
+        raise TocsinError(f"no row has a date in {names}. Name another column with --date.")
     past = usable & (times <= np.datetime64(reader.today + FUTURE_MARGIN))
     usable = past if 2 * past.sum() > usable.sum() else usable
     usable[usable] = ~are_strays(times[usable])
@@ -86,11 +92,19 @@ def guess_time(rows: Rows, choices: Choices) -> Draft:
 def guess_records(rows: Rows, choices: Choices) -> Draft:
     """All the settings under `[records]`, but for `whole_periods`."""
     draft = guess_time(rows, choices)
-    given_keys = _take_given(draft)
+    sheets = settle_sheets(draft)
     features.guess_details(draft)
-    layout = guess_layout(draft, given_keys)
+    layout = guess_layout(draft, sheets + _take_given(draft))
     counts = guess_counts(draft, layout)
     if counts:
+        size = len(draft.rows)
+        settle_versions(draft, layout)
+        if len(draft.rows) == size:
+            conventions.guess_breakdowns(draft, counts)
+        if len(draft.rows) < size:
+            counts = [draft.column(column.name) for column in counts]
+            draft.take("count", *counts)
+            layout = guess_layout(draft, settle_sheets(draft) + _take_given(draft))
         _guess_aggregate(draft, layout, counts)
     else:
         draft.records.pop("denominator", None)
@@ -114,7 +128,7 @@ def _take_given(draft: Draft) -> list[Column]:
     choices = draft.choices
     substances = draft.given(*choices.substance)
     categories.set_substances(draft, substances)
-    for role in ("region", "denominator"):
+    for role in ("region", "denominator", "revised"):
         for column in draft.given(vars(choices)[role]):
             (draft.records[role],) = draft.take(role, column)
     draft.take("id", *draft.given(choices.id))
@@ -124,8 +138,8 @@ def _take_given(draft: Draft) -> list[Column]:
 
 
 def _guess_aggregate(draft: Draft, layout: Layout, counts: list[Column]) -> None:
-    is_even = layout.kind != "records"
-    keys = [key for key in layout.keys if key not in counts]
+    is_even = layout.kind != "records" and not any(key.holds_dates for key in layout.keys)
+    keys = [key for key in layout.keys if key not in counts and not key.holds_dates]
     if len(counts) == 1 and not draft.choices.columns_are:
         (draft.records["count"],) = draft.take("count", *counts)
         if (case := cases.guess_id(draft)) and (case.is_unique or draft.choices.id):
@@ -139,21 +153,24 @@ def _guess_aggregate(draft: Draft, layout: Layout, counts: list[Column]) -> None
         kind = "region" if are_regions else "substance"
         draft.records[f"{kind}_counts"] = draft.take(f"counts of one {kind}", *counts)
     # Of an aggregate's other columns, only one that has a single value can name what it counts.
-    candidates = keys + [c for c in draft.free if not c.varies] if is_even else draft.free
+    candidates = keys + [
+        c for c in draft.free if not (c.varies if is_even else c.holds_numbers or c in keys)
+    ]
     categories.guess_named_categories(draft, candidates)
     features.guess_features(draft, candidates)
-    categories.guess_left_over(draft, keys)
+    categories.guess_left_over(draft, keys, is_aggregate=True)
+    categories.guess_region_within(draft, keys)
+    conventions.guess_empty_counts(draft, counts)
     conventions.guess_suppression(draft, counts)
     if is_even:
         features.add_keys(draft, keys)
         draft.records["overlap"] = "update"
     if is_even or draft.choices.running_totals:
         conventions.guess_running_totals(draft, keys, counts)
-    named = [
-        draft.column(draft.records[role])
-        for role in ("region", "substance")
-        if role in draft.records
-    ]
+    if is_even:
+        conventions.warn_of_smoothness(draft, keys, counts[0])
+    names = [draft.records[role] for role in ("region", "substance") if role in draft.records]
+    named = [draft.column(name) for name in names if name != SHEET]
     conventions.guess_total_rows(draft, list(dict.fromkeys(named + keys)), counts)
 
 
@@ -169,7 +186,7 @@ def _guess_cases(draft: Draft) -> None:
         if column.distinct * _MIN_ROWS_PER_VALUE <= len(draft.rows)
         and not (column.holds_numbers or column.holds_dates)
     ]
-    categories.guess_left_over(draft, labels)
+    categories.guess_left_over(draft, labels, is_aggregate=False)
     if draft.choices.total:
         conventions.guess_total_rows(draft, draft.columns, counts=[])
     if case:

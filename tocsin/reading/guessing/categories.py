@@ -11,36 +11,54 @@ from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.columns import MOST, Column
 from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.vocabulary import Naming
+from tocsin.reading.table import SHEET
 
 _HALF = 0.5
 _MAX_LEFT_OVER = 2  # among more columns of categories, none is taken for its position alone
+_MAX_UNUSED = 4  # nor among records with more columns of any kind
 _ZIP_OR_FIPS = re.compile(r"\d{5}(-\d{4})?")
 
 
 def guess_named_categories(draft: Draft, candidates: list[Column]) -> None:
     """The substance and the region, where names or values tell them."""
-    if not draft.choices.substance and not draft.records.get("substance_counts"):
+    if not draft.choices.substance and not has_substances(draft):
         set_substances(draft, _substances([c for c in candidates if c in draft.free]))
-    if not draft.choices.region and not draft.records.get("region_counts"):
+    if not draft.choices.region and not draft.records.keys() & {"region", "region_counts"}:
         places = [column for column in candidates if column in draft.free and _place_rank(column)]
         if places:
             (draft.records["region"],) = draft.take("region", max(places, key=_place_rank))
 
 
-def guess_left_over(draft: Draft, candidates: list[Column]) -> None:
+def guess_left_over(draft: Draft, candidates: list[Column], *, is_aggregate: bool) -> None:
     """Of a few columns of categories with no role, one is the substance and the next the region."""
+    other_roles = (words.PLACE, words.AGE, words.SEX, words.OUTCOME)
     left = [c for c in candidates if c in draft.free and c.varies and not c.holds_flags]
-    if len(left) > _MAX_LEFT_OVER:
-        left = [column for column in left if column.named(words.DIAGNOSIS)][:1]
-    left.sort(key=lambda column: (not column.named(words.DIAGNOSIS), column.distinct))
-    if left and not has_substances(draft) and not draft.choices.substance:
-        first = left.pop(0)
-        set_substances(draft, [first])
-        if first.named(words.DIAGNOSIS) and not draft.records.get("count"):
-            return
+    left = [column for column in left if not any(map(column.named, other_roles))]
+    diagnoses = [column for column in left if column.named(words.DIAGNOSIS)]
+    left = sorted((c for c in left if c not in diagnoses), key=lambda column: column.distinct)
+    is_narrow = len(draft.free) <= _MAX_UNUSED and not diagnoses
+    if len(left) > _MAX_LEFT_OVER or not (is_aggregate or is_narrow):
+        left = []
+    # Among records that name their substance, another column is as likely to be anything else.
+    may_be_region = is_aggregate or not has_substances(draft)
+    if (diagnoses or left) and not has_substances(draft) and not draft.choices.substance:
+        set_substances(draft, diagnoses[:1] or [left.pop(0)])
     has_region = draft.choices.region or draft.records.keys() & {"region", "region_counts"}
-    if left and not has_region and not left[0].named(words.DIAGNOSIS):
+    if left and may_be_region and not has_region:
         (draft.records["region"],) = draft.take("region", left[-1])
+
+
+def guess_region_within(draft: Draft, keys: list[Column]) -> None:
+    """A second place among an aggregate's keys, such as the state of counties that share a name."""
+    places = [key for key in keys if key in draft.free and _place_rank(key)]
+    if places and draft.records.get("region", SHEET) != SHEET:
+        narrow, wide = sorted(
+            [draft.column(draft.records["region"]), places[0]], key=lambda c: -c.distinct
+        )
+        if draft.choices.region and narrow is places[0]:
+            return
+        (draft.records["region"],) = draft.take("region", narrow)
+        (draft.records["region_within"],) = draft.take("the wider place of the region", wide)
 
 
 def has_substances(draft: Draft) -> bool:

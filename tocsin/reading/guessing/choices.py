@@ -30,6 +30,9 @@ class Choices:
     week_starts: Weekday | None = None
     count: tuple[str, ...] = ()
     columns_are: Literal["substances", "regions"] | None = None
+    sheets_are: Literal["regions", "substances", "parts", "versions"] | None = None
+    revised: str | None = None
+    empty_count: Literal["missing", "zero", "suppressed"] | None = None
     denominator: str | None = None
     running_totals: bool | None = None
     suppressed: tuple[str, ...] = ()

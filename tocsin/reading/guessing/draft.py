@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Ints
+from detectors.arrays import Bools, Ints
 from tocsin.periods import Dates
 from tocsin.reading.cells import column_key
 from tocsin.reading.guessing.choices import NONE, Choices
@@ -26,6 +26,14 @@ class Draft:
     records: dict[str, Any]
     roles: dict[str, str] = field(default_factory=dict)
     """By the name of each column that is taken."""
+    warnings: list[str] = field(default_factory=list)
+
+    def keep(self, wanted: Bools) -> None:
+        """Go on with only these rows. Columns that were got before no longer fit."""
+        self.rows = self.rows.filter(wanted)
+        self.times = self.times[wanted]
+        for cached in ("columns", "steps"):
+            vars(self).pop(cached, None)
 
     @cached_property
     def columns(self) -> list[Column]:

@@ -39,10 +39,13 @@ def guess_layout(draft: Draft, given_keys: list[Column]) -> Layout:
     labels = [c for c in free if not (c.holds_whole_numbers or c.holds_dates or _is_measured(c))]
     numbered = [column for column in free if column.holds_whole_numbers]
     codes = [column for column in numbered if _is_named_as_key(column)]
-    trials = [labels, labels + codes]
+    dates = [column for column in draft.columns if column.holds_dates and column.varies]
+    further = [c for c in dates if not draft.roles.get(c.name, "").startswith("time")]
     for column in sorted(numbered, key=lambda column: column.distinct)[:_MAX_KEYS]:
-        if column not in codes and column.distinct * _MIN_ROWS_PER_KEY <= len(draft.rows):
-            trials.append([*labels, *codes, column])
+        is_coarse = column.distinct * _MIN_ROWS_PER_KEY <= len(draft.rows)
+        if is_coarse and column not in codes and not column.named(words.COUNT):
+            further.append(column)
+    trials = [labels, labels + codes, *([*labels, *codes, column] for column in further)]
     for trial in trials:
         keys = given_keys + _fewest(draft, given_keys, trial)
         expected = _expected_clashes(draft, keys)
@@ -76,11 +79,16 @@ def _is_named_as_key(column: Column) -> bool:
 def _fewest(draft: Draft, fixed: list[Column], keys: list[Column]) -> list[Column]:
     """Without those that tell no further rows apart, such as a weekday or a region's second name."""
     fewest_repeats = repeats(draft.cells(fixed + keys))
-    for key in sorted(keys, key=lambda c: (_is_named_as_key(c), not c.holds_numbers, -c.distinct)):
+    for key in sorted(keys, key=_worth):
         others = [other for other in keys if other is not key]
         if repeats(draft.cells(fixed + others)) == fewest_repeats:
             keys = others
     return keys
+
+
+def _worth(key: Column) -> tuple[bool, bool, bool, int]:
+    """Of two columns that say the same, the one that people would rather read is kept."""
+    return _is_named_as_key(key), not key.named(words.CODE), not key.holds_numbers, -key.distinct
 
 
 def _expected_clashes(draft: Draft, keys: list[Column]) -> float:

@@ -3,20 +3,21 @@
 import numpy as np
 
 from tocsin.reading.guessing import vocabulary as words
+from tocsin.reading.guessing.blocks import are_one_block, is_at_least, total_columns
 from tocsin.reading.guessing.choices import NONE, Answer, QuestionError
-from tocsin.reading.guessing.columns import MOST, Column
+from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.layout import Layout
-from tocsin.reading.guessing.sums import find_totals
 from tocsin.reading.guessing.trends import Changes
 from tocsin.reading.guessing.vocabulary import Naming
 
 _EACH_ROW = Answer("each row is one record", {"count": (NONE,)})
 _MAX_NEGATIVE_SHARE = 0.2
 _WORKLOAD_RATIO = 3  # all visits are at least this many times those of one syndrome
-_DWARFING_RATIO = 10
-_MIN_DISPERSION = 0.3  # of counts from one step to the next, against Poisson's 1
-_MAX_OFFERED = 8
+_MAX_OFFERED = 12
+_MIN_NUMBERED_ROWS = 5
+_MIN_ROWS_FOR_WEEKDAYS = 28
+_DATE_PARTS = (words.YEAR, words.MONTH, words.WEEK, words.DAY, words.CLOCK)
 
 
 def could_be_counts(column: Column) -> bool:
@@ -33,61 +34,60 @@ def guess_counts(draft: Draft, layout: Layout) -> list[Column]:
     given = draft.given(*draft.choices.count)
     if draft.choices.count and (not given or layout.kind != "aggregate"):
         return given
-    keys = [key for key in layout.keys if layout.kind == "aggregate"]
+    keys = layout.keys
     candidates = [
-        c for c in draft.free if c not in keys and could_be_counts(c) and not _is_label(draft, c)
+        column
+        for column in draft.free
+        if column not in keys and could_be_counts(column) and not _is_label(draft, column)
     ]
     if layout.kind != "aggregate":
-        return _counts_of_records(draft, layout, [c for c in candidates if c not in layout.keys])
+        return _counts_of_records(layout, candidates)
     candidates = _without_constants(draft, keys, candidates)
-    if given:
-        _set_denominator_aside(draft, given, [c for c in candidates if c.named(words.DENOMINATOR)])
-        return given
-    candidates = _without_running_copies(draft, keys, candidates)
-    parts = _without_totals(draft, keys, candidates)
-    counts = [column for column in parts if not _is_denominator(column, parts)]
-    _set_denominator_aside(draft, counts, [column for column in parts if column not in counts])
-    if len(parts) < len(candidates) and len(counts) > 1:
-        return counts
-    return _choose(draft, keys, counts)
+    counts = given or _counts_of_aggregate(draft, keys, candidates)
+    if not draft.choices.denominator and counts:
+        fitting = [c for c in candidates if c in draft.free and _is_denominator(c, counts)]
+        if fitting := [column for column in fitting if not column.named(words.POPULATION)]:
+            (draft.records["denominator"],) = draft.take("denominator", fitting[0])
+    return counts
 
 
 def _is_label(draft: Draft, column: Column) -> bool:
     """Whether its numbers name the row, or are a part of its date."""
-    if column.named(words.COUNT) and not column.is_named(words.ID):
+    if column.is_named(words.ID):
+        return True
+    if column.named(words.COUNT):
         return False
-    parts = (words.YEAR, words.MONTH, words.WEEK, words.DAY, words.CLOCK, words.AGE, words.CODE)
-    is_numbering = len(column.cells) > 4 and bool(np.all(np.diff(column.numbers) == 1))
-    is_part = any(column.named(part) >= Naming.HEAD for part in parts)
-    days = draft.times.astype("datetime64[D]").astype(np.int64)
-    follows_weekdays = (
-        column.distinct <= 7
-        and len(np.unique(days % 7)) > 1
-        and len(days) > 28
-        and (len(np.unique(days % 7 * 8 + column.codes)) <= 7 and column.varies)
-    )
-    return is_numbering or is_part or follows_weekdays or column.is_named(words.ID)
+    if len(column.cells) >= _MIN_NUMBERED_ROWS and np.all(np.diff(column.numbers) == 1):
+        return True
+    if max(column.named(words.AGE), column.named(words.CODE)) >= Naming.HEAD:
+        return True
+    if draft.cells([column]).max() > draft.steps.max():  # it differs within a date
+        return False
+    weekdays = draft.times.astype("datetime64[D]").astype(np.int64) % 7
+    pairs = np.unique(np.column_stack([weekdays, column.codes]), axis=0)
+    is_weekday = column.varies and len(pairs) == 7 and len(weekdays) >= _MIN_ROWS_FOR_WEEKDAYS
+    return is_weekday or max(map(column.named, _DATE_PARTS)) >= Naming.HEAD
 
 
-def _counts_of_records(draft: Draft, layout: Layout, candidates: list[Column]) -> list[Column]:
-    """Rows that may repeat a date and key have a count only if a column is plainly named so."""
+def _counts_of_records(layout: Layout, candidates: list[Column]) -> list[Column]:
+    """Rows that may repeat a date and key have a count only if one column is plainly named so."""
     named = [column for column in candidates if column.named(words.COUNT)]
     plain = [column for column in named if column.named(words.COUNT) == Naming.WHOLE]
     if layout.kind == "records":
         plain = [column for column in plain if column.named(words.VAGUE_COUNT) != Naming.WHOLE]
-        doubtful = [column for column in named if column.named(words.COUNT) >= Naming.HEAD]
+        doubtful = named
     else:
         plain = plain or named
-        doubtful = [c for c in candidates if c.varies and not (c.holds_flags and c not in named)]
-    if len(plain) == 1:
+        doubtful = named or [c for c in candidates if c.varies and not c.holds_flags]
+    if len(plain) == 1 and (len(named) == 1 or not plain[0].named(words.OUTCOME)):
         return plain
-    if offered := plain or doubtful:
-        answers = [*_each(offered), _EACH_ROW]
-        unchanged = _EACH_ROW if layout.kind == "records" and not plain else None
-        raise QuestionError(
-            "Is each row one record, or does a column count them?", answers, plain=unchanged
-        )
-    return []
+    if not doubtful:
+        return []
+    raise QuestionError(
+        "Is each row one record, or does a column count them?",
+        [*_each(doubtful), _EACH_ROW],
+        plain=_EACH_ROW if layout.kind == "records" and not plain else None,
+    )
 
 
 def _without_constants(draft: Draft, keys: list[Column], columns: list[Column]) -> list[Column]:
@@ -95,14 +95,53 @@ def _without_constants(draft: Draft, keys: list[Column], columns: list[Column]) 
     series = draft.series(keys)
 
     def is_constant(column: Column) -> bool:
-        if not np.nan_to_num(column.numbers).any() or column.named(words.COUNT):
+        if not np.nan_to_num(column.numbers).any() or column.named(words.COUNT) == Naming.WHOLE:
             return False
         by_date = keys and draft.cells([column]).max() == draft.steps.max()
         return bool(by_date or draft.series([*keys, column]).max() == series.max())
 
-    return [
-        column for column in columns if column.named(words.POPULATION) or not is_constant(column)
+    varying = [column for column in columns if not is_constant(column)]
+    return varying or [column for column in columns if column.named(words.COUNT)]
+
+
+def _counts_of_aggregate(
+    draft: Draft, keys: list[Column], candidates: list[Column]
+) -> list[Column]:
+    """One column, or several that are one block. Otherwise ask."""
+    said_totals = {name.casefold() for name in draft.choices.total}
+    candidates = [column for column in candidates if column.name.casefold() not in said_totals]
+    columns = _without_running_copies(draft, keys, candidates)
+    totals = (
+        total_columns(draft, keys, columns) if len(columns) > 2 and NONE not in said_totals else {}
+    )
+    columns = [column for column in columns if column not in totals]
+    columns = [column for column in columns if not _is_denominator(column, columns)]
+    if totals:
+        parts = [c for c in columns if any(c in summed for summed in totals.values())]
+        if parts == columns:
+            draft.take("not used: it is a total of other columns", *totals)
+            return columns
+        raise _which(candidates, blocks=[parts])
+    _check_for_measurements(draft, keys, columns)
+    named = [column for column in columns if column.named(words.COUNT)]
+    if columns and all(column.holds_flags for column in columns) and not named:
+        records = Answer("each row is a record, and they say yes or no", {"count": (NONE,)})
+        raise QuestionError("Are its 0s and 1s counts?", [_block(columns), records], plain=records)
+    is_plain = [
+        c for c in named if c.named(words.COUNT) == Naming.WHOLE and not c.named(words.OUTCOME)
     ]
+    if len(named) == len(is_plain) == 1:
+        return named
+    if len(columns) <= 1 or are_one_block(draft, keys, columns):
+        return columns
+    known = [column for column in columns if column.named(words.KNOWN_SUBSTANCE)]
+    largest = max(columns, key=lambda column: np.nansum(column.numbers))
+    smaller = [column for column in columns if column is not largest]
+    question = _which(
+        candidates, blocks=[columns, known, smaller * is_at_least(largest, 1, smaller)]
+    )
+    question.plain = _each(is_plain)[0] if len(is_plain) == 1 else None
+    raise question
 
 
 def _without_running_copies(
@@ -113,121 +152,58 @@ def _without_running_copies(
     changes = {column: Changes.of(column.numbers, series, draft.steps) for column in columns}
     if draft.choices.running_totals:
         return [column for column in columns if changes[column].seldom_fall] or columns
-    running = [column for column in columns if changes[column].may_be_running]
-    stepwise = [column for column in columns if not changes[column].seldom_fall]
-    if any(c.named(words.COUNT) or c.named(words.NEW) for c in stepwise) or len(stepwise) >= len(
-        running
-    ):
-        return [column for column in columns if column not in running or not stepwise]
-    return [column for column in columns if column not in stepwise]
+    rising = [column for column in columns if changes[column].may_be_running]
+    stepwise = [column for column in columns if column not in rising]
 
+    def is_copy(column: Column) -> bool:
+        rises = changes[column].differences
+        same = [np.mean(rises[rises > 0] == other.numbers[rises > 0]) for other in stepwise]
+        is_new = any(other.named(words.NEW) for other in stepwise)
+        return bool(stepwise and (column.named(words.RUNNING) or is_new or max(same) > 0.5))
 
-def _without_totals(draft: Draft, keys: list[Column], columns: list[Column]) -> list[Column]:
-    given = [c for c in columns if c.name.casefold() in map(str.casefold, draft.choices.total)]
-    if len(columns) < 3 or draft.choices.total == (NONE,):
-        return [column for column in columns if column not in given]
-    series = draft.series(keys)
-    changes = [Changes.of(column.numbers, series, draft.steps) for column in columns]
-    if all(change.seldom_fall for change in changes):
-        matrix = np.column_stack([change.differences for change in changes])
-    else:
-        matrix = np.column_stack([np.where(c.filled, c.numbers, 0) for c in columns])
-    is_total = find_totals(matrix, named=np.zeros(len(columns), dtype=bool))
-    totals = [c for c, found in zip(columns, is_total, strict=True) if found or c in given]
-    draft.take("not used: it is a total of other columns", *totals)
-    return [column for column in columns if column not in totals]
-
-
-def _is_at_least(column: Column, ratio: float, others: list[Column]) -> bool:
-    below = [column.numbers < ratio * other.numbers for other in others if other is not column]
-    return bool(below and np.mean(np.any(below, axis=0)) < 1 - MOST)
+    return [column for column in columns if not (column in rising and is_copy(column))]
 
 
 def _is_denominator(column: Column, columns: list[Column]) -> bool:
-    roles = (words.DENOMINATOR, words.POPULATION)
-    others = [other for other in columns if not any(map(other.named, roles))]
+    """Whether it is named like all visits or tests, and is at least as large as the others."""
     if column.named(words.POPULATION):
         return True
+    others = [c for c in columns if c is not column and not c.named(words.POPULATION)]
+    if column.named(words.CASES) or column.named(words.KNOWN_SUBSTANCE) or not others:
+        return False
     if column.named(words.DENOMINATOR):
-        return _is_at_least(column, 1, others)
-    is_workload = column.named(words.WORKLOAD) == Naming.WHOLE
-    return is_workload and _is_at_least(column, _WORKLOAD_RATIO, others)
+        unnamed = [other for other in others if not other.named(words.DENOMINATOR)]
+        is_whole_of_outcomes = all(other.named(words.OUTCOME) for other in others)
+        return is_at_least(column, 1, unnamed or others) and not is_whole_of_outcomes
+    are_syndromes = all(other.named(words.KNOWN_SUBSTANCE) for other in others)
+    is_workload = column.named(words.WORKLOAD) >= (Naming.HEAD if are_syndromes else Naming.WHOLE)
+    return is_workload and is_at_least(column, _WORKLOAD_RATIO, others)
 
 
-def _set_denominator_aside(draft: Draft, counts: list[Column], candidates: list[Column]) -> None:
-    fitting = [
-        column
-        for column in candidates
-        if column not in counts
-        and not column.named(words.POPULATION)
-        and _is_at_least(column, 1, counts)
-    ]
-    if fitting and not draft.choices.denominator:
-        (draft.records["denominator"],) = draft.take("denominator", fitting[0])
-
-
-def _choose(draft: Draft, keys: list[Column], columns: list[Column]) -> list[Column]:
-    """One column, or all of them if they are like one another. Otherwise ask."""
-    named = [column for column in columns if column.named(words.COUNT)]
+def _check_for_measurements(draft: Draft, keys: list[Column], columns: list[Column]) -> None:
+    """A file of rates would be read as one record a row, or by some number that stands beside them."""
+    others = [c for c in draft.free if c.holds_numbers and c.varies and c not in (*keys, *columns)]
+    measured = [c for c in others if not c.holds_whole_numbers or c.named(words.MEASURE)]
     measured = [
-        c for c in draft.free if c.holds_numbers and c.varies and c not in (*keys, *columns)
+        c for c in measured if not (c.is_named(words.LATITUDE) or c.is_named(words.LONGITUDE))
     ]
     has_named_values = any(column.named(words.COUNT) == Naming.WHOLE for column in measured)
-    if not columns or (has_named_values and not named):
-        if not measured or not (columns or any(map(_is_measurement, measured))):
-            return []
+    has_named_counts = any(column.named(words.COUNT) for column in columns)
+    if measured and (not columns or (has_named_values and not has_named_counts)):
+        whole = columns or [column for column in measured if column.holds_whole_numbers]
         raise QuestionError(
             "It has one row for each date and key, but no column looks like counts. "
             "Rates and measurements are for tocsin detect.",
-            [*_each(columns or measured), _EACH_ROW],
+            [*_each(whole), _EACH_ROW],
             plain=_EACH_ROW,
         )
-    if all(column.holds_flags for column in columns) and not named:
-        flags = Answer("each row is a record, with a flag for each substance", {"count": (NONE,)})
-        raise QuestionError("Are its 0s and 1s counts?", [_all(columns), flags], plain=flags)
-    if len(columns) == 1:
-        return columns
-    is_plain = [column for column in named if column.named(words.COUNT) == Naming.WHOLE]
-    if len(named) == len(is_plain) == 1:
-        return named
-    if not is_plain and _are_alike(draft, keys, columns, named):
-        return columns
-    only = _each(is_plain)[0] if len(is_plain) == 1 else None
-    answers = [*_each([*named, *(c for c in columns if c not in named)]), _all(columns)]
-    raise QuestionError(
-        "Several columns hold whole numbers. Which are the counts?", answers, plain=only
-    )
 
 
-def _is_measurement(column: Column) -> bool:
-    is_position = column.is_named(words.LATITUDE) or column.is_named(words.LONGITUDE)
-    return not is_position and (not column.holds_whole_numbers or bool(column.named(words.MEASURE)))
-
-
-def _are_alike(
-    draft: Draft, keys: list[Column], columns: list[Column], named: list[Column]
-) -> bool:
-    """Whether the columns count the same kind of thing, each for its own substance or region."""
-    shared_words = set.intersection(*(set(column.words) for column in columns))
-    if named:
-        return any(words.COUNT.fullmatch(word) for word in shared_words)
-    roles = (words.KNOWN_SUBSTANCE, words.PLACE, words.DIRECTION)
-    recognised = sum(any(map(c.named, roles)) or c.name.isdigit() for c in columns)
-    if shared_words or recognised >= len(columns) - 1 > 1 or recognised == len(columns):
-        return True
-    if len(columns) == 2 or any(
-        _is_at_least(column, _DWARFING_RATIO, columns) for column in columns
-    ):
-        return False
-    return all(_scatters_like_counts(draft, keys, column) for column in columns)
-
-
-def _scatters_like_counts(draft: Draft, keys: list[Column], column: Column) -> bool:
-    changes = Changes.of(column.numbers, draft.series(keys), draft.steps)
-    if changes.seldom_fall:
-        return True
-    variance = np.nanmean(changes.differences**2) / 2
-    return bool(variance >= _MIN_DISPERSION * np.nanmean(column.numbers))
+def _which(columns: list[Column], blocks: list[list[Column]]) -> QuestionError:
+    likeliest = sorted(columns, key=lambda column: not column.named(words.COUNT))
+    distinct = dict.fromkeys(tuple(block) for block in blocks if len(block) > 1)
+    answers = [*_each(likeliest), *(_block(list(block)) for block in distinct)]
+    return QuestionError("Several columns hold whole numbers. Which are the counts?", answers)
 
 
 def _each(columns: list[Column]) -> list[Answer]:
@@ -236,6 +212,6 @@ def _each(columns: list[Column]) -> list[Answer]:
     ]
 
 
-def _all(columns: list[Column]) -> Answer:
+def _block(columns: list[Column]) -> Answer:
     names = tuple(column.name for column in columns)
-    return Answer("each is the counts of one substance or region", {"count": names})
+    return Answer("each counts its own substance or region, and they add up", {"count": names})

@@ -15,29 +15,38 @@ _MIN_CELLS_IF_ABSENT = 20
 _MAX_WAVER = 0.5
 
 
-def find_totals(counts: Floats, named: Bools) -> Bools:
-    """Which columns are totals, of a matrix of cells x series. NaN is a suppressed count.
+def find_totals(counts: Floats, named: Bools) -> dict[int, Ints]:
+    """The columns that are totals, each with its parts, of a matrix of cells x series.
 
-    A series that is `named` like a total need only be the largest.
+    NaN is a suppressed count. A series that is `named` like a total need only be the largest.
     """
     counts = counts[:: len(counts) // _MAX_CELLS + 1]
     shown = np.nan_to_num(counts)
-    is_total = np.zeros(counts.shape[1], dtype=bool)
+    totals: dict[int, Ints] = {}
     order = np.lexsort((named, shown.sum(axis=0)))
     may_search = len(order) <= min(_MAX_SERIES_FOR_SUBSETS, len(counts) / _CELLS_PER_SERIES)
     products = shown.T @ shown if may_search else None
-    for rank, series in enumerate(order):
-        smaller = order[:rank][~is_total[order[:rank]]]
-        if named[series] and len(smaller):
-            is_total[series] = _is_largest(shown[:, series], shown[:, smaller])
-        elif products is not None or rank == len(order) - 1:
+    for rank, series in enumerate(order.tolist()):
+        if not (rank and (named[series] or may_search or rank == len(order) - 1)):
+            continue
+        smaller = order[:rank][~np.isin(order[:rank], list(totals))]
+        if named[series]:
+            fitting = [smaller] if _is_largest(shown[:, series], shown[:, smaller]) else []
+        else:
             subsets = (
                 [smaller] if products is None else [smaller, _likeliest(products, series, smaller)]
             )
-            is_total[series] = any(
-                _adds_up(counts[:, series], counts[:, parts]) for parts in subsets
-            )
-    return is_total
+            fitting = [parts for parts in subsets if _adds_up(counts[:, series], counts[:, parts])]
+        if fitting:
+            totals[series] = fitting[0]
+    return totals
+
+
+def are_copies(counts: Floats) -> bool:
+    """Whether every column of a matrix of steps x series has the same counts, which vary."""
+    return len(np.unique(counts[:, 0])) >= _MIN_CELLS and all(
+        np.mean(column == counts[:, 0]) >= _NEARLY_ALWAYS for column in counts.T
+    )
 
 
 def _is_largest(total: Floats, parts: Floats) -> bool:

@@ -96,13 +96,15 @@ def _found_parts(rows: Rows, columns: list[Column]) -> dict[str, str]:
         column for column in columns if column not in labels and column.name not in spread.values()
     ]
     ranks = {column: rank for column in others if (rank := _date_rank(column))}
+    ranks = {column: rank for column, rank in ranks.items() if column.varies} or ranks
     best = max(ranks, key=ranks.__getitem__, default=None)
     if spread and not (best and _is_finer(best, ranks[best], rows, spread)):
         return spread
     if not best:
         listed = f" Its columns are: {', '.join(filter(None, rows.names))}." * rows.may_show_names
         raise TocsinError(
-            "no column under a header holds dates. Add a header, or name the column with --date, "
+            "no column under a header holds dates. Check the header and the separator, or name the "
+            "column with --date, "
             f"or with --year and --week or --month.{listed}"
         )
     _check_alone(best, [column for column in ranks if ranks[column] == ranks[best]])

@@ -32,8 +32,8 @@ _FILLER = _any_of(
 
 DATE = _any_of(r"\w*dat[eu]\w* data dato fecha \w*day \w*time \w*week \w*month year hour period ds")
 LATER = _any_of(
-    r"""report\w* received entered closed updated modified arrival dispatch\w* discharge\w* releas\w*
-    issued? publi\w* extract\w* load\w* notif\w* \w*melde\w* \w*stand declaration"""
+    r"""report\w* received entered closed updated modified arrival dispatch\w* discharge\w*
+    releas\w* issued? publi\w* extract\w* load\w* notif\w* \w*melde\w* \w*stand declaration"""
 )
 BIRTH = _any_of(r"\w*birth\w* dob geburt\w* naissance nacimiento nascita geboorte\w* nascimento")
 END = _any_of(r"end ending ended ende fin fine eind\w* bis")
@@ -60,7 +60,7 @@ VAGUE_COUNT = _any_of(r"total values? val y observed wert valeur valor valore wa
 NEW = _any_of(r"new daily weekly neue? nouveaux nuevos nuovi nieuwe novos")
 RUNNING = _any_of(r"cum cumul\w* kumul\w* acumul\w* running ytd")
 TOTAL = _any_of(
-    r"""totals? tot sum summe all overall combined both \w+wide \w*gesamt\w* alle zusammen totaux tous
+    r"""totals? tot summe all overall combined both \w+wide \w*gesamt\w* alle zusammen totaux tous
     toutes ensemble todos todas ambos totale tutti totaal totalt"""
 )
 TOTAL_VALUE = re.compile(
@@ -69,15 +69,17 @@ TOTAL_VALUE = re.compile(
 )
 """For the whole of a cell."""
 DENOMINATOR = _any_of(
-    rf"{TOTAL.pattern} denom\w* tests? tested testes specimens samples pruebas tamponi nenner"
+    rf"{TOTAL.pattern} denom\w* tests? tested testes specimens samples pruebas tamponi einsendungen nenner"
 )
+CASES = _any_of(r"cases? reported confirmed positiv\w* deaths? \w*fae?lle cas casos casi")
+"""A total of these is no denominator."""
 WORKLOAD = _any_of(r"visits attendances encounters patients calls \w*besuche passages consultas")
 POPULATION = _any_of(r"pop population einwohner\w* bevoe?lkerung poblacion popolazione inwoners")
 MEASURE = _any_of(
     r"""\w*temp(erat\w*)? tmax tmin tavg tmean max min mean avg average median humid\w* \w*feuchte
     precip\w* rain\w* wind\w* pressure index aqi rate rates ratio pct percent\w* share incidence
-    inzidenz taux tasa tasso 100k 100000 score level rank weight dose duration minutes lag negatives?
-    lat lon lng latitude longitude weekday dow doy quarter"""
+    inzidenz taux tasa tasso 100k 100000 score level rank weight dose duration minutes lag
+    negatives? lat lon lng latitude longitude weekday dow doy quarter"""
 )
 
 _CASES = (
@@ -89,12 +91,12 @@ ID = re.compile(
     rf"|({'|'.join(_IDENTIFIER.split())})( \w{{2,3}})? ({'|'.join(_CASES.split())})|id|[ug]uid"
 )
 """For the whole of a name."""
-CODE = _any_of(r"\w*id codes? codigo kode key fips zip zipcode")
+CODE = _any_of(r"\w*id codes? codigo kode key pk order seq fips zip zipcode")
 VERSION = _any_of(r"version revision rev updated modified amended")
 
 SUBSTANCE = _any_of(
-    r"""substances? drugs? syndromes? products? agents? poisons? diseases? pathogens? brand
-    toxins? medications? organism \w*substanz\w* \w*stoff droge produkt\w* krankheit erreger syndrom
+    r"""substances? drugs? syndromes? products? agents? poisons? diseases? pathogens? brand toxins?
+    medications? organism \w*substanz\w* \w*stoff droge produkt\w* krankheit erreger syndrom
     medi[kc]ament\w* produits? maladie drogue sustancias? droga productos? enfermedad sindrome
     sostanza prodotto malattia farmaco middel stof ziekte substancia produto doenca"""
 )
@@ -105,18 +107,18 @@ KNOWN_SUBSTANCE = _any_of(
     vomit\w* rash opioids? heroin fentanyl cocaine alcohol stimulants? overdoses?"""
 )
 PLACE = _any_of(
-    r"""\w*region[es]? county district neighbou?rhood borough municipality zip zipcode postcode postal
-    fips state city area site hospital facility clinic location place jurisdiction province town ward
-    country territory zone tract geography geo \w*kreis \w*bezirk \w*land gemeinde \w*stadt \w*ort plz
-    kanton krankenhaus klinik departement commune ville hopital provincia municipio comuna condado
-    ciudad estado departamento barrio distrito comune ospedale regio gemeente provincie wijk regiao
-    cidade bairro uf kommune? fylke"""
+    r"""\w*region[es]? county district neighbou?rhood borough municipality zip zipcode postcode
+    postal fips state city area site hospital facility clinic location place jurisdiction province
+    town ward country territory zone tract geography geo \w*kreis \w*bezirk \w*land gemeinde
+    \w*stadt \w*ort plz kanton krankenhaus klinik departement dep prefecture commune ville hopital
+    provincia municipio comuna condado ciudad estado departamento barrio distrito comune ospedale
+    regio gemeente provincie wijk regiao cidade bairro uf kommune? fylke"""
 )
 AREA = _any_of(r"region county district neighbou?rhood borough municipality zip postcode")
 """Among several places, these come first."""
 DIRECTION = _any_of(
-    r"""(north|south)(east|west)?(ern)? (east|west)(ern)? central cent(re|er|ro) nord(ost|west)? sue?d
-    ost ouest oeste norte sur mitte"""
+    r"""(north|south)(east|west)?(ern)? (east|west)(ern)? central cent(re|er|ro) nord(ost|west)?
+    sue?d ost ouest oeste norte sur mitte"""
 )
 LATITUDE = re.compile(r"(lat|latitude?|latitudine|breite|breitengrad)( \w)?")
 LONGITUDE = re.compile(r"(lon|lng|long|longitude?|longitudine|lae?nge|lae?ngengrad)( \w)?")
@@ -134,8 +136,9 @@ REPORTED = re.compile(r"(date )?report(ed)?( date| day| on| at)?|meldedatum")
 ANY = _any_of(r"any all total")
 """A flag that sums up other flags."""
 OUTCOME = _any_of(
-    r"""hospital\w* admit\w* admission dead died deceased fatal\w* icu serious severe pregnan\w*
-    male female confirmed transport\w* naloxone homeless vaccinated"""
+    r"""hospital\w* admit\w* admission dead deaths? died recover\w* active hospit \w*tode\w*
+    gestorben\w* deces muertes deceased fatal\w* icu serious severe pregnan\w* male female confirmed
+    transport\w* naloxone homeless vaccinated"""
 )
 
 
@@ -143,6 +146,7 @@ def words_of(name: str) -> list[str]:
     """A name's words, whether they are parted by spaces, marks or capitals."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)", " ", name)
     spaced = spaced.replace("#", " no ").replace("%", " percent ")
+    spaced = re.sub(r"(?i)(?<=[a-z]{4})(name|count)\b", r" \1", spaced)
     plain = "".join(
         c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
     )
