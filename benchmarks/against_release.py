@@ -29,6 +29,7 @@ RELEASE = "59af69d"
 ROOT = Path(__file__).resolve().parents[1]
 _MILLIONS = 9
 _REPEATS = 3  # of a short run, whose median is taken
+_NEW_DAYS = 5
 _DAY = timedelta(days=1)
 _LOAD = """
 import sys
@@ -178,23 +179,27 @@ def loading(folder: Path, _: Path, release: Path) -> None:
 
 
 def decade(folder: Path, *_: Path) -> None:
-    """This checkout alone: new days at the end of the second, and of the tenth, simulated year."""
+    """This checkout alone: new days at the end of the second, and of the tenth, simulated year.
+
+    The two projects take turns, so that a slow spell of the machine falls on both.
+    """
     days = Days(date(2016, 1, 1), date(2025, 12, 20))
-    project = create_project(folder / "decade", SETTINGS)
-    spans = []
-    for last in (date(2017, 12, 20), days.last):
-        new_days = list(Days(last - (_REPEATS - 1) * _DAY, last).each())
-        spans.append(Days(spans[-1].last + _DAY if spans else days.first, new_days[0] - _DAY))
-        spans += [Days(day, day) for day in new_days]
-    files = {folder / f"{span.first}.csv": span for span in spans}
+    last_days = {"two": date(2017, 12, 20), "ten": days.last}
+    files = {}
+    for name, last in last_days.items():
+        history = Days(days.first, last - _NEW_DAYS * _DAY)
+        new_days = [Days(day, day) for day in Days(history.last + _DAY, last).each()]
+        for turn, span in enumerate([history, *new_days]):
+            files[folder / f"{name}-{turn}.csv"] = span
     write_calls(days, _MILLIONS, files)
-    seconds = []
-    for path, span in files.items():
-        shutil.move(path, project.inbox)
-        run = measure(TOCSIN, "run", project.root)
-        seconds += [run.seconds] if span.size == 1 else []
-    two = statistics.median(seconds[:_REPEATS])
-    ten = statistics.median(seconds[_REPEATS:])
+    projects = {name: create_project(folder / name, SETTINGS) for name in last_days}
+    seconds: dict[str, list[float]] = {name: [] for name in projects}
+    for turn in range(1 + _NEW_DAYS):
+        for name, project in projects.items():
+            shutil.move(folder / f"{name}-{turn}.csv", project.inbox)
+            seconds[name].append(measure(TOCSIN, "run", project.root).seconds)
+    two = statistics.median(seconds["two"][1:])
+    ten = statistics.median(seconds["ten"][1:])
     print(f"a new day: {ten:.1f} s after ten years, {two:.1f} s after two = {ten / two:.2f}")
 
 
