@@ -1,12 +1,15 @@
 """The page that each run ends with."""
 
-from datetime import timedelta
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 from detectors.patterns.registry import PATTERN_DETECTORS
 from detectors.scan.registry import SCAN_DETECTORS
-from tocsin.alerting.alerts import WITHDRAWN, read_alerts
+from tocsin.alerting.alerts import WITHDRAWN, Alert, read_alerts
+from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting import history
 from tocsin.reporting.cards import by_importance
@@ -24,6 +27,7 @@ from tocsin.storage.warehouse import Connection, arrow
 _RECENT_CHARTS = 60
 _STRONGEST_CHARTS = 40
 _FINDINGS = 8
+_READERS = 2  # a query of one series keeps just one core busy
 
 
 def write_report(project: Project) -> Path:
@@ -38,13 +42,9 @@ def write_report(project: Project) -> Path:
         for alert in (*alerts[:_RECENT_CHARTS], *by_importance(alerts)[:_STRONGEST_CHARTS])
         if alert.status != WITHDRAWN and not is_small(alert.observed, suppress_below)
     }.values()
-    with reading(project, *history.TABLES, "region_positions", "patterns", "clusters") as db:
+    rows = _chart_rows(project, [alert for alert in charted if alert.is_series])
+    with reading(project, "region_positions", "patterns", "clusters") as db:
         places = Geography.of(db, project).places(status.last_day + timedelta(days=31))
-        rows = {
-            a.alert_id: history.alert_rows(db, a, history.around(settings, a), suppress_below)
-            for a in charted
-            if a.is_series
-        }
         searching = [
             name
             for name in project.settings.detectors
@@ -67,6 +67,27 @@ def write_report(project: Project) -> Path:
         },
         specs={"series": counts_chart(settings.period)},
     )
+
+
+def _chart_rows(project: Project, alerts: list[Alert]) -> dict[str, history.Rows]:
+    """Each from the files of its own years, since a query pays for every file that it can see."""
+    settings = project.settings
+    suppress_below = settings.privacy.suppress_below
+    by_years: dict[Days, list[Alert]] = defaultdict(list)
+    for alert in alerts:
+        first, last = history.around(settings, alert)
+        by_years[Days(date(first.year, 1, 1), date(last.year, 12, 31))].append(alert)
+
+    def read(years: Days) -> dict[str, history.Rows]:
+        rows = {}
+        with reading(project, *history.TABLES, days=years) as db:
+            for alert in by_years[years]:
+                days = history.around(settings, alert)
+                rows[alert.alert_id] = history.alert_rows(db, alert, days, suppress_below)
+        return rows
+
+    with ThreadPoolExecutor(_READERS) as threads:
+        return {id_: rows for found in threads.map(read, by_years) for id_, rows in found.items()}
 
 
 def _strongest(db: Connection, detector: str, suppress_below: int) -> list[dict[str, Any]]:
