@@ -1,11 +1,11 @@
 """The page that each run ends with."""
 
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
+from detectors.compiled import in_parallel
 from detectors.patterns.registry import PATTERN_DETECTORS
 from detectors.scan.registry import SCAN_DETECTORS
 from tocsin.alerting.alerts import WITHDRAWN, Alert, read_alerts
@@ -27,7 +27,6 @@ from tocsin.storage.warehouse import Connection, arrow
 _RECENT_CHARTS = 60
 _STRONGEST_CHARTS = 40
 _FINDINGS = 8
-_READERS = 2  # a query of one series keeps just one core busy
 
 
 def write_report(project: Project) -> Path:
@@ -77,17 +76,18 @@ def _chart_rows(project: Project, alerts: list[Alert]) -> dict[str, history.Rows
     for alert in alerts:
         first, last = history.around(settings, alert)
         by_years[Days(date(first.year, 1, 1), date(last.year, 12, 31))].append(alert)
+    spans = list(by_years)
+    rows: dict[str, history.Rows] = {}
 
-    def read(years: Days) -> dict[str, history.Rows]:
-        rows = {}
+    def read(index: int) -> None:
+        years = spans[index]
         with reading(project, *history.TABLES, days=years) as db:
             for alert in by_years[years]:
                 days = history.around(settings, alert)
                 rows[alert.alert_id] = history.alert_rows(db, alert, days, suppress_below)
-        return rows
 
-    with ThreadPoolExecutor(_READERS) as threads:
-        return {id_: rows for found in threads.map(read, by_years) for id_, rows in found.items()}
+    in_parallel(read, len(spans))  # a query of one series keeps just one core busy
+    return rows
 
 
 def _strongest(db: Connection, detector: str, suppress_below: int) -> list[dict[str, Any]]:
