@@ -1,13 +1,15 @@
 """Days, ranges of days, and the weeks or months that they fall in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.arrays import Bools
 from tocsin.settings import Settings, Weekday
+from tocsin.settings.calendar import UnusualPeriod
 
 Dates = NDArray[np.datetime64]
 
@@ -69,3 +71,11 @@ class Quarter(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.year}-Q{self.number}"
+
+
+def in_periods(firsts: Dates, lasts: Dates, periods: Iterable[UnusualPeriod]) -> Bools:
+    """For each stretch of days, whether it touches one of the periods."""
+    touches = np.zeros(len(lasts), bool)
+    for period in periods:
+        touches |= (lasts >= np.datetime64(period.first)) & (firsts <= np.datetime64(period.last))
+    return touches

@@ -91,6 +91,14 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
     "calendar": {
         "country": ("US", "Whose public holidays apply."),
         "subdivision": ("OH", "The state or province, for its own holidays."),
+        "events": (
+            {"halloween": ["10-31"], "marathon": [date(2024, 4, 15), date(2025, 4, 21)]},
+            "What recurs, and has its own effect: a day of every year, or its dates.",
+        ),
+        "unusual_periods": (
+            [{"first": date(2020, 3, 15), "last": date(2021, 6, 30), "name": "pandemic"}],
+            "Days that no baseline learns from.",
+        ),
         "covariates": ("weather.csv", "A file in this folder: a date, then daily values."),
     },
     "regions": {

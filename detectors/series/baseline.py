@@ -1,6 +1,6 @@
 """The count expected at each step, and its spread, from earlier steps only."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from detectors.arrays import Bools, Floats, Ints
 from detectors.compiled import in_parallel, workers
 from detectors.series.count_filter.design import design_for
 from detectors.series.count_filter.loop import Stretch, run_filter
-from detectors.series.count_filter.state import MEMORY, RESULT, State
+from detectors.series.count_filter.state import MEMORY, OCCASION, RESULT, State
 from detectors.series.panel import Panel
 
 _FORECASTS = ("expected", "variance", "uncertainty", "persistence")
+_ROOM = 64  # for occasions grows by so many at a time, since that outdates every stored state
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class CountFilter:
 
     def __init__(self, calendar: Panel) -> None:
         self._design, self._models = design_for(calendar)
+        self._occasions = (calendar.occasions.max(initial=0) // _ROOM + 1) * _ROOM
 
     def start(self, series: int) -> State:
         """The state of so many series before the first step."""
@@ -64,15 +66,18 @@ class CountFilter:
             memory=np.zeros(series, MEMORY),
             coefficients=np.zeros((series, sizes.sum())),
             covariances=np.zeros((series, (sizes**2).sum())),
+            occasions=np.zeros((series, self._occasions), OCCASION),
         )
 
     def advance(self, state: State, panel: Panel, outbreaks: Bools | None = None) -> Baseline:
         """Forecast a panel that begins where `state` stands, and move `state` on to its end."""
         panel.require_counts("counts")
         shape = panel.values.shape
+        denominators = np.zeros((0, 0)) if panel.denominators is None else panel.denominators
         stretch = Stretch(
             first=int(state.memory["step"].max(initial=0)),
             counts=np.ascontiguousarray(panel.values),
+            denominators=np.array(denominators, float, order="C"),
             confirmed=np.zeros(shape, bool) if outbreaks is None else outbreaks.copy(),
             parents=panel.parents,
             results=np.full(shape, np.nan, RESULT),
@@ -83,13 +88,14 @@ class CountFilter:
         too_early = results["history"] < self._design.spans.warm_up
         for name in _FORECASTS:
             results[name][too_early] = np.nan
-        return Baseline(**{name: results[name] for name in RESULT.names or ()})
+        return Baseline(**{field.name: results[field.name] for field in fields(Baseline)})
 
     def _advance_generation(self, state: State, stretch: Stretch, rows: Ints) -> None:
         quiet = rows[state.memory["any_case"][rows] == 0]
         parents = stretch.parents[quiet]
         families = [quiet[parents == parent] for parent in np.unique(parents)]
-        in_parallel(lambda i: self._share_beginning(state, stretch, families[i]), len(families))
+        if not len(stretch.denominators):
+            in_parallel(lambda i: self._share_beginning(state, stretch, families[i]), len(families))
         threads = workers()
         end = stretch.counts.shape[1]
         in_parallel(lambda i: self._run(state, stretch, rows[i::threads].copy(), end), threads)

@@ -1,6 +1,6 @@
 """The detectors on data frames."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date as Date
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from detectors.arrays import Floats, Ints
 from detectors.options import require
 from detectors.series.decomposition import SEASON, hierarchical_stl
+from detectors.series.occasions import Holidays
 from detectors.series.panel import DAYS_IN, Panel, Period, are_counts, infer_period
 from detectors.series.registry import series_detector
 from detectors.series.windows import fill_gaps
@@ -29,7 +30,8 @@ def detect(
     value: str | None = "count",
     by: str | Sequence[str] = (),
     period: Period | None = None,
-    holidays: Iterable[Date] = (),
+    holidays: Holidays = (),
+    denominator: str | None = None,
     absent_is_zero: bool = False,
     start: Date | str | None = None,
     **options: Any,
@@ -44,7 +46,9 @@ def detect(
         by: The column, or columns, that tell the series apart.
         period: The length of a step: hour, day, week, month or year. By default the spacing of the
             dates, or a day if rows are counted.
-        holidays: The dates of holidays, for the methods that allow for them.
+        holidays: The dates of holidays, for the methods that allow for them. In a mapping from
+            dates to names, each is the same holiday as its namesakes in other years.
+        denominator: The column of all visits or tests, for the methods that allow for one.
         absent_is_zero: Whether a step with no row is 0. Otherwise it is a gap, unless rows are counted.
         start: The first date to return. Earlier rows are still used as history.
         **options: The method's options.
@@ -60,6 +64,7 @@ def detect(
         by=by,
         period=period,
         holidays=holidays,
+        denominator=denominator,
         absent_is_zero=absent_is_zero,
     )
     panel = table.panel
@@ -132,11 +137,12 @@ class _Table:
         value: str | None,
         by: str | Sequence[str],
         period: Period | None = None,
-        holidays: Iterable[Date] = (),
+        holidays: Holidays = (),
+        denominator: str | None = None,
         absent_is_zero: bool = False,
     ) -> "_Table":
         by = [by] if isinstance(by, str) else list(dict.fromkeys(by))
-        _check_columns(frame, date, value, by)
+        _check_columns(frame, [date, value or date, denominator or date], by)
         require(len(frame) > 0, "There are no rows.")
         times = _times(frame[date])
         amounts = frame[value].to_numpy(float, na_value=np.nan) if value else np.ones(len(frame))
@@ -161,6 +167,11 @@ class _Table:
         blank_cells = (rows[blank], steps[blank])
         values[blank_cells] = np.where(repeats[blank_cells] == 0, np.nan, values[blank_cells])
         panel = Panel.of(values, origin, period=period, holidays=holidays)
+        if denominator:
+            given = frame[denominator].to_numpy(float, na_value=np.nan)
+            require(not (given < 0).any(), f"{denominator!r} has a negative denominator.")
+            sums, known = _add_up(given, rows, steps, (series, length))
+            panel = replace(panel, denominators=np.where(known > 0, sums, np.nan))
         days = panel.times.to_numpy().copy()
         if value and period == spacing and period != "hour":  # keep the user's own dates
             days[steps] = times.astype("datetime64[D]")
@@ -177,9 +188,9 @@ class _Table:
         return keys.assign(day=self.days[first + steps], **cells)
 
 
-def _check_columns(frame: pd.DataFrame, date: str, value: str | None, by: list[str]) -> None:
+def _check_columns(frame: pd.DataFrame, columns: list[str], by: list[str]) -> None:
     present = ", ".join(map(str, frame))
-    for name in (date, value or date, *by):
+    for name in (*columns, *by):
         require(name in set(frame), f"There is no column {name!r}. There are: {present}.")
     for name in by:
         require(name not in _RESULTS, f"The column {name!r} has the name of a result. Rename it.")

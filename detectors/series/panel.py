@@ -1,7 +1,7 @@
 """The input of every time-series detector."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING, Literal
 
@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from detectors.arrays import Bools, Floats, Ints
+from detectors.series.occasions import NO_OCCASION, Holidays, number_occasions, occasion_names
 
 if TYPE_CHECKING:
     from detectors.series.baseline import Baseline
@@ -44,6 +45,10 @@ class Panel:
     """For each step, whether it falls on a holiday."""
     parents: Ints
     """For each series, the row of the series that contains it, or -1."""
+    occasions: Ints
+    """For each step, a number shared by those that lie as it does to one holiday or recurring event."""
+    denominators: Floats | None = None
+    """Series x step: the visits or tests that the values are a share of. NaN where it is not known."""
     covariates: Floats | None = None
     """Step x covariate, such as 1 on the days with a high flu level and otherwise 0."""
     names: tuple[str, ...] = ()
@@ -60,10 +65,14 @@ class Panel:
         start: date | str,
         *,
         period: Period = "day",
-        holidays: Iterable[date] = (),
+        holidays: Holidays = (),
+        events: Mapping[date, str] | None = None,
         parents: ArrayLike | None = None,
     ) -> "Panel":
-        """One series or a matrix of them, whose first step is at `start`."""
+        """One series or a matrix of them, whose first step is at `start`.
+
+        `events` names the days of what recurs and is no day off, such as a festival.
+        """
         matrix = np.array(values, dtype=np.float64, ndmin=2, order="C")
         if matrix.ndim != 2 or np.isinf(matrix).any():
             raise ValueError("Values must be a series x step matrix of finite numbers or NaN.")
@@ -71,13 +80,51 @@ class Panel:
         if rows.shape != (len(matrix),) or (rows >= np.arange(len(matrix))).any():
             raise ValueError("Each series needs a parent: an earlier row, or -1 for none.")
         times = pd.date_range(start, periods=matrix.shape[1], freq=_STEPS[period], unit="s")
+        holidays = holidays if isinstance(holidays, Mapping) else list(holidays)
         on_holiday = times.normalize().isin(pd.DatetimeIndex(list(holidays)))
-        return cls(matrix, times, period, on_holiday & (DAYS_IN[period] <= 1), rows)
+        occasions = np.full(len(times), NO_OCCASION)
+        if period in ("day", "week"):
+            names = occasion_names(holidays) | dict(events or {})
+            first = pd.Timestamp(start).date()
+            occasions = number_occasions(first, len(times), int(DAYS_IN[period]), names)
+        return cls(
+            values=matrix,
+            times=times,
+            period=period,
+            holidays=on_holiday & (DAYS_IN[period] <= 1),
+            parents=rows,
+            occasions=occasions,
+        )
 
     @property
     def steps(self) -> int:
         """The length of the time axis."""
         return self.values.shape[1]
+
+    def take(self, rows: Ints) -> "Panel":
+        """These rows, in rising order. A parent that is left out is forgotten."""
+        position = np.full(len(self.values) + 1, -1)
+        position[rows] = np.arange(len(rows))
+        return replace(
+            self,
+            values=self.values[rows],
+            parents=position[self.parents[rows]],
+            denominators=None if self.denominators is None else self.denominators[rows],
+        )
+
+    def between(self, first: int, stop: int) -> "Panel":
+        """The steps from `first` up to `stop`."""
+        steps = slice(first, stop)
+        return replace(
+            self,
+            values=self.values[:, steps],
+            times=self.times[steps],
+            holidays=self.holidays[steps],
+            occasions=self.occasions[steps],
+            denominators=None if self.denominators is None else self.denominators[:, steps],
+            covariates=None if self.covariates is None else self.covariates[steps],
+            filling=None if self.filling is None else self.filling[steps],
+        )
 
     def require_counts(self, method: str) -> None:
         """Refuse values that are not counts."""

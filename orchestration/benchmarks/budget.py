@@ -14,7 +14,8 @@ from tocsin.periods import Days
 from tocsin.reading.places import Place
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
-from tocsin.settings import Calendar, Settings
+from tocsin.settings import Settings
+from tocsin.settings.calendar import Calendar
 from tocsin.settings.records import Records
 from tocsin.simulation.calls import World
 

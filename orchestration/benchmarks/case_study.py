@@ -14,7 +14,7 @@ from detectors.arrays import Bools, Ints
 from detectors.series.panel import Panel
 from detectors.series.registry import series_detector
 from tocsin.periods import Days
-from tocsin.settings import Calendar
+from tocsin.settings.calendar import Calendar
 from tocsin.simulation.calls import SUBSTANCE_NOISE_SHAPE, World
 
 _SUBSTANCES = 600

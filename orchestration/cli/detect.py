@@ -19,6 +19,7 @@ from orchestration.cli.terminal import (
 from tocsin.errors import TocsinError
 
 if TYPE_CHECKING:
+    from detectors.series.occasions import Holidays
     from detectors.series.panel import Period
     from tocsin.reading.guessing.choices import Choices
 
@@ -107,7 +108,7 @@ def detect(
     from detectors.series.registry import series_detector
     from tocsin.reading.aliases import read_aliases
     from tocsin.reading.series_file import TIME, read_series
-    from tocsin.reading.series_values import VALUE
+    from tocsin.reading.series_values import DENOMINATOR, VALUE
 
     options = parse_options(option_pairs)
     if retrospective:
@@ -131,7 +132,7 @@ def detect(
     has_counts = has_values and are_counts(frame[VALUE].to_numpy())
     if has_counts and series.has_clock_column and period != "hour" and not choices.clock:
         frame[TIME] = frame[TIME].dt.normalize()
-    years = range(frame[TIME].min().year, frame[TIME].max().year + 1)
+    years = range(frame[TIME].min().year - 1, frame[TIME].max().year + 2)
     try:
         if method and series_detector(method, **options).looks_ahead:
             warn("this is retrospective: each score depends on later data too.")
@@ -143,6 +144,7 @@ def detect(
             by=series.by,
             period=period,
             holidays=_holidays(holidays, years, choices),
+            denominator=DENOMINATOR if DENOMINATOR in frame else None,
             absent_is_zero=absent == "zero",
             start=first,
             **options,
@@ -158,7 +160,7 @@ def detect(
     show(pa.Table.from_pandas(scores, preserve_index=False), form)
 
 
-def _holidays(source: str | None, years: range, choices: "Choices") -> list[date]:
+def _holidays(source: str | None, years: range, choices: "Choices") -> "Holidays":
     from tocsin.reading.guessing.choices import NONE, Choices
     from tocsin.reading.series_file import TIME, read_series
     from tocsin.settings import validate_settings
@@ -177,4 +179,4 @@ def _holidays(source: str | None, years: range, choices: "Choices") -> list[date
     country, _, subdivision = source.partition("-")
     calendar = {"country": country, "subdivision": subdivision or None}
     settings = validate_settings({"records": {"time": ""}, "calendar": calendar}, "--holidays")
-    return list(settings.calendar.holiday_names(years))
+    return settings.calendar.holiday_names(years)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from detectors.series.tails import tail_deviate
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -9,7 +10,6 @@ from detectors.series.baseline import forecast_counts
 from detectors.series.counts import Counts, _family_surprise
 from detectors.series.panel import Panel
 from detectors.series.scales import SCALES
-from detectors.series.tails import tail_deviate
 
 START = "2021-01-04"  # a Monday
 WEEK = np.array([1.15, 1.05, 1.0, 1.0, 1.0, 0.85, 0.95])

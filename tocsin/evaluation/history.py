@@ -16,7 +16,7 @@ from detectors.series.baseline import Baseline, CountFilter
 from detectors.series.registry import SERIES_DETECTORS
 from tocsin.names import ALL
 from tocsin.scoring.evidence import fields_for
-from tocsin.scoring.forecasts import forecast
+from tocsin.scoring.forecasts import Unlearned, forecast
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings
@@ -138,7 +138,7 @@ class History:
     def _baseline(self) -> Baseline:
         count_filter = CountFilter(self.series.panel)
         state = count_filter.start(len(self.series))
-        baseline = forecast(count_filter, state, self.series, self.verdicts)
+        baseline = forecast(count_filter, state, self.series, Unlearned.of(self))
         unborn = ~self.series.is_born()
         for matrix in vars(baseline).values():
             matrix[unborn] = np.nan
@@ -174,7 +174,12 @@ class History:
         for key, day, weight in changes:
             if (step := old.days.searchsorted(np.datetime64(self.first) + day)) < old.steps:
                 counts[row_of[key], step] += weight
-        series = SeriesSet.of(replace(old.panel, values=counts), old.days, keys)
+        panel = replace(old.panel, values=counts)
+        if panel.denominators is not None:
+            places = [row_of[ALL, region] for _, region in keys[len(old) :]]
+            rows = [*range(len(old)), *(row if row < len(old) else 0 for row in places)]
+            panel = replace(panel, denominators=panel.denominators[rows])
+        series = SeriesSet.of(panel, old.days, keys)
         return replace(series, tested=old.tested)
 
 

@@ -17,7 +17,7 @@ from tocsin.reading.aliases import Aliases
 from tocsin.reading.dates import FUTURE_MARGIN, DateReader
 from tocsin.reading.guessing.choices import Choices
 from tocsin.reading.series_guess import SeriesGuess, guess_series
-from tocsin.reading.series_values import VALUE, measurements, own_counts, records
+from tocsin.reading.series_values import DENOMINATOR, VALUE, measurements, own_counts, records
 from tocsin.reading.strays import STRAY_REASON, are_strays
 from tocsin.reading.table import Notify, Rows, read_table
 from tocsin.reading.time_columns import written_times
@@ -33,7 +33,7 @@ class Series:
     """A file's rows, ready for `detectors.detect`."""
 
     frame: pd.DataFrame
-    """The `by` columns, TIME, and VALUE unless the rows are records to be counted."""
+    """The `by` columns, TIME, and VALUE unless the rows are records to be counted; perhaps DENOMINATOR."""
     by: list[str]
     has_clock_column: bool
 
@@ -55,7 +55,7 @@ def read_series(path: Path, choices: Choices, aliases: Aliases, notify: Notify) 
         frame = own_counts(rows, times, guess, aliases, notify)
     else:
         frame = records(rows, times, guess, aliases)
-    by = [name for name in frame if name != VALUE]
+    by = [name for name in frame if name not in (VALUE, DENOMINATOR)]
     frame[TIME] = times[frame.index]
     return Series(
         frame=frame.reset_index(drop=True),

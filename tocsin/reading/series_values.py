@@ -4,6 +4,7 @@ Each function gives a frame of the `by` columns and perhaps VALUE, indexed by th
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ from tocsin.reading.table import Notify, Rows
 from tocsin.settings.records import Records
 
 VALUE = "\0value"  # a name that no file's column has
+DENOMINATOR = "\0denominator"
 
 _SORT_DIGITS = 20
 _DECIMAL_FIX = "Add --decimal , or --decimal ."
@@ -69,12 +71,29 @@ def own_counts(
             else "negative counts are corrections, and take back earlier counts."
         )
     values = pd.DataFrame({VALUE: counts}, index=cells.rows)
+    if mapping.denominator:
+        values[DENOMINATOR] = _denominators(rows, times, guess, aliases)[cells.rows]
     if mapping.is_wide:
         kind = _wide_kind(mapping)
         names = [renamed(aliases, kind, name) for name in mapping.count_columns]
         values.insert(0, kind, _sorted(pd.Series(names).take(cells.columns)))
     values = values[times[cells.rows] >= np.datetime64(mapping.earliest or times.min())]
     return _names(rows, guess, aliases).join(values, how="inner")
+
+
+def _denominators(rows: Rows, times: Dates, guess: SeriesGuess, aliases: Aliases) -> Floats:
+    """Each row's. Substances that are added up share one, the largest, as in a project."""
+    mapping = guess.mapping
+    column = rows.require(mapping.denominator or "")
+    mark = settle_decimal(column.unique().to_pylist(), mapping.decimal, whole=True, fix="")
+    numbers = np.asarray(each_distinct(column, lambda text: parse_number(text, mark), pa.float64()))
+    numbers = np.where(numbers >= 0, numbers, np.nan)
+    asked = {column_key(name) for name in guess.by}
+    if not mapping.substance or asked & {"substance", column_key(mapping.substance)}:
+        return numbers
+    without_substance = replace(guess, mapping=mapping.model_copy(update={"substance": None}))
+    strata = pd.Series(numbers).groupby([times, _series(rows, without_substance, aliases)])
+    return (strata.transform("max") / strata.transform("count")).where(numbers >= 0).to_numpy()
 
 
 def records(rows: Rows, times: Dates, guess: SeriesGuess, aliases: Aliases) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Storing the baseline of every series, taken up from the last checkpoint."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -15,12 +15,11 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.checkpoints import Checkpoint, Checkpoints
 from tocsin.scoring.feed import Feed
-from tocsin.scoring.forecasts import forecast, forecast_from_start
+from tocsin.scoring.forecasts import Unlearned, forecast, forecast_from_start
 from tocsin.scoring.series import Key, SeriesSet
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.scoring.tasks import run_tasks
 from tocsin.storage.large_tables import rewriting
-from tocsin.storage.verdicts import Verdict
 from tocsin.storage.warehouse import Connection
 
 _CHUNK_SERIES = 2_000  # their states take some 40 MB
@@ -57,7 +56,7 @@ def write_baselines(db: Connection, project: Project, days: Days) -> None:
         latest = checkpoints.latest(start)
         due = checkpoints.due(after=latest.step)
         tasks: Iterator[Callable[[], _Forecasts]] = (
-            partial(_forecast_chunk, count_filter, chunk, feed.verdicts, start, due)
+            partial(_forecast_chunk, count_filter, chunk, Unlearned.of(feed), start, due)
             for chunk in _chunks(feed, count_filter, latest)
         )
         with checkpoints.saving(due) as save:
@@ -86,7 +85,7 @@ def _chunks(feed: Feed, count_filter: CountFilter, checkpoint: Checkpoint) -> It
 def _forecast_chunk(
     count_filter: CountFilter,
     chunk: _Chunk,
-    verdicts: Sequence[Verdict],
+    unlearned: Unlearned,
     start: int,
     due: list[int],
 ) -> _Forecasts:
@@ -96,7 +95,7 @@ def _forecast_chunk(
     stops = {chunk.first_step, start, *due, chunk.first_step + chunk.series.steps}
     for first, stop in pairwise(sorted(stops)):
         stretch = chunk.series.between(first - chunk.first_step, stop - chunk.first_step)
-        baseline = forecast(count_filter, state, stretch, verdicts)
+        baseline = forecast(count_filter, state, stretch, unlearned)
         if first >= start:
             columns = vars(baseline) | {"observed": stretch.panel.values}
             result.rows.append(stretch.rows(chunk.reported[:, None], 0, columns, by_series=True))

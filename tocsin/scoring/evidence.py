@@ -37,7 +37,7 @@ def fields_for(needs: str, mapping: Records) -> list[str]:
     """The columns of the records that a detector is handed, in the order that they are sorted by."""
     attributes = ["substance", "region", *mapping.features]
     return {
-        "text": ["day", "text"],
+        "text": ["day", "text", "substance"],
         "attributes": ["day", *attributes],
         "records": ["day", "time", "id", "latitude", "longitude", "text", *attributes],
         REPLAY: [*_FIELDS, *mapping.features],

@@ -1,6 +1,7 @@
-"""A project's baseline: the count filter, kept from learning the outbreaks that people confirmed."""
+"""A project's baseline: the count filter, kept from learning confirmed outbreaks and unusual periods."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,16 +9,32 @@ from detectors.arrays import Bools, Ints
 from detectors.series.baseline import Baseline, CountFilter
 from detectors.series.count_filter.state import State
 from tocsin.names import ALL, fold
+from tocsin.periods import in_periods
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.series import SeriesSet
+from tocsin.settings.calendar import UnusualPeriod
 from tocsin.storage.verdicts import Verdict
 
 
+class Unlearned(NamedTuple):
+    """What people have said is not ordinary."""
+
+    verdicts: Sequence[Verdict]
+    periods: Sequence[UnusualPeriod]
+
+    @classmethod
+    def of(cls, feed: Feed) -> "Unlearned":
+        """A feed's."""
+        return cls(verdicts=feed.verdicts, periods=feed.settings.calendar.unusual_periods)
+
+
 def forecast(
-    count_filter: CountFilter, state: State, series: SeriesSet, verdicts: Iterable[Verdict]
+    count_filter: CountFilter, state: State, series: SeriesSet, unlearned: Unlearned
 ) -> Baseline:
     """The baseline of series that begin where `state` stands, which is moved on to their end."""
-    return count_filter.advance(state, series.panel, _confirmed(series, verdicts))
+    marked = _confirmed(series, unlearned.verdicts)
+    marked |= in_periods(series.first_days, series.days, unlearned.periods)
+    return count_filter.advance(state, series.panel, marked)
 
 
 def forecast_from_start(feed: Feed, rows: Ints, stop: int) -> tuple[Baseline, State]:
@@ -26,17 +43,17 @@ def forecast_from_start(feed: Feed, rows: Ints, stop: int) -> tuple[Baseline, St
     part = feed.counted(feed.series.take(family).between(0, stop))
     count_filter = CountFilter(feed.series.panel)
     state = count_filter.start(len(part))
-    baseline = forecast(count_filter, state, part, feed.verdicts)
+    baseline = forecast(count_filter, state, part, Unlearned.of(feed))
     wanted = family.searchsorted(rows)
     return baseline[wanted], state.take(wanted)
 
 
-def _confirmed(series: SeriesSet, verdicts: Iterable[Verdict]) -> Bools | None:
+def _confirmed(series: SeriesSet, verdicts: Iterable[Verdict]) -> Bools:
     """From the day that each was raised: marking an earlier one could change that day, and its id."""
     outbreaks = [verdict for verdict in verdicts if verdict.is_outbreak]
-    if not outbreaks:
-        return None
     marked = np.zeros((len(series), series.steps), bool)
+    if not outbreaks:
+        return marked
     substances = np.array([fold(name) for name in series.substances])
     regions = np.array([fold(name) for name in series.regions])
     for outbreak in outbreaks:

@@ -13,6 +13,7 @@ from detectors.registry import configured
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scores import SeriesDetector, SeriesScores
 from tocsin.names import ALL
+from tocsin.periods import in_periods
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.hours import score_hours
@@ -82,6 +83,11 @@ def _supplied(part: Part, feed: Feed) -> Part:
     if part.detector.uses_baseline:
         panel = replace(series.panel, baseline=feed.baseline(series))
         part = replace(part, series=replace(series, panel=panel))
+    elif periods := feed.settings.calendar.unusual_periods:
+        # Any other detector learns from whatever it is shown.
+        is_unusual = in_periods(series.first_days, series.days, periods)
+        counts = np.where(is_unusual, np.nan, series.panel.values)
+        part = replace(part, series=series.with_counts(counts, series.panel.denominators))
     if part.detector.needs == "hours":
         part = replace(part, hours=feed.hours(series))
     return part

@@ -89,18 +89,15 @@ class SeriesSet:
         """Series x step, from `start` on: whether the series has had a record."""
         return np.arange(start, self.steps) >= self.born[:, None]
 
-    def with_counts(self, counts: Floats) -> "SeriesSet":
+    def with_counts(self, counts: Floats, denominators: Floats | None) -> "SeriesSet":
         """The same series with these values."""
-        return replace(self, panel=replace(self.panel, values=counts))
+        return replace(self, panel=replace(self.panel, values=counts, denominators=denominators))
 
     def take(self, rows: Ints) -> "SeriesSet":
         """These rows, in rising order. A parent that is left out is forgotten."""
-        position = np.full(len(self) + 1, -1)
-        position[rows] = np.arange(len(rows))
-        parents = position[self.panel.parents[rows]]
         return replace(
             self,
-            panel=replace(self.panel, values=self.panel.values[rows], parents=parents),
+            panel=self.panel.take(rows),
             substances=[self.substances[row] for row in rows],
             regions=[self.regions[row] for row in rows],
             born=self.born[rows],
@@ -109,18 +106,9 @@ class SeriesSet:
     def between(self, first: int, stop: int) -> "SeriesSet":
         """The steps from `first` up to `stop`."""
         steps = slice(first, stop)
-        whole = self.panel
-        panel = replace(
-            whole,
-            values=whole.values[:, steps],
-            times=whole.times[steps],
-            holidays=whole.holidays[steps],
-            covariates=None if whole.covariates is None else whole.covariates[steps],
-            filling=None if whole.filling is None else whole.filling[steps],
-        )
         return replace(
             self,
-            panel=panel,
+            panel=self.panel.between(first, stop),
             days=self.days[steps],
             born=self.born - first,
             tested=self.tested[:, steps],

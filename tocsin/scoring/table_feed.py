@@ -77,7 +77,7 @@ class TableFeed:
         counts[silent["row"], silent["step"]] = np.nan
         periods = self._periods
         counts[:, np.isin(part.days, periods["period_end"][~periods["usable"]])] = np.nan
-        return part.with_counts(counts)
+        return part.with_counts(counts, self._denominators(part))
 
     def baseline(self, part: SeriesSet) -> Baseline:
         """As stored; NaN where there is no row."""
@@ -105,16 +105,31 @@ class TableFeed:
         whole = self.settings.records.whole_periods
         return arrays(self._db, _PERIODS, {"last": self._last, "whole": whole})
 
+    def _denominators(self, part: SeriesSet) -> Floats | None:
+        """A substance with no row takes the denominator of its place."""
+        if not self.settings.records.denominator:
+            return None
+        denominators = np.full((len(part), part.steps), np.nan)
+        given = "(from series_period where denominator is not null)"
+        of_places = f"(from {given} where substance = '{ALL}')"
+        for table, by in ((of_places, "region"), (given, "substance, region")):
+            cells = self._cells(part, table, "denominator", by)
+            denominators[cells["row"], cells["step"]] = cells["denominator"]
+        return denominators
+
     def _calendar(self) -> Panel:
         """A panel of no series."""
         starts = self._periods["period_start"]
         ends = self._periods["period_end"].astype("datetime64[D]")
-        holidays = self._db.sql("select day from calendar where holiday is not null").fetchall()
+        first = starts[0].astype("datetime64[D]").item() if len(starts) else self._last
+        # The days before a holiday have their effect too, so the table `calendar` ends too soon.
+        years = range(first.year - 1, self._last.year + 2)
         panel = Panel.of(
             np.zeros((0, len(ends))),
-            starts[0] if len(starts) else self._last,
+            first,
             period=self.settings.period,
-            holidays=[day for (day,) in holidays],
+            holidays=self.settings.calendar.holiday_names(years, local=""),
+            events=self.settings.calendar.event_names(years),
         )
         if self.settings.period == "day" and self.settings.calendar.covariates:
             panel = replace(panel, covariates=indicators(read_covariates(self._db, self._last)))

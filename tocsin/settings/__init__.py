@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-import holidays
 from pydantic import (
     Field,
     PositiveFloat,
@@ -21,6 +20,7 @@ from detectors.series.panel import DAYS_IN
 from tocsin.encodings import decode
 from tocsin.errors import TocsinError
 from tocsin.names import fold
+from tocsin.settings.calendar import Calendar
 from tocsin.settings.operations import Compute, Console, Delivery, Inbox, Privacy, Triggers
 from tocsin.settings.records import Records
 from tocsin.settings.section import Section
@@ -28,33 +28,6 @@ from tocsin.settings.section import Section
 FORMAT_VERSION = 1
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-
-
-class Calendar(Section):
-    """Holidays, seasons and the user's daily covariates."""
-
-    country: str | None = None
-    subdivision: str | None = None
-    holidays: tuple[date, ...] = ()
-    hemisphere: Literal["north", "south"] = "north"
-    covariates: str | None = None
-
-    @model_validator(mode="after")
-    def _known_country(self) -> Self:
-        self.holiday_names(range(0))
-        return self
-
-    def holiday_names(self, years: range) -> dict[date, str]:
-        """The public holidays of these years, and the user's own."""
-        names = dict.fromkeys(self.holidays, "local holiday")
-        if self.country:
-            try:
-                names |= holidays.country_holidays(
-                    self.country.upper(), self.subdivision, years, language="en_US"
-                )
-            except NotImplementedError as error:
-                raise ValueError(f"{error}. Use ISO 3166 codes, like 'US' and 'OH'.") from None
-        return names
 
 
 class Alerts(Section):

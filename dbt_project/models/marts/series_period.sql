@@ -22,12 +22,27 @@ cells as (
     group by day, region
 )
 
-select day, substance, region, count::bigint as count
-from cells
-where region <> 'all'
+{% set shares = execute and run_query(
+    'select 1 from ' ~ source('raw', 'rows') ~ ' where denominator is not null limit 1'
+) | length > 0 %}
 
-union all
+select
+    day,
+    substance,
+    region,
+    count::bigint as count,
+    {{ 'denominator' if shares else 'null' }}::bigint as denominator
+from (
+    select day, substance, region, count
+    from cells
+    where region <> 'all'
 
-select day, substance, 'all', sum(count)::bigint
-from cells
-group by day, substance
+    union all
+
+    select day, substance, 'all', sum(count)
+    from cells
+    group by day, substance
+)
+{% if shares %}
+left join ({{ denominators('periods') }}) using (day, substance, region)
+{% endif %}

@@ -29,6 +29,7 @@ STEP = np.dtype(
         ("irregular", np.float64),  # extra variance on the log scale
         ("slot", np.int64),  # its weekday or hour of the week, for closures; -1 if there is none
         ("holiday_slot", np.int64),  # -1 on other days
+        ("occasion", np.int64),  # -1 far from any
         ("fortnight", np.int64),  # counted from the first step; 0 throughout without a season
     ]
 )
@@ -38,7 +39,7 @@ class Spans(NamedTuple):
     """The period's `Scale`, as the kernels use it."""
 
     step_days: float
-    longest_window: int
+    longest_rise: int
     warm_up: int
     longest_hold: int
     discount: float
@@ -138,7 +139,7 @@ def design_for(panel: Panel) -> tuple[Design, Models]:
     columns += _harmonics(panel)
     spans = Spans(
         step_days=DAYS_IN[panel.period],
-        longest_window=scale.windows[-1],
+        longest_rise=scale.longest_rise,
         warm_up=scale.warm_up,
         longest_hold=scale.longest_hold,
         discount=1 - 1 / scale.memory,
@@ -206,6 +207,7 @@ def _steps(panel: Panel, after_holiday: np.ndarray) -> np.ndarray:
     if panel.period == "hour":
         steps["slot"] = steps["slot"] * 24 + panel.times.hour
     steps["holiday_slot"] = np.where(panel.holidays, HOLIDAY_SLOT, -1)
+    steps["occasion"] = panel.occasions
     if SCALES[panel.period].harmonics:
         steps["fortnight"] = np.arange(panel.steps) * days * FORTNIGHTS_A_YEAR / DAYS_IN["year"]
     return steps

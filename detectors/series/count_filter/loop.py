@@ -19,9 +19,11 @@ from detectors.series.count_filter.mixture import (
     weigh_models,
 )
 from detectors.series.count_filter.outbreaks import is_frozen, open_step, track_outbreak, wave_drift
+from detectors.series.count_filter.recurrence import recall, remember
 from detectors.series.count_filter.state import FORECAST, MODELS, RESULT, Record, State
 
 _CLOSED = 9.0  # -log probability of a run of zeros, had the service been open
+_USUAL_STEPS = 28  # of the denominator's running mean
 
 
 class Stretch(NamedTuple):
@@ -30,8 +32,10 @@ class Stretch(NamedTuple):
     first: int
     """The step of the design that the first column is."""
     counts: Floats
+    denominators: Floats
+    """It has no rows if there are none."""
     confirmed: Bools
-    """The steps of confirmed outbreaks."""
+    """The steps that nothing is learned from, such as those of confirmed outbreaks."""
     parents: Ints
     results: np.ndarray
     """Of the type `RESULT`, to be filled in. A parent's have to be there before its children's."""
@@ -61,15 +65,37 @@ def run_filter(
             result = stretch.results[row, column]
             confirmed = stretch.confirmed[row, column]
             count = np.nan if confirmed else stretch.counts[row, column]
-            _step(mixture, memory, count, parent, design, forecast[0], result)
+            result.exposure = design.steps[memory.step].exposure
+            if len(stretch.denominators):
+                count = _expose(memory, count, stretch.denominators[row, column], result)
+            _step(mixture, memory, state.occasions[row], count, parent, design, forecast[0], result)
             _keep_out_confirmed(memory, confirmed, result)
             memory.step += 1
+
+
+@step_kernel
+def _expose(memory: Record, count: float, denominator: float, result: Record) -> float:
+    """Put the denominator in place of the step's length. Returns the count to learn from."""
+    if denominator > 0:
+        if memory.first_denominator == 0:
+            memory.first_denominator = denominator
+        result.exposure = denominator / memory.first_denominator
+        if not math.isnan(count):
+            steps = min(memory.seen + 1, _USUAL_STEPS) if memory.usual_denominator else 1
+            memory.usual_denominator += (denominator - memory.usual_denominator) / steps
+        return count
+    if memory.usual_denominator:
+        result.exposure *= memory.usual_denominator / memory.first_denominator
+    # With no visits, or at a site that has yet to join, a zero says nothing of the share.
+    has_begun = memory.any_case or memory.first_denominator > 0
+    return np.nan if count == 0 and (denominator == 0 or not has_begun) else count
 
 
 @step_kernel
 def _step(
     mixture: Mixture,
     memory: Record,
+    occasions: np.ndarray,
     count: float,
     parent: Record,
     design: Design,
@@ -85,7 +111,14 @@ def _step(
     if memory.seen == 0 and math.isnan(count):
         return
 
+    occasion = design.steps[memory.step].occasion
+    forecast.exposure = result.exposure
+    forecast.effect = 0.0
+    forecast.effect_spread = 0.0
+    if occasion >= 0:
+        recall(occasions[occasion], forecast)
     _predict(mixture, memory, count, parent, design, forecast)
+    result.effect = math.log(forecast.mean / forecast.ordinary_mean)
     result.expected = forecast.mean
     result.variance = forecast.variance
     result.uncertainty = forecast.doubt / forecast.mean**2
@@ -96,7 +129,9 @@ def _step(
     if _is_closed(memory, count, parent, design.steps[memory.step], forecast, result):
         return
 
-    jump = track_outbreak(memory, count, forecast, design.windows, spans, result)
+    if occasion >= 0 and memory.seen > spans.warm_up and memory.any_case:
+        remember(occasions[occasion], count, forecast)
+    jump = track_outbreak(memory, count, forecast, design.windows, spans)
     clipped = clip(count, forecast)
     # An outbreak's first step counts, or a series that often spikes would never teach that.
     if memory.held <= 1 and jump == 0 and memory.seen > 1:
@@ -115,14 +150,27 @@ def _predict(
 ) -> None:
     """Fill in the forecast. The count serves only to start a series."""
     step = design.steps[memory.step]
-    forecast.parent_mean = parent.expected if parent.expected > 0 else max(memory.level, 1.0)
-    forecast.parent_spread = parent.uncertainty if parent.uncertainty > 0 else 0.0
+    _follow(memory, parent, forecast)
     if memory.seen == 0:
-        begin_models(mixture, memory, count, step, forecast)
+        begin_models(mixture, memory, count, forecast)
     drift = wave_drift(memory, step.fortnight, design.spans)
     predict_each(mixture, design.terms[memory.step], step, drift, forecast)
     average(mixture, memory, forecast)
     add_dispersion(memory, forecast)
+
+
+@step_kernel
+def _follow(memory: Record, parent: Record, forecast: Record) -> None:
+    """Fill in what the parent says. An occasion's effect on it counts if the series has none of its own."""
+    forecast.parent_mean = max(memory.level, 1.0)
+    forecast.parent_effect = 0.0
+    forecast.parent_spread = parent.uncertainty if parent.uncertainty > 0 else 0.0
+    if parent.expected > 0:
+        forecast.parent_mean = parent.expected * (forecast.exposure / parent.exposure)
+        if forecast.effect:
+            forecast.parent_mean *= math.exp(-parent.effect)
+        else:
+            forecast.parent_effect = parent.effect
 
 
 @step_kernel

@@ -42,20 +42,19 @@ def _model(mixture: Mixture, model: int) -> tuple[Floats, Floats, Floats]:
 
 
 @step_kernel
-def _scale(traits: Record, step: Record, forecast: Record) -> float:
+def _scale(traits: Record, forecast: Record) -> float:
     """What a model's rate is a rate of."""
-    return forecast.parent_mean if traits.follows else step.exposure
+    scale = forecast.parent_mean if traits.follows else forecast.exposure
+    return scale * math.exp(forecast.effect) if forecast.effect else scale
 
 
 @step_kernel
-def begin_models(
-    mixture: Mixture, memory: Record, count: float, step: Record, forecast: Record
-) -> None:
+def begin_models(mixture: Mixture, memory: Record, count: float, forecast: Record) -> None:
     """Start every model at the first count."""
     memory.level = count + 0.5
     for model in range(mixture.used):
         coefficients, covariance, _ = _model(mixture, model)
-        rate = memory.level / _scale(mixture.models.traits[model], step, forecast)
+        rate = memory.level / _scale(mixture.models.traits[model], forecast)
         one.begin(coefficients, covariance, mixture.models.prior[model], rate)
 
 
@@ -64,13 +63,14 @@ def predict_each(
     mixture: Mixture, terms: Floats, step: Record, wave_drift: float, forecast: Record
 ) -> None:
     """Move every model on by one step, and fill in its mean and its spread."""
+    irregular = step.irregular + forecast.effect_spread
     for model in range(mixture.used):
         traits = mixture.models.traits[model]
         coefficients, covariance, gain = _model(mixture, model)
         drift = mixture.models.drift[model]
         one.evolve(coefficients, covariance, drift, traits.damping, wave_drift)
-        rate, spread = one.predict(coefficients, covariance, terms, step.irregular, gain)
-        forecast.means[model] = _scale(traits, step, forecast) * rate
+        rate, spread = one.predict(coefficients, covariance, terms, irregular, gain)
+        forecast.means[model] = _scale(traits, forecast) * rate
         forecast.spreads[model] = spread
 
 
@@ -90,17 +90,23 @@ def average(mixture: Mixture, memory: Record, forecast: Record) -> None:
         best = max(best, memory.evidence[model] + traits[model].log_weight)
     total = 0.0
     mean = 0.0
+    followed = 0.0
     for model in range(mixture.used):
         log_weight = memory.evidence[model] + traits[model].log_weight - best
         forecast.weights[model] = math.exp(max(log_weight, _LOWEST_LOG_WEIGHT))
         total += forecast.weights[model]
         mean += forecast.weights[model] * forecast.means[model]
+        followed += traits[model].follows * forecast.weights[model] * forecast.means[model]
+    ordinary_share = math.exp(-forecast.effect) + followed / mean * math.expm1(
+        -forecast.parent_effect
+    )
     mean /= total
     doubt = 0.0
     for model in range(mixture.used):
         between = (forecast.means[model] - mean) ** 2
         doubt += forecast.weights[model] * (_doubt(mixture, model, forecast) + between) / total
     forecast.mean = max(mean, 0.5 / (1.0 + min(memory.seen, _UNSEEN_STEPS)))
+    forecast.ordinary_mean = forecast.mean * ordinary_share
     forecast.doubt = doubt
 
 

@@ -48,7 +48,7 @@ def open_step(memory: Record, spans: Spans) -> None:
     memory.newest = (before + 1) % len(memory.totals)
     for total in range(TOTALS):
         memory.totals[memory.newest, total] = memory.totals[before, total]
-    memory.reach = min(memory.reach + 1, spans.longest_window) if memory.any_case else 1
+    memory.reach = min(memory.reach + 1, spans.longest_rise) if memory.any_case else 1
 
 
 @step_kernel
@@ -78,7 +78,7 @@ def _recall_waves(memory: Record) -> None:
 
 @step_kernel
 def track_outbreak(
-    memory: Record, count: float, forecast: Record, windows: Ints, spans: Spans, result: Record
+    memory: Record, count: float, forecast: Record, windows: Ints, spans: Spans
 ) -> float:
     """Open, continue or end an outbreak. Returns the log of a jump that the models are to accept."""
     today = deviate(count, forecast.mean, forecast.variance / forecast.mean)
@@ -94,7 +94,6 @@ def track_outbreak(
         if _has_recovered(memory, count, forecast) and today < _FADES:
             memory.held = 0
             memory.reach = 1
-            result.reach = 1
             return 0.0
         return _continue_outbreak(memory, recent, spans)
     if recent.high > _STARTS and count > forecast.mean:

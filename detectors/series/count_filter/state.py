@@ -45,6 +45,8 @@ MEMORY = np.dtype(
         ("ratio", np.float64),  # of its counts to the forecast
         ("recovery", np.float64),  # log odds that it is over
         ("after_confirmed", np.int64),  # the step after the last confirmed one; 0 if there is none
+        ("first_denominator", np.float64),  # the unit of later ones; 0 until there is one
+        ("usual_denominator", np.float64),  # a running mean, for steps that have none
         # Lasting rises, as log ratios.
         ("surges", np.float64, _FORTNIGHTS),  # by how many fortnights ago
         ("fortnight", np.int64),
@@ -53,14 +55,28 @@ MEMORY = np.dtype(
     ]
 )
 
+OCCASION = np.dtype(
+    [
+        ("times", np.int32),  # that it has come so far
+        ("effects", np.float32, 3),  # of the last times, as log ratios to an ordinary day
+        ("deviates", np.float32, 3),
+    ]
+)
+"""One step near a holiday or a recurring event."""
+
 FORECAST = np.dtype(
     [
         ("means", np.float64, MODELS),
         ("spreads", np.float64, MODELS),  # the variance of each mean's log
         ("weights", np.float64, MODELS),
+        ("exposure", np.float64),  # the step's length or its denominator, against the usual
+        ("effect", np.float64),  # of an occasion, as a log ratio
+        ("effect_spread", np.float64),
         ("parent_mean", np.float64),  # of which some models forecast a share
+        ("parent_effect", np.float64),  # the part of its log that is an occasion's
         ("parent_spread", np.float64),
         ("mean", np.float64),
+        ("ordinary_mean", np.float64),  # without any occasion
         ("variance", np.float64),
         ("doubt", np.float64),  # the part of the variance that is about the mean itself
         ("dispersion", np.float64),  # the rest, over the mean
@@ -80,10 +96,12 @@ RESULT = np.dtype(
             "history",
             "reach",
             "held_out",
+            "exposure",
+            "effect",
         )
     ]
 )
-"""The fields of a `Baseline`."""
+"""The fields of a `Baseline`, and two that only the series' children read."""
 
 
 class State(NamedTuple):
@@ -95,6 +113,8 @@ class State(NamedTuple):
     """Each model's, one model after another."""
     covariances: Floats
     """Of each model's coefficients, row after row."""
+    occasions: np.ndarray
+    """Of the type `OCCASION`."""
 
     def take(self, rows: Ints) -> "State":
         """A copy of these series' rows."""

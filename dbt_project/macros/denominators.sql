@@ -1,0 +1,49 @@
+{#
+    What each series' count is a share of, for each period.
+
+    A stratum is a day, a region and a set of features. Its substances may all repeat one figure (all
+    visits), or each have their own (tests). So the stratum's figure is the largest, and a substance has
+    its own where it has a row, and the stratum's where it has none.
+#}
+{% macro denominators(periods) %}
+with mentions as (
+    select period_end, day, region, features, unnest(substances) as substance, denominator
+    from {{ ref('stg_records') }}
+    inner join {{ periods }} using (day)
+    where denominator is not null
+),
+
+strata as (
+    select
+        period_end,
+        region,
+        substance,
+        sum(denominator) as own,
+        max(own) over stratum as largest,
+        row_number() over stratum = 1 as is_first
+    from mentions
+    group by period_end, day, region, features, substance
+    window stratum as (partition by day, region, features)
+),
+
+placed as (
+    select * exclude (region), unnest(list_distinct([region, 'all'])) as region from strata
+),
+
+places as (
+    select period_end, region, sum(largest) as denominator
+    from placed
+    where is_first
+    group by all
+)
+
+select period_end as day, 'all' as substance, region, denominator from places
+
+union all
+
+select period_end, substance, region, any_value(denominator) - sum(largest - own)
+from placed
+inner join places using (period_end, region)
+where substance <> 'all'
+group by period_end, substance, region
+{% endmacro %}
