@@ -1,5 +1,6 @@
 """New and rising terms in free text."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from detectors.arrays import Floats, Ints
 from detectors.findings import Finding
 from detectors.options import require
 from detectors.patterns.evidence import Evidence, PatternDetector
+from detectors.patterns.wording import Rise, Wording
 from detectors.patterns.words import Spellings, terms
 
 _MIN_DAYS = 56  # of history
@@ -35,6 +37,7 @@ class Terms(PatternDetector):
 
     A term's recent records, out of those and its records of the year before, are binomial. The test is
     that its share rose more than `least_ratio` times, since habits of wording drift all the time.
+    A term that is only a new way to write the usual things is left out, unless `keep_wording` is set.
     """
 
     needs = "text"
@@ -44,6 +47,7 @@ class Terms(PatternDetector):
     least_ratio: float = 1.5
     least_records: int = 3
     ignore: tuple[str, ...] = ()
+    keep_wording: bool = False
 
     def __post_init__(self) -> None:
         require(bool(self.windows) and min(self.windows) >= 1, "windows must be 1 day or more.")
@@ -65,14 +69,28 @@ class Terms(PatternDetector):
         vocabulary = np.maximum(index.vocabulary(self.least_records)[day], 1)
         corrected = tests.p_value * len(self.windows) * vocabulary
 
+        wording = Wording(table, self.history_days, self.least_ratio)
         findings = []
         explained_by_day: dict[int, set[int]] = {}
+        reworded_by_day: dict[int, set[int]] = {}
         kept = np.flatnonzero(corrected < _KEPT_BELOW)
         rank = tests.p_value[kept] * np.where(index.is_phrase[term[kept]], _PHRASE_HANDICAP, 1)
         for i in kept[np.lexsort((rank, day[kept]))]:
-            rows, spellings = index.occurrences(term[i], int(tests.first_day[i]), day[i] + 1)
+            first_day = int(tests.first_day[i])
+            rows, spellings = index.occurrences(term[i], first_day, day[i] + 1)
             explained = explained_by_day.setdefault(day[i], set())
-            if len(explained.intersection(rows)) > _SAME_RECORDS * len(rows):
+            if _is_mostly_in(explained, rows):
+                continue
+            reworded = reworded_by_day.setdefault(day[i], set())
+            rise = Rise(
+                spellings=spellings,
+                rows=rows,
+                first_day=first_day,
+                last_day=int(day[i]),
+                is_reworded=_is_mostly_in(reworded, rows),
+            )
+            if not self.keep_wording and wording.explains(rise):
+                reworded.update(rows)
                 continue
             explained.update(rows)
             kind = "rising" if tests.expected[i] else "new"
@@ -110,6 +128,10 @@ class Terms(PatternDetector):
             observed=recent,
             expected=all_recent * earlier / np.maximum(all_earlier, 1),
         )
+
+
+def _is_mostly_in(others: set[int], rows: list[int]) -> bool:
+    return len(others.intersection(rows)) > _SAME_RECORDS * len(rows)
 
 
 def _running(values: np.ndarray) -> np.ndarray:
@@ -167,5 +189,5 @@ class _Index:
         """The records with a term, and its spellings in them, commonest first."""
         low, high = np.searchsorted(self.keys, [term * self.days + first, term * self.days + stop])
         rows = self.rows[low:high]
-        spellings = pd.Series([self.spelled[text][term] for text in self.text_of[rows]])
-        return rows.tolist(), tuple(spellings.value_counts().index)
+        spellings = Counter(self.spelled[text][term] for text in self.text_of[rows])
+        return rows.tolist(), tuple(spelling for spelling, _ in spellings.most_common())

@@ -18,12 +18,22 @@ _MIN_LETTERS_TO_MERGE = 6
 _MAX_LETTERS_TO_MERGE = 40
 
 
+def tokens(text: str) -> list[str]:
+    """Every word, number and mark of punctuation, in lower case and without accents."""
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
+    return re.findall(r"[^\W_]+|[^\w\s-]|\n", plain)
+
+
+def is_word(token: str) -> bool:
+    """Whether a token can be a term."""
+    return len(token) >= _MIN_LETTERS and not token.isdigit() and token not in _STOP_WORDS
+
+
 def phrases(text: str) -> list[list[str]]:
     """Runs of words, in lower case and without accents. Punctuation and stop words end a run."""
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
     runs: list[list[str]] = [[]]
-    for token in re.findall(r"[^\W_]+|[^\w\s-]|\n", plain):
-        if len(token) >= _MIN_LETTERS and not token.isdigit() and token not in _STOP_WORDS:
+    for token in tokens(text):
+        if is_word(token):
             runs[-1].append(token)
         elif runs[-1]:
             runs.append([])
