@@ -34,7 +34,7 @@ def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
             write_scores(work.db, work.project, work.days)
             early = "count(*) filter (score is null)"
             work.tally("scores", too_little_history=early, highest="max(score)")
-        work.metadata["detectors"] = list(work.project.settings.detectors)
+        work.metadata["detectors"] = list(work.project.settings.running_detectors)
         return work.result()
 
     return [baselines, scores]

@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Names for array types, and two ways to sum and index without a loop."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,17 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def running(values: np.ndarray) -> Floats:
+    """Along the last axis: the sum before each place, and then of all."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
+
+
+def ranges(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """The members of several ranges in a row: which range each is from, and its value."""
+    sizes = stops - firsts
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    return owners, np.arange(len(owners)) + (stops - sizes.cumsum())[owners]

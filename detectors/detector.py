@@ -3,7 +3,7 @@
 from typing import ClassVar, Literal, get_args
 
 CountNeeds = Literal["series", "siblings", "panel", "hours"]
-RecordNeeds = Literal["cube", "attributes", "text", "records"]
+RecordNeeds = Literal["cube", "substances", "features", "attributes", "text", "records"]
 
 
 class Detector:
@@ -17,12 +17,14 @@ class Detector:
     panel: all series together.
     hours: each substance's counts by the hour.
     cube: counts by day, region and feature.
+    substances: records, with their substance, in no order.
+    features: records, with their substance and features, in no order.
     attributes: records, with their substance, region and features.
     text: records, with their text.
     records: records, with all their fields.
     """
-    marks_events: ClassVar[bool] = False
-    """Whether a day on which it is sure of an event is left out of every detector's calibration."""
+    sure_below: ClassVar[float] = 0.0
+    """A day with a corrected p-value below this is an event, and calibrates no detector."""
 
     @property
     def looks_ahead(self) -> bool:

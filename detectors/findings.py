@@ -29,6 +29,8 @@ class Finding:
     """Its records' text has one of these spellings."""
     records: tuple[str, ...] = ()
     """Or its records are just these."""
+    spellings: tuple[str, ...] = ()
+    """Its records have one of these substances. The one among its features is what they share."""
 
 
 def findings_frame(findings: Iterable[Finding]) -> pd.DataFrame:

@@ -25,7 +25,8 @@ def check_specs(asset: str) -> list[dg.AssetCheckSpec]:
 def _description(rules: list[Rule]) -> str:
     def sentence(rule: Rule) -> str:
         before, _, rest = rule.detail.partition("{")
-        condition = f"{before}N{rest.partition('}')[2]}" if rest else before
+        value = "…" if rest.startswith("}") else "N"
+        condition = f"{before}{value}{rest.partition('}')[2]}" if rest else before
         return f"{'Blocks a day' if rule.blocking else 'Warns'} when {condition}."
 
     return " ".join(map(sentence, rules))

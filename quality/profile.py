@@ -21,6 +21,17 @@ _SILENT = """
     where day between ? and ? and empty_periods <= ? group by day
 """
 
+_NEW = f"""
+    with first_seen as (
+        select min(day) as day, 1 as kind, substance as name
+        from substance_day where day <= $last group by substance
+        union all
+        select min(day), 2, region from region_feature_day where day <= $last group by region
+    )
+    select day, list(name order by kind, name) from first_seen
+    where day >= $first and day >= (select min(day) + {_SETTLING_DAYS} from feed_day) group by day
+"""
+
 # Of the totals, and each substance and region, over the last so many periods in which it had records.
 _STEADY_PERIODS = 28
 _STEADY_WITHIN_PERIODS = 7 * _STEADY_PERIODS  # weekly rows in a daily project still fit
@@ -48,13 +59,8 @@ _VARIATION = f"""
     from stretches where is_whole and falls = 0 and day >= $first group by day
 """
 
-_PROFILE = f"""
-    with first_seen as (
-        select min(day) as day from substance_day where day <= $last group by substance
-        union all
-        select min(day) from region_feature_day where day <= $last group by region
-    ),
-    by_region as (
+_PROFILE = """
+    with by_region as (
         select day, sum(count) as n from region_feature_day
         where day between $first and $last and feature like 'substance=%' group by day
     ),
@@ -92,8 +98,6 @@ _PROFILE = f"""
         out_of_range,
         coalesce(unreadable.n / (counted + unreadable.n), 0) as quarantined_share,
         if(repeated >= 3, repeated / rows_read, 0) as repeated_share,
-        (select count(*) from first_seen where first_seen.day = feed.day and feed.day >=
-            (select min(day) + {_SETTLING_DAYS} from feed_day)) as new_categories,
         status,
         if(usual >= 20 and status = 'reported', total / usual / coalesce(completeness, 1), 1)
             as share_of_usual,
@@ -114,11 +118,15 @@ def daily_profile(db: Connection, settings: Settings, days: Days) -> pd.DataFram
     profile = db.execute(_PROFILE, {"first": days.first, "last": days.last}).df()
     periods = max(_NAMED_DAYS / DAYS_IN[settings.period], _FEWEST_NAMED_PERIODS)
     silent = dict(db.execute(_SILENT, [*days, periods]).fetchall())
-    names = [listed(silent.get(day.date(), []), _MOST_NAMES) for day in profile["day"]]
+    new = dict(db.execute(_NEW, days._asdict()).fetchall())
+    names = {
+        column: [listed(by_day.get(day.date(), []), _MOST_NAMES) for day in profile["day"]]
+        for column, by_day in {"silent": silent, "new_categories": new}.items()
+    }
     within = {"days": _STEADY_WITHIN_PERIODS * settings.period_days}
     variation = db.execute(_VARIATION, days._asdict() | within).df().set_index("day")
     variation = variation.reindex(profile["day"], fill_value=0).reset_index(drop=True)
-    return profile.assign(silent=names).join(variation)
+    return profile.assign(**names).join(variation)
 
 
 def feed_age(db: Connection, today: date) -> pd.DataFrame:

@@ -45,6 +45,16 @@ def _at_most(column: str, limit: float, detail: str, *, blocking: bool = False) 
     )
 
 
+def _none(column: str, detail: str) -> Rule:
+    """For a column that lists names."""
+    return Rule(
+        expectation="expect_column_values_to_be_in_set",
+        column=column,
+        arguments={"value_set": [""]},
+        detail=detail,
+    )
+
+
 def suites(limits: Quality) -> dict[str, list[Rule]]:
     """The rules of each check."""
     return {
@@ -81,7 +91,7 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
             )
         ],
         "unseen_categories": [
-            _at_most("new_categories", 0, "substances or regions appear for the first time ({:,})")
+            _none("new_categories", "substances or regions appear for the first time ({})")
         ],
         "volume": [
             Rule(
@@ -98,12 +108,7 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
             ),
         ],
         "regions": [
-            Rule(
-                expectation="expect_column_values_to_be_in_set",
-                column="silent",
-                arguments={"value_set": [""]},
-                detail="a region has gone silent, so it is missing and not zero ({})",
-            )
+            _none("silent", "a region has gone silent, so it is missing and not zero ({})")
         ],
         "variation": [
             _at_most(

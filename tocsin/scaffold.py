@@ -110,8 +110,12 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
     "detectors": {
         "counts": ({}, "Spikes and slow rises against an overdispersed forecast."),
         "scan": ({}, "Clusters of neighbouring regions, if their places are known."),
+        "names": (False, "Turns off new substances and rising names, which come with counts."),
+        "subgroups": (
+            False,
+            "Turns off rises in an age band or a symptom, which come with counts.",
+        ),
         "terms": ({}, "New and rising words in the free text."),
-        "wsare": ({}, "Subgroups, such as an age band with a symptom."),
         "stl": ({}, "A seasonal-trend baseline with a z-score and a 3-day rule."),
     },
     "alerts": {

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from detectors.detector import Detector
 from detectors.findings import Finding
 
 SEVERAL = "\x1f"  # joins the values of an attribute that a record has several of
+SUBSTANCE = "substance"
+UNNAMED = ("", "all", "unknown")  # in place of a substance
 NOT_ATTRIBUTES = ("day", "weight", "id", "text", "latitude", "longitude")
 
 
@@ -57,6 +60,12 @@ class Evidence:
     cube: Cube | None = field(default=None, repr=False)
     judged: tuple[tuple[str, tuple[str, ...], bool], ...] = ()
     """Earlier findings of linked records: the description, the ids, and whether a person agreed."""
+    unusual: Bools | bool = False
+    """The days that the user has said are no guide to others."""
+
+    def ordinary(self) -> Bools:
+        """For each day, whether it may serve as history."""
+        return self.reported & ~np.asarray(self.unusual)
 
     def date_of(self, day: int) -> date:
         """The date of a day's number."""
@@ -79,6 +88,9 @@ class Evidence:
 
 class PatternDetector(Detector, ABC):
     """Searches each day's records. It has to say what it `needs` of them."""
+
+    lookback_days: ClassVar[int | None] = None
+    """How many days before `start` it reads; None for all of them."""
 
     @abstractmethod
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:

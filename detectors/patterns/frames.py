@@ -32,7 +32,7 @@ def find_patterns(
     Args:
         frame: Records, whose columns other than id, text, latitude and longitude are attributes; a
             cell may be a list. With just the date, region, feature and count, it holds counts.
-        method: `wsare`, `eigenevent`, `tipmon` or `terms`.
+        method: `names`, `subgroups`, `wsare`, `eigenevent`, `tipmon` or `terms`.
         date: The column of dates or times, in `frame` and in `environment`.
         weight: A column that says how many records each row stands for. By default, one.
         environment: One row a day, with the date and categories such as season and flu level. By
@@ -43,7 +43,7 @@ def find_patterns(
 
     Returns:
         One row for each finding: day, since, description, observed, expected, score, p_value, and
-        the regions, features, terms or records that it is about. `discovery` marks those that pass
+        the regions, features, terms, records or spellings that it is about. `discovery` marks those that pass
         the test.
     """
     detector = configure(PATTERN_DETECTORS, method, options)

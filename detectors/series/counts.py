@@ -22,7 +22,7 @@ class Counts(SeriesDetector):
     uses_baseline = True
     loosest_p = 0.05
     is_quick = True
-    marks_events = True
+    sure_below = 1e-5
 
     alpha: float = 0.01
     longest_window: int | None = None

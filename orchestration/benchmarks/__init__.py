@@ -23,6 +23,7 @@ _CINCINNATI = "cincinnati/heroin_ems.csv"
 _CITYBN = "citybn/counts.parquet"
 
 BENCHMARKS = {
+    "field": Benchmark("field:measure", "field/events.csv"),
     "cincinnati": Benchmark("pipeline:cincinnati", _CINCINNATI),
     "connecticut": Benchmark("pipeline:connecticut", "connecticut/drug_deaths.csv"),
     "defaults": Benchmark("pipeline:defaults", _CINCINNATI),

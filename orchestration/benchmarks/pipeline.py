@@ -47,7 +47,7 @@ def connecticut(folder: Path) -> pd.DataFrame:
         "calendar": {"country": "US", "subdivision": "CT"},
         "detectors": {"counts": {}, "terms": {}},
     }
-    with _project(settings, folder / "drug_deaths.csv") as project:
+    with project_of(settings, folder / "drug_deaths.csv") as project:
         return alert_table(project).select(_SHOWN).to_pandas()
 
 
@@ -74,13 +74,19 @@ def _backtest(project: Project, others: tuple[str, ...]) -> pd.DataFrame:
 @contextmanager
 def _cincinnati(folder: Path) -> Iterator[Project]:
     runs = folder / "heroin_ems.csv"
-    rows = read_table(runs, wanted=None, encoding=None, notify=lambda _: None)
-    with _project(guess_settings(rows, Choices()).settings, runs) as project:
+    with project_of(guessed_settings(runs, Choices()), runs) as project:
         yield project
 
 
+def guessed_settings(records: Path, choices: Choices) -> dict[str, Any]:
+    """Those that `tocsin init` would write."""
+    rows = read_table(records, wanted=None, encoding=None, notify=lambda _: None)
+    return guess_settings(rows, choices).settings
+
+
 @contextmanager
-def _project(settings: dict[str, Any], records: Path) -> Iterator[Project]:
+def project_of(settings: dict[str, Any], records: Path) -> Iterator[Project]:
+    """A temporary project that has run on one file."""
     with TemporaryDirectory() as scratch:
         yield _run(create_project(Path(scratch), settings, records))
 

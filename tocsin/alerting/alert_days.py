@@ -35,8 +35,8 @@ def alert_day(
     """Its row of `alert_days`, and the shares of its features."""
     so_far = [signal.candidate for signal in episode.until(day)]
     about = episode.about(day)
-    alike = [candidate for candidate in so_far if candidate.scope == about.scope]
-    if about.features or about.terms or about.records:
+    alike = [c for c in so_far if c.scope == about.scope and c.is_phrase == about.is_phrase]
+    if about.features or about.terms or about.records or about.is_phrase:
         evidence = _of_finding(db, settings, alike)
     else:
         evidence = _of_series(db, settings, about, alike)
@@ -51,6 +51,8 @@ def alert_day(
         "features": evidence.about.features,
         "terms": evidence.about.terms,
         "records": evidence.about.records,
+        "spellings": evidence.about.spellings if about.is_phrase else (),
+        "lingers": episode.lingers(day),
         "description": evidence.about.description,
         "since": evidence.since,
         "until": evidence.until,
@@ -101,7 +103,9 @@ def _of_finding(db: Connection, settings: Settings, alike: list[Candidate]) -> _
     about = max(alike, key=lambda candidate: (candidate.excess, candidate.day))
     kinds: Kinds = []
     if settings.records.features:
-        usual = count_kinds(db, about.substance, (), about.since, about.since)
+        usual = count_kinds(
+            db, ALL if about.is_phrase else about.substance, (), about.since, about.since
+        )
         kinds = [(features, 0, before) for features, _, before in usual]
         records = select_records(db, about, "features, count").to_pylist()
         kinds += [(record["features"], record["count"], 0) for record in records]

@@ -1,7 +1,7 @@
 """Reading the published alerts."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 
 import pyarrow as pa
@@ -13,7 +13,7 @@ from tocsin.storage.warehouse import arrow
 
 SEVERITIES = ("low", "medium", "high")
 WITHDRAWN = "withdrawn"
-# A rare word signals only on the days that it occurs, so its alert stays open longer.
+# A rare word or name signals only on the days that it occurs, so its alert stays open longer.
 TERM_DAYS = 56
 _DATE_FIELDS = ("first_day", "last_day", "since", "until")
 
@@ -46,11 +46,12 @@ class Alert:
     records: list[str]
     provisional: bool = False
     replaced_by: str | None = None
+    spellings: list[str] = field(default_factory=list)
 
     @property
     def is_series(self) -> bool:
         """Whether its records are all those of a substance in some regions."""
-        return not (self.features or self.terms or self.records)
+        return not (self.features or self.terms or self.records or self.spellings)
 
 
 def to_json(alert: Alert) -> str:

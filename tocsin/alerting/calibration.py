@@ -23,7 +23,6 @@ _REFIT_DAYS = 28
 _HISTORY_DAYS = 1095
 _SETTLING_DAYS = 28  # a channel's first, which are not used
 _PRIOR_DAYS = 365.0  # the simulation weighs as much as this much real history
-_CLEAR_EVENT = math.log(1e5)  # the strength at which a detector that marks events is sure of one
 _ALERTS_PER_PEAK = 0.75  # in simulations, since one fluke often shows in several channels
 # The tail is fitted to the peaks that come once in so many steps, each of a few days at most.
 _REFERENCE_STEPS = 20.0
@@ -67,7 +66,7 @@ class Calibration:
         opened: Mapping[Channel, date] | None = None,
     ) -> None:
         self.settings = settings
-        detectors = configured(settings.detectors)
+        detectors = configured(settings.running_detectors)
         found = sorted((c for c in candidates if c.detector in detectors), key=Candidate.sort_key)
         self._weights = settings.alerts.folded_weights()
         self._peaks = find_peaks(found, settings)
@@ -77,8 +76,7 @@ class Calibration:
             [
                 candidate.day.toordinal()
                 for candidate in found
-                if detectors[candidate.detector].marks_events
-                and strength(candidate, {}) > _CLEAR_EVENT
+                if candidate.p_value * candidate.tests < detectors[candidate.detector].sure_below
             ]
         )
         self._tails: dict[tuple[Channel, int], Tail] = {}
@@ -107,14 +105,20 @@ class Calibration:
         return _exponential_tail(peaks, weights, days, wanted=days / (_REFERENCE_STEPS * step_days))
 
     def _past_peaks(self, channel: Channel, today: int) -> tuple[Floats, float]:
-        """Their strengths, and the days that they come from, without those of clear events."""
+        """Their strengths, and the days that they come from, without clear events or unusual periods."""
         stop = today - self.settings.merge_days  # a later day could still outdo a peak after this
         opened = self._opened.get(channel, date.max).toordinal()
         first = max(stop - _HISTORY_DAYS, opened + _SETTLING_DAYS)
-        events = self._event_days[(self._event_days >= first) & (self._event_days < stop)]
+        ordinary = np.arange(first, stop)
+        for period in self.settings.calendar.unusual_periods:
+            is_inside = (ordinary >= period.first.toordinal()) & (
+                ordinary <= period.last.toordinal()
+            )
+            ordinary = ordinary[~is_inside]
+        events = np.intersect1d(self._event_days, ordinary)
         peaks = self._peaks.get(channel, NO_PEAKS)
-        used = (peaks.days >= first) & (peaks.days < stop) & ~np.isin(peaks.days, events)
-        days = max(stop - first, 0) - len(events) * DAYS_IN[self.settings.period]
+        used = np.isin(peaks.days, ordinary) & ~np.isin(peaks.days, events)
+        days = max(len(ordinary) - len(events) * DAYS_IN[self.settings.period], 0)
         return peaks.strengths[used], days
 
     def _prior_peaks(self, channel: Channel, today: int) -> tuple[Floats, float]:

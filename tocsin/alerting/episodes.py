@@ -12,6 +12,7 @@ LOW, MEDIUM, HIGH = SEVERITIES
 MEDIUM_DAYS = 365.25  # of recurrence
 _HIGH_DAYS = 100 * 365.25
 _MOST_OF_THE_EXCESS = 0.7
+_RARE_A_DAY = 1 / 7
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Episode:
         """Its last signal."""
         return self.signals[-1].candidate
 
+    def lingers(self, day: date) -> bool:
+        """Whether it is so far about a rare word or substance, of which a quiet week says nothing."""
+        return any(_is_rare(signal.candidate) for signal in self.until(day))
+
     def until(self, day: date) -> list[Signal]:
         """Its signals up to a day."""
         return [signal for signal in self.signals if signal.candidate.day <= day]
@@ -55,13 +60,19 @@ class Episode:
         return max(self.until(day), key=lambda signal: signal.recurrence_days)
 
     def about(self, day: date) -> Candidate:
-        """What the alert is about: its strongest signal, or a narrower one with most of that excess."""
+        """What the alert is about: its strongest signal, or a narrower one with most of that excess.
+
+        One spelling of a name that rises under several stands for them all.
+        """
         strongest_first = sorted(self.until(day), key=lambda signal: -signal.recurrence_days)
         about = strongest_first[0].candidate
         for signal in strongest_first:
             if signal.candidate.detector == ALWAYS or _narrows(signal.candidate, about):
                 about = signal.candidate
-        return about
+        if about.detector == ALWAYS or about.is_phrase:
+            return about
+        phrases = (signal.candidate for signal in strongest_first if signal.candidate.is_phrase)
+        return next((p for p in phrases if about.substance in p.spellings), about)
 
     def severity(self, day: date) -> str:
         """It never falls."""
@@ -69,6 +80,16 @@ class Episode:
         if rarest >= _HIGH_DAYS or any(s.candidate.detector == ALWAYS for s in self.until(day)):
             return HIGH
         return MEDIUM if rarest >= MEDIUM_DAYS else LOW
+
+
+def _is_rare(candidate: Candidate) -> bool:
+    """Whether it is about a term, a name, or a substance that has a record less than once a week."""
+    if candidate.terms or candidate.spellings:
+        return True
+    is_narrowed = candidate.regions or candidate.features or candidate.records
+    if candidate.substance == ALL or is_narrowed or candidate.detector == ALWAYS:
+        return False
+    return candidate.expected / candidate.days < _RARE_A_DAY
 
 
 def _narrows(part: Candidate, whole: Candidate) -> bool:

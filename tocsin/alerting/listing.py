@@ -22,12 +22,12 @@ _STANDING = """
     select alert_id, first_day, last_day, substance,
            coalesce(nullif(array_to_string(regions, ';'), ''), 'all') as region,
            observed, round(expected, 2) as expected, round(observed - expected, 2) as excess, severity,
-           if($today::date - last_day > greatest($merge_days, if(len(terms) > 0, $term_days, 0)),
+           if($today::date - last_day > greatest($merge_days, if(lingers, $term_days, 0)),
               'closed', 'open') as status,
            since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
            regions, features, terms, records,
            coalesce(until >= (select min(day) from nowcast), false) as provisional,
-           null::varchar as replaced_by
+           null::varchar as replaced_by, spellings
     from spans inner join alert_days using (alert_id) where day = last_day order by first_day, alert_id
 """
 
@@ -107,7 +107,7 @@ def _successor(old: Alert, current: list[Alert], merge_days: int) -> str | None:
 def _is_same_event(old: Alert, new: Alert, merge_days: int) -> bool:
     apart = max(new.first_day, old.first_day) - min(new.last_day, old.last_day)
     return (
-        fold(new.substance) == fold(old.substance)
+        _overlap([new.substance, *new.spellings], [old.substance, *old.spellings])
         and apart <= timedelta(days=merge_days)
         and max(new.since, old.since) <= min(new.until, old.until)
         and (not new.regions or not old.regions or _overlap(new.regions, old.regions))

@@ -10,6 +10,7 @@ from detectors.series.panel import DAYS_IN
 from tocsin.alerting.alerts import TERM_DAYS
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.episodes import MEDIUM_DAYS, Episode, Signal
+from tocsin.alerting.same_names import have_same_names
 from tocsin.names import ALL, fold
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
@@ -45,10 +46,11 @@ def signals_within(
     budget: float, candidates: Iterable[Candidate], calibration: Calibration
 ) -> Iterator[Signal]:
     """The candidates rarer than the budget allows. It sets a threshold, and is no quota."""
+    running = calibration.settings.running_detectors
     for candidate in candidates:
         if candidate.detector == ALWAYS:
             yield Signal(candidate=candidate, recurrence_days=0.0)
-        elif candidate.eligible and candidate.detector in calibration.settings.detectors:
+        elif candidate.eligible and candidate.detector in running:
             recurrence = calibration.recurrence_days(candidate)
             if recurrence >= DAYS_IN["month"] / budget:
                 yield Signal(candidate=candidate, recurrence_days=recurrence)
@@ -64,7 +66,9 @@ def merge(
     episodes = list(earlier)
     still_open = list(episodes)
     for day, todays in groupby(sorted(signals, key=Signal.turn), lambda s: s.candidate.day):
-        still_open = [e for e in still_open if _is_recent(e.latest, day, merge_days)]
+        still_open = [
+            e for e in still_open if _is_recent(e.latest, day, merge_days, lingers=e.lingers(day))
+        ]
         ids_today: set[str] = set()
         for signal in todays:
             episode = _best_fit(signal.candidate, still_open, merge_days, geography)
@@ -99,8 +103,8 @@ def _starts_afresh(signal: Signal, episode: Episode) -> bool:
     return paused and 0 < rarest < MEDIUM_DAYS and signal.recurrence_days > _FAR_STRONGER * rarest
 
 
-def _is_recent(candidate: Candidate, day: date, merge_days: int) -> bool:
-    return (day - candidate.day).days <= max(merge_days, TERM_DAYS if candidate.terms else 0)
+def _is_recent(candidate: Candidate, day: date, merge_days: int, *, lingers: bool) -> bool:
+    return (day - candidate.day).days <= max(merge_days, TERM_DAYS if lingers else 0)
 
 
 def _best_fit(
@@ -117,9 +121,11 @@ def _fit(new: Candidate, episode: Episode, merge_days: int, geography: Geography
     Otherwise a signal in the total that joins it would let every other substance in behind.
     """
     about = episode.about(new.day)
+    if episode.lingers(new.day) and new.detector != ALWAYS and have_same_names(new, about):
+        return _Fit.SAME_SUBSTANCE
     for signal in reversed(episode.signals):
         old = signal.candidate
-        if not _is_recent(old, new.day, merge_days):
+        if not _is_recent(old, new.day, merge_days, lingers=bool(old.terms)):
             break
         is_repeat = old.scope == new.scope and new.substance != ALL
         is_on_topic = old.substance == about.substance and bool(old.terms) == bool(about.terms)
@@ -135,7 +141,9 @@ def _related(new: Candidate, old: Candidate, geography: Geography) -> bool:
         return not set(new.records).isdisjoint(old.records)
     if new.regions and old.regions and not geography.touch(new.regions, old.regions, new.day):
         return False
-    if new.substance == old.substance:
+    if new.substance == old.substance or (
+        (new.spellings or old.spellings) and have_same_names(new, old)
+    ):
         return True
     if new.substance == ALL:
         return _explains(old, whole=new)

@@ -20,12 +20,15 @@ def select_records(db: Connection, alert: Alert | Candidate, columns: str = "*")
         "since": "day >= $since",
         "until": "day <= $until",
         "substance": "($substance = 'all' or list_contains(substances, $substance))",
+        "spellings": "list_has_any(substances, $spellings)",
         "regions": "region in $regions",
         "records": f"{RECORD_NAME} in $records",
         "features": "list_has_all(features, $features)",
     }
     scope = vars(alert) | {"until": alert.until if isinstance(alert, Alert) else alert.day}
     values = {name: scope[name] for name in conditions if scope[name]}
+    if alert.spellings:
+        del values["substance"]
     rows = arrow(
         db,
         f"""select {"text" if alert.terms else "''"} as searched, {columns} from records

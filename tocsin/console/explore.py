@@ -122,7 +122,7 @@ def _figures(project: Project, substance: str, region: str, days: Days) -> dict[
         query = """select list(day) from signals
                    where substance = ? and if(len(regions) = 0, ? = 'all', list_contains(regions, ?))"""
         signal_days = scalar(db, query, substance, region, region) or []
-        rows = series_rows(db, substance, [region], days, set(signal_days))
+        rows = series_rows(db, [substance], [region], days, set(signal_days))
         return {
             "rows": rows,
             "decomposed": figures.decomposition(rows, settings),

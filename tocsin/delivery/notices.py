@@ -46,8 +46,9 @@ class Notice:
         substances = set(map(fold, route.substances))
         regions = set(map(fold, route.regions))
         wants_severity = self.rank >= SEVERITIES.index(route.severity)
+        names = map(fold, [alert.substance, *alert.spellings])
         wants_substance = (
-            not substances or alert.substance == ALL or fold(alert.substance) in substances
+            not substances or alert.substance == ALL or not substances.isdisjoint(names)
         )
         wants_place = (
             not regions or not alert.regions or not regions.isdisjoint(map(fold, alert.regions))

@@ -34,9 +34,9 @@ def backtest_years(
     project: Project, plan: Plan, years: range, progress: Callable[[str], None]
 ) -> Trials:
     """Replay these years, and store each one's results."""
-    configured = project.settings.detectors
+    configured = project.settings.chosen_detectors
     names = dict.fromkeys([*configured, *plan.detectors, FIXED])
-    detectors = {name: configured.get(name, {}) for name in names}
+    detectors = project.settings.detectors_for(names)
     values = project.settings.model_dump(exclude_unset=True) | {"detectors": detectors}
     tried = replace(project, settings=validate_settings(values, "--detector"))
     known = read_events(project.root / plan.events) if plan.events else []

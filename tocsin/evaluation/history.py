@@ -15,7 +15,8 @@ from detectors.registry import configured
 from detectors.series.baseline import Baseline, CountFilter
 from detectors.series.registry import SERIES_DETECTORS
 from tocsin.names import ALL
-from tocsin.scoring.evidence import fields_for
+from tocsin.periods import Days
+from tocsin.scoring.evidence import UNORDERED, fields_for
 from tocsin.scoring.forecasts import Unlearned, forecast
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
@@ -68,15 +69,27 @@ class History:
         np.add.at(counts, (rows[inside], hours[inside]), self.hourly["weight"].to_numpy()[inside])
         return counts
 
-    def evidence(self, needs: str) -> Evidence:
+    @property
+    def record_days(self) -> Days:
+        """Those of `everything`."""
+        assert self.everything is not None
+        return Days(
+            self.everything.first, self.everything.date_of(len(self.everything.reported) - 1)
+        )
+
+    def evidence(self, needs: str, days: Days) -> Evidence:
         """The records in the form that the warehouse would give them."""
         everything = self.everything
         assert everything is not None and everything.records is not None
         shift = (self.first - everything.first).days
-        records = everything.records.assign(day=everything.records["day"] + shift)
+        records = everything.records
+        records = records[records["day"].between(*((day - self.first).days for day in days))]
+        records = records.assign(day=records["day"] + shift)
         names = fields_for("attributes" if needs == "cube" else needs, self.settings.records)
         if needs == "records":
             records = records[[*names, "weight"]].drop(columns="time").reset_index(drop=True)
+        elif needs in UNORDERED:
+            records = records[[*names, "weight"]]
         else:
             records = records.groupby(names, dropna=False)["weight"].sum().reset_index()
         if needs == "cube":
@@ -124,7 +137,7 @@ class History:
 
     def about(self, substance: str) -> "History":
         """Just the series that an event in one substance changes, if the detectors allow it."""
-        detectors = configured(self.settings.detectors, SERIES_DETECTORS).values()
+        detectors = configured(self.settings.running_detectors, SERIES_DETECTORS).values()
         if any(detector.needs in ("siblings", "panel") for detector in detectors):
             return self
         rows = np.flatnonzero(np.isin(self.series.substances, [ALL, substance]))

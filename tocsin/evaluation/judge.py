@@ -48,8 +48,7 @@ class Judge:
         nulls = null_peaks(history, history.first)
         self._calibrations = {}
         for name, detectors in compared.items():
-            chosen = {detector: settings.detectors[detector] for detector in detectors}
-            alone = settings.model_copy(update={"detectors": chosen})
+            alone = settings.model_copy(update={"detectors": settings.detectors_for(detectors)})
             self._calibrations[name] = Calibration(candidates, nulls, alone)
 
     def alerts(self) -> Iterator[dict[str, Any]]:

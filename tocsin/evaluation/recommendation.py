@@ -24,10 +24,10 @@ def recommend(table: pd.DataFrame, trials: Trials, settings: Settings) -> str:
     if enough and curve["f1"][budget] < curve["f1_low"][curve["f1"].idxmax()]:
         budget = float(curve["f1"].idxmax())
 
-    names = settings.detectors if best == COMBINED else [best]
+    names = settings.chosen_detectors if best == COMBINED else [best]
     alerts = settings.alerts.model_dump(mode="json", exclude_unset=True)
     sections = {
-        "detectors": {name: settings.detectors.get(name, {}) for name in names},
+        "detectors": settings.detectors_for(names),
         "alerts": alerts | {"false_alerts_per_month": budget},
     }
     figures = curve.loc[budget]

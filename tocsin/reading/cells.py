@@ -9,6 +9,7 @@ import pyarrow as pa
 from tocsin.names import UNKNOWN, fold
 
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "\\n", "-", "?", ".", UNKNOWN}
+_MISSING |= {"not available", "not known", "not recorded", "not reported", "not stated"}
 _YES = re.compile(r"(y|yes|t|true|x|1|1\.0|pos|positive|ja|oui|si|sí|sim|wahr|vrai)(\W.*)?")
 _NO = {"n", "no", "f", "false", "0", "0.0", "neg", "negative"}
 _NO |= {"nein", "non", "nee", "não", "falsch", "faux"}

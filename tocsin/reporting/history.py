@@ -34,15 +34,16 @@ def as_rows(**columns: np.ndarray) -> Rows:
 
 
 def series_rows(
-    db: Connection, substance: str, regions: list[str], days: Days, signals: set[date]
+    db: Connection, substances: list[str], regions: list[str], days: Days, signals: set[date]
 ) -> Rows:
     """Observed and expected, with the range that holds 95% of ordinary counts."""
     regions = regions or [ALL]
     found = db.execute(
         f"""select day, sum(observed)::bigint, sum(expected), sum(variance) from baselines
-            where substance = ? and region in ({", ".join("?" * len(regions))}) and day between ? and ?
+            where substance in ({", ".join("?" * len(substances))})
+                and region in ({", ".join("?" * len(regions))}) and day between ? and ?
             group by day order by day""",
-        [substance, *regions, *days],
+        [*substances, *regions, *days],
     ).fetchall()
     expected, variance = np.array([row[2:] for row in found], float).reshape(-1, 2).T
     mean = np.maximum(expected, 1e-9)
@@ -65,7 +66,7 @@ def alert_rows(db: Connection, alert: Alert, days: Days, suppress_below: int = 0
     """An alert's substance and regions, with its signal days marked and small counts left out."""
     found = db.execute("select day from alert_days where alert_id = ?", [alert.alert_id]).fetchall()
     signal_days = {day for (day,) in found}
-    rows = series_rows(db, alert.substance, alert.regions, days, signal_days)
+    rows = series_rows(db, alert.spellings or [alert.substance], alert.regions, days, signal_days)
     return [
         row | {"observed": None} if is_small(row["observed"], suppress_below) else row
         for row in rows

@@ -46,7 +46,7 @@ def write_report(project: Project) -> Path:
         places = Geography.of(db, project).places(status.last_day + timedelta(days=31))
         searching = [
             name
-            for name in project.settings.detectors
+            for name in project.settings.running_detectors
             if name in {*PATTERN_DETECTORS, *SCAN_DETECTORS}
         ]
         sections = {name: _strongest(db, name, suppress_below) for name in searching}

@@ -50,6 +50,8 @@ def expectation(mean: float) -> str:
 def subject(alert: Alert, suppress_below: int = 0) -> str:
     """What, and where. Of a small count, it says nothing that describes the records."""
     what = "All records" if alert.substance == ALL else alert.substance
+    if alert.spellings:
+        return f"{what}, under several names"
     if is_small(alert.observed, suppress_below) and not alert.is_series:
         kind = _kind_of_pattern(alert)
         return kind if alert.substance == ALL else f"{kind}, {what}"
@@ -88,6 +90,8 @@ def evidence(alert: Alert, suppress_below: int = 0) -> str:
     if is_small(alert.observed, suppress_below):
         return f"Fewer than {suppress_below} records {when}.{provisional}"
     counted = f"{plural(alert.observed, 'record')} {when}, {expectation(alert.expected)} expected."
+    if alert.description and alert.is_series:
+        counted += f" It is a {alert.description}."
     if alert.subgroup and alert.is_series:
         counted += f" The rise is in {in_words(tuple(alert.subgroup.split(';')))}."
     return f"{counted} {recurrence(alert.recurrence_days)}".strip() + provisional

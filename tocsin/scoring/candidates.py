@@ -12,7 +12,7 @@ from tocsin.periods import Days
 from tocsin.storage.warehouse import Connection, append, arrow
 
 TABLES = ("series_findings", "patterns", "clusters")
-SCOPE = ["regions", "features", "terms", "records"]
+SCOPE = ["regions", "features", "terms", "records", "spellings"]
 _ALL_TABLES = " union all ".join(f"from {table}" for table in TABLES)
 
 Channel = tuple[str, str]
@@ -43,6 +43,16 @@ class Candidate(Finding):
         return self.substance, self.regions, self.features, self.terms[:1], self.records
 
     @property
+    def is_phrase(self) -> bool:
+        """Whether its substance is what several names share, and no series."""
+        return len(self.spellings) > 1
+
+    @property
+    def days(self) -> int:
+        """Of its evidence."""
+        return (self.day - self.since).days + 1
+
+    @property
     def excess(self) -> float:
         """Records beyond those expected."""
         return self.observed - self.expected
@@ -50,7 +60,7 @@ class Candidate(Finding):
     @property
     def excess_a_day(self) -> float:
         """Over the days of its evidence."""
-        return self.excess / ((self.day - self.since).days + 1)
+        return self.excess / self.days
 
     def sort_key(self) -> tuple[object, ...]:
         """An order that does not depend on how the work was cut up."""

@@ -27,7 +27,7 @@ _WORTH_TESTING = 2.5
 
 def scan_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]]]:
     """Pure tasks that together give the clusters from the day `first` on."""
-    for name, scan in configured(feed.settings.detectors, SCAN_DETECTORS).items():
+    for name, scan in configured(feed.settings.running_detectors, SCAN_DETECTORS).items():
         lookback = scan.steps_read(feed.settings.period) - 1
         for block, start in feed.series.blocks(feed.series.step(first), lookback):
             regional = block.take(np.flatnonzero(block.levels >= REGION))
@@ -42,7 +42,7 @@ def scan_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]
 
 def unplaced_regions(feed: Feed, day: date) -> list[str]:
     """Those that can be in no cluster, if there is a scan and any other region has a place."""
-    if feed.settings.detectors.keys().isdisjoint(SCAN_DETECTORS):
+    if feed.settings.running_detectors.keys().isdisjoint(SCAN_DETECTORS):
         return []
     regions = sorted(set(feed.series.regions) - {ALL})
     unplaced = np.isnan(feed.geography.coordinates(regions, day)[:, 0])

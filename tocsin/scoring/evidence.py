@@ -6,13 +6,15 @@ from datetime import date
 import pandas as pd
 
 from detectors.patterns.evidence import SEVERAL, Cube, Evidence
+from tocsin.periods import Days
 from tocsin.scoring.environment import read_environment
 from tocsin.settings.records import Records
-from tocsin.storage.warehouse import Connection, arrays
+from tocsin.storage.warehouse import Connection, arrays, arrow
 
 RECORD_NAME = "coalesce(record_id, file || ':' || line)"
 REPLAY = "replay"
 """In place of a detector's needs: every field, the `time`, and the day on which each became `known`."""
+UNORDERED = ("substances", "features")
 
 _SEPARATOR = f"chr({ord(SEVERAL)})"
 _FIELDS = {
@@ -38,6 +40,8 @@ def fields_for(needs: str, mapping: Records) -> list[str]:
     attributes = ["substance", "region", *mapping.features]
     return {
         "text": ["day", "text", "substance"],
+        "substances": ["day", "substance"],
+        "features": ["day", "substance", *mapping.features],
         "attributes": ["day", *attributes],
         "records": ["day", "time", "id", "latitude", "longitude", "text", *attributes],
         REPLAY: [*_FIELDS, *mapping.features],
@@ -51,14 +55,41 @@ def load_days(db: Connection, last: date) -> Evidence:
     return Evidence(first=first, reported=reported, environment=read_environment(db, last))
 
 
-def load_evidence(db: Connection, mapping: Records, needs: str, last: date) -> Evidence:
-    """What one detector needs, from the first day to `last`."""
+def load_evidence(db: Connection, mapping: Records, needs: str, wanted: Days) -> Evidence:
+    """What one detector needs of these days."""
+    last = wanted.last
     days = load_days(db, last)
+    if needs in UNORDERED:
+        return replace(days, records=_read_kinds(db, mapping, needs, days.first, wanted))
     if needs == "cube":
         counts = db.execute(_CUBE, [days.first, last]).df()
         return replace(days, cube=Cube.of(counts, len(days.reported)))
     records = read_records(db, mapping, needs, days.first, last)
     return replace(days, records=records.drop(columns="time", errors="ignore"))
+
+
+def _read_kinds(
+    db: Connection, mapping: Records, needs: str, first: date, days: Days
+) -> pd.DataFrame:
+    """As categories, since these are read for every new day, and may be millions."""
+    lists = ["substances", "features"] if needs == "features" else ["substances"]
+    joined = ", ".join(f"array_to_string({name}, {_SEPARATOR}) as {name}" for name in lists)
+    query = f"""select day - ? as day, {joined}, weight from (
+                    select day, {", ".join(lists)}, sum(count)::bigint as weight
+                    from records where day between ? and ? group by all)"""
+    table = arrow(db, query, [first, *days]).to_pandas(strings_to_categorical=True)
+    if needs == "features":
+        kinds = table.pop("features").cat
+        listed = [kind.split(SEVERAL) for kind in kinds.categories]
+        for name in mapping.features:
+            values = pd.Categorical([_values_of(name, features) for features in listed])
+            table[name] = values.take(kinds.codes.to_numpy(), allow_fill=True)
+    return table.rename(columns={"substances": "substance"})
+
+
+def _values_of(name: str, features: list[str]) -> str:
+    prefix = f"{name}="
+    return SEVERAL.join(f.removeprefix(prefix) for f in features if f.startswith(prefix))
 
 
 def read_records(

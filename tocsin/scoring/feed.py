@@ -6,6 +6,7 @@ from typing import Protocol
 from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
 from detectors.series.baseline import Baseline
+from tocsin.periods import Days
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings
@@ -43,5 +44,9 @@ class Feed(Protocol):
     def hours(self, part: SeriesSet) -> Floats:
         """Series x hour, for daily series that are not of one region."""
 
-    def evidence(self, needs: str) -> Evidence:
-        """The records or the cube that a pattern detector needs."""
+    @property
+    def record_days(self) -> Days:
+        """Those that pattern detectors search, whatever the period."""
+
+    def evidence(self, needs: str, days: Days) -> Evidence:
+        """The records or the cube that a pattern detector needs. Records of other days may be left out."""

@@ -45,7 +45,7 @@ class NullRun:
 
 def null_runs(feed: Feed, first: date) -> Iterator[NullRun]:
     """The simulations that fall due from the day `first` on: three in the first year, then one a year."""
-    detectors = configured(feed.settings.detectors, SERIES_DETECTORS)
+    detectors = configured(feed.settings.running_detectors, SERIES_DETECTORS)
     # A simulation has no hours.
     detectors = {name: d for name, d in detectors.items() if d.needs != "hours"}
     if not detectors:

@@ -2,30 +2,56 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
+
+import numpy as np
 
 from detectors.findings import Finding
+from detectors.patterns.evidence import Evidence
 from detectors.patterns.registry import PATTERN_DETECTORS
 from detectors.registry import configured
 from tocsin.names import ALL
+from tocsin.periods import Days, in_periods
 from tocsin.scoring.candidates import Candidate, rounded
 from tocsin.scoring.feed import Feed
 
 _SUBSTANCE = "substance="
+_BLOCK_IN_LOOKBACKS = 2
 
 
 def find_patterns(feed: Feed, first: date) -> Iterator[Candidate]:
     """Each detector's findings of a rise, from the day `first` on."""
-    for name, detector in configured(feed.settings.detectors, PATTERN_DETECTORS).items():
-        judged = tuple(
-            (verdict.description, verdict.records, verdict.confirmed)
-            for verdict in feed.verdicts
-            if verdict.records
-        )
-        evidence = replace(feed.evidence(detector.needs), judged=judged)
-        for finding in detector.find(evidence, max((first - evidence.first).days, 0)):
-            if finding.p_value < 1 and finding.observed > finding.expected:
-                yield _candidate(name, finding)
+    for name, detector in configured(feed.settings.running_detectors, PATTERN_DETECTORS).items():
+        for start, days in _blocks(feed.record_days, first, detector.lookback_days):
+            evidence = _with_judgements(feed, feed.evidence(detector.needs, days))
+            for finding in detector.find(evidence, (start - evidence.first).days):
+                if finding.p_value < 1 and finding.observed > finding.expected:
+                    yield _candidate(name, finding)
+
+
+def _blocks(span: Days, first: date, lookback: int | None) -> Iterator[tuple[date, Days]]:
+    """Some days at a time, which bounds memory: the first to search, and all that are read."""
+    first = max(first, span.first)
+    if lookback is None:
+        yield first, span
+        return
+    length = timedelta(days=_BLOCK_IN_LOOKBACKS * lookback)
+    while first <= span.last:
+        last = min(first + length, span.last)
+        yield first, Days(first - timedelta(days=lookback), last)
+        first = last + timedelta(days=1)
+
+
+def _with_judgements(feed: Feed, evidence: Evidence) -> Evidence:
+    """With what people have said of linked records, and of unusual periods."""
+    judged = tuple(
+        (verdict.description, verdict.records, verdict.confirmed)
+        for verdict in feed.verdicts
+        if verdict.records
+    )
+    days = np.datetime64(evidence.first) + np.arange(len(evidence.reported))
+    unusual = in_periods(days, days, feed.settings.calendar.unusual_periods)
+    return replace(evidence, judged=judged, unusual=unusual)
 
 
 def _candidate(detector: str, finding: Finding) -> Candidate:

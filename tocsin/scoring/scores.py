@@ -46,7 +46,7 @@ class Part:
 def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
     """All the scoring from the day `first` on. Each part holds what its detector needs."""
     start = feed.series.step(first)
-    for name, detector in configured(feed.settings.detectors, SERIES_DETECTORS).items():
+    for name, detector in configured(feed.settings.running_detectors, SERIES_DETECTORS).items():
         lookback = detector.lookback(feed.settings.period)
         for block, block_start in feed.series.blocks(start, lookback):
             for part in split(name, detector, feed.counted(block), block_start):
@@ -128,12 +128,15 @@ def candidates_of(part: Part, scores: SeriesScores) -> Iterator[Candidate]:
         window = min(scores.window[cell], _LONGEST_WINDOW)
         first = max(step + 1 - window, series.born[row], 0)
         counts = series.panel.values[row, first : step + 1]
+        expected = np.full(len(counts), scores.expected[cell])
+        if series.panel.baseline:
+            expected = series.panel.baseline.expected[row, first : step + 1]
         yield Candidate(
             day=series.days[step].item(),
             since=first_days[first].item(),
             description="",
             observed=float(np.nansum(counts)),
-            expected=float(np.nan_to_num(scores.expected[cell]) * (~np.isnan(counts)).sum()),
+            expected=float(np.nansum(expected[~np.isnan(counts)])),
             score=float(scores.score[cell]),
             p_value=float(p_values[cell]),
             regions=() if series.regions[row] == ALL else (series.regions[row],),

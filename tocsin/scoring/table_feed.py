@@ -13,6 +13,7 @@ from detectors.patterns.evidence import Evidence
 from detectors.series.baseline import Baseline
 from detectors.series.panel import Panel
 from tocsin.names import ALL
+from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.environment import indicators, read_covariates
 from tocsin.scoring.evidence import load_evidence
@@ -20,7 +21,7 @@ from tocsin.scoring.filling import filling_of
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.storage.verdicts import Verdict, stored_verdicts
-from tocsin.storage.warehouse import Connection, arrays, arrow
+from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
 
 _BASELINE = [field.name for field in fields(Baseline)]
 
@@ -96,9 +97,14 @@ class TableFeed:
         hourly[cells["row"], 24 * cells["step"] + cells["hour"]] = cells["count"]
         return hourly
 
-    def evidence(self, needs: str) -> Evidence:
+    @cached_property
+    def record_days(self) -> Days:
         """From the first day on."""
-        return load_evidence(self._db, self.settings.records, needs, self._last)
+        return Days(scalar(self._db, "select min(day) from feed_day"), self._last)
+
+    def evidence(self, needs: str, days: Days) -> Evidence:
+        """Its days are numbered from the feed's first."""
+        return load_evidence(self._db, self.settings.records, needs, days)
 
     @cached_property
     def _periods(self) -> dict[str, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -15,7 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from detectors.registry import configured
+from detectors.options import configure
+from detectors.registry import DETECTORS, configured
 from detectors.series.panel import DAYS_IN
 from tocsin.encodings import decode
 from tocsin.errors import TocsinError
@@ -26,6 +28,7 @@ from tocsin.settings.records import Records
 from tocsin.settings.section import Section
 
 FORMAT_VERSION = 1
+NAMES = "names"
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
@@ -65,7 +68,9 @@ class Settings(Section):
     aliases: str | None = None
     records: Records
     calendar: Calendar = Calendar()
-    detectors: dict[str, dict[str, Any]] = Field({"counts": {}, "scan": {}}, min_length=1)
+    detectors: dict[str, dict[str, Any] | Literal[False]] = Field(
+        {"counts": {}, "scan": {}}, min_length=1
+    )
     regions: Regions = Regions()
     alerts: Alerts = Alerts()
     quality: Quality = Quality()
@@ -92,7 +97,11 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _usable_detectors(self) -> Self:
-        for name, detector in configured(self.detectors).items():
+        if not self.chosen_detectors:
+            raise ValueError("every detector is turned off.")
+        for name in self.detectors.keys() - DETECTORS.keys():
+            configure(DETECTORS, name, {})  # which refuses it, and names the choices
+        for name, detector in configured(self.running_detectors).items():
             if detector.looks_ahead:
                 raise ValueError(f"{name} looks ahead, so it cannot run daily. Use tocsin detect.")
             if detector.needs == "hours" and self.period != "day":
@@ -101,9 +110,34 @@ class Settings(Section):
                 raise ValueError(
                     f"{name} needs columns of text. Name them as text under [records]."
                 )
-            if detector.needs_records and self.records.whole_periods:
+            if detector.needs_records and self.records.whole_periods and name != NAMES:
                 raise ValueError(f"{name} needs daily records, not totals of whole periods.")
         return self
+
+    @property
+    def chosen_detectors(self) -> dict[str, dict[str, Any]]:
+        """Those that the settings name and do not turn off, with their options."""
+        return {name: options for name, options in self.detectors.items() if options is not False}
+
+    @property
+    def running_detectors(self) -> dict[str, dict[str, Any]]:
+        """The chosen ones, and those that come with `counts` wherever the records allow."""
+        records = self.records
+        allowed = {
+            NAMES: records.substance_sources,
+            "subgroups": records.features and not records.whole_periods,
+        }
+        running = self.chosen_detectors
+        if "counts" in running:
+            running |= {
+                name: {} for name in allowed if allowed[name] and name not in self.detectors
+            }
+        return running
+
+    def detectors_for(self, names: Iterable[str]) -> dict[str, dict[str, Any] | Literal[False]]:
+        """A value for `detectors` that chooses just these, and keeps their options and what is off."""
+        turned_off = {name: options for name, options in self.detectors.items() if options is False}
+        return turned_off | {name: self.chosen_detectors.get(name, {}) for name in names}
 
     def day_of(self, moment: datetime) -> date:
         """The date in the project's time zone, or else in the machine's."""

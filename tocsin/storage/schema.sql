@@ -83,7 +83,7 @@ create table raw.scores (
 create table series_findings (
     day date, since date, description varchar, observed double, expected double, score double,
     p_value double, regions varchar[], features varchar[], terms varchar[], records varchar[],
-    detector varchar, substance varchar, level varchar, tests double, eligible boolean
+    spellings varchar[], detector varchar, substance varchar, level varchar, tests double, eligible boolean
 );
 
 create table patterns as from series_findings;
@@ -103,5 +103,6 @@ create table alert_days (
     day date, alert_id varchar, change varchar, severity varchar, substance varchar,
     regions varchar[], features varchar[], terms varchar[], records varchar[], description varchar,
     since date, until date, observed bigint, expected double, p_value double,
-    recurrence_days double, detectors varchar, subgroup varchar
+    recurrence_days double, detectors varchar, subgroup varchar, spellings varchar[],
+    lingers boolean
 );

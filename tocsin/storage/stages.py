@@ -82,7 +82,7 @@ STAGES: dict[Stage, Plan] = {
 def facts(settings: Settings, stage: Stage) -> tuple[Fact, ...]:
     """Those that a stage's rows depend on."""
     if stage in ("patterns", "alerts"):
-        detectors = configured(settings.detectors, PATTERN_DETECTORS).values()
+        detectors = configured(settings.running_detectors, PATTERN_DETECTORS).values()
         if any(detector.needs == "records" for detector in detectors):
             return (*STAGES[stage].facts, "lines")
     return STAGES[stage].facts
@@ -92,7 +92,8 @@ def configuration(project: Project, stage: Stage) -> str:
     """A fingerprint of all the settings that a stage's rows depend on."""
     plan = STAGES[stage]
     settings = project.settings
-    detectors = sorted(item for item in settings.detectors.items() if item[0] in plan.detectors)
+    running = settings.running_detectors.items()
+    detectors = sorted(item for item in running if item[0] in plan.detectors)
     places = project.root / (settings.regions.places or "")
     return fingerprint(
         settings.model_dump_json(include=set(plan.settings)),
