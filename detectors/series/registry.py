@@ -27,6 +27,8 @@ SERIES_DETECTORS: Registry = {
     "cusum": Entry("detectors.series.cusum:Cusum"),
     "essence": Entry("detectors.series.essence:EssenceSwitch"),
     "historical-limits": Entry("detectors.series.limits:HistoricalLimits"),
+    "regression": Entry("detectors.series.regression:Regression"),
+    "prophet": Entry("detectors.series.prophet:Prophet"),
 }
 
 

@@ -9,17 +9,27 @@ from detectors.arrays import Bools, Floats
 from detectors.series.panel import Panel
 from detectors.series.registry import series_detector
 
-_METHODS = ("counts", "ears-c1", "ears-c2", "ears-c3", "farrington", "essence", "cusum")
+_METHODS = (
+    "counts",
+    "ears-c1",
+    "ears-c2",
+    "ears-c3",
+    "farrington",
+    "essence",
+    "cusum",
+    "regression",
+    "prophet",
+)
 _TEST_DAYS = 343
 _FALSE_ALARMS = 0.01
 
 
-def measure(folder: Path) -> pd.DataFrame:
+def measure(folder: Path, methods: tuple[str, ...] = _METHODS) -> pd.DataFrame:
     """Each method at the threshold that alarms on 1% of the days outside outbreaks.
 
     An outbreak is found if any of its days alarms. `delay` is over the outbreaks that are found, and
     `days_behind_counts` over those that `counts` finds too;
-    `delay_with_misses` gives a miss the outbreak's whole length.
+    `delay_with_misses` gives a miss the outbreak's whole length. The first of `methods` is `counts`.
     """
     table = pd.read_parquet(folder / "daily.parquet").query("run > 10")
     table = table.sort_values(["signal", "run", "day"])
@@ -32,7 +42,7 @@ def measure(folder: Path) -> pd.DataFrame:
     has_outbreak = during.any(axis=1)
     holidays = pd.read_csv(folder / "holidays.csv", parse_dates=["day"])["day"]
     groups_by_threshold = {"one": 1, "by signal": table["signal"].nunique()}
-    trials = [(method, True) for method in _METHODS] + [("counts", False)]
+    trials = [(method, True) for method in methods] + [("counts", False)]
     rows = []
     counts_delays: dict[str, Floats] = {}  # `counts` is the first method
     for method, knows_holidays in trials:

@@ -99,7 +99,7 @@ def detect(
 
     Methods: counts, stl, stl-hierarchical, stl-published, hourly-profile, cross-substance,
     fixed-threshold, rolling-z, rolling-z-centred, rolling-z-ewma, rolling-z-multivariate, surprisal,
-    ears-c1, ears-c2, ears-c3, farrington, cusum, essence, historical-limits.
+    ears-c1, ears-c2, ears-c3, farrington, cusum, essence, historical-limits, regression, prophet.
     """
     import pyarrow as pa
 

@@ -12,6 +12,7 @@ from detectors.series.registry import SERIES_DETECTORS, series_detector
 
 NAMES = list(SERIES_DETECTORS)
 CAUSAL = [name for name in NAMES if not series_detector(name).looks_ahead]
+QUICKER = {"prophet": {"refit_days": 364}}
 
 
 def panel(name, values, period="day"):
@@ -34,7 +35,7 @@ def awkward(seed, steps):
 @given(st.integers(0, 99), st.sampled_from([1, 2, 9, 70, 230]), st.sampled_from(["day", "week"]))
 def test_awkward_series_give_no_alarm_on_a_gap_a_zero_or_a_constant(name, seed, steps, period):
     values = awkward(seed, steps)
-    scores = series_detector(name).score(panel(name, values, period))
+    scores = series_detector(name, **QUICKER.get(name, {})).score(panel(name, values, period))
     assert scores.alarm.dtype == bool
     assert not scores.alarm[~(values > 0)].any()
     assert not scores.alarm[3].any()

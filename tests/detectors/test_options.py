@@ -13,6 +13,7 @@ from detectors.registry import DETECTORS
 
 STL = {"periods": [(1,)], "window": [2], "consecutive": [0]}
 ROLLING = {"window": [1], "threshold": [0]}
+REFITTED = {"alpha": [0, 0.5], "years": [0], "refit_days": [0, 367], "harmonics": [-1, 27]}
 OUT_OF_RANGE = {
     "counts": {"alpha": [0, 0.5], "longest_window": [-1]},
     "cross-substance": {"window": [-1], "alpha": [0, 0.5]},
@@ -41,6 +42,8 @@ OUT_OF_RANGE = {
     "fixed-threshold": {"training": [1]},
     "historical-limits": {"years": [1]},
     "hourly-profile": {"weeks": [1], "alpha": [0, 0.5]},
+    "prophet": REFITTED,
+    "regression": REFITTED,
     "rolling-z": ROLLING,
     "rolling-z-ewma": {"smoothing": [0, 1], "threshold": [0]},
     "rolling-z-multivariate": ROLLING,
