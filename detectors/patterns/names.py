@@ -218,7 +218,7 @@ def _finding(
     description = "rising"
     if not rise.test.earlier:
         first_day = index.day[first_cell]
-        known_from = index.cell_from(index.part[first_cell], max(first_day - _HISTORY_DAYS, 0))
+        known_from = index.cell_from(index.part[first_cell], np.maximum(first_day - _HISTORY_DAYS, 0))
         description = "returning" if known_from < first_cell else "new"
     subject = names[0]
     if len(names) > 1:

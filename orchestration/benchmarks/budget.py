@@ -1,10 +1,12 @@
 """False alerts delivered on simulated years with no event, against the budget."""
 
+from dataclasses import astuple, replace
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
+from detectors.patterns.evidence import Evidence
 from detectors.series.panel import DAYS_IN, Panel
 from orchestration.benchmarks.processes import each_in_parallel
 from tocsin.evaluation.history import History
@@ -16,7 +18,7 @@ from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings
 from tocsin.settings.calendar import Calendar
-from tocsin.settings.records import Records
+from tocsin.settings.records import Feature, Records
 from tocsin.simulation.calls import World
 
 _FIRST = date(2021, 1, 1)
@@ -24,6 +26,12 @@ _SETTLING_DAYS = 56
 _BLOCK_DAYS = 64
 # substances, regions, calls a day, years, simulations
 _SIZES = ((9, 1, 150, 4, 16), (8, 9, 120, 4, 6), (199, 49, 5000, 4, 2))
+# With records, so that `names` and `subgroups` run too: common substances, calls a day, rare ones.
+_RECORD_SIZES = ((9, 150, 0), (9, 150, 300), (9, 3, 100))
+_RECORD_YEARS = 4
+_RECORD_RUNS = 6
+_DAYS_A_RARE_RECORD = (20, 2000)
+_AGE_EDGES = (6, 20, 60)
 
 
 def simulated_history(
@@ -55,6 +63,46 @@ def simulated_history(
     )
 
 
+def history_of_records(substances: int, calls: float, rare: int, years: int, seed: int) -> History:
+    """The same in one region, with ages and symptoms, and with rare substances that come by chance."""
+    history = simulated_history(substances, 1, calls, years, seed)
+    days = history.series.steps
+    world = World(Days(_FIRST, _FIRST + timedelta(days=days - 1)), calls, substances, 1, seed)
+    rng = np.random.default_rng(seed)
+    rates = 1 / np.geomspace(*_DAYS_A_RARE_RECORD, rare)
+    numbers = np.repeat(substances + np.arange(rare), rng.poisson(rates * days))
+    extra = world.describe(rng, rng.integers(days, size=len(numbers)), numbers)
+    common = world.ordinary_calls(0, days)
+    day, substance, _, age, symptom = map(np.concatenate, zip(astuple(common), astuple(extra), strict=True))
+    names = np.array([*world.substances, *(f"Rare{number}" for number in range(rare))])
+    records = pd.DataFrame(
+        {
+            "day": day,
+            "substance": names[substance],
+            "region": ALL,
+            "age": np.digitize(age, _AGE_EDGES).astype(str),
+            "symptom": symptom.astype(str),
+            "weight": 1,
+        }
+    )
+    features = {name: Feature(column=name) for name in ("age", "symptom")}
+    total = history.series.take(np.array([0]))
+    empty = replace(
+        history,
+        settings=Settings(records=Records(time="day", substance="substance", features=features)),
+        series=total.with_counts(np.zeros((1, days)), None),
+        everything=Evidence(
+            first=_FIRST,
+            reported=np.ones(days, bool),
+            environment=pd.DataFrame(),
+            records=records[:0],
+        ),
+    )
+    counted = empty.with_records(records)
+    series = SeriesSet.of(counted.series.panel, total.days, counted.series.keys)
+    return replace(counted, series=series)
+
+
 def delivered(histories: list[History]) -> dict[str, float]:
     """Alerts and months after the first eight weeks."""
     start = _FIRST + timedelta(days=_SETTLING_DAYS)
@@ -80,5 +128,12 @@ def measure() -> pd.DataFrame:
         histories = [
             simulated_history(substances, regions, calls, years, 100 + seed) for seed in range(runs)
         ]
-        rows.append({"series": len(histories[0].series)} | delivered(histories))
+        rows.append({"series": len(histories[0].series), "from": "counts"} | delivered(histories))
+    for substances, calls, rare in _RECORD_SIZES:
+        histories = [
+            history_of_records(substances, calls, rare, _RECORD_YEARS, 100 + seed)
+            for seed in range(_RECORD_RUNS)
+        ]
+        kind = f"{calls} records a day, {rare} rare substances"
+        rows.append({"series": len(histories[0].series), "from": kind} | delivered(histories))
     return pd.DataFrame(rows)

@@ -9,8 +9,9 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from detectors.arrays import Bools, Ints
+from detectors.arrays import Bools, Floats, Ints
 from detectors.series.panel import Panel
 from detectors.series.registry import series_detector
 from tocsin.periods import Days
@@ -37,7 +38,7 @@ def measure() -> pd.DataFrame:
     """
     rng = np.random.default_rng(_SEED)
     emerges = np.arange(_SUBSTANCES) % 2 == 1
-    panel, watched = _simulate(emerges, rng)
+    panel, watched, known = _simulate(emerges, rng)
     methods = {
         "fixed threshold": series_detector("fixed-threshold", training=_HISTORY_DAYS),
         "stl-published": series_detector("stl-published"),
@@ -58,12 +59,17 @@ def measure() -> pd.DataFrame:
         }
         for threshold, alarm in alarms.items():
             results.append({"method": name, "threshold": threshold} | _outcome(alarm, emerges))
+    limit = np.quantile(known[~emerges].max(axis=1), 1 - _OTHER_METHODS_RATE)
+    best = {"method": "knowing the baseline", "threshold": f"set to {_OTHER_METHODS_RATE:.0%}"}
+    results.append(best | _outcome(known > limit, emerges))
     table = pd.DataFrame(results)
     return table.assign(weeks_earlier=table["weeks"][0] - table["weeks"])
 
 
-def _simulate(emerges: Bools, rng: np.random.Generator) -> tuple[Panel, Ints]:
-    """The counts, and each substance's watched days, numbered from the end of the history."""
+def _simulate(emerges: Bools, rng: np.random.Generator) -> tuple[Panel, Ints, Floats]:
+    """The counts; each substance's watched days, numbered from the end of the history; and on those,
+    the log likelihood ratio of one who knows the true baseline, and how and when the rise would grow.
+    """
     days = Days(date(2021, 1, 1), date(2023, 12, 31))
     world = World(days, calls_per_day=1, substances=_SUBSTANCES, regions=1, seed=_SEED)
     size = np.exp(
@@ -73,10 +79,19 @@ def _simulate(emerges: Bools, rng: np.random.Generator) -> tuple[Panel, Ints]:
     watched = rng.integers(0, 365 - _WATCHED_DAYS, (_SUBSTANCES, 1)) + np.arange(_WATCHED_DAYS)
     growth = 2 ** ((np.arange(_WATCHED_DAYS) - _WATCHED_DAYS + 1) / _DOUBLING_DAYS)
     rows = np.arange(_SUBSTANCES)[:, None]
+    usual = rates[rows, _HISTORY_DAYS + watched]
     rates[rows, _HISTORY_DAYS + watched] += emerges[:, None] * size * growth
     noise = rng.gamma(SUBSTANCE_NOISE_SHAPE, 1 / SUBSTANCE_NOISE_SHAPE, rates.shape)
     holidays = Calendar(country="US").holiday_names(range(days.first.year, days.last.year + 1))
-    return Panel.of(rng.poisson(rates * noise), days.first, holidays=holidays), watched
+    counts = rng.poisson(rates * noise)
+    seen = counts[rows, _HISTORY_DAYS + watched]
+    ratios = _log_probability(seen, usual + size * growth) - _log_probability(seen, usual)
+    return Panel.of(counts, days.first, holidays=holidays), watched, ratios.cumsum(axis=1)
+
+
+def _log_probability(counts: Ints, means: Floats) -> Floats:
+    shape = SUBSTANCE_NOISE_SHAPE
+    return stats.nbinom.logpmf(counts, shape, shape / (shape + means))
 
 
 def _outcome(alarm: Bools, emerges: Bools) -> dict[str, float]:

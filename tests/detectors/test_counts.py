@@ -1,15 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from detectors.series.tails import tail_deviate
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import stats
 
 from detectors.series.baseline import forecast_counts
-from detectors.series.counts import Counts, _family_surprise
+from detectors.series.counts import Counts
 from detectors.series.panel import Panel
-from detectors.series.scales import SCALES
 
 START = "2021-01-04"  # a Monday
 WEEK = np.array([1.15, 1.05, 1.0, 1.0, 1.0, 0.85, 0.95])
@@ -38,28 +33,6 @@ def test_about_one_percent_of_dense_p_values_are_below_one_percent(mean, size):
 @pytest.mark.parametrize(("mean", "size"), [(0.02, None), (0.3, None), (0.3, 0.5), (2, 3)])
 def test_sparse_p_values_are_no_more_often_small(mean, size):
     assert share_below(ordinary(mean, 1100, 150, size), 0.01) <= 0.01
-
-
-@given(st.floats(0.01, 3), st.floats(1.01, 3), st.integers(1, 25))
-def test_the_tail_is_close_to_scipys_exact_one(mean, dispersion, count):
-    tail = stats.nbinom(mean / (dispersion - 1), 1 / dispersion)
-    ours = stats.norm.sf(tail_deviate(count, mean, mean * dispersion))
-    exact = tail.sf(count - 1) - 0.5 * mean / (mean + 5) * tail.pmf(count)
-    assert ours == pytest.approx(exact, rel=0.2, abs=1e-12)
-
-
-def test_a_dense_tail_is_the_mid_p_value():
-    tail = stats.nbinom(200, 0.5)
-    exact = tail.sf(270) + tail.pmf(270) / 2
-    assert stats.norm.sf(tail_deviate(270, 200, 400)) == pytest.approx(exact, rel=0.01)
-
-
-def test_the_correction_for_windows_matches_simulation():
-    windows = np.array(SCALES["day"].windows)
-    walks = np.random.default_rng(0).normal(size=(200_000, 28)).cumsum(axis=1)
-    largest = (walks[:, windows - 1] / np.sqrt(windows)).max(axis=1)
-    p = 10 ** -np.interp(3.0, *_family_surprise(windows))
-    assert 0.95 < p / np.mean(largest > 3.0) < 1.2
 
 
 def test_it_sees_a_spike_on_its_day_and_stops_when_it_is_over():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from detectors import decompose, detect
-from orchestration.benchmarks import run_benchmark
+from orchestration.benchmarks import syndromes
 
 
 def frame(values, freq="D", **columns):
@@ -64,8 +64,9 @@ def test_a_count_that_is_usual_by_day_is_flagged_at_night():
 
 
 def test_counts_finds_more_syndromic_outbreaks_and_sooner(data):
-    results = run_benchmark("syndromes", data)
+    peers = ["ears-c1", "ears-c2", "ears-c3", "farrington", "essence"]
+    results = syndromes.measure(data / "syndromes", ("counts", *peers))
     for _, rows in results.set_index("method").groupby("threshold"):
-        others = rows.loc[["ears-c1", "ears-c2", "ears-c3", "farrington", "essence"]]
+        others = rows.loc[peers]
         assert rows.loc["counts", "found"] > others["found"].max()
         assert rows.loc["counts", "delay_with_misses"] < others["delay_with_misses"].min()

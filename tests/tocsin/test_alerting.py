@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from orchestration.benchmarks.budget import delivered, simulated_history
+from orchestration.benchmarks.budget import delivered, history_of_records, simulated_history
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.episodes import Signal
 from tocsin.alerting.merging import merge, signals_within
@@ -191,3 +191,23 @@ def test_injected_records_are_counted_once_in_each_series():
     for event, _, records in events:
         added = history.with_records(records).series.panel.values - history.series.panel.values
         assert added[0].sum() == event.cases == pytest.approx(added.sum() / 4)
+
+
+def test_a_rare_substance_stays_one_alert_between_its_records():
+    rare = [candidate(day, "new", observed=2, expected=0.01) for day in (0, 30, 60, 130)]
+    assert alerts(*rare) == [3, 1]
+    assert alerts(rare[0], candidate(20), candidate(21, "other", (), 2, 0.01)) == [1, 1, 1]
+
+
+def test_a_phrase_takes_in_its_spellings_and_names_the_alert():
+    phrase = replace(candidate(1, "Acme", (), 9, 0.1), spellings=("Acme Bar", "Acme Drink"))
+    found = [candidate(0, "Acme Bar", (), 4, 0.01, p=1e-9), phrase]
+    found += [candidate(20, "ACME gum", (), 3, 0.01), candidate(21, "Oat Bar", (), 3, 0.01)]
+    first, second = merge([Signal(c, 1 / c.p_value) for c in found], 8, LINE)
+    assert (len(first.signals), first.about(date.max).substance) == (3, "Acme")
+    assert second.about(date.max).substance == "Oat Bar"
+
+
+def test_rare_substances_that_come_by_chance_keep_to_the_budget():
+    histories = [history_of_records(9, 10, 60, 4, seed) for seed in range(2)]
+    assert 1 / 2 < delivered(histories)["of_budget"] < 1.5

@@ -20,6 +20,9 @@ from tocsin.scoring.hours import score_hours
 from tocsin.scoring.series import LEVELS, SUBSTANCE, TOTAL, SeriesSet
 
 _LONGEST_WINDOW = 56  # steps of evidence that an alert cites
+# A slow rise rests on the baseline being right for longer, and a false one lasts longer. So a finding
+# counts as one test for each step of its evidence, up to so many.
+_MOST_TESTS = 8
 
 
 @dataclass(frozen=True)
@@ -143,7 +146,7 @@ def candidates_of(part: Part, scores: SeriesScores) -> Iterator[Candidate]:
             detector=part.name,
             substance=series.substances[row],
             level=LEVELS[levels[row]],
-            tests=float(tests[cell]),
+            tests=float(tests[cell]) * min(int(window), _MOST_TESTS),
             eligible=bool(scores.alarm[cell] or p_values[cell] < part.detector.loosest_p),
         )
 
