@@ -218,12 +218,14 @@ def _finding(
     description = "rising"
     if not rise.test.earlier:
         first_day = index.day[first_cell]
-        known_from = index.cell_from(index.part[first_cell], np.maximum(first_day - _HISTORY_DAYS, 0))
+        known_from = index.cell_from(
+            index.part[first_cell], np.maximum(first_day - _HISTORY_DAYS, 0)
+        )
         description = "returning" if known_from < first_cell else "new"
     subject = names[0]
     if len(names) > 1:
         subject = shared_phrase(rise.names, rise.part)
-        description += f' under {len(names)} names, such as "{names[0]}" and "{names[1]}"'
+        description += f' under several names, such as "{names[0]}" and "{names[1]}"'
     else:
         description = f"{'rare' if rise.test.earlier else description} substance"
     return Finding(

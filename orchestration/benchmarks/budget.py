@@ -73,7 +73,9 @@ def history_of_records(substances: int, calls: float, rare: int, years: int, see
     numbers = np.repeat(substances + np.arange(rare), rng.poisson(rates * days))
     extra = world.describe(rng, rng.integers(days, size=len(numbers)), numbers)
     common = world.ordinary_calls(0, days)
-    day, substance, _, age, symptom = map(np.concatenate, zip(astuple(common), astuple(extra), strict=True))
+    day, substance, _, age, symptom = map(
+        np.concatenate, zip(astuple(common), astuple(extra), strict=True)
+    )
     names = np.array([*world.substances, *(f"Rare{number}" for number in range(rare))])
     records = pd.DataFrame(
         {

@@ -1,6 +1,6 @@
 """An alert as it stood on one day: its evidence, and who its records are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -36,7 +36,9 @@ def alert_day(
     so_far = [signal.candidate for signal in episode.until(day)]
     about = episode.about(day)
     alike = [c for c in so_far if c.scope == about.scope and c.is_phrase == about.is_phrase]
-    if about.features or about.terms or about.records or about.is_phrase:
+    if about.is_phrase:
+        evidence = _of_finding(db, settings, [_all_spellings(db, alike, so_far[-1].day)])
+    elif about.features or about.terms or about.records:
         evidence = _of_finding(db, settings, alike)
     else:
         evidence = _of_series(db, settings, about, alike)
@@ -96,6 +98,20 @@ def _of_series(
         kinds=kinds,
         subgroup=driving_subgroup(kinds, about.substance, until),
     )
+
+
+def _all_spellings(db: Connection, alike: list[Candidate], until: date) -> Candidate:
+    """A phrase's findings as one, with the records of all their spellings on all the alert's days."""
+    latest = alike[-1]
+    whole = replace(
+        latest,
+        day=until,
+        since=min(found.since for found in alike),
+        spellings=tuple(dict.fromkeys(name for found in alike[::-1] for name in found.spellings)),
+    )
+    counts = select_records(db, whole, "count")["count"].to_pylist()
+    expected = alike[0].expected / alike[0].days * whole.days
+    return replace(whole, observed=sum(counts), expected=expected)
 
 
 def _of_finding(db: Connection, settings: Settings, alike: list[Candidate]) -> _Evidence:

@@ -45,12 +45,15 @@ def raise_alerts(
 def signals_within(
     budget: float, candidates: Iterable[Candidate], calibration: Calibration
 ) -> Iterator[Signal]:
-    """The candidates rarer than the budget allows. It sets a threshold, and is no quota."""
+    """The candidates rarer than the budget allows. It sets a threshold, and is no quota.
+
+    One record is no signal, however unexpected: every substance has a first.
+    """
     running = calibration.settings.running_detectors
     for candidate in candidates:
         if candidate.detector == ALWAYS:
             yield Signal(candidate=candidate, recurrence_days=0.0)
-        elif candidate.eligible and candidate.detector in running:
+        elif candidate.eligible and candidate.observed > 1 and candidate.detector in running:
             recurrence = calibration.recurrence_days(candidate)
             if recurrence >= DAYS_IN["month"] / budget:
                 yield Signal(candidate=candidate, recurrence_days=recurrence)
