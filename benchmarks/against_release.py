@@ -1,7 +1,8 @@
 """This checkout against release 0.2.0: python benchmarks/against_release.py SCRATCH DATA [PART ...]
 
+With RELEASE set to a commit, it compares with that one.
 The parts are small, allegheny, loading, national and decade; by default all, which takes about an hour.
-Both versions get the same files, one after the other, and their published tables are compared.
+Both versions get the same files, one after the other, and their tables of counts are compared.
 SCRATCH needs 12 GB, and DATA is the folder of public data sets.
 """
 
@@ -25,11 +26,12 @@ from tocsin.periods import Days
 from tocsin.scaffold import create_project
 from tocsin.simulation.project import SETTINGS
 
-RELEASE = "59af69d"
+RELEASE = os.environ.get("RELEASE", "59af69d")
 ROOT = Path(__file__).resolve().parents[1]
 _MILLIONS = 9
 _REPEATS = 3  # of a short run, whose median is taken
 _NEW_DAYS = 5
+_COUNTS = ("records", "feed_day", "substance_day", "region_feature_day", "series_period")
 _DAY = timedelta(days=1)
 _LOAD = """
 import sys
@@ -87,9 +89,11 @@ class Pair:
         print(f"{self.name}, state: {sizes[0]:,.1f} MiB against {sizes[1]:,.1f}", flush=True)
 
     def _differing(self) -> list[str]:
-        """Of the release's tables, in the columns that it has."""
+        """Of the release's tables of counts, in the columns that it has."""
         differing = []
-        for table in sorted(path.name for path in (self.old / ".tocsin" / "published").iterdir()):
+        for table in _COUNTS:
+            if not (self.old / ".tocsin" / "published" / table).exists():
+                continue
             old = _published(self.old, table)
             new = _published(self.new, table).select(*map(duckdb.ColumnExpression, old.columns))
             if _digest(old) != _digest(new):
