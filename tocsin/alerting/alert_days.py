@@ -86,6 +86,9 @@ def _of_series(
     ((observed, expected),) = db.execute(
         query, [about.substance, *regions, since, until]
     ).fetchall()
+    if about.spellings:  # the baseline of a new substance soon follows it
+        about = next(found for found in alike if found.spellings)
+        expected = about.expected / about.days * ((until - since).days + 1)
     kinds: Kinds = []
     if settings.records.features:
         kinds = count_kinds(db, about.substance, about.regions, since, until)
