@@ -74,6 +74,8 @@ class Rises(NamedTuple):
 class _Shapes(NamedTuple):
     shapes: np.ndarray
     windows: Ints
+    slow_windows: Ints
+    """Those that can stand for a growing shape."""
     remembered: int
     """The steps for which the evidence of a growing shape stays spent."""
 
@@ -130,9 +132,11 @@ def _shapes(period: Period, longest: int | None) -> _Shapes:
     ]
     shapes = np.array(sudden + growing, _SHAPE)
     shapes["weight"] /= shapes["weight"].sum()
+    windows = np.array([window for window in scale.windows if window <= longest])
     return _Shapes(
         shapes=shapes,
-        windows=np.array([window for window in scale.windows if window <= longest]),
+        windows=windows,
+        slow_windows=windows[windows >= min(scale.halvings[0], windows[-1])],
         remembered=scale.halvings[1],
     )
 
@@ -182,14 +186,14 @@ def _weigh_series(given: Forecasts, test: _Shapes, rises: Rises, first: int, str
                 running[step + 1, rung] = running[step, rung] + grains * _GRAIN
             growth[step] = 0.0
             evidence = -np.inf  # a step with no record is no rise, whatever came before it
+            is_slow = False
             if is_tested and count > 0 and step >= start - test.remembered:
-                evidence = _mixture(given, row, step, test, running, growth)
+                evidence, is_slow = _mixture(given, row, step, test, running, growth)
             if step >= start and mean >= 0:
                 rises.evidence[row, step - start] = evidence
                 if evidence > -3:
-                    rises.window[row, step - start] = _highest_window(
-                        given, row, step, test.windows
-                    )
+                    windows = test.slow_windows if is_slow else test.windows
+                    rises.window[row, step - start] = _highest_window(given, row, step, windows)
 
 
 @step_kernel
@@ -222,8 +226,8 @@ def _log_rising(size: float, count: float) -> float:
 @step_kernel
 def _mixture(
     given: Forecasts, row: int, step: int, test: _Shapes, running: Floats, growth: Floats
-) -> float:
-    """Its log. It notes the growing shapes' part in `growth`."""
+) -> tuple[float, bool]:
+    """Its log, and whether it comes mostly from growing shapes. It notes their part in `growth`."""
     reach = max(int(min(given.reach[row, step], step + 1)), 1)
     sudden = 0.0
     for shape in test.shapes:
@@ -239,12 +243,12 @@ def _mixture(
             growth[step] += ratio
         else:
             sudden += ratio
-    # Growing shapes count only by what they add to their recent best, or one fluke would alarm for weeks.
+    # Growing shapes count only when they outdo their recent best, or one fluke would alarm for weeks.
     spent = 0.0
     for earlier in range(step - min(test.remembered, reach - 1), step):
         spent = max(spent, growth[earlier])
-    mixture = sudden + growth[step] if _is_news(growth[step], spent) else sudden
-    return _with_doubt(mixture, given, row, step)
+    growing = growth[step] if _is_news(growth[step], spent) else 0.0
+    return _with_doubt(sudden + growing, given, row, step), growing > sudden
 
 
 @step_kernel
