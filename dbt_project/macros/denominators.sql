@@ -3,14 +3,14 @@
 
     A stratum is a day, a region and a set of features. Its substances may all repeat one figure (all
     visits), or each have their own (tests). So the stratum's figure is the largest, and a substance has
-    its own where it has a row, and the stratum's where it has none.
+    its own where it has a row, and the stratum's where it has none. A series has none if it counts
+    records whose row has none, or they would seem to be a rise.
 #}
 {% macro denominators(periods) %}
 with mentions as (
-    select period_end, day, region, features, unnest(substances) as substance, denominator
+    select period_end, day, region, features, unnest(substances) as substance, count, denominator
     from {{ ref('stg_records') }}
     inner join {{ periods }} using (day)
-    where denominator is not null
 ),
 
 strata as (
@@ -19,6 +19,7 @@ strata as (
         region,
         substance,
         sum(denominator) as own,
+        bool_or(count > 0 and coalesce(denominator, 0) = 0) as lacks_one,
         max(own) over stratum as largest,
         row_number() over stratum = 1 as is_first
     from mentions
@@ -31,9 +32,8 @@ placed as (
 ),
 
 places as (
-    select period_end, region, sum(largest) as denominator
+    select period_end, region, if(bool_or(lacks_one), null, sum(largest) filter (is_first)) as denominator
     from placed
-    where is_first
     group by all
 )
 
@@ -41,7 +41,7 @@ select period_end as day, 'all' as substance, region, denominator from places
 
 union all
 
-select period_end, substance, region, any_value(denominator) - sum(largest - own)
+select period_end, substance, region, any_value(denominator) - coalesce(sum(largest - own), 0)
 from placed
 inner join places using (period_end, region)
 where substance <> 'all'

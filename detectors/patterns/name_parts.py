@@ -7,9 +7,15 @@ from collections.abc import Mapping
 from itertools import accumulate, pairwise
 
 _MIN_LETTERS = 3
+_MIN_DIGITS = 5
 _MIN_LETTERS_TO_BLUR = 7
 _MOST_OF_THE_RECORDS = 0.7
-_WORD = re.compile(r"[^\W_]+(?:['\u2019][^\W_]+)?")
+# Chinese and Japanese put no spaces between words, so each character is taken as one.
+_UNSPACED = "\u3040-\u30ff\u3400-\u9fff"
+# Vowel signs, as in Hindi, are part of a word, though not letters to `re`.
+_MARKS = "".join(c for c in map(chr, range(0x300, 0x2000)) if unicodedata.category(c)[0] == "M")
+_LETTER = rf"(?:[^\W_{_UNSPACED}]|[{_MARKS}])"
+_WORD = re.compile(rf"[{_UNSPACED}]|{_LETTER}+(?:['\u2019]{_LETTER}+)?")
 _WHOLE = "="  # begins the part that is a whole name
 
 
@@ -80,7 +86,9 @@ def _plain(word: str) -> str:
 
 def _can_name(piece: str) -> bool:
     """A short number is a size or a dose."""
-    return len(piece) >= (2 * _MIN_LETTERS - 1 if piece.isdigit() else _MIN_LETTERS)
+    if re.match(f"[{_UNSPACED}].*[{_UNSPACED}]", piece):
+        return True
+    return len(piece) >= (_MIN_DIGITS if piece.isdigit() else _MIN_LETTERS)
 
 
 def _blurred(piece: str) -> str:

@@ -27,6 +27,7 @@ _LEAST_RATIO = 1.5  # since the mix of names drifts all the time
 _ONE_NAME = 0.7  # of a part's records: with more, the part is just that name
 _SAME_RECORDS = 0.6  # a part with this share of its records in a stronger one's adds nothing
 _AS_STRONG = 0.5  # of the strongest part's score, for one that leads the names to name it
+_AS_LARGE = 0.8  # and of its excess
 _MIN_P = 1e-300
 
 
@@ -52,6 +53,10 @@ class _Rise(NamedTuple):
     @property
     def score(self) -> float:
         return float(-np.log10(self.test.p_value))
+
+    @property
+    def excess(self) -> float:
+        return float(self.test.observed - self.test.expected)
 
     @property
     def spellings(self) -> list[str]:
@@ -201,10 +206,9 @@ def _distinct(rises: list[_Rise]) -> Iterator[tuple[_Rise, _Rise]]:
             if rise.score >= _AS_STRONG * left[0].score
             and len(rise.rows & left[0].rows) > _SAME_RECORDS * len(left[0].rows)
         ]
-        brands = [rise for rise in alike if leads(rise.part, rise.spellings[0])]
-        named = max(
-            brands, key=lambda rise: rise.test.observed - rise.test.expected, default=left[0]
-        )
+        enough = _AS_LARGE * left[0].excess
+        brands = [r for r in alike if r.excess >= enough and leads(r.part, r.spellings[0])]
+        named = max(brands, key=lambda rise: rise.excess, default=left[0])
         yield left[0], named
         explained |= named.rows | left[0].rows
         left = [r for r in left if len(r.rows & explained) <= _SAME_RECORDS * len(r.rows)]

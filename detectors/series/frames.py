@@ -171,6 +171,8 @@ class _Table:
             given = frame[denominator].to_numpy(float, na_value=np.nan)
             require(not (given < 0).any(), f"{denominator!r} has a negative denominator.")
             sums, known = _add_up(given, rows, steps, (series, length))
+            lacking = (amounts > 0) & ~(given > 0)  # their counts would seem to be a rise
+            known[rows[lacking], steps[lacking]] = 0
             panel = replace(panel, denominators=np.where(known > 0, sums, np.nan))
         days = panel.times.to_numpy().copy()
         if value and period == spacing and period != "hour":  # keep the user's own dates

@@ -112,6 +112,11 @@ class Refitted(SeriesDetector, ABC):
     def fit(self, training: Training) -> Model | None:
         """The model of one series; None if the fit fails, and the series' mean is then used."""
 
+    @property
+    def uses_denominators(self) -> bool:
+        """As its offset."""
+        return True
+
     def lookback(self, period: Period) -> int:
         """Back to the last refit, its history, and the day before that, which may be a holiday."""
         return self._interval(period) + self._history(period)

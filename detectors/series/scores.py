@@ -70,6 +70,11 @@ class SeriesDetector(Detector, ABC):
     is_quick: ClassVar[bool] = False
     """Whether calibration can afford to simulate more than a year for it."""
 
+    @property
+    def uses_denominators(self) -> bool:
+        """Whether it takes counts as shares of `Panel.denominators`."""
+        return self.uses_baseline
+
     def lookback(self, period: Period) -> int | None:
         """How many steps before `start` it reads; None for all of them."""
         return None

@@ -136,6 +136,14 @@ def detect(
     try:
         if method and series_detector(method, **options).looks_ahead:
             warn("this is retrospective: each score depends on later data too.")
+        if (
+            method
+            and DENOMINATOR in frame
+            and not series_detector(method, **options).uses_denominators
+        ):
+            warn(
+                f"{method} takes no notice of the denominator, so more visits can look like a rise."
+            )
         scores = detectors.detect(
             frame,
             method,

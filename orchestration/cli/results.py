@@ -39,7 +39,7 @@ def alerts(folder: Path, form: str) -> None:
 
     table = alert_table(Project.open(folder))
     if form != "table":
-        show(table.drop_columns(SCOPE), form)
+        show(table.drop_columns([name for name in SCOPE if name != "spellings"]), form)
         return
     if len(table):
         names = [

@@ -141,7 +141,8 @@ def _summarize(project: "Project", days: "Days | None") -> None:
         if issue.blocking or is_blind or (days and issue.latest >= days.first):
             outcome = "BLOCKED, with no scores or alerts," if issue.blocking else "flagged"
             what = f"{plural(issue.days, 'day')} {outcome} by the {issue.check} check"
-            warn(f"{what}. On {issue.latest}, {issue.detail}.")
+            rest = " For the others: tocsin export DIR data_issues" if issue.days > 1 else ""
+            warn(f"{what}. On {issue.latest}, {issue.detail}.{rest}")
     if status.blindness:
         warn(status.blindness)
     if days is None:

@@ -60,6 +60,17 @@ def test_a_brand_is_named_and_not_the_kind_of_product():
     assert set(found(*enumerate(names, 900))["features"]) == {("substance=Acme",)}
 
 
+@pytest.mark.parametrize(
+    ("phrase", "names"),
+    [
+        ("减肥灵", ["减肥灵", "减肥灵茶", "减肥灵胶囊", "强效减肥灵"]),
+        ("शक्ति वटी", ["शक्ति वटी", "शक्ति वटी गोली", "नई शक्ति वटी", "शक्ति वटी 50"]),
+    ],
+)
+def test_a_phrase_is_found_in_other_scripts(phrase, names):
+    assert found(*enumerate(names, 900)).iloc[-1]["features"] == (f"substance={phrase}",)
+
+
 def test_a_record_with_several_spellings_counts_once():
     assert found((900, [f"Acme flavour{number}" for number in range(9)]), (901, "Acme")).empty
 

@@ -53,11 +53,15 @@ def test_more_visits_are_no_rise_but_a_larger_share_is(tmp_path):
     rows["visits"] = rng.poisson(np.where(is_busy, 1500, 500))
     rows["flu"] = rng.binomial(rows["visits"], np.where(is_outbreak, 0.2, 0.08))
     rows["rash"] = rng.binomial(rows["visits"], 0.03)
+    visits = rows.groupby("day")["visits"].sum().astype(float).mask(DAYS[150] == DAYS)
+    rows["visits"] = (
+        rows["visits"].astype("Int64").mask((rows["day"] == DAYS[150]) & (rows["site"] == "A"))
+    )
     mapping = {"region": "site", "substance_counts": ["flu", "rash"], "denominator": "visits"}
     run(make(tmp_path, {"a.csv": rows}, mapping))
     totals = table(tmp_path, "series_period", "region = 'all'")
     for _, series in totals.groupby("substance"):
-        assert series["denominator"].tolist() == rows.groupby("day")["visits"].sum().tolist()
+        assert np.array_equal(series["denominator"].astype(float), visits, equal_nan=True)
     serious = table(tmp_path, "alerts", "severity <> 'low'")
     assert serious[["first_day", "substance", "region"]].to_numpy().tolist() == [
         [DAYS[170], "flu", "B"]
@@ -68,6 +72,10 @@ def test_more_visits_are_no_rise_but_a_larger_share_is(tmp_path):
         scores = cli_frame("detect", tmp_path / "inbox" / "a.csv", *flags)
         return scores.nlargest(1, "score")["site"].item()
 
+    total = cli_frame(
+        "detect", tmp_path / "inbox" / "a.csv", "--value", "flu", "--denominator", "visits"
+    )
+    assert not total["alarm"][150]
     assert (highest("visits"), highest("none")) == ("B", "A")
 
 

@@ -62,7 +62,8 @@ class Episode:
     def about(self, day: date) -> Candidate:
         """What the alert is about: its strongest signal, or a narrower one with most of that excess.
 
-        One spelling of a name that rises under several stands for them all.
+        One spelling of a name that rises under several stands for them all, and a new substance is
+        about one place only if all its records are there.
         """
         strongest_first = sorted(self.until(day), key=lambda signal: -signal.recurrence_days)
         about = strongest_first[0].candidate
@@ -71,8 +72,11 @@ class Episode:
                 about = signal.candidate
         if about.detector == ALWAYS or about.is_phrase:
             return about
-        phrases = (signal.candidate for signal in strongest_first if signal.candidate.is_phrase)
-        return next((p for p in phrases if about.substance in p.spellings), about)
+        named = [s.candidate for s in strongest_first if about.substance in s.candidate.spellings]
+        if phrase := next((found for found in named if found.is_phrase), None):
+            return phrase
+        is_local = about.regions and all(found.observed <= about.observed for found in named)
+        return named[0] if named and not is_local else about
 
     def severity(self, day: date) -> str:
         """It never falls."""

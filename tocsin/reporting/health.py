@@ -104,7 +104,12 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
         health.facts = _facts(db, last, suppress_below)
     with reading(project, "scores", days=recent) as db:
         if not health.problems and not scalar(db, _ANY_SCORE, *recent):
-            health.problems.append("There is too little history to score the latest days.")
+            outside = (
+                " outside the unusual periods" if project.settings.calendar.unusual_periods else ""
+            )
+            health.problems.append(
+                f"There is too little history{outside} to score the latest days."
+            )
     return health
 
 

@@ -90,6 +90,8 @@ def evidence(alert: Alert, suppress_below: int = 0) -> str:
     if is_small(alert.observed, suppress_below):
         return f"Fewer than {suppress_below} records {when}.{provisional}"
     counted = f"{plural(alert.observed, 'record')} {when}, {expectation(alert.expected)} expected."
+    if alert.spellings:
+        counted += f" The names are {listed([f'“{name}”' for name in alert.spellings])}."
     if alert.description and alert.is_series:
         counted += f" It is a {alert.description}."
     if alert.subgroup and alert.is_series:

@@ -22,7 +22,7 @@ from tocsin.scoring.series import LEVELS, SUBSTANCE, TOTAL, SeriesSet
 _LONGEST_WINDOW = 56  # steps of evidence that an alert cites
 # A slow rise rests on the baseline being right for longer, and a false one lasts longer. So a finding
 # counts as one test for each step of its evidence, up to so many.
-_MOST_TESTS = 8
+_MOST_TESTS = 4
 
 
 @dataclass(frozen=True)

@@ -42,11 +42,16 @@ class Calendar(Section):
     @classmethod
     def _as_lists_of_text(cls, events: Any) -> Any:
         if not isinstance(events, dict):
-            return events
+            raise ValueError('give each a name, as in {halloween = ["10-31"]}.')
         return {
             name: [str(day) for day in (days if isinstance(days, list | tuple) else [days])]
             for name, days in events.items()
         }
+
+    @field_validator("unusual_periods", mode="before")
+    @classmethod
+    def _as_list(cls, periods: Any) -> Any:
+        return [periods] if isinstance(periods, dict) else periods
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

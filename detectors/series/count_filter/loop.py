@@ -9,6 +9,7 @@ from detectors.arrays import Bools, Floats, Ints
 from detectors.compiled import kernel, step_kernel
 from detectors.series.count_filter.design import MODELS_WITHOUT_PARENT, Design, Models
 from detectors.series.count_filter.dispersion import add_dispersion, clip, update_dispersion
+from detectors.series.count_filter.exposure import expose
 from detectors.series.count_filter.likelihood import log_probability
 from detectors.series.count_filter.mixture import (
     Mixture,
@@ -23,7 +24,6 @@ from detectors.series.count_filter.recurrence import recall, remember
 from detectors.series.count_filter.state import FORECAST, MODELS, RESULT, Record, State
 
 _CLOSED = 9.0  # -log probability of a run of zeros, had the service been open
-_USUAL_STEPS = 28  # of the denominator's running mean
 
 
 class Stretch(NamedTuple):
@@ -65,30 +65,13 @@ def run_filter(
             result = stretch.results[row, column]
             confirmed = stretch.confirmed[row, column]
             count = np.nan if confirmed else stretch.counts[row, column]
-            result.exposure = design.steps[memory.step].exposure
+            step = design.steps[memory.step]
+            forecast[0].exposure = step.exposure
             if len(stretch.denominators):
-                count = _expose(memory, count, stretch.denominators[row, column], result)
+                count = expose(memory, count, stretch.denominators[row, column], step, forecast[0])
             _step(mixture, memory, state.occasions[row], count, parent, design, forecast[0], result)
             _keep_out_confirmed(memory, confirmed, result)
             memory.step += 1
-
-
-@step_kernel
-def _expose(memory: Record, count: float, denominator: float, result: Record) -> float:
-    """Put the denominator in place of the step's length. Returns the count to learn from."""
-    if denominator > 0:
-        if memory.first_denominator == 0:
-            memory.first_denominator = denominator
-        result.exposure = denominator / memory.first_denominator
-        if not math.isnan(count):
-            steps = min(memory.seen + 1, _USUAL_STEPS) if memory.usual_denominator else 1
-            memory.usual_denominator += (denominator - memory.usual_denominator) / steps
-        return count
-    if memory.usual_denominator:
-        result.exposure *= memory.usual_denominator / memory.first_denominator
-    # With no visits, or at a site that has yet to join, a zero says nothing of the share.
-    has_begun = memory.any_case or memory.first_denominator > 0
-    return np.nan if count == 0 and (denominator == 0 or not has_begun) else count
 
 
 @step_kernel
@@ -112,7 +95,7 @@ def _step(
         return
 
     occasion = design.steps[memory.step].occasion
-    forecast.exposure = result.exposure
+    result.exposure = forecast.exposure
     forecast.effect = 0.0
     forecast.effect_spread = 0.0
     if occasion >= 0:

@@ -63,7 +63,7 @@ def predict_each(
     mixture: Mixture, terms: Floats, step: Record, wave_drift: float, forecast: Record
 ) -> None:
     """Move every model on by one step, and fill in its mean and its spread."""
-    irregular = step.irregular + forecast.effect_spread
+    irregular = step.irregular + forecast.effect_spread + forecast.exposure_spread
     for model in range(mixture.used):
         traits = mixture.models.traits[model]
         coefficients, covariance, gain = _model(mixture, model)

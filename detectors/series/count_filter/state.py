@@ -10,6 +10,7 @@ from detectors.series.scales import SCALES
 Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
 
 MODELS = 7
+WEEKDAYS = 7
 HOLIDAY_SLOT = 7 * 24  # after those of the weekdays, or of the hours of the week
 FORTNIGHTS_A_YEAR = 26
 WAVE_YEARS = 6  # for which a lasting rise is remembered
@@ -46,7 +47,9 @@ MEMORY = np.dtype(
         ("recovery", np.float64),  # log odds that it is over
         ("after_confirmed", np.int64),  # the step after the last confirmed one; 0 if there is none
         ("first_denominator", np.float64),  # the unit of later ones; 0 until there is one
-        ("usual_denominator", np.float64),  # a running mean, for steps that have none
+        # For steps that have none: each weekday's running mean, and the variance of the log about it.
+        ("usual_denominators", np.float64, WEEKDAYS),
+        ("denominator_spread", np.float64),
         # Lasting rises, as log ratios.
         ("surges", np.float64, _FORTNIGHTS),  # by how many fortnights ago
         ("fortnight", np.int64),
@@ -70,6 +73,7 @@ FORECAST = np.dtype(
         ("spreads", np.float64, MODELS),  # the variance of each mean's log
         ("weights", np.float64, MODELS),
         ("exposure", np.float64),  # the step's length or its denominator, against the usual
+        ("exposure_spread", np.float64),  # the variance of its log, if it is a guess
         ("effect", np.float64),  # of an occasion, as a log ratio
         ("effect_spread", np.float64),
         ("parent_mean", np.float64),  # of which some models forecast a share
