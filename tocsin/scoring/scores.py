@@ -20,9 +20,9 @@ from tocsin.scoring.hours import score_hours
 from tocsin.scoring.series import LEVELS, SUBSTANCE, TOTAL, SeriesSet
 
 _LONGEST_WINDOW = 56  # steps of evidence that an alert cites
-# A slow rise rests on the baseline being right for longer, and a false one lasts longer. So a finding
+# A slow rise in one place is more often a drift of its baseline than an event. So such a finding
 # counts as one test for each step of its evidence, up to so many.
-_MOST_TESTS = 4
+_MOST_TESTS = 8
 
 
 @dataclass(frozen=True)
@@ -134,6 +134,7 @@ def candidates_of(part: Part, scores: SeriesScores) -> Iterator[Candidate]:
         expected = np.full(len(counts), scores.expected[cell])
         if series.panel.baseline:
             expected = series.panel.baseline.expected[row, first : step + 1]
+        regions = () if series.regions[row] == ALL else (series.regions[row],)
         yield Candidate(
             day=series.days[step].item(),
             since=first_days[first].item(),
@@ -142,11 +143,11 @@ def candidates_of(part: Part, scores: SeriesScores) -> Iterator[Candidate]:
             expected=float(np.nansum(expected[~np.isnan(counts)])),
             score=float(scores.score[cell]),
             p_value=float(p_values[cell]),
-            regions=() if series.regions[row] == ALL else (series.regions[row],),
+            regions=regions,
             detector=part.name,
             substance=series.substances[row],
             level=LEVELS[levels[row]],
-            tests=float(tests[cell]) * min(int(window), _MOST_TESTS),
+            tests=float(tests[cell]) * (min(int(window), _MOST_TESTS) if regions else 1),
             eligible=bool(scores.alarm[cell] or p_values[cell] < part.detector.loosest_p),
         )
 
