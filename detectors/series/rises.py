@@ -137,7 +137,7 @@ def _shapes(period: Period, longest: int | None) -> _Shapes:
         shapes=shapes,
         windows=windows,
         slow_windows=windows[windows >= min(scale.halvings[0], windows[-1])],
-        remembered=scale.halvings[1],
+        remembered=scale.halvings[len(scale.halvings) // 2],
     )
 
 

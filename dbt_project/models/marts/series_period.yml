@@ -10,6 +10,8 @@ models:
     columns:
       - name: day
         description: The last day of the period.
+      - name: denominator
+        description: The visits or tests that the count is a share of. Null if any counted row lacks one.
 
 unit_tests:
   - name: a_record_counts_once_in_the_total_and_an_unfinished_period_waits
@@ -22,6 +24,8 @@ unit_tests:
         rows:
           - {day: 2024-01-06, period_end: 2024-01-07}
           - {day: 2024-01-08, period_end: 2024-01-14}
+      - input: source('raw', 'rows')
+        rows: []
       - input: ref('stg_records')
         format: sql
         rows: >
