@@ -10,7 +10,7 @@ demo: .venv/.installed
 	$(BIN)/tocsin demo demo
 
 test: .venv/.dev-installed
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .

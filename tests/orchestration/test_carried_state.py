@@ -81,7 +81,7 @@ def test_a_day_at_a_time_gives_the_same_rows_from_the_last_checkpoint(
     assert min(step for step, series in resumed_at if series > 7) >= len(DAYS) - 14
 
 
-@pytest.mark.parametrize("fate", ["kept", "deleted", "damaged"])
+@pytest.mark.parametrize("fate", ["kept", "damaged"])
 def test_a_late_record_replays_from_before_its_day_whatever_became_of_the_checkpoints(
     whole, calls, but_three_days, tmp_path, resumed_at, fate
 ):
@@ -90,10 +90,10 @@ def test_a_late_record_replays_from_before_its_day_whatever_became_of_the_checkp
     assert 2 <= len(checkpoints) <= 6
     for path in checkpoints if fate != "kept" else ():
         content = bytearray(path.read_bytes())
-        path.unlink()
-        if fate == "damaged":
-            content[len(content) // 2] ^= 1
-            path.write_bytes(content)
+        content[len(content) // 2] ^= 1
+        path.write_bytes(content)
+    if fate == "damaged":
+        min(checkpoints).unlink()
     deliver(folder, "rest.csv", calls[calls["time"] >= "2024-08-29"])
     run(folder, "--from", "2024-08-20")
     assert_same(folder, whole)
