@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from detectors.series.panel import DAYS_IN
@@ -61,8 +62,11 @@ def measure(folder: Path) -> pd.DataFrame:
 def replayed(history: History, detectors: dict[str, dict[str, object]]) -> list[Named]:
     """The alerts that these detectors would have raised."""
     settings = history.settings.model_copy(update={"detectors": detectors})
+    # A series of one record can give no signal, and most typed names have just one.
+    can_signal = np.nansum(history.series.panel.values, axis=1) > 1
+    series = history.series.take(np.flatnonzero(can_signal))
     alerts = []
-    for episode in alerts_of(replace(history, settings=settings)):
+    for episode in alerts_of(replace(history, settings=settings, series=series)):
         about = episode.about(episode.latest.day)
         region = ";".join(about.regions) or ALL
         alerts.append(Named(episode.first_day, about.substance, about.description, region))
