@@ -92,7 +92,11 @@ def test_a_marked_period_and_a_named_event_raise_nothing_later(tmp_path):
         "unusual_periods": [{"first": date(2019, 3, 1), "last": date(2020, 12, 31)}],
     }
     mapping = {"count": "n", "whole_periods": True}
-    run(make(tmp_path, {"a.csv": rows}, mapping, period="week", calendar=calendar), "--from", "2023-01-01")
+    run(
+        make(tmp_path, {"a.csv": rows}, mapping, period="week", calendar=calendar),
+        "--from",
+        "2023-01-01",
+    )
     later = table(tmp_path, "alerts", "first_day >= '2018-01-01' and severity = 'high'")
     assert later["first_day"].tolist() == [pd.Timestamp("2022-10-09")]
     back = table(tmp_path, "baselines", "day between '2021-01-01' and '2021-03-01'")
