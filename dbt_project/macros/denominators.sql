@@ -1,3 +1,9 @@
+{# Looked up as a model is built, so that a project with none pays for no join. #}
+{% macro has_denominators() %}
+    {% set query = 'select 1 from ' ~ source('raw', 'rows') ~ ' where denominator is not null limit 1' %}
+    {{ return(execute and run_query(query) | length > 0) }}
+{% endmacro %}
+
 {#
     What each series' count is a share of, for each period.
 

@@ -22,9 +22,7 @@ cells as (
     group by day, region
 )
 
-{% set shares = execute and run_query(
-    'select 1 from ' ~ source('raw', 'rows') ~ ' where denominator is not null limit 1'
-) | length > 0 %}
+{% set shares = has_denominators() %}
 
 select
     day,

@@ -16,7 +16,7 @@ models:
 unit_tests:
   - name: a_record_counts_once_in_the_total_and_an_unfinished_period_waits
     model: series_period
-    overrides: {macros: {is_incremental: false}}
+    overrides: {macros: {is_incremental: false, has_denominators: false}}
     given:
       - input: source('raw', 'build')
         rows: [{first_day: 2024-01-07, last_day: 2024-01-08}]
@@ -24,8 +24,6 @@ unit_tests:
         rows:
           - {day: 2024-01-06, period_end: 2024-01-07}
           - {day: 2024-01-08, period_end: 2024-01-14}
-      - input: source('raw', 'rows')
-        rows: []
       - input: ref('stg_records')
         format: sql
         rows: >
