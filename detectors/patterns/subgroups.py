@@ -77,7 +77,6 @@ class _Sums:
         self.is_ordinary = is_ordinary
         self._counts = running(counted.counts)
         self._totals = running(counted.totals)
-        self._all_ordinary = bool(is_ordinary.all())
 
     def tested(self) -> Floats:
         """For each day to search, the groups that have had enough records to be tested."""
@@ -109,7 +108,7 @@ class _Sums:
     def _history(self, rows: Ints, stop: Ints) -> list[Floats]:
         """The group's records on the ordinary days before `stop`, and the substance's."""
         sums = self._counts, self._totals
-        if not self._all_ordinary:
+        if not self.is_ordinary.all():
             sums = (
                 running(self.counted.counts * self.is_ordinary),
                 running(self.counted.totals * self.is_ordinary),

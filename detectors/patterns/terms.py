@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Floats, Ints, ranges, running
 from detectors.findings import Finding
 from detectors.options import require
 from detectors.patterns.evidence import Evidence, PatternDetector
@@ -120,7 +120,7 @@ class Terms(PatternDetector):
         all_earlier = index.records_before[first] - index.records_before[oldest]
         exposure = self.least_ratio * all_recent
         p_value = special.betainc(recent, earlier + 1, exposure / (exposure + all_earlier))
-        reported_before = _running(evidence.reported)
+        reported_before = running(evidence.reported)
         has_history = reported_before[first] - reported_before[oldest] >= _MIN_DAYS
         return _Tests(
             p_value=np.where(has_history & (recent >= self.least_records), p_value, 1.0),
@@ -132,11 +132,6 @@ class Terms(PatternDetector):
 
 def _is_mostly_in(others: set[int], rows: list[int]) -> bool:
     return len(others.intersection(rows)) > _SAME_RECORDS * len(rows)
-
-
-def _running(values: np.ndarray) -> np.ndarray:
-    """The sum of the values before each position, and then of all."""
-    return np.concatenate([[0], values.cumsum()])
 
 
 class _Index:
@@ -161,15 +156,15 @@ class _Index:
         self.day_of = table["day"].to_numpy(np.int64)
         sizes = np.array([len(spellings) for spellings in self.spelled], np.int64)
         weights = table["weight"].to_numpy(float) * (sizes > 0)[codes]
-        self.records_before = _running(np.bincount(self.day_of, weights, days))
+        self.records_before = running(np.bincount(self.day_of, weights, days))
         flat = np.fromiter((term for spellings in self.spelled for term in spellings), np.int64)
-        rows = np.repeat(np.arange(len(table)), sizes[codes])
-        at = np.arange(len(rows)) + (sizes.cumsum()[codes] - sizes[codes].cumsum())[rows]
+        ends = sizes.cumsum()[codes]
+        rows, at = ranges(ends - sizes[codes], ends)
         keys = flat[at] * days + self.day_of[rows]
         order = np.argsort(keys, kind="stable")
         self.keys = keys[order]
         self.rows = rows[order]
-        self.running = _running(weights[self.rows])
+        self.running = running(weights[self.rows])
 
     def count(self, term: Ints, first: Ints, stop: Ints) -> Floats:
         """The records with each term, from `first` to before `stop`."""

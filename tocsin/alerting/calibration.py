@@ -16,6 +16,7 @@ from detectors.arrays import Floats
 from detectors.registry import configured
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.peaks import NO_PEAKS, NullPeaks, find_peaks, strength
+from tocsin.periods import in_periods
 from tocsin.scoring.candidates import Candidate, Channel
 from tocsin.settings import Settings
 
@@ -109,12 +110,9 @@ class Calibration:
         stop = today - self.settings.merge_days  # a later day could still outdo a peak after this
         opened = self._opened.get(channel, date.max).toordinal()
         first = max(stop - _HISTORY_DAYS, opened + _SETTLING_DAYS)
-        ordinary = np.arange(first, stop)
-        for period in self.settings.calendar.unusual_periods:
-            is_inside = (ordinary >= period.first.toordinal()) & (
-                ordinary <= period.last.toordinal()
-            )
-            ordinary = ordinary[~is_inside]
+        ordinals = np.arange(first, stop)
+        dates = np.datetime64(date.min) + (ordinals - date.min.toordinal())
+        ordinary = ordinals[~in_periods(dates, dates, self.settings.calendar.unusual_periods)]
         events = np.intersect1d(self._event_days, ordinary)
         peaks = self._peaks.get(channel, NO_PEAKS)
         used = np.isin(peaks.days, ordinary) & ~np.isin(peaks.days, events)

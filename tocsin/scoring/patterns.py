@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from detectors.findings import Finding
-from detectors.patterns.evidence import Evidence
+from detectors.patterns.evidence import SUBSTANCE, Evidence
 from detectors.patterns.registry import PATTERN_DETECTORS
 from detectors.registry import configured
 from tocsin.names import ALL
@@ -15,7 +15,7 @@ from tocsin.periods import Days, in_periods
 from tocsin.scoring.candidates import Candidate, rounded
 from tocsin.scoring.feed import Feed
 
-_SUBSTANCE = "substance="
+_SUBSTANCE = f"{SUBSTANCE}="
 _BLOCK_IN_LOOKBACKS = 2
 
 
