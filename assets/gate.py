@@ -13,7 +13,7 @@ def data_issues(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
 
     @dg.asset(
         name="data_issues",
-        deps=["feed_day", "substance_day", "region_feature_day"],
+        deps=["feed_day", "substance_day", "region_feature_day", "series_period"],
         check_specs=check_specs("data_issues"),
         description="What the quality checks found. A blocking issue stops its day's scores and alerts.",
         group_name="quality",
@@ -26,8 +26,7 @@ def data_issues(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         from quality.validation import run_checks
 
         with tocsin.stage(context, "quality") as work:
-            settings = work.project.settings
-            issues = run_checks(work.db, settings, work.days, settings.today())
+            issues = run_checks(work.db, work.project, work.days, work.project.settings.today())
             work.tally("data_issues", blocked="count(distinct day) filter (blocking)")
         yield work.result()
         yield from check_results(issues)

@@ -4,22 +4,13 @@ from datetime import date
 
 import pandas as pd
 
-from detectors.series.panel import DAYS_IN
 from tocsin.periods import Days
 from tocsin.reporting.sentences import listed
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
 
 _SETTLING_DAYS = 28  # at the start of a feed every category is new
-# After this long, a silent region is taken to have left the feed.
-_NAMED_DAYS = 56
-_FEWEST_NAMED_PERIODS = 3
-_MOST_NAMES = 8
-
-_SILENT = """
-    select day, list(region order by region) from silent_regions
-    where day between ? and ? and empty_periods <= ? group by day
-"""
+MOST_NAMES = 8
 
 _NEW = f"""
     with first_seen as (
@@ -116,17 +107,12 @@ _PROFILE = """
 def daily_profile(db: Connection, settings: Settings, days: Days) -> pd.DataFrame:
     """One row for each day."""
     profile = db.execute(_PROFILE, {"first": days.first, "last": days.last}).df()
-    periods = max(_NAMED_DAYS / DAYS_IN[settings.period], _FEWEST_NAMED_PERIODS)
-    silent = dict(db.execute(_SILENT, [*days, periods]).fetchall())
     new = dict(db.execute(_NEW, days._asdict()).fetchall())
-    names = {
-        column: [listed(by_day.get(day.date(), []), _MOST_NAMES) for day in profile["day"]]
-        for column, by_day in {"silent": silent, "new_categories": new}.items()
-    }
+    names = [listed(new.get(day.date(), []), MOST_NAMES) for day in profile["day"]]
     within = {"days": _STEADY_WITHIN_PERIODS * settings.period_days}
     variation = db.execute(_VARIATION, days._asdict() | within).df().set_index("day")
     variation = variation.reindex(profile["day"], fill_value=0).reset_index(drop=True)
-    return profile.assign(**names).join(variation)
+    return profile.assign(new_categories=names).join(variation)
 
 
 def feed_age(db: Connection, today: date) -> pd.DataFrame:

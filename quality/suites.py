@@ -6,6 +6,8 @@ from typing import Any
 
 from tocsin.settings import Quality
 
+OF_CHANGES = ("regions", "changes")  # the checks that judge the table `feed_changes`
+
 _BETWEEN = "expect_column_values_to_be_between"
 _MOST_RISE_IN_UNKNOWN = 0.4
 _MOST_REPEATED_SHARE = 0.1
@@ -109,6 +111,18 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
         ],
         "regions": [
             _none("silent", "a region has gone silent, so it is missing and not zero ({})")
+        ],
+        "changes": [
+            _none("thin", "far fewer records than usual have come ({}), and are judged as such"),
+            _none(
+                "backlog", "a backlog came ({}), and is judged with the days that it makes up for"
+            ),
+            _none("batches", "records now come in batches ({}), and are judged by their sums"),
+            _none("joined", "a region has joined the feed ({}), and has no baseline yet"),
+            _none(
+                "renamed", "a region seems to have a new name ({}). If so, add it to the aliases"
+            ),
+            _none("lost", "far more records than usual lack a value ({})"),
         ],
         "variation": [
             _at_most(

@@ -15,20 +15,34 @@ from great_expectations.data_context.types.base import (
 )
 from great_expectations.expectations.registry import get_expectation_impl
 
+from quality.changes import changes_profile, record_changes
 from quality.profile import daily_profile, feed_age
-from quality.suites import Issue, Rule, suites
+from quality.suites import OF_CHANGES, Issue, Rule, suites
 from tocsin.periods import Days
-from tocsin.settings import Settings
+from tocsin.project import Project
 from tocsin.storage.warehouse import Connection, append
 
 
-def run_checks(db: Connection, settings: Settings, days: Days, today: date) -> list[Issue]:
+def run_checks(db: Connection, project: Project, days: Days, today: date) -> list[Issue]:
     """Judge these days, and store the issues that gate later stages."""
+    settings = project.settings
     batches = _batches()
     rules_of = suites(settings.quality)
     # Freshness depends on when it is asked, so it is shown but not stored.
     late = list(_failures(batches, "freshness", rules_of.pop("freshness"), feed_age(db, today)))
-    profile = daily_profile(db, settings, days)
+    of_changes = {name: rules_of.pop(name) for name in OF_CHANGES}
+    issues = _judge(db, batches, rules_of, daily_profile(db, settings, days))
+    # A day that is blocked is not reported, so changes can be looked for only now.
+    record_changes(db, project, days)
+    return issues + _judge(db, batches, of_changes, changes_profile(db, settings, days)) + late
+
+
+def _judge(
+    db: Connection,
+    batches: BatchDefinition[None],
+    rules_of: dict[str, list[Rule]],
+    profile: pd.DataFrame,
+) -> list[Issue]:
     issues = [
         issue
         for name, rules in rules_of.items()
@@ -36,7 +50,7 @@ def run_checks(db: Connection, settings: Settings, days: Days, today: date) -> l
     ]
     if issues:
         append(db, "data_issues", pa.Table.from_pylist([asdict(issue) for issue in issues]))
-    return issues + late
+    return issues
 
 
 def _batches() -> BatchDefinition[None]:

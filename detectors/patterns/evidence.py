@@ -1,6 +1,7 @@
 """The input of every pattern detector."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import ClassVar
@@ -95,6 +96,14 @@ class PatternDetector(Detector, ABC):
     @abstractmethod
     def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
         """The findings of each day from `start` on. They do not depend on `start`."""
+
+
+def has_any(cells: pd.Series, values: Iterable[str]) -> Bools:
+    """Whether each cell, which may hold several values, has one of these."""
+    wanted = set(values)
+    codes, kinds = pd.factorize(cells)
+    found = [not wanted.isdisjoint(kind.split(SEVERAL)) for kind in kinds]
+    return np.array([*found, False])[codes]
 
 
 def in_words(features: tuple[str, ...]) -> str:

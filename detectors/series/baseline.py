@@ -74,10 +74,12 @@ class CountFilter:
         panel.require_counts("counts")
         shape = panel.values.shape
         denominators = np.zeros((0, 0)) if panel.denominators is None else panel.denominators
+        coverage = np.zeros((0, 0)) if panel.coverage is None else panel.coverage
         stretch = Stretch(
             first=int(state.memory["step"].max(initial=0)),
             counts=np.ascontiguousarray(panel.values),
             denominators=np.array(denominators, float, order="C"),
+            coverage=np.array(coverage, float, order="C"),
             confirmed=np.zeros(shape, bool) if outbreaks is None else outbreaks.copy(),
             parents=panel.parents,
             results=np.full(shape, np.nan, RESULT),
@@ -108,7 +110,10 @@ class CountFilter:
         counts = np.nan_to_num(stretch.counts[siblings], nan=-1)
         counts[stretch.confirmed[siblings]] = -2
         longest = _first_true(counts > 0).argmax()
-        shared = _first_true(counts != counts[longest])
+        differs = counts != counts[longest]
+        if len(stretch.coverage):
+            differs |= stretch.coverage[siblings] != stretch.coverage[siblings[longest]]
+        shared = _first_true(differs)
         trunk = siblings[longest : longest + 1]
         branches = [
             (steps, row)

@@ -49,6 +49,8 @@ class Panel:
     """For each step, a number shared by those that lie as it does to one holiday or recurring event."""
     denominators: Floats | None = None
     """Series x step: the visits or tests that the values are a share of. NaN where it is not known."""
+    coverage: Floats | None = None
+    """Series x step: the share of its usual sources' records that a step holds, as the feed changes."""
     covariates: Floats | None = None
     """Step x covariate, such as 1 on the days with a high flu level and otherwise 0."""
     names: tuple[str, ...] = ()
@@ -101,6 +103,11 @@ class Panel:
         """The length of the time axis."""
         return self.values.shape[1]
 
+    @property
+    def cycle(self) -> int:
+        """The steps in a week: 7 for days, and otherwise 1."""
+        return 7 if self.period == "day" else 1
+
     def take(self, rows: Ints) -> "Panel":
         """These rows, in rising order. A parent that is left out is forgotten."""
         position = np.full(len(self.values) + 1, -1)
@@ -110,6 +117,7 @@ class Panel:
             values=self.values[rows],
             parents=position[self.parents[rows]],
             denominators=None if self.denominators is None else self.denominators[rows],
+            coverage=None if self.coverage is None else self.coverage[rows],
         )
 
     def between(self, first: int, stop: int) -> "Panel":
@@ -122,6 +130,7 @@ class Panel:
             holidays=self.holidays[steps],
             occasions=self.occasions[steps],
             denominators=None if self.denominators is None else self.denominators[:, steps],
+            coverage=None if self.coverage is None else self.coverage[:, steps],
             covariates=None if self.covariates is None else self.covariates[steps],
             filling=None if self.filling is None else self.filling[steps],
         )

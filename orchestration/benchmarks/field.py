@@ -13,6 +13,7 @@ import pandas as pd
 from detectors.series.panel import DAYS_IN
 from orchestration.benchmarks.pipeline import guessed_settings, project_of
 from tocsin.alerting.alerts import read_alerts
+from tocsin.alerting.kinship import describe
 from tocsin.evaluation.history import History
 from tocsin.evaluation.published_history import load_history
 from tocsin.evaluation.replay import alerts_of
@@ -67,9 +68,10 @@ def replayed(history: History, detectors: dict[str, dict[str, object]]) -> list[
     series = history.series.take(np.flatnonzero(can_signal))
     alerts = []
     for episode in alerts_of(replace(history, settings=settings, series=series)):
-        about = episode.about(episode.latest.day)
+        about = episode.about
         region = ";".join(about.regions) or ALL
-        alerts.append(Named(episode.first_day, about.substance, about.description, region))
+        description = describe(about, episode)
+        alerts.append(Named(episode.first_day, about.substance, description, region))
     return alerts
 
 

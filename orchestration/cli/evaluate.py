@@ -104,4 +104,11 @@ def backtest(
         table = at_budget(table, project.settings).filter(regex=_NOT_AN_INTERVAL)
     show(pa.Table.from_pandas(table, preserve_index=False), form)
     tell = say if form == "table" else note  # CSV and JSON have stdout to themselves
+    if (changes := project.reports / "backtest_changes.csv").exists():
+        total = pd.read_csv(changes).iloc[-1]
+        tell(
+            f"\nOf {total['trials']} simulated changes of the feed, {total['quiet']} raised no medium "
+            f"or high alert. Events found during them: {total['found']}; the same events without "
+            f"them: {total['found_without']}."
+        )
     tell(f"\nReport: {page}\n\nRecommended settings:\n{recommended}")

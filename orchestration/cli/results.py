@@ -19,10 +19,12 @@ _BRIEF_COLUMNS = [
     "expected",
     "severity",
     "status",
+    "trend",
     "detectors",
     "subgroup",
     "description",
 ]
+_IF_ANY = ["part_of", "steepest", "caveat"]  # columns that the table has only if some alert does
 _MOST_REGION_NAMES = 3
 _BATCH_ROWS = 100_000
 
@@ -46,7 +48,8 @@ def alerts(folder: Path, form: str) -> None:
             listed(regions, _MOST_REGION_NAMES) or "all" for regions in table["regions"].to_pylist()
         ]
         table = table.set_column(table.column_names.index("region"), "region", [names])
-    show(table.select(_BRIEF_COLUMNS), form)
+    filled = [name for name in _IF_ANY if any(table[name].to_pylist())]
+    show(table.select(_BRIEF_COLUMNS + filled), form)
 
 
 @click.command()

@@ -5,9 +5,14 @@ from datetime import date
 from typing import Any
 
 from tocsin.alerting.episodes import Episode
+from tocsin.alerting.kinship import describe
+from tocsin.alerting.levels import steepest
 from tocsin.alerting.records import select_records
+from tocsin.alerting.scopes import Scope
 from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares
+from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL
+from tocsin.periods import Days
 from tocsin.scoring.candidates import Candidate
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
@@ -30,11 +35,13 @@ class _Evidence:
 
 
 def alert_day(
-    db: Connection, settings: Settings, episode: Episode, day: date
+    db: Connection, tallies: Tallies, episode: Episode
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """Its row of `alert_days`, and the shares of its features."""
-    so_far = [signal.candidate for signal in episode.until(day)]
-    about = episode.about(day)
+    """Its row of `alert_days` for the day of its last signal, and the shares of its features."""
+    settings = tallies.feed.settings
+    day = episode.latest.day
+    so_far = [signal.candidate for signal in episode.signals]
+    about = episode.about
     alike = [c for c in so_far if c.scope == about.scope and c.is_phrase == about.is_phrase]
     if about.is_phrase:
         evidence = _of_finding(db, settings, [_all_spellings(db, alike, so_far[-1].day)])
@@ -42,20 +49,20 @@ def alert_day(
         evidence = _of_finding(db, settings, alike)
     else:
         evidence = _of_series(db, settings, about, alike)
-    lead = episode.lead(day)
+    days = Days(evidence.since, evidence.until)
+    lead = episode.strongest
     state = {
         "day": day,
         "alert_id": episode.alert_id,
-        "change": _change(episode, day),
-        "severity": episode.severity(day),
+        "change": _change(episode),
+        "severity": episode.severity,
         "substance": evidence.about.substance,
         "regions": evidence.about.regions,
         "features": evidence.about.features,
         "terms": evidence.about.terms,
         "records": evidence.about.records,
         "spellings": evidence.about.spellings if about.is_phrase else (),
-        "lingers": episode.lingers(day),
-        "description": evidence.about.description,
+        "description": describe(evidence.about, episode),
         "since": evidence.since,
         "until": evidence.until,
         "observed": evidence.observed,
@@ -64,15 +71,17 @@ def alert_day(
         "recurrence_days": lead.recurrence_days or None,
         "detectors": " ".join(sorted({candidate.detector for candidate in so_far})),
         "subgroup": ";".join(evidence.subgroup),
+        "caveat": lead.caveat,
+        "steepest": steepest(tallies, Scope.of(about), days) if about.is_series else [],
     }
     return state, feature_shares(evidence.kinds)
 
 
-def _change(episode: Episode, day: date) -> str:
-    earlier = [signal.candidate.day for signal in episode.signals if signal.candidate.day < day]
+def _change(episode: Episode) -> str:
+    earlier = [signal for signal in episode.signals if signal.candidate.day < episode.latest.day]
     if not earlier:
         return "opened"
-    return "continued" if episode.severity(max(earlier)) == episode.severity(day) else "escalated"
+    return "continued" if earlier[-1].severity == episode.severity else "escalated"
 
 
 def _of_series(

@@ -13,8 +13,7 @@ from tocsin.storage.warehouse import arrow
 
 SEVERITIES = ("low", "medium", "high")
 WITHDRAWN = "withdrawn"
-# A rare word or name signals only on the days that it occurs, so its alert stays open longer.
-TERM_DAYS = 56
+SAME_RECORDS = "the same records have"  # in a description, before the names
 _DATE_FIELDS = ("first_day", "last_day", "since", "until")
 
 
@@ -47,6 +46,10 @@ class Alert:
     provisional: bool = False
     replaced_by: str | None = None
     spellings: list[str] = field(default_factory=list)
+    part_of: str | None = None
+    trend: str = ""
+    caveat: str = ""
+    steepest: list[str] = field(default_factory=list)
 
     @property
     def is_series(self) -> bool:

@@ -2,40 +2,52 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 from tocsin.alerting.alerts import SEVERITIES
+from tocsin.alerting.scopes import Scope
 from tocsin.names import ALL
+from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
 
-LOW, MEDIUM, HIGH = SEVERITIES
-MEDIUM_DAYS = 365.25  # of recurrence
-_HIGH_DAYS = 100 * 365.25
-_MOST_OF_THE_EXCESS = 0.7
 _RARE_A_DAY = 1 / 7
 
 
 @dataclass(frozen=True)
 class Signal:
-    """A candidate that is within the budget."""
+    """A candidate that is within the budget. Merging fills in the fields that have defaults."""
 
     candidate: Candidate
     recurrence_days: float
+    caveat: str = ""
+    """Why it may be no more than a change of the feed."""
+    leads: bool = False
+    """Whether it became what its alert is about."""
+    severity: str = SEVERITIES[0]
+    """Its alert's, at the end of its day."""
 
-    def turn(self) -> tuple[object, ...]:
-        """Its place in the order of merging: by day, and then the strongest first."""
-        found = self.candidate
-        return found.day, -self.recurrence_days, found.detector, found.scope
+    def weight(self) -> tuple[bool, float]:
+        """Any signal with no caveat outweighs one that has."""
+        return not self.caveat, self.recurrence_days
 
 
-@dataclass
+class Course(NamedTuple):
+    """How an alert stands from a day on."""
+
+    day: date
+    status: str
+    trend: str
+    part_of: str | None
+
+
+@dataclass(eq=False)
 class Episode:
-    """The signals of one event, in their turn."""
+    """The signals of one event, in the order in which they joined."""
 
-    alert_id: str
+    alert_id: str = ""
     signals: list[Signal] = field(default_factory=list)
-    superseded_on: date | None = None
-    """The day on which a far stronger signal opened an alert in its place. It takes in no more."""
+    course: list[Course] = field(default_factory=list)
 
     @property
     def first_day(self) -> date:
@@ -47,43 +59,68 @@ class Episode:
         """Its last signal."""
         return self.signals[-1].candidate
 
-    def lingers(self, day: date) -> bool:
-        """Whether it is so far about a rare word or substance, of which a quiet week says nothing."""
-        return any(_is_rare(signal.candidate) for signal in self.until(day))
+    @property
+    def headline(self) -> Signal:
+        """The last signal that took the lead."""
+        return next(signal for signal in reversed(self.signals) if signal.leads)
 
-    def until(self, day: date) -> list[Signal]:
-        """Its signals up to a day."""
-        return [signal for signal in self.signals if signal.candidate.day <= day]
+    @property
+    def scope(self) -> Scope:
+        """The series that hold the records of its headline."""
+        return Scope.of(self.headline.candidate)
 
-    def lead(self, day: date) -> Signal:
-        """The strongest signal so far."""
-        return max(self.until(day), key=lambda signal: signal.recurrence_days)
+    @property
+    def severity(self) -> str:
+        """It never falls."""
+        return self.signals[-1].severity
 
-    def about(self, day: date) -> Candidate:
-        """What the alert is about: its strongest signal, or a narrower one with most of that excess.
+    @property
+    def lingers(self) -> bool:
+        """Whether it is about a rare word or substance, of which a quiet week says nothing."""
+        about = self.about
+        return _is_rare(about) or any(
+            _is_rare(signal.candidate)
+            for signal in self.signals
+            if signal.candidate.substance == about.substance
+        )
+
+    def days(self, today: date) -> Days:
+        """From the start of its evidence."""
+        scope = self.headline.candidate.scope
+        first = next(s.candidate for s in self.signals if s.candidate.scope == scope)
+        return Days(min(first.since, self.headline.candidate.since), today)
+
+    def as_of(self, day: date) -> "Episode":
+        """As it stood at the end of a day."""
+        signals = [signal for signal in self.signals if signal.candidate.day <= day]
+        return Episode(self.alert_id, signals, [row for row in self.course if row.day <= day])
+
+    @property
+    def strongest(self) -> Signal:
+        """The rarest signal. One with a caveat counts only if the headline has one too."""
+        if self.headline.caveat:
+            return self.headline
+        return max(self.signals, key=Signal.weight)
+
+    @property
+    def about(self) -> Candidate:
+        """Its headline, or the name that stands for that.
 
         One spelling of a name that rises under several stands for them all, and a new substance is
         about one place only if all its records are there.
         """
-        strongest_first = sorted(self.until(day), key=lambda signal: -signal.recurrence_days)
-        about = strongest_first[0].candidate
-        for signal in strongest_first:
-            if signal.candidate.detector == ALWAYS or _narrows(signal.candidate, about):
-                about = signal.candidate
-        if about.detector == ALWAYS or about.is_phrase:
+        about = self.headline.candidate
+        named = [s for s in self.signals if s.candidate.detector == ALWAYS]
+        if named:
+            return named[-1].candidate
+        if about.is_phrase:
             return about
-        named = [s.candidate for s in strongest_first if about.substance in s.candidate.spellings]
-        if phrase := next((found for found in named if found.is_phrase), None):
+        named = [s for s in self.signals if about.substance in s.candidate.spellings]
+        found = [s.candidate for s in sorted(named, key=lambda signal: -signal.recurrence_days)]
+        if phrase := next((one for one in found if one.is_phrase), None):
             return phrase
-        is_local = about.regions and all(found.observed <= about.observed for found in named)
-        return named[0] if named and not is_local else about
-
-    def severity(self, day: date) -> str:
-        """It never falls."""
-        rarest = self.lead(day).recurrence_days
-        if rarest >= _HIGH_DAYS or any(s.candidate.detector == ALWAYS for s in self.until(day)):
-            return HIGH
-        return MEDIUM if rarest >= MEDIUM_DAYS else LOW
+        is_local = about.regions and all(one.observed <= about.observed for one in found)
+        return found[0] if found and not is_local else about
 
 
 def _is_rare(candidate: Candidate) -> bool:
@@ -94,11 +131,3 @@ def _is_rare(candidate: Candidate) -> bool:
     if candidate.substance == ALL or is_narrowed or candidate.detector == ALWAYS:
         return False
     return candidate.expected / candidate.days < _RARE_A_DAY
-
-
-def _narrows(part: Candidate, whole: Candidate) -> bool:
-    """Whether one substance, or one place, holds most of the excess."""
-    is_general = whole.substance == ALL and not (whole.terms or whole.records)
-    in_one_substance = is_general and part.substance != ALL
-    in_one_place = part.substance == whole.substance and bool(part.regions) and not whole.regions
-    return (in_one_substance or in_one_place) and part.excess >= _MOST_OF_THE_EXCESS * whole.excess

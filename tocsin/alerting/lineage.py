@@ -1,8 +1,18 @@
-"""Following an alert that a correction replaced to the one that now stands for it."""
+"""Following an alert that a correction or an upgrade replaced to the one that now stands for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from datetime import timedelta
 
+from tocsin.alerting.alerts import Alert
+from tocsin.names import fold
+from tocsin.scoring.candidates import Candidate, candidates_in
 from tocsin.storage.journal import Journal
+from tocsin.storage.warehouse import Connection, arrow
+
+_SIGNALS = """
+    select * exclude (alert_id, recurrence_days, caveat, leads, severity, turn)
+    from signals where alert_id = ?
+"""
 
 
 def successors(journal: Journal) -> Callable[[str], str]:
@@ -17,3 +27,53 @@ def successors(journal: Journal) -> Callable[[str], str]:
         return alert_id
 
     return latest
+
+
+class Heirs:
+    """The alerts that stand, among which an earlier one's event is looked for."""
+
+    def __init__(self, db: Connection, current: list[Alert], merge_days: int) -> None:
+        self._db = db
+        self._current = current
+        self._reach = timedelta(days=merge_days)
+
+    def of(self, old: Alert) -> str | None:
+        """The id of the alert that is about the same, or else has a signal that is.
+
+        Late records can bring an event's first signal forward, and another release can head it otherwise.
+        """
+        ranked = [(self._likeness(old, new), new) for new in self._current]
+        likeness, heir = max(ranked, key=lambda pair: pair[0], default=((0,), old))
+        return heir.alert_id if likeness[0] else None
+
+    def _likeness(self, old: Alert, new: Alert) -> tuple[int, ...]:
+        apart = max(new.first_day, old.first_day) - min(new.last_day, old.last_day)
+        shared_days = min(max(new.until, new.last_day), old.until) - max(new.since, old.since)
+        if apart > self._reach:
+            return (0,)
+        if _is_alike(old, new) and shared_days.days >= 0:
+            closeness = 3 if bool(old.regions) == bool(new.regions) else 2
+        else:
+            signals = candidates_in(arrow(self._db, _SIGNALS, [new.alert_id]))
+            during = (
+                found for found in signals if found.since <= old.until and found.day >= old.since
+            )
+            closeness = any(_is_alike(old, found) for found in during)
+        return closeness, new.alert_id == old.alert_id, shared_days.days
+
+
+def _is_alike(old: Alert, new: Alert | Candidate) -> bool:
+    return (
+        _overlap([new.substance, *new.spellings], [old.substance, *old.spellings])
+        and (not new.regions or not old.regions or _overlap(new.regions, old.regions))
+        and _overlap_or_both_empty(new.terms, old.terms)
+        and _overlap_or_both_empty(new.records, old.records)
+    )
+
+
+def _overlap(names: Iterable[str], others: Iterable[str]) -> bool:
+    return not set(map(fold, names)).isdisjoint(map(fold, others))
+
+
+def _overlap_or_both_empty(names: Sequence[str], others: Sequence[str]) -> bool:
+    return _overlap(names, others) or not (names or others)

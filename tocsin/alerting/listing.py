@@ -1,15 +1,15 @@
 """The list of alerts, from which none is ever deleted."""
 
 from dataclasses import asdict, replace
-from datetime import date, timedelta
+from datetime import date
 
 import pyarrow as pa
 
-from tocsin.alerting.alerts import TERM_DAYS, WITHDRAWN, Alert, from_json, to_json
-from tocsin.names import fold
+from tocsin.alerting.alerts import WITHDRAWN, Alert, from_json, to_json
+from tocsin.alerting.lineage import Heirs
+from tocsin.alerting.upgrades import carry_over
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.settings import Settings
 from tocsin.storage.journal import Journal, now, open_journal
 from tocsin.storage.published import publish_whole
 from tocsin.storage.warehouse import Connection, arrow, data_span, scalar
@@ -18,24 +18,28 @@ _STANDING = """
     with spans as (
         select alert_id, min(day) as first_day, max(day) as last_day, count(*) as signal_days
         from alert_days where day between $first and $last group by alert_id
+    ),
+    courses as (
+        select alert_id, status, trend, part_of from alert_course inner join spans using (alert_id)
+        where day <= greatest($today::date, last_day)
+        qualify row_number() over (partition by alert_id order by day desc) = 1
     )
     select alert_id, first_day, last_day, substance,
            coalesce(nullif(array_to_string(regions, ';'), ''), 'all') as region,
            observed, round(expected, 2) as expected, round(observed - expected, 2) as excess, severity,
-           if($today::date - last_day > greatest($merge_days, if(lingers, $term_days, 0)),
-              'closed', 'open') as status,
-           since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
+           status, since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
            regions, features, terms, records,
            coalesce(until >= (select min(day) from nowcast), false) as provisional,
-           null::varchar as replaced_by, spellings
-    from spans inner join alert_days using (alert_id) where day = last_day order by first_day, alert_id
+           null::varchar as replaced_by, spellings, part_of, trend, caveat, steepest
+    from spans inner join alert_days using (alert_id) inner join courses using (alert_id)
+    where day = last_day order by first_day, alert_id
 """
+TABLES_READ = ("alert_days", "alert_course", "nowcast")
 
 
-def standing(db: Connection, settings: Settings, days: Days, today: date) -> pa.Table:
+def standing(db: Connection, days: Days, today: date) -> pa.Table:
     """One row for each alert that these days give, open or closed as of `today`."""
-    gaps = {"merge_days": settings.merge_days, "term_days": TERM_DAYS}
-    return arrow(db, _STANDING, days._asdict() | gaps | {"today": today})
+    return arrow(db, _STANDING, days._asdict() | {"today": today})
 
 
 def publish_alerts(db: Connection, project: Project, days: Days | None, run_id: str) -> None:
@@ -48,12 +52,15 @@ def publish_alerts(db: Connection, project: Project, days: Days | None, run_id: 
     if days:
         last_run = max(last_run, days.last)
     today = min(last_run, span.last)
-    table = standing(db, project.settings, span, today)
+    table = standing(db, span, today)
     current = [Alert(**row) for row in table.to_pylist()]
     # Alerts on days that are still to be run again are not judged yet.
     judged_until = days.last if days and today < span.last else date.max
     with open_journal(project, write=True) as journal:
-        gone = _reconcile(journal, current, judged_until, project.settings.merge_days, run_id)
+        heirs = Heirs(db, current, project.settings.merge_days)
+        gone = _reconcile(journal, current, judged_until, heirs, run_id)
+        if judged_until == date.max:
+            carry_over(db, journal, current, gone, heirs)
     others = pa.Table.from_pylist([asdict(alert) for alert in gone], table.schema)
     db.register("listed", pa.concat_tables([table, others]))
     publish_whole(db, project, "alerts", "from listed")
@@ -67,7 +74,7 @@ def run_behind(project: Project, alert_id: str) -> str | None:
 
 
 def _reconcile(
-    journal: Journal, current: list[Alert], judged_until: date, merge_days: int, run_id: str
+    journal: Journal, current: list[Alert], judged_until: date, heirs: Heirs, run_id: str
 ) -> list[Alert]:
     """Note the current alerts in the journal. Returns its other alerts."""
     known = {row["alert_id"]: row for row in journal.execute("select * from alerts")}
@@ -88,7 +95,7 @@ def _reconcile(
         successor = row["replaced_by"]
         if not withdrawn_at and alert.first_day <= judged_until:
             withdrawn_at = now()
-            successor = _successor(alert, current, merge_days)
+            successor = heirs.of(alert)
             journal.execute(
                 "update alerts set withdrawn_at = ?, replaced_by = ?, run_id = ? where alert_id = ?",
                 [withdrawn_at, successor, run_id, alert.alert_id],
@@ -97,28 +104,3 @@ def _reconcile(
             alert = replace(alert, status=WITHDRAWN, provisional=False, replaced_by=successor)
         gone.append(alert)
     return gone
-
-
-def _successor(old: Alert, current: list[Alert], merge_days: int) -> str | None:
-    """The same event under another id, as when late records bring its first signal forward."""
-    return next((new.alert_id for new in current if _is_same_event(old, new, merge_days)), None)
-
-
-def _is_same_event(old: Alert, new: Alert, merge_days: int) -> bool:
-    apart = max(new.first_day, old.first_day) - min(new.last_day, old.last_day)
-    return (
-        _overlap([new.substance, *new.spellings], [old.substance, *old.spellings])
-        and apart <= timedelta(days=merge_days)
-        and max(new.since, old.since) <= min(new.until, old.until)
-        and (not new.regions or not old.regions or _overlap(new.regions, old.regions))
-        and _overlap_or_both_empty(new.terms, old.terms)
-        and _overlap_or_both_empty(new.records, old.records)
-    )
-
-
-def _overlap(names: list[str], others: list[str]) -> bool:
-    return not set(map(fold, names)).isdisjoint(map(fold, others))
-
-
-def _overlap_or_both_empty(names: list[str], others: list[str]) -> bool:
-    return _overlap(names, others) or not (names or others)

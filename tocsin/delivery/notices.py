@@ -1,10 +1,11 @@
 """What there is to tell now. It follows from the published tables and the clock, so a crash loses none."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, Alert, read_alerts
+from tocsin.alerting.upgrades import Carried, read_carried
 from tocsin.ingest.landing import landed_files
 from tocsin.names import ALL, fold
 from tocsin.periods import Days
@@ -12,7 +13,9 @@ from tocsin.project import Project
 from tocsin.reporting.health import lateness, troubles
 from tocsin.reporting.sentences import evidence, long_date, subject
 from tocsin.settings.operations import Kind, Route
+from tocsin.storage.journal import open_journal
 from tocsin.storage.published import is_published, reading
+from tocsin.storage.releases import upgraded_through
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import fingerprint
 
@@ -20,6 +23,7 @@ _CAUTION = "Alerts may be missing."
 _WITHDRAWAL = "withdrawn "
 _TROUBLE_TITLES = {
     "regions": "a region is silent",
+    "changes": "the feed has changed",
     "volume": "a day is missing",
     "variation": "the counts look misread",
 }
@@ -35,6 +39,8 @@ class Notice:
     body: str
     rank: int = 0
     alert: Alert | None = None
+    carried_rank: int = -1
+    """The rank that the alert got by an upgrade alone. Reaching that is no escalation."""
 
     def is_for(self, route: Route) -> bool:
         """Whether a route wants it. An alert about the whole concerns every part."""
@@ -66,15 +72,31 @@ def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Not
     settings = project.settings
     recent = settings.today() - timedelta(settings.delivery.recent_days + settings.period_days - 1)
     notices = [*_refused(project), *_late(project, expect_fresh)]
+    with open_journal(project) as journal:
+        if upgraded_through(journal, pending=True):
+            return notices  # the published tables are partly another release's
+        through = upgraded_through(journal) or date.min
+        carried = read_carried(journal)
     if is_published(project, "data_issues"):
-        notices += _troubles(project, recent)
+        notices += _troubles(project, recent, through)
     alerts = read_alerts(project) if is_published(project, "alerts") else []
     for alert in alerts:
+        old = carried.get(alert.alert_id)
         if alert.status == WITHDRAWN and not alert.replaced_by:
-            notices.append(withdrawal_notice(project, alert))
+            if not (old and old.is_withdrawn):
+                notices.append(withdrawal_notice(project, alert))
         elif alert.status == "open" and alert.last_day >= recent:
-            notices.append(health_notice(project, alert))
+            notices += _unless_carried(health_notice(project, alert), alert, old)
     return notices
+
+
+def _unless_carried(notice: Notice, alert: Alert, old: Carried | None) -> list[Notice]:
+    """What a new release makes of old days is no news, until the alert has more to say."""
+    if not old or old.is_withdrawn:
+        return [notice]
+    old_rank = SEVERITIES.index(old.severity)
+    is_unchanged = alert.last_day <= old.last_day and notice.rank <= old_rank
+    return [] if is_unchanged else [replace(notice, carried_rank=old_rank)]
 
 
 def health_notice(project: Project, alert: Alert) -> Notice:
@@ -83,7 +105,8 @@ def health_notice(project: Project, alert: Alert) -> Notice:
     address = project.settings.console.url
     what = subject(alert, suppress_below)
     link = f"{address.rstrip('/')}/alerts/{alert.alert_id}" if address else ""
-    body = f"{what}: {evidence(alert, suppress_below)}\n\nAlert {alert.alert_id}\n{link}".strip()
+    name = f"Alert {alert.alert_id}" + (f", part of {alert.part_of}" if alert.part_of else "")
+    body = f"{what}: {evidence(alert, suppress_below)}\n\n{name}\n{link}".strip()
     return Notice(
         kind="health",
         topic=alert.alert_id,
@@ -110,13 +133,17 @@ def withdrawal_notice(project: Project, alert: Alert) -> Notice:
     )
 
 
-def _troubles(project: Project, recent: date) -> Iterator[Notice]:
+def _troubles(project: Project, recent: date, upgraded: date) -> Iterator[Notice]:
     with reading(project, "data_issues", "feed_day") as db:
         found = troubles(db, project.settings, Days(recent, date.max))
     for trouble in found:
+        if trouble.first <= upgraded:
+            continue
+        # Several changes can begin on one day.
+        which = f" {fingerprint(trouble.detail)}" if trouble.check == "changes" else ""
         yield Notice(
             kind="data",
-            topic=f"{trouble.check} {trouble.first}",
+            topic=f"{trouble.check} {trouble.first}{which}",
             title=f"Data alert: {_TROUBLE_TITLES.get(trouble.check, 'a day is blocked')}",
             body=f"{trouble} {_CAUTION}",
         )

@@ -53,7 +53,7 @@ def _is_news(notice: Notice, route: str, told: _RanksTold) -> bool:
     if notice.kind == "withdrawn" and (route, opposite(notice.topic)) not in told:
         return False  # the route never heard of the alert
     rank_told = told.get((route, notice.topic))
-    return rank_told is None or rank_told < notice.rank
+    return rank_told is None or max(rank_told, notice.carried_rank) < notice.rank
 
 
 def _told(journal: Journal) -> _RanksTold:

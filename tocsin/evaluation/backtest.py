@@ -1,7 +1,7 @@
 """Running a project's backtest year by year, and keeping its results."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import pandas as pd
@@ -72,7 +72,7 @@ def stored_trials(project: Project) -> Trials:
         tables = [stored[path].drop(columns="plan") for path in years if plans[path] == latest]
         return pd.concat(tables) if tables else pd.DataFrame()
 
-    trials = Trials(events=joined("events"), months=joined("months"), alerts=joined("alerts"))
+    trials = Trials(**{table.name: joined(table.name) for table in fields(Trials)})
     if trials.events.empty or trials.months.empty:
         raise TocsinError(
             "No event falls within the history that was replayed. Give --events or --inject."

@@ -1,6 +1,6 @@
 """A feed held in memory, to which records can be added, and from which they can be taken."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats
-from detectors.patterns.evidence import SEVERAL, Cube, Evidence
+from detectors.patterns.evidence import SEVERAL, Cube, Evidence, has_any
 from detectors.patterns.frames import feature_counts
 from detectors.registry import configured
 from detectors.series.baseline import Baseline, CountFilter
 from detectors.series.registry import SERIES_DETECTORS
-from tocsin.names import ALL
+from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
+from tocsin.scoring.changes import Changes
+from tocsin.scoring.coverage import find_changes
 from tocsin.scoring.evidence import UNORDERED, fields_for
 from tocsin.scoring.forecasts import Unlearned, forecast
 from tocsin.scoring.geography import Geography
@@ -42,19 +44,26 @@ class History:
     """Rows of day, hour, substance and weight, if a detector needs hours."""
     late: pd.DataFrame | None = None
     """The records that became known after their day, if report dates are to be honoured."""
+    joins: Mapping[str, int] | None = None
+    """The step at which each region joined, if there are too few series left to tell."""
 
     @property
     def first(self) -> date:
         """The day numbered 0."""
         return self.series.panel.times[0].date()
 
+    @cached_property
+    def changes(self) -> Changes:
+        """Found afresh, since records may have been added."""
+        return find_changes(self.series, lambda part: part, self.joins)
+
     def counted(self, part: SeriesSet) -> SeriesSet:
-        """Every part has its counts already."""
-        return part
+        """Every part has its counts already, and lacks only their coverage."""
+        return self.changes.applied(part)
 
     def baseline(self, part: SeriesSet) -> Baseline:
         """Cut from that of the whole history."""
-        row_of = {key: row for row, key in enumerate(self.series.keys)}
+        row_of = self.series.row_of
         first = self.series.step(part.days[0]) if part.steps else 0
         return self._baseline[[row_of[key] for key in part.keys], first : first + part.steps]
 
@@ -76,6 +85,15 @@ class History:
         return Days(
             self.everything.first, self.everything.date_of(len(self.everything.reported) - 1)
         )
+
+    def records(self, substances: Sequence[str], days: Days) -> pd.DataFrame:
+        """Those with one of these substances. A history of counts alone has none."""
+        if self.everything is None or self.everything.records is None:
+            return pd.DataFrame(columns=[*fields_for("records", self.settings.records), "weight"])
+        records = self.everything.records
+        first, last = ((day - self.first).days for day in days)
+        records = records.iloc[slice(*records["day"].searchsorted([first, last + 1]))]
+        return records if ALL in substances else records[has_any(records["substance"], substances)]
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """The records in the form that the warehouse would give them."""
@@ -125,6 +143,33 @@ class History:
             history = replace(history, late=pd.concat([self.late, late]))
         return history
 
+    def records_from(self, step: int) -> pd.DataFrame:
+        """Those of this step and later ones. A history of counts alone has a row for each count."""
+        series = self.series
+        days = (series.days - np.datetime64(self.first)).astype(np.int64)
+        if self.everything and self.everything.records is not None:
+            records = self.everything.records
+            return records[records["day"] > (days[step - 1] if step > 0 else -1)]
+        finest = series.take(np.flatnonzero(series.levels == series.levels.max()))
+        rows, steps = np.nonzero(finest.panel.values[:, step:] > 0)
+        return pd.DataFrame(
+            {
+                "day": days[step + steps],
+                "substance": np.array(finest.substances, object)[rows],
+                "region": np.array(finest.regions, object)[rows],
+                "weight": finest.panel.values[rows, step + steps],
+                "time": pd.NaT,
+            }
+        )
+
+    def with_replaced(self, old: pd.DataFrame, new: pd.DataFrame) -> "History":
+        """With other records in place of those that `records_from` gave."""
+        history = self._recounted(old, -1)
+        if self.everything and self.everything.records is not None:
+            kept = self.everything.records.iloc[: len(self.everything.records) - len(old)]
+            history = replace(history, everything=replace(self.everything, records=kept))
+        return history.with_records(new)
+
     def as_known_on(self, today: int) -> "History":
         """Without the records that were reported later."""
         assert self.late is not None
@@ -140,18 +185,19 @@ class History:
         detectors = configured(self.settings.running_detectors, SERIES_DETECTORS).values()
         if any(detector.needs in ("siblings", "panel") for detector in detectors):
             return self
-        rows = np.flatnonzero(np.isin(self.series.substances, [ALL, substance]))
+        rows = np.flatnonzero(np.isin(self.series.substances, [ALL, UNKNOWN, substance]))
         late = self.late
         if late is not None:
             names_it = late["substance"].str.split(SEVERAL).map(lambda names: substance in names)
             late = late.assign(substance=np.where(names_it, substance, ALL))
-        return replace(self, series=self.series.take(rows), late=late)
+        joins = {name: self.series.step(day) for name, day in self.changes.joined.items()}
+        return replace(self, series=self.series.take(rows), late=late, joins=joins)
 
     @cached_property
     def _baseline(self) -> Baseline:
         count_filter = CountFilter(self.series.panel)
         state = count_filter.start(len(self.series))
-        baseline = forecast(count_filter, state, self.series, Unlearned.of(self))
+        baseline = forecast(count_filter, state, self.counted(self.series), Unlearned.of(self))
         unborn = ~self.series.is_born()
         for matrix in vars(baseline).values():
             matrix[unborn] = np.nan

@@ -43,19 +43,21 @@ def injected_events(
     history: History, templates: pd.DataFrame, count: int, first_step: int, seed: int
 ) -> Iterator[Injection]:
     """Each kind and size in turn, at random times."""
-    kinds = list(PROFILES)
-    if len(set(history.series.regions)) <= 2:
-        kinds.remove("cluster")
-    if not history.settings.records.features:
-        kinds.remove("subgroup")
-    injector = _Injector(history, templates, first_step)
-    for number, (size, kind) in enumerate(islice(cycle(product(SIZES, kinds)), count)):
+    injector = Injector(history, templates, first_step)
+    for number, (size, kind) in enumerate(islice(cycle(product(SIZES, injector.kinds)), count)):
         if injection := injector.draw(number, kind, size, seeded("injection", seed, number)):
             yield injection
 
 
-class _Injector:
+class Injector:
+    """Draws events of the `kinds` that a history allows."""
+
     def __init__(self, history: History, templates: pd.DataFrame, first_step: int) -> None:
+        self.kinds = list(PROFILES)
+        if len(set(history.series.regions)) <= 2:
+            self.kinds.remove("cluster")
+        if not history.settings.records.features:
+            self.kinds.remove("subgroup")
         self._history = history
         self._series = history.series
         self._regions = np.array(sorted(set(templates["region"]) - {UNKNOWN}))
@@ -64,13 +66,15 @@ class _Injector:
         mentions = lists.explode("substance").reset_index(drop=True)
         self._templates = dict(list(mentions.groupby("substance")))
 
-    def draw(self, number: int, kind: str, size: str, rng: np.random.Generator) -> Injection | None:
-        """None if the history has no room for it."""
+    def draw(
+        self, number: int, kind: str, size: str, rng: np.random.Generator, start: int | None = None
+    ) -> Injection | None:
+        """From the step `start`, or a random one. None if the history has no room for it."""
         series = self._series
         profile = self._profile(kind)
         if series.steps - len(profile) <= self._first_step:
             return None
-        start = int(rng.integers(self._first_step, series.steps - len(profile)))
+        start = start or int(rng.integers(self._first_step, series.steps - len(profile)))
         row = rng.choice(self._substance_rows(start))
         substance = series.substances[row]
         recent = series.panel.values[row, max(start - _RECENT_STEPS, 0) : start]

@@ -1,5 +1,6 @@
 """What each set of detectors, at each budget, makes of a history's candidates."""
 
+import math
 from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any, NamedTuple
@@ -8,8 +9,9 @@ import pandas as pd
 
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.episodes import Episode, Signal
-from tocsin.alerting.merging import merge, raise_alerts, signals_within
-from tocsin.alerting.peaks import null_peaks
+from tocsin.alerting.merging import Merger
+from tocsin.alerting.peaks import null_peaks, strength
+from tocsin.alerting.signals import signals_within
 from tocsin.evaluation.events import GRACE, concerns
 from tocsin.evaluation.history import History
 from tocsin.names import ALL
@@ -22,6 +24,7 @@ BASELINE = "fixed threshold, own rule"
 BUDGETS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
 
 _BILLED_DAYS = 31
+_STRONGER = 0.5  # than without the injection, for a finding to be credited to it
 
 
 class _Outcome(NamedTuple):
@@ -42,29 +45,34 @@ class Judge:
     ) -> None:
         settings = history.settings
         self.candidates = candidates
-        self._history = history
+        self._merger = Merger(history)
+        self._budget = settings.alerts.false_alerts_per_month
         self._known = known
-        self._budgets = sorted({*BUDGETS, settings.alerts.false_alerts_per_month})
+        self._budgets = sorted({*BUDGETS, self._budget})
         nulls = null_peaks(history, history.first)
         self._calibrations = {}
         for name, detectors in compared.items():
             alone = settings.model_copy(update={"detectors": settings.detectors_for(detectors)})
             self._calibrations[name] = Calibration(candidates, nulls, alone)
 
+    @property
+    def calibration(self) -> Calibration:
+        """Of the project's own detectors."""
+        return self._calibrations[COMBINED]
+
     def alerts(self) -> Iterator[dict[str, Any]]:
         """Those of the project's own detectors and budget."""
-        calibration = self._calibrations[COMBINED]
-        for alert in raise_alerts(self.candidates, calibration, self._history.geography):
-            last_day = alert.latest.day
-            about = alert.about(last_day)
+        signals = signals_within(self._budget, self.candidates, self.calibration)
+        for alert in self._merger.merge(signals):
+            about = alert.about
             yield {
                 "year": alert.first_day.year,
                 "alert_id": alert.alert_id,
                 "first_day": alert.first_day,
-                "last_day": last_day,
+                "last_day": alert.latest.day,
                 "substance": about.substance,
                 "region": ";".join(about.regions) or ALL,
-                "severity": alert.severity(last_day),
+                "severity": alert.severity,
                 "known_event": any(self._is_real(signal) for signal in alert.signals),
             }
 
@@ -108,7 +116,7 @@ class Judge:
     def _dated(self, signals: list[Signal]) -> dict[str, list[date]]:
         false_alerts = []
         true_alerts = []
-        for alert in merge(signals, self._history.settings.merge_days, self._history.geography):
+        for alert in self._merger.merge(signals):
             if any(self._is_real(signal) for signal in alert.signals):
                 true_alerts.append(alert.first_day)
             else:
@@ -123,6 +131,16 @@ class Judge:
     def _is_real(self, signal: Signal) -> bool:
         found = signal.candidate
         return any(concerns(e, found.day, found.substance, found.regions) for e in self._known)
+
+
+def credited(found: Iterable[Candidate], anyway: Iterable[Candidate]) -> list[Candidate]:
+    """Those that an injected event made stronger. What the history would have given is no credit."""
+    usual = {(c.day, c.detector, c.scope): strength(c, {}) for c in anyway}
+    return [
+        c
+        for c in found
+        if strength(c, {}) > usual.get((c.day, c.detector, c.scope), -math.inf) + _STRONGER
+    ]
 
 
 def _billed(alert: Episode) -> list[date]:

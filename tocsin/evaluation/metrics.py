@@ -72,3 +72,13 @@ def _resampled(size: int) -> Ints:
 def at_budget(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """The rows at the project's own budget, and the fixed threshold's."""
     return table[table["budget"].isin([settings.alerts.false_alerts_per_month, 0.0])]
+
+
+def by_change(trials: Trials) -> pd.DataFrame:
+    """For each kind of change of the feed, and for all: its trials, and how many came out each way."""
+    if trials.changes.empty:
+        return pd.DataFrame()
+    outcomes = trials.changes.assign(trials=1, quiet=~trials.changes["alarmed"])
+    both = pd.concat([outcomes, outcomes.assign(kind="all")])
+    sums = both.groupby("kind", sort=False)[["trials", "quiet", "found", "found_without"]].sum()
+    return sums.reset_index()

@@ -21,7 +21,6 @@ _TABLES = (
     "feed_day",
     "data_issues",
     "series_period",
-    "silent_regions",
     "substance_hour",
     "nowcast",
     "region_positions",
@@ -47,7 +46,7 @@ def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.D
             raise TocsinError("There is no finished period to replay.")
         history = History(
             settings=project.settings,
-            series=feed.counted(feed.series),
+            series=feed.reported(feed.series),
             geography=feed.geography,
             verdicts=read_verdicts(project),
         )
@@ -55,7 +54,8 @@ def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.D
         stride = scalar(db, "select count(*) from records") // _TEMPLATES + 1
         sample = f"(from records where hash(day, line) % {stride} = 0)"
         templates = read_records(db, mapping, REPLAY, first, last, sample)
-        if any(detector.needs_records for detector in detectors):
+        # Merging asks the records whether two substances are in the same ones.
+        if mapping.substance_sources or any(detector.needs_records for detector in detectors):
             records = templates if stride == 1 else read_records(db, mapping, REPLAY, first, last)
             history = replace(history, everything=replace(load_days(db, last), records=records))
         if needs_hours:

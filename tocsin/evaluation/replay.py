@@ -39,7 +39,7 @@ def calibrate(history: History, candidates: list[Candidate]) -> Calibration:
 def alerts_of(history: History) -> list[Episode]:
     """The alerts of the whole history, at the project's budget."""
     candidates = replay(history)
-    return raise_alerts(candidates, calibrate(history, candidates), history.geography)
+    return raise_alerts(history, candidates, calibrate(history, candidates))
 
 
 def _find(history: History, start: int) -> list[Candidate]:

@@ -1,6 +1,5 @@
 """The backtest's raw results: when each event was seen, and what was raised with no event."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -11,19 +10,19 @@ from typing import Any
 import pandas as pd
 
 from detectors.series.scales import SCALES
-from tocsin.alerting.peaks import strength
 from tocsin.errors import TocsinError
+from tocsin.evaluation.change_trials import change_trials
 from tocsin.evaluation.events import GRACE
 from tocsin.evaluation.history import History
 from tocsin.evaluation.injection import injected_events
-from tocsin.evaluation.judge import Judge
+from tocsin.evaluation.judge import Judge, credited
 from tocsin.evaluation.replay import replay
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.tasks import run_tasks
 from tocsin.simulation.events import Event
 
 _FEWEST_STEPS = 7  # that are judged
-_STRONGER = 0.5  # than without the injection, for a finding to be credited to it
+_EVENTS_A_CHANGE = 5  # that are injected
 _PROGRESS_EVERY = 25
 
 
@@ -37,6 +36,8 @@ class Trials:
     """For each month, detector and budget: its days, false and true alerts, and false-signal days."""
     alerts: pd.DataFrame
     """The alerts of the project's own detectors and budget, with no event injected."""
+    changes: pd.DataFrame
+    """For each injected change of the feed: whether it alarmed, and whether an event was found in it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +80,7 @@ def run_trials(history: History, experiment: Experiment, progress: Callable[[str
         events=pd.DataFrame(delays),
         months=pd.DataFrame(judge.months(days)),
         alerts=pd.DataFrame(judge.alerts()),
+        changes=pd.DataFrame(_changes(history, experiment, judge, settled)),
     )
 
 
@@ -111,18 +113,27 @@ def _injected_delays(
         partial(_replay_event, history.about(event.substance), event, records)
         for event, _, records in injected.values()
     )
-    usual = {_identity(candidate): strength(candidate, {}) for candidate in judge.candidates}
     results = run_tasks(history.settings, tasks)
     for found, (number, injection) in zip(results, injected.items(), strict=True):
-        # What the history would have raised anyway is no credit to a detector.
-        new = [c for c in found if strength(c, {}) > usual.get(_identity(c), -math.inf) + _STRONGER]
+        event = injection.event
+        during = (c for c in judge.candidates if event.first_day <= c.day <= event.last_day + GRACE)
+        new = credited(found, during)
         yield from judge.delays(f"injected {number}", injection.event, injection.size, new)
         if (number + 1) % _PROGRESS_EVERY == 0:
             progress(f"Injected {number + 1} of {experiment.injections} events")
 
 
-def _identity(candidate: Candidate) -> tuple[object, ...]:
-    return candidate.day, candidate.detector, candidate.scope
+def _changes(
+    history: History, experiment: Experiment, judge: Judge, first_step: int
+) -> Iterator[dict[str, Any]]:
+    count = experiment.injections // _EVENTS_A_CHANGE
+    trials = change_trials(history, experiment.templates, count, first_step, experiment.seed)
+    tasks = (
+        partial(trial.run, history, judge.calibration)
+        for trial in trials
+        if history.series.days[trial.change.start].item().year in experiment.years
+    )
+    return run_tasks(history.settings, tasks)
 
 
 def _replay_event(history: History, event: Event, records: pd.DataFrame) -> list[Candidate]:

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tocsin.evaluation.backtest import stored_trials
-from tocsin.evaluation.metrics import at_budget, sweep
+from tocsin.evaluation.metrics import at_budget, by_change, sweep
 from tocsin.evaluation.recommendation import recommend
 from tocsin.project import Project
 from tocsin.reporting.charts import ROWS, finish
@@ -54,14 +54,23 @@ def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
         events_a_year=events_a_year,
         summary=at_budget(table, settings).to_dict("records"),
         found=found,
+        changes=by_change(trials).to_dict("records"),
         rows=json.loads(table.to_json(orient="records")),
         recommended=recommended,
         specs={name: _curve(*axes) for name, axes in _CURVES.items()},
     )
     write_text(project.reports / "backtest.csv", table.round(4).to_csv(index=False))
+    _write_changes(by_change(trials), project.reports / "backtest_changes.csv")
     _write_alerts(trials.alerts, project.reports / "backtest_alerts.csv")
     write_text(project.reports / "backtest.html", page)
     return project.reports / "backtest.html", recommended
+
+
+def _write_changes(changes: pd.DataFrame, path: Path) -> None:
+    if changes.empty:
+        path.unlink(missing_ok=True)
+    else:
+        write_text(path, changes.to_csv(index=False))
 
 
 def _write_alerts(alerts: pd.DataFrame, path: Path) -> None:

@@ -18,9 +18,9 @@ _RECENT_DAYS = 7
 # Each unbroken run of days with the same trouble.
 _TROUBLES = """
     with troubles as (
-        select day, "check", if("check" = 'regions', detail, '') as which, blocking, detail
+        select day, "check", if("check" in ('regions', 'changes'), detail, '') as which, blocking, detail
         from data_issues
-        where day <= $last and (blocking or "check" in ('regions', 'variation')
+        where day <= $last and (blocking or "check" in ('regions', 'changes', 'variation')
             or ("check" = 'volume' and day in (select day from feed_day where status = 'missing')))
     ),
     marked as (
@@ -41,7 +41,7 @@ _ANY_SCORE = "select 1 from scores where day between ? and ? and score is not nu
 
 
 class Trouble(NamedTuple):
-    """Days on which the feed was missing, blocked or unable to show a rise, or a region silent."""
+    """Days on which the feed was missing, blocked or unable to show a rise, or had changed."""
 
     check: str
     blocking: bool

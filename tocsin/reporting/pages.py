@@ -29,6 +29,7 @@ TEMPLATES.filters |= {
     "listed": sentences.listed,
     "recurrence": sentences.recurrence,
     "subject": sentences.subject,
+    "course": sentences.course,
     "evidence": sentences.evidence,
     "expectation": sentences.expectation,
     "figure": sentences.figure,

@@ -4,13 +4,20 @@ from collections.abc import Sequence
 from datetime import date
 
 from detectors.patterns.evidence import in_words
-from tocsin.alerting.alerts import Alert
+from tocsin.alerting.alerts import SAME_RECORDS, Alert
 from tocsin.names import ALL
 
 _MONTH_DAYS = 30.44
 _YEAR_DAYS = 365.25
 _IN_MONTHS_FROM_DAYS = 60
 _IN_YEARS_FROM_DAYS = 730
+_COURSES = {
+    ("open", "growing"): "It is still growing.",
+    ("open", "steady"): "Counts remain above the level from before it began.",
+    ("open", "fading"): "Counts are coming down.",
+    ("closed", "fading"): "It closed when counts had come down.",
+    ("closed", "steady"): "It closed with counts still raised: that is the new level.",
+}
 
 
 def plural(count: float, noun: str) -> str:
@@ -56,7 +63,8 @@ def subject(alert: Alert, suppress_below: int = 0) -> str:
         kind = _kind_of_pattern(alert)
         return kind if alert.substance == ALL else f"{kind}, {what}"
     if alert.terms or alert.records:
-        return alert.description[:1].upper() + alert.description[1:]
+        own = alert.description.partition(f"; {SAME_RECORDS}")[0]
+        return own[:1].upper() + own[1:]
     return ", ".join(filter(None, [what, in_words(tuple(alert.features)), listed(alert.regions)]))
 
 
@@ -88,15 +96,25 @@ def evidence(alert: Alert, suppress_below: int = 0) -> str:
         when = f"from {long_date(alert.since)} to {long_date(alert.until)}"
     provisional = " Provisional: records are still coming in." if alert.provisional else ""
     if is_small(alert.observed, suppress_below):
-        return f"Fewer than {suppress_below} records {when}.{provisional}"
+        return f"Fewer than {suppress_below} records {when}. {alert.caveat}".strip() + provisional
     counted = f"{plural(alert.observed, 'record')} {when}, {expectation(alert.expected)} expected."
     if alert.spellings:
         counted += f" The names are {listed([f'“{name}”' for name in alert.spellings])}."
-    if alert.description and alert.is_series:
-        counted += f" It is a {alert.description}."
+    for clause in filter(None, alert.description.split("; ")):
+        if clause.startswith(SAME_RECORDS):
+            counted += f" {clause[:1].upper()}{clause[1:]}."
+        elif alert.is_series:
+            counted += f" It is a {clause}."
+    if alert.steepest:
+        counted += f" It is steepest in {listed(alert.steepest)}."
     if alert.subgroup and alert.is_series:
         counted += f" The rise is in {in_words(tuple(alert.subgroup.split(';')))}."
-    return f"{counted} {recurrence(alert.recurrence_days)}".strip() + provisional
+    return f"{counted} {alert.caveat or recurrence(alert.recurrence_days)}".strip() + provisional
+
+
+def course(alert: Alert) -> str:
+    """How it is going, or how it ended."""
+    return _COURSES.get((alert.status, alert.trend), "")
 
 
 def sentence(alert: Alert) -> str:

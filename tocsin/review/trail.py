@@ -20,6 +20,11 @@ ACTIONS = {
 REASONS = ("chance", "data error", "known or expected", "too small to act on", "duplicate", "other")
 LONGEST_NOTE = 4_000
 
+_ENTRIES = """
+    select reviews.*, coalesce(moved_reviews.alert_id, reviews.alert_id) as belongs_to
+    from reviews left join moved_reviews using (number) order by number
+"""
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -99,7 +104,7 @@ def read_reviews(project: Project) -> dict[str, Review]:
     reviews: dict[str, Review] = defaultdict(Review)
     with open_journal(project) as journal:
         latest = successors(journal)
-        for row in journal.execute("select * from reviews order by number"):
+        for row in journal.execute(_ENTRIES):
             entry = Entry(
                 at=datetime.fromisoformat(row["at"]),
                 who=row["who"],
@@ -109,5 +114,5 @@ def read_reviews(project: Project) -> dict[str, Review]:
                 until=row["until"] and date.fromisoformat(row["until"]),
                 alert=from_json(row["figures"]),
             )
-            reviews[latest(row["alert_id"])].entries.append(entry)
+            reviews[latest(row["belongs_to"])].entries.append(entry)
     return reviews

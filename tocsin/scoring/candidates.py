@@ -43,6 +43,11 @@ class Candidate(Finding):
         return self.substance, self.regions, self.features, self.terms[:1], self.records
 
     @property
+    def is_series(self) -> bool:
+        """Whether its records are all those of some substances in some regions."""
+        return not (self.features or self.terms or self.records)
+
+    @property
     def is_phrase(self) -> bool:
         """Whether its substance is what several names share, and no series."""
         return len(self.spellings) > 1

@@ -1,11 +1,14 @@
 """Reading what the pattern detectors need."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
 import pandas as pd
+import pyarrow as pa
 
 from detectors.patterns.evidence import SEVERAL, Cube, Evidence
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.environment import read_environment
 from tocsin.settings.records import Records
@@ -90,6 +93,16 @@ def _read_kinds(
 def _values_of(name: str, features: list[str]) -> str:
     prefix = f"{name}="
     return SEVERAL.join(f.removeprefix(prefix) for f in features if f.startswith(prefix))
+
+
+def records_with(
+    db: Connection, mapping: Records, substances: Sequence[str], days: Days
+) -> pd.DataFrame:
+    """The records of these days that have one of these substances, or else all."""
+    db.register("wanted_substances", pa.table({"name": pa.array(substances, pa.string())}))
+    wanted = "list_has_any(substances, (select list(name) from wanted_substances))"
+    source = f"(from records where day >= $first and {'true' if ALL in substances else wanted})"
+    return read_records(db, mapping, "records", days.first, days.last, source)
 
 
 def read_records(

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+import pandas as pd
+
 from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
 from detectors.series.baseline import Baseline
 from tocsin.periods import Days
+from tocsin.scoring.changes import Changes
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings
@@ -35,8 +38,12 @@ class Feed(Protocol):
     def series(self) -> SeriesSet:
         """Every series and every finished step. Cut a part from it, and ask for that part's counts."""
 
+    @property
+    def changes(self) -> Changes:
+        """In how its records arrive."""
+
     def counted(self, part: SeriesSet) -> SeriesSet:
-        """The part with its counts. A step that was not reported holds NaN."""
+        """The part with its counts and their coverage. A step that was not reported holds NaN."""
 
     def baseline(self, part: SeriesSet) -> Baseline:
         """The project's baseline for the part. Before a series' first record it is NaN."""
@@ -47,6 +54,9 @@ class Feed(Protocol):
     @property
     def record_days(self) -> Days:
         """Those that pattern detectors search, whatever the period."""
+
+    def records(self, substances: Sequence[str], days: Days) -> pd.DataFrame:
+        """Those with one of these substances, or all. It has the fields of `records`, and `weight`."""
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """The records or the cube that a pattern detector needs. Records of other days may be left out."""

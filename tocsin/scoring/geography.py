@@ -5,16 +5,13 @@ from datetime import date
 from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from detectors.arrays import Floats
-from detectors.scan.geography import flatten
-from tocsin.names import fold
+from tocsin.names import UNKNOWN, fold
 from tocsin.project import Project
 from tocsin.reading.places import Place, read_places
 from tocsin.storage.warehouse import Connection
 
-_NEIGHBOURS = 4
 _ENOUGH_RECORDS = 200  # after which a region stays where they put it
 _UNITS_A_DEGREE = 1e5  # in `region_positions`
 
@@ -30,7 +27,6 @@ class Geography:
         self._given = given
         self._sums = sums
         self._places: dict[date, dict[str, Place]] = {}
-        self._adjacent: dict[date, set[tuple[str, str]]] = {}
 
     @classmethod
     def of(cls, db: Connection, project: Project) -> "Geography":
@@ -61,18 +57,11 @@ class Geography:
                 points[row] = place.latitude, place.longitude
         return points
 
-    def touch(self, some: Collection[str], others: Collection[str], day: date) -> bool:
-        """Whether two sets of regions share one, or have two that are among each other's nearest."""
-        month = day.replace(day=1)
-        if month not in self._adjacent:
-            self._adjacent[month] = self._nearest_pairs(day)
-        adjacent = self._adjacent[month]
-        pairs = ((_folded(a), _folded(b)) for a in some for b in others)
-        return any(a == b or (a, b) in adjacent or (b, a) in adjacent for a, b in pairs)
-
     def _amid_records(self, month: date) -> dict[str, Place]:
         totals: dict[str, np.ndarray] = {}
         for earlier, region, *sums in self._sums:
+            if region == UNKNOWN:
+                continue
             if earlier < month and totals.setdefault(region, np.zeros(3))[0] < _ENOUGH_RECORDS:
                 totals[region] += sums
         places = {}
@@ -80,11 +69,3 @@ class Geography:
             latitude, longitude = (total[1:] / total[0] / _UNITS_A_DEGREE).round(4).tolist()
             places[fold(region)] = Place(name=region, latitude=latitude, longitude=longitude)
         return places
-
-    def _nearest_pairs(self, day: date) -> set[tuple[str, str]]:
-        names = list(self.places(day))
-        if len(names) < 2:
-            return set()
-        points = flatten(self.coordinates(names, day))
-        _, nearest = scipy.spatial.KDTree(points).query(points, min(_NEIGHBOURS + 1, len(names)))
-        return {(names[i], names[j]) for i, row in enumerate(nearest) for j in row}

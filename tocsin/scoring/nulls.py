@@ -93,7 +93,7 @@ def _simulate(feed: Feed, step: int, settling: int) -> SeriesSet:
     """Each series that has begun by this step, as it recently was, on the days that follow."""
     period = feed.series.panel.period
     step_days = DAYS_IN[period]
-    cycle = 7 if period == "day" else 1
+    cycle = feed.series.panel.cycle
     rows = np.flatnonzero(feed.series.born <= step)
     first = max(step + 1 - _COPIED_CYCLES * cycle, 0)
     recent = feed.series.between(first, step + 1).take(rows)

@@ -12,7 +12,7 @@ from detectors.arrays import Bools, Floats, Ints
 from detectors.registry import configured
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scores import SeriesDetector, SeriesScores
-from tocsin.names import ALL
+from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import in_periods
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
@@ -43,7 +43,13 @@ class Part:
         if self.hours is not None:
             return score_hours(self.detector, self.series, self.hours, self.start)
         score = self.detector.score if bounds else self.detector.score_without_bounds
-        return score(self.series.panel, self.start)
+        panel = self.series.panel
+        if panel.coverage is None or self.detector.uses_baseline:
+            return score(panel, self.start)
+        # Any other detector is shown what an unchanged feed would have brought.
+        scores = score(replace(panel, values=np.rint(panel.values / panel.coverage)), self.start)
+        coverage = panel.coverage[:, self.start :]
+        return replace(scores, expected=scores.expected * coverage, upper=scores.upper * coverage)
 
 
 def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
@@ -124,7 +130,8 @@ def candidates_of(part: Part, scores: SeriesScores) -> Iterator[Candidate]:
     p_values = _p_values(scores, tests)
     rose = (observed > 0) & ~(observed <= scores.expected)
     is_rare = (p_values * tests < 1) | scores.alarm
-    found = part.reported[:, None] & series.is_born(part.start) & rose & is_rare
+    is_placed = np.array(series.regions) != UNKNOWN
+    found = (part.reported & is_placed)[:, None] & series.is_born(part.start) & rose & is_rare
     for cell in zip(*np.nonzero(found), strict=True):
         row = cell[0]
         step = part.start + cell[1]

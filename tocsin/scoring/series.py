@@ -1,8 +1,9 @@
 """A project's series as a panel, and matrices back to rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -69,6 +70,11 @@ class SeriesSet:
         """Each series' substance and region."""
         return list(zip(self.substances, self.regions, strict=True))
 
+    @cached_property
+    def row_of(self) -> dict[Key, int]:
+        """Each series' row."""
+        return {key: row for row, key in enumerate(self.keys)}
+
     @property
     def levels(self) -> Ints:
         """Each series' place in `LEVELS`."""
@@ -102,6 +108,11 @@ class SeriesSet:
             regions=[self.regions[row] for row in rows],
             born=self.born[rows],
         )
+
+    def of_keys(self, keys: Iterable[Key]) -> "SeriesSet":
+        """Those of these series that exist, in their own order."""
+        rows = {self.row_of[key] for key in keys if key in self.row_of}
+        return self.take(np.array(sorted(rows), np.int64))
 
     def between(self, first: int, stop: int) -> "SeriesSet":
         """The steps from `first` up to `stop`."""

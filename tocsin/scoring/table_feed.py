@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from detectors.arrays import Floats
@@ -15,8 +16,9 @@ from detectors.series.panel import Panel
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.scoring.changes import Changes, read_changes
 from tocsin.scoring.environment import indicators, read_covariates
-from tocsin.scoring.evidence import load_evidence
+from tocsin.scoring.evidence import load_evidence, records_with
 from tocsin.scoring.filling import filling_of
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
@@ -69,13 +71,20 @@ class TableFeed:
         unread = np.broadcast_to(np.nan, (len(keys), len(days)))
         return SeriesSet.of(replace(self._calendar(), values=unread), days, keys, born)
 
+    @cached_property
+    def changes(self) -> Changes:
+        """As the quality checks stored them."""
+        return read_changes(self._db, self.series.days)
+
     def counted(self, part: SeriesSet) -> SeriesSet:
-        """The part with its counts. A step that was not reported holds NaN."""
+        """The part with its counts and their coverage."""
+        return self.changes.applied(self.reported(part))
+
+    def reported(self, part: SeriesSet) -> SeriesSet:
+        """The part with its counts. A step that is missing or blocked holds NaN."""
         counts = np.zeros((len(part), part.steps))
         cells = self._cells(part, "series_period", "count")
         counts[cells["row"], cells["step"]] = cells["count"]
-        silent = self._cells(part, "silent_regions", "1", by="region")
-        counts[silent["row"], silent["step"]] = np.nan
         periods = self._periods
         counts[:, np.isin(part.days, periods["period_end"][~periods["usable"]])] = np.nan
         return part.with_counts(counts, self._denominators(part))
@@ -101,6 +110,10 @@ class TableFeed:
     def record_days(self) -> Days:
         """From the first day on."""
         return Days(scalar(self._db, "select min(day) from feed_day"), self._last)
+
+    def records(self, substances: Sequence[str], days: Days) -> pd.DataFrame:
+        """Those with one of these substances."""
+        return records_with(self._db, self.settings.records, substances, days)
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """Its days are numbered from the feed's first."""

@@ -40,6 +40,7 @@ class Alerts(Section):
     gap_days: int = Field(7, ge=0, le=365)
     weights: dict[str, PositiveFloat] = Field(default_factory=dict)
     always: tuple[str, ...] = ()
+    harm: tuple[str, ...] = ()
 
     def folded_weights(self) -> dict[str, float]:
         """The weights, by the substances' folded names."""
@@ -93,6 +94,17 @@ class Settings(Section):
         is_mmwr = self.records.week_system == "mmwr"
         if is_mmwr and self.period == "week" and self.week_starts != "sunday":
             raise ValueError('MMWR weeks need week_starts = "sunday".')
+        return self
+
+    @model_validator(mode="after")
+    def _harm_is_a_feature(self) -> Self:
+        for feature in self.alerts.harm:
+            name, _, value = feature.partition("=")
+            if name not in self.records.features or not value:
+                raise ValueError(
+                    f'alerts.harm has {feature!r}. Write it like "outcome=death", '
+                    "and name that column under [records.features]."
+                )
         return self
 
     @model_validator(mode="after")

@@ -30,6 +30,14 @@ _MIGRATIONS = (
             figures text not null
         )""",
     ),
+    (
+        "create table releases (version text not null, through text, is_carried integer not null)",
+        """create table carried (
+            alert_id text primary key, status text not null, severity text not null,
+            last_day text not null
+        )""",
+        "create table moved_reviews (number integer primary key, alert_id text not null)",
+    ),
 )
 
 

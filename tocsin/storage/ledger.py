@@ -161,8 +161,7 @@ def _upstream(stage: Stage) -> set[Stage]:
 
 def _in_warehouse(stage: Stage) -> list[str]:
     """The stage's tables that hold rows there. `records` is a view."""
-    tables = (*STAGES[stage].tables, *STAGES[stage].carried)
-    return [table for table in tables if table not in (*LARGE_TABLES, "records")]
+    return [table for table in STAGES[stage].tables if table not in (*LARGE_TABLES, "records")]
 
 
 def _fingerprints(project: Project, stage: Stage) -> str:

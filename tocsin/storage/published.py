@@ -28,6 +28,8 @@ TABLES = {
     "series_period": "day, substance, region",
     "substance_hour": "day, hour, substance",
     "silent_regions": "day, region",
+    "feed_changes": "day, kind, name",
+    "coverage": "day, scope, name",
     "nowcast": "day",
     "data_issues": 'day, "check"',
     "baselines": "day, substance, region",
@@ -40,6 +42,7 @@ TABLES = {
     "signals": "all",
     "alert_days": "day, alert_id",
     "alert_features": "day, alert_id, feature",
+    "alert_course": "day, alert_id",
     "alerts": "first_day, substance, region, alert_id",
 }
 # Readers want one series of these at a time, which sorting keeps within one group of rows.

@@ -50,9 +50,6 @@ create table raw.build (
 
 create table raw.ledger (stage varchar, day date, fingerprint varchar);
 
--- The alerts in whose place a far stronger signal opened another, that day.
-create table raw.superseded (day date, alert_id varchar);
-
 create table files (
     file integer, name varchar, digest varchar, rows_read bigint, counted bigint, duplicate bigint,
     excluded bigint, quarantined bigint, first_day date, last_day date
@@ -65,6 +62,12 @@ create table region_positions (
 );
 
 create table nowcast (day date, completeness double, uncertainty double);
+
+create table feed_changes (day date, kind varchar, name varchar, since date, former varchar);
+
+create table coverage (day date, scope varchar, name varchar, share double);
+
+create table silent_regions (day date, region varchar, empty_periods bigint);
 
 create table data_issues (day date, "check" varchar, blocking boolean, detail varchar);
 
@@ -94,7 +97,8 @@ create table null_peaks (day date, detector varchar, level varchar, days double,
 
 create table signals as
 select day, '' as alert_id, detector, substance, 0::double as recurrence_days,
-       * exclude (day, detector, substance, level, tests, eligible)
+       * exclude (day, detector, substance, level, tests, eligible),
+       '' as caveat, false as leads, '' as severity, 0 as turn
 from series_findings;
 
 create table alert_features (day date, alert_id varchar, feature varchar, observed bigint, usual double);
@@ -104,5 +108,9 @@ create table alert_days (
     regions varchar[], features varchar[], terms varchar[], records varchar[], description varchar,
     since date, until date, observed bigint, expected double, p_value double,
     recurrence_days double, detectors varchar, subgroup varchar, spellings varchar[],
-    lingers boolean
+    caveat varchar, steepest varchar[]
+);
+
+create table alert_course (
+    day date, alert_id varchar, status varchar, trend varchar, part_of varchar
 );

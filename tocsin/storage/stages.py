@@ -34,8 +34,6 @@ class Plan:
     settings: tuple[str, ...] = ()
     detectors: Registry = field(default_factory=dict)
     tables: tuple[str, ...]
-    carried: tuple[str, ...] = ()
-    """Tables by day that only its own later runs read."""
 
 
 _MAPPING = ("period", "week_starts", "records", "calendar")
@@ -53,14 +51,13 @@ STAGES: dict[Stage, Plan] = {
             "region_feature_day",
             "series_period",
             "substance_hour",
-            "silent_regions",
         ),
     ),
     "quality": Plan(
         after=("accounts", "marts"),
         facts=("records", "deliveries"),
         settings=("quality",),
-        tables=("data_issues",),
+        tables=("data_issues", "feed_changes", "coverage", "silent_regions"),
     ),
     "baselines": Plan(after=("quality",), tables=("baselines",)),
     "scores": Plan(
@@ -73,8 +70,7 @@ STAGES: dict[Stage, Plan] = {
     "alerts": Plan(
         after=("scores", "patterns", "clusters"),
         settings=("alerts",),
-        tables=("null_peaks", "signals", "alert_days", "alert_features"),
-        carried=("raw.superseded",),
+        tables=("null_peaks", "signals", "alert_days", "alert_features", "alert_course"),
     ),
 }
 

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.storage.releases import note_release
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -41,6 +42,7 @@ def open_warehouse(project: Project) -> Iterator[Connection]:
     marker = project.warehouse.with_suffix(".version")
     with project.lock():
         if not (project.warehouse.exists() and marker.exists() and marker.read_text() == current):
+            note_release(project)
             marker.unlink(missing_ok=True)
             for path in (project.warehouse, project.warehouse.with_suffix(".duckdb.wal")):
                 path.unlink(missing_ok=True)

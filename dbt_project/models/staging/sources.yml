@@ -19,14 +19,3 @@ sources:
         description: Every day from the first record to the last, with its period, holiday and covariates.
       - name: build
         description: One row, holding the range of days that this run builds.
-
-  - name: derived
-    schema: main
-    description: Worked out by the raw_records asset.
-    config:
-      meta:
-        dagster:
-          asset_key: [raw_records]
-    tables:
-      - name: nowcast
-        description: The days that are still filling up, with the share of each that is in.

@@ -34,6 +34,8 @@ class Stretch(NamedTuple):
     counts: Floats
     denominators: Floats
     """It has no rows if there are none."""
+    coverage: Floats
+    """It has no rows if the feed has not changed."""
     confirmed: Bools
     """The steps that nothing is learned from, such as those of confirmed outbreaks."""
     parents: Ints
@@ -69,6 +71,8 @@ def run_filter(
             forecast[0].exposure = step.exposure
             if len(stretch.denominators):
                 count = expose(memory, count, stretch.denominators[row, column], step, forecast[0])
+            if len(stretch.coverage):
+                forecast[0].exposure *= stretch.coverage[row, column]
             _step(mixture, memory, state.occasions[row], count, parent, design, forecast[0], result)
             _keep_out_confirmed(memory, confirmed, result)
             memory.step += 1

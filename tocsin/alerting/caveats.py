@@ -1,0 +1,216 @@
+"""What a signal may be instead of an event, where the data cannot tell."""
+
+from collections import defaultdict
+from datetime import date, timedelta
+
+import numpy as np
+
+from detectors.feeds.gaps import CYCLES, REPAID
+from detectors.patterns.subgroups import Subgroups
+from detectors.series.scales import SCALES
+from tocsin.alerting.same_records import Records
+from tocsin.alerting.scopes import CLEAR, MOST, Amount, Scope
+from tocsin.alerting.tallies import Tallies
+from tocsin.names import ALL, UNKNOWN
+from tocsin.periods import Days
+from tocsin.scoring.always import ALWAYS
+from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.changes import Reach
+
+_BACKLOG = "It follows days with few or no records, so it may be a backlog."
+_STRAGGLERS = "It follows a backlog, of which it may be the rest."
+_PARTIAL = "The region is sending only some of its records, which may not be typical."
+_CHANGING = "The feed changed during these days, which may account for so slight a rise."
+_BATCH = "Unrelated substances all rose at once, so it may be a batch of records."
+_BATCHES_BEFORE = "It came all at once, from a source that has sent batches before."
+_FIRST_RECORDS = "These are the first records from this region, which may have joined the feed."
+_NEWCOMER = "Most of the extra records are from a region that has just joined the feed."
+_DEPARTURE = "A source has stopped reporting, which may have changed the mix of records."
+_NO_REGION = "Most of the extra records have no region, so they may be from a new source."
+_NO_SUBSTANCE = "These records name no substance, so the way that they are coded may have changed."
+
+_THIN = 0.35  # of the expected records
+_SMALLEST_BATCH = 8  # records
+_BATCH_RATIO = 1.5
+_STRAGGLING_RATIO = 2.0
+_SLIGHT_RATIO = 1.1
+_FAR = 3.0  # times
+_FEWEST_SUBSTANCES = 3
+_REMEMBERED = timedelta(days=730)  # a source's batches
+
+
+class Caveats:
+    """Of one feed's signals."""
+
+    def __init__(self, tallies: Tallies, records: Records) -> None:
+        self._tallies = tallies
+        self._records = records
+        self._feed = tallies.feed
+        self._regions = frozenset(self._feed.series.regions) - {ALL, UNKNOWN}
+        self._days: dict[tuple[str, str], list[date]] = defaultdict(list)
+        for change in self._feed.changes.found:
+            self._days[change.kind, change.name].append(change.day)
+
+    def is_artefact(self, found: Candidate) -> bool:
+        """Whether it is about what records lack, of which a data alert tells."""
+        if UNKNOWN in found.regions or any(f.endswith(f"={UNKNOWN}") for f in found.features):
+            return True
+        days = Days(found.since, found.day)
+        return found.substance == UNKNOWN and self._has("lost", "substance", days)
+
+    def of(self, found: Candidate) -> str:
+        """A sentence, or none."""
+        if found.detector == ALWAYS:
+            return ""
+        if found.substance == UNKNOWN:
+            return _NO_SUBSTANCE
+        if not found.is_series:
+            return self._of_newcomer(found) or self._of_departure(found)
+        reasons = (self._of_place, self._of_newcomer, self._of_one_step, self._of_changes)
+        return next(filter(None, (reason(found) for reason in reasons)), "")
+
+    def _has(self, kind: str, name: str, days: Days) -> bool:
+        return any(days.first <= day <= days.last for day in self._days.get((kind, name), ()))
+
+    def _of_place(self, found: Candidate) -> str:
+        tallies = self._tallies
+        days = Days(found.since, found.day)
+        scope = Scope.of(found)
+        if not found.regions:
+            whole = tallies.amount(scope, days)
+            unplaced = tallies.amount(scope._replace(regions=frozenset([UNKNOWN])), days)
+            if unplaced.excess <= MOST * whole.excess or 2 * unplaced.expected > whole.expected:
+                return ""
+            # The regions' own baselines allow for records that have only lost their region.
+            placed = tallies.amount(scope._replace(regions=self._regions), days)
+            return _NO_REGION if placed.excess < (1 - MOST) * whole.excess else ""
+        warm_up = SCALES[self._feed.settings.period].warm_up * self._feed.settings.period_days
+        newest = found.since - timedelta(days=warm_up // 2)
+        new = frozenset(r for r in found.regions if tallies.first_day((ALL, r)) >= newest)
+        if (
+            not new
+            or tallies.amount(Scope(scope.substances, new), days).observed < MOST * found.excess
+        ):
+            return ""
+        return "" if self._is_one_thing(Scope(regions=new), days) else _FIRST_RECORDS
+
+    def _is_one_thing(self, place: Scope, days: Days) -> bool:
+        """Whether a substance that is not the usual one has most of a place's excess."""
+        whole = self._tallies.amount(place, days)
+        everywhere = self._tallies.amount(Scope(), days)
+        return any(
+            amount.excess >= MOST * whole.excess
+            and self._tallies.amount(Scope(frozenset([name])), days).expected
+            < MOST * everywhere.expected
+            for name, amount in self._tallies.parts(place, days, "substance").items()
+        )
+
+    def _of_newcomer(self, found: Candidate) -> str:
+        """The totals allow for a new region, but not for what only it reports."""
+        oldest = found.day - timedelta(days=Subgroups.lookback_days)
+        new = {
+            name for name, day in self._feed.changes.joined.items() if oldest <= day <= found.day
+        }
+        if found.regions or not new:
+            return ""
+        days = Days(found.since, found.day)
+        if found.is_series:
+            by_region = self._tallies.parts(Scope.of(found), days, "region")
+            others = [amount for name, amount in by_region.items() if name not in new]
+            is_elsewhere = sum(amount.excess for amount in others) > (1 - MOST) * found.excess
+            has_own_baseline = not new.isdisjoint(by_region)
+            return "" if is_elsewhere or has_own_baseline else _NEWCOMER
+        records = self._records.of(found, days)
+        from_new = records["weight"][records["region"].isin(new)].sum()
+        return _NEWCOMER if from_new >= MOST * found.excess else ""
+
+    def _of_departure(self, found: Candidate) -> str:
+        """A subgroup is judged by its share, which rises when other records stop coming."""
+        coverage = self._feed.changes.coverage.get(Reach("totals"))
+        steps = self._tallies.span(Days(found.day - timedelta(Subgroups.lookback_days), found.day))
+        if coverage is None or not found.features or not steps:
+            return ""
+        fall = np.median(coverage[steps.start : steps.stop]) / coverage[steps.stop - 1]
+        is_no_more = found.observed <= found.expected * fall**2
+        return _DEPARTURE if is_no_more else ""
+
+    def _of_one_step(self, found: Candidate) -> str:
+        """A batch falls on one step. A rise that is clear without its highest step is none."""
+        scope = Scope.of(found)
+        span = self._tallies.span(Days(found.since, found.day))
+        if not span:
+            return ""
+        steps = self._tallies.steps(scope, span)
+        highest = int((steps.observed - steps.expected).argmax())
+        peak = steps.total(slice(highest, highest + 1))
+        if peak.excess < _SMALLEST_BATCH or steps.total().without([peak]).deviate >= CLEAR:
+            return ""
+        step = span[highest]
+        day = self._feed.series.days[step].item()
+        source = self._source(scope, day, peak)
+        names = sorted(source.regions) or [ALL]
+        if self._follows_gap(source, step, peak) or any(
+            self._has(kind, name, Days(day, day))
+            for kind in ("backlog", "batches")
+            for name in (*names, ALL)
+        ):
+            return _BACKLOG
+        if self._is_everything(source, day):
+            return _BATCH
+        before = Days(day - _REMEMBERED, day)
+        has_batches = source.regions and all(self._has("backlog", name, before) for name in names)
+        return _BATCHES_BEFORE if has_batches else ""
+
+    def _of_changes(self, found: Candidate) -> str:
+        """The allowance for a change is an estimate, so a rise within its error says little."""
+        days = Days(found.since, found.day)
+        ratio = found.observed / max(found.expected, 1e-9)
+        if found.regions and all(self._has("thin", name, days) for name in found.regions):
+            return _PARTIAL
+        week = timedelta(days=max(7, self._feed.settings.period_days))
+        lately = Days(found.day - week, found.day)
+        is_after_backlog = any(self._has("backlog", name, lately) for name in (ALL, *found.regions))
+        if is_after_backlog and ratio < _STRAGGLING_RATIO:
+            return _STRAGGLERS
+        is_changing = any(
+            self._has(*change, days) for change in self._days if change[0] != "silent"
+        )
+        return _CHANGING if is_changing and not found.regions and ratio < _SLIGHT_RATIO else ""
+
+    def _source(self, scope: Scope, day: date, peak: Amount) -> Scope:
+        """The one region that has most of a step's excess, or else the scope."""
+        if len(scope.regions) != 1:
+            for name, amount in self._tallies.parts(scope, Days(day, day), "region").items():
+                if amount.excess >= MOST * peak.excess and amount.expected < MOST * peak.expected:
+                    return scope._replace(regions=frozenset([name]))
+        return scope
+
+    def _follows_gap(self, scope: Scope, step: int, peak: Amount) -> bool:
+        before = self._tallies.steps(
+            scope, range(step - CYCLES * self._feed.series.panel.cycle, step)
+        )
+        is_thin = before.observed <= _THIN * before.expected
+        if is_thin.all():
+            return False  # it has always been sparse
+        run = slice(len(is_thin) - int(is_thin[::-1].argmin()), None)
+        lacking = before.total(run)
+        unreported = (
+            (before.known[run] == 0).sum() * before.expected.sum() / before.known.astype(bool).sum()
+        )
+        is_gap = unreported > 0 or lacking.deviate < -CLEAR
+        return is_gap and unreported - lacking.excess >= REPAID * peak.excess
+
+    def _is_everything(self, scope: Scope, day: date) -> bool:
+        """Whether the place's other substances rose too, and the scope's own not far more steeply."""
+        days = Days(day, day)
+        place = Scope(regions=scope.regions)
+        parts = self._tallies.parts(place, days, "substance")
+        if len(parts) < _FEWEST_SUBSTANCES:
+            return False
+        own = max(parts.values(), key=lambda amount: amount.excess)
+        if scope.substances:
+            own = self._tallies.amount(scope, days)
+        rest = self._tallies.amount(place, days).without([own])
+        # A source that sends batches has a wide baseline, which would hide this one.
+        is_up = rest._replace(variance=0.0).deviate >= CLEAR and rest.ratio >= _BATCH_RATIO
+        return is_up and (rest.ratio >= _FAR or own.ratio < _FAR * rest.ratio)

@@ -1,0 +1,110 @@
+"""An alert's course: its counts against the level from before it began, which no longer moves."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from tocsin.alerting.episodes import Episode
+from tocsin.alerting.same_records import Records
+from tocsin.alerting.scopes import LIKELY, Amount
+from tocsin.alerting.tallies import Tallies
+from tocsin.periods import Days
+
+NEW, GROWING, STEADY, FADING = "new", "growing", "steady", "fading"
+# A rare word or name signals only on the days that it occurs, so its alert waits longer for a signal.
+RARE_DAYS = 56
+_NEW_LEVEL_DAYS = 91  # without a signal, after which a level that has stayed is no longer news
+_NEW_DAYS = 3
+_WELL_ABOVE = 1.4  # times the level from before
+_CHANGE = 1.25  # times the stretch before
+_CHANGE_DEVIATE = 1.5
+
+
+class Courses:
+    """Of one feed's alerts."""
+
+    def __init__(self, tallies: Tallies, records: Records) -> None:
+        self._tallies = tallies
+        self._records = records
+        self._settings = tallies.feed.settings
+        self._cycle = tallies.feed.series.panel.cycle
+
+    def closing(self, episode: Episode, day: date) -> str | None:
+        """If it closes on this day, its last trend: whether counts came down or the level stayed."""
+        quiet_days = (day - episode.latest.day).days
+        overdue = quiet_days - max(self._settings.merge_days, RARE_DAYS * episode.lingers)
+        # Records take long to count, so an alert that is no series is looked at once a week.
+        if overdue <= 0 or (overdue % 7 != 1 and not episode.about.is_series):
+            return None
+        if not self._is_well_above(episode, day):
+            return FADING
+        return STEADY if quiet_days > _NEW_LEVEL_DAYS else None
+
+    def trend(self, episode: Episode, day: date) -> str:
+        """Of an open alert: its latest stretch, a week at most, against the one before."""
+        if (day - episode.first_day).days < max(_NEW_DAYS, self._settings.period_days):
+            return NEW
+        if not episode.about.is_series:
+            return _trend_of_signals(episode, day, self._settings.merge_days)
+        steps = self._tallies.span(episode.days(day))
+        length = int(np.clip(len(steps) // 2, 1, self._stretch(episode)))
+        latest = self._against_level(episode, range(steps.stop - length, steps.stop))
+        before = self._against_level(episode, range(steps.stop - 2 * length, steps.stop - length))
+        if not latest.expected or not before.expected:
+            return STEADY
+        if latest.deviate < LIKELY / 2 or _outdoes(before, latest):
+            return FADING
+        return GROWING if _outdoes(latest, before) else STEADY
+
+    def _stretch(self, episode: Episode) -> int:
+        """The steps that are enough to tell a level."""
+        days = RARE_DAYS if episode.lingers else 7
+        return max(days // self._settings.period_days, 2)
+
+    def _is_well_above(self, episode: Episode, day: date) -> bool:
+        about = episode.about
+        if about.is_series:
+            stop = self._tallies.span(Days(day, day)).stop
+            latest = self._against_level(episode, range(stop - self._stretch(episode), stop))
+            if not latest.expected:
+                return bool(self._against_level(episode, self._before(episode)).expected)
+        else:
+            days = RARE_DAYS if episode.lingers else 7
+            table = self._records.of(about, Days(day - timedelta(days=days - 1), day))
+            latest = Amount(float(table["weight"].sum()), about.expected / about.days * days)
+        return latest.observed > 1 and latest.ratio >= _WELL_ABOVE and latest.deviate >= LIKELY
+
+    def _before(self, episode: Episode) -> range:
+        """The cycle that ends with its first step."""
+        first = self._tallies.feed.series.step(episode.days(episode.first_day).first)
+        return range(first + 1 - self._cycle, first + 1)
+
+    def _against_level(self, episode: Episode, steps: range) -> Amount:
+        """Each step against the baseline of the same weekday when the alert began."""
+        before = self._before(episode)
+        then = self._tallies.steps(episode.scope, before)
+        now = self._tallies.steps(episode.scope, steps)
+        level = then.total()
+        if not then.known.any():
+            return Amount()
+        usual = then.expected * then.known / np.maximum(then.coverage, 1e-9)
+        usual[then.known == 0] = usual[then.known > 0].mean()
+        weekdays = (np.array(steps, int) - before.start) % self._cycle
+        expected = float(usual[weekdays] @ (now.coverage / np.maximum(now.known, 1)))
+        expected = max(expected, 1e-6 * now.known.sum())
+        dispersion = level.variance / max(level.expected, 1e-9)
+        return Amount(float(now.observed.sum()), expected, expected * dispersion)
+
+
+def _outdoes(one: Amount, other: Amount) -> bool:
+    scaled = one.scaled(max(other.observed, 0.5) / other.expected)
+    scaled = scaled._replace(variance=2 * max(scaled.variance, scaled.expected))
+    return scaled.ratio >= _CHANGE and scaled.deviate >= _CHANGE_DEVIATE
+
+
+def _trend_of_signals(episode: Episode, day: date, merge_days: int) -> str:
+    if (day - episode.strongest.candidate.day).days < _NEW_DAYS:
+        return GROWING
+    is_quiet = (day - episode.latest.day).days > (RARE_DAYS if episode.lingers else merge_days) // 2
+    was_kept_open = (day - episode.latest.day).days > max(merge_days, RARE_DAYS * episode.lingers)
+    return FADING if is_quiet and not was_kept_open else STEADY

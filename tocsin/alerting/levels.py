@@ -1,0 +1,100 @@
+"""Whether a rise is general or lies in some of its parts, and whether a part stands out from it."""
+
+from collections.abc import Iterable
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
+from tocsin.alerting.tallies import Tallies
+from tocsin.names import UNKNOWN
+from tocsin.periods import Days
+
+Owner = TypeVar("Owner")
+
+SOME = 0.3  # of an excess
+_MOST_STEEPEST = 3
+_STEEPER = 1.2  # times the rise of the rest
+
+
+class Standard(NamedTuple):
+    """How far a part has to be above the rise of the rest, to be an event of its own."""
+
+    deviate: float
+    ratio: float
+
+
+APART = Standard(deviate=4.5, ratio=1.5)
+TOGETHER = Standard(deviate=5.5, ratio=3.0)
+"""For a part that rose when the rest did. No epidemic is equally steep everywhere."""
+
+
+class Part(NamedTuple, Generic[Owner]):
+    """What an alert, or another signal of the day, has of a signal's records."""
+
+    owner: Owner
+    scope: Scope
+    amount: Amount
+    is_recent: bool
+    """Whether it has only just risen, so that it may be the start of something general."""
+
+
+def separate(parts: Iterable[Part[Owner]]) -> list[Part[Owner]]:
+    """Those that have risen, largest first, and without any that overlaps a larger one."""
+    chosen: list[Part[Owner]] = []
+    for part in sorted(parts, key=lambda part: -part.amount.expected):
+        if part.amount.excess > 0 and not any(part.scope.common(c.scope) for c in chosen):
+            chosen.append(part)
+    return chosen
+
+
+def fill(parts: list[Part[Owner]], whole: Amount) -> bool:
+    """Whether several parts that rose together make up most of the whole."""
+    recent = [part.amount for part in parts if part.is_recent and part.amount.deviate > LIKELY]
+    others = whole.without(part.amount for part in parts if not part.is_recent)
+    return len(recent) > 1 and sum(part.expected for part in recent) >= MOST * others.expected
+
+
+def explain(parts: Iterable[Amount], whole: Amount) -> bool:
+    """Whether they hold a good share of the excess, and what they leave would be no signal."""
+    rest = whole.without(parts)
+    return whole.excess > 0 and rest.excess <= (1 - SOME) * whole.excess and rest.deviate < CLEAR
+
+
+def stands_out(part: Amount, rest: Amount, standard: Standard) -> bool:
+    """Whether the rise of the rest leaves the part unexplained."""
+    beyond = part.beyond(rest)
+    return beyond.deviate >= standard.deviate and beyond.ratio >= standard.ratio
+
+
+def is_widespread(tallies: Tallies, scope: Scope, days: Days, known: list[Part[Owner]]) -> bool:
+    """Whether a rise is still there without the known parts and any one region or substance."""
+    rest = tallies.amount(scope, days).without(part.amount for part in known)
+    for by, named in dimensions(scope):
+        taken = {name for part in known for name in getattr(part.scope, named)}
+        for name, amount in tallies.parts(scope, days, by).items():
+            is_small = amount.expected < MOST * rest.expected
+            if name not in taken and is_small and rest.without([amount]).deviate < LIKELY / 2:
+                return False
+    return True
+
+
+def steepest(tallies: Tallies, scope: Scope, days: Days) -> list[str]:
+    """The few regions and substances of a rise that are clearly steeper than its rest."""
+    whole = tallies.amount(scope, days)
+    found = []
+    for by, _ in dimensions(scope):
+        for name, amount in tallies.parts(scope, days, by).items():
+            beyond = amount.beyond(whole.without([amount]))
+            is_steep = beyond.deviate >= CLEAR and beyond.ratio >= _STEEPER
+            if is_steep and name != UNKNOWN and amount.observed < whole.observed:
+                found.append((-beyond.deviate, name))
+    return [name for _, name in sorted(found)[:_MOST_STEEPEST]]
+
+
+def dimensions(scope: Scope) -> list[tuple[Literal["region", "substance"], str]]:
+    """The ways in which a scope has parts, each with the field of a scope that names them."""
+    dimensions: list[tuple[Literal["region", "substance"], str]] = []
+    if len(scope.regions) != 1:
+        dimensions.append(("region", "regions"))
+    if not scope.substances:
+        dimensions.append(("substance", "substances"))
+    return dimensions

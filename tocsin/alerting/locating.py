@@ -1,0 +1,94 @@
+"""Adding to a day's signals those that say at which level their excess lies.
+
+A detector tests each level against its own threshold, so the level that signals need not be the one
+that holds the rise.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+from tocsin.alerting import levels
+from tocsin.alerting.episodes import Episode, Signal
+from tocsin.alerting.levels import Part
+from tocsin.alerting.scopes import CLEAR, MOST, Scope
+from tocsin.alerting.tallies import Tallies
+from tocsin.names import ALL, UNKNOWN
+from tocsin.periods import Days
+from tocsin.scoring.always import ALWAYS
+from tocsin.scoring.candidates import Candidate
+
+
+class Locator:
+    """For one feed."""
+
+    def __init__(self, tallies: Tallies) -> None:
+        self._tallies = tallies
+        self._core = cache(self._find_core)
+
+    def added(self, signals: list[Signal], still_open: list[Episode]) -> list[Signal]:
+        """Each is as rare as the signal that it comes from, and is of that one's detector and days."""
+        plain = [signal for signal in signals if _is_plain(signal.candidate)]
+        plain.sort(key=lambda signal: (-signal.recurrence_days, signal.candidate.sort_key()))
+        known = {Scope.of(s.candidate) for s in signals if s.candidate.is_series}
+        others = list(dict.fromkeys(Scope.of(signal.candidate) for signal in plain))
+        others += [e.scope for e in still_open if _is_plain(e.headline.candidate)]
+        added = []
+        for signal in plain:
+            for found in (self._core(signal.candidate), *self._wholes(signal.candidate, others)):
+                if found and Scope.of(found) not in known:
+                    known.add(Scope.of(found))
+                    added.append(Signal(candidate=found, recurrence_days=signal.recurrence_days))
+        return added
+
+    def _find_core(self, found: Candidate) -> Candidate | None:
+        """The one substance or region, or both, that has the excess."""
+        scope = Scope.of(found)
+        days = Days(found.since, found.day)
+        whole = self._tallies.amount(scope, days)
+        for by, field in levels.dimensions(scope):
+            for name, part in self._tallies.parts(scope, days, by).items():
+                rest = whole.without([part])
+                is_core = (
+                    part.excess >= MOST * whole.excess > 0
+                    and part.beyond(rest).deviate >= CLEAR
+                    and rest.deviate < CLEAR
+                )
+                if is_core and name != UNKNOWN and rest.expected > (1 - MOST) * whole.expected:
+                    core = self._moved(found, scope._replace(**{field: frozenset([name])}))
+                    return self._core(core) or core
+        return None
+
+    def _wholes(self, found: Candidate, others: list[Scope]) -> Iterator[Candidate]:
+        """The wider series that have risen throughout, and hold another signal or alert."""
+        scope = Scope.of(found)
+        days = Days(found.since, found.day)
+        wider = [Scope(), Scope(substances=scope.substances), Scope(regions=scope.regions)]
+        for whole in dict.fromkeys(wider):
+            inside = [one for one in others if whole.holds(one) and one != whole]
+            if whole == scope or all(scope.common(one) for one in inside):
+                continue
+            total = self._tallies.amount(whole, days)
+            parts = levels.separate(
+                Part(None, one, self._tallies.amount(one, days), is_recent=True) for one in inside
+            )
+            rest = total.without(part.amount for part in parts)
+            own = self._tallies.amount(scope, days)
+            if levels.stands_out(own, total.without([own]), levels.APART):
+                continue
+            if rest.deviate >= CLEAR or levels.fill(parts, total):
+                yield self._moved(found, whole)
+
+    def _moved(self, found: Candidate, scope: Scope) -> Candidate:
+        amount = self._tallies.amount(scope, Days(found.since, found.day))
+        return replace(
+            found,
+            substance=min(scope.substances, default=ALL),
+            regions=tuple(sorted(scope.regions)),
+            observed=amount.observed,
+            expected=amount.expected,
+        )
+
+
+def _is_plain(found: Candidate) -> bool:
+    return found.is_series and not found.spellings and found.detector != ALWAYS

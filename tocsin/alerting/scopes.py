@@ -1,0 +1,88 @@
+"""Sets of series, and how far their counts are above expected."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from scipy import special
+
+from tocsin.names import ALL
+from tocsin.scoring.candidates import Candidate
+
+CLEAR = 3.3  # standard deviations, at which a rise would be near to a signal of its own
+LIKELY = 2.0
+MOST = 0.7  # of an excess
+_LEAST_EXPECTED = 0.05
+
+
+class Scope(NamedTuple):
+    """Some substances in some regions. None at all stands for all."""
+
+    substances: frozenset[str] = frozenset()
+    regions: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, found: Candidate) -> "Scope":
+        """The series that hold a finding's records."""
+        substances = frozenset(found.spellings or [found.substance]) - {ALL}
+        return cls(substances=substances, regions=frozenset(found.regions))
+
+    def holds(self, other: "Scope") -> bool:
+        """Whether all the other's series are among these."""
+        return self.common(other) == other
+
+    def common(self, other: "Scope") -> "Scope | None":
+        """The series that are in both."""
+        both = []
+        for ours, theirs in zip(self, other, strict=True):
+            if ours and theirs and ours.isdisjoint(theirs):
+                return None
+            both.append(ours & theirs or ours or theirs)
+        return Scope(*both)
+
+
+class Amount(NamedTuple):
+    """Some records, against the baseline."""
+
+    observed: float = 0.0
+    expected: float = 0.0
+    variance: float = 0.0
+
+    @property
+    def excess(self) -> float:
+        """Records beyond those expected."""
+        return self.observed - self.expected
+
+    @property
+    def ratio(self) -> float:
+        """Observed over expected."""
+        return self.observed / max(self.expected, _LEAST_EXPECTED)
+
+    @property
+    def deviate(self) -> float:
+        """In standard deviations: the signed root of the deviance, over that of the dispersion."""
+        expected = max(self.expected, _LEAST_EXPECTED)
+        deviance = 2 * max(special.kl_div(max(self.observed, 0.0), expected), 0.0)
+        root = math.sqrt(deviance / max(self.variance / expected, 1.0))
+        return math.copysign(root, self.observed - expected)
+
+    def without(self, parts: Iterable["Amount"]) -> "Amount":
+        """The rest. What is beyond Poisson's variance is common to all the parts."""
+        parts = list(parts)
+        observed = self.observed - sum(part.observed for part in parts)
+        expected = max(self.expected - sum(part.expected for part in parts), 0.0)
+        return self.scaled(expected / max(self.expected, 1e-9))._replace(observed=observed)
+
+    def scaled(self, factor: float) -> "Amount":
+        """The same records, against so many times the expectation."""
+        expected = self.expected * factor
+        variance = expected + max(self.variance - self.expected, 0.0) * factor**2
+        return Amount(observed=self.observed, expected=expected, variance=variance)
+
+    def beyond(self, rest: "Amount") -> "Amount":
+        """Against what it would be had it risen as the rest has."""
+        if rest.observed <= rest.expected:
+            return self
+        scaled = self.scaled(rest.ratio)
+        doubt = scaled.expected**2 / max(rest.observed, 1.0)
+        return scaled._replace(variance=scaled.variance + doubt)

@@ -1,0 +1,140 @@
+"""Counts against the baseline, for whichever series and days an alert asks about."""
+
+from collections import defaultdict
+from datetime import date
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Floats
+from tocsin.alerting.scopes import Amount, Scope
+from tocsin.names import ALL
+from tocsin.periods import Days
+from tocsin.scoring.feed import Feed
+from tocsin.scoring.series import Key, SeriesSet
+
+_BLOCK = 128  # steps that are read at a time
+
+
+class Steps(NamedTuple):
+    """A scope's figures for each step. Where nothing was reported or forecast, all are 0."""
+
+    observed: Floats
+    expected: Floats
+    variance: Floats
+    known: Floats
+    """How many of its series were reported and forecast."""
+    coverage: Floats
+    """Summed over those."""
+    persistence: Floats
+    """Times the variance."""
+
+    def total(self, steps: slice = slice(None)) -> Amount:
+        """Over these steps. Runs of high or low steps widen a long window's variance."""
+        observed, expected, variance, known, _, persistence = (row[steps] for row in self)
+        widening = persistence.sum() * (1 - 1 / max(int(np.count_nonzero(known)), 1))
+        return Amount(
+            float(observed.sum()), float(expected.sum()), float(variance.sum() + widening)
+        )
+
+
+class Tallies:
+    """Of one feed. It reads a substance's series when they are first asked for, and keeps them."""
+
+    def __init__(self, feed: Feed) -> None:
+        self.feed = feed
+        self._series = feed.series
+        self._blocks: dict[tuple[str, int], dict[str, Floats]] = {}
+
+    def span(self, days: Days) -> range:
+        """The steps that end on these days."""
+        stop = self._series.days.searchsorted(np.datetime64(days.last), "right")
+        return range(self._series.step(days.first), int(stop))
+
+    def amount(self, scope: Scope, days: Days) -> Amount:
+        """Over these days."""
+        return self.steps(scope, self.span(days)).total()
+
+    def steps(self, scope: Scope, steps: range) -> Steps:
+        """A record of two of the substances counts twice."""
+        sums = np.zeros((len(Steps._fields), len(steps)))
+        substances = sorted(scope.substances) or [ALL]
+        for block in range(max(steps.start, 0) // _BLOCK, (steps.stop - 1) // _BLOCK + 1):
+            self._read(substances, block)
+            first = max(steps.start, block * _BLOCK)
+            stop = min(steps.stop, (block + 1) * _BLOCK)
+            for substance in substances:
+                by_region = self._blocks[substance, block]
+                for region in sorted(by_region.keys() & (scope.regions or {ALL})):
+                    figures = by_region[region][:, first - block * _BLOCK : stop - block * _BLOCK]
+                    sums[:, first - steps.start : stop - steps.start] += figures
+        return Steps(*sums)
+
+    def parts(
+        self, scope: Scope, days: Days, by: Literal["region", "substance"]
+    ) -> dict[str, Amount]:
+        """The amount of each region, or substance, of a scope that has a record on these days."""
+        substances = scope.substances or {ALL}
+        regions = scope.regions or {ALL}
+        if by == "region":
+            rows = [row for name in substances for row in self._rows.get(name, [])]
+            keys = [key for key in map(self._keys.__getitem__, rows) if key[1] != ALL]
+            keys = [key for key in keys if not scope.regions or key[1] in regions]
+        else:
+            keys = [key for key in self._keys if key[1] in regions and key[0] != ALL]
+            keys = [key for key in keys if not scope.substances or key[0] in substances]
+        steps = self.span(days)
+        if not keys or not steps:
+            return {}
+        part = self._series.between(steps.start, steps.stop).of_keys(keys)
+        sums: dict[str, Floats] = {}
+        for key, figures in sorted(self._figures(part, only_with_records=True).items()):
+            name = key[1] if by == "region" else key[0]
+            sums[name] = sums.get(name, 0.0) + figures
+        return {name: Steps(*figures).total() for name, figures in sums.items()}
+
+    def first_day(self, key: Key) -> date:
+        """That of the step of a series' first record."""
+        born = self._series.born[self._series.row_of[key]]
+        return self._series.days[min(born, self._series.steps - 1)].item()
+
+    @cached_property
+    def _keys(self) -> list[Key]:
+        return self._series.keys
+
+    @cached_property
+    def _rows(self) -> dict[str, list[int]]:
+        rows = defaultdict(list)
+        for row, substance in enumerate(self._series.substances):
+            rows[substance].append(row)
+        return dict(rows)
+
+    def _read(self, substances: list[str], block: int) -> None:
+        unread = [name for name in substances if (name, block) not in self._blocks]
+        self._blocks |= {(name, block): {} for name in unread}
+        if rows := sorted(row for name in unread for row in self._rows.get(name, [])):
+            part = self._series.between(block * _BLOCK, (block + 1) * _BLOCK).take(np.array(rows))
+            for (substance, region), figures in self._figures(part).items():
+                self._blocks[substance, block][region] = figures
+
+    def _figures(self, part: SeriesSet, *, only_with_records: bool = False) -> dict[Key, Floats]:
+        """For each series, a row for each field of `Steps`."""
+        part = self.feed.counted(part)
+        if only_with_records:
+            part = part.take(np.flatnonzero((part.panel.values > 0).any(axis=1)))
+        if not len(part):
+            return {}
+        baseline = self.feed.baseline(part)
+        ones = np.ones(part.panel.values.shape)
+        figures = Steps(
+            observed=part.panel.values,
+            expected=baseline.expected,
+            variance=baseline.variance,
+            known=ones,
+            coverage=ones if part.panel.coverage is None else part.panel.coverage,
+            persistence=baseline.persistence * baseline.variance,
+        )
+        is_known = ~np.isnan(figures.observed + figures.expected)
+        stacked = np.nan_to_num(np.where(is_known, np.array(figures), 0.0))
+        return dict(zip(part.keys, stacked.swapaxes(0, 1), strict=True))

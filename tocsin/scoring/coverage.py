@@ -1,0 +1,205 @@
+"""Finding a feed's changes in its counts, and the share of the usual records that each step holds."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from detectors.arrays import Floats, Ints
+from detectors.feeds.gaps import BACKLOG, THIN, Gaps, find_gaps, usual_counts
+from detectors.feeds.losses import Losses, find_losses
+from detectors.feeds.totals import Gap, Join, coverage_of_totals, settling_steps
+from detectors.series.panel import Panel
+from tocsin.names import ALL, UNKNOWN
+from tocsin.scoring.change_log import gap_changes, join_changes, loss_changes
+from tocsin.scoring.changes import Changes, Reach
+from tocsin.scoring.joins import Reader, find_joins
+from tocsin.scoring.series import REGION, SUBSTANCE, SeriesSet
+
+_COMMON = 20  # records, from which on a substance's total has a coverage of its own
+_DENOMINATOR_STEPS = 28
+_MOVED = 0.5  # of what a region lacks, which `unknown` gains if the region has only lost its name
+
+
+def find_changes(
+    series: SeriesSet, read: Reader, joins: Mapping[str, int] | None = None
+) -> Changes:
+    """Those of all the steps, each from the steps up to it. `joins` spares looking for those."""
+    if not len(series) or not series.steps:
+        return Changes(found=[], days=series.days, coverage={})
+    return _Survey(series, read, joins).changes()
+
+
+@dataclass(frozen=True)
+class _Run:
+    """The steps of one gap in one region, with its backlog."""
+
+    row: int
+    began: int
+    steps: Ints
+
+
+class _Survey:
+    def __init__(self, series: SeriesSet, read: Reader, joins: Mapping[str, int] | None) -> None:
+        self._series = series
+        self._read = read
+        self._cycle = series.panel.cycle
+        self._basics = read(series.of_keys([(ALL, ALL), (ALL, UNKNOWN), (UNKNOWN, ALL)]))
+        self._total = self._basics.panel.values[0]
+        is_named = (series.levels == REGION) & (np.array(series.regions) != UNKNOWN)
+        self._regions = read(series.take(np.flatnonzero(is_named)))
+        self._joins = find_joins(series, self._regions, read) if joins is None else joins
+        filling = series.panel.filling
+        self._due = np.ones(series.steps) if filling is None else filling[:, 0]
+
+    def changes(self) -> Changes:
+        regions = self._regions
+        days = self._series.days
+        gaps = self._regional_gaps
+        coverage = {
+            Reach("region", regions.regions[row]): _net(regions.panel, row, gaps.share[row])
+            for row in np.flatnonzero((gaps.share != 1).any(axis=1)).tolist()
+        }
+        reported, totals = self._totals()
+        whole = self._feed_gaps(reported)
+        coverage |= totals | {Reach("feed"): _net(self._basics.panel, 0, whole.share[0])}
+        found = [
+            *gap_changes(gaps, regions.regions, days),
+            *gap_changes(whole, [ALL], days, unreported=np.isnan(self._total)),
+            *join_changes(self._joins, regions, gaps),
+        ]
+        for what, key in (("region", (ALL, UNKNOWN)), ("substance", (UNKNOWN, ALL))):
+            losses = find_losses(self._counts_of(key), self._total, self._cycle)
+            found += loss_changes(what, losses.is_lost, days, self._cycle)
+            coverage[Reach(f"named {what}s")] = self._kept(losses, self._counts_of(key), what)
+        changed = {reach: shares for reach, shares in coverage.items() if (shares != 1).any()}
+        return Changes(found=found, days=days, coverage=changed)
+
+    def _counts_of(self, key: tuple[str, str]) -> Floats:
+        keys = self._basics.keys
+        return self._basics.panel.values[keys.index(key)] if key in keys else 0 * self._total
+
+    @cached_property
+    def _regional_gaps(self) -> Gaps:
+        """Steps on which no region has a record are the whole feed's affair."""
+        counts = self._regions.panel.values
+        counts = np.where(np.nansum(counts, axis=0) > 0, counts, np.nan)
+        for region, step in self._joins.items():
+            counts[self._regions.regions.index(region), :step] = np.nan
+        return find_gaps(counts, self._due, self._series.panel.holidays, self._cycle)
+
+    def _feed_gaps(self, reported: Floats) -> Gaps:
+        counts = np.nan_to_num(self._total, nan=-1.0)[None]
+        gaps = find_gaps(counts, self._due * reported, self._series.panel.holidays, self._cycle)
+        gaps.share[0, np.isnan(self._total)] = 1.0
+        return gaps
+
+    @cached_property
+    def _runs(self) -> tuple[list[_Run], list[_Run]]:
+        """Those whose records are gone, and those whose records have gone to `unknown`."""
+        gaps = self._regional_gaps
+        unknown = self._counts_of((ALL, UNKNOWN))
+        gone: list[_Run] = []
+        moved: list[_Run] = []
+        for run in _runs(gaps):
+            if run.began < self._settled_at(run.row):
+                continue
+            lacking = -_change(self._regions.panel.values[run.row], run, self._cycle)
+            has_moved = _change(unknown, run, self._cycle) > _MOVED * lacking > 0
+            (moved if has_moved else gone).append(run)
+        return gone, moved
+
+    def _settled_at(self, row: int) -> int:
+        step = self._joins.get(self._regions.regions[row])
+        return 0 if step is None else step + settling_steps(self._cycle)
+
+    def _totals(self) -> tuple[Floats, dict[Reach, Floats]]:
+        """The share of all records that the regions report, and the rows for the totals."""
+        gone, _ = self._runs
+        if not gone and not self._joins:
+            return np.ones(self._series.steps), {}
+        series = self._series
+        totals = self._read(series.take(np.flatnonzero(series.levels <= SUBSTANCE)))
+        is_common = np.nan_to_num(totals.panel.values).cumsum(axis=1) >= _COMMON
+        is_common[0] = True
+        rows = np.flatnonzero(is_common[:, -1])
+        names = [totals.substances[row] for row in rows]
+        changed = {run.row for run in gone} | set(self._joined_rows)
+        counts = {row: self._by_substance(row, names) for row in sorted(changed)}
+        shares = self._index(totals.panel.values[rows], counts, self._regional_gaps.share)
+        own = np.where(is_common[rows], shares / shares[0], 1.0)
+        coverage = {Reach("substance", name): row for name, row in zip(names, own, strict=True)}
+        return shares[0], coverage | {Reach("totals"): shares[0] / self._index_of_denominators()}
+
+    @property
+    def _joined_rows(self) -> dict[int, int]:
+        return {
+            self._regions.regions.index(name): step for name, step in sorted(self._joins.items())
+        }
+
+    def _by_substance(self, row: int, names: list[str]) -> np.ndarray:
+        """In single precision, which is exact for counts: many regions may have changed."""
+        region = self._regions.regions[row]
+        part = self._read(self._series.of_keys([(name, region) for name in names]))
+        counts = np.zeros((len(names), part.steps), np.float32)
+        counts[[names.index(name) for name in part.substances]] = part.panel.values
+        return counts
+
+    def _index(self, totals: Floats, counts: Mapping[int, Floats], shares: Floats) -> Floats:
+        gone, _ = self._runs
+        gaps = [Gap(counts[r.row], r.began, r.steps, shares[r.row, r.steps]) for r in gone]
+        joins = [Join(counts[row], step) for row, step in self._joined_rows.items()]
+        return coverage_of_totals(totals, gaps, joins, self._cycle)
+
+    def _index_of_denominators(self) -> Floats | float:
+        """A change that the denominators follow needs no allowance of its own."""
+        regional = self._regions.panel.denominators
+        overall = self._basics.panel.denominators
+        if regional is None or overall is None:
+            return 1.0
+        shares = np.ones(regional.shape)
+        for row in {run.row for run in self._runs[0]}:
+            shares[row] = _of_denominators(self._regions.panel, row, self._regional_gaps.share[row])
+        counts = {row: values[None] for row, values in enumerate(np.nan_to_num(regional))}
+        return self._index(overall[:1], counts, shares)[0]
+
+    def _kept(self, losses: Losses, unknown: Floats, what: str) -> Floats:
+        """The share of their records that the named regions or substances have kept."""
+        moved = losses.moved.copy()
+        if what == "region":
+            for run in self._runs[1]:  # which has its own coverage
+                moved[run.steps] = 0.0
+        named = np.nan_to_num(self._total - unknown)
+        return np.where(moved > 0, named / np.maximum(named + moved, 1), 1.0)
+
+
+def _net(panel: Panel, row: int, shares: Floats) -> Floats:
+    """A series' shares of its usual records, beyond those of its usual denominator."""
+    followed = _of_denominators(panel, row, shares)
+    return np.divide(shares, followed, out=shares.copy(), where=followed > 0)
+
+
+def _of_denominators(panel: Panel, row: int, shares: Floats) -> Floats:
+    """On the steps whose `shares` are not 1: the denominator, as a share of its recent median."""
+    if panel.denominators is None:
+        return np.ones(panel.steps)
+    given = pd.Series(panel.denominators[row])
+    usual = given[shares == 1].dropna().rolling(_DENOMINATOR_STEPS, 1).median()
+    ratios = given / usual.reindex(given.index).ffill()
+    return np.where(shares == 1, 1.0, np.where(shares == 0, 0.0, ratios.fillna(1.0)))
+
+
+def _runs(gaps: Gaps) -> Iterator[_Run]:
+    is_changed = np.isin(gaps.state, [THIN, BACKLOG])
+    for row in np.flatnonzero(is_changed.any(axis=1)):
+        steps = np.flatnonzero(is_changed[row])
+        for began in np.unique(gaps.began[row, steps]):
+            yield _Run(row=int(row), began=int(began), steps=steps[gaps.began[row, steps] == began])
+
+
+def _change(counts: Floats, run: _Run, cycle: int) -> float:
+    """From the usual, by the step on which the run became known."""
+    steps = slice(run.began, run.steps[0] + 1)
+    return float(np.nansum(counts[steps] - usual_counts(counts[: steps.stop], cycle)[steps]))
