@@ -13,6 +13,8 @@ _LEAST_RISE = 0.05  # in the share of records
 _LEAST_ODDS = 3.0  # times the usual odds
 _LEAST_HISTORY = 20  # records
 _DISPERSION = 1.5
+_FEWEST_STEPS = 4
+_MOVED = 0.5  # of the surplus: if the others have fallen by so much, it has all come from them
 
 
 class Losses(NamedTuple):
@@ -20,7 +22,7 @@ class Losses(NamedTuple):
 
     is_lost: Bools
     moved: Floats
-    """The records that would have had a value. No more than those with one have fallen by."""
+    """The records that would have had a value. The others are extra records."""
 
 
 def find_losses(unknown: Floats, total: Floats, cycle: int) -> Losses:
@@ -41,8 +43,11 @@ def find_losses(unknown: Floats, total: Floats, cycle: int) -> Losses:
         is_lost |= (lacking >= least * count) & (surprise > _SURE * _DISPERSION)
     is_lost &= (history >= _LEAST_HISTORY) & (unknown > records * (usual + least) / 2)
     fall = usual_counts(total, cycle) * (1 - usual) - (records - unknown)
-    moved = np.clip(fall, 0, np.maximum(unknown - usual * records, 0))
-    return Losses(is_lost=is_lost, moved=np.where(is_lost, moved, 0.0))
+    surplus = np.where(is_lost, unknown - usual * records, 0.0)
+    # Over some steps, so that an outbreak on one of them does not pass for records without a value.
+    steps = max(2 * cycle, _FEWEST_STEPS)
+    fallen = _sums(fall * is_lost, steps) / np.maximum(_sums(surplus, steps), 1.0)
+    return Losses(is_lost=is_lost, moved=surplus * np.clip(fallen / _MOVED, 0, 1))
 
 
 def _sums(values: Floats, steps: int, lag: int = 0) -> Floats:

@@ -84,9 +84,11 @@ class Caveats:
             # The regions' own baselines allow for records that have only lost their region.
             placed = tallies.amount(scope._replace(regions=self._regions), days)
             return _NO_REGION if placed.excess < (1 - MOST) * whole.excess else ""
-        warm_up = SCALES[self._feed.settings.period].warm_up * self._feed.settings.period_days
-        newest = found.since - timedelta(days=warm_up // 2)
-        new = frozenset(r for r in found.regions if tallies.first_day((ALL, r)) >= newest)
+        # Its baseline has learned from the zeros before its first record, and follows slowly.
+        scale = SCALES[self._feed.settings.period]
+        oldest = found.since - timedelta(days=scale.longest_hold * self._feed.settings.period_days)
+        regions = set(found.regions) - self._feed.changes.joined.keys()
+        new = frozenset(name for name in regions if tallies.first_day((ALL, name)) >= oldest)
         if (
             not new
             or tallies.amount(Scope(scope.substances, new), days).observed < MOST * found.excess
@@ -213,4 +215,5 @@ class Caveats:
         rest = self._tallies.amount(place, days).without([own])
         # A source that sends batches has a wide baseline, which would hide this one.
         is_up = rest._replace(variance=0.0).deviate >= CLEAR and rest.ratio >= _BATCH_RATIO
-        return is_up and (rest.ratio >= _FAR or own.ratio < _FAR * rest.ratio)
+        steepest = _FAR**2 if rest.ratio >= _FAR else _FAR
+        return is_up and own.ratio < steepest * rest.ratio

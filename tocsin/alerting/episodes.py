@@ -11,7 +11,7 @@ from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
 
-_RARE_A_DAY = 1 / 7
+RARE_A_DAY = 1 / 7
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,7 @@ class Episode:
         if about.is_phrase:
             return about
         named = [s for s in self.signals if about.substance in s.candidate.spellings]
+        named = [signal for signal in named if signal.candidate.is_series]
         found = [s.candidate for s in sorted(named, key=lambda signal: -signal.recurrence_days)]
         if phrase := next((one for one in found if one.is_phrase), None):
             return phrase
@@ -130,4 +131,4 @@ def _is_rare(candidate: Candidate) -> bool:
     is_narrowed = candidate.regions or candidate.features or candidate.records
     if candidate.substance == ALL or is_narrowed or candidate.detector == ALWAYS:
         return False
-    return candidate.expected / candidate.days < _RARE_A_DAY
+    return candidate.expected / candidate.days < RARE_A_DAY

@@ -40,10 +40,12 @@ def kinship(signal: Signal, episode: Episode, tallies: Tallies, records: Records
     ):
         return Kinship(_BY_SCOPE, leads=is_stronger)
     if _has_same_name(new, episode):
-        return Kinship(_BY_NAME, leads=is_stronger and not (old.is_phrase and not new.is_phrase))
+        return Kinship(_BY_NAME, leads=(_breadth(new), is_stronger) > (_breadth(old), False))
     if new.detector == ALWAYS or not Scope(regions=frozenset(new.regions)).common(episode.scope):
         return None
     if new.is_series and old.is_series and Scope.of(new).common(episode.scope):
+        return None
+    if not records.overlap(new, old):
         return None
     return _by_records(new, episode, tallies, records, is_stronger=is_stronger)
 
@@ -78,10 +80,18 @@ def _has_same_name(new: Candidate, episode: Episode) -> bool:
     if new.terms or about.terms:
         with_terms = [old for old in earlier if old.terms or (new.terms and old is about)]
         return any(not _words(new).isdisjoint(_words(old)) for old in with_terms)
-    # A rare substance is one event wherever its records are.
-    is_named = episode.lingers or new.spellings
+    if new.detector == ALWAYS:
+        return False
+    if new.substance == about.substance and not (new.spellings or about.spellings):
+        # A rare substance is one event wherever its records are.
+        return episode.lingers or bool(about.features and not new.regions and new.substance != ALL)
     names = [about, *(s.candidate for s in episode.signals if s.leads and s.candidate.spellings)]
-    return bool(is_named) and new.detector != ALWAYS and any(have_same_names(new, n) for n in names)
+    return any(have_same_names(new, old) for old in names)
+
+
+def _breadth(found: Candidate) -> tuple[bool, bool]:
+    """Among findings of one name, a whole series says more than a subgroup, and a phrase than a spelling."""
+    return not found.features, found.is_phrase
 
 
 def _words(found: Candidate) -> set[str]:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from itertools import count
 
 from tocsin.alerting.calibration import Calibration
@@ -13,6 +13,7 @@ from tocsin.alerting.caveats import Caveats
 from tocsin.alerting.course import FADING, Courses
 from tocsin.alerting.episodes import Course, Episode, Signal
 from tocsin.alerting.locating import Locator
+from tocsin.alerting.naming import named
 from tocsin.alerting.placing import Placing
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.severity import MEDIUM_DAYS, severity_of
@@ -39,6 +40,7 @@ class Merger:
         self._records = Records(feed)
         self._caveats = Caveats(self.tallies, self._records)
         self._caveat_of = cache(self._caveats.of)
+        self._named = cache(partial(named, tallies=self.tallies, records=self._records))
         self._locator = Locator(self.tallies)
         self._courses = Courses(self.tallies, self._records)
 
@@ -51,7 +53,8 @@ class Merger:
         """
         by_day = defaultdict(list)
         for signal in signals:
-            by_day[signal.candidate.day].append(signal)
+            found = self._named(signal.candidate)
+            by_day[found.day].append(replace(signal, candidate=found))
         episodes = list(earlier)
         if not days and not by_day:
             return episodes

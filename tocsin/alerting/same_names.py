@@ -1,9 +1,12 @@
 """Whether two signals are about one product or drug, under whatever names."""
 
+from functools import lru_cache
+
 from detectors.patterns.name_parts import plain_words, word_runs
 from tocsin.names import ALL
 from tocsin.scoring.candidates import Candidate
 
+_KEPT_NAMES = 50_000
 _DISTINCTIVE = 10.0  # times its expected records: a phrase that has risen so far names one thing
 
 
@@ -11,21 +14,36 @@ def have_same_names(new: Candidate, old: Candidate) -> bool:
     """Half the spellings of one are the other's, or most of them have the other's phrase."""
     if ALL in (new.substance, old.substance):
         return False
-    ours, theirs = ({"".join(plain_words(name)) or name for name in _names(c)} for c in (new, old))
+    ours = set(map(_plain, _names(new)))
+    theirs = set(map(_plain, _names(old)))
     share_names = 2 * len(ours & theirs) >= min(len(ours), len(theirs))
     return share_names or _has(new, phrase=old) or _has(old, phrase=new)
+
+
+@lru_cache(_KEPT_NAMES)
+def _plain(name: str) -> str:
+    return "".join(plain_words(name)) or name
+
+
+@lru_cache(_KEPT_NAMES)
+def _runs(name: str, *, leading: bool) -> frozenset[str]:
+    return frozenset(word_runs(name, leading=leading))
 
 
 def _names(candidate: Candidate) -> tuple[str, ...]:
     return candidate.spellings or (candidate.substance,)
 
 
+def _is_far_up(candidate: Candidate) -> bool:
+    return candidate.observed >= _DISTINCTIVE * candidate.expected
+
+
 def _has(candidate: Candidate, phrase: Candidate) -> bool:
-    """An everyday word, such as PLUS, counts only where it leads a name."""
-    if not phrase.is_phrase:
+    """An everyday word, such as PLUS, counts only where it leads a name. So does a whole name."""
+    if not phrase.is_phrase and not (_is_far_up(phrase) and _is_far_up(candidate)):
         return False
     wanted = "".join(plain_words(phrase.substance))
-    anywhere = phrase.observed >= _DISTINCTIVE * phrase.expected
+    anywhere = phrase.is_phrase and _is_far_up(phrase)
     names = _names(candidate)
-    having = sum(wanted in word_runs(name, leading=not anywhere) for name in names)
+    having = sum(wanted in _runs(name, leading=not anywhere) for name in names)
     return 2 * having > len(names)

@@ -29,6 +29,10 @@ class Records:
         table = self._read(tuple(sorted(Scope.of(found).substances)) or (ALL,), days)
         return table[_matches(table, found)]
 
+    def overlap(self, found: Candidate, other: Candidate) -> bool:
+        """Whether any of a finding's records is of another's kind. It is quick to ask of many others."""
+        return bool(_matches(self.of(found, Days(found.since, found.day)), other).any())
+
     def share(self, part: Candidate, whole: Candidate) -> float:
         """Of the excess of `whole`, what lies in records that are also of the kind of `part`."""
         if whole.excess <= 0:

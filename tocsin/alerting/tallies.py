@@ -1,11 +1,11 @@
 """Counts against the baseline, for whichever series and days an alert asks about."""
 
-from collections import defaultdict
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from detectors.arrays import Floats
 from tocsin.alerting.scopes import Amount, Scope
@@ -15,6 +15,7 @@ from tocsin.scoring.feed import Feed
 from tocsin.scoring.series import Key, SeriesSet
 
 _BLOCK = 128  # steps that are read at a time
+_KEPT_ANSWERS = 4096
 
 
 class Steps(NamedTuple):
@@ -46,6 +47,8 @@ class Tallies:
         self.feed = feed
         self._series = feed.series
         self._blocks: dict[tuple[str, int], dict[str, Floats]] = {}
+        self._summed = lru_cache(_KEPT_ANSWERS)(self._sum)
+        self._parts = lru_cache(_KEPT_ANSWERS)(self._divide)
 
     def span(self, days: Days) -> range:
         """The steps that end on these days."""
@@ -59,61 +62,61 @@ class Tallies:
     def steps(self, scope: Scope, steps: range) -> Steps:
         """A record of two of the substances counts twice."""
         sums = np.zeros((len(Steps._fields), len(steps)))
-        substances = sorted(scope.substances) or [ALL]
         for block in range(max(steps.start, 0) // _BLOCK, (steps.stop - 1) // _BLOCK + 1):
-            self._read(substances, block)
-            first = max(steps.start, block * _BLOCK)
-            stop = min(steps.stop, (block + 1) * _BLOCK)
-            for substance in substances:
-                by_region = self._blocks[substance, block]
-                for region in sorted(by_region.keys() & (scope.regions or {ALL})):
-                    figures = by_region[region][:, first - block * _BLOCK : stop - block * _BLOCK]
-                    sums[:, first - steps.start : stop - steps.start] += figures
+            offset = block * _BLOCK
+            first = max(steps.start, offset)
+            stop = min(steps.stop, offset + _BLOCK)
+            figures = self._summed(scope, block)[:, first - offset : stop - offset]
+            sums[:, first - steps.start : stop - steps.start] = figures
         return Steps(*sums)
 
     def parts(
         self, scope: Scope, days: Days, by: Literal["region", "substance"]
     ) -> dict[str, Amount]:
         """The amount of each region, or substance, of a scope that has a record on these days."""
-        substances = scope.substances or {ALL}
-        regions = scope.regions or {ALL}
-        if by == "region":
-            rows = [row for name in substances for row in self._rows.get(name, [])]
-            keys = [key for key in map(self._keys.__getitem__, rows) if key[1] != ALL]
-            keys = [key for key in keys if not scope.regions or key[1] in regions]
-        else:
-            keys = [key for key in self._keys if key[1] in regions and key[0] != ALL]
-            keys = [key for key in keys if not scope.substances or key[0] in substances]
-        steps = self.span(days)
-        if not keys or not steps:
-            return {}
-        part = self._series.between(steps.start, steps.stop).of_keys(keys)
-        sums: dict[str, Floats] = {}
-        for key, figures in sorted(self._figures(part, only_with_records=True).items()):
-            name = key[1] if by == "region" else key[0]
-            sums[name] = sums.get(name, 0.0) + figures
-        return {name: Steps(*figures).total() for name, figures in sums.items()}
+        return self._parts(scope, self.span(days), by)
 
     def first_day(self, key: Key) -> date:
         """That of the step of a series' first record."""
         born = self._series.born[self._series.row_of[key]]
         return self._series.days[min(born, self._series.steps - 1)].item()
 
-    @cached_property
-    def _keys(self) -> list[Key]:
-        return self._series.keys
+    def _sum(self, scope: Scope, block: int) -> Floats:
+        substances = sorted(scope.substances) or [ALL]
+        self._read(substances, block)
+        sums = np.zeros((len(Steps._fields), _BLOCK))
+        for substance in substances:
+            by_region = self._blocks[substance, block]
+            for region in sorted(by_region.keys() & (scope.regions or {ALL})):
+                sums[:, : by_region[region].shape[1]] += by_region[region]
+        return sums
+
+    def _divide(self, scope: Scope, steps: range, by: str) -> dict[str, Amount]:
+        substances, regions = self._names
+        is_part = (regions if by == "region" else substances) != ALL
+        if scope.substances or by == "region":
+            is_part &= substances.isin(scope.substances or [ALL])
+        if scope.regions or by == "substance":
+            is_part &= regions.isin(scope.regions or [ALL])
+        rows = np.flatnonzero(is_part & (self._series.born < steps.stop))
+        if not len(rows) or not steps:
+            return {}
+        part = self._series.between(steps.start, steps.stop).take(rows)
+        sums: dict[str, Floats] = {}
+        for key, figures in sorted(self._figures(part, only_with_records=True).items()):
+            name = key[1] if by == "region" else key[0]
+            sums[name] = sums.get(name, 0.0) + figures
+        return {name: Steps(*figures).total() for name, figures in sums.items()}
 
     @cached_property
-    def _rows(self) -> dict[str, list[int]]:
-        rows = defaultdict(list)
-        for row, substance in enumerate(self._series.substances):
-            rows[substance].append(row)
-        return dict(rows)
+    def _names(self) -> tuple[pd.Categorical, pd.Categorical]:
+        return pd.Categorical(self._series.substances), pd.Categorical(self._series.regions)
 
     def _read(self, substances: list[str], block: int) -> None:
         unread = [name for name in substances if (name, block) not in self._blocks]
         self._blocks |= {(name, block): {} for name in unread}
-        if rows := sorted(row for name in unread for row in self._rows.get(name, [])):
+        rows = np.flatnonzero(self._names[0].isin(unread)) if unread else []
+        if len(rows):
             part = self._series.between(block * _BLOCK, (block + 1) * _BLOCK).take(np.array(rows))
             for (substance, region), figures in self._figures(part).items():
                 self._blocks[substance, block][region] = figures

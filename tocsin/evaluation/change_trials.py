@@ -48,7 +48,7 @@ class ChangeTrial:
         alarms = [
             alert
             for alert in _serious(changed, found, calibration)
-            if not any(_is_same(alert, other) for other in anyway)
+            if not any(_is_same(alert, other, change.region) for other in anyway)
         ]
         day = history.series.days[change.start].item()
         row = {"year": day.year, "day": day, "kind": change.kind, "region": change.region}
@@ -113,8 +113,10 @@ def _serious(history: History, found: list[Candidate], calibration: Calibration)
     return [alert for alert in alerts if alert.severity != SEVERITIES[0]]
 
 
-def _is_same(alert: Episode, other: Episode) -> bool:
-    """A real event of the history is no false alarm, though a change puts it a little later."""
+def _is_same(alert: Episode, other: Episode, region: str) -> bool:
+    """A real event of the history is no false alarm, though a change puts it later or in a new region."""
     first = max(alert.first_day, other.first_day)
     last = min(alert.latest.day, other.latest.day)
-    return first <= last + _BATCH_WAIT and alert.scope.common(other.scope) is not None
+    regions = frozenset(region if name == NEW_REGION else name for name in alert.scope.regions)
+    overlap = alert.scope._replace(regions=regions).common(other.scope)
+    return first <= last + _BATCH_WAIT and overlap is not None

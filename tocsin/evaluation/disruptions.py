@@ -14,7 +14,6 @@ NEW_REGION = "(simulated region)"
 _GAP_STEPS = {7: (2, 6), 1: (1, 3)}  # the shortest and the longest, by the steps in a week
 _LOST_SHARES = (0.2, 0.8)
 _LOST_CYCLES = 2
-_COPIED_FROM_CYCLES = 4  # before: the records of a region that joins are another's
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,8 @@ def _weekly(change: Disruption, history: History, records: pd.DataFrame) -> pd.D
 
 
 def _join(change: Disruption, history: History, records: pd.DataFrame) -> pd.DataFrame:
-    lag = _COPIED_FROM_CYCLES * history.series.panel.cycle
+    """Its records are those that another region had a week, or a period, before."""
+    lag = history.series.panel.cycle
     earlier = history.records_from(change.start - lag)
     earlier = earlier[earlier["region"] == change.region]
     steps = _steps(history, earlier) + lag

@@ -58,7 +58,9 @@ def subject(alert: Alert, suppress_below: int = 0) -> str:
     """What, and where. Of a small count, it says nothing that describes the records."""
     what = "All records" if alert.substance == ALL else alert.substance
     if alert.spellings:
-        return f"{what}, under several names"
+        what += ", under several names"
+        if not alert.features:
+            return what
     if is_small(alert.observed, suppress_below) and not alert.is_series:
         kind = _kind_of_pattern(alert)
         return kind if alert.substance == ALL else f"{kind}, {what}"

@@ -102,7 +102,7 @@ def track_outbreak(
         memory.ratio = recent.high_ratio
         for model in range(MODELS):
             memory.pending[model] = 0.0
-    elif recent.low < -_LEVEL_DROPS and today < -_FADES:
+    elif recent.low < -_LEVEL_DROPS and today < -_FADES and count > 0:  # none may be an outage
         memory.reach = 0
         return math.log(recent.low_ratio)
     return 0.0
