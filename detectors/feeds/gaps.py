@@ -27,6 +27,7 @@ _MOST_OVER_MEDIAN = 1.25
 # -log probabilities of a run of steps. Chance gives a thin run once in 60 years among 50 daily sources.
 _SURELY_THIN = 14.0
 _SURELY_OWED = 10.0
+_LIKELY_THIN = 7.0
 
 _STEPS_TO_REPAY = 3
 _SURGE = 2.0  # standard deviations
@@ -43,6 +44,8 @@ _MEMORY = np.dtype(
         ("low_steps", np.int64),  # since the debt began, or 0
         ("owed", np.float64),
         ("surprise", np.float64),
+        ("low_count", np.float64),
+        ("low_usual", np.float64),
         ("steps_since", np.int64),  # the last low one
         ("thin_steps", np.int64),
         ("thin_count", np.float64),
@@ -59,7 +62,7 @@ class Gaps(NamedTuple):
 
     state: Ints
     share: Floats
-    """Of a usual step's records, that a THIN step or a BACKLOG holds; otherwise 1."""
+    """Of a usual step's records, that a step holds if it is likely to be thin, or a backlog; otherwise 1."""
     began: Ints
     """The first step of the run of thin steps, or of the debt that a backlog repays."""
 
@@ -197,10 +200,7 @@ def _judge(
     if is_low:
         _run_up(memory, count, np.inf if is_missing else surprise, cycle)
         gaps.state[source, step] = LOW
-        if memory.thin_surprise > _SURELY_THIN:
-            gaps.state[source, step] = THIN
-            gaps.share[source, step] = memory.thin_count / memory.thin_usual if count else 0.0
-            gaps.began[source, step] = step + 1 - memory.thin_steps
+        _allow_for(memory, count, learned, source, step, cycle, gaps)
     elif memory.low_steps:
         if _repays(memory, count, size):
             _settle(memory, count, source, step, gaps)
@@ -221,6 +221,29 @@ def _run_up(memory: Any, count: float, surprise: float, cycle: int) -> None:
     memory.steps_since = 0
     memory.owed += memory.usual - count
     memory.surprise += surprise
+    if surprise < np.inf:
+        memory.low_count += count
+        memory.low_usual += memory.usual
+
+
+@step_kernel
+def _allow_for(
+    memory: Any, count: float, learned: Floats, source: int, step: int, cycle: int, gaps: Gaps
+) -> None:
+    """A low step gets its share early, before a baseline could take it for a new level."""
+    is_deep = memory.thin_surprise > _SURELY_THIN
+    if not is_deep and not (count > 0 and memory.surprise > _LIKELY_THIN):
+        return
+    began = step + 1 - (memory.thin_steps if is_deep else memory.low_steps)
+    if count > 0 and count >= _LOW * _floor(learned, began, step, cycle):
+        return  # back at an earlier level, as at the end of an epidemic
+    share = memory.low_count / memory.low_usual
+    if is_deep:
+        share = memory.thin_count / memory.thin_usual if count else 0.0
+    gaps.share[source, step] = share
+    gaps.began[source, step] = began
+    if is_deep or memory.surprise > _SURELY_THIN:
+        gaps.state[source, step] = THIN
 
 
 @step_kernel
@@ -244,7 +267,7 @@ def _settle(memory: Any, count: float, source: int, step: int, gaps: Gaps) -> No
 @step_kernel
 def _write_off(memory: Any) -> None:
     memory.low_steps = memory.steps_since = 0
-    memory.owed = memory.surprise = 0.0
+    memory.owed = memory.surprise = memory.low_count = memory.low_usual = 0.0
 
 
 @step_kernel
@@ -253,6 +276,23 @@ def _forget(learned: Floats, first: int, stop: int, cycle: int) -> None:
     lag = max(cycle, _FEWEST_STEPS)
     for step in range(first, stop):
         learned[step] = learned[step - lag] if step >= lag else np.nan
+
+
+@step_kernel
+def _floor(learned: Floats, stop: int, step: int, cycle: int) -> float:
+    """The lowest mean of a step's weekday, over any `CYCLES` in a row of the three times as many before."""
+    latest = step - (step - stop) // cycle * cycle - cycle
+    floor = np.inf
+    for last in range(latest, max(latest - 2 * CYCLES * cycle, -1), -cycle):
+        total = 0.0
+        steps = 0
+        for earlier in range(last, max(last - CYCLES * cycle, -1), -cycle):
+            if not math.isnan(learned[earlier]):
+                total += learned[earlier]
+                steps += 1
+        if steps >= _FEWEST_STEPS:
+            floor = min(floor, total / steps)
+    return floor
 
 
 @step_kernel

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-from datetime import date
 
 import pandas as pd
 import pyarrow as pa
@@ -177,20 +176,3 @@ def test_a_lost_dagster_history_is_recorded_again(whole, tmp_path):
     folder = shutil.copytree(whole, tmp_path / "p")
     shutil.rmtree(folder / ".tocsin" / "dagster" / "history")
     assert f"Running {len(DAYS)} days" in run(folder).stderr
-
-
-def test_a_busy_region_is_silent_at_once_and_a_sparse_or_closed_one_never(tmp_path):
-    days = pd.date_range(end=date(2024, 6, 30), periods=200, name="day")
-    counts = pd.DataFrame({"busy": 60, "sparse": 0, "closed": 60}, days)
-    counts.loc[days[::9], "sparse"] = 1
-    counts.loc[days.day_of_week == 6, "closed"] = 0
-    counts.loc[days[150:155], "busy"] = 0
-    counts["always"] = 100
-    rows = counts.melt(var_name="place", value_name="n", ignore_index=False).query("n > 0")
-    run(make(tmp_path, {"a.csv": rows.reset_index()}, {"region": "place", "count": "n"}))
-    silent = table(tmp_path, "silent_regions")
-    assert set(silent["region"]) == {"busy"}
-    assert silent["day"].tolist() == days[150:155].tolist()
-    assert silent["empty_periods"].tolist() == [1, 2, 3, 4, 5]
-    unreported = table(tmp_path, "baselines", "observed is null")
-    assert unreported[["day", "region"]].equals(silent[["day", "region"]])

@@ -14,7 +14,9 @@ def test_cincinnati_counts_every_run_and_alerts_on_the_surge(cincinnati):
     raised = cli_frame("alerts", cincinnati)["first_day"]
     assert raised.between("2016-08-19", "2016-08-21").any()
     assert raised.between("2015-10-01", "2016-06-30").sum() <= 5
-    assert raised.between("2016-08-01", "2016-09-30").sum() <= 4
+    assert raised.between("2016-08-01", "2016-10-10").sum() == 1
+    course = table(cincinnati, "alert_course", "alert_id like '201608%' and day <= '2016-10-10'")
+    assert set(course["status"]) == {"open"}
 
 
 def test_the_report_draws_its_charts_with_no_network(cincinnati, page):

@@ -57,9 +57,10 @@ def test_a_confirmed_outbreak_stays_out_of_later_baselines_and_changes_no_earlie
     project, before = reviewed
     alert, after = outbreak(project), bleach(project.root)
     pd.testing.assert_series_equal(after[: str(alert.first_day)], before[: str(alert.first_day)])
-    next_day = str(alert.until + timedelta(days=1))
+    verdict = read_reviews(project)[alert.alert_id].verdict
+    next_day = str(verdict.alert.until + timedelta(days=1))
     assert abs(after[next_day] - 400) < abs(before[next_day] - 400) - 5
-    assert read_reviews(project)[alert.alert_id].verdict.action == "confirm"
+    assert verdict.action == "confirm"
 
 
 def test_a_confirmed_alert_is_a_known_event_of_the_backtest(reviewed):

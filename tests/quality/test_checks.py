@@ -93,6 +93,6 @@ def test_reconciliation_blocks_a_day_whose_rows_do_not_add_up(feed, damage):
     with open_warehouse(project) as db:
         db.begin()
         db.execute(damage)
-        issues = run_checks(db, project.settings, Days(day, day), today=date(2024, 3, 21))
+        issues = run_checks(db, project, Days(day, day), today=date(2024, 3, 21))
         db.rollback()
     assert [issue.check for issue in issues if issue.blocking] == ["reconciliation"]

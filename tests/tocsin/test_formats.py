@@ -1,6 +1,6 @@
 """What a release stored opens in every later one.
 
-`format_1/` was written by 0.1.0, and `journal_1/` by 0.2.0. Never rewrite them.
+`format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0. Never rewrite them.
 """
 
 import json

@@ -9,7 +9,7 @@ from detectors.feeds.gaps import CYCLES, REPAID
 from detectors.patterns.subgroups import Subgroups
 from detectors.series.scales import SCALES
 from tocsin.alerting.same_records import Records
-from tocsin.alerting.scopes import CLEAR, MOST, Amount, Scope
+from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
 from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
@@ -203,17 +203,19 @@ class Caveats:
         return is_gap and unreported - lacking.excess >= REPAID * peak.excess
 
     def _is_everything(self, scope: Scope, day: date) -> bool:
-        """Whether the place's other substances rose too, and the scope's own not far more steeply."""
+        """Whether several of the place's other substances rose too, and the scope's not far more steeply."""
         days = Days(day, day)
         place = Scope(regions=scope.regions)
         parts = self._tallies.parts(place, days, "substance")
-        if len(parts) < _FEWEST_SUBSTANCES:
+        ranked = sorted(parts.keys() - {UNKNOWN}, key=lambda name: (-parts[name].excess, name))
+        if len(ranked) < _FEWEST_SUBSTANCES:
             return False
-        own = max(parts.values(), key=lambda amount: amount.excess)
-        if scope.substances:
-            own = self._tallies.amount(scope, days)
-        rest = self._tallies.amount(place, days).without([own])
+        names = scope.substances or frozenset(ranked[:1])
+        own = self._tallies.amount(place._replace(substances=names), days)
+        unnamed = parts.get(UNKNOWN, Amount())
         # A source that sends batches has a wide baseline, which would hide this one.
-        is_up = rest._replace(variance=0.0).deviate >= CLEAR and rest.ratio >= _BATCH_RATIO
+        rest = self._tallies.amount(place, days).without([own, unnamed])._replace(variance=0.0)
+        second = next((parts[name] for name in ranked if name not in names), Amount())
+        is_up = rest.deviate >= CLEAR and rest.without([second]).deviate >= LIKELY
         steepest = _FAR**2 if rest.ratio >= _FAR else _FAR
-        return is_up and own.ratio < steepest * rest.ratio
+        return is_up and rest.ratio >= _BATCH_RATIO and own.ratio < steepest * rest.ratio

@@ -17,7 +17,6 @@ _NEW_LEVEL_DAYS = 91  # without a signal, after which a level that has stayed is
 _NEW_DAYS = 3
 _WELL_ABOVE = 1.4  # times the level from before
 _CHANGE = 1.25  # times the stretch before
-_CHANGE_DEVIATE = 1.5
 
 
 class Courses:
@@ -99,7 +98,7 @@ class Courses:
 def _outdoes(one: Amount, other: Amount) -> bool:
     scaled = one.scaled(max(other.observed, 0.5) / other.expected)
     scaled = scaled._replace(variance=2 * max(scaled.variance, scaled.expected))
-    return scaled.ratio >= _CHANGE and scaled.deviate >= _CHANGE_DEVIATE
+    return scaled.ratio >= _CHANGE and scaled.deviate >= LIKELY
 
 
 def _trend_of_signals(episode: Episode, day: date, merge_days: int) -> str:

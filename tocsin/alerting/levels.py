@@ -12,6 +12,7 @@ Owner = TypeVar("Owner")
 
 SOME = 0.3  # of an excess
 _MOST_STEEPEST = 3
+_FLATTER = 2.5  # standard deviations below the general rise
 _STEEPER = 1.2  # times the rise of the rest
 
 
@@ -66,13 +67,17 @@ def stands_out(part: Amount, rest: Amount, standard: Standard) -> bool:
 
 
 def is_widespread(tallies: Tallies, scope: Scope, days: Days, known: list[Part[Owner]]) -> bool:
-    """Whether a rise is still there without the known parts and any one region or substance."""
-    rest = tallies.amount(scope, days).without(part.amount for part in known)
-    for by, named in dimensions(scope):
-        taken = {name for part in known for name in getattr(part.scope, named)}
+    """False if, without the known parts and one more region or substance, the rest has clearly not risen."""
+    whole = tallies.amount(scope, days)
+    rest = whole.without(part.amount for part in known)
+    for by, field in dimensions(scope):
+        if not all(getattr(part.scope, field) for part in known):
+            continue
+        taken = {name for part in known for name in getattr(part.scope, field)}
         for name, amount in tallies.parts(scope, days, by).items():
-            is_small = amount.expected < MOST * rest.expected
-            if name not in taken and is_small and rest.without([amount]).deviate < LIKELY / 2:
+            left = rest.without([amount])
+            is_flat = left.deviate < LIKELY / 2 and left.scaled(whole.ratio).deviate < -_FLATTER
+            if name not in taken and is_flat and amount.deviate >= LIKELY:
                 return False
     return True
 

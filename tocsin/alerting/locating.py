@@ -4,6 +4,7 @@ A detector tests each level against its own threshold, so the level that signals
 that holds the rise.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -34,29 +35,43 @@ class Locator:
         others = list(dict.fromkeys(Scope.of(signal.candidate) for signal in plain))
         others += [e.scope for e in still_open if _is_plain(e.headline.candidate)]
         added = []
+        alerts = tuple(e.scope for e in still_open if e.headline.candidate.is_series)
         for signal in plain:
-            for found in (self._core(signal.candidate), *self._wholes(signal.candidate, others)):
-                if found and Scope.of(found) not in known:
+            scope = Scope.of(signal.candidate)
+            inside = tuple(one for one in alerts if scope.holds(one) and one != scope)
+            wholes = [(whole, math.inf) for whole in self._wholes(signal.candidate, others)]
+            for found, rarest in filter(None, [self._core(signal.candidate, inside), *wholes]):
+                if Scope.of(found) not in known:
                     known.add(Scope.of(found))
-                    added.append(Signal(candidate=found, recurrence_days=signal.recurrence_days))
+                    added.append(Signal(found, min(signal.recurrence_days, rarest)))
         return added
 
-    def _find_core(self, found: Candidate) -> Candidate | None:
-        """The one substance or region, or both, that has the excess."""
+    def _find_core(
+        self, found: Candidate, taken: tuple[Scope, ...]
+    ) -> tuple[Candidate, float] | None:
+        """The one substance or region, or both, that has the excess which other alerts have not taken.
+
+        With it comes the longest recurrence interval that it may be given.
+        """
         scope = Scope.of(found)
         days = Days(found.since, found.day)
-        whole = self._tallies.amount(scope, days)
+        others = levels.separate(
+            Part(None, one, self._tallies.within(scope, one, days), is_recent=False)
+            for one in taken
+        )
+        whole = self._tallies.amount(scope, days).without(other.amount for other in others)
         for by, field in levels.dimensions(scope):
             for name, part in self._tallies.parts(scope, days, by).items():
+                inner = scope._replace(**{field: frozenset([name])})
+                if name == UNKNOWN or part.excess < MOST * whole.excess or whole.excess <= 0:
+                    continue
                 rest = whole.without([part])
-                is_core = (
-                    part.excess >= MOST * whole.excess > 0
-                    and part.beyond(rest).deviate >= CLEAR
-                    and rest.deviate < CLEAR
-                )
-                if is_core and name != UNKNOWN and rest.expected > (1 - MOST) * whole.expected:
-                    core = self._moved(found, scope._replace(**{field: frozenset([name])}))
-                    return self._core(core) or core
+                is_core = part.beyond(rest).deviate >= CLEAR > rest.deviate
+                is_all_of_it = rest.expected <= (1 - MOST) * whole.expected
+                if is_core and not is_all_of_it and not any(inner.common(o.scope) for o in others):
+                    core = self._moved(found, inner)
+                    rarest = part.recurrence_days if others else math.inf
+                    return (self._core(core, ()) or [core])[0], rarest
         return None
 
     def _wholes(self, found: Candidate, others: list[Scope]) -> Iterator[Candidate]:

@@ -1,4 +1,4 @@
-"""Naming the substance, or the brand, that a sharp rise in all records, or in a subgroup of them, turns out to lie in."""
+"""Naming the substance or brand that a sharp rise in all records, or in a subgroup, lies in."""
 
 from collections import Counter
 from dataclasses import replace

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from datetime import date, timedelta
 
-from scipy import special
-
 from tocsin.alerting import levels
 from tocsin.alerting.episodes import Episode, Signal
 from tocsin.alerting.kinship import Kinship, kinship
@@ -23,7 +21,6 @@ _FAR_STRONGER = 10.0  # times the recurrence interval
 _PAUSE_DAYS = 2
 _FOUNDING_SHARE = 0.4  # of an alert's first excess, which a part has to have to be its cause
 _ALREADY_UP = 1.5  # standard deviations
-_TRIES_A_DAY = 30.0  # the windows and channels in which chance could give as steep a remainder
 
 _Owner = Episode | Signal
 
@@ -74,15 +71,28 @@ class Placing:
                 )
 
     def _explanation(self, found: Candidate, narrower: list[Signal]) -> _Owner | None:
-        """The largest of a signal's parts, if together they explain it."""
+        """The largest of a signal's parts, if they explain what any wider alert does not."""
         parts = self._parts(found, narrower)
-        whole = self._amount(found) if parts else Amount()
-        if not levels.explain([part.amount for part in parts], whole) or levels.fill(parts, whole):
+        if not parts:
+            return None
+        whole = self._amount(found)
+        amounts = [part.amount for part in parts]
+        if levels.fill(parts, whole):
+            return None
+        for wider in self._holding(found)[:1]:
+            rest = self._rest(wider, Days(found.since, found.day), Scope.of(found))
+            if rest.deviate >= CLEAR:
+                whole = whole.beyond(rest)
+                amounts = [amount.beyond(rest) for amount in amounts]
+        if not levels.explain(amounts, whole):
             return None
         return max(parts, key=lambda part: part.amount.excess).owner
 
     def _amount(self, found: Candidate, scope: Scope | None = None) -> Amount:
         return self._tallies.amount(scope or Scope.of(found), Days(found.since, found.day))
+
+    def _part_of(self, found: Candidate, scope: Scope) -> Amount:
+        return self._tallies.within(Scope.of(found), scope, Days(found.since, found.day))
 
     def _series_alerts(self) -> list[Episode]:
         return [episode for episode in self._active if episode.headline.candidate.is_series]
@@ -96,7 +106,7 @@ class Placing:
         for episode in self._series_alerts():
             if (common := scope.common(episode.scope)) and common != scope:
                 is_recent = common == episode.scope and self._began_together(episode, scope)
-                parts.append(Part(episode, common, self._amount(found, common), is_recent))
+                parts.append(Part(episode, common, self._part_of(found, common), is_recent))
         for signal in narrower:
             inner = Scope.of(signal.candidate)
             is_known = any(part.scope.holds(inner) and not part.is_recent for part in parts)
@@ -106,7 +116,7 @@ class Placing:
                 and inner != scope
                 and not is_known
             ):
-                parts.append(Part(signal, inner, self._amount(found, inner), is_recent=True))
+                parts.append(Part(signal, inner, self._part_of(found, inner), is_recent=True))
         return levels.separate(parts)
 
     def _join_kin(self, signal: Signal) -> bool:
@@ -155,11 +165,21 @@ class Placing:
         days = episode.days(self._day)
         first = next(s.candidate for s in episode.signals if s.leads)
         founding = self._amount(first, scope).excess
-        if founding < _FOUNDING_SHARE * self._amount(first, episode.scope).excess:
+        others = self._rest(episode, Days(first.since, first.day), scope).excess
+        has_joined = any(Scope.of(signal.candidate) == scope for signal in episode.signals)
+        is_founding = founding >= _FOUNDING_SHARE * (founding + others)
+        if not (is_founding or has_joined):
             return False
         part = self._tallies.amount(scope, days)
         rest = self._rest(episode, days, scope)
-        return rest.deviate < CLEAR and rest.excess < (1 - MOST) * (part.excess + rest.excess)
+        if rest.deviate < CLEAR and rest.excess < (1 - MOST) * (part.excess + rest.excess):
+            return True
+        return is_founding and self._is_one_of_two(scope, episode, days)
+
+    def _is_one_of_two(self, scope: Scope, episode: Episode, days: Days) -> bool:
+        """Whether what looked like a general rise lies in this part and one other."""
+        part = Part(None, scope, self._tallies.amount(scope, days), is_recent=False)
+        return not levels.is_widespread(self._tallies, episode.scope, days, [part])
 
     def _rides_along(self, found: Candidate, episode: Episode) -> bool:
         scope = Scope.of(found)
@@ -172,7 +192,11 @@ class Placing:
             for one in earlier
         )
         began_with_it = found.since <= episode.first_day + (self._day - self._recent)
-        if is_repeat or (episode.scope.regions and episode.scope.substances == scope.substances):
+        if episode.scope.regions and episode.scope.substances == scope.substances:
+            return True  # a cluster is one place
+        if self._is_one_of_two(scope, episode, Days(found.since, found.day)):
+            return False
+        if is_repeat:
             return True
         is_unmoved = part.beyond(rest).deviate ** 2 >= MOST * part.deviate**2
         if is_unmoved and rest.deviate < CLEAR:
@@ -219,11 +243,14 @@ class Placing:
 
     def _began_together(self, episode: Episode, scope: Scope) -> bool:
         """Whether the rest of a scope was already up while an alert's part of it was."""
-        if episode.first_day >= self._recent:
+        if episode.days(self._day).first >= self._recent:
             return True
         if (self._day - episode.first_day).days > _SECOND_RISE_DAYS:
             return False
-        days = Days(episode.days(self._day).first, episode.first_day + (self._day - self._recent))
+        days = Days(
+            episode.days(self._day).first,
+            min(episode.first_day + (self._day - self._recent), self._day),
+        )
         part = self._tallies.amount(episode.scope, days)
         return self._tallies.amount(scope, days).without([part]).deviate >= _ALREADY_UP
 
@@ -277,7 +304,4 @@ def _starts_afresh(signal: Signal, episode: Episode) -> bool:
 
 def _discounted(signal: Signal, rest: Amount) -> Signal:
     """As rare as what other alerts leave of it."""
-    chance = max(special.ndtr(-rest.deviate) * _TRIES_A_DAY, 1e-300)
-    return replace(
-        signal, recurrence_days=min(signal.recurrence_days, max(1 / chance, _TRIES_A_DAY))
-    )
+    return replace(signal, recurrence_days=min(signal.recurrence_days, rest.recurrence_days))

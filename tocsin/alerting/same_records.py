@@ -50,8 +50,12 @@ def has_features(table: pd.DataFrame, features: tuple[str, ...]) -> dict[str, Bo
     values = defaultdict(list)
     for feature in features:
         name, _, value = feature.partition("=")
-        values[name].append(value)
-    return {name: has_any(table[name], values[name]) for name in values if name in table}
+        values[name].append(value.casefold())
+    return {
+        name: has_any(table[name].astype(object).str.casefold(), values[name])
+        for name in values
+        if name in table
+    }
 
 
 def _matches(table: pd.DataFrame, found: Candidate) -> Bools:

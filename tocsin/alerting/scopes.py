@@ -13,6 +13,7 @@ CLEAR = 3.3  # standard deviations, at which a rise would be near to a signal of
 LIKELY = 2.0
 MOST = 0.7  # of an excess
 _LEAST_EXPECTED = 0.05
+_TRIES_A_DAY = 30.0  # the windows and channels in which chance could give a rise
 
 
 class Scope(NamedTuple):
@@ -65,6 +66,12 @@ class Amount(NamedTuple):
         deviance = 2 * max(special.kl_div(max(self.observed, 0.0), expected), 0.0)
         root = math.sqrt(deviance / max(self.variance / expected, 1.0))
         return math.copysign(root, self.observed - expected)
+
+    @property
+    def recurrence_days(self) -> float:
+        """A rough figure, for what is left of a signal once other alerts have taken their part."""
+        chance = max(float(special.ndtr(-self.deviate)) * _TRIES_A_DAY, 1e-300)
+        return max(1 / chance, _TRIES_A_DAY)
 
     def without(self, parts: Iterable["Amount"]) -> "Amount":
         """The rest. What is beyond Poisson's variance is common to all the parts."""

@@ -11,10 +11,12 @@ from detectors.arrays import Floats
 from tocsin.alerting.scopes import Amount, Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
+from tocsin.scoring.changes import Reach
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.series import Key, SeriesSet
 
 _BLOCK = 128  # steps that are read at a time
+_LEAST_KEPT = 0.1
 _KEPT_ANSWERS = 4096
 
 
@@ -58,6 +60,16 @@ class Tallies:
     def amount(self, scope: Scope, days: Days) -> Amount:
         """Over these days."""
         return self.steps(scope, self.span(days)).total()
+
+    def within(self, whole: Scope, part: Scope, days: Days) -> Amount:
+        """A part's amount, with the whole's records that have lost the name that would put them in it."""
+        steps = self.span(days)
+        kept = 1.0
+        for field in Scope._fields:
+            shares = self.feed.changes.coverage.get(Reach(f"named {field}"))
+            if shares is not None and steps and getattr(part, field) and not getattr(whole, field):
+                kept *= max(float(shares[steps.start : steps.stop].mean()), _LEAST_KEPT)
+        return Amount(*(figure / kept for figure in self.amount(part, days)))
 
     def steps(self, scope: Scope, steps: range) -> Steps:
         """A record of two of the substances counts twice."""
@@ -115,8 +127,7 @@ class Tallies:
     def _read(self, substances: list[str], block: int) -> None:
         unread = [name for name in substances if (name, block) not in self._blocks]
         self._blocks |= {(name, block): {} for name in unread}
-        rows = np.flatnonzero(self._names[0].isin(unread)) if unread else []
-        if len(rows):
+        if unread and len(rows := np.flatnonzero(self._names[0].isin(unread))):
             part = self._series.between(block * _BLOCK, (block + 1) * _BLOCK).take(np.array(rows))
             for (substance, region), figures in self._figures(part).items():
                 self._blocks[substance, block][region] = figures

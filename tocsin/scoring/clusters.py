@@ -10,7 +10,7 @@ import numpy as np
 
 from detectors.arrays import Floats, Ints
 from detectors.registry import configured
-from detectors.scan.cases import Cases
+from detectors.scan.cases import Cases, Cluster, ScanResult
 from detectors.scan.daily import DailyScan
 from detectors.scan.registry import SCAN_DETECTORS
 from detectors.series.baseline import Baseline
@@ -23,6 +23,10 @@ from tocsin.scoring.series import LEVELS, REGION, SUBSTANCE, TOTAL, SeriesSet
 
 # A score under this, plus the log of the effective number of tries, is not worth its replicas.
 _WORTH_TESTING = 2.5
+_SURE = 0.01
+_MASKING = (
+    0.1  # of the cases: a cluster with so large an excess raises what is expected of the rest
+)
 
 
 def scan_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]]]:
@@ -156,7 +160,8 @@ class _Scanner:
         )
         seed = (self.name, substance.lower(), day)
         zones = self.scan.zones(cases.coordinates)
-        for cluster in scan.run(cases, zones, seed, threshold, largest_p=1 / tests).clusters:
+        run = partial(scan.run, shape=zones, key=seed, threshold=threshold, largest_p=1 / tests)
+        for cluster in _unmasked(run, cases, scan.clusters):
             inside = np.isin(cases.locations, cluster.locations)
             is_still_high = cases.counts[-1, inside].sum() > cases.expected[-1, inside].sum()
             if cluster.p_value * tests < 1 and is_still_high:
@@ -174,3 +179,24 @@ class _Scanner:
                     level=LEVELS[TOTAL if substance == ALL else SUBSTANCE],
                     tests=float(tests),
                 )
+
+
+def _unmasked(run: Callable[[Cases], ScanResult], cases: Cases, most: int) -> list[Cluster]:
+    """A scan takes each day's total as given, so a large cluster hides others. Scan again without it."""
+    clusters = list(run(cases).clusters)
+    if not clusters or most == 1 or clusters[0].p_value > _SURE:
+        return clusters
+    first = clusters[0]
+    during = cases.counts[cases.bounds[:-1] >= np.datetime64(first.first_day)].sum()
+    if not _MASKING * during < first.observed - first.expected or first.observed == during:
+        return clusters
+    outside = ~np.isin(cases.locations, first.locations)[:, None]
+    assert cases.expected is not None and cases.variance is not None
+    rest = replace(
+        cases,
+        counts=cases.counts * outside,
+        expected=cases.expected * outside,
+        variance=cases.variance * outside,
+    )
+    others = _unmasked(run, rest, most - 1)
+    return [first, *(one for one in others if set(one.locations).isdisjoint(first.locations))]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats, Ints
-from detectors.feeds.gaps import BACKLOG, THIN, Gaps, find_gaps, usual_counts
+from detectors.feeds.gaps import Gaps, find_gaps, usual_counts
 from detectors.feeds.losses import Losses, find_losses
 from detectors.feeds.totals import Gap, Join, coverage_of_totals, settling_steps
 from detectors.series.panel import Panel
@@ -192,7 +192,7 @@ def _of_denominators(panel: Panel, row: int, shares: Floats) -> Floats:
 
 
 def _runs(gaps: Gaps) -> Iterator[_Run]:
-    is_changed = np.isin(gaps.state, [THIN, BACKLOG])
+    is_changed = gaps.share != 1
     for row in np.flatnonzero(is_changed.any(axis=1)):
         steps = np.flatnonzero(is_changed[row])
         for began in np.unique(gaps.began[row, steps]):

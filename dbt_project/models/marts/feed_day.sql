@@ -32,21 +32,39 @@ history as (
 
 steps as (
     select
-        'feed' as source,
         day,
         period_end,
-        7 as cycle,
         coalesce(rows_read, 0) > 0 as has_rows,
         coalesce(total, 0) as total,
-        holiday is not null as is_holiday,
-        1 as due
+        holiday is not null as is_holiday
     from {{ source('raw', 'days') }}
     left join history using (day)
     where day <= (select last_day from {{ source('raw', 'build') }})
 ),
 
+-- Usual is the lower of the last eight weeks' mean and of this weekday's median, so that closed days pass.
+compared as (
+    select
+        *,
+        count_if(has_rows) over (order by day) as run,
+        if(is_holiday, 0, 1) * least(
+            coalesce(avg(total) over (order by day rows between 56 preceding and 1 preceding), 0),
+            coalesce(median(total) over (
+                partition by dayofweek(day) order by day rows between 8 preceding and 1 preceding
+            ), 0)
+        ) as usual
+    from steps
+),
+
+-- Surprise is -log of the probability of the run of empty days, under a negative binomial of size 10.
 judged as (
-    select day, period_end, has_rows, usual, surprise from ({{ with_surprise('steps') }})
+    select
+        day,
+        period_end,
+        has_rows,
+        usual,
+        sum(if(has_rows, 0, 10 * ln(1 + usual / 10))) over (partition by run order by day) as surprise
+    from compared
 )
 
 select
