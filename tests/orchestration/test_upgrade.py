@@ -36,6 +36,7 @@ def test_every_review_stays_attached_and_only_new_records_send_a_message(tmp_pat
         "About Town A.": ("Town A", "open"),
     }
 
+    (tmp_path / "inbox").mkdir(exist_ok=True)
     towns = [f"Town {letter}" for letter in "ABCDEF"]
     deliver(
         tmp_path,

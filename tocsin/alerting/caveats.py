@@ -21,6 +21,7 @@ _BACKLOG = "It follows days with few or no records, so it may be a backlog."
 _STRAGGLERS = "It follows a backlog, of which it may be the rest."
 _PARTIAL = "The region is sending only some of its records, which may not be typical."
 _CHANGING = "The feed changed during these days, which may account for so slight a rise."
+_UNEVEN = "Records have been losing their region or substance, and these may only have kept theirs."
 _BATCH = "Unrelated substances all rose at once, so it may be a batch of records."
 _BATCHES_BEFORE = "It came all at once, from a source that has sent batches before."
 _FIRST_RECORDS = "These are the first records from this region, which may have joined the feed."
@@ -34,6 +35,7 @@ _SMALLEST_BATCH = 8  # records
 _BATCH_RATIO = 1.5
 _STRAGGLING_RATIO = 2.0
 _SLIGHT_RATIO = 1.1
+_UNEVEN_RATIO = 1.2
 _FAR = 3.0  # times
 _FEWEST_SUBSTANCES = 3
 _REMEMBERED = timedelta(days=730)  # a source's batches
@@ -55,7 +57,7 @@ class Caveats:
         """Whether it is about what records lack, of which a data alert tells."""
         if UNKNOWN in found.regions or any(f.endswith(f"={UNKNOWN}") for f in found.features):
             return True
-        days = Days(found.since, found.day)
+        days = found.span
         return found.substance == UNKNOWN and self._has("lost", "substance", days)
 
     def of(self, found: Candidate) -> str:
@@ -74,7 +76,7 @@ class Caveats:
 
     def _of_place(self, found: Candidate) -> str:
         tallies = self._tallies
-        days = Days(found.since, found.day)
+        days = found.span
         scope = Scope.of(found)
         if not found.regions:
             whole = tallies.amount(scope, days)
@@ -115,7 +117,7 @@ class Caveats:
         }
         if found.regions or not new:
             return ""
-        days = Days(found.since, found.day)
+        days = found.span
         if found.is_series:
             by_region = self._tallies.parts(Scope.of(found), days, "region")
             others = [amount for name, amount in by_region.items() if name not in new]
@@ -139,7 +141,7 @@ class Caveats:
     def _of_one_step(self, found: Candidate) -> str:
         """A batch falls on one step. A rise that is clear without its highest step is none."""
         scope = Scope.of(found)
-        span = self._tallies.span(Days(found.since, found.day))
+        span = self._tallies.span(found.span)
         if not span:
             return ""
         steps = self._tallies.steps(scope, span)
@@ -165,7 +167,7 @@ class Caveats:
 
     def _of_changes(self, found: Candidate) -> str:
         """The allowance for a change is an estimate, so a rise within its error says little."""
-        days = Days(found.since, found.day)
+        days = found.span
         ratio = found.observed / max(found.expected, 1e-9)
         if found.regions and all(self._has("thin", name, days) for name in found.regions):
             return _PARTIAL
@@ -174,6 +176,11 @@ class Caveats:
         is_after_backlog = any(self._has("backlog", name, lately) for name in (ALL, *found.regions))
         if is_after_backlog and ratio < _STRAGGLING_RATIO:
             return _STRAGGLERS
+        scope = Scope.of(found)
+        adjusted = self._tallies.amount(scope, days).expected
+        unadjusted = self._tallies.within(Scope(), scope, days).expected
+        if unadjusted > adjusted and found.observed < _UNEVEN_RATIO * unadjusted:
+            return _UNEVEN
         is_changing = any(
             self._has(*change, days) for change in self._days if change[0] != "silent"
         )

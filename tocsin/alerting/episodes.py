@@ -1,5 +1,6 @@
 """An alert while it is being built: its signals, and what they say as of a day."""
 
+import math
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
@@ -26,6 +27,20 @@ class Signal:
     """Whether it became what its alert is about."""
     severity: str = SEVERITIES[0]
     """Its alert's, at the end of its day."""
+
+    def turn(self) -> tuple[object, ...]:
+        """Its place among its day's signals: the widest first, and then the strongest."""
+        found = self.candidate
+        scope = Scope.of(found)
+        return (
+            not found.is_series,
+            bool(scope.substances) + bool(scope.regions),
+            not found.is_phrase,
+            -len(scope.regions) if scope.regions else -math.inf,
+            -self.recurrence_days,
+            found.detector,
+            found.scope,
+        )
 
     def weight(self) -> tuple[bool, float]:
         """Any signal with no caveat outweighs one that has."""
@@ -63,6 +78,11 @@ class Episode:
     def headline(self) -> Signal:
         """The last signal that took the lead."""
         return next(signal for signal in reversed(self.signals) if signal.leads)
+
+    @property
+    def founder(self) -> Candidate:
+        """What it was first about."""
+        return self.signals[0].candidate
 
     @property
     def scope(self) -> Scope:

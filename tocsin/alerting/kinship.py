@@ -114,8 +114,7 @@ def _by_records(
     explained = records.share(old, whole=new)
     if explained <= 0:
         return None
-    first = next(signal.candidate for signal in episode.signals if signal.leads)
-    is_cause = records.share(new, so_far) >= MOST and records.share(new, first) >= _HALF
+    is_cause = records.share(new, so_far) >= MOST and records.share(new, episode.founder) >= _HALF
     if new.features and new.substance in (ALL, old.substance) and explained >= _HALF:
         return Kinship(
             _BY_RECORDS, leads=is_cause and is_stronger and old.substance == new.substance

@@ -15,7 +15,6 @@ from tocsin.alerting.levels import Part
 from tocsin.alerting.scopes import CLEAR, MOST, Scope
 from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL, UNKNOWN
-from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
 
@@ -54,14 +53,15 @@ class Locator:
         With it comes the longest recurrence interval that it may be given.
         """
         scope = Scope.of(found)
-        days = Days(found.since, found.day)
+        days = found.span
         others = levels.separate(
             Part(None, one, self._tallies.within(scope, one, days), is_recent=False)
             for one in taken
         )
         whole = self._tallies.amount(scope, days).without(other.amount for other in others)
         for by, field in levels.dimensions(scope):
-            for name, part in self._tallies.parts(scope, days, by).items():
+            parts = self._tallies.parts(scope, days, by)
+            for name, part in parts.items():
                 inner = scope._replace(**{field: frozenset([name])})
                 if name == UNKNOWN or part.excess < MOST * whole.excess or whole.excess <= 0:
                     continue
@@ -70,14 +70,15 @@ class Locator:
                 is_all_of_it = rest.expected <= (1 - MOST) * whole.expected
                 if is_core and not is_all_of_it and not any(inner.common(o.scope) for o in others):
                     core = self._moved(found, inner)
-                    rarest = part.recurrence_days if others else math.inf
-                    return (self._core(core, ()) or [core])[0], rarest
+                    rarest = part.recurrence_days / len(parts) if others else math.inf
+                    if rarest >= self._tallies.feed.settings.alerts.shortest_recurrence:
+                        return (self._core(core, ()) or [core])[0], rarest
         return None
 
     def _wholes(self, found: Candidate, others: list[Scope]) -> Iterator[Candidate]:
         """The wider series that have risen throughout, and hold another signal or alert."""
         scope = Scope.of(found)
-        days = Days(found.since, found.day)
+        days = found.span
         wider = [Scope(), Scope(substances=scope.substances), Scope(regions=scope.regions)]
         for whole in dict.fromkeys(wider):
             inside = [one for one in others if whole.holds(one) and one != whole]
@@ -95,7 +96,7 @@ class Locator:
                 yield self._moved(found, whole)
 
     def _moved(self, found: Candidate, scope: Scope) -> Candidate:
-        amount = self._tallies.amount(scope, Days(found.since, found.day))
+        amount = self._tallies.amount(scope, found.span)
         return replace(
             found,
             substance=min(scope.substances, default=ALL),

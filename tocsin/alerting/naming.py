@@ -12,7 +12,6 @@ from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import MOST, Scope
 from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL
-from tocsin.periods import Days
 from tocsin.scoring.candidates import Candidate
 
 _FEWEST_RECORDS = 3
@@ -24,7 +23,7 @@ def named(found: Candidate, tallies: Tallies, records: Records) -> Candidate:
     is_general = found.substance == ALL and not (found.regions or found.terms or found.records)
     if not is_general or found.observed < _LEAST_RATIO * found.expected:
         return found
-    days = Days(found.since, found.day)
+    days = found.span
     table = records.of(found, days)
     spellings = _commonest(table)
     observed = float(table["weight"][has_any(table["substance"], spellings)].sum())

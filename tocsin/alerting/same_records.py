@@ -31,7 +31,7 @@ class Records:
 
     def overlap(self, found: Candidate, other: Candidate) -> bool:
         """Whether any of a finding's records is of another's kind. It is quick to ask of many others."""
-        return bool(_matches(self.of(found, Days(found.since, found.day)), other).any())
+        return bool(_matches(self.of(found, found.span), other).any())
 
     def share(self, part: Candidate, whole: Candidate) -> float:
         """Of the excess of `whole`, what lies in records that are also of the kind of `part`."""
@@ -39,7 +39,7 @@ class Records:
             return 0.0
         expected = min(part.expected / part.days * whole.days, whole.expected)
         rarer, other = (whole, part) if expected == whole.expected else (part, whole)
-        table = self.of(rarer, Days(whole.since, whole.day))
+        table = self.of(rarer, whole.span)
         count = table["weight"].sum()
         shared = table["weight"][_matches(table, other)].sum()
         return float(shared / max(count, 1) * (count - expected) / whole.excess)

@@ -63,13 +63,13 @@ class Tallies:
 
     def within(self, whole: Scope, part: Scope, days: Days) -> Amount:
         """A part's amount, with the whole's records that have lost the name that would put them in it."""
-        steps = self.span(days)
-        kept = 1.0
+        span = self.span(days)
+        kept = np.ones(len(span))
         for field in Scope._fields:
             shares = self.feed.changes.coverage.get(Reach(f"named {field}"))
-            if shares is not None and steps and getattr(part, field) and not getattr(whole, field):
-                kept *= max(float(shares[steps.start : steps.stop].mean()), _LEAST_KEPT)
-        return Amount(*(figure / kept for figure in self.amount(part, days)))
+            if shares is not None and getattr(part, field) and not getattr(whole, field):
+                kept *= np.maximum(shares[span.start : span.stop], _LEAST_KEPT)
+        return Steps(*(figures / kept for figures in self.steps(part, span))).total()
 
     def steps(self, scope: Scope, steps: range) -> Steps:
         """A record of two of the substances counts twice."""

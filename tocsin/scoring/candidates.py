@@ -53,6 +53,11 @@ class Candidate(Finding):
         return len(self.spellings) > 1
 
     @property
+    def span(self) -> Days:
+        """The days of its evidence."""
+        return Days(self.since, self.day)
+
+    @property
     def days(self) -> int:
         """Of its evidence."""
         return (self.day - self.since).days + 1
@@ -61,11 +66,6 @@ class Candidate(Finding):
     def excess(self) -> float:
         """Records beyond those expected."""
         return self.observed - self.expected
-
-    @property
-    def excess_a_day(self) -> float:
-        """Over the days of its evidence."""
-        return self.excess / self.days
 
     def sort_key(self) -> tuple[object, ...]:
         """An order that does not depend on how the work was cut up."""

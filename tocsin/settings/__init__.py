@@ -42,6 +42,11 @@ class Alerts(Section):
     always: tuple[str, ...] = ()
     harm: tuple[str, ...] = ()
 
+    @property
+    def shortest_recurrence(self) -> float:
+        """Of a signal, in days."""
+        return DAYS_IN["month"] / self.false_alerts_per_month
+
     def folded_weights(self) -> dict[str, float]:
         """The weights, by the substances' folded names."""
         return {fold(name): weight for name, weight in self.weights.items()}
