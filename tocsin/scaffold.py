@@ -122,6 +122,10 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
         "false_alerts_per_month": (0.5, "Over all detectors, substances and regions."),
         "weights": ({"Fentanyl": 3}, "Substances that get a larger share of that budget."),
         "always": (["Botulism"], "Substances that alert on any record."),
+        "harm": (
+            ["outcome=death"],
+            "Features that raise an alert's severity. Map the column as one.",
+        ),
     },
     "delivery.routes": {
         "duty": (

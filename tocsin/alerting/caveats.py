@@ -225,4 +225,7 @@ class Caveats:
         second = next((parts[name] for name in ranked if name not in names), Amount())
         is_up = rest.deviate >= CLEAR and rest.without([second]).deviate >= LIKELY
         steepest = _FAR**2 if rest.ratio >= _FAR else _FAR
-        return is_up and rest.ratio >= _BATCH_RATIO and own.ratio < steepest * rest.ratio
+        is_alike = own.ratio < steepest * rest.ratio or (
+            not scope.substances and own.excess < rest.excess
+        )
+        return is_up and rest.ratio >= _BATCH_RATIO and is_alike
