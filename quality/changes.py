@@ -37,7 +37,10 @@ _LACKING = """
 """
 _NAMED = """
     select day, kind, name, former from feed_changes
-    where day between ? and ? and day - since < ? order by all
+    where day between ? and ? and day - since < ? and not (
+        kind = 'silent' and name in (select former from feed_changes as c where c.day <= feed_changes.day)
+    )
+    order by all
 """
 
 

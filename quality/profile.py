@@ -20,7 +20,9 @@ _NEW = f"""
         select min(day), 2, region from region_feature_day where day <= $last group by region
     )
     select day, list(name order by kind, name) from first_seen
-    where day >= $first and day >= (select min(day) + {_SETTLING_DAYS} from feed_day) group by day
+    where name <> 'unknown' and day >= $first
+        and day >= (select min(day) + {_SETTLING_DAYS} from feed_day)
+    group by day
 """
 
 # Of the totals, and each substance and region, over the last so many periods in which it had records.

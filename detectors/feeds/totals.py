@@ -15,6 +15,7 @@ from detectors.feeds.gaps import CYCLES
 
 _PRIOR_RECORDS = 2.0  # with which a region's weight in a rare substance leans to its weight in all
 _LEAST_COVERAGE = 0.01
+_FIRST_STEPS = 3  # of a new region, which are taken wholly as they come
 _FEWEST_SETTLING_STEPS = 4
 
 
@@ -67,12 +68,25 @@ def coverage_of_totals(
 def _add_join(coverage: Floats, totals: Floats, join: Join, step: int, cycle: int) -> None:
     weekdays = np.arange(step - cycle, max(step - 5 * cycle, -1), -cycle)
     usual = _whole(totals, coverage, weekdays)
-    today = np.repeat(join.counts[:, [step]], len(weekdays), axis=1)
+    counts = _without_outbreaks(join.counts[:, join.step : step + 1])
+    today = np.repeat(counts[:, -1:], len(weekdays), axis=1)
     coverage[:, step] += _weights(today, usual)
     if step + 1 == join.step + settling_steps(cycle):
         settling = np.arange(join.step, step + 1)
-        weights = _weights(join.counts[:, settling], _whole(totals, coverage, settling))
+        weights = _weights(counts, _whole(totals, coverage, settling))
         coverage[:, step + 1 :] += weights[:, None]
+
+
+def _without_outbreaks(counts: Floats) -> Floats:
+    """A new region's counts, with the median of the steps before in place of any far above it."""
+    held = counts.astype(float)
+    for step in range(_FIRST_STEPS, counts.shape[1]):
+        median = np.median(np.nan_to_num(held[:, :step]), axis=1)
+        is_far_above = held[:, step] > 2 * median + 3 * np.sqrt(median + 1)
+        # If the whole region is up as far, it is still being connected, or the week has begun.
+        is_far_above &= held[:, step] * (median[0] + 1) > 1.5 * held[0, step] * (median + 0.5)
+        held[:, step] = np.where(is_far_above, median, held[:, step])
+    return held
 
 
 def _whole(totals: Floats, coverage: Floats, steps: Ints) -> Floats:

@@ -71,9 +71,9 @@ def test_a_day_at_a_time_gives_the_same_rows_from_the_last_checkpoint(
     whole, but_three_days, calls, tmp_path, resumed_at
 ):
     folder = shutil.copytree(but_three_days, tmp_path / "p")
-    for day in DAYS[-3:]:
-        deliver(folder, f"{day:%d}.csv", calls[calls["time"].dt.normalize() == day])
-        assert f"Running 1 day, {day:%Y-%m-%d}" in run(folder).stderr
+    for days, told in ((DAYS[-3:-1], "2 days, 2024-08-29"), (DAYS[-1:], "1 day, 2024-08-31")):
+        deliver(folder, f"{days[0]:%d}.csv", calls[calls["time"].dt.normalize().isin(days)])
+        assert f"Running {told}" in run(folder).stderr
     assert_same(folder, whole)
     pd.testing.assert_frame_equal(table(folder, "alerts"), table(whole, "alerts"))
     # Only the newcomer's series, with their ancestors, are ever taken from the start.

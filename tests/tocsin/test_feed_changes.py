@@ -106,6 +106,17 @@ def test_an_outbreak_in_a_place_that_had_no_record_is_no_site_that_has_joined():
     assert (history.changes.joined, serious(history)) == ({}, [(100, "e", "elsewhere")])
 
 
+@pytest.mark.parametrize("kind", ["rename", "regional backlog"])
+def test_an_outbreak_of_one_substance_in_the_very_region_that_changed_is_high(kind):
+    cells = uneven()
+    cells.loc[84:86, ("a", "r1")] += 60
+    changed = Disruption(kind=kind, start=80, stop=120, region="r1", seed=1).applied(
+        history_of(cells)
+    )
+    (alert,) = (alert for alert in alerts_in(changed) if alert.severity != "low")
+    assert (alert.first_day, alert.about.substance, alert.severity) == (day(84), "a", "high")
+
+
 def test_closed_days_and_sparse_regions_are_no_changes():
     weekly = np.resize([30, 30, 30, 30, 30, 4, 0], 400)
     rates = {("all", "office"): weekly, ("all", "busy"): 40, ("all", "village"): 0.3}

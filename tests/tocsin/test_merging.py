@@ -120,6 +120,11 @@ def test_two_names_on_the_same_records_are_one_alert_that_gives_both():
     assert "Brorphine" in names and "Zolazine" in names
 
 
+def test_two_common_drugs_that_rise_in_the_same_records_are_one_alert():
+    mixed = [(number, ["Cocaine", "Heroin"], 6) for number in range(100, 110)]
+    assert len(serious(history_of_records(deaths(*mixed)))) == 1
+
+
 def test_a_new_drug_is_named_though_its_records_all_have_a_drug_that_has_an_alert():
     surge = [(number, ["Heroin"], 14) for number in range(90, 110)]
     records = deaths(*surge, (104, ["Heroin", "Zolazine"], 5))

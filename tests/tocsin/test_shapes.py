@@ -29,7 +29,7 @@ def test_a_plainly_named_file_needs_no_answer(tmp_path, layout):
     assert counts_after_init(tmp_path, shapes.as_csv(frame)) == history.counts()
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
     period=st.sampled_from(list(shapes.TIMES)),

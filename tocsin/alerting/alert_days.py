@@ -11,7 +11,7 @@ from tocsin.alerting.records import select_records
 from tocsin.alerting.scopes import Scope
 from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares
 from tocsin.alerting.tallies import Tallies
-from tocsin.names import ALL
+from tocsin.names import ALL, fold
 from tocsin.periods import Days
 from tocsin.scoring.candidates import Candidate
 from tocsin.settings import Settings
@@ -71,10 +71,17 @@ def alert_day(
         "recurrence_days": lead.recurrence_days or None,
         "detectors": " ".join(sorted({candidate.detector for candidate in so_far})),
         "subgroup": ";".join(evidence.subgroup),
+        "harmed": _harmed(evidence.kinds, settings.alerts.harm),
         "caveat": lead.caveat,
         "steepest": steepest(tallies, Scope.of(about), days) if about.is_series else [],
     }
     return state, feature_shares(evidence.kinds)
+
+
+def _harmed(kinds: Kinds, harm: tuple[str, ...]) -> int | None:
+    wanted = set(map(fold, harm))
+    counts = (count for features, count, _ in kinds if not wanted.isdisjoint(map(fold, features)))
+    return sum(counts) if harm else None
 
 
 def _change(episode: Episode) -> str:

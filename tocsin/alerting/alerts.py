@@ -50,6 +50,7 @@ class Alert:
     trend: str = ""
     caveat: str = ""
     steepest: list[str] = field(default_factory=list)
+    harmed: int | None = None
 
     @property
     def is_series(self) -> bool:

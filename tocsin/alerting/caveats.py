@@ -80,12 +80,14 @@ class Caveats:
         scope = Scope.of(found)
         if not found.regions:
             whole = tallies.amount(scope, days)
-            unplaced = tallies.amount(scope._replace(regions=frozenset([UNKNOWN])), days)
+            nowhere = scope._replace(regions=frozenset([UNKNOWN]))
+            unplaced = tallies.amount(nowhere, days)
             if unplaced.excess <= MOST * whole.excess or 2 * unplaced.expected > whole.expected:
                 return ""
             # The regions' own baselines allow for records that have only lost their region.
             placed = tallies.amount(scope._replace(regions=self._regions), days)
-            return _NO_REGION if placed.excess < (1 - MOST) * whole.excess else ""
+            is_placed = placed.excess >= (1 - MOST) * whole.excess
+            return "" if is_placed or self._is_alone(nowhere, days) else _NO_REGION
         # Its baseline has learned from the zeros before its first record, and follows slowly.
         scale = SCALES[self._feed.settings.period]
         oldest = found.since - timedelta(days=scale.longest_hold * self._feed.settings.period_days)
@@ -114,6 +116,11 @@ class Caveats:
         oldest = found.day - timedelta(days=Subgroups.lookback_days)
         new = {
             name for name, day in self._feed.changes.joined.items() if oldest <= day <= found.day
+        }
+        new -= {
+            name
+            for kind, name in self._days
+            if kind == "renamed" and self._days[kind, name][0] <= found.day
         }
         if found.regions or not new:
             return ""
@@ -153,17 +160,27 @@ class Caveats:
         day = self._feed.series.days[step].item()
         source = self._source(scope, day, peak)
         names = sorted(source.regions) or [ALL]
-        if self._follows_gap(source, step, peak) or any(
+        is_catching_up = any(
             self._has(kind, name, Days(day, day))
             for kind in ("backlog", "batches")
             for name in (*names, ALL)
-        ):
+        )
+        if is_catching_up:
+            return "" if self._is_alone(source, Days(day, day)) else _BACKLOG
+        if self._follows_gap(source, step, peak):
             return _BACKLOG
         if self._is_everything(source, day):
             return _BATCH
         before = Days(day - _REMEMBERED, day)
         has_batches = source.regions and all(self._has("backlog", name, before) for name in names)
-        return _BATCHES_BEFORE if has_batches else ""
+        return _BATCHES_BEFORE if has_batches and not self._is_alone(source, Days(day, day)) else ""
+
+    def _is_alone(self, scope: Scope, days: Days) -> bool:
+        """Whether a substance has risen far more than the rest of its place, as no feed would make it."""
+        own = self._tallies.amount(scope, days)
+        rest = self._tallies.amount(Scope(regions=scope.regions), days).without([own])
+        has_others = bool(scope.substances) and rest.expected >= own.expected
+        return has_others and rest.ratio < _BATCH_RATIO and own.beyond(rest).ratio >= _FAR
 
     def _of_changes(self, found: Candidate) -> str:
         """The allowance for a change is an estimate, so a rise within its error says little."""

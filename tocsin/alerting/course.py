@@ -16,7 +16,7 @@ RARE_DAYS = 56
 _NEW_LEVEL_DAYS = 91  # without a signal, after which a level that has stayed is no longer news
 _NEW_DAYS = 3
 _WELL_ABOVE = 1.4  # times the level from before
-_CHANGE = 1.25  # times the stretch before
+_CHANGE = 1.15  # times the stretch before
 
 
 class Courses:
@@ -46,6 +46,14 @@ class Courses:
         if not episode.about.is_series:
             return _trend_of_signals(episode, day, self._settings.merge_days)
         steps = self._tallies.span(episode.days(day))
+        today = self._trend_at(episode, steps)
+        shown = episode.course[-1].trend
+        # A day's change has to hold for a second, or the trend would flicker.
+        if self._cycle == 1 or today == self._trend_at(episode, steps[:-1]):
+            return today
+        return STEADY if shown == NEW else shown
+
+    def _trend_at(self, episode: Episode, steps: range) -> str:
         length = int(np.clip(len(steps) // 2, 1, self._stretch(episode)))
         latest = self._against_level(episode, range(steps.stop - length, steps.stop))
         before = self._against_level(episode, range(steps.stop - 2 * length, steps.stop - length))

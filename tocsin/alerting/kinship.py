@@ -115,7 +115,9 @@ def _by_records(
     if explained <= 0:
         return None
     is_cause = records.share(new, so_far) >= MOST and records.share(new, episode.founder) >= _HALF
-    if new.features and new.substance in (ALL, old.substance) and explained >= _HALF:
+    substances = {ALL, *(signal.candidate.substance for signal in episode.signals)}
+    is_known = new.substance in substances - {ALL, old.substance}
+    if (is_known or (new.features and new.substance in substances)) and explained >= _HALF:
         return Kinship(
             _BY_RECORDS, leads=is_cause and is_stronger and old.substance == new.substance
         )

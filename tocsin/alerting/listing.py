@@ -30,7 +30,7 @@ _STANDING = """
            status, since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
            regions, features, terms, records,
            coalesce(until >= (select min(day) from nowcast), false) as provisional,
-           null::varchar as replaced_by, spellings, part_of, trend, caveat, steepest
+           null::varchar as replaced_by, spellings, part_of, trend, caveat, steepest, harmed
     from spans inner join alert_days using (alert_id) inner join courses using (alert_id)
     where day = last_day order by first_day, alert_id
 """

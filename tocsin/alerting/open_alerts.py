@@ -7,13 +7,15 @@ from tocsin.alerting.episodes import Episode, Signal
 from tocsin.alerting.levels import APART, TOGETHER, Part
 from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
 from tocsin.alerting.tallies import Tallies
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
 
-SECOND_RISE_DAYS = 28  # without a signal, after which an alert that is still open takes in no more
+SECOND_RISE_DAYS = 14  # without a signal, after which an alert that is still open takes in no more
 _AT_ONCE_DAYS = 2  # or one period: rises that begin so close together began at once
 _FOUNDING_SHARE = 0.4  # of an alert's first excess, which a part has to have to be its cause
+_SLIGHT = 1.15  # times the expected count: such a rise accounts for no clear part of it
 _ALREADY_UP = 1.5  # standard deviations
 
 Owner = Episode | Signal
@@ -39,7 +41,7 @@ class OpenAlerts:
         scope = Scope.of(found)
         parts: list[Part[Owner]] = []
         for episode, common in self.crossing(scope):
-            is_recent = common == episode.scope and self.began_together(episode, scope)
+            is_recent = common == episode.scope and self._began_together(episode, scope)
             amount = self._tallies.within(scope, common, found.span)
             parts.append(Part(episode, common, amount, is_recent))
         older = [part.scope for part in parts if not part.is_recent]
@@ -97,13 +99,19 @@ class OpenAlerts:
             return True  # a cluster is one place
         if self._is_one_of_two(scope, episode, found.span):
             return False
-        if self._is_repeat(found, episode):
-            return True
         part = self.amount(found)
         rest = self.rest(episode, scope, found.span)
-        is_unmoved = part.beyond(rest).deviate ** 2 >= MOST * part.deviate**2
+        left = part.beyond(rest)
+        is_slight = self.amount(episode.headline.candidate).ratio < _SLIGHT
+        if is_slight and left.deviate >= APART.deviate and left.excess >= MOST * part.excess:
+            return False
+        if self._is_repeat(found, episode):
+            return True
         began_with_it = found.since <= episode.first_day + self._at_once
-        if is_unmoved and (rest.deviate < CLEAR or not began_with_it):
+        is_unmoved = left.deviate**2 >= MOST * part.deviate**2
+        if is_unmoved and not (began_with_it and rest.deviate >= CLEAR):
+            return False
+        if episode.headline.caveat and left.deviate >= CLEAR:
             return False
         return not levels.stands_out(part, rest, TOGETHER if began_with_it else APART)
 
@@ -113,9 +121,17 @@ class OpenAlerts:
             return False
         part = self.amount(found, episode.scope)
         is_up = episode.latest.day >= found.since - self._at_once and part.deviate > LIKELY / 2
-        return is_up and not levels.stands_out(part, self.amount(found).without([part]), TOGETHER)
+        has_spread = found.substance != ALL and episode.scope.substances == {found.substance}
+        rest = self.amount(found).without([part])
+        return is_up and (has_spread or not levels.stands_out(part, rest, TOGETHER))
 
-    def began_together(self, episode: Episode, scope: Scope) -> bool:
+    def has_grown_into(self, episode: Episode, found: Candidate) -> bool:
+        """Whether an alert that lies in a wider finding was only its first sign."""
+        part = self.amount(found, episode.scope)
+        is_apart = levels.stands_out(part, self.amount(found).without([part]), TOGETHER)
+        return not is_apart and self._began_together(episode, Scope.of(found))
+
+    def _began_together(self, episode: Episode, scope: Scope) -> bool:
         """Whether the rest of a scope was already up while an alert's part of it was."""
         since = episode.days(self._day).first
         if since >= self._day - self._at_once:

@@ -1,7 +1,7 @@
 """One day's signals, widest first: each joins the alert whose records account for it, or opens one."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 
 from tocsin.alerting import levels
 from tocsin.alerting.episodes import Episode, Signal
@@ -31,19 +31,19 @@ class Placing:
         """Each alert that was found to be part of a wider one, with that."""
         self._tallies = tallies
         self._records = records
-        oldest = day - timedelta(days=max(SECOND_RISE_DAYS, tallies.feed.settings.merge_days))
-        active = [
-            episode for episode in still_open if episode.lingers or episode.latest.day >= oldest
-        ]
-        self._resting = [episode for episode in still_open if episode not in active]
-        self._alerts = OpenAlerts(tallies, active, day)
+        self._day = day
+        self._resting: list[Episode] = []
+        self._alerts = OpenAlerts(tallies, list(still_open), day)
         self._homes: dict[Candidate, Episode] = {}
 
     def place(self, signals: list[Signal]) -> None:
         """A signal that its parts explain waits for them, and then follows the largest."""
         active = self._alerts.episodes
         self.superseded = [e for e in active if any(_starts_afresh(s, e) for s in signals)]
-        active[:] = [episode for episode in active if episode not in self.superseded]
+        self._resting = [episode for episode in active if self._is_resting(episode, signals)]
+        active[:] = [
+            episode for episode in active if episode not in self.superseded + self._resting
+        ]
         narrowest_first = sorted(signals, key=Signal.turn, reverse=True)
         unexplained: list[Signal] = []
         waiting: dict[Signal, Owner] = {}
@@ -63,6 +63,15 @@ class Placing:
             if owner := waiting.get(signal):
                 home = owner if isinstance(owner, Episode) else self._homes[owner.candidate]
                 self._add(home, signal)
+
+    def _is_resting(self, episode: Episode, signals: list[Signal]) -> bool:
+        """Whether it has had no signal for so long that a rise from new records is a second one."""
+        last = episode.latest.day
+        longest = max(SECOND_RISE_DAYS, self._tallies.feed.settings.merge_days)
+        if episode.lingers or (self._day - last).days <= longest:
+            return False
+        found = (signal.candidate for signal in signals)
+        return not any(one.since <= last and Scope.of(one).common(episode.scope) for one in found)
 
     def _explanation(self, signal: Signal, narrower: list[Signal]) -> Owner | None:
         """The largest of a signal's parts, if they explain what any wider alert does not."""
@@ -123,7 +132,7 @@ class Placing:
             is_filled or levels.is_widespread(self._tallies, scope, found.span, parts)
         ):
             inside = []
-        begun = [episode for episode in inside if self._alerts.began_together(episode, scope)]
+        begun = [episode for episode in inside if self._alerts.has_grown_into(episode, found)]
         if found.regions:  # a cluster that has spread
             begun += [
                 e for e in crossing if e.scope.regions and e.scope.substances == scope.substances
@@ -147,7 +156,8 @@ class Placing:
         wider += [
             episode
             for episode in self._alerts.holding(found)
-            if self._alerts.rest(episode, Scope.of(found), found.span).deviate >= LIKELY
+            if episode.scope.substances
+            or self._alerts.rest(episode, Scope.of(found), found.span).deviate >= LIKELY
         ]
         episode = Episode()
         self._add(episode, signal, leads=True)

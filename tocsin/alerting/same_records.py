@@ -1,6 +1,7 @@
 """Whether two findings that are not parts of one another's series are about the same records."""
 
 from collections import defaultdict
+from datetime import timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,7 @@ from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
 
 _KEPT_TABLES = 16
+_BEFORE = timedelta(days=28)  # which say how often two things are usually found together
 
 
 class Records:
@@ -39,10 +41,16 @@ class Records:
             return 0.0
         expected = min(part.expected / part.days * whole.days, whole.expected)
         rarer, other = (whole, part) if expected == whole.expected else (part, whole)
-        table = self.of(rarer, whole.span)
-        count = table["weight"].sum()
-        shared = table["weight"][_matches(table, other)].sum()
-        return float(shared / max(count, 1) * (count - expected) / whole.excess)
+        count, shared = self._shared(rarer, other, whole.span)
+        before = Days(whole.since - _BEFORE, whole.since - timedelta(days=1))
+        earlier_count, earlier_shared = self._shared(rarer, other, before)
+        usual = (earlier_shared + shared / max(count, 1)) / (earlier_count + 1)
+        return (shared - usual * expected) / whole.excess
+
+    def _shared(self, found: Candidate, other: Candidate, days: Days) -> tuple[float, float]:
+        """A finding's records on some days, and those of them that are of another's kind."""
+        table = self.of(found, days)
+        return float(table["weight"].sum()), float(table["weight"][_matches(table, other)].sum())
 
 
 def has_features(table: pd.DataFrame, features: tuple[str, ...]) -> dict[str, Bools]:

@@ -1,5 +1,6 @@
 """How soon an alert needs a look: how rare it is, how large, and how much harm its records show."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,6 +11,7 @@ from tocsin.alerting.episodes import Episode
 from tocsin.alerting.same_records import Records, has_features
 from tocsin.alerting.scopes import Amount
 from tocsin.alerting.tallies import Tallies
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
@@ -22,7 +24,8 @@ _MEDIUM_RATIO = 1.1
 _HIGH_EXCESS = 10
 _HIGH_RATIO = 1.5
 _USUAL_HARM = timedelta(days=182)
-_HARM_SIGNIFICANCE = 0.05
+_FEWEST_RECORDS = 20
+_HARM_SIGNIFICANCE = 0.01
 
 
 def severity_of(episode: Episode, day: date, tallies: Tallies, records: Records) -> str:
@@ -30,8 +33,11 @@ def severity_of(episode: Episode, day: date, tallies: Tallies, records: Records)
     if any(signal.candidate.detector == ALWAYS for signal in episode.signals):
         return SEVERITIES[-1]
     strongest = episode.strongest
-    rarity = 0.0 if strongest.caveat else strongest.recurrence_days
     about = episode.about
+    harm = tallies.feed.settings.alerts.harm
+    is_harmful = bool(harm) and _is_harmful(about, episode.days(day), harm, records)
+    # A batch of ordinary records would show the ordinary share of harm.
+    rarity = 0.0 if strongest.caveat and not is_harmful else strongest.recurrence_days
     sizes = [Amount(about.observed, about.expected)]
     if about.is_series:
         sizes.append(tallies.amount(episode.scope, episode.days(day)))
@@ -41,21 +47,27 @@ def severity_of(episode: Episode, day: date, tallies: Tallies, records: Records)
 
     rank = int(reaches(MEDIUM_DAYS, _MEDIUM_EXCESS, _MEDIUM_RATIO))
     rank += int(reaches(_HIGH_DAYS, _HIGH_EXCESS, _HIGH_RATIO))
-    if harm := tallies.feed.settings.alerts.harm:
-        rank += int(_is_harmful(about, episode.days(day), harm, records))
+    rank += int(is_harmful)
     earlier = max(SEVERITIES.index(signal.severity) for signal in episode.signals)
     return SEVERITIES[min(max(rank, earlier), len(SEVERITIES) - 1)]
 
 
 def _is_harmful(about: Candidate, days: Days, harm: tuple[str, ...], records: Records) -> bool:
-    """Whether more of its records show harm than those of the half year before would have."""
+    """Whether a larger share of its records show harm than in the half year before.
 
-    def harmed(span: Days) -> float:
-        table = records.of(about, span)
-        return float(table["weight"][np.any(list(has_features(table, harm).values()), 0)].sum())
+    Something too new to have a share of its own is compared with all records.
+    """
 
-    before = harmed(Days(days.first - _USUAL_HARM, days.first - timedelta(days=1)))
-    now = harmed(days)
-    length = (days.last - days.first).days + 1
-    share_of_time = length / (length + _USUAL_HARM.days)
-    return now > 0 and special.bdtrc(now - 1, int(now + before), share_of_time) < _HARM_SIGNIFICANCE
+    def tally(found: Candidate, span: Days) -> tuple[int, int]:
+        table = records.of(found, span)
+        is_harmed = np.any(list(has_features(table, harm).values()), axis=0)
+        return int(table["weight"][is_harmed].sum()), int(table["weight"].sum())
+
+    before = Days(days.first - _USUAL_HARM, days.first - timedelta(days=1))
+    harmed, count = tally(about, days)
+    earlier = tally(replace(about, features=()), before)
+    if earlier[1] < _FEWEST_RECORDS:
+        anything = replace(about, substance=ALL, spellings=(), features=(), terms=(), records=())
+        earlier = tally(anything, before)
+    usual = (earlier[0] + 0.5) / (earlier[1] + 1)
+    return harmed > 1 and special.bdtrc(harmed - 1, count, usual) < _HARM_SIGNIFICANCE

@@ -107,6 +107,8 @@ def evidence(alert: Alert, suppress_below: int = 0) -> str:
             counted += f" {clause[:1].upper()}{clause[1:]}."
         elif alert.is_series:
             counted += f" It is a {clause}."
+    if alert.harmed:
+        counted += f" Records that show harm: {figure(alert.harmed, suppress_below)}."
     if alert.steepest:
         counted += f" It is steepest in {listed(alert.steepest)}."
     if alert.subgroup and alert.is_series:
