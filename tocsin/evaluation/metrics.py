@@ -74,11 +74,11 @@ def at_budget(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     return table[table["budget"].isin([settings.alerts.false_alerts_per_month, 0.0])]
 
 
-def by_change(trials: Trials) -> pd.DataFrame:
+def by_change(changes: pd.DataFrame) -> pd.DataFrame:
     """For each kind of change of the feed, and for all: its trials, and how many came out each way."""
-    if trials.changes.empty:
+    if changes.empty:
         return pd.DataFrame()
-    outcomes = trials.changes.assign(trials=1, quiet=~trials.changes["alarmed"])
+    outcomes = changes.assign(trials=1, quiet=~changes["alarmed"])
     both = pd.concat([outcomes, outcomes.assign(kind="all")])
     sums = both.groupby("kind", sort=False)[["trials", "quiet", "found", "found_without"]].sum()
     return sums.reset_index()

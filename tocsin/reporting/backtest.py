@@ -54,13 +54,13 @@ def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
         events_a_year=events_a_year,
         summary=at_budget(table, settings).to_dict("records"),
         found=found,
-        changes=by_change(trials).to_dict("records"),
+        changes=by_change(trials.changes).to_dict("records"),
         rows=json.loads(table.to_json(orient="records")),
         recommended=recommended,
         specs={name: _curve(*axes) for name, axes in _CURVES.items()},
     )
     write_text(project.reports / "backtest.csv", table.round(4).to_csv(index=False))
-    _write_changes(by_change(trials), project.reports / "backtest_changes.csv")
+    _write_changes(by_change(trials.changes), project.reports / "backtest_changes.csv")
     _write_alerts(trials.alerts, project.reports / "backtest_alerts.csv")
     write_text(project.reports / "backtest.html", page)
     return project.reports / "backtest.html", recommended
