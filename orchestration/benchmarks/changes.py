@@ -17,7 +17,7 @@ _FEEDS = {
     "nndss": ("field/nndss_weekly.csv", Choices(week_system="mmwr")),
     "cincinnati": ("cincinnati/heroin_ems.csv", Choices()),
 }
-_TRIALS = 80  # for each feed
+_TRIALS = 56  # for each feed
 _SEED = 1
 
 

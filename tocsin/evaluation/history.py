@@ -230,9 +230,12 @@ class History:
         zeros = np.repeat(0 * old.panel.values[:1], len(added), axis=0)  # NaN where the total is
         counts = np.concatenate([old.panel.values, zeros])
         row_of = {key: row for row, key in enumerate(keys)}
-        for key, day, weight in changes:
-            if (step := old.days.searchsorted(np.datetime64(self.first) + day)) < old.steps:
-                counts[row_of[key], step] += weight
+        changed = np.array([row_of[key] for key, _, _ in changes], np.int64)
+        days = np.array([day for _, day, _ in changes], np.int64)
+        weights = np.array([weight for _, _, weight in changes], float)
+        steps = old.days.searchsorted(np.datetime64(self.first) + days)
+        inside = steps < old.steps
+        np.add.at(counts, (changed[inside], steps[inside]), weights[inside])
         panel = replace(old.panel, values=counts)
         if panel.denominators is not None:
             places = [row_of[ALL, region] for _, region in keys[len(old) :]]
