@@ -113,6 +113,8 @@ class Caveats:
 
     def _of_newcomer(self, found: Candidate) -> str:
         """The totals allow for a new region, but not for what only it reports."""
+        if found.regions:
+            return ""
         oldest = found.day - timedelta(days=Subgroups.lookback_days)
         new = {
             name for name, day in self._feed.changes.joined.items() if oldest <= day <= found.day
@@ -122,7 +124,7 @@ class Caveats:
             for kind, name in self._days
             if kind == "renamed" and self._days[kind, name][0] <= found.day
         }
-        if found.regions or not new:
+        if not new:
             return ""
         days = found.span
         if found.is_series:
@@ -198,10 +200,12 @@ class Caveats:
         unadjusted = self._tallies.within(Scope(), scope, days).expected
         if unadjusted > adjusted and found.observed < _UNEVEN_RATIO * unadjusted:
             return _UNEVEN
+        if found.regions or ratio >= _SLIGHT_RATIO:
+            return ""
         is_changing = any(
             self._has(*change, days) for change in self._days if change[0] != "silent"
         )
-        return _CHANGING if is_changing and not found.regions and ratio < _SLIGHT_RATIO else ""
+        return _CHANGING if is_changing else ""
 
     def _source(self, scope: Scope, day: date, peak: Amount) -> Scope:
         """The one region that has most of a step's excess, or else the scope."""

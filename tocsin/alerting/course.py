@@ -31,7 +31,7 @@ class Courses:
     def closing(self, episode: Episode, day: date) -> str | None:
         """If it closes on this day, its last trend: whether counts came down or the level stayed."""
         quiet_days = (day - episode.latest.day).days
-        overdue = quiet_days - max(self._settings.merge_days, RARE_DAYS * episode.lingers)
+        overdue = quiet_days - _longest_quiet(episode, self._settings.merge_days)
         # Records take long to count, so an alert that is no series is looked at once a week.
         if overdue <= 0 or (overdue % 7 != 1 and not episode.about.is_series):
             return None
@@ -65,8 +65,7 @@ class Courses:
 
     def _stretch(self, episode: Episode) -> int:
         """The steps that are enough to tell a level."""
-        days = RARE_DAYS if episode.lingers else 7
-        return max(days // self._settings.period_days, 2)
+        return max(_telling_days(episode) // self._settings.period_days, 2)
 
     def _is_well_above(self, episode: Episode, day: date) -> bool:
         about = episode.about
@@ -76,7 +75,7 @@ class Courses:
             if not latest.expected:
                 return bool(self._against_level(episode, self._before(episode)).expected)
         else:
-            days = RARE_DAYS if episode.lingers else 7
+            days = _telling_days(episode)
             table = self._records.of(about, Days(day - timedelta(days=days - 1), day))
             latest = Amount(float(table["weight"].sum()), about.expected / about.days * days)
         return latest.observed > 1 and latest.ratio >= _WELL_ABOVE and latest.deviate >= LIKELY
@@ -103,6 +102,16 @@ class Courses:
         return Amount(float(now.observed.sum()), expected, expected * dispersion)
 
 
+def _longest_quiet(episode: Episode, merge_days: int) -> int:
+    """The days without a signal after which it may close."""
+    return max(merge_days, RARE_DAYS * episode.lingers)
+
+
+def _telling_days(episode: Episode) -> int:
+    """Those that are enough to tell its level."""
+    return RARE_DAYS if episode.lingers else 7
+
+
 def _outdoes(one: Amount, other: Amount) -> bool:
     scaled = one.scaled(max(other.observed, 0.5) / other.expected)
     scaled = scaled._replace(variance=2 * max(scaled.variance, scaled.expected))
@@ -113,5 +122,5 @@ def _trend_of_signals(episode: Episode, day: date, merge_days: int) -> str:
     if (day - episode.strongest.candidate.day).days < _NEW_DAYS:
         return GROWING
     is_quiet = (day - episode.latest.day).days > (RARE_DAYS if episode.lingers else merge_days) // 2
-    was_kept_open = (day - episode.latest.day).days > max(merge_days, RARE_DAYS * episode.lingers)
+    was_kept_open = (day - episode.latest.day).days > _longest_quiet(episode, merge_days)
     return FADING if is_quiet and not was_kept_open else STEADY

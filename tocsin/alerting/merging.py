@@ -10,7 +10,7 @@ from itertools import count
 
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.caveats import Caveats
-from tocsin.alerting.course import FADING, Courses
+from tocsin.alerting.course import FADING, NEW, Courses
 from tocsin.alerting.episodes import Course, Episode, Signal
 from tocsin.alerting.locating import Locator
 from tocsin.alerting.naming import named
@@ -92,7 +92,7 @@ class Merger:
         taken: set[str] = set()
         for episode in placing.opened:
             episode.alert_id = _new_id(episode, taken)
-            episode.course.append(Course(day=day, status="open", trend="new", part_of=None))
+            episode.course.append(Course(day=day, status="open", trend=NEW, part_of=None))
             taken.add(episode.alert_id)
         for part, whole in placing.parts_of:
             _note(part, day, part_of=whole.alert_id)
