@@ -22,7 +22,7 @@ docs: .venv/.installed
 	$(BIN)/python docs/write_commands.py
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit("Tocsin needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 14) else "Tocsin needs Python 3.11, 3.12 or 3.13, and this is %d.%d. Name another: make PYTHON=python3.11" % sys.version_info[:2])'
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python

@@ -27,6 +27,7 @@ def dbt_environment(project: Project) -> dict[str, str]:
         "TOCSIN_MEMORY": configuration(project)["memory_limit"],
         "DBT_TARGET_PATH": target,
         "DBT_LOG_PATH": target,
+        "DBT_LOG_FILE_MAX_BYTES": "1000000",  # it keeps six such files
         "DBT_USE_COLORS": "false",
         "DBT_SEND_ANONYMOUS_USAGE_STATS": "false",
     }

@@ -1,17 +1,17 @@
 """The process that builds the marts. It can start early, since most of its time goes on getting ready."""
 
 import os
-import subprocess
 import sys
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from subprocess import PIPE, STDOUT, Popen
 
 from assets.dbt_files import SOURCE, dbt_environment, manifest
 from tocsin.project import Project
 
-Process = subprocess.Popen[bytes]
+Process = Popen[bytes]
 
 _LAUNCHER = Path(__file__).with_name("dbt_launcher.py")
 
@@ -50,11 +50,12 @@ def start_build(project: Project) -> Process:
 
 def _start(project: Project) -> Process:
     folders = [f"--project-dir={SOURCE}", f"--profiles-dir={SOURCE}"]
-    return subprocess.Popen(
+    return Popen(
         [sys.executable, "-P", str(_LAUNCHER), *folders],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        env=os.environ | dbt_environment(project),
-        cwd=SOURCE,
+        stdin=PIPE,
+        stdout=PIPE,
+        stderr=STDOUT,
+        # dbt reads the warehouse's path as a URL, so it is not shown the folder's name.
+        env=os.environ | dbt_environment(project) | {"TOCSIN_WAREHOUSE": project.warehouse.name},
+        cwd=project.state,
     )

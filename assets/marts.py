@@ -26,6 +26,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.settings import Settings
 from tocsin.storage import ledger
+from tocsin.storage.seal import request_audit
 from tocsin.storage.stages import STAGES, Stage
 from tocsin.storage.warehouse import Connection, append, open_warehouse
 
@@ -89,8 +90,12 @@ def _invoke(
         raise_on_error=True,
         cli_version=Version(version("dbt-core")),
     )
-    with redirect_stdout(StringIO()) as output:  # stdout is for results
-        events = list(invocation.stream())
+    try:
+        with redirect_stdout(StringIO()) as output:  # stdout is for results
+            events = list(invocation.stream())
+    except Exception:
+        request_audit(project)  # so that a damaged mart fails no more than one run
+        raise
     context.log.info(output.getvalue())
     return events
 

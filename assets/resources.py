@@ -1,5 +1,6 @@
 """What every asset needs: the project, and the days of its run."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,10 +9,12 @@ from typing import Any
 
 import dagster as dg
 
-from tocsin.errors import TocsinError
+from assets.intake import repair
+from tocsin.errors import TocsinError, log
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage import ledger
+from tocsin.storage.locks import heartbeat, writing
 from tocsin.storage.stages import Stage
 from tocsin.storage.warehouse import Connection, open_warehouse
 
@@ -25,9 +28,11 @@ class ProjectResource(dg.ConfigurableResource["ProjectResource"]):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["ProjectResource"]:
-        """Wait for other runs to finish."""
+        """Wait for other runs to finish, and check what others have left."""
         project = Project.open(self.folder)
-        with project.heartbeat(context.run.run_id if context.run else "none"), project.lock():
+        run_id = context.run.run_id if context.run else "none"
+        with _recording(context), heartbeat(project, run_id), writing(project):
+            repair(project)
             yield self
 
     @contextmanager
@@ -46,6 +51,23 @@ class ProjectResource(dg.ConfigurableResource["ProjectResource"]):
                 work = Work(db=db, project=project, days=days)
                 yield work
             work.version = ledger.version(db, stage, days.last)
+
+
+@contextmanager
+def _recording(context: dg.InitResourceContext) -> Iterator[None]:
+    """Put Tocsin's warnings in the run's log."""
+
+    class Recorder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if context.log:
+                context.log.warning(record.getMessage())
+
+    recorder = Recorder()
+    log.addHandler(recorder)
+    try:
+        yield
+    finally:
+        log.removeHandler(recorder)
 
 
 @dataclass

@@ -1,8 +1,13 @@
 """A project's Dagster home, which the command line and the UI share."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
+from urllib.parse import unquote
 
+import platformdirs
+
+from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.storage.files import write_text
 from tocsin.storage.span import read_span
@@ -35,7 +40,7 @@ def use_project(project: Project) -> Path:
     home = _home(project)
     if not (home / "dagster.yaml").exists():
         write_text(home / "dagster.yaml", _CONFIG)
-    os.environ["DAGSTER_HOME"] = str(home)
+    os.environ["DAGSTER_HOME"] = str(_plainly_named(home))
     os.environ["TOCSIN_PROJECT"] = str(project.root)
     os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "2000")
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
@@ -66,6 +71,20 @@ def _log_and_days(project: Project) -> str:
     home = _home(project)
     storage = (home / "dagster.yaml").read_bytes() if (home / "dagster.yaml").exists() else None
     return fingerprint(storage, (home / "history").exists(), read_span(project))
+
+
+def _plainly_named(home: Path) -> Path:
+    """Dagster puts its home into database URLs as it is, where `%20` would stand for a space."""
+    if unquote(str(home)) == str(home):
+        return home
+    link = platformdirs.user_cache_path("tocsin") / "homes" / fingerprint(str(home))
+    try:
+        link.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):
+            link.symlink_to(home, target_is_directory=True)
+    except OSError:
+        raise TocsinError(f"Dagster cannot work in {home}. Take the % out of the path.") from None
+    return link
 
 
 def _home(project: Project) -> Path:

@@ -23,6 +23,7 @@ from tocsin.periods import Days, Quarter
 from tocsin.project import Project
 from tocsin.reporting.current import current_report
 from tocsin.storage import ledger
+from tocsin.storage.locks import writing
 from tocsin.storage.span import read_span
 from tocsin.storage.stages import STAGES
 from tocsin.storage.warehouse import data_span, open_warehouse
@@ -219,6 +220,6 @@ def _range(first: object, last: object) -> dict[str, str]:
 def open_runner(project: Project, progress: Progress) -> Iterator[Runner]:
     """Hold the writers' lock, so that the data does not change between planning and running."""
     use_project(project)
-    with project.lock(), dg.DagsterInstance.get() as instance:
+    with writing(project), dg.DagsterInstance.get() as instance:
         close_dead_runs(project, instance)
         yield Runner(project, instance, progress)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import takewhile
+from pathlib import Path
 
 import dagster as dg
 from tzlocal import get_localzone_name
@@ -13,12 +14,12 @@ from orchestration.catch_up import catch_up
 from orchestration.upkeep import Status, close_dead_runs, tell_of_failed_runs
 from tocsin.delivery.outbox import flush
 from tocsin.errors import TocsinError
-from tocsin.ingest.arrivals import arrivals
+from tocsin.ingest.arrivals import list_inbox
 from tocsin.project import Project
+from tocsin.storage.files import remove, write_text
 from tocsin.storage.warehouse import fingerprint
 
 _RETRY_SECONDS = (30, 300, 1800)  # after that, a new file or the schedule tries again
-_CURSOR_KEY_LENGTH = 12
 
 
 def sensors(loaded: Project) -> list[dg.SensorDefinition]:
@@ -40,20 +41,17 @@ def sensors(loaded: Project) -> list[dg.SensorDefinition]:
         )
         if any(not record.dagster_run.is_finished for record in runs):
             return dg.SkipReason("A run is under way.")
-        seen = set((context.cursor or "").split())
-        problems: list[str] = []
-        files = {
-            fingerprint(file.stamp)[:_CURSOR_KEY_LENGTH]: file
-            for file in arrivals(project, problems.append)
-        }
+        seen = _recall(project, context.cursor or "")
+        listing = list_inbox(project)
+        files = {fingerprint(file.stamp): file for file in listing.arrivals}
         settle = project.settings.inbox.settle_seconds
         ready = {key for key, file in files.items() if key in seen or file.is_complete(settle)}
-        if problems:  # a store that cannot be listed is news, once, and so is its coming back
-            ready.add("unlisted")
-        context.update_cursor(" ".join(sorted(ready)))
+        ready |= set(map(fingerprint, listing.unlisted))  # which is news, once
+        context.update_cursor(_remember(project, ready, context.cursor or ""))
         if ready - seen or _retry_is_due(runs):
             return dg.RunRequest()
-        return dg.SkipReason(" ".join(problems) or "No new file is complete.")
+        remarks = [*listing.unlisted.values(), *listing.notes]
+        return dg.SkipReason(" ".join(remarks) or "No new file is complete.")
 
     @dg.sensor(minimum_interval_seconds=triggers.poll_seconds, default_status=status)
     def upkeep(context: dg.SensorEvaluationContext) -> dg.SkipReason:
@@ -64,6 +62,27 @@ def sensors(loaded: Project) -> list[dg.SensorDefinition]:
         return dg.SkipReason(f"Messages sent: {flush(project)}.")
 
     return [inbox, upkeep]
+
+
+def _remember(project: Project, keys: set[str], old_cursor: str) -> str:
+    """Dagster stores a cursor with every tick, so it only names a file that holds the keys."""
+    cursor = fingerprint(sorted(keys))
+    path = _memory(project, cursor)
+    if not path.exists():
+        write_text(path, " ".join(keys))
+    # The old one stays, since this tick may fail.
+    for other in set(path.parent.iterdir()) - {path, _memory(project, old_cursor)}:
+        remove(other)
+    return cursor
+
+
+def _recall(project: Project, cursor: str) -> set[str]:
+    path = _memory(project, cursor)
+    return set(path.read_text().split()) if path.exists() else set()
+
+
+def _memory(project: Project, cursor: str) -> Path:
+    return project.state / "sensor" / fingerprint(cursor)
 
 
 def _retry_is_due(runs: Sequence[dg.RunRecord]) -> bool:

@@ -9,6 +9,7 @@ from filelock import Timeout
 from orchestration import jobs
 from tocsin.delivery.outbox import tell_of_failure
 from tocsin.project import Project
+from tocsin.storage.locks import heartbeat
 
 Status = dg.DagsterRunStatus
 
@@ -27,7 +28,7 @@ def close_dead_runs(project: Project, instance: dg.DagsterInstance) -> None:
         )
         if run.job_name in jobs.NAMES and quiet_seconds > _PATIENCE[run.status]:
             try:
-                with project.heartbeat(run.run_id, timeout=0):
+                with heartbeat(project, run.run_id, timeout=0):
                     instance.report_run_failed(run, "Its process ended without finishing it.")
             except Timeout:
                 continue

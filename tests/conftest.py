@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.projects import cli, run
 from tests.servers import webhook
+from tests.warm_dbt import ForkedProcess
 
 settings.register_profile(
     "seeded",
@@ -27,6 +28,14 @@ def need(present, reason):
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return present
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_dbt():
+    with pytest.MonkeyPatch.context() as patch:
+        if os.name == "posix":
+            patch.setattr("assets.dbt_process.Popen", ForkedProcess)
+        yield
 
 
 @pytest.fixture(scope="session")

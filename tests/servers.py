@@ -55,10 +55,16 @@ def serving(command, port, **options):
 
 @contextmanager
 def mail_server():
-    """Yields its Apprise URL, and the messages that it has taken."""
+    """Yields its Apprise URL, and the messages that it has taken. It knows nobody called "gone"."""
     taken = []
 
     class Handler:
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address.startswith("gone@"):
+                return "550 No such user"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
         async def handle_DATA(self, server, session, envelope):
             taken.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
             return "250 OK"
@@ -73,14 +79,20 @@ def mail_server():
 
 @contextmanager
 def webhook():
-    """Yields a server with a `url` that holds a secret, the messages `taken`, and a `status` to give."""
+    """Yields a server with a `url` that holds a secret, and the messages `taken`.
+
+    It answers with `status` after `seconds`, and refuses any message that holds the text `refused`.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if server.status == 200:
+            status = 400 if server.refused and server.refused in str(message) else server.status
+            server.keys.append(self.headers["Idempotency-Key"])
+            if status == 200:
                 server.taken.append(message)
-            self.send_response(server.status)
+            time.sleep(server.seconds)
+            self.send_response(status)
             self.end_headers()
 
         def log_message(self, *_):
@@ -89,6 +101,7 @@ def webhook():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url = f"json://127.0.0.1:{server.server_port}/{SECRET}"
         server.taken, server.status = [], 200
+        server.keys, server.seconds, server.refused = [], 0, None
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         yield server
         server.shutdown()

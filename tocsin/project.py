@@ -1,16 +1,18 @@
 """A user's project: a folder of settings, an inbox, reports and state."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-
-from filelock import BaseFileLock, FileLock
 
 from tocsin.errors import TocsinError
 from tocsin.settings import Settings, load_settings
 
 SETTINGS_FILE = "tocsin.toml"
+
+
+def check_path(root: Path) -> None:
+    """DuckDB takes what follows a question mark for a query, and misplaces its log."""
+    if "?" in str(root):
+        raise TocsinError(f"DuckDB cannot keep a database in {root}. Take the ? out of the path.")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Project:
     def open(cls, folder: str | Path) -> "Project":
         """Open the project in `folder`, validating its settings."""
         root = Path(folder).expanduser().resolve()
+        check_path(root)
         if not (root / SETTINGS_FILE).is_file():
             raise TocsinError(
                 f"{folder} has no {SETTINGS_FILE}. Make one with: tocsin init {folder} --from FILE"
@@ -56,6 +59,11 @@ class Project:
         return self.state / "warehouse.duckdb"
 
     @property
+    def warehouse_log(self) -> Path:
+        """DuckDB's write-ahead log, which is there while the warehouse is open."""
+        return self.state / "warehouse.duckdb.wal"
+
+    @property
     def published(self) -> Path:
         """Parquet copies of the tables, which readers use."""
         return self.state / "published"
@@ -69,18 +77,3 @@ class Project:
     def journal(self) -> Path:
         """The SQLite file of alerts, messages and reviews, which cannot be rebuilt."""
         return self.state / "journal.sqlite"
-
-    def lock(self) -> BaseFileLock:
-        """The writers' lock. It waits its turn, and the thread that holds it may take it again."""
-        self.state.mkdir(exist_ok=True)
-        return FileLock(self.state / "write.lock", is_singleton=True)
-
-    @contextmanager
-    def heartbeat(self, run_id: str, timeout: float = -1) -> Iterator[None]:
-        """A lock that a run holds for as long as its process lives."""
-        path = self.state / "runs" / f"{run_id}.lock"
-        with FileLock(path, timeout):
-            try:
-                yield
-            finally:
-                path.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ import tomlkit
 
 from tocsin.errors import TocsinError
 from tocsin.ingest.arrivals import is_delivery
-from tocsin.project import SETTINGS_FILE, Project
+from tocsin.project import SETTINGS_FILE, Project, check_path
 from tocsin.settings import FORMAT_VERSION, Settings
 from tocsin.storage.files import write_text
 
@@ -140,7 +140,8 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
 
 
 def check_is_free(folder: Path) -> None:
-    """Refuse a folder that is a project already."""
+    """Refuse a folder that is a project already, or cannot be one."""
+    check_path(folder.resolve())
     if (folder / SETTINGS_FILE).exists():
         raise TocsinError(
             f"{folder} is already a project. Put new files in its inbox, or choose another folder."
@@ -155,7 +156,9 @@ def create_project(
     (folder / "inbox").mkdir(parents=True, exist_ok=True)
     (folder / "reports").mkdir(exist_ok=True)
     if sample:
-        name = sample.name if is_delivery(Path(sample.name)) else f"records-{sample.name}.data"
+        name = (
+            sample.name if is_delivery(Path(sample.name), size=1) else f"records-{sample.name}.data"
+        )
         _copy(sample, folder / "inbox" / name)
     if aliases:
         _copy(aliases, folder / aliases.name)

@@ -8,7 +8,8 @@ import sys
 import click
 
 from orchestration.cli import detect, evaluate, init, results, review, running, scan, simulate
-from tocsin.errors import TocsinError
+from orchestration.cli.terminal import WarningPrinter
+from tocsin.errors import TocsinError, log
 
 __all__ = ["main"]
 
@@ -20,6 +21,8 @@ def tocsin() -> None:
 
     Start with `tocsin demo`, or with `tocsin init DIR --from FILE` and `tocsin run DIR`.
     """
+    log.handlers = [WarningPrinter()]
+    log.propagate = False
 
 
 for _command in (

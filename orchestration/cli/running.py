@@ -1,7 +1,7 @@
 """Commands that run the pipeline."""
 
 import os
-import shutil
+import runpy
 import signal
 import sys
 import tempfile
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from tocsin.project import Project
 
 _LISTED = 8  # alerts
-_FULL_MIB = 32
 
 
 @click.command()
@@ -37,7 +36,9 @@ def run(folder: Path, first: date | None, last: date | None) -> None:
     from tocsin.project import Project
 
     project = Project.open(folder)
-    if not first and not last and (intake := intake_if_idle(project)):
+    with _explaining_failure(project):
+        intake = None if first or last else intake_if_idle(project)
+    if intake:
         _finish_idle(project, intake)
         days = None
         refused = intake.refused
@@ -62,35 +63,38 @@ def _finish_idle(project: "Project", intake: "Intake") -> None:
 def working(project: "Project") -> Iterator["Runner"]:
     """A runner that shows its progress."""
     from assets.dbt_process import dbt_ahead
+    from tocsin.storage.warehouse import lack_of_room
 
-    with progress() as step, dbt_ahead(project):
+    with _explaining_failure(project), progress() as step, dbt_ahead(project):
         step("Reading the inbox")
-        from sqlalchemy.exc import OperationalError
-
         from orchestration.runner import RunFailedError, open_runner
 
         try:
             with open_runner(project, step) as runner:
                 yield runner
         except RunFailedError as error:
-            raise click.ClickException(
-                f"{error}{_lack_of_room(project)}\nIts log is in: tocsin ui {project.root}"
-            ) from None
-        except (TocsinError, click.ClickException):
-            raise
-        except Exception as error:  # such as a full disk, which Dagster cannot even record
-            from tocsin.delivery.outbox import tell_of_failure
-
-            tell_of_failure(project, f"tocsin run stopped ({type(error).__name__}).", "outside")
-            if (room := _lack_of_room(project)) or isinstance(error, OperationalError):
-                cause = getattr(error, "orig", error)
-                raise click.ClickException(f"The run could not be stored: {cause}{room}") from None
-            raise
+            lines = [str(error), lack_of_room(project), f"Its log is in: tocsin ui {project.root}"]
+            raise click.ClickException("\n".join(filter(None, lines))) from None
 
 
-def _lack_of_room(project: "Project") -> str:
-    free = shutil.disk_usage(project.root).free // 1024**2
-    return f"\nThe disk has {free} MiB free. Make room, and run again." if free < _FULL_MIB else ""
+@contextmanager
+def _explaining_failure(project: "Project") -> Iterator[None]:
+    """Tell of what Dagster cannot record, such as a full disk."""
+    try:
+        yield
+    except (TocsinError, click.ClickException):
+        raise
+    except Exception as error:
+        from sqlalchemy.exc import OperationalError
+
+        from tocsin.delivery.outbox import tell_of_failure
+        from tocsin.storage.warehouse import lack_of_room
+
+        tell_of_failure(project, f"tocsin run stopped ({type(error).__name__}).", "outside")
+        if (room := lack_of_room(project)) or isinstance(error, OperationalError):
+            cause = getattr(error, "orig", error)
+            raise click.ClickException(f"The run could not be stored: {cause}\n{room}") from None
+        raise
 
 
 def bring_up_to_date(
@@ -203,8 +207,9 @@ def ui(folder: Path, host: str, port: int) -> None:
     note(f"Starting Dagster at http://{host}:{port}")
     options = ["-w", str(workspace_file(project)), "--host", host, "--port", str(port)]
     # Dagster treats SIGTERM as it does SIGINT, which a script's background job starts by ignoring.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    os.execv(sys.executable, [sys.executable, "-m", "dagster", "dev", *options])
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    sys.argv = ["dagster", "dev", *options]
+    runpy.run_module("dagster", run_name="__main__")
 
 
 @click.command()

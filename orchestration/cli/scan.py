@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +23,9 @@ from tocsin.errors import TocsinError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from detectors.scan.cases import ScanResult
+    from detectors.scan.cases import Cluster, ScanResult
     from tocsin.reading.places import Place
+    from tocsin.reading.satscan import Times
     from tocsin.settings.records import DateOrder
 
 _ANY_DAY = "2000-01-01"  # for cases with no dates, which make a purely spatial scan
@@ -90,6 +91,16 @@ _ANY_DAY = "2000-01-01"  # for cases with no dates, which make a purely spatial 
     help="Any other, such as grid=32.",
 )
 @DATE_ORDER
+@click.option(
+    "--times",
+    type=click.Choice(["years", "generic"]),
+    help="What whole numbers for dates are. Generic times are numbered steps.",
+)
+@click.option(
+    "--cartesian",
+    is_flag=True,
+    help="Coordinates are x and y on a plane, and --max-radius-km is in their unit.",
+)
 @format_option("table", "json", "geojson", "csv")
 @click.option("--map", "page", type=NEW_FILE, help="Write a page with a map of each cluster.")
 @click.option("--posteriors", type=NEW_FILE, help="With bayesian: write each location's, as CSV.")
@@ -100,6 +111,8 @@ def scan(
     named_covariates: tuple[str, ...],
     option_pairs: tuple[str, ...],
     date_order: "DateOrder | None",
+    times: "Times | None",
+    cartesian: bool,
     form: str,
     page: Path | None,
     posteriors: Path | None,
@@ -111,26 +124,36 @@ def scan(
     from detectors import scan_clusters
     from orchestration.cli.detect import parse_options
     from tocsin.names import fold
-    from tocsin.reading.places import read_places
     from tocsin.reading.satscan import one_spelling, read_counts
 
     options = parse_options(option_pairs)
     for name, value in flags.items():
         if value is not None:
             options.setdefault(name, value)
-    table, unit = read_counts(cases, ("location", "count", "date"), date_order, warn)
+    table, precision = read_counts(cases, ("location", "count", "date"), date_order, times, warn)
+    is_generic = precision == "generic"
+    unit = "day" if precision == "generic" else precision
+    if is_generic and (flags["first"] or flags["last"]):
+        raise TocsinError("--from and --to take dates, and these times are generic.")
+    if cartesian and form == "geojson":
+        raise TocsinError("GeoJSON needs latitudes and longitudes. Choose another --format.")
     if "date" not in table:
         if not population:
             raise TocsinError(f"{cases} has no dates. Add a date column, or give --population.")
         table["date"] = pd.Timestamp(flags["last"] or flags["first"] or _ANY_DAY)
-    places = read_places(coordinates, set(map(fold, table["location"].unique())), warn)
+    known = set(map(fold, table["location"].unique()))
+    places, km_a_unit = _read_places(coordinates, known, is_cartesian=cartesian)
+    if isinstance(options.get("max_radius_km"), int | float):
+        options["max_radius_km"] *= km_a_unit
     points = pd.DataFrame(
         [(place.name, place.latitude, place.longitude) for place in places.values()],
         columns=["location", "latitude", "longitude"],
-    )
+    ).drop_duplicates()
     tables = [table]
     if population:
-        tables.append(_read_population(population, date_order))
+        tables.append(
+            _read_population(population, date_order, "generic" if is_generic else "years")
+        )
     tables = _spell_columns_as(named_covariates, tables)
     covariates = _covariates(named_covariates, tables)
     one_spelling([points, *tables], ["location"])
@@ -144,20 +167,51 @@ def scan(
         raise TocsinError(str(error)) from None
     for warning in caught:
         warn(str(warning.message))
+    if is_generic:
+        result = replace(result, clusters=list(map(_in_steps, result.clusters)))
     _print(result, places, form)
     _write(result, places, cases.name, page, posteriors)
 
 
-def _read_population(path: Path, date_order: "DateOrder | None") -> "pd.DataFrame":
+def _read_places(
+    path: Path, known: set[str], *, is_cartesian: bool
+) -> "tuple[dict[str, Place], float]":
+    """The places, and the kilometres that one unit of a radius stands for."""
+    from tocsin.reading.places import NotDegreesError, on_equator, read_places, seem_cartesian
+
+    try:
+        places = read_places(path, known, warn, is_cartesian=is_cartesian)
+    except NotDegreesError as error:
+        raise TocsinError(f"{error} For x and y on a plane, add --cartesian.") from None
+    if is_cartesian:
+        return on_equator(places)
+    if seem_cartesian(places):
+        warn(f"{path.name} is read as degrees. For x and y on a plane, add --cartesian.")
+    return places, 1.0
+
+
+def _in_steps(cluster: "Cluster") -> "Cluster":
+    """With generic times in place of the days that stood for them."""
+    from tocsin.reading.satscan import GENERIC_START
+
+    steps: dict[str, Any] = {
+        name: (getattr(cluster, name) - GENERIC_START).days for name in ("first_day", "last_day")
+    }
+    return replace(cluster, **steps)
+
+
+def _read_population(path: Path, date_order: "DateOrder | None", times: "Times") -> "pd.DataFrame":
     """A census is taken in the middle of its year or month."""
     import pandas as pd
 
     from tocsin.reading.satscan import read_counts
 
-    people, precision = read_counts(path, ("location", "date", "population"), date_order, warn)
+    people, precision = read_counts(
+        path, ("location", "date", "population"), date_order, times, warn
+    )
     if precision == "year":
         people["date"] += pd.DateOffset(months=6)
-    elif precision != "day":
+    elif precision == "month":
         people["date"] += pd.DateOffset(days=14)
     return people
 

@@ -1,5 +1,6 @@
 """Results on stdout; progress and warnings on stderr."""
 
+import logging
 import re
 import sys
 import time
@@ -66,6 +67,14 @@ def note(message: str) -> None:
 def warn(message: str) -> None:
     """Print a warning."""
     note(f"Warning: {message}")
+
+
+class WarningPrinter(logging.Handler):
+    """Prints what Tocsin logs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """As a warning."""
+        warn(record.getMessage())
 
 
 @contextmanager

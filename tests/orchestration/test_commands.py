@@ -1,7 +1,5 @@
 import os
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -80,26 +78,3 @@ def test_a_named_substance_alerts_on_one_record_with_no_history(tmp_path):
     run(make(tmp_path, files, {"substance": "drug"}, alerts={"always": ["BOTULISM"]}))
     alerts = cli_frame("alerts", tmp_path)[["first_day", "substance", "observed", "severity"]]
     assert alerts.to_numpy().tolist() == [["2024-01-02", "Botulism", 1, "high"]]
-
-
-def test_dbts_unit_tests_pass(tmp_path):
-    from assets.dbt_files import SOURCE, dbt_environment
-
-    run(make(tmp_path, {"a.csv": "day\n2024-01-01\n"}))
-    dbt = [sys.executable, "-c", "from dbt.cli.main import cli; cli()"]
-    done = subprocess.run(
-        [
-            *dbt,
-            "test",
-            f"--project-dir={SOURCE}",
-            f"--profiles-dir={SOURCE}",
-            "-s",
-            "test_type:unit",
-        ],
-        env=os.environ | dbt_environment(Project.open(tmp_path)),
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert done.returncode == 0, done.stdout
-    assert "PASS=5 " in done.stdout

@@ -18,6 +18,7 @@ from tests.conftest import need
 from tests.projects import LIVE, TO_HOOK, TOCSIN, deliver, extra_calls, live_calls, make, run, table
 from tests.servers import SECRET, free_port, mail_server, serving, wait_for
 from tocsin.project import Project
+from tocsin.storage.locks import heartbeat
 
 
 @pytest.fixture
@@ -116,7 +117,7 @@ def test_a_killed_run_is_closed_told_of_and_retried_and_a_live_one_left(
         started = instance.create_run_for_job(job, status=upkeep.Status.STARTED)
         instance.report_engine_event("At work.", started)
         monkeypatch.setattr(time, "time", lambda: clock() + 40)
-        with project.heartbeat(started.run_id):
+        with heartbeat(project, started.run_id):
             tick("upkeep")
         assert (hook.taken, tick("inbox")) == ([], [])
         tick("upkeep")
@@ -125,3 +126,24 @@ def test_a_killed_run_is_closed_told_of_and_retried_and_a_live_one_left(
         assert [started.run_id in message["message"] for message in hook.taken] == [True]
         monkeypatch.setattr(time, "time", lambda: clock() + 100)
         assert len(tick("inbox")) == 1
+
+
+def test_the_sensors_cursor_stays_small_and_only_a_new_file_starts_a_run(tmp_path):
+    files = {f"{number}.csv": "day" for number in range(300)}
+    definitions = build(Project.open(make(tmp_path, files, inbox={"settle_seconds": 0})))
+    cursors = [None]
+    with dg.instance_for_test() as instance:
+
+        def runs(cursor):
+            context = dg.build_sensor_context(instance, cursor=cursor, definitions=definitions)
+            tick = definitions.resolve_sensor_def("inbox").evaluate_tick(context)
+            cursors.append(tick.cursor)
+            return len(tick.run_requests)
+
+        assert [runs(cursors[-1]), runs(cursors[-1])] == [1, 0]
+        (tmp_path / "inbox" / "7.csv").unlink()
+        assert runs(cursors[-1]) == 0
+        deliver(tmp_path, "new.csv", "day")
+        # The second is as after a tick that Dagster failed to store.
+        assert [runs(cursors[-1]), runs(cursors[-2]), runs(cursors[-1])] == [1, 1, 0]
+    assert max(map(len, cursors[1:])) < 100

@@ -5,6 +5,7 @@ import pytest
 
 from tests.projects import cli
 from tocsin.errors import TocsinError
+from tocsin.reading.places import read_places
 
 
 def scan(cases, coordinates, *options, form="json"):
@@ -133,3 +134,82 @@ def test_bad_input_is_named(files, content, options, cause):
     (files / "bad.cas").write_text(content)
     with pytest.raises(TocsinError, match=cause):
         scan(files / "bad.cas", files / "plain.geo", *options)
+
+
+def scan_texts(folder, cases, places, *options, people=None):
+    """The likeliest cluster, and the warnings."""
+    files = {"cases": cases, "coordinates": places, "population": people}
+    for name, text in files.items():
+        if text:
+            (folder / name).write_text(text)
+            options += (f"--{name}", folder / name)
+    result = cli("scan", *options, "--replicas", 9, "--format", "json")
+    return json.loads(result.stdout)[0], result.stderr
+
+
+PLACES = "a 40.1 -80.1\nb 41.2 -80.1\nc 42.3 -80.1\n"
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "last"),
+    [
+        ((10, 27), (), 27),
+        ((3, 120), (), 120),
+        ((10, 17), ("--times", "years"), "2017-12-31"),
+        ((73, 75), ("--times", "generic"), 75),
+    ],
+)
+def test_generic_times_are_steps(tmp_path, times, options, last):
+    cases = "a 9 {0}\nb 9 {0}\nc 9 {0}\na 11 {1}\nb 2 {1}\nc 2 {1}\n".format(*times)
+    best, _ = scan_texts(tmp_path, cases, PLACES, *options, "--map", tmp_path / "map.html")
+    assert (best["locations"], best["last_day"]) == (["a"], last)
+    assert (f"to {last}," in (tmp_path / "map.html").read_text()) == isinstance(last, int)
+
+
+def test_a_population_has_decimals_and_codes_match_without_their_zeros(tmp_path):
+    places = PLACES.replace("a ", "02134 ").replace("b ", "00601 ")
+    people = "2134 2024 1.250\n601 2024 5\nc 2024 6.25\n"
+    best, said = scan_texts(tmp_path, "2134 6\n02134 2\n601 1\nc 1\n", places, people=people)
+    assert (best["locations"], best["observed"], said) == (["02134"], 8, "")
+    assert best["expected"] == pytest.approx(10 * 1.25 / 12.5)
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_cartesian_circles_are_round_on_the_plane(tmp_path, unit):
+    points = {f"p{x}_{y}": (x, y) for x in range(70, 77) for y in range(7)}
+    inside = {name for name, (x, y) in points.items() if (x - 73) ** 2 + (y - 3) ** 2 <= 4}
+    texts = [
+        "\n".join(f"{name} {9 if name in inside else 1}" for name in points),
+        "\n".join(f"{name} {x * unit} {y * unit}" for name, (x, y) in points.items()),
+    ]
+    people = "\n".join(f"{name} 2024 100" for name in points)
+    options = ["--cartesian", "--max-radius-km", 2 * unit]
+    assert set(scan_texts(tmp_path, *texts, *options, people=people)[0]["locations"]) == inside
+    try:
+        said = scan_texts(tmp_path, *texts, people=people)[1]
+    except TocsinError as error:
+        said = str(error)
+    assert "add --cartesian" in said
+
+
+def test_centres_allow_for_holes_and_the_antimeridian_and_an_empty_region_is_named(tmp_path):
+    def box(west, east, south, north):
+        return [[west, south], [east, south], [east, north], [west, north], [west, south]]
+
+    geometries = {
+        "02016": {
+            "type": "MultiPolygon",
+            "coordinates": [[box(178, 180, 51, 53)], [box(-180, -176, 51, 53)]],
+        },
+        "holed": {"type": "Polygon", "coordinates": [box(0, 4, 0, 4), box(2, 3, 1, 3)]},
+        "empty": {"type": "Polygon", "coordinates": []},
+    }
+    features = [
+        {"geometry": shape, "properties": {"name": name}} for name, shape in geometries.items()
+    ]
+    (tmp_path / "a.geojson").write_text(json.dumps({"features": features}))
+    said = []
+    places = read_places(tmp_path / "a.geojson", {"2016"}, said.append)
+    assert (places["2016"].longitude, places["2016"].latitude) == pytest.approx((-179, 52))
+    assert places["holed"].longitude == pytest.approx((16 * 2 - 2 * 2.5) / 14)
+    assert ["empty" in warning for warning in said] == [True]

@@ -1,6 +1,7 @@
 """The outbox, against a real mail server and webhook."""
 
 import logging
+import re
 from dataclasses import replace
 from datetime import date
 
@@ -99,6 +100,86 @@ def test_a_message_waits_for_a_usable_url(tmp_path, hook, monkeypatch, url, said
     assert said in problems(project)[0]
     monkeypatch.setenv("HOOK", hook.url)
     assert flush(project, early=True) == 1
+
+
+@pytest.mark.parametrize("dead", ["to=gone@example.org,", "cc=gone@example.org&to="])
+def test_a_dead_address_holds_up_no_other_and_is_given_up_aloud(tmp_path, monkeypatch, dead):
+    project = project_in(tmp_path)
+    with mail_server() as (url, taken):
+        monkeypatch.setenv("HOOK", url.replace("to=", dead))
+        queue(project, [health_notice(project, replace(ALERT, alert_id=name)) for name in "abc"])
+        flush(project)
+        assert len(taken) == 3
+        for _ in range(31):
+            flush(project, early=True)
+        assert [mail["To"] for mail in taken] == ["duty@example.org"] * 4
+        assert "could not be delivered" in taken[-1]["Subject"]
+        assert "given up after 30 tries (3): address " in problems(project)[0]
+        monkeypatch.setenv("HOOK", url.replace("to=", dead.replace("gone", "chief")))
+        flush(project)
+    assert ([mail["To"] for mail in taken[4:]], problems(project)) == (
+        ["chief@example.org"] * 4,
+        [],
+    )
+
+
+def test_a_message_that_is_refused_holds_up_no_other(tmp_path, hook):
+    project = project_in(tmp_path)
+    hook.refused = "Aspirin"
+    alerts = [ALERT, replace(ALERT, alert_id="b", substance="Bleach")]
+    queue(project, [health_notice(project, alert) for alert in alerts])
+    assert (flush(project), "Bleach" in hook.taken[0]["title"]) == (1, True)
+
+
+def test_a_slow_webhook_gets_one_copy_and_every_try_has_the_messages_id(tmp_path, hook):
+    project = project_in(tmp_path)
+    hook.status = 503
+    tell(project)
+    hook.status, hook.seconds = 200, 4.3
+    assert (flush(project, early=True), flush(project, early=True)) == (1, 0)
+    hook.seconds = 0
+    tell(project, severity="high")
+    first, second = (message["id"] for message in hook.taken)
+    assert (hook.keys, first != second) == ([first, first, second], True)
+
+
+@pytest.mark.parametrize("mistyped", ["jsn://127.0.0.1/a", "json:/127.0.0.1/a"])
+def test_correcting_a_url_sends_its_message_and_repeats_no_other(
+    tmp_path, hook, monkeypatch, mistyped
+):
+    project = project_in(tmp_path)
+    with webhook() as other:
+        monkeypatch.setenv("HOOK", f"{mistyped} {other.url}")
+        tell(project)
+        assert "not an Apprise URL" in problems(project)[0]
+        monkeypatch.setenv("HOOK", f"{hook.url} {other.url}")
+        flush(project, early=True)
+    assert (len(hook.taken), len(other.taken), problems(project)) == (1, 1, [])
+
+
+@pytest.mark.parametrize("service", ["mattermost", "discord", "teams"])
+def test_names_make_no_mention_and_no_link_in_a_chat(tmp_path, hook, monkeypatch, service):
+    import requests
+
+    here = f"127.0.0.1:{hook.server_port}"
+    urls = {
+        "mattermost": f"mmost://{here}/{'a' * 26}",
+        "discord": f"discord://{'1' * 18}/{'a' * 60}?format=markdown",
+        "teams": f"workflows://{here}/{'a' * 32}/{'b' * 40}",
+    }
+    monkeypatch.setenv("HOOK", urls[service])
+    send = requests.Session.request  # the last two speak only to their own servers, or over TLS
+    monkeypatch.setattr(
+        requests.Session,
+        "request",
+        lambda self, method, url, **o: send(self, method, f"http://{here}", **o),
+    )
+    project = project_in(tmp_path, console={"url": "https://tocsin.example.org"})
+    tell(project, substance="@everyone <@12> [pay](https://bad.example.org) www.bad.example.org")
+    sent = str(hook.taken).replace("\\\\", "")
+    assert re.findall(r"@everyone|<@|\]\(|://bad|www\.bad", sent) == []
+    assert "pay" in sent
+    assert "https://tocsin.example.org/alerts/20240301-a" in sent
 
 
 def test_a_url_in_the_settings_is_refused_without_being_quoted(tmp_path):

@@ -1,6 +1,7 @@
 """What a release stored opens in every later one.
 
-`format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0. Never rewrite them.
+`format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0, and `journal_2/` by
+0.5.0. Never rewrite them.
 """
 
 import json
@@ -14,6 +15,7 @@ import pytest
 
 from assets.intake import clear_results
 from tests.projects import TO_HOOK, load, make, table
+from tests.servers import webhook
 from tocsin.delivery.outbox import flush
 from tocsin.errors import TocsinError
 from tocsin.project import Project
@@ -48,6 +50,23 @@ def test_journal_1_and_a_retraction_open_whole(project, hook):
     assert table(project, "alerts")[["substance", "status"]].to_numpy().tolist() == [
         ["CAFÉ", "withdrawn"]
     ]
+
+
+def test_journal_2_sends_its_waiting_message_only_to_the_url_that_lacks_it(
+    project, hook, monkeypatch
+):
+    shutil.copy(Path(__file__).with_name("journal_2") / "journal.sqlite", project / ".tocsin")
+    with webhook() as second:
+        monkeypatch.setenv("HOOK", f"{hook.url} {second.url}")
+        assert flush(Project.open(make(project, {}, delivery=TO_HOOK)), early=True) == 1
+    assert (hook.taken, ["Aspirin" in message["title"] for message in second.taken]) == ([], [True])
+
+
+def test_a_damaged_landed_file_is_named(project):
+    path = next((project / ".tocsin" / "landed").iterdir())
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(TocsinError, match=f"{path.name} is damaged"):
+        load(project)
 
 
 def test_a_later_journal_is_refused(project):

@@ -5,12 +5,14 @@ import hmac
 import secrets
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
+from threading import Lock
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
 
+from tocsin.console.sessions import Guesses, Sessions
 from tocsin.errors import TocsinError
 
 TOKEN_VARIABLE = "TOCSIN_CONSOLE_TOKEN"
@@ -26,6 +28,9 @@ class Access:
     token: str | None = None
     user_header: str | None = None
     proxies: tuple[IPv4Network | IPv6Network, ...] = ()
+    sessions: Sessions = field(default_factory=Sessions)
+    _guesses: Guesses = field(default_factory=Guesses)
+    _turn: Lock = field(default_factory=Lock)
 
     @classmethod
     def of(
@@ -62,14 +67,24 @@ class Access:
             )
         return bool(self.token) or _is_loopback(name)
 
-    def is_token(self, given: str) -> bool:
-        """Compared in constant time."""
-        return bool(self.token) and _same(given.strip(), self.token or "")
+    def is_token(self, given: str, request: Request) -> bool:
+        """Compared in constant time. An address that has guessed too often is not answered."""
+        if not self.token:
+            return False
+        address = request.client.host if request.client else ""
+        with self._turn:  # or guesses that come together would all be answered
+            if seconds := self._guesses.seconds_to_wait(address):
+                message = f"Too many wrong tokens. Try again in {seconds} s."
+                raise HTTPException(429, message, headers={"Retry-After": str(seconds)})
+            is_right = _same(given.strip(), self.token)
+            if not is_right:
+                self._guesses.note_wrong(address)
+        return is_right
 
     def has_bearer(self, request: Request) -> bool:
         """Whether a script sent the token in a header, which no browser does by itself."""
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
-        return scheme.lower() == "bearer" and self.is_token(given)
+        return scheme.lower() == "bearer" and self.is_token(given, request)
 
     def user(self, request: Request) -> str | None:
         """The name for the audit trail; None if the request has not signed in."""
@@ -78,7 +93,8 @@ class Access:
             # Headers are read as Latin-1, and proxies write UTF-8.
             return name.encode("latin-1").decode(errors="replace")
         if self.token:
-            return request.session.get("user") or ("token" if self.has_bearer(request) else None)
+            signed_in = self.sessions.user(request.session.get("id", ""))
+            return signed_in or ("token" if self.has_bearer(request) else None)
         if self.user_header:
             return None
         with suppress(KeyError, OSError):  # a container's user may have no name

@@ -15,12 +15,12 @@ from starlette.middleware.sessions import SessionMiddleware
 from tocsin.console import alert, explore, lists, reviews, sign_in
 from tocsin.console.access import Access
 from tocsin.console.pages import TEMPLATES, page
+from tocsin.console.sessions import SESSION_SECONDS
 from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.reporting.pages import chart_library
 from tocsin.storage.warehouse import fingerprint
 
-_SESSION_SECONDS = 12 * 3600
 _LARGEST_FORM = 100_000  # bytes
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'unsafe-inline'; "
@@ -50,7 +50,11 @@ def create_app(project: Project, access: Access) -> FastAPI:
 
     @app.middleware("http")
     async def guard(request: Request, route: Callable[[Request], Awaitable[Response]]) -> Response:
-        request.state.user = access.user(request)
+        try:
+            request.state.user = access.user(request)
+        except HTTPException as error:
+            headers = _HEADERS | dict(error.headers or {})
+            return PlainTextResponse(error.detail, error.status_code, headers)
         size = request.headers.get("content-length", "")
         response: Response
         if not access.accepts_host(request.headers.get("host", ""), public_url):
@@ -70,7 +74,9 @@ def create_app(project: Project, access: Access) -> FastAPI:
     def explain(request: Request, error: Exception) -> Response:
         status, message = _status_and_message(error)
         visible_project = project if request.state.user else None
-        return page(request, "problem.html", visible_project, status, message=message)
+        response = page(request, "problem.html", visible_project, status, message=message)
+        response.headers.update(getattr(error, "headers", None) or {})
+        return response
 
     for kind in (TocsinError, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, explain)
@@ -79,7 +85,7 @@ def create_app(project: Project, access: Access) -> FastAPI:
         SessionMiddleware,
         secret_key=secrets.token_hex(32),  # so a restart signs everyone out
         session_cookie=f"tocsin-{fingerprint(project.root)[:8]}",
-        max_age=_SESSION_SECONDS,
+        max_age=SESSION_SECONDS,
         https_only=has_sign_in and urlsplit(public_url or "").scheme == "https",
     )
     return app

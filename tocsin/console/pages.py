@@ -38,7 +38,7 @@ def page(
     common = about | {
         "path": request.url.path,
         "user": getattr(request.state, "user", None),
-        "can_sign_out": "user" in request.session,
+        "can_sign_out": "id" in request.session,
         "form_token": lambda: form_token(request),
         "specs": {},
     }

@@ -33,12 +33,13 @@ def sign_in(
 ) -> Response:
     """Start a session, and go on to the page that was asked for."""
     check_form(request, csrf)
-    if not request.app.state.access.is_token(token):
+    access = request.app.state.access
+    if not access.is_token(token, request):
         return challenge(request, destination, "That is not the token.")
     if not name.strip():
         return challenge(request, destination, "Give your name, for the audit trail.")
-    request.session.clear()
-    request.session["user"] = " ".join(name.split())[:_LONGEST_NAME]
+    _end_session(request)
+    request.session["id"] = access.sessions.start(" ".join(name.split())[:_LONGEST_NAME])
     is_console_page = re.fullmatch(r"/alerts(/[\w-]+)?|/explore|/review", destination, re.ASCII)
     return RedirectResponse(destination if is_console_page else "/", 303)
 
@@ -47,5 +48,10 @@ def sign_in(
 def sign_out(request: Request, csrf: Text = "") -> Response:
     """End the session."""
     check_form(request, csrf)
-    request.session.clear()
+    _end_session(request)
     return RedirectResponse(PATH, 303)
+
+
+def _end_session(request: Request) -> None:
+    request.app.state.access.sessions.end(request.session.get("id", ""))
+    request.session.clear()

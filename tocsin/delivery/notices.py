@@ -41,11 +41,13 @@ class Notice:
     alert: Alert | None = None
     carried_rank: int = -1
     """The rank that the alert got by an upgrade alone. Reaching that is no escalation."""
+    is_for_all: bool = False
+    """Every route gets it, whichever kinds it asks for."""
 
     def is_for(self, route: Route) -> bool:
         """Whether a route wants it. An alert about the whole concerns every part."""
         if self.kind not in route.kinds:
-            return False
+            return self.is_for_all
         alert = self.alert
         if not alert or self.kind != "health":
             return True

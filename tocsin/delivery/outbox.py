@@ -1,20 +1,24 @@
 """The outbox: each message is stored first, and tried until it has been taken."""
 
-import json
 import sqlite3
-from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from collections.abc import Iterable, Iterator
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from tocsin.alerting.lineage import successors
 from tocsin.delivery.notices import Notice, current_notices, opposite
-from tocsin.delivery.sending import send
+from tocsin.delivery.sending import Message, recipients
+from tocsin.delivery.tries import MOST_TRIES, Outcome, try_unsent, unsent
 from tocsin.project import Project
 from tocsin.storage.journal import Journal, now, open_journal
+from tocsin.storage.warehouse import fingerprint
 
-_FIRST_WAIT_SECONDS = 15  # it doubles with each attempt
-_LONGEST_WAIT_SECONDS = 3600
+_UNDELIVERED = "undelivered"
+# A message that has reached nobody is dropped once it is no longer true.
+_DROP = """
+    delete from outbox where topic = ? and state <> 'sent' and reached = '[]'
+    and (route, topic, rank) not in (select route, topic, rank from tries where state = 'sent')
+"""
 
 _RanksTold = dict[tuple[str, str], int]
 """The highest rank that has been queued, by route and topic."""
@@ -31,14 +35,11 @@ def deliver(project: Project, *, expect_fresh: bool = False) -> tuple[int, int]:
 def queue(project: Project, notices: Iterable[Notice]) -> int:
     """Store a message for each route that has not heard of it. Returns how many."""
     routes = project.settings.delivery.routes
-    notices = list(notices)
+    if not (notices := list(notices)):
+        return 0
     queued = 0
     with open_journal(project, write=True) as journal:
-        # A message that has reached nobody is dropped once it is no longer true.
-        journal.executemany(
-            "delete from outbox where topic = ? and state = 'waiting' and reached = '[]'",
-            [[opposite(notice.topic)] for notice in notices if notice.alert],
-        )
+        journal.executemany(_DROP, [[opposite(notice.topic)] for notice in notices if notice.alert])
         told = _told(journal)
         for notice in notices:
             for name, route in routes.items():
@@ -72,63 +73,57 @@ def _add(
     journal: Journal, project: Project, route: str, notice: Notice, *, escalated: bool
 ) -> None:
     title = f"[Tocsin {project.root.name}] {'Escalated: ' if escalated else ''}{notice.title}"
+    message = [route, notice.topic, notice.rank]
+    journal.execute("delete from tries where route = ? and topic = ? and rank = ?", message)
     journal.execute(
         "replace into outbox (route, topic, rank, kind, title, body, queued_at, due_at) "
         "values (?, ?, ?, ?, ?, ?, ?, ?)",
-        [route, notice.topic, notice.rank, notice.kind, title, notice.body, now(), now()],
+        [*message, notice.kind, title, notice.body, now(), now()],
     )
 
 
 def flush(project: Project, *, early: bool = False) -> int:
-    """Try what is due or, if `early`, all that waits. Returns how many messages were sent."""
-    routes = dict(project.settings.delivery.routes)
-    sent = 0
-    with FileLock(project.state / "send.lock"):
-        with open_journal(project) as journal:
-            waiting = journal.execute(
-                "select * from outbox where state = 'waiting' and (due_at <= ? or ?) "
-                "order by attempts, rowid",
-                [now(), early],
-            ).fetchall()
-        for row in waiting:
-            if route := routes.get(row["route"]):
-                reached_before = json.loads(row["reached"])
-                reached, problem = send(route, row["title"], row["body"], reached_before)
-                _record(project, row, reached, problem)
-                if not problem:
-                    sent += 1
-                elif not reached:  # each try of a dead server takes seconds
-                    del routes[row["route"]]
-    return sent
+    """Try what is due or, if `early`, all that waits. Returns how many messages were sent.
+
+    Without `early` it leaves the work to any process that is sending already.
+    """
+    try:
+        with FileLock(project.state / "send.lock", timeout=-1 if early else 0):
+            outcome = try_unsent(project, early=early)
+            if queue(project, _undelivered(project, outcome)):
+                try_unsent(project, early=False)
+    except Timeout:
+        return 0
+    return outcome.sent
 
 
-def _record(project: Project, row: sqlite3.Row, reached: list[int], problem: str | None) -> None:
-    if problem:
-        state = "waiting"
-        seconds = min(_FIRST_WAIT_SECONDS * 2 ** row["attempts"], _LONGEST_WAIT_SECONDS)
-        due = (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat(timespec="seconds")
-    else:
-        state = "sent"
-        due = now()
-    with open_journal(project, write=True) as journal:
-        journal.execute(
-            "update outbox set attempts = attempts + 1, state = ?, due_at = ?, reached = ?, "
-            "problem = ? where route = ? and topic = ? and rank = ?",
-            [state, due, json.dumps(reached), problem, row["route"], row["topic"], row["rank"]],
-        )
+def _undelivered(project: Project, outcome: Outcome) -> Iterator[Notice]:
+    """Once a day for each route. Nobody is told that such a notice failed in its turn."""
+    routes = project.settings.delivery.routes.values()
+    is_for_all = not any("failure" in route.kinds for route in routes)
+    for row, problem in outcome.given_up:
+        if not row["topic"].startswith(_UNDELIVERED):
+            yield Notice(
+                kind="failure",
+                topic=f"{_UNDELIVERED} {row['route']} {project.settings.today()}",
+                title="A message could not be delivered",
+                body=f"A message to {row['route']} was given up after {MOST_TRIES} tries: {problem}. "
+                "Correct the address, and it is sent there.",
+                is_for_all=is_for_all,
+            )
 
 
 def problems(project: Project) -> list[str]:
     """For each route with messages that could not be sent: how many, and why."""
+    by_route: dict[tuple[str, str], list[str | None]] = {}
     with open_journal(project) as journal:
-        rows = journal.execute(
-            "select route, count(*), max(problem) from outbox where state = 'waiting' "
-            "group by route having max(problem) is not null order by route"
-        ).fetchall()
+        for row in unsent(journal, project):
+            by_route.setdefault((row["route"], row["state"]), []).append(row["problem"])
+    words = {"waiting": "are waiting", "failed": f"were given up after {MOST_TRIES} tries"}
     return [
-        f"Messages to {route} are waiting ({count}): {problem}."
-        for route, count, problem in rows
-        if route in project.settings.delivery.routes
+        f"Messages to {route} {words[state]} ({len(reasons)}): {max(filter(None, reasons))}."
+        for (route, state), reasons in sorted(by_route.items())
+        if any(reasons)
     ]
 
 
@@ -139,8 +134,10 @@ def tell_of_failure(project: Project, what: str, since: str) -> None:
     notice = Notice(kind="failure", topic=topic, title="A run failed", body=body)
     try:
         queue(project, [notice])
-    except (sqlite3.Error, OSError):
-        for route in filter(notice.is_for, project.settings.delivery.routes.values()):
-            send(route, f"[Tocsin {project.root.name}] {notice.title}", body, reached=[])
-    else:
         flush(project)
+    except (sqlite3.Error, OSError):
+        title = f"[Tocsin {project.root.name}] {notice.title}"
+        message = Message(id=fingerprint(title, body, topic), title=title, body=body)
+        for route in filter(notice.is_for, project.settings.delivery.routes.values()):
+            for recipient in recipients(route):
+                recipient.send(message, project.settings)

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
-from tocsin.errors import TocsinError
+import duckdb
+
+from tocsin.errors import TocsinError, is_disk_fault
 from tocsin.ingest.aliases import project_aliases, store_aliases
-from tocsin.ingest.arrivals import Arrival, UnfinishedError, arrivals
+from tocsin.ingest.arrivals import Arrival, UnfinishedError, list_inbox
 from tocsin.ingest.calendar import calendar_days
 from tocsin.ingest.delays import nowcast
 from tocsin.ingest.landing import content_digest, land, landed_files, landed_path
 from tocsin.ingest.loading import load_file
 from tocsin.ingest.retraction import is_retracted
 from tocsin.ingest.summaries import rows_by_status, summarize
+from tocsin.ingest.turns import Turns
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reading.aliases import Aliases
@@ -61,27 +63,9 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
         for folder in (project.landed, project.published, project.checkpoints):
             remove_leftovers(folder)
         aliases = project_aliases(project, intake.note)
-        sequence = _load_landed(db, project, aliases, intake)
-        known = set(db.execute("from raw.inbox").fetchall())
+        _load_landed(db, project, aliases, intake)
         db.execute("create temp table refused (file varchar, version varchar, reason varchar)")
-
-        def refuse(name: str, version: str, message: str) -> None:
-            intake.refused.append(message)
-            db.execute("insert into refused values (?, ?, ?)", [name, version, message])
-
-        remote = project.settings.inbox.url or ""
-        today = str(project.settings.today())
-        for arrival in arrivals(project, partial(refuse, remote, today)):
-            if arrival.stamp in known:
-                continue
-            try:
-                with arrival.fetched(settle_seconds) as path:
-                    sequence += _deliver(db, project, arrival, path, sequence + 1, aliases, intake)
-                db.execute("insert into raw.inbox values (?, ?, ?)", arrival.stamp)
-            except UnfinishedError:
-                intake.note(f"{arrival.name} is still being written, and is left for the next run.")
-            except TocsinError as error:
-                refuse(arrival.name, arrival.version, f"{arrival.name} cannot be read: {error}")
+        _take_arrivals(db, project, aliases, intake, settle_seconds)
         publish_whole(db, project, "refused", "from refused")
         _check_columns(db, project)
         store_aliases(db, aliases)
@@ -93,11 +77,10 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
 
 def has_news(project: Project) -> bool:
     """Whether the inbox holds a file that has not been taken in, or cannot be listed."""
-    problems: list[object] = []
     with open_warehouse(project) as db:
         known = set(db.execute("from raw.inbox").fetchall())
-    stamps = {arrival.stamp for arrival in arrivals(project, problems.append)}
-    return bool(problems or stamps - known)
+    listing = list_inbox(project)
+    return bool(listing.unlisted or {arrival.stamp for arrival in listing.arrivals} - known)
 
 
 def loaded(project: Project) -> Intake:
@@ -110,11 +93,10 @@ def loaded(project: Project) -> Intake:
     return intake
 
 
-def _load_landed(db: Connection, project: Project, aliases: Aliases, intake: Intake) -> int:
-    """Load the landed files that the warehouse lacks. Returns the last sequence number."""
+def _load_landed(db: Connection, project: Project, aliases: Aliases, intake: Intake) -> None:
+    """Load the landed files that the warehouse lacks."""
     settings = project.settings
-    everything = landed_files(project)
-    files = [file for file in everything if not is_retracted(project, file.digest)]
+    files = [file for file in landed_files(project) if not is_retracted(project, file.digest)]
     periods = (settings.period, settings.week_starts) if settings.records.whole_periods else None
     renamed_totals = sorted(aliases.items()) if settings.records.running_totals else None
     mapping = fingerprint(settings.records.model_dump_json(), periods, renamed_totals)
@@ -139,7 +121,52 @@ def _load_landed(db: Connection, project: Project, aliases: Aliases, intake: Int
             raise TocsinError(
                 f"{file.name}, delivered earlier, cannot be read with these settings: {error}"
             ) from None
-    return everything[-1].sequence if everything else 0
+
+
+def _take_arrivals(
+    db: Connection, project: Project, aliases: Aliases, intake: Intake, settle_seconds: float
+) -> None:
+    def refuse(name: str, version: str, message: str) -> None:
+        intake.refused.append(message)
+        db.execute("insert into refused values (?, ?, ?)", [name, version, message])
+
+    listing = list_inbox(project)
+    intake.notes += listing.notes
+    for name, message in listing.unlisted.items():
+        refuse(name, str(project.settings.today()), message)
+    known = set(db.execute("from raw.inbox").fetchall())
+    turns = Turns(project, landed_files(project))
+    for arrival in listing.arrivals:
+        if arrival.stamp in known:
+            continue
+        try:
+            with arrival.fetched(settle_seconds) as path:
+                _deliver(db, project, arrival, path, turns, aliases, intake)
+            db.execute("insert into raw.inbox values (?, ?, ?)", arrival.stamp)
+        except UnfinishedError:
+            intake.note(f"{arrival.name} is still being written, and is left for the next run.")
+        except Exception as error:
+            if _is_of_the_machine(error):
+                raise
+            turns.keep(arrival, turns.of(arrival))
+            refuse(arrival.name, arrival.version, f"{arrival.name} cannot be read: {_why(error)}")
+    if not scalar(db, "select value from raw.state where key = 'mapping'"):
+        seen = db.sql("from raw.inbox").to_arrow_table()
+        _load_landed(db, project, aliases, intake)
+        append(db, "raw.inbox", seen)
+
+
+def _is_of_the_machine(error: Exception) -> bool:
+    """Whether the next file would meet it too."""
+    of_the_warehouse = duckdb.IOException | duckdb.TransactionException | duckdb.FatalException
+    return is_disk_fault(error) or isinstance(error, of_the_warehouse)
+
+
+def _why(error: Exception) -> str:
+    """The text of an error that was not foreseen may quote a record."""
+    if isinstance(error, TocsinError):
+        return str(error)
+    return f"loading it failed ({type(error).__name__}). Save it afresh, or as CSV."
 
 
 def _deliver(
@@ -147,23 +174,31 @@ def _deliver(
     project: Project,
     arrival: Arrival,
     path: Path,
-    sequence: int,
+    turns: Turns,
     aliases: Aliases,
     intake: Intake,
-) -> bool:
+) -> None:
     name = arrival.name
     digest = content_digest(path)
     if landed_path(project, digest).exists():
         if is_retracted(project, digest):
             intake.note(f"{name} was retracted, and is left out.")
-        return False
+        return
+    sequence = turns.of(arrival)
+    is_overtaken = turns.is_overtaken(sequence)
     # The file is landed only if it loads, and before the load commits: a crash loses neither.
     with transaction(db), replacing(landed_path(project, digest)) as pending:
-        landed = land(path, pending, digest, name, sequence)
-        arrival.check_unchanged()
+        try:
+            landed = land(path, pending, digest, name, sequence)
+        finally:  # half a file may look damaged
+            arrival.check_unchanged()
         load_file(db, project, landed, pending, aliases, intake.about(name))
+        if is_overtaken:  # all files are then loaded again, in order
+            db.execute("delete from raw.state where key = 'mapping'")
+    turns.take(arrival, sequence)
     intake.landed.append(name)
-    return True
+    if is_overtaken:
+        intake.note(f"{name} was refused earlier, and counts as delivered then: later files stand.")
 
 
 def _check_columns(db: Connection, project: Project) -> None:

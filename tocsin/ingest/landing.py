@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tocsin.errors import TocsinError
@@ -19,6 +20,7 @@ from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import Grid
 
 FORMAT_VERSION = 1
+_PARQUET = {"compression": "zstd", "write_statistics": False, "write_page_checksum": True}
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ def landed_files(project: Project) -> list[Landed]:
     """Everything landed so far, in the order of delivery."""
     files = []
     for path in project.landed.glob("*.parquet"):
-        facts = json.loads(pq.read_schema(path).metadata[b"tocsin"])
+        with _reading_landed(path):
+            facts = json.loads(pq.read_schema(path).metadata[b"tocsin"])
         if facts["format"] > FORMAT_VERSION:
             raise TocsinError(f"{path} was written by a later Tocsin. Upgrade it.")
         files.append(Landed(**facts))
@@ -75,7 +78,7 @@ def land(
             raise TocsinError("it is empty.")
         schema = first.schema.with_metadata({"tocsin": json.dumps(asdict(landed))})
         with (
-            pq.ParquetWriter(target, schema, compression="zstd", write_statistics=False) as writer,
+            pq.ParquetWriter(target, schema, **_PARQUET) as writer,
             prefetched(grid.batches) as batches,
         ):
             written = 0
@@ -90,7 +93,24 @@ def land(
 @contextmanager
 def open_landed(path: Path, landed: Landed) -> Iterator[Grid]:
     """The grid that was landed."""
-    with pq.ParquetFile(path) as file:
-        groups = (file.read_row_group(i).combine_chunks() for i in range(file.num_row_groups))
-        batches = (batch for group in groups for batch in group.to_batches())
-        yield Grid(batches, code_page=landed.code_page)
+
+    def batches(file: pq.ParquetFile) -> Iterator[pa.RecordBatch]:
+        for i in range(file.num_row_groups):
+            with _reading_landed(path):
+                group = file.read_row_group(i).combine_chunks()
+            yield from group.to_batches()
+
+    with pq.ParquetFile(path, page_checksum_verification=True) as file:
+        yield Grid(batches(file), code_page=landed.code_page)
+
+
+@contextmanager
+def _reading_landed(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        raise TocsinError(
+            f"{path} is damaged. Restore it from a backup, or delete it and deliver its file again."
+        ) from None

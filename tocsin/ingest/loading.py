@@ -19,6 +19,7 @@ from tocsin.ingest.spellings import note_spellings
 from tocsin.project import Project
 from tocsin.reading import limits
 from tocsin.reading.aliases import Aliases
+from tocsin.reading.cell_errors import CellErrors
 from tocsin.reading.cells import column_key
 from tocsin.reading.counts import count_cells
 from tocsin.reading.dates import DateSurvey
@@ -52,11 +53,14 @@ class _Survey:
     counts: set[str] = field(default_factory=set)
     names: dict[str, None] = field(default_factory=dict)
     absent: set[str] = field(default_factory=set)
+    errors: CellErrors = field(default_factory=CellErrors)
 
     def add(self, rows: Rows, mapping: Records) -> None:
         self.rows += len(count_cells(rows, mapping).rows) if mapping.is_wide else len(rows)
         self.names |= dict.fromkeys(filter(None, rows.names))
         self.absent |= {name for name in mapping.columns() if not rows.has(name)}
+        for name in mapping.columns():
+            self.errors.add(name, rows.column(name))
         sound = rows.problems.is_null()
         self.dates.add(written_times(rows, mapping.time_columns).filter(sound))
         for name in filter(None, (mapping.reported, mapping.revised)):
@@ -88,6 +92,8 @@ def load_file(
     ):
         for rows in batches:
             survey.add(rows, mapping)
+    survey.errors.check_calculated()
+    survey.errors.report(notify)
     landed_at = datetime.fromisoformat(landed.landed_at)
     reading = survey.reading(mapping, today=landed_at.date())
 

@@ -14,6 +14,7 @@ from detectors.arrays import Bools, Floats
 from tocsin.names import UNKNOWN, fold
 from tocsin.periods import period_bounds
 from tocsin.reading import categories
+from tocsin.reading.cell_errors import is_error
 from tocsin.reading.cells import column_key, each_distinct, is_missing
 from tocsin.reading.counts import count_cells, stated_counts
 from tocsin.reading.dates import FUTURE_MARGIN, DateReader
@@ -25,6 +26,10 @@ from tocsin.settings.records import Records
 
 _NO_TEXT = pa.scalar(None, pa.string())
 _PAIR = re.compile(r"(-?\d+\.\d+)[\s,;]+(-?\d+\.\d+)")
+# WKT, or GeoJSON. An address before the pair may be in High Point.
+_X_FIRST = re.compile(r"(?i)(^|;)\s*point ?z?m? ?\(\s*$|coordinates\W*$")
+_ROUNDED_ID = r"^\d([.,]\d{1,5})?E\+\d\d$"  # as a spreadsheet shows a long number
+_FLOAT_ID = r"^\d(\.\d+)?e\+1[0-5]$"
 _LARGEST_COUNT = 10**9
 _MAX_LATITUDE = 90
 _MAX_LONGITUDE = 180
@@ -96,11 +101,18 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
     days[future] = np.datetime64("NaT")
     latitude, longitude, misplaced = _coordinates(rows, mapping)
     features, misvalued = categories.features(rows, mapping)
+    for name, feature in mapping.features.items():
+        if len(categories.units(rows, name, feature)) > 1:
+            notify(
+                f"{feature.column!r} has several units, and its bands take each number as written."
+            )
     substances, misflagged = categories.substances(rows, mapping)
     named_by_rule = categories.excluded(rows, mapping)
     size = len(rows)
     return {
-        "record_id": _ids(rows.column(mapping.id)) if mapping.id else pa.nulls(size, "string"),
+        "record_id": _ids(rows.column(mapping.id), notify)
+        if mapping.id
+        else pa.nulls(size, "string"),
         "day": pa.array(days),
         "time": pa.array(times.local, mask=~times.has_clock | np.isnat(days)),
         "reported": _days(rows, mapping.reported, mapping, reading),
@@ -134,10 +146,24 @@ def _denominators(rows: Rows, mapping: Records) -> pa.Array:
     return pa.array(np.where(usable, numbers, 0).astype(np.int64), mask=~usable)
 
 
-def _ids(column: pa.Array) -> pa.Array:
+def _ids(column: pa.Array, notify: Notify) -> pa.Array:
     ids = pc.utf8_trim_whitespace(column)
     blank = pc.is_in(pc.utf8_lower(ids), pa.array(["", "na", "n/a", "null", "nan", "-", UNKNOWN]))
-    return pc.if_else(blank, _NO_TEXT, ids)
+    ids = pc.if_else(blank, _NO_TEXT, ids)
+    if not pc.any(pc.match_substring_regex(ids, r"^#|\.0+$|[eE]\+")).as_py():
+        return ids
+    if pc.any(pc.match_substring_regex(ids, _ROUNDED_ID)).as_py():
+        notify("ids like 2.02E+10 were rounded by a spreadsheet, and are taken as missing.")
+    return each_distinct(ids, _mended_id, pa.string())
+
+
+def _mended_id(text: str) -> str | None:
+    """As it was before a program took it for a number, or None if it is lost."""
+    if is_error(text) or re.match(_ROUNDED_ID, text):
+        return None
+    if re.match(_FLOAT_ID, text):
+        return f"{float(text):.0f}"
+    return re.sub(r"^(\d+)\.0$", r"\1", text)
 
 
 def _undated(written: pa.Array, unread: Bools, mapping: Records) -> pa.Array:
@@ -166,14 +192,15 @@ def _floats(column: pa.Array) -> Floats:
 def _days(rows: Rows, name: str | None, mapping: Records, reading: Reading) -> pa.Array:
     if not name:
         return pa.nulls(len(rows), pa.date32())
-    return pa.array(reading.dates.days(rows.column(name), mapping.timezone))
+    return pa.array(reading.dates.days(rows.as_dates(rows.column(name)), mapping.timezone))
 
 
 def _pair(text: str) -> tuple[float, float]:
     if not (match := _PAIR.search(text)):
         return math.nan, math.nan
     first, second = map(float, match.groups())
-    return (second, first) if "point" in text.lower() else (first, second)  # WKT is x, y
+    is_x_first = _X_FIRST.search(text[: match.start()])
+    return (second, first) if is_x_first else (first, second)
 
 
 def _coordinates(rows: Rows, mapping: Records) -> tuple[Floats, Floats, Bools]:

@@ -1,4 +1,4 @@
-"""One spelling for each substance, region and feature, whatever their letter case in the files.
+"""One spelling for each substance, region and feature, however the files spell them.
 
 The spelling shown is the earliest by the records' own dates, so that neither later data nor the
 order of delivery changes it.
@@ -35,10 +35,11 @@ def _respell(db: Connection, kind: str) -> None:
     variants = db.execute(
         """
         select distinct spelling, first(spelling) over (
-            partition by lower(spelling)
+            partition by raw.folded(kind, spelling)
             order by first_day, spelling = upper(spelling), spelling = lower(spelling), spelling
         ) as shown
-        from raw.spellings where kind = ? and lower(spelling) in (select lower(spelling) from seen)
+        from raw.spellings
+        where kind = ? and raw.folded(kind, spelling) in (select raw.folded(kind, spelling) from seen)
         qualify spelling <> shown
         """,
         [kind],

@@ -4,6 +4,7 @@ from datetime import date
 
 from tocsin.names import ALL, UNKNOWN
 from tocsin.project import Project
+from tocsin.storage.audit import is_as_published
 from tocsin.storage.published import is_published, publish_whole
 from tocsin.storage.warehouse import Connection, scalar, transaction
 
@@ -23,10 +24,7 @@ _FILES = f"""
 """
 # A day that has rows has a digest of its records, even if none of them counts.
 _DIGESTS = """
-    insert into raw.digests
-    with changed as not materialized (
-        from raw.rows where day >= $first and day in (from raw.changed)
-    ),
+    with changed as not materialized (from raw.rows where {days}),
     delivered as (
         select day, sum(hash(file, part, line, cell, status, out_of_range, repeated)) as deliveries
         from changed group by day
@@ -68,12 +66,32 @@ def summarize(db: Connection, project: Project) -> None:
     with transaction(db):
         db.execute(f"delete from files; {_FILES}")
         db.execute("delete from raw.digests where day in (from raw.changed)")
-        db.execute(_DIGESTS, {"first": first})
+        digests = _DIGESTS.format(days="day >= $first and day in (from raw.changed)")
+        db.execute(f"insert into raw.digests {digests}", {"first": first})
         db.execute("delete from region_positions where month >= ?", [month])
         db.execute(_POSITIONS, {"month": month})
         db.execute("delete from raw.changed")
         for table in _PUBLISHED:
             publish_whole(db, project, table, f"from {table}")
+
+
+def has_all_rows(db: Connection, project: Project) -> bool:
+    """Whether the loaded rows, and the sums of them, are still what loading made them."""
+    unchanged = "day not in (from raw.changed where day is not null)"
+    pairs = [
+        (
+            _DIGESTS.format(days=f"day is not null and {unchanged}"),
+            f"from raw.digests where {unchanged}",
+        ),
+        (
+            "select file, count(*) from raw.rows group by file",
+            "select file, rows_read from raw.files where rows_read > 0",
+        ),
+    ]
+    if any(set(db.sql(ours).fetchall()) != set(db.sql(noted).fetchall()) for ours, noted in pairs):
+        return False
+    is_loading = scalar(db, "select count(*) from raw.changed")
+    return bool(is_loading) or all(is_as_published(db, project, table) for table in _PUBLISHED)
 
 
 def rows_by_status(db: Connection) -> dict[str, int]:

@@ -8,6 +8,7 @@ from tocsin.reading.cells import is_missing
 from tocsin.reading.table import Notify, Rows, read_table
 
 KINDS = ("substance", "region")
+_ZIP_DIGITS = 5
 
 Aliases = dict[tuple[str, str], str]
 """From a kind and a folded spelling to the name that it is counted under."""
@@ -33,7 +34,10 @@ def read_aliases(path: Path, encoding: str | None, notify: Notify) -> Aliases:
 
 def renamed(aliases: Aliases, kind: str, name: str) -> str:
     """The name under which a substance or region is counted."""
-    return aliases.get((kind, fold(name)), name)
+    key = fold(name)
+    if kind == "region" and key.isdigit() and (kind, key) not in aliases:
+        key = key.zfill(_ZIP_DIGITS)
+    return aliases.get((kind, key), name)
 
 
 def _as_written(rows: Rows) -> Aliases:

@@ -3,6 +3,7 @@
 import math
 import re
 from bisect import bisect_right
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from detectors.arrays import Bools
 from tocsin.names import ALL, UNKNOWN, fold, tidy
 from tocsin.reading.cells import column_key, each_distinct, is_missing, parse_flag
-from tocsin.reading.numbers import parse_age, years_in_unit
+from tocsin.reading.numbers import parse_age, parse_amount, years_in_unit
 from tocsin.reading.table import Rows
 from tocsin.settings.records import Feature, Records
 
@@ -67,7 +68,7 @@ def features(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
         return pa.repeat(pa.scalar([], TEXTS), len(rows)), wrong
     texts = []
     for name, feature in mapping.features.items():
-        text, out_of_range = _feature(rows, name, feature)
+        text, out_of_range = _feature(rows, name, feature, mapping.decimal)
         texts.append(text)
         wrong |= out_of_range
     joined = pc.binary_join_element_wise(*texts, _JOINER)
@@ -90,12 +91,28 @@ def _labels(text: str, separator: str | None) -> list[str]:
     return [labels[key] for key in sorted(labels)] or [UNKNOWN]
 
 
-def _band(cells: str, bands: tuple[int, ...], is_age: bool) -> str | None:
+def units(rows: Rows, name: str, feature: Feature) -> set[str]:
+    """Those written after the numbers of a feature in bands, unless they can all be made years."""
+    if not feature.bands or _is_age(name):
+        return set()
+    texts = rows.column(feature.column).unique().to_pylist()
+    written = {parse_amount(text, None)[1] for text in texts}
+    return {unit for unit in written if unit and math.isnan(years_in_unit(unit))}
+
+
+def _is_age(name: str) -> bool:
+    return bool(re.search(r"\bage\b", column_key(name)))
+
+
+def _band(cells: str, bands: tuple[int, ...], is_age: bool, decimal: str | None) -> str | None:
     """The band's name, or None for a value that is out of range. A unit may follow the value."""
     text, _, unit = cells.partition(_JOINER)
     if is_missing(text):
         return UNKNOWN
-    value = parse_age(text) * (1 if is_missing(unit) else years_in_unit(unit))
+    value, own_unit = parse_amount(text, decimal)
+    if is_age or (own_unit and not math.isnan(parse_age(text))):
+        value = parse_age(text)
+    value *= 1 if is_missing(unit) else years_in_unit(unit)
     if math.isnan(value) or (is_age and not 0 <= value <= _OLDEST):
         return None
     at = bisect_right(bands, value)
@@ -104,14 +121,16 @@ def _band(cells: str, bands: tuple[int, ...], is_age: bool) -> str | None:
     return f"{bands[-1]}+" if at == len(bands) else f"{bands[at - 1]}-{bands[at] - 1}"
 
 
-def _feature(rows: Rows, name: str, feature: Feature) -> tuple[pa.Array, Bools]:
+def _feature(
+    rows: Rows, name: str, feature: Feature, decimal: str | None
+) -> tuple[pa.Array, Bools]:
     column = rows.column(feature.column)
     wrong = np.zeros(len(rows), dtype=bool)
     if feature.unit:
         column = pc.binary_join_element_wise(column, rows.column(feature.unit), _JOINER)
     if feature.bands:
-        is_age = bool(re.search(r"\bage\b", column_key(name)))
-        column = each_distinct(column, lambda t: _band(t, feature.bands, is_age), pa.string())
+        band = partial(_band, bands=feature.bands, is_age=_is_age(name), decimal=decimal)
+        column = each_distinct(column, band, pa.string())
         wrong = np.asarray(column.is_null())
         column = column.fill_null(UNKNOWN)
 

@@ -7,8 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from tocsin.names import UNKNOWN, fold
+from tocsin.reading.cell_errors import is_error
 
-_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "\\n", "-", "?", ".", UNKNOWN}
+_MISSING = {"", "na", "n/a", "#n/a", "n.a", "nan", "nat", "null", "\\n", "-", "?", ".", UNKNOWN}
 _MISSING |= {"not available", "not known", "not recorded", "not reported", "not stated"}
 _YES = re.compile(r"(y|yes|t|true|x|1|1\.0|pos|positive|ja|oui|si|sí|sim|wahr|vrai)(\W.*)?")
 _NO = {"n", "no", "f", "false", "0", "0.0", "neg", "negative"}
@@ -22,7 +23,7 @@ def column_key(name: str) -> str:
 
 def is_missing(value: str) -> bool:
     """Whether a cell says that there is no value."""
-    return fold(value) in _MISSING
+    return fold(value) in _MISSING or is_error(value)
 
 
 def parse_flag(text: str) -> bool | None:

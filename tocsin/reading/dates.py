@@ -48,14 +48,21 @@ _SPLIT = (
     r"(?s)^\s*(?P<date>.*?)(?:(?:[Tt_]|[\s,]+(?:at\s+)?)"
     r"(?P<clock>\d{1,2}(?::\d\d(?::\d\d)?|\s*[AaPp]\.?[Mm]\.?))(?:[.,]\d+)?(?P<rest>.*?))?\s*$"
 )
+_SAS = r"^(\s*\d\d?[/-]?[A-Za-z]{3}[/-]?\d{2,4}):"  # 14MAR2024:10:30:00, and a web server's log
+_SERIAL = re.compile(r"([1-6]\d{4})([.,]\d+)?")
 _PLAIN = r"^\d[\d/.-]*[ T]\d\d?:\d\d(:\d\d)?(Z|[+-]\d\d:?\d\d| [AP]M)?$"
 _CLOCK = re.compile(
     r"(\d+)(?::(\d\d))?(?::(\d\d))? ?(?:([ap])\.? ?m\.?)? ?"
-    r"(?:(z|utc|gmt|[ecmp][sd]t|ces?t|bst)? ?(?:([+-])(\d\d?):?(\d\d)?)?)"
+    r"(?:(z|utc|mes?z|msk|[a-z]{2,3}t)? ?(?:([+-])(\d\d?):?(\d\d)?)?)"
 )
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
+_ZONE_HOURS: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
 _ZONE_HOURS |= {"est": -5, "cst": -6, "mst": -7, "pst": -8}
 _ZONE_HOURS |= {"edt": -4, "cdt": -5, "mdt": -6, "pdt": -7}
+_ZONE_HOURS |= {"hst": -10, "hdt": -9, "akst": -9, "akdt": -8, "adt": -3, "nst": -3.5, "ndt": -2.5}
+_ZONE_HOURS |= {"wet": 0, "west": 1, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "sast": 2, "msk": 3}
+_ZONE_HOURS |= {"hkt": 8, "sgt": 8, "awst": 8, "jst": 9, "kst": 9, "acst": 9.5, "acdt": 10.5}
+_ZONE_HOURS |= {"aest": 10, "aedt": 11, "chst": 10, "nzst": 12, "nzdt": 13}
+_DAYS_TO_1904 = 1462
 _EPOCH = datetime(1970, 1, 1)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _DAY_SECONDS = 86_400
@@ -120,6 +127,8 @@ class DateReader:
         local = local + np.maximum(seconds, 0).astype("timedelta64[s]")
         local[seconds == _BAD_CLOCK] = np.datetime64("NaT")
         aware = (offsets != _NO_OFFSET) & ~np.isnat(local)
+        if _are_midnights(local[aware], offsets[aware]):
+            return Times(local=local, has_clock=has_clock & ~aware, offsets=set())
         if not zone or not aware.any():
             dropped = set(np.unique(offsets[aware]).tolist())
             return Times(local=local, has_clock=has_clock, offsets=dropped)
@@ -158,6 +167,17 @@ def is_written_date(text: str) -> bool:
         return False
     match = re.match(_SPLIT, text)
     return any(_date(match["date"], order, date.today()) for order in _ORDERS) if match else False
+
+
+def serial_from_1900(text: str) -> str:
+    """A date serial that counts from 1904, as the usual one. Other text stays as it is."""
+    match = _SERIAL.fullmatch(text.strip())
+    return f"{int(match[1]) + _DAYS_TO_1904}{match[2] or ''}" if match else text
+
+
+def _are_midnights(times: NDArray[np.datetime64], offsets: Ints) -> bool:
+    """Whether all are at midnight in UTC, which is how JSON and Parquet often hold plain dates."""
+    return not offsets.any() and bool((times == times.astype("datetime64[D]")).all())
 
 
 def _settle_order(
@@ -213,6 +233,7 @@ def split_clocks(column: pa.Array) -> tuple[pa.Array, pa.Array]:
 def _split_any(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     if not pc.all(pc.string_is_ascii(column)).as_py():
         column = pc.replace_substring_regex(column, r"[\x{a0}\x{202f}]", " ")
+    column = pc.replace_substring_regex(column, _SAS, r"\1 ")
     dates, clocks, rest = pc.extract_regex(column, _SPLIT).flatten()
     return dates, pc.binary_join_element_wise(clocks, rest, "")
 
@@ -245,11 +266,12 @@ def _clock(text: str) -> tuple[int, int]:
     if sign:
         offset = 3600 * int(offset_hours) + 60 * int(offset_minutes or 0)
         return seconds, -offset if sign == "-" else offset
-    return seconds, 3600 * _ZONE_HOURS[zone] if zone else _NO_OFFSET
+    # A zone that is not known, or that several places share (IST, AST), is taken as written.
+    return seconds, int(3600 * _ZONE_HOURS[zone]) if zone in _ZONE_HOURS else _NO_OFFSET
 
 
 def _is_epoch(text: str) -> bool:
-    return bool(re.fullmatch(r"1\d{9}(\d{3})?(\.\d+)?", text))
+    return bool(re.fullmatch(r"1\d{9}(\d{3}){0,3}(\.\d+)?", text))
 
 
 def _date(
@@ -266,7 +288,7 @@ def _date(
 def _number_date(text: str, weeks: WeekSystem) -> datetime | None:
     if _is_epoch(text):
         return _EPOCH + timedelta(seconds=int(text[:10]))
-    if re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", text):
+    if _SERIAL.fullmatch(text):
         days = float(text.replace(",", "."))
         return _EXCEL_EPOCH + timedelta(seconds=round(days * _DAY_SECONDS))
     if compact := re.fullmatch(r"(\d{4})(\d\d)?(\d\d)?(?:t?(\d\d)(\d\d)(\d\d)?)?(?:\.0)?", text):

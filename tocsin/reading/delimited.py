@@ -18,7 +18,7 @@ from tocsin.reading.lines import Lines
 
 _DELIMITERS = ",\t;|"
 _NO_DELIMITER = "\x1f"  # in no text, so each line is one cell
-_LONGEST_CELL_LINES = 200
+_USUAL_CELL_LINES = 200
 _SAMPLE_LINES = 200  # on which each delimiter is tried
 
 
@@ -79,9 +79,10 @@ def find_delimiter(head: list[str]) -> str:
     """The delimiter that Excel declares, or the one that gives the most even table."""
     if head and (declared := re.fullmatch(r'"?sep=(.)"?', head[0].strip("\r\n"), re.IGNORECASE)):
         return declared[1]
+    sample = _before_open_cell(head)
 
     def evenness(delimiter: str) -> tuple[int, int]:
-        lines = split_lines(head[:_SAMPLE_LINES], delimiter)
+        lines = split_lines(sample[:_SAMPLE_LINES], delimiter, more=sample[_SAMPLE_LINES:])
         rows = [line.cells for line in lines if not line.problem]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         width, count = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
@@ -98,6 +99,15 @@ def find_delimiter(head: list[str]) -> str:
     best = max(_DELIMITERS, key=evenness)
     even_rows, _ = evenness(best)
     return best if even_rows else _NO_DELIMITER
+
+
+def _before_open_cell(head: list[str]) -> list[str]:
+    """Without a quoted cell that runs on past the head, whose prose would look like rows."""
+    last = max((at for at, line in enumerate(head) if '"' in line.replace('""', "")), default=0)
+    is_long = last > 0 and len(head) == HEAD_ROWS and len(head) - last > _USUAL_CELL_LINES
+    is_open = sum(line.count('"') for line in head) % 2
+    opens_cell = is_long and is_open and re.search(f'[{_DELIMITERS}]"', head[last])
+    return head[:last] if opens_cell else head
 
 
 def split_lines(
@@ -117,12 +127,14 @@ def split_lines(
     taken: list[str] = []
 
     def feed() -> Iterator[str]:
-        while len(taken) < _LONGEST_CELL_LINES:
+        size = 0
+        while not taken or size <= limits.LINE_CHARACTERS:
             line = waiting.popleft() if waiting else next(source, None)
             if line is None and taken:
                 line = next(rest, None)
             if line is None:
                 return
+            size = size + len(line) if taken else len(line)
             taken.append(line)
             yield line
 
@@ -152,6 +164,8 @@ def split_lines(
 
 def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
     """Whether two stray quotes made one cell of what are whole rows, each with a number in it."""
-    return width > 1 and all(
-        line.count(delimiter) == width - 1 and re.search(r"\d\d", line) for line in lines
+    rows = sum(
+        line.count(delimiter) == width - 1 and bool(re.search(r"\d\d", line)) for line in lines
     )
+    needed = len(lines) if len(lines) <= _USUAL_CELL_LINES else len(lines) / 2
+    return width > 1 and rows >= needed

@@ -6,32 +6,30 @@ import re
 import shutil
 import tempfile
 import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from tocsin.encodings import marked_encoding
-from tocsin.errors import TocsinError
+from tocsin.errors import TocsinError, is_disk_fault
+from tocsin.names import natural_order
 from tocsin.reading import limits
 from tocsin.reading.delimited import read_delimited
 from tocsin.reading.grid import (
-    BATCH_ROWS,
     FIXED_COLUMNS,
     MEMBER_MARK,
     Grid,
     Line,
     as_sheet,
-    cell_text,
     pack,
-    whole_rows,
 )
 from tocsin.reading.json_files import read_json
 from tocsin.reading.lines import Lines
+from tocsin.reading.parquet_files import read_parquet
 from tocsin.reading.workbooks import read_other_workbook, read_xlsx
 
 _HEAD_BYTES = 4096
@@ -45,14 +43,6 @@ _ODS_MEMBERS = {"mimetype", "content.xml"}
 _JSON_START = re.compile(r"\{|\[\s*(\{|\[\s*\")")
 _MAX_NUL_BYTES = 2  # in the head of a text file
 _SUPPORTED = "Save it as CSV, TSV, xlsx, Parquet or JSON."
-_DAMAGE = (
-    EOFError,
-    zlib.error,
-    gzip.BadGzipFile,
-    zipfile.BadZipFile,
-    pa.ArrowInvalid,
-    UnicodeError,
-)
 
 
 @contextmanager
@@ -61,15 +51,35 @@ def open_grid(path: Path) -> Iterator[Grid]:
     if not path.is_file():
         raise TocsinError("there is no such file.")
     limits.check_size(path.stat().st_size)
-    try:
-        with tempfile.TemporaryDirectory() as scratch:
+
+    def guarded(batches: Iterator[pa.RecordBatch]) -> Generator[pa.RecordBatch, None, None]:
+        with _explained():
+            yield from batches
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        with _explained():
             if _head(path).startswith(_GZIP_MARK):
                 path = _unpack(path, Path(scratch))
-            yield _archive(path, Path(scratch)) if _is_archive(path) else _grid(path)
-    except _DAMAGE as error:
-        raise TocsinError(f"it is damaged or incomplete ({error}). Send it again.") from None
+            grid = _archive(path, Path(scratch)) if _is_archive(path) else _grid(path)
+        with closing(guarded(grid.batches)) as batches:
+            yield replace(grid, batches=batches)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Libraries meet damage with errors of every kind, whose text may quote a record."""
+    try:
+        yield
+    except TocsinError:
+        raise
     except PermissionError as error:
         raise TocsinError(f"permission to open {error.filename} is denied.") from None
+    except Exception as error:
+        if is_disk_fault(error):
+            raise
+        raise TocsinError(
+            f"it is damaged or incomplete ({type(error).__name__}). Send it again."
+        ) from None
 
 
 def _head(path: Path) -> bytes:
@@ -138,7 +148,7 @@ def _extract(path: Path, folder: Path) -> dict[str, Path]:
     files: dict[str, Path] = {}
     with zipfile.ZipFile(path) as archive:
         limits.check_members(len(archive.infolist()))
-        for member in sorted(archive.infolist(), key=lambda member: member.filename):
+        for member in sorted(archive.infolist(), key=lambda member: natural_order(member.filename)):
             name = member.filename
             if member.is_dir() or re.search(r"(^|/)(\.[^/.]|__MACOSX/|~\$)", name):
                 continue
@@ -174,7 +184,7 @@ def _grid(path: Path) -> Grid:
     if not head.strip():
         raise TocsinError("it is empty.")
     if head.startswith(_PARQUET_MARK):
-        return Grid(_parquet(path))
+        return Grid(read_parquet(path))
     members = _members(path)
     if _XLSX_MEMBER in members:
         return Grid(read_xlsx(path))
@@ -203,20 +213,3 @@ def _is_utf8(path: Path) -> bool:
 def _delimited(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
     with path.open(encoding=encoding) as file:
         yield from read_delimited(Lines(file))
-
-
-def _parquet(path: Path) -> Iterator[pa.RecordBatch]:
-    def text(column: pa.Array) -> pa.Array:
-        try:
-            return column.cast(pa.string()).fill_null("")
-        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-            return pa.array(map(cell_text, column.to_pylist()), pa.string())
-
-    with pq.ParquetFile(path) as file:
-        names = file.schema_arrow.names
-        yield from pack([Line(0, names)], len(names))
-        first_line = 1
-        for batch in file.iter_batches(BATCH_ROWS):
-            cells = [*map(text, batch.columns), pa.repeat("", len(batch))]
-            yield whole_rows(first_line, len(names), cells)
-            first_line += len(batch)

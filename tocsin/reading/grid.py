@@ -17,6 +17,8 @@ HEAD_ROWS = 1_000  # enough to find the header and the width
 _FIXED_NAMES = ("sheet", "line", "width", "problem")
 FIXED_COLUMNS = len(_FIXED_NAMES)
 MEMBER_MARK = "/"  # begins the name of a file in an archive, as it can no worksheet's
+_HIDDEN = "[hidden]"
+_FROM_1904 = "[1904]"
 
 
 class Line(NamedTuple):
@@ -26,6 +28,25 @@ class Line(NamedTuple):
     cells: Sequence[str]
     problem: str | None = None
     sheet: str = ""
+
+
+class Sheet(NamedTuple):
+    """A worksheet. Its label in a grid carries its facts in brackets, which no name may hold."""
+
+    name: str
+    is_hidden: bool = False
+    counts_from_1904: bool = False
+    """Its date serials do, as those of early Macs did."""
+
+    @classmethod
+    def of(cls, label: str) -> "Sheet":
+        """From its label."""
+        name = label.removesuffix(_FROM_1904).removesuffix(_HIDDEN)
+        return cls(name, _HIDDEN in label, _FROM_1904 in label)
+
+    def label(self) -> str:
+        """What a grid calls it."""
+        return self.name + _HIDDEN * self.is_hidden + _FROM_1904 * self.counts_from_1904
 
 
 @dataclass(frozen=True)

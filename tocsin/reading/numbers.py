@@ -20,7 +20,9 @@ _YEARS_IN_UNIT = {
     r"h|hrs?|hours?|stunden?|heures?|horas?": 1 / 8760,
     r"decades?": 10.0,
 }
-_NUDGE_YEARS = {"<": -1e-6, ">": 1e-6, "": 0.0}  # puts "<1" in the band below 1
+_AMOUNT = re.compile(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([^\W\d]+|%)[a-zµμ()./ ]*)?")
+_LOOSE_UNIT = re.compile(r"y\w*|m(o|n|th)\w*|w[ek]\w*|d[ay]\w*")  # such as "yo" or "mnths"
+_NUDGE = {"<": -1e-6, ">": 1e-6, "": 0.0}  # puts "<1" in the band below 1
 
 
 def settle_decimal(values: Iterable[str], setting: str | None, *, whole: bool, fix: str) -> str:
@@ -67,6 +69,16 @@ def parse_number(text: str, decimal: str) -> float:
     return number if math.isfinite(number) else math.nan
 
 
+def parse_amount(text: str, decimal: str | None) -> tuple[float, str]:
+    """A number, or NaN, and its unit, from forms like "500 mg", "1,000", "2,5" and "<1"."""
+    if not (match := _AMOUNT.fullmatch(fold(text))):
+        return math.nan, ""
+    comparison, digits, unit = match.groups("")
+    readings = (parse_number(digits, mark) for mark in (decimal or ".", ".", ","))
+    number = next((reading for reading in readings if not math.isnan(reading)), math.nan)
+    return number + _NUDGE[comparison], unit
+
+
 def parse_small_number(text: str) -> float:
     """A number below a thousand, such as a coordinate, in which any mark is the decimal one."""
     return parse_number(text.replace(",", "."), ".")
@@ -81,11 +93,10 @@ def years_in_unit(text: str) -> float:
 
 def parse_age(text: str) -> float:
     """Years, from forms like "34", "2,5", "18 months", "<1" and "90+"; or NaN."""
-    match = re.fullmatch(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([^\W\d]+)[a-z()./ ]*)?", fold(text))
-    if not match:
+    if not (match := _AMOUNT.fullmatch(fold(text))):
         return math.nan
     comparison, number, unit = match.groups()
     years = years_in_unit(unit or "y")
-    if math.isnan(years) and unit[0] in "ymwd":  # such as "yo" or "mnths"
+    if math.isnan(years) and _LOOSE_UNIT.fullmatch(unit):
         years = years_in_unit(unit[0])
-    return parse_small_number(number) * years + _NUDGE_YEARS[comparison]
+    return parse_small_number(number) * years + _NUDGE[comparison]

@@ -4,6 +4,7 @@ import re
 import shlex
 from datetime import date
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pyarrow as pa
 from detectors.scan.frames import Unit
 from tocsin.encodings import decode_unmarked
 from tocsin.errors import TocsinError
-from tocsin.names import UNKNOWN, fold, tidy
+from tocsin.names import UNKNOWN, fold, same_codes, tidy
 from tocsin.reading.cells import column_key, is_missing
 from tocsin.reading.dates import ORDER_OPTION_FIX, DateReader
 from tocsin.reading.formats import open_grid
@@ -21,6 +22,14 @@ from tocsin.reading.numbers import parse_number, settle_decimal
 from tocsin.reading.table import Notify, read_table
 from tocsin.settings.records import DateOrder
 
+Times = Literal["years", "generic"]
+Precision = Unit | Literal["generic"]
+
+GENERIC_START = date(2000, 1, 1)
+"""The day that stands for the generic time 0."""
+
+_YEARS = range(1753, 2101)  # SaTScan's first
+_EARLIEST_SHORT_YEAR = 50
 _HEADERS = {
     "location": r"location( ?id)?|loc|region|place|zip( ?code)?|postcode"
     r"|county|district|neighbou?rhood|name|id",
@@ -41,7 +50,9 @@ def read_columns(path: Path, roles: tuple[str, ...], notify: Notify) -> pd.DataF
     with open_grid(path) as grid:
         batches = list(grid.batches)
     if not _has_header(batches, roles):
-        return _positional(batches, roles, grid.code_page)
+        table = _positional(batches, roles, grid.code_page)
+        table.attrs["is_satscans"] = True
+        return table
     # A grid has one column more than its rows have cells.
     widest = max(batch.num_columns for batch in batches) - FIXED_COLUMNS - 1
     if widest <= 1:  # spaces between the cells
@@ -117,23 +128,40 @@ def _positional(
 
 
 def read_counts(
-    path: Path, roles: tuple[str, ...], order: DateOrder | None, notify: Notify
-) -> tuple[pd.DataFrame, Unit]:
-    """A case or population file with its numbers and dates parsed, and how precise its dates are."""
+    path: Path, roles: tuple[str, ...], order: DateOrder | None, times: Times | None, notify: Notify
+) -> tuple[pd.DataFrame, Precision]:
+    """A case or population file with its numbers and dates parsed, and how precise its dates are.
+
+    `times` says what whole numbers for dates are. Generic ones become days from `GENERIC_START`.
+    """
+
+    def warn(message: str) -> None:
+        notify(f"{path.name}: {message}")
+
     try:
         table = read_columns(path, roles, notify)
         for role in set(table) & {"count", "population", "expected"}:
-            table[role] = _numbers(table[role], role)
+            table[role] = _numbers(table[role], role, table.attrs.get("is_satscans", False), warn)
         table["location"] = table["location"].map(
             lambda text: UNKNOWN if is_missing(text) else text
         )
-        return _dated(table, order) if "date" in table else (table, "day")
+        if "date" not in table:
+            return table, "day"
+        if times == "generic" or (times is None and _are_generic(table["date"], warn)):
+            return _stepped(table), "generic"
+        return _dated(table, order)
     except TocsinError as error:
         raise TocsinError(f"{path} cannot be read: {error}") from None
 
 
-def _numbers(texts: pd.Series, role: str) -> pd.Series:
+def _numbers(texts: pd.Series, role: str, is_satscans: bool, notify: Notify) -> pd.Series:
     mark = settle_decimal(texts.unique(), None, whole=role != "expected", fix="")
+    pointed = texts[texts.str.fullmatch(r"\d{1,3}\.\d{3}")]
+    if role == "population" and mark == "," and len(pointed):
+        if is_satscans and not texts.str.contains(r",|\..*\.").any():
+            mark = "."  # SaTScan knows no thousands, and takes person-time with decimals
+        else:
+            notify(f"in a population like {pointed.iloc[0]}, the point is taken to mark thousands.")
     numbers = texts.map({text: parse_number(text, mark) for text in texts.unique()})
     wrong = ~(numbers >= 0)
     if role == "count":
@@ -141,6 +169,26 @@ def _numbers(texts: pd.Series, role: str) -> pd.Series:
     for line in texts.index[wrong]:
         raise TocsinError(f"on line {line}, {texts[line]!r} is not a {role}.")
     return numbers
+
+
+def _are_generic(texts: pd.Series, notify: Notify) -> bool:
+    """Whether the times are numbered steps. Numbers of two digits may also be years."""
+    if not len(texts) or not texts.str.fullmatch(r"-?\d{1,4}").all():
+        return False
+    numbers = texts.astype(int)
+    if not texts.str.fullmatch(r"\d\d").all():
+        return not numbers.isin(_YEARS).all()
+    are_years = texts.str.startswith("0").any() or numbers.min() >= _EARLIEST_SHORT_YEAR
+    taken, other = ("years", "generic") if are_years else ("numbered steps", "years")
+    notify(f"times like {texts.iloc[0]} are taken as {taken}. If wrong, add --times {other}.")
+    return not are_years
+
+
+def _stepped(table: pd.DataFrame) -> pd.DataFrame:
+    for line in table.index[~table["date"].str.fullmatch(r"-?\d{1,4}")]:
+        raise TocsinError(f"on line {line}, {table['date'][line]!r} is not a generic time.")
+    steps = pd.to_timedelta(table["date"].astype(int), unit="D")
+    return table.assign(date=pd.Timestamp(GENERIC_START) + steps)
 
 
 def _full_year(digits: str) -> str:
@@ -167,9 +215,13 @@ def _dated(table: pd.DataFrame, order: DateOrder | None) -> tuple[pd.DataFrame, 
 
 
 def one_spelling(tables: list[pd.DataFrame], columns: list[str]) -> None:
-    """Respell values that differ only in letter case as the first table that has them does."""
+    """Respell values that differ in letter case or leading zeros as the first table that has them."""
     for name in columns:
         shown: dict[str, str] = {}
         for table in tables:
-            spellings = {text: shown.setdefault(fold(text), text) for text in table[name].unique()}
+            texts = table[name].unique()
+            known = shown | same_codes(map(fold, texts), shown)
+            spellings = {
+                text: known.get(fold(text)) or shown.setdefault(fold(text), text) for text in texts
+            }
             table[name] = table[name].map(spellings)

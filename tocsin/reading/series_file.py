@@ -14,6 +14,7 @@ from tocsin.errors import TocsinError
 from tocsin.periods import Dates
 from tocsin.reading import categories
 from tocsin.reading.aliases import Aliases
+from tocsin.reading.cell_errors import CellErrors
 from tocsin.reading.dates import FUTURE_MARGIN, DateReader
 from tocsin.reading.guessing.choices import Choices
 from tocsin.reading.series_guess import SeriesGuess, guess_series
@@ -43,6 +44,11 @@ def read_series(path: Path, choices: Choices, aliases: Aliases, notify: Notify) 
     wanted = choices.time_column or next((name for name in choices.count if name != "none"), None)
     rows = read_table(path, wanted, choices.encoding, notify)
     guess = guess_series(rows, choices, notify)
+    errors = CellErrors()
+    for name in filter(None, [*guess.mapping.columns(), guess.measurement]):
+        errors.add(name, rows.column(name))
+    errors.check_calculated()
+    errors.report(notify)
     rows, times = _dated(guess.standing or rows, guess, notify)
     kept = ~categories.excluded(rows, guess.mapping)
     for rule in guess.mapping.exclude:

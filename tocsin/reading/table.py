@@ -16,8 +16,9 @@ from tocsin.encodings import decode_unmarked
 from tocsin.errors import TocsinError
 from tocsin.names import tidy
 from tocsin.reading.cells import column_key, each_distinct
+from tocsin.reading.dates import serial_from_1900
 from tocsin.reading.formats import open_grid
-from tocsin.reading.grid import FIXED_COLUMNS, HEAD_ROWS, Grid, is_worksheet
+from tocsin.reading.grid import FIXED_COLUMNS, HEAD_ROWS, Grid, Sheet, is_worksheet
 from tocsin.reading.header import has_row_names, header_row, is_surely_header, no_column
 
 Notify = Callable[[str], None]
@@ -44,6 +45,8 @@ class Rows:
     """The cells of `SHEET`."""
     may_show_names: bool = False
     """The header is surely one. Otherwise it may be a record, and records stay out of messages."""
+    counts_from_1904: bool = False
+    """Of its date serials."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -67,6 +70,12 @@ class Rows:
         if not self.has(name):
             raise no_column(name, self.names if self.may_show_names else None)
         return self.column(name)
+
+    def as_dates(self, column: pa.Array) -> pa.Array:
+        """A column that holds dates, with any serials counted from 1900."""
+        if not self.counts_from_1904:
+            return column
+        return each_distinct(column, serial_from_1900, pa.string())
 
     def filter(self, keep: Bools) -> "Rows":
         """Only some of the rows."""
@@ -94,8 +103,11 @@ def read_rows(
         batches = (_decoded(batch, encoding) for batch in batches)
     other_header: list[str] | None = None
     skipped = []
+    hidden = []
     found = False
-    for sheet, group in groupby(filter(len, batches), lambda batch: batch["sheet"][0].as_py()):
+    is_in_sight = False
+    for label, group in groupby(filter(len, batches), lambda batch: batch["sheet"][0].as_py()):
+        sheet, is_hidden, counts_from_1904 = Sheet.of(label)
         taken = [next(group)]
         if len(taken[0]) < HEAD_ROWS:
             taken += islice(group, 1)
@@ -108,6 +120,9 @@ def read_rows(
                 other_header = top[guess]
             skipped.append(sheet)
             continue
+        if is_hidden and is_in_sight:  # such as a backup
+            hidden.append(sheet)
+            continue
         found = True
         if not is_worksheet(sheet) and has_row_names(top, at):
             top[at] = ["", *top[at]]
@@ -115,10 +130,13 @@ def read_rows(
         may_be_short = is_worksheet(sheet) or _drops_empty_ends(head[at + 1 :], len(names))
         min_width = 0 if may_be_short else _used_width(names)
         may_show_names = is_surely_header(top, at)
+        is_in_sight |= not is_hidden and (bool(wanted) or may_show_names)
         for batch in chain(taken, group):
             below = batch.filter(pc.greater(batch["line"], head[at]["line"]))
             if len(rows := _rows(sheet, names, below, min_width)):
-                yield replace(rows, may_show_names=may_show_names)
+                yield replace(
+                    rows, may_show_names=may_show_names, counts_from_1904=counts_from_1904
+                )
     if not found:
         if wanted:
             raise no_column(wanted, other_header)
@@ -126,6 +144,8 @@ def read_rows(
             "it has no header row. Add one that names the columns. If its dates run across the top, "
             "transpose it."
         )
+    if hidden:
+        notify(f"hidden sheets were left out: {', '.join(hidden)}. To count one, unhide it.")
     if skipped and wanted:
         notify(f"sheets without the column {wanted!r} were left out: {', '.join(skipped)}.")
 

@@ -31,7 +31,7 @@ def written_times(rows: Rows, columns: TimeColumns) -> pa.Array:
         names = filter(None, (columns.year, columns.month, columns.day))
         dates = each_distinct(_joined(rows, *names), _date_of_parts, pa.string())
     else:
-        dates = rows.require(columns.main)
+        dates = rows.as_dates(rows.require(columns.main))
     if not columns.clock:
         return dates
     clocks = each_distinct(rows.column(columns.clock), clock_text, pa.string())

@@ -1,70 +1,78 @@
 """Reading spreadsheets into a grid."""
 
-import warnings
+import pickle
+import subprocess
+import sys
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
 from tocsin.errors import TocsinError
-from tocsin.reading.grid import HEAD_ROWS, Line, cell_text, pack
+from tocsin.reading import limits
+from tocsin.reading.grid import HEAD_ROWS, Line, Sheet, cell_text, pack
+
+_Rows = Callable[[], Iterable[tuple[int, list[str]]]]
+"""Gives a sheet's numbered rows, from the top each time."""
+
+_SCRIPT = Path(__file__).with_name("calamine_script.py")
+_XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00"  # the record DATEMODE, among the first of a workbook
+_XLS_GLOBALS = b"\x09\x08\x10\x00\x00\x06\x05\x00"
+_XLS_SETTINGS_BYTES = 2048
 
 
 def read_xlsx(path: Path) -> Iterator[pa.RecordBatch]:
-    """With openpyxl, which gives the number formats that leading zeros need."""
-    import openpyxl
+    """An xlsx file."""
+    from tocsin.reading.xlsx import Xlsx
 
-    def lines(sheet: Any) -> Iterator[Line]:
-        sheet.reset_dimensions()  # some programs declare a size that is too small
-        return _lines(sheet.title, (map(_shown, row) for row in sheet.iter_rows()))
-
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            yield from _batches(book.worksheets, lines)
-        except (KeyError, ValueError, SyntaxError) as error:
-            raise zipfile.BadZipFile(error) from None
+    with zipfile.ZipFile(path) as archive:
+        book = Xlsx(archive)
+        yield from _batches(
+            {
+                Sheet(sheet.name, sheet.is_hidden, book.counts_from_1904): partial(book.rows, sheet)
+                for sheet in book.sheets
+            }
+        )
 
 
 def read_other_workbook(path: Path) -> Iterator[pa.RecordBatch]:
     """An xls or ods file."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def lines(sheet: Any) -> Iterator[Line]:
-        rows = sheet.to_python(skip_empty_area=False)
-        return _lines(sheet.name, (map(cell_text, row) for row in rows))
-
+    seconds = limits.workbook_seconds(path.stat().st_size)
     try:
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
-    except CalamineError as error:
+        command = [sys.executable, "-P", str(_SCRIPT), str(path)]
+        done = subprocess.run(command, capture_output=True, timeout=seconds, check=True)
+    except subprocess.SubprocessError:
         raise TocsinError(
-            f"it is damaged, has a password, or is no spreadsheet ({error})."
+            "it is damaged, has a password, or is no spreadsheet. Save it as xlsx or CSV."
         ) from None
-    yield from _batches(sheets, lines)
+
+    def texts(rows: list[list[object]]) -> Iterator[tuple[int, list[str]]]:
+        return enumerate((list(map(cell_text, row)) for row in rows), 1)
+
+    settings = path.read_bytes().partition(_XLS_GLOBALS)[2][:_XLS_SETTINGS_BYTES]
+    yield from _batches(
+        {
+            Sheet(name, is_hidden, _XLS_FROM_1904 in settings): partial(texts, rows)
+            for name, is_hidden, rows in pickle.loads(done.stdout)
+        }
+    )
 
 
-def _batches(sheets: list[Any], lines: Callable[[Any], Iterator[Line]]) -> Iterator[pa.RecordBatch]:
-    heads = (line for sheet in sheets for line in islice(lines(sheet), HEAD_ROWS))
+def _batches(sheets: dict[Sheet, _Rows]) -> Iterator[pa.RecordBatch]:
+    """Hidden sheets come last, so that a reader knows by then whether it needs them."""
+    heads = (line for sheet in sheets.items() for line in islice(_lines(*sheet), HEAD_ROWS))
     width = max((len(line.cells) for line in heads), default=1)
-    for sheet in sheets:
-        yield from pack(lines(sheet), width)
+    for sheet in sorted(sheets, key=lambda sheet: sheet.is_hidden):
+        yield from pack(_lines(sheet, sheets[sheet]), width)
 
 
-def _lines(sheet: str, rows: Iterable[Iterable[str]]) -> Iterator[Line]:
-    for number, row in enumerate(rows, 1):
-        cells = list(row)
+def _lines(sheet: Sheet, rows: _Rows) -> Iterator[Line]:
+    label = sheet.label()
+    for number, cells in rows():
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Line(number, cells, sheet=sheet)
-
-
-def _shown(cell: Any) -> str:
-    """A workbook's cell. A code stored as a number keeps the zeros that its format shows."""
-    style = cell.number_format if isinstance(cell.value, int) else ""
-    digits = len(style) if style and set(style) == {"0"} else 0
-    return cell_text(cell.value).zfill(digits)
+            yield Line(number, cells, sheet=label)

@@ -15,7 +15,7 @@ from tocsin.project import Project
 from tocsin.reporting.charts import ROWS, finish
 from tocsin.reporting.exports import write_csv
 from tocsin.reporting.pages import render
-from tocsin.storage.files import replacing, write_text
+from tocsin.storage.files import remove, replacing, write_text
 
 _ALERT_COLUMNS = [
     "alert_id",
@@ -68,7 +68,7 @@ def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
 
 def _write_changes(changes: pd.DataFrame, path: Path) -> None:
     if changes.empty:
-        path.unlink(missing_ok=True)
+        remove(path)
     else:
         write_text(path, changes.to_csv(index=False))
 

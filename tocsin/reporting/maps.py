@@ -39,20 +39,35 @@ class _Projection(NamedTuple):
     stretch: np.ndarray
     middle: np.ndarray
     scale: float
+    crosses_180: bool
     size: np.ndarray
 
     @classmethod
     def fitting(cls, points: np.ndarray) -> "_Projection":
+        crosses_180 = bool(np.ptp(points[:, 0]) > 180 > np.ptp(points[:, 0] % 360))
+        points = _eastward(points) if crosses_180 else points
         stretch = np.array([np.cos(np.radians(points[:, 1].mean())), -1])
         low = (points * stretch).min(axis=0)
         high = (points * stretch).max(axis=0)
         size = np.array([_WIDTH, _HEIGHT])
         scale = ((size - 2 * _MARGIN) / np.maximum(high - low, 1e-6)).min()
         size[0] = min((high - low)[0] * scale + _ROOM_FOR_NAMES, _WIDTH)
-        return cls(stretch=stretch, middle=(low + high) / 2, scale=scale, size=size)
+        return cls(
+            stretch=stretch,
+            middle=(low + high) / 2,
+            scale=scale,
+            crosses_180=crosses_180,
+            size=size,
+        )
 
     def apply(self, degrees: np.ndarray) -> np.ndarray:
+        degrees = _eastward(degrees) if self.crosses_180 else degrees
         return ((degrees * self.stretch - self.middle) * self.scale + self.size / 2).round(1)
+
+
+def _eastward(degrees: np.ndarray) -> np.ndarray:
+    """With longitudes from 0 to 360."""
+    return np.column_stack([degrees[:, 0] % 360, degrees[:, 1]])
 
 
 def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:

@@ -18,7 +18,7 @@ from detectors.series.panel import DAYS_IN
 from tocsin.project import Project
 from tocsin.scoring.series import Key, SeriesSet
 from tocsin.storage import ledger
-from tocsin.storage.files import replacing
+from tocsin.storage.files import remove, replacing
 from tocsin.storage.warehouse import Connection, fingerprint
 
 # The last two multiples of each are kept, so the later a record, the further back its run may begin.
@@ -81,7 +81,7 @@ class Checkpoints:
         wanted = {self._path(step) for step in self._wanted()}
         for path in self._stored() - wanted:
             if self._step_of(path) <= self._series.steps:  # a run of early days leaves later ones
-                path.unlink()
+                remove(path)
 
     def _wanted(self) -> list[int]:
         series = self._series
@@ -124,7 +124,7 @@ class Checkpoints:
             with pq.ParquetFile(self._path(step), page_checksum_verification=True) as file:
                 table = file.read()
         except (OSError, pa.ArrowException):  # outdated or damaged, so it will be written again
-            self._path(step).unlink(missing_ok=True)
+            remove(self._path(step))
             return None
         keys = zip(table["substance"].to_pylist(), table["region"].to_pylist(), strict=True)
         parts = {}

@@ -38,6 +38,17 @@ _MIGRATIONS = (
         )""",
         "create table moved_reviews (number integer primary key, alert_id text not null)",
     ),
+    (
+        """create table kept_turns (
+            name text primary key, version text not null, sequence integer not null
+        )""",
+        """create table tries (
+            route text not null, topic text not null, rank integer not null,
+            recipient text not null, state text not null, attempts integer not null,
+            due_at text not null, problem text,
+            primary key (route, topic, rank, recipient)
+        )""",
+    ),
 )
 
 

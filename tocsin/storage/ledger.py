@@ -128,7 +128,7 @@ def finish(db: Connection, project: Project, stage: Stage, days: Days) -> None:
     span = data_span(db)
     assert span is not None
     outside = f"(day < '{span.first}' or day > '{span.last}')"
-    for table in _in_warehouse(stage):
+    for table in in_warehouse(stage):
         db.execute(f"delete from {table} where {outside}")
     for table in STAGES[stage].tables:
         if table not in LARGE_TABLES:
@@ -147,7 +147,7 @@ def finish(db: Connection, project: Project, stage: Stage, days: Days) -> None:
 def computing(db: Connection, project: Project, stage: Stage, asked: Days) -> Iterator[Days]:
     """Yield the days to compute, with the stage's tables cleared for them."""
     days = begin(db, project, stage, asked)
-    for table in _in_warehouse(stage):
+    for table in in_warehouse(stage):
         db.execute(f"delete from {table} where day between ? and ?", days)
     if "baselines" in _upstream(stage):
         attach(db, project, "baselines")
@@ -159,7 +159,7 @@ def _upstream(stage: Stage) -> set[Stage]:
     return {found for earlier in STAGES[stage].after for found in (earlier, *_upstream(earlier))}
 
 
-def _in_warehouse(stage: Stage) -> list[str]:
+def in_warehouse(stage: Stage) -> list[str]:
     """The stage's tables that hold rows there. `records` is a view."""
     return [table for table in STAGES[stage].tables if table not in (*LARGE_TABLES, "records")]
 

@@ -12,7 +12,7 @@ import duckdb
 from tocsin.errors import TocsinError
 from tocsin.periods import Days, Quarter
 from tocsin.project import Project
-from tocsin.storage.files import replacing
+from tocsin.storage.files import remove, replacing
 from tocsin.storage.warehouse import Connection, configuration, data_span
 
 # Each table that users can export, with the order of its rows.
@@ -83,7 +83,7 @@ def drop_other_pieces(db: Connection, project: Project, table: str) -> None:
     wanted = pieces(project, table, span) if span else {}
     for path in (project.published / table).glob("*.parquet"):
         if path not in wanted:
-            path.unlink()
+            remove(path)
 
 
 def publish_whole(db: Connection, project: Project, table: str, query: str) -> None:
@@ -118,8 +118,14 @@ def reading(project: Project, *tables: str, days: Days | None = None) -> Iterato
             files = [file for file in files if days and _covers(file, days)] or files
             if not (paths := list(_pinned(files, opened))):
                 raise TocsinError(f"There is no {table} table yet. Run: tocsin run {project.root}")
-            # By name, since years that an earlier release wrote may lack a column.
-            db.read_parquet(paths, hive_partitioning=False, union_by_name=True).create_view(table)
+            try:
+                # By name, since years that an earlier release wrote may lack a column.
+                rows = db.read_parquet(paths, hive_partitioning=False, union_by_name=True)
+            except (duckdb.InvalidInputException, duckdb.IOException):
+                raise TocsinError(
+                    f"The {table} table is damaged. Run: tocsin run {project.root}"
+                ) from None
+            rows.create_view(table)
         yield db
 
 
@@ -129,7 +135,10 @@ def _covers(file: Path, days: Days) -> bool:
 
 
 def _pinned(files: list[Path], opened: ExitStack) -> Iterator[str]:
-    """DuckDB opens a file more than once in a query, so a run must not swap it in between."""
+    """DuckDB opens a file more than once in a query, so a run must not swap it in between.
+
+    On Linux the open file stays readable under a name of its own. On Windows the run waits.
+    """
     for file in files:
         with suppress(FileNotFoundError):  # a year that a correction has just emptied
             handle = Path(f"/proc/self/fd/{opened.enter_context(file.open('rb')).fileno()}")

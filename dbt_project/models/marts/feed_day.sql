@@ -26,7 +26,7 @@ history as (
     {% if is_incremental() %}
     union all
     select day, rows_read, total from {{ this }}
-    where day < (select first_account_day from {{ source('raw', 'build') }})
+    where day < {{ build_day('first_account_day') }}
     {% endif %}
 ),
 
@@ -39,7 +39,7 @@ steps as (
         holiday is not null as is_holiday
     from {{ source('raw', 'days') }}
     left join history using (day)
-    where day <= (select last_day from {{ source('raw', 'build') }})
+    where day <= {{ build_day('last_day') }}
 ),
 
 -- Usual is the lower of the last eight weeks' mean and of this weekday's median, so that closed days pass.

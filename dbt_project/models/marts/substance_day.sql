@@ -15,7 +15,7 @@ first_seen as (
         {% if is_incremental() %}
         union all
         select day, substance from {{ this }}
-        where day < (select first_day from {{ source('raw', 'build') }})
+        where day < {{ build_day('first_day') }}
         {% endif %}
     )
     group by substance

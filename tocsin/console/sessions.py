@@ -1,0 +1,66 @@
+"""What the console remembers of signing in. A restart forgets it."""
+
+import math
+import secrets
+import time
+from ipaddress import ip_network
+
+SESSION_SECONDS = 12 * 3600
+_FREE_GUESSES = 5
+_LONGEST_WAIT_SECONDS = 60  # it doubles from one second with each further guess
+_FORGOTTEN_SECONDS = 3600
+_IPV6_PREFIX = 64  # one machine may have all the addresses of such a network
+
+
+class Sessions:
+    """Who is signed in. A cookie only names a session, so a copy of it dies with that."""
+
+    def __init__(self) -> None:
+        self._users: dict[str, tuple[str, float]] = {}
+
+    def start(self, user: str) -> str:
+        """Returns the new session's id."""
+        for session in list(self._users):
+            if not self.user(session):
+                self.end(session)
+        session = secrets.token_urlsafe()
+        self._users[session] = (user, time.monotonic() + SESSION_SECONDS)
+        return session
+
+    def user(self, session: str) -> str | None:
+        """None once the session has ended."""
+        user, end = self._users.get(session, (None, 0))
+        return user if time.monotonic() < end else None
+
+    def end(self, session: str) -> None:
+        """Sign out."""
+        self._users.pop(session, None)
+
+
+class Guesses:
+    """The wrong tokens that each address has given."""
+
+    def __init__(self) -> None:
+        self._wrong: dict[str, tuple[int, float]] = {}
+
+    def seconds_to_wait(self, address: str) -> int:
+        """Until the address may give a token again, right or wrong."""
+        count, latest = self._wrong.get(_network(address), (0, 0))
+        if count < _FREE_GUESSES:
+            return 0
+        wait = min(2 ** (count - _FREE_GUESSES), _LONGEST_WAIT_SECONDS)
+        return max(math.ceil(latest + wait - time.monotonic()), 0)
+
+    def note_wrong(self, address: str) -> None:
+        """Count one more."""
+        now = time.monotonic()
+        recent = {
+            key: last for key, last in self._wrong.items() if now - last[1] < _FORGOTTEN_SECONDS
+        }
+        count, _ = recent.get(_network(address), (0, 0))
+        self._wrong = recent | {_network(address): (count + 1, now)}
+
+
+def _network(address: str) -> str:
+    is_ipv6 = ":" in address and "." not in address
+    return str(ip_network((address, _IPV6_PREFIX), strict=False)) if is_ipv6 else address

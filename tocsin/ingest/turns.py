@@ -1,0 +1,45 @@
+"""The order of delivery. A refused file keeps its turn, so that it cannot undo later corrections."""
+
+from tocsin.ingest.arrivals import Arrival
+from tocsin.ingest.landing import Landed
+from tocsin.project import Project
+from tocsin.storage.journal import open_journal
+
+
+class Turns:
+    """Hands out the sequence numbers of one look at the inbox."""
+
+    def __init__(self, project: Project, landed: list[Landed]) -> None:
+        self._project = project
+        self._taken = {file.sequence: file.name for file in landed}
+        with open_journal(project) as journal:
+            rows = journal.execute("select * from kept_turns").fetchall()
+        self._kept = {row["name"]: (row["version"], row["sequence"]) for row in rows}
+
+    def of(self, arrival: Arrival) -> int:
+        """The turn that was kept for it, or else the next.
+
+        A repaired file has the turn of the refused one, unless that name is used again and again.
+        """
+        if arrival.name in self._kept:
+            version, sequence = self._kept[arrival.name]
+            is_same = version == arrival.version or arrival.name not in self._taken.values()
+            if is_same and sequence not in self._taken:
+                return sequence
+        return max([0, *self._taken, *(sequence for _, sequence in self._kept.values())]) + 1
+
+    def is_overtaken(self, sequence: int) -> bool:
+        """Whether a file with a later turn has landed."""
+        return sequence < max(self._taken, default=0)
+
+    def take(self, arrival: Arrival, sequence: int) -> None:
+        """The file has landed."""
+        self._taken[sequence] = arrival.name
+
+    def keep(self, arrival: Arrival, sequence: int) -> None:
+        """The file was refused."""
+        if self._kept.get(arrival.name) != (arrival.version, sequence):
+            self._kept[arrival.name] = (arrival.version, sequence)
+            with open_journal(self._project, write=True) as journal:
+                row = [arrival.name, arrival.version, sequence]
+                journal.execute("replace into kept_turns values (?, ?, ?)", row)

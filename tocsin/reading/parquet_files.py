@@ -1,0 +1,71 @@
+"""Reading Parquet into a grid, with each value as a CSV export would hold it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from tocsin.reading import limits
+from tocsin.reading.grid import BATCH_CELLS, BATCH_ROWS, Line, cell_text, pack, whole_rows
+
+_CELL_BYTES = 8  # what each value is taken to expand to, before any is read
+_EXACT_FLOATS = 2.0**53  # whole numbers up to here
+
+
+def read_parquet(path: Path) -> Iterator[pa.RecordBatch]:
+    """A few bytes can stand for any amount of text, so sizes are checked before it is written out."""
+    packed = path.stat().st_size
+    metadata = pq.read_metadata(path)
+    chunks = [
+        metadata.row_group(group).column(column)
+        for group in range(metadata.num_row_groups)
+        for column in range(metadata.num_columns)
+    ]
+    declared = sum(max(c.total_uncompressed_size, _CELL_BYTES * c.num_values) for c in chunks)
+    limits.check_expansion(declared, packed, limits.PARQUET_FLOOR)
+    coded = {chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page}
+    expanded = 0
+    with pq.ParquetFile(path, read_dictionary=coded, page_checksum_verification=True) as file:
+        names = file.schema_arrow.names
+        yield from pack([Line(0, names)], len(names))
+        first_line = 1
+        for batch in file.iter_batches(min(BATCH_ROWS, BATCH_CELLS // (len(names) + 1))):
+            expanded += sum(map(_checked_bytes, batch.columns))
+            limits.check_expansion(expanded, packed, limits.PARQUET_FLOOR)
+            cells = [*map(_text, batch.columns), pa.repeat("", len(batch))]
+            yield whole_rows(first_line, len(names), cells)
+            first_line += len(batch)
+
+
+def _checked_bytes(column: pa.Array) -> int:
+    """Of a column once it is written out. No cell may be longer than a line."""
+    if pa.types.is_struct(column.type):
+        return sum(map(_checked_bytes, column.flatten()))
+    if pa.types.is_nested(column.type):
+        return _checked_bytes(column.values)
+    is_coded = pa.types.is_dictionary(column.type)
+    try:
+        lengths = pc.binary_length(column.dictionary if is_coded else column)
+    except pa.ArrowNotImplementedError:  # it holds no text
+        return _CELL_BYTES * len(column)
+    limits.check_cell(pc.max(lengths).as_py() or 0)
+    return pc.sum(lengths.take(column.indices) if is_coded else lengths).as_py() or 0
+
+
+def _text(column: pa.Array) -> pa.Array:
+    try:
+        texts = column.cast(pa.string())
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        return pa.array(map(cell_text, column.to_pylist()), pa.string())
+    if pa.types.is_floating(column.type):  # Arrow would write a long id with an exponent
+        numbers = column.cast(pa.float64())
+        is_whole = pc.and_(
+            pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), _EXACT_FLOATS)
+        )
+        digits = pc.if_else(is_whole, numbers, 0).cast(pa.int64()).cast(pa.string())
+        texts = pc.if_else(is_whole, digits, texts)
+    elif pa.types.is_decimal(column.type):  # 2.000 could be taken for two thousand
+        texts = pc.replace_substring_regex(texts, r"^(-?\d+)\.0+$|^(0)E-\d+$", r"\1\2")
+    return texts.fill_null("")
