@@ -42,6 +42,8 @@ def projects(tmp_path_factory):
     with webhook() as hook:
         assert shell("run", done, env=os.environ | {"HOOK": hook.url}).returncode == 0
     assert len(hook.taken) == 1
+    before, after = (set(os.listdir(f / ".tocsin" / "checkpoints")) for f in (waiting, done))
+    assert all((before & after, after - before))  # the run takes one up, and writes one
     return waiting, done, time.monotonic() - began
 
 
@@ -79,7 +81,7 @@ def test_the_run_after_a_full_disk_ends_the_same(projects, tmp_path, hook, room)
         folder = shutil.copytree(waiting, tmp_path / "p")
         (tmp_path / "ballast").write_bytes(bytes(shutil.disk_usage(tmp_path).free - room))
         failed = shell("run", folder)
-        assert failed.returncode == 1
+        assert (failed.returncode, "Traceback" in failed.stderr) == (1, False), failed.stderr
         assert "Make room, and run again." in "".join(failed.stderr.splitlines()[-2:]), (
             failed.stderr
         )

@@ -78,7 +78,7 @@ class Access:
                 raise HTTPException(429, message, headers={"Retry-After": str(seconds)})
             is_right = _same(given.strip(), self.token)
             if not is_right:
-                self._guesses.note_wrong(address)
+                self._guesses.note_wrong(address, given)
         return is_right
 
     def has_bearer(self, request: Request) -> bool:

@@ -4,6 +4,7 @@ import math
 import secrets
 import time
 from ipaddress import ip_network
+from typing import NamedTuple
 
 SESSION_SECONDS = 12 * 3600
 _FREE_GUESSES = 5
@@ -37,28 +38,39 @@ class Sessions:
         self._users.pop(session, None)
 
 
+class _Wrong(NamedTuple):
+    """One address's guesses."""
+
+    guesses: int = 0
+    latest_at: float = 0
+    latest_hash: int = 0
+
+
 class Guesses:
     """The wrong tokens that each address has given."""
 
     def __init__(self) -> None:
-        self._wrong: dict[str, tuple[int, float]] = {}
+        self._wrong: dict[str, _Wrong] = {}
 
     def seconds_to_wait(self, address: str) -> int:
         """Until the address may give a token again, right or wrong."""
-        count, latest = self._wrong.get(_network(address), (0, 0))
-        if count < _FREE_GUESSES:
+        wrong = self._wrong.get(_network(address), _Wrong())
+        if wrong.guesses < _FREE_GUESSES:
             return 0
-        wait = min(2 ** (count - _FREE_GUESSES), _LONGEST_WAIT_SECONDS)
-        return max(math.ceil(latest + wait - time.monotonic()), 0)
+        wait = min(2 ** (wrong.guesses - _FREE_GUESSES), _LONGEST_WAIT_SECONDS)
+        return max(math.ceil(wrong.latest_at + wait - time.monotonic()), 0)
 
-    def note_wrong(self, address: str) -> None:
-        """Count one more."""
+    def note_wrong(self, address: str, token: str) -> None:
+        """The same one again is no guess, so a script with an old token locks nobody out."""
         now = time.monotonic()
-        recent = {
-            key: last for key, last in self._wrong.items() if now - last[1] < _FORGOTTEN_SECONDS
+        self._wrong = {
+            network: wrong
+            for network, wrong in self._wrong.items()
+            if now - wrong.latest_at < _FORGOTTEN_SECONDS
         }
-        count, _ = recent.get(_network(address), (0, 0))
-        self._wrong = recent | {_network(address): (count + 1, now)}
+        earlier = self._wrong.get(_network(address), _Wrong())
+        if not earlier.guesses or earlier.latest_hash != hash(token):
+            self._wrong[_network(address)] = _Wrong(earlier.guesses + 1, now, hash(token))
 
 
 def _network(address: str) -> str:
