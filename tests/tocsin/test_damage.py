@@ -90,6 +90,7 @@ def seeds(quick, share):
 
 def test_each_is_read_or_refused_by_name_and_a_good_file_is_counted(tmp_path, originals):
     slowest = 0
+    faults = []
     for seed in seeds(quick=3, share=0.95):
         draw = random.Random(seed)
         files = {f"{seed}.{kind}": damaged(content, draw) for kind, content in originals.items()}
@@ -100,11 +101,14 @@ def test_each_is_read_or_refused_by_name_and_a_good_file_is_counted(tmp_path, or
         intake, rows = load(folder)
         slowest = max(slowest, time.monotonic() - began)
         refused = [message.partition(" cannot be read: ")[0] for message in intake.refused]
-        assert sorted(intake.landed + refused) == sorted([*files, "z"]), seed
-        assert [row["count"] for row in rows if row["record_id"] == "z"] == [7], seed
-        assert not [message for message in intake.refused if "loading it failed" in message], seed
+        faults += [message for message in intake.refused if "loading it failed" in message]
+        if sorted(intake.landed + refused) != sorted([*files, "z"]):
+            faults.append(f"{seed}: not all are accounted for")
+        if [row["count"] for row in rows if row["record_id"] == "z"] != [7]:
+            faults.append(f"{seed}: the good file is not counted")
         shutil.rmtree(folder)
     print(f"The slowest took {slowest:.1f} s")
+    assert faults == []
 
 
 def test_files_of_places_and_cases_are_read_or_refused_by_name(tmp_path):

@@ -68,4 +68,5 @@ def _text(column: pa.Array) -> pa.Array:
         texts = pc.if_else(is_whole, digits, texts)
     elif pa.types.is_decimal(column.type):  # 2.000 could be taken for two thousand
         texts = pc.replace_substring_regex(texts, r"^(-?\d+)\.0+$|^(0)E-\d+$", r"\1\2")
+    texts.validate(full=True)  # Arrow does not check that what it reads as text is UTF-8
     return texts.fill_null("")
