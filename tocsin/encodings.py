@@ -16,8 +16,9 @@ def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
+    head = head.rstrip(b"\0")  # some programs pad a file with them
     for encoding, high_bytes in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[0:400:2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes) > 0 and head.strip(b"\0"):
+        if high_bytes.count(0) > 0.7 * len(high_bytes) > 0:
             return encoding
     return None
 

@@ -105,6 +105,14 @@ def test_tables_that_were_changed_are_named_and_built_again(original, folder):
     pd.testing.assert_frame_equal(table(folder, "alerts"), table(original, "alerts"))
 
 
+def test_missing_and_stray_files_are_named(folder, warnings):
+    scores = min((folder / ".tocsin" / "published" / "scores").iterdir())
+    scores.rename(scores.with_name("mine.parquet"))
+    assert stale_after_a_look(folder) == {"scores": DAYS[0]}
+    assert ["missing" in warnings[0], "mine.parquet" in warnings[1]] == [True, True]
+    assert scores.with_name("mine.stray").exists()
+
+
 def test_a_changed_day_makes_only_its_stage_stale_from_then(folder):
     sql(folder, f"update feed_day set total = 0 where day = '{DAYS[30]}'")
     assert stale_after_a_look(folder) == {"accounts": DAYS[30]}

@@ -4,6 +4,8 @@ import io
 import json
 import os
 import re
+import subprocess
+import sys
 import zipfile
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -318,3 +320,65 @@ def test_init_finds_the_table_behind_a_cover_sheet(tmp_path):
     (tmp_path / "a.xlsx").write_bytes(workbook(sheets))
     cli("init", tmp_path / "p", "--from", tmp_path / "a.xlsx")
     assert len(load(tmp_path / "p")[1]) == 8
+
+
+@pytest.mark.parametrize("first", [2026120100000000000, 20261201000000000])
+@pytest.mark.parametrize("form", ["xlsx", "parquet", "json"])
+def test_ids_too_long_for_a_float_are_not_taken_for_duplicates(tmp_path, form, first):
+    rows = [["2024-03-03", f"drug {n}", float(first + n)] for n in range(3)]
+    frame = pd.DataFrame(rows, columns=["day", "drug", "id"])
+    content = {
+        "xlsx": workbook({"calls": [list(frame), *rows]}),
+        "parquet": parquet(frame),
+        "json": json.dumps(frame.to_dict("records")),
+    }[form]
+    records, notes = counted(tmp_path, content, DRUG | {"id": "id"})
+    assert (len(records), "rounded" in notes) == (3, True)
+
+
+def test_a_sheets_id_of_16_digits_stands_unless_its_last_may_be_lost(tmp_path):
+    ids = [2026120100000011, 2026120100000020, 2026120100000020]
+    content = workbook({"calls": [["day", "drug", "id"], *(["2024-03-03", "a", n] for n in ids)]})
+    _, rows = load(make(tmp_path, {"file": content}, DRUG | {"id": "id"}))
+    assert [row["record_id"] for row in rows] == ["2026120100000011", None, None]
+
+
+def test_pandas_periods_are_dates(tmp_path):
+    days = pd.PeriodIndex(["2024-03-03", "2024-03-04", None], freq="D")
+    content = pd.DataFrame({"day": days, "drug": ["a", "b", "c"]}).to_parquet()
+    assert counted(tmp_path / "here", content)[0] == RECORDS
+    (tmp_path / "calls").write_bytes(content)
+    script = (
+        "import sys, pathlib; from tocsin.reading.parquet_files import read_parquet;"
+        "print(list(read_parquet(pathlib.Path(sys.argv[1])))[1]['c0'][0])"
+    )
+    afresh = subprocess.check_output([sys.executable, "-c", script, tmp_path / "calls"], text=True)
+    assert afresh.strip() == "2024-03-03"
+
+
+def test_a_merged_cell_counts_for_each_row_that_has_something_of_its_own(tmp_path):
+    new = openpyxl.Workbook()
+    for row in (["day", "drug"], ["2024-03-03", "a"], [None, "b"], [None, None], ["2024-03-04"]):
+        new.active.append(row)
+    new.active.merge_cells("A2:A4")
+    old = xlwt.Workbook()
+    sheet = old.add_sheet("calls")
+    for row, column, text in ((0, 0, "day"), (0, 1, "drug"), (1, 1, "a"), (2, 1, "b")):
+        sheet.write(row, column, text)
+    sheet.write_merge(1, 3, 0, 0, "2024-03-03")
+    sheet.write(4, 0, "2024-03-04")
+    wanted = [("2024-03-03", ["a"]), ("2024-03-03", ["b"]), ("2024-03-04", ["unknown"])]
+    assert counted(tmp_path / "xlsx", saved(new))[0] == wanted
+    assert counted(tmp_path / "xls", saved(old))[0] == wanted
+
+
+@pytest.mark.parametrize("partial", ["2024", "2024-03", "202403", "3/2024", "March 2024"])
+def test_a_month_among_days_is_given_no_day(tmp_path, partial):
+    content = f"day,drug\n2024-03-01,a\n2024-03-04,b\n{partial},c\n"
+    assert [day for day, _ in counted(tmp_path, content)[0]] == ["2024-03-01", "2024-03-04"]
+    assert "the date has no day" in cli("export", tmp_path, "quarantine").stdout
+
+
+def test_dates_as_java_and_unix_print_them_and_padding_after_a_small_file(tmp_path):
+    content = "day,drug\nSun Mar 03 23:00:00 HST 2024,a\nMon Mar  4 08:00:00 2024,b\n" + "\0" * 500
+    assert counted(tmp_path, content)[0] == RECORDS

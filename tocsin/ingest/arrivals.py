@@ -24,6 +24,7 @@ _SYSTEM_FILE = re.compile(r"thumbs\.db|desktop\.ini|_[^.]*|.*_\$folder\$")  # su
 _SYSTEM_FOLDER = re.compile(r"_(temporary|tmp|staging|delta_log|spark_metadata|_macosx)")
 _OBJECT_VERSIONS = ("ETag", "etag", "generation")  # of S3, Azure and Google
 _LONGEST_WATCH_SECONDS = 30
+_LINE_END_BYTES = 2  # which is all that `echo > calls.done` writes
 
 
 class UnfinishedError(Exception):
@@ -138,7 +139,7 @@ def is_delivery(relative: PurePath, size: int) -> bool:
     name = relative.name.lower()
     if any(map(_is_passed_over, relative.parts)) or _SYSTEM_FILE.fullmatch(name):
         return False
-    is_marker = size == 0 and name.endswith(_EMPTY_MARKERS)
+    is_marker = size <= _LINE_END_BYTES and name.endswith(_EMPTY_MARKERS)
     return not is_marker and not name.endswith(_UNFINISHED + _CHECKSUMS)
 
 

@@ -28,6 +28,7 @@ from tocsin.reading.numbers import settle_decimal
 from tocsin.reading.strays import STRAY_REASON, kept_range
 from tocsin.reading.table import Notify, Rows, read_rows
 from tocsin.reading.time_columns import written_times
+from tocsin.settings import Settings
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, append
 
@@ -70,11 +71,13 @@ class _Survey:
         for name in mapping.count_columns:
             self.counts.update(rows.column(name).filter(sound).unique().to_pylist())
 
-    def reading(self, mapping: Records, today: date) -> Reading:
+    def reading(self, settings: Settings, today: date) -> Reading:
+        mapping = settings.records
         dates = self.dates.reader(setting=mapping.date_order, fix=_DATE_ORDER_FIX, today=today)
         return Reading(
             dates=replace(dates, weeks=mapping.week_system),
             decimal=settle_decimal(self.counts, mapping.decimal, whole=True, fix=""),
+            needs_days=settings.period != "month" and self.dates.names_days(),
         )
 
 
@@ -95,7 +98,7 @@ def load_file(
     survey.errors.check_calculated()
     survey.errors.report(notify)
     landed_at = datetime.fromisoformat(landed.landed_at)
-    reading = survey.reading(mapping, today=landed_at.date())
+    reading = survey.reading(project.settings, today=landed_at.date())
 
     def with_types(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
         for rows in read_rows(grid, time, mapping.encoding, lambda _: None):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Floats
 from tocsin.names import UNKNOWN, fold
@@ -17,7 +18,8 @@ from tocsin.reading import categories
 from tocsin.reading.cell_errors import is_error
 from tocsin.reading.cells import column_key, each_distinct, is_missing
 from tocsin.reading.counts import count_cells, stated_counts
-from tocsin.reading.dates import FUTURE_MARGIN, DateReader
+from tocsin.reading.dates import FUTURE_MARGIN, DateReader, lacks_day
+from tocsin.reading.grid import EXACT_FLOATS
 from tocsin.reading.numbers import parse_number, parse_small_number, settle_decimal
 from tocsin.reading.table import Notify, Rows
 from tocsin.reading.time_columns import written_times
@@ -29,7 +31,8 @@ _PAIR = re.compile(r"(-?\d+\.\d+)[\s,;]+(-?\d+\.\d+)")
 # WKT, or GeoJSON. An address before the pair may be in High Point.
 _X_FIRST = re.compile(r"(?i)(^|;)\s*point ?z?m? ?\(\s*$|coordinates\W*$")
 _ROUNDED_ID = r"^\d([.,]\d{1,5})?E\+\d\d$"  # as a spreadsheet shows a long number
-_FLOAT_ID = r"^\d(\.\d+)?e\+1[0-5]$"
+_FLOAT_ID = r"^\d(\.\d+)?[eE]\+[1-9]\d$"
+_LONG_IN_A_SHEET = r".*E\+(?!1[0-4])"
 _LARGEST_COUNT = 10**9
 _MAX_LATITUDE = 90
 _MAX_LONGITUDE = 180
@@ -42,6 +45,8 @@ class Reading:
 
     dates: DateReader
     decimal: str
+    needs_days: bool
+    """A date that is just a month or a year cannot be placed."""
 
 
 def type_rows(
@@ -90,6 +95,8 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
     if len(times.offsets) > _OFFSETS_IN_A_ZONE or times.offsets == {0}:
         notify("its times have UTC offsets, and were taken as written. Set records.timezone.")
     days = times.local.astype("datetime64[D]")
+    if reading.needs_days:
+        days[_lacking_day(written, days)] = np.datetime64("NaT")
     future = days > np.datetime64(reading.dates.today + FUTURE_MARGIN)
     reason = pc.coalesce(
         rows.problems,
@@ -132,6 +139,12 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
     }
 
 
+def _lacking_day(written: pa.Array, days: NDArray[np.datetime64]) -> Bools:
+    """Such a date has been read as the first of a month."""
+    firsts = pc.if_else(days == days.astype("datetime64[M]"), written, "")
+    return np.asarray(each_distinct(firsts, lacks_day, pa.bool_()))
+
+
 def _are_whole(numbers: Floats) -> Bools:
     return (np.abs(numbers) <= _LARGEST_COUNT) & (numbers % 1 == 0)
 
@@ -152,14 +165,25 @@ def _ids(column: pa.Array, notify: Notify) -> pa.Array:
     ids = pc.if_else(blank, _NO_TEXT, ids)
     if not pc.any(pc.match_substring_regex(ids, r"^#|\.0+$|[eE]\+")).as_py():
         return ids
-    if pc.any(pc.match_substring_regex(ids, _ROUNDED_ID)).as_py():
-        notify("ids like 2.02E+10 were rounded by a spreadsheet, and are taken as missing.")
+    if any(map(_is_rounded, ids.filter(pc.match_substring(ids, "+")).unique().to_pylist())):
+        notify(
+            "ids like 2.02E+10 were rounded by a spreadsheet or stored as floats, and are taken as "
+            "missing. Export them as text."
+        )
     return each_distinct(ids, _mended_id, pa.string())
+
+
+def _is_rounded(text: str) -> bool:
+    if re.match(_FLOAT_ID, text) and (
+        re.match(_LONG_IN_A_SHEET, text) or float(text) >= EXACT_FLOATS
+    ):
+        return True
+    return bool(re.match(_ROUNDED_ID, text))
 
 
 def _mended_id(text: str) -> str | None:
     """As it was before a program took it for a number, or None if it is lost."""
-    if is_error(text) or re.match(_ROUNDED_ID, text):
+    if is_error(text) or _is_rounded(text):
         return None
     if re.match(_FLOAT_ID, text):
         return f"{float(text):.0f}"
@@ -174,6 +198,8 @@ def _undated(written: pa.Array, unread: Bools, mapping: Records) -> pa.Array:
             return "the row repeats the header"
         if re.fullmatch(r"\d{4}[- ]?w53", fold(text)):
             return f"the year has no week 53 with week_system = {mapping.week_system}"
+        if lacks_day(text):
+            return "the date has no day"
         if re.search(r"\b(total|totals|sum|summe|gesamt)\b", fold(text)):
             return "the row is a total"
         return "the date is missing" if is_missing(text) else "the date cannot be read"

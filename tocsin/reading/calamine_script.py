@@ -21,9 +21,11 @@ if __name__ == "__main__":
             (
                 sheet.name,
                 sheet.visible != SheetVisibleEnum.Visible,
-                book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False),
+                cells.to_python(skip_empty_area=False),
+                cells.merged_cell_ranges or [],
             )
             for sheet in book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet
+            for cells in [book.get_sheet_by_name(sheet.name)]
         ]
     pickle.dump(sheets, sys.stdout.buffer)

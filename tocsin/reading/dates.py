@@ -49,6 +49,8 @@ _SPLIT = (
     r"(?P<clock>\d{1,2}(?::\d\d(?::\d\d)?|\s*[AaPp]\.?[Mm]\.?))(?:[.,]\d+)?(?P<rest>.*?))?\s*$"
 )
 _SAS = r"^(\s*\d\d?[/-]?[A-Za-z]{3}[/-]?\d{2,4}):"  # 14MAR2024:10:30:00, and a web server's log
+_YEAR_LAST = r"^(.*\d) (\d\d?:\d\d:\d\d(?: \S+)?) (\d{4})\s*$"  # as Java and Unix print them
+_NO_DAY = re.compile(r"\d{4}([-/. ]?\d\d?|\.0)?|(\d\d?|[^\W\d]+\.?)[-/., ]+\d{4}")
 _SERIAL = re.compile(r"([1-6]\d{4})([.,]\d+)?")
 _PLAIN = r"^\d[\d/.-]*[ T]\d\d?:\d\d(:\d\d)?(Z|[+-]\d\d:?\d\d| [AP]M)?$"
 _CLOCK = re.compile(
@@ -152,6 +154,10 @@ class DateSurvey:
         dates, _ = split_clocks(column)
         self._dates.update(dates.unique().to_pylist())
 
+    def names_days(self) -> bool:
+        """Whether most of the dates do, and are not just months or years."""
+        return 2 * sum(map(lacks_day, self._dates)) < len(self._dates)
+
     def reader(self, *, setting: DateOrder | None, fix: str, today: date) -> DateReader:
         """Settle the order of day, month and year.
 
@@ -167,6 +173,11 @@ def is_written_date(text: str) -> bool:
         return False
     match = re.match(_SPLIT, text)
     return any(_date(match["date"], order, date.today()) for order in _ORDERS) if match else False
+
+
+def lacks_day(text: str) -> bool:
+    """Whether a date is just a month or a year."""
+    return bool(_NO_DAY.fullmatch(text.strip())) and not _SERIAL.fullmatch(text.strip())
 
 
 def serial_from_1900(text: str) -> str:
@@ -234,6 +245,7 @@ def _split_any(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     if not pc.all(pc.string_is_ascii(column)).as_py():
         column = pc.replace_substring_regex(column, r"[\x{a0}\x{202f}]", " ")
     column = pc.replace_substring_regex(column, _SAS, r"\1 ")
+    column = pc.replace_substring_regex(column, _YEAR_LAST, r"\1 \3 \2")
     dates, clocks, rest = pc.extract_regex(column, _SPLIT).flatten()
     return dates, pc.binary_join_element_wise(clocks, rest, "")
 

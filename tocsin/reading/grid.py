@@ -17,6 +17,8 @@ HEAD_ROWS = 1_000  # enough to find the header and the width
 _FIXED_NAMES = ("sheet", "line", "width", "problem")
 FIXED_COLUMNS = len(_FIXED_NAMES)
 MEMBER_MARK = "/"  # begins the name of a file in an archive, as it can no worksheet's
+EXACT_FLOATS = 2.0**53  # whole numbers up to here. Larger ones keep their exponent
+_EXACT_IN_SHEETS = 10**15  # a spreadsheet turns each digit after the 15th into 0
 _HIDDEN = "[hidden]"
 _FROM_1904 = "[1904]"
 
@@ -70,13 +72,21 @@ def cell_text(value: Any) -> str:
     """A typed cell as the text that a CSV export would hold."""
     if value is None or value != value:
         return ""
-    if isinstance(value, float) and value.is_integer():
+    if isinstance(value, float) and value.is_integer() and abs(value) < EXACT_FLOATS:
         return str(int(value))
     if isinstance(value, list):
         return ";".join(map(cell_text, value))
     if isinstance(value, datetime) and value.tzinfo is None and value.time() == datetime.min.time():
         return value.date().isoformat()
     return str(value).encode(errors="replace").decode()
+
+
+def sheet_text(value: Any) -> str:
+    """A spreadsheet's cell. A number that may have lost digits is written as the sheet shows it."""
+    is_long = isinstance(value, int | float) and abs(value) >= _EXACT_IN_SHEETS
+    if is_long and (value % 10 == 0 or abs(value) >= EXACT_FLOATS):
+        return f"{value:.14E}"
+    return cell_text(value)
 
 
 def as_sheet(batch: pa.RecordBatch, sheet: str, cells: int) -> pa.RecordBatch:

@@ -1,17 +1,27 @@
 """Reading Parquet into a grid, with each value as a CSV export would hold it."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tocsin.reading import limits
-from tocsin.reading.grid import BATCH_CELLS, BATCH_ROWS, Line, cell_text, pack, whole_rows
+from tocsin.reading.grid import (
+    BATCH_CELLS,
+    BATCH_ROWS,
+    EXACT_FLOATS,
+    Line,
+    cell_text,
+    pack,
+    whole_rows,
+)
 
 _CELL_BYTES = 8  # what each value is taken to expand to, before any is read
-_EXACT_FLOATS = 2.0**53  # whole numbers up to here
+_PERIOD = "pandas.period"
 
 
 def read_parquet(path: Path) -> Iterator[pa.RecordBatch]:
@@ -32,11 +42,26 @@ def read_parquet(path: Path) -> Iterator[pa.RecordBatch]:
         yield from pack([Line(0, names)], len(names))
         first_line = 1
         for batch in file.iter_batches(min(BATCH_ROWS, BATCH_CELLS // (len(names) + 1))):
-            expanded += sum(map(_checked_bytes, batch.columns))
+            columns = list(map(_periods_as_days, batch.schema, batch.columns))
+            expanded += sum(map(_checked_bytes, columns))
             limits.check_expansion(expanded, packed, limits.PARQUET_FLOOR)
-            cells = [*map(_text, batch.columns), pa.repeat("", len(batch))]
+            cells = [*map(_text, columns), pa.repeat("", len(batch))]
             yield whole_rows(first_line, len(names), cells)
             first_line += len(batch)
+
+
+def _periods_as_days(field: pa.Field, column: pa.Array) -> pa.Array:
+    """pandas stores a period as its number. Arrow knows the type only once pandas has used it."""
+    facts = field.metadata or {}
+    if getattr(field.type, "extension_name", None) == _PERIOD:
+        frequency = field.type.freq
+        column = column.storage
+    elif facts.get(b"ARROW:extension:name") == _PERIOD.encode():
+        frequency = json.loads(facts[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return column
+    periods = pd.PeriodIndex.from_ordinals(column.fill_null(pd.NaT.value), freq=frequency)
+    return pa.array(map(cell_text, periods.start_time), pa.string())
 
 
 def _checked_bytes(column: pa.Array) -> int:
@@ -62,7 +87,7 @@ def _text(column: pa.Array) -> pa.Array:
     if pa.types.is_floating(column.type):  # Arrow would write a long id with an exponent
         numbers = column.cast(pa.float64())
         is_whole = pc.and_(
-            pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), _EXACT_FLOATS)
+            pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), EXACT_FLOATS)
         )
         digits = pc.if_else(is_whole, numbers, 0).cast(pa.int64()).cast(pa.string())
         texts = pc.if_else(is_whole, digits, texts)

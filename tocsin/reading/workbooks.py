@@ -13,9 +13,10 @@ import pyarrow as pa
 
 from tocsin.errors import TocsinError
 from tocsin.reading import limits
-from tocsin.reading.grid import HEAD_ROWS, Line, Sheet, cell_text, pack
+from tocsin.reading.grid import HEAD_ROWS, Line, Sheet, pack, sheet_text
+from tocsin.reading.merges import Merge, NumberedRow, filled_down
 
-_Rows = Callable[[], Iterable[tuple[int, list[str]]]]
+_Rows = Callable[[], Iterable[NumberedRow]]
 """Gives a sheet's numbered rows, from the top each time."""
 
 _SCRIPT = Path(__file__).with_name("calamine_script.py")
@@ -30,12 +31,13 @@ def read_xlsx(path: Path) -> Iterator[pa.RecordBatch]:
 
     with zipfile.ZipFile(path) as archive:
         book = Xlsx(archive)
-        yield from _batches(
-            {
-                Sheet(sheet.name, sheet.is_hidden, book.counts_from_1904): partial(book.rows, sheet)
-                for sheet in book.sheets
-            }
-        )
+        sheets: dict[Sheet, _Rows] = {}
+        merges = {}
+        for found in book.sheets:
+            sheet = Sheet(found.name, found.is_hidden, book.counts_from_1904)
+            sheets[sheet] = partial(book.rows, found)
+            merges[sheet] = book.merges(found)
+        yield from _batches(sheets, merges)
 
 
 def read_other_workbook(path: Path) -> Iterator[pa.RecordBatch]:
@@ -49,29 +51,39 @@ def read_other_workbook(path: Path) -> Iterator[pa.RecordBatch]:
             "it is damaged, has a password, or is no spreadsheet. Save it as xlsx or CSV."
         ) from None
 
-    def texts(rows: list[list[object]]) -> Iterator[tuple[int, list[str]]]:
-        return enumerate((list(map(cell_text, row)) for row in rows), 1)
+    def texts(rows: list[list[object]]) -> Iterator[NumberedRow]:
+        return enumerate((list(map(sheet_text, row)) for row in rows), 1)
 
     settings = path.read_bytes().partition(_XLS_GLOBALS)[2][:_XLS_SETTINGS_BYTES]
-    yield from _batches(
-        {
-            Sheet(name, is_hidden, _XLS_FROM_1904 in settings): partial(texts, rows)
-            for name, is_hidden, rows in pickle.loads(done.stdout)
-        }
-    )
+    sheets: dict[Sheet, _Rows] = {}
+    merges = {}
+    for name, is_hidden, rows, ranges in pickle.loads(done.stdout):
+        sheet = Sheet(name, is_hidden, _XLS_FROM_1904 in settings)
+        sheets[sheet] = partial(texts, rows)
+        merges[sheet] = [
+            Merge(top=top + 1, bottom=bottom + 1, column=left)
+            for (top, left), (bottom, _) in ranges
+        ]
+    yield from _batches(sheets, merges)
 
 
-def _batches(sheets: dict[Sheet, _Rows]) -> Iterator[pa.RecordBatch]:
+def _batches(
+    sheets: dict[Sheet, _Rows], merges: dict[Sheet, list[Merge]]
+) -> Iterator[pa.RecordBatch]:
     """Hidden sheets come last, so that a reader knows by then whether it needs them."""
-    heads = (line for sheet in sheets.items() for line in islice(_lines(*sheet), HEAD_ROWS))
+
+    def lines(sheet: Sheet) -> Iterator[Line]:
+        return _lines(sheet, filled_down(sheets[sheet](), merges[sheet]))
+
+    heads = (line for sheet in sheets for line in islice(lines(sheet), HEAD_ROWS))
     width = max((len(line.cells) for line in heads), default=1)
     for sheet in sorted(sheets, key=lambda sheet: sheet.is_hidden):
-        yield from pack(_lines(sheet, sheets[sheet]), width)
+        yield from pack(lines(sheet), width)
 
 
-def _lines(sheet: Sheet, rows: _Rows) -> Iterator[Line]:
+def _lines(sheet: Sheet, rows: Iterable[NumberedRow]) -> Iterator[Line]:
     label = sheet.label()
-    for number, cells in rows():
+    for number, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
         if cells:

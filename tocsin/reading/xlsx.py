@@ -14,12 +14,16 @@ from xml.etree.ElementTree import Element, iterparse, parse
 from zipfile import ZipFile
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
-from openpyxl.utils import column_index_from_string
+from openpyxl.utils import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
 from tocsin.reading.cell_errors import UNCALCULATED
-from tocsin.reading.grid import cell_text
+from tocsin.reading.grid import cell_text, sheet_text
+from tocsin.reading.merges import Merge
 
+_BLOCK_BYTES = 4 * 1024**2
+_MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
+_MERGE_BYTES = 64
 _TRUE = ("1", "true")
 _EAST_ASIAN_DATES = (*range(27, 37), *range(50, 59))  # built-in formats that openpyxl lacks
 _ESCAPED = re.compile(r"_x(00[0-9A-Fa-f]{2})_")  # such as a carriage return
@@ -82,6 +86,17 @@ class Xlsx:
                     cells += [""] * (column - len(cells))
                     cells[column - 1] = text
             yield number, cells
+
+    def merges(self, sheet: Worksheet) -> list[Merge]:
+        """They are listed after the rows, and a search finds them sooner than a parser would."""
+        ranges = set()
+        text = b""
+        with self._archive.open(self._parts[sheet.part.lower()]) as file:
+            while block := file.read(_BLOCK_BYTES):
+                text = text[-_MERGE_BYTES:] + block
+                ranges.update(_MERGE.findall(text))
+        corners = (range_boundaries(found.decode()) for found in ranges)
+        return [Merge(top=top, bottom=bottom, column=left - 1) for left, top, _, bottom in corners]
 
     def _root(self, part: str) -> Element:
         with self._archive.open(self._parts[part.lower()]) as file:
@@ -147,7 +162,7 @@ class Xlsx:
             epoch = MAC_EPOCH if self.counts_from_1904 else WINDOWS_EPOCH
             with suppress(OverflowError, ValueError):
                 return cell_text(from_excel(number, epoch, timedelta=style.is_duration))
-        return cell_text(number).zfill(style.digits if number % 1 == 0 else 0)
+        return sheet_text(number).zfill(style.digits if number % 1 == 0 else 0)
 
 
 @lru_cache(maxsize=256)

@@ -19,6 +19,7 @@ from tocsin.project import Project
 from tocsin.storage.files import remove, write_text
 
 _BLOCK_BYTES = 4 * 1024**2
+_CHANGED = "was changed or damaged, and is written again"
 
 _Files = dict[str, dict[str, Any]]
 """Each published file's `stamp` and `checksum`, by its table and name."""
@@ -104,13 +105,22 @@ def _described(project: Project, known: _Files) -> _Files:
 
 def _drop_changed_files(project: Project, sealed: _Files, was_interrupted: bool) -> _Files:
     files = _described(project, sealed)
+    if not was_interrupted and (missing := sorted(set(sealed) - set(files))):
+        log.warning(
+            f"published files are missing ({len(missing)}, such as {missing[0]}), "
+            "and are written again."
+        )
     for name, facts in list(files.items()):
         path = project.published / name
         if name in sealed and sealed[name]["checksum"] == facts["checksum"]:
             continue
-        may_be_ours = was_interrupted or name not in sealed
+        may_be_ours = was_interrupted or not sealed
         if not (may_be_ours and _is_whole(path)):
-            log.warning(f"{path} was changed or damaged, and is written again.")
+            is_stray = name not in sealed and not may_be_ours
+            fate = "is not Tocsin's, and is moved out of the table" if is_stray else _CHANGED
+            log.warning(f"{path} {fate}.")
+            if is_stray:
+                path.replace(path.with_suffix(".stray"))
             remove(path)
             del files[name]
     return files
