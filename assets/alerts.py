@@ -1,38 +1,78 @@
 """Alerts, and the page that shows them."""
 
+from collections.abc import Iterator
+
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day
+from assets.days import Result, working
+from assets.detection import SERIES
+from assets.location import Location
 from tocsin.alerting.listing import publish_alerts
 
+COMPUTED_TAG = "tocsin/days"
+"""Of a run: the days whose alerts it worked out, which may begin before its partitions."""
 
-def alerting(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+_FINDINGS = ("series_findings", "patterns", "clusters")
+_SHOWN = (
+    "alerts",
+    "alert_days",
+    "baselines",
+    "scores",
+    "patterns",
+    "clusters",
+    "region_positions",
+    "feed_day",
+    "files",
+    "data_issues",
+)
+
+
+def alerting(location: Location) -> list[dg.AssetsDefinition]:
     """The assets that people read."""
-
-    @dg.asset(
-        deps=["scores", "patterns", "clusters"],
-        group_name="alerting",
-        kinds={"duckdb"},
-        **by_day(partitions),
+    read = [*SERIES, *_FINDINGS, "null_peaks", "baselines", "records", "region_positions"]
+    specs = [
+        location.spec("null_peaks", "alerting", [*SERIES, "baselines"]),
+        location.spec("signals", "alerting", read),
+        location.spec("alert_days", "alerting", ["signals", "baselines", "records"]),
+        location.spec("alert_features", "alerting", ["signals", "records"]),
+        location.spec("alert_course", "alerting", ["signals", "baselines"]),
+        location.spec(
+            "alerts",
+            "alerting",
+            ["alert_days", "alert_course", "nowcast"],
+            partitions_def=location.days,
+            freshness_policy=location.freshness,
+        ),
+    ]
+    page = location.spec(
+        "report",
+        "alerting",
+        _SHOWN,
+        description="A self-contained page of the alerts, each as a sentence and a chart.",
+        kinds={"html"},
     )
-    def alerts(
-        context: dg.AssetExecutionContext, tocsin: ProjectResource
-    ) -> dg.MaterializeResult[None]:
-        """Signals that pass the false-alert budget, merged into alerts with stable ids."""
+
+    @location.step("alerts", specs)
+    def alerts(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from tocsin.alerting.raising import write_alerts
 
-        with tocsin.stage(context, "alerts") as work:
+        with working(location, context, "alerts") as work:
             write_alerts(work.db, work.project, work.days)
             publish_alerts(work.db, work.project, work.days, context.run.run_id)
-            work.tally("alert_days", alerts="count(distinct alert_id)")
-        return work.result()
+            work.tally(
+                "alerts",
+                "alert_days",
+                opened="count(*) filter (change = 'opened')",
+                ids="string_agg(alert_id, ', ' order by alert_id)",
+            )
+        context.instance.add_run_tags(context.run.run_id, {COMPUTED_TAG: str(work.days)})
+        yield from work.results(context)
 
-    @dg.asset(deps=[alerts], group_name="alerting", kinds={"html"})
-    def report(tocsin: ProjectResource) -> dg.MaterializeResult[None]:
-        """A self-contained page of the alerts, each as a sentence and a chart."""
+    @location.step("report", [page])
+    def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
         from tocsin.reporting.report import write_report
 
-        with tocsin.open() as project:
+        with location.open(context) as project:
             return dg.MaterializeResult(metadata={"page": write_report(project)})
 
     return [alerts, report]

@@ -2,7 +2,19 @@
 
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day
+from assets.location import Location
+
+_READ = (
+    "records",
+    "calendar",
+    "feed_day",
+    "data_issues",
+    "series_period",
+    "substance_hour",
+    "nowcast",
+    "region_positions",
+    "alerts",
+)
 
 
 class TrialsConfig(dg.Config):
@@ -21,34 +33,45 @@ class ReportConfig(dg.Config):
     events_a_year: float = 4.0
 
 
-def backtest(years: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+def backtest(location: Location) -> list[dg.AssetsDefinition]:
     """The trials of each year, and the page that sums them up."""
-
-    @dg.asset(
-        deps=["series_period", "records", "data_issues"], group_name="evaluation", **by_day(years)
+    replayed = location.spec(
+        "backtest_trials",
+        "evaluation",
+        _READ,
+        description="The history replayed, against known events and with simulated ones injected.",
+        partitions_def=location.years,
     )
+    summary = location.spec(
+        "backtest_report",
+        "evaluation",
+        ["backtest_trials"],
+        description="Sensitivity, false alerts and delay for each detector and budget, "
+        "and the settings to use.",
+        kinds={"html"},
+    )
+
+    @location.step("backtest_trials", [replayed])
     def backtest_trials(
-        context: dg.AssetExecutionContext, config: TrialsConfig, tocsin: ProjectResource
+        context: dg.AssetExecutionContext, config: TrialsConfig
     ) -> dg.MaterializeResult[None]:
-        """The history replayed, against known events and with simulated ones injected."""
         from tocsin.evaluation.backtest import Plan, backtest_years
 
         keys = context.partition_key_range
         plan = Plan(**config.model_dump() | {"detectors": tuple(config.detectors)})
-        with tocsin.open() as project:
+        with location.open(context) as project:
             trials = backtest_years(
                 project, plan, range(int(keys.start), int(keys.end) + 1), context.log.info
             )
         return dg.MaterializeResult(metadata={"events": len(set(trials.events.get("event", ())))})
 
-    @dg.asset(deps=[backtest_trials], group_name="evaluation", kinds={"html"})
+    @location.step("backtest_report", [summary])
     def backtest_report(
-        config: ReportConfig, tocsin: ProjectResource
+        context: dg.AssetExecutionContext, config: ReportConfig
     ) -> dg.MaterializeResult[None]:
-        """Sensitivity, false alerts and delay for each detector and budget, and the settings to use."""
         from tocsin.reporting.backtest import write_backtest
 
-        with tocsin.open() as project:
+        with location.open(context) as project:
             page, recommended = write_backtest(project, config.events_a_year)
         return dg.MaterializeResult(metadata={"page": page, "recommended": recommended})
 

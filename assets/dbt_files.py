@@ -1,4 +1,4 @@
-"""Where dbt's manifest, target and logs live: in the user's project, never beside the code."""
+"""Where dbt's project, manifest, target and logs live: in the user's project, never beside the code."""
 
 import os
 import shutil
@@ -7,22 +7,33 @@ import sysconfig
 from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import platformdirs
+import yaml
 from filelock import FileLock
 
+from assets.dbt_errors import mistake
 from assets.dbt_launcher import PARSING_ENVIRONMENT
+from tocsin.encodings import decode
+from tocsin.errors import TocsinError
+from tocsin.extensions.files import FOLDER
 from tocsin.project import Project
 from tocsin.storage.files import replacing
+from tocsin.storage.published import TABLES
 from tocsin.storage.warehouse import configuration, fingerprint
 
 SOURCE = Path(str(resources.files("dbt_project")))
+PACKAGE = "tocsin"
+OWN_PACKAGE = "extensions"
 
 
 def dbt_environment(project: Project) -> dict[str, str]:
     """The variables that point dbt at a project."""
     target = str(project.state / "dbt" / "target")
     return {
+        "DBT_PROJECT_DIR": str(_folder(project)),
+        "DBT_PROFILES_DIR": str(SOURCE),
         "TOCSIN_WAREHOUSE": str(project.warehouse),
         "TOCSIN_MEMORY": configuration(project)["memory_limit"],
         "DBT_TARGET_PATH": target,
@@ -33,34 +44,86 @@ def dbt_environment(project: Project) -> dict[str, str]:
     }
 
 
+def building_environment(project: Project) -> dict[str, str]:
+    """For a dbt that starts in `project.state`. It reads a path as a URL, so it is shown none."""
+    return {**os.environ, **dbt_environment(project), "TOCSIN_WAREHOUSE": project.warehouse.name}
+
+
 def manifest(project: Project) -> Path:
-    """The parsed dbt project. It is parsed once for a user, and again if the models or dbt change."""
-    files = sorted(path for path in SOURCE.rglob("*") if path.suffix in (".sql", ".yml"))
+    """The parsed dbt project. Tocsin's own is parsed once for a user, and again if it or dbt changes."""
+    own = project.extensions.contents(project.extensions.dbt_files())
+    ours = [path.read_bytes() for path in _our_files()]
+    digest = fingerprint(_folder(project), ours, own, version("dbt-core"))
     folder = project.state / "dbt"
-    digest = fingerprint(SOURCE, [path.read_bytes() for path in files], version("dbt-core"))
     parsed = folder / f"manifest-{digest}.json"
     target = folder / "target"
     target.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "parse.lock"):
         if not parsed.exists():
-            cache = (
-                platformdirs.user_cache_path("tocsin", version=version("tocsin")) / f"dbt-{digest}"
-            )
-            if not _copy_parse(cache, target):
-                _parse(project)
-                _copy_parse(target, cache)
-            for old in folder.glob("manifest-*.json"):
+            for old in [*folder.glob("manifest-*.json"), *target.glob("partial_parse.msgpack")]:
                 old.unlink()
+            cache = platformdirs.user_cache_path("tocsin", version=version("tocsin"))
+            if own:
+                _assemble(project, own)
+                _parse(project)
+            elif not _copy_parse(cache / f"dbt-{digest}", target):
+                _parse(project)
+                _copy_parse(target, cache / f"dbt-{digest}")
             (target / "manifest.json").replace(parsed)
     return parsed
 
 
+def dbt_executable() -> str:
+    """The dbt that is installed with Tocsin, whatever is on the PATH."""
+    return shutil.which("dbt", path=sysconfig.get_path("scripts")) or "dbt"
+
+
+def _our_files() -> list[Path]:
+    return sorted(path for path in SOURCE.rglob("*") if path.suffix in (".sql", ".yml"))
+
+
+def _folder(project: Project) -> Path:
+    return project.state / "dbt" / "project" if project.extensions.dbt_files() else SOURCE
+
+
+def _assemble(project: Project, own: list[tuple[str, bytes]]) -> None:
+    """A dbt project of the user's files, under the paths that they know, with Tocsin's as a package."""
+    for path in project.extensions.dbt_files():
+        is_table = path.suffix in (".sql", ".csv") and path.parent.name not in ("tests", "macros")
+        if is_table and path.stem.lower() in (*TABLES, "stg_records"):
+            raise TocsinError(f"{path}: Tocsin has a table {path.stem}. Rename the file.")
+    files = {f"{FOLDER}/{name}": decode(content).encode() for name, content in own}
+    for path in _our_files():
+        files[f"dbt_packages/{PACKAGE}/{path.relative_to(SOURCE)}"] = path.read_bytes()
+    files["dbt_project.yml"] = yaml.safe_dump(_settings(project)).encode()
+    root = _folder(project)
+    shutil.rmtree(root, ignore_errors=True)
+    for name, content in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(content)
+
+
+def _settings(project: Project) -> dict[str, Any]:
+    ours = yaml.safe_load((SOURCE / "dbt_project.yml").read_bytes())
+    paths = {f"{kind}-paths": [f"{FOLDER}/{kind}s"] for kind in ("model", "seed", "test", "macro")}
+    settings = paths | {
+        "name": OWN_PACKAGE,
+        "profile": ours["profile"],
+        "flags": ours["flags"],
+        "vars": {"prepared": project.extensions.prepared() is not None},
+    }
+    if any(path.suffix == ".csv" for path in project.extensions.dbt_files()):
+        settings["seeds"] = {OWN_PACKAGE: {"+full_refresh": True}}  # or a new column is an error
+    return settings
+
+
 def _parse(project: Project) -> None:
-    command = [_executable(), "parse", f"--project-dir={SOURCE}", f"--profiles-dir={SOURCE}"]
     environment = os.environ | dbt_environment(project) | PARSING_ENVIRONMENT
+    command = [dbt_executable(), "parse", "--quiet"]
     done = subprocess.run(command, env=environment, capture_output=True, check=False)
     if done.returncode:
-        raise RuntimeError(f"dbt cannot parse its project: {done.stdout.decode()}")
+        said = (done.stdout + done.stderr).decode(errors="replace")
+        raise mistake(project, said) or RuntimeError(f"dbt cannot parse its project: {said}")
 
 
 def _copy_parse(source: Path, target: Path) -> bool:
@@ -72,8 +135,3 @@ def _copy_parse(source: Path, target: Path) -> bool:
     except OSError:
         return False
     return True
-
-
-def _executable() -> str:
-    """The dbt that is installed with Tocsin, whatever is on the PATH."""
-    return shutil.which("dbt", path=sysconfig.get_path("scripts")) or "dbt"

@@ -1,14 +1,17 @@
-"""The process that builds the marts. It can start early, since most of its time goes on getting ready."""
+"""The process that runs dbt. It can start early, since most of its time goes on getting ready."""
 
-import os
+import json
 import sys
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from subprocess import PIPE, STDOUT, Popen
+from typing import NamedTuple
 
-from assets.dbt_files import SOURCE, dbt_environment, manifest
+from assets.dbt_files import building_environment, manifest
+from assets.dbt_launcher import RESULTS
+from tocsin.errors import TocsinError
 from tocsin.project import Project
 
 Process = Popen[bytes]
@@ -18,12 +21,28 @@ _LAUNCHER = Path(__file__).with_name("dbt_launcher.py")
 _waiting: dict[Path, Future[Process]] = {}
 
 
+class NodeResult(NamedTuple):
+    """Of one model, seed or test."""
+
+    node: str
+    status: str
+    message: str
+
+
+class Built(NamedTuple):
+    """What `dbt build` said."""
+
+    succeeded: bool
+    log: str
+    results: list[NodeResult]
+
+
 @contextmanager
 def dbt_ahead(project: Project) -> Iterator[None]:
     """Have dbt parse its project and get ready to build, while the block imports Dagster."""
 
     def prepare() -> Process:
-        with suppress(RuntimeError):  # whoever needs the manifest meets the error again
+        with suppress(RuntimeError, TocsinError):  # whoever needs the manifest meets it again
             manifest(project)
         return _start(project)
 
@@ -38,24 +57,29 @@ def dbt_ahead(project: Project) -> Iterator[None]:
                     process.kill()
 
 
-def start_build(project: Project) -> Process:
-    """Run `dbt build`. Its events come as lines of JSON on the process's output."""
+def dbt_build(project: Project, arguments: list[str]) -> Built:
+    """Not through Dagster's dbt resource, which asks the network for dbt's latest release."""
     ready = _waiting.pop(project.root, None)
-    process = ready.result() if ready else _start(project)
-    assert process.stdin is not None
-    with suppress(BrokenPipeError), process.stdin:  # if it has died, its output says why
-        process.stdin.write(b"\n")
-    return process
+    with ready.result() if ready else _start(project) as process:
+        assert process.stdin is not None and process.stdout is not None
+        try:
+            with suppress(BrokenPipeError), process.stdin:  # if it has died, its output says why
+                process.stdin.write(json.dumps(arguments).encode() + b"\n")
+            output = process.stdout.read().decode(errors="replace")
+        except BaseException:  # the run was cancelled
+            process.kill()
+            raise
+    log, _, results = output.partition(f"\n{RESULTS}")
+    listed = json.loads(results.splitlines()[0]) if results else []
+    return Built(process.returncode == 0, log, [NodeResult(**result) for result in listed])
 
 
 def _start(project: Project) -> Process:
-    folders = [f"--project-dir={SOURCE}", f"--profiles-dir={SOURCE}"]
     return Popen(
-        [sys.executable, "-P", str(_LAUNCHER), *folders],
+        [sys.executable, "-P", str(_LAUNCHER)],
         stdin=PIPE,
         stdout=PIPE,
         stderr=STDOUT,
-        # dbt reads the warehouse's path as a URL, so it is not shown the folder's name.
-        env=os.environ | dbt_environment(project) | {"TOCSIN_WAREHOUSE": project.warehouse.name},
+        env=building_environment(project),
         cwd=project.state,
     )

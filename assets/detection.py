@@ -1,40 +1,51 @@
 """Baselines and scores."""
 
+from collections.abc import Iterator
+
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day
+from assets.days import Result, working
+from assets.location import Location
 
-_SERIES = "count(distinct (substance, region))"
+SERIES = (
+    "series_period",
+    "calendar",
+    "feed_day",
+    "nowcast",
+    "data_issues",
+    "feed_changes",
+    "coverage",
+)
+"""The tables behind the counts that a detector is handed."""
 
 
-def detection(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+def detection(location: Location) -> list[dg.AssetsDefinition]:
     """The assets that run the statistics."""
-    options = by_day(partitions) | {"group_name": "detection", "kinds": {"python", "duckdb"}}
+    days = location.days
+    forecast = location.spec("baselines", "detection", SERIES, partitions_def=days)
+    read = [*SERIES, "baselines", "substance_hour"]
+    scored = [
+        location.spec("scores", "detection", read, partitions_def=days),
+        location.spec("series_findings", "detection", ["scores"]),
+    ]
 
-    @dg.asset(deps=["series_period", "calendar", "data_issues"], **options)
-    def baselines(
-        context: dg.AssetExecutionContext, tocsin: ProjectResource
-    ) -> dg.MaterializeResult[None]:
-        """The count expected of every series, and its spread, from earlier days only."""
+    @location.step("baselines", [forecast])
+    def baselines(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from tocsin.scoring.baselines import write_baselines
 
-        with tocsin.stage(context, "baselines") as work:
+        with working(location, context, "baselines") as work:
             write_baselines(work.db, work.project, work.days)
-            work.tally("baselines", series=_SERIES, held_out="count(*) filter (held_out)")
-        return work.result()
+            work.tally("baselines", held_out="count(*) filter (held_out)")
+        yield from work.results(context)
 
-    @dg.asset(deps=[baselines, "substance_hour"], **options)
-    def scores(
-        context: dg.AssetExecutionContext, tocsin: ProjectResource
-    ) -> dg.MaterializeResult[None]:
-        """How unusual each time-series detector finds each series on each day."""
+    @location.step("scores", scored)
+    def scores(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from tocsin.scoring.stages import write_scores
 
-        with tocsin.stage(context, "scores") as work:
+        with working(location, context, "scores") as work:
             write_scores(work.db, work.project, work.days)
             early = "count(*) filter (score is null)"
             work.tally("scores", too_little_history=early, highest="max(score)")
-        work.metadata["detectors"] = list(work.project.settings.running_detectors)
-        return work.result()
+        yield from work.results(context)
 
     return [baselines, scores]

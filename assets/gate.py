@@ -4,31 +4,52 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day
+from assets.days import Result, working
+from assets.location import Location
 from quality.checks import check_results, check_specs
 
+_READ = (
+    "raw_records",
+    "files",
+    "nowcast",
+    "records",
+    "calendar",
+    "feed_day",
+    "substance_day",
+    "region_feature_day",
+    "series_period",
+)
+_READ_FOR_CHANGES = ("data_issues", "calendar", "feed_day", "region_feature_day", "series_period")
 
-def data_issues(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    """The asset that carries the checks."""
 
-    @dg.asset(
-        name="data_issues",
-        deps=["feed_day", "substance_day", "region_feature_day", "series_period"],
-        check_specs=check_specs("data_issues"),
-        description="What the quality checks found. A blocking issue stops its day's scores and alerts.",
-        group_name="quality",
-        kinds={"greatexpectations"},
-        **by_day(partitions),
+def gate(location: Location) -> dg.AssetsDefinition:
+    """The asset that carries the checks, and the changes of the feed."""
+    issues = location.spec(
+        "data_issues", "quality", _READ, partitions_def=location.days, kinds={"greatexpectations"}
     )
-    def check(
-        context: dg.AssetExecutionContext, tocsin: ProjectResource
-    ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
+    specs = [
+        issues,
+        location.spec("feed_changes", "quality", _READ_FOR_CHANGES),
+        location.spec("coverage", "quality", _READ_FOR_CHANGES),
+        location.spec("silent_regions", "quality", ["feed_changes"]),
+    ]
+    checks = check_specs(issues.key, location.project)
+
+    @location.step("data_issues", specs, check_specs=checks)
+    def step(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from quality.validation import run_checks
 
-        with tocsin.stage(context, "quality") as work:
-            issues = run_checks(work.db, work.project, work.days, work.project.settings.today())
-            work.tally("data_issues", blocked="count(distinct day) filter (blocking)")
-        yield work.result()
-        yield from check_results(issues)
+        with working(location, context, "quality") as work:
+            found = run_checks(work.db, work.project, work.days, work.project.settings.today())
+            story = work.tally("data_issues", blocked="bool_or(blocking)")
+            for issue in found:
+                if issue.check != "freshness":
+                    earlier = story[issue.day].get(f"failed: {issue.check}")
+                    story[issue.day][f"failed: {issue.check}"] = "; ".join(
+                        filter(None, [earlier, issue.detail])
+                    )
+            verdicts = list(check_results(work.db, found, context.selected_asset_check_keys))
+        yield from work.results(context)
+        yield from verdicts
 
-    return check
+    return step

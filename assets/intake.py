@@ -14,6 +14,7 @@ from tocsin.storage import ledger
 from tocsin.storage.audit import forget_changed_days, has_sound_tables
 from tocsin.storage.files import remove
 from tocsin.storage.locks import writing
+from tocsin.storage.published import drop_removed_models
 from tocsin.storage.seal import is_audit_due, note_audited
 from tocsin.storage.stages import STAGES
 from tocsin.storage.verdicts import store_verdicts
@@ -24,6 +25,7 @@ def take_in(project: Project, settle_seconds: float = 0) -> Intake:
     """Fix everything that the next run depends on, and note which days that makes stale."""
     with writing(project):
         repair(project)
+        drop_removed_models(project)
         intake = ingest(project, settle_seconds)
         with open_warehouse(project) as db:
             if intake.span:

@@ -1,126 +1,81 @@
 """The dbt models, built by one invocation for the whole range."""
 
-import json
-from collections.abc import Iterator, Mapping
-from contextlib import redirect_stdout
-from importlib.metadata import version
-from io import StringIO
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
 
 import dagster as dg
-import pyarrow as pa
-from dagster_dbt import (
-    DagsterDbtTranslator,
-    DagsterDbtTranslatorSettings,
-    DbtCliInvocation,
-    dbt_assets,
-)
-from packaging.version import Version
 
-from assets.dbt_files import SOURCE, dbt_environment, manifest
-from assets.dbt_process import start_build
+from assets.days import Result, Work, asked_days, in_order
+from assets.dbt_files import manifest
+from assets.dbt_graph import DbtBuild
 from assets.imports import importing_meanwhile
-from assets.resources import ProjectResource, Work, by_day, days_of
+from tocsin.errors import TocsinError, log
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.settings import Settings
 from tocsin.storage import ledger
-from tocsin.storage.seal import request_audit
+from tocsin.storage.build_range import set_build_range
 from tocsin.storage.stages import STAGES, Stage
-from tocsin.storage.warehouse import Connection, append, open_warehouse
+from tocsin.storage.warehouse import Connection, open_warehouse, scalar
 
 _STAGES: tuple[Stage, ...] = ("accounts", "marts")
 _NEEDED_NEXT = ("quality.validation", "tocsin.alerting.raising", "tocsin.reporting.report")
+_FIGURES = {
+    "records": {"count": "sum(count)::bigint"},
+    "feed_day": {
+        name: f"any_value({name})"
+        for name in ("status", "rows_read", "counted", "duplicate", "excluded", "quarantined")
+    },
+    "calendar": {"weekday": "any_value(weekday)", "holiday": "any_value(holiday)"},
+    "substance_day": {"count": "sum(count)::bigint"},
+}
 
 
-class _Translator(DagsterDbtTranslator):
-    def get_group_name(self, dbt_resource_props: Mapping[str, Any]) -> str:
-        return "marts"
+def marts(build: DbtBuild) -> dg.AssetsDefinition:
+    """One asset for each mart and each model that it is made from, and one check for each dbt test."""
+    location = build.location
+    parsed = manifest(location.project)
 
-    def get_description(self, dbt_resource_props: Mapping[str, Any]) -> str:
-        return str(dbt_resource_props["description"])
-
-
-def marts(project: Project, partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    """One asset for each mart, and one check for each dbt test."""
-    translator = _Translator(DagsterDbtTranslatorSettings(enable_duplicate_source_asset_keys=True))
-
-    @dbt_assets(
-        manifest=manifest(project),
-        name="dbt",
-        dagster_dbt_translator=translator,
-        **by_day(partitions),
-    )
-    def build(context: dg.AssetExecutionContext, tocsin: ProjectResource) -> Iterator[Any]:
-        with tocsin.open() as current:
-            with open_warehouse(current) as db:
-                built = {
-                    stage: ledger.begin(db, current, stage, days_of(context)) for stage in _STAGES
-                }
-                _set_range(db, current.settings, built)
+    @location.step("dbt", build.specs(), check_specs=build.check_specs())
+    def step(context: dg.AssetExecutionContext) -> Iterator[Result]:
+        with location.open(context) as project:
+            with open_warehouse(project) as db:
+                asked = asked_days(location, context, db)
+                days = {stage: ledger.begin(db, project, stage, asked) for stage in _STAGES}
+                set_build_range(db, project.settings, days["marts"], days["accounts"].first)
             with importing_meanwhile(*_NEEDED_NEXT):
-                events = _invoke(context, current, translator)
-            with open_warehouse(current) as db:
-                results = dict(_finish(db, current, built))
-        for event in events:
-            if isinstance(event, dg.AssetMaterialization):
-                if event.asset_key in context.selected_asset_keys:
-                    yield results[event.asset_key.path[-1]]
-            elif isinstance(event, dg.AssetCheckEvaluation) and (
-                event.asset_check_key in context.selected_asset_check_keys
-            ):
-                yield dg.AssetCheckResult(
-                    passed=event.passed, asset_key=event.asset_key, check_name=event.check_name
-                )
+                built = build.run(context, project)
+            if not built.succeeded:
+                yield from build.check_results(context, built)
+                raise build.failure(project, built)
+            if manifest(project) != parsed:
+                raise TocsinError("The dbt files were changed during the run. Run again.")
+            with open_warehouse(project) as db:
+                _check_prepared(db, project)
+                works = dict(_finish(db, project, days))
+        for warning in build.warnings(built):
+            log.warning(warning)
+        for key in in_order(context):
+            work = works.get(key.path[-1])
+            yield work.result(context, key) if work else dg.MaterializeResult(asset_key=key)
+        yield from build.check_results(context, built)
 
-    return build
+    return step
 
 
-def _invoke(
-    context: dg.AssetExecutionContext, project: Project, translator: _Translator
-) -> list[Any]:
-    """Not through Dagster's dbt resource, which asks the network for dbt's latest release."""
-    invocation = DbtCliInvocation(
-        process=start_build(project),
-        manifest=json.loads(manifest(project).read_bytes()),
-        dagster_dbt_translator=translator,
-        project_dir=SOURCE,
-        target_path=Path(dbt_environment(project)["DBT_TARGET_PATH"]),
-        raise_on_error=True,
-        cli_version=Version(version("dbt-core")),
-    )
-    try:
-        with redirect_stdout(StringIO()) as output:  # stdout is for results
-            events = list(invocation.stream())
-    except Exception:
-        request_audit(project)  # so that a damaged mart fails no more than one run
-        raise
-    context.log.info(output.getvalue())
-    return events
+def _check_prepared(db: Connection, project: Project) -> None:
+    if (prepared := project.extensions.prepared()) and not scalar(
+        db, "select 1 from records limit 1"
+    ):
+        raise TocsinError(f"{prepared}: it leaves no record to count.")
 
 
 def _finish(
     db: Connection, project: Project, built: dict[Stage, Days]
-) -> Iterator[tuple[str, dg.MaterializeResult[None]]]:
-    """Publish each model, and give its result."""
+) -> Iterator[tuple[str, Work]]:
+    """Publish each model."""
     for stage, days in built.items():
         ledger.finish(db, project, stage, days)
-        mark = ledger.version(db, stage, days.last)
+        work = Work(db=db, project=project, stage=stage, days=days)
         for model in STAGES[stage].tables:
-            work = Work(db=db, project=project, days=days, version=mark)
-            work.tally(model)
-            yield model, work.result(model)
-
-
-def _set_range(db: Connection, settings: Settings, built: dict[Stage, Days]) -> None:
-    """Tell the models which days to build."""
-    row = {
-        "first_day": built["marts"].first,
-        "first_account_day": built["accounts"].first,
-        "last_day": built["marts"].last,
-        "southern": settings.calendar.hemisphere == "south",
-        "whole_periods": settings.records.whole_periods,
-    }
-    db.execute("delete from raw.build")
-    append(db, "raw.build", pa.Table.from_pylist([row]))
+            work.tally(model, None, **_FIGURES.get(model, {}))
+            yield model, work
+        work.finish()

@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from assets.resources import WRITERS, ProjectResource
+from assets.location import Location
 from tocsin.delivery.outbox import deliver, problems
 
 
@@ -12,13 +12,24 @@ class NotificationsConfig(dg.Config):
     expect_fresh: bool = False
 
 
-@dg.asset(deps=["alerts", "data_issues"], group_name="alerting", pool=WRITERS)
-def notifications(
-    context: dg.AssetExecutionContext, config: NotificationsConfig, tocsin: ProjectResource
-) -> dg.MaterializeResult[None]:
-    """Current alerts and trouble with the feed, sent through the outbox. History is never sent."""
-    with tocsin.open() as project:
-        queued, sent = deliver(project, expect_fresh=config.expect_fresh)
-        for problem in problems(project):
-            context.log.warning(problem)
-    return dg.MaterializeResult(metadata={"queued": queued, "sent": sent})
+def notifications(location: Location) -> dg.AssetsDefinition:
+    """The asset that sends."""
+    spec = location.spec(
+        "notifications",
+        "alerting",
+        ["alerts", "data_issues", "feed_day", "refused"],
+        description="Current alerts and trouble with the feed, sent through the outbox. "
+        "History is never sent.",
+    )
+
+    @location.step("notifications", [spec])
+    def step(
+        context: dg.AssetExecutionContext, config: NotificationsConfig
+    ) -> dg.MaterializeResult[None]:
+        with location.open(context) as project:
+            queued, sent = deliver(project, expect_fresh=config.expect_fresh)
+            for problem in problems(project):
+                context.log.warning(problem)
+        return dg.MaterializeResult(metadata={"queued": queued, "sent": sent})
+
+    return step

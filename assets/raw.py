@@ -1,13 +1,16 @@
-"""From the inbox to typed rows."""
+"""From the inbox and the sources to typed rows."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
 
+from assets.days import Result, in_order
 from assets.intake import take_in
-from assets.resources import WRITERS, ProjectResource
+from assets.location import Location
 from tocsin.ingest.inbox import loaded
+
+_TABLES = ("quarantine", "files", "refused", "nowcast", "region_positions")
 
 
 class IngestConfig(dg.Config):
@@ -17,49 +20,44 @@ class IngestConfig(dg.Config):
     settle_seconds: float = 0
 
 
-@dg.multi_asset(
-    name="ingest",
-    specs=[
-        dg.AssetSpec(
-            "raw_records",
-            description="Every delivered file, landed once, with each row typed and accounted for.",
-            kinds={"parquet", "duckdb"},
-        ),
-        dg.AssetSpec(
-            "quarantine",
-            description="Rows that cannot be read, with their file, line and reason.",
-            kinds={"duckdb"},
-        ),
-    ],
-    check_specs=[
-        dg.AssetCheckSpec(
-            "files_readable",
-            asset="raw_records",
-            description="Warns of files in the inbox that cannot be read. They stop no other file.",
-        )
-    ],
-    group_name="raw",
-    pool=WRITERS,
-)
-def raw_records(
-    context: dg.AssetExecutionContext, config: IngestConfig, tocsin: ProjectResource
-) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
-    """Land and load the files that are new in the inbox."""
-    with tocsin.open() as project:
-        intake = take_in(project, config.settle_seconds) if config.look else loaded(project)
-    for message in intake.notes + intake.refused:
-        context.log.warning(message)
-    facts: dict[str, Any] = {
-        "new_files": len(intake.landed),
-        "days": str(intake.span),
-        "notes": intake.notes,
-    }
-    yield dg.MaterializeResult(asset_key="raw_records", metadata={**facts, **intake.rows})
-    yield dg.MaterializeResult(
-        asset_key="quarantine", metadata={"rows": intake.rows["quarantined"]}
+def raw(location: Location) -> dg.AssetsDefinition:
+    """The rows, and what is noted as they are loaded."""
+    rows = location.spec(
+        "raw_records",
+        "raw",
+        deps=[],
+        description="Every delivered file, landed once, with each row typed and accounted for.",
+        kinds={"parquet", "duckdb"},
+        freshness_policy=location.freshness,
     )
-    yield dg.AssetCheckResult(
-        passed=not intake.refused,
-        severity=dg.AssetCheckSeverity.WARN,
-        metadata={"refused": intake.refused},
+    tables = [location.spec(name, "raw", deps=["raw_records"]) for name in _TABLES]
+    readable = dg.AssetCheckSpec(
+        "files_readable",
+        asset=rows.key,
+        description="Warns of files and sources that cannot be read. They stop no other.",
     )
+
+    @location.step("ingest", [rows, *tables], check_specs=[readable])
+    def step(context: dg.AssetExecutionContext, config: IngestConfig) -> Iterator[Result]:
+        """Land and load what is new in the inbox and the sources."""
+        with location.open(context) as project:
+            intake = take_in(project, config.settle_seconds) if config.look else loaded(project)
+        for message in intake.notes + intake.refused:
+            context.log.warning(message)
+        news = {"new_files": len(intake.landed), "days": str(intake.span), "notes": intake.notes}
+        facts: dict[str, dict[str, Any]] = {
+            "raw_records": news | intake.rows,
+            "quarantine": {"rows": intake.rows["quarantined"]},
+            "refused": {"rows": len(intake.refused)},
+        }
+        for key in in_order(context):
+            yield dg.MaterializeResult(asset_key=key, metadata=facts.get(key.path[-1]))
+        if readable.key in context.selected_asset_check_keys:
+            yield dg.AssetCheckResult(
+                passed=not intake.refused,
+                asset_key=rows.key,
+                severity=dg.AssetCheckSeverity.WARN,
+                metadata={"refused": intake.refused},
+            )
+
+    return step

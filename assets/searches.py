@@ -1,44 +1,46 @@
 """Patterns and clusters."""
 
+from collections.abc import Iterator
+
 import dagster as dg
 
-from assets.resources import ProjectResource, by_day
+from assets.days import Result, working
+from assets.detection import SERIES
+from assets.location import Location
+from tocsin.errors import log
+
+RECORDS = ("records", "region_feature_day", "calendar", "feed_day", "data_issues")
+"""The tables behind the records that a detector is handed."""
 
 _MOST_NAMES = 20
 
 
-def searches(partitions: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+def searches(location: Location) -> list[dg.AssetsDefinition]:
     """One asset for each family of detectors that searches."""
-    options = by_day(partitions) | {"group_name": "detection", "kinds": {"python", "duckdb"}}
+    days = location.days
+    searched = location.spec("patterns", "detection", RECORDS, partitions_def=days)
+    read = [*SERIES, "baselines", "region_positions"]
+    scanned = location.spec("clusters", "detection", read, partitions_def=days)
 
-    @dg.asset(deps=["records", "region_feature_day", "calendar", "data_issues"], **options)
-    def patterns(
-        context: dg.AssetExecutionContext, tocsin: ProjectResource
-    ) -> dg.MaterializeResult[None]:
-        """What WSARE, EigenEvent, TIPMON and the search for new terms find, if the settings name them."""
+    @location.step("patterns", [searched])
+    def patterns(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from tocsin.scoring.stages import write_patterns
 
-        with tocsin.stage(context, "patterns") as work:
+        with working(location, context, "patterns") as work:
             write_patterns(work.db, work.project, work.days)
             work.tally("patterns", highest="max(score)")
-        return work.result()
+        yield from work.results(context)
 
-    @dg.asset(deps=["baselines", "records"], **options)
-    def clusters(
-        context: dg.AssetExecutionContext, tocsin: ProjectResource
-    ) -> dg.MaterializeResult[None]:
-        """Neighbouring regions with more than their share of recent records, against the baselines."""
+    @location.step("clusters", [scanned])
+    def clusters(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from tocsin.scoring.stages import write_clusters
 
-        with tocsin.stage(context, "clusters") as work:
+        with working(location, context, "clusters") as work:
             unplaced = write_clusters(work.db, work.project, work.days)
             work.tally("clusters", highest="max(score)")
-        notes = []
         if unplaced:
             names = ", ".join(map(repr, unplaced[:_MOST_NAMES]))
-            notes = [f"no coordinates for {names}: their records count, but are in no cluster."]
-            context.log.warning(notes[0])
-        work.metadata["notes"] = notes
-        return work.result()
+            log.warning(f"no coordinates for {names}: their records count, but are in no cluster.")
+        yield from work.results(context)
 
     return [patterns, clusters]

@@ -9,11 +9,16 @@ if TYPE_CHECKING:
     from detectors.patterns.scenarios import Copied, Scenario
     from detectors.scan.frames import scan_clusters
     from detectors.series.frames import decompose, detect
+    from detectors.series.panel import Panel
+    from detectors.series.scores import SeriesDetector, SeriesScores
 
 __all__ = [
     "Copied",
     "LinkIndex",
+    "Panel",
     "Scenario",
+    "SeriesDetector",
+    "SeriesScores",
     "decompose",
     "detect",
     "find_patterns",
@@ -28,6 +33,9 @@ _MODULES = {
     "scan_clusters": "detectors.scan.frames",
     "decompose": "detectors.series.frames",
     "detect": "detectors.series.frames",
+    "Panel": "detectors.series.panel",
+    "SeriesDetector": "detectors.series.scores",
+    "SeriesScores": "detectors.series.scores",
 }
 
 

@@ -12,10 +12,16 @@ from pydantic import TypeAdapter, ValidationError
 class Entry:
     """What a detector's name stands for."""
 
-    path: str
-    """Its class, as module:name. The module is imported only when the detector is used."""
+    path: str | type
+    """Its class, or its module:name. The module is then imported only when the detector is used."""
     preset: dict[str, Any] = field(default_factory=dict)
     """The options that the name sets."""
+    source: bytes = b""
+    """Of a detector that is not Tocsin's: what changes when its code does."""
+
+    def load(self) -> Any:
+        """The class."""
+        return resolve_name(self.path) if isinstance(self.path, str) else self.path
 
 
 Registry = Mapping[str, Entry]
@@ -30,10 +36,13 @@ def require(condition: object, message: str) -> None:
 def configure(registry: Registry, name: str, options: dict[str, Any]) -> Any:
     """The named detector. Unknown names and bad options raise ValueError, naming the choices."""
     require(name in registry, f"There is no method {name!r}. Choose from {', '.join(registry)}.")
-    kind = resolve_name(registry[name].path)
+    kind = registry[name].load()
     known = [option.name for option in fields(kind)]
     for option in options:
-        require(option in known, f"{name} has no option {option!r}. It has {', '.join(known)}.")
+        require(
+            option in known,
+            f"{name} has no option {option!r}. It has {', '.join(known) or 'none'}.",
+        )
     try:
         return TypeAdapter(kind).validate_python(registry[name].preset | options)
     except ValidationError as error:

@@ -2,67 +2,84 @@
 
 import os
 import warnings
+from collections.abc import Callable
+from os import PathLike
 
 import dagster as dg
 
-from assets.alerts import alerting
-from assets.backtest import backtest
-from assets.detection import detection
-from assets.gate import data_issues
-from assets.intake import take_in
-from assets.marts import marts
-from assets.notifications import notifications
-from assets.raw import raw_records
-from assets.reports import reports
-from assets.resources import ProjectResource
-from assets.searches import searches
-from orchestration import jobs
-from orchestration.catch_up import catch_up
-from orchestration.partitions import daily_partitions, quarterly_partitions, yearly_partitions
-from orchestration.sensors import daily_schedule, sensors
+from orchestration.namesakes import INSTALLED, assets_of
 from tocsin.errors import TocsinError
 from tocsin.project import Project
-from tocsin.storage.span import read_span
-from tocsin.storage.stages import STAGES, configuration
 
-warnings.filterwarnings("ignore", category=dg.BetaWarning)  # of backfill policies
+with assets_of(INSTALLED):
+    from assets.alerts import alerting
+    from assets.backtest import backtest
+    from assets.dbt_graph import DbtBuild
+    from assets.detection import detection
+    from assets.gate import gate
+    from assets.intake import take_in
+    from assets.location import Location
+    from assets.marts import marts
+    from assets.notifications import notifications
+    from assets.own_models import own_models
+    from assets.raw import raw
+    from assets.reports import reports
+    from assets.resources import ProjectResource
+    from assets.searches import searches
+    from orchestration.jobs import jobs
+    from orchestration.own_definitions import own_definitions, with_own
+    from orchestration.sensors import daily_schedule, sensors
+
+# Of backfill policies, code references and freshness.
+warnings.filterwarnings("ignore", category=dg.BetaWarning)
 
 
 def build(project: Project) -> dg.Definitions:
-    """The definitions of one project, as its data stands."""
-    span = read_span(project)
-    days = daily_partitions(span)
-    staged = [
-        marts(project, days),
-        data_issues(days),
-        *detection(days),
-        *searches(days),
-        *alerting(days),
+    """The definitions of one project with its own, as its data stands."""
+    own = own_definitions(project)
+    ours = _definitions(Location(project), own, rebuild=build)
+    return with_own(project, ours, own)
+
+
+def load(folder: str | PathLike[str], prefix: tuple[str, ...]) -> dg.Definitions:
+    """For a deployment that has definitions of its own, and merges them itself."""
+
+    def rebuild(project: Project) -> dg.Definitions:
+        return _definitions(Location(project, prefix), dg.Definitions(), rebuild)
+
+    return rebuild(_opened(folder))
+
+
+def _definitions(
+    location: Location, own: dg.Definitions, rebuild: Callable[[Project], object]
+) -> dg.Definitions:
+    early, late = DbtBuild.both(location)
+    in_python = [
+        raw(location),
+        gate(location),
+        *detection(location),
+        *searches(location),
+        *alerting(location),
+        notifications(location),
+        *reports(location),
+        *backtest(location),
     ]
-    # With its settings as an asset's code version, Dagster shows what a change has made stale.
-    versions = {
-        name: configuration(project, stage)
-        for stage, plan in STAGES.items()
-        for name in (stage, *plan.tables)
-    }
-    versioned = dg.map_asset_specs(
-        lambda spec: spec.replace_attributes(code_version=versions.get(spec.key.path[-1])), staged
-    )
+    by_name = jobs(location, own)
     return dg.Definitions(
-        assets=[
-            raw_records,
-            *versioned,
-            notifications,
-            *reports(days, quarterly_partitions(span)),
-            *backtest(yearly_partitions(span)),
-        ],
-        jobs=[*jobs.ASSET_JOBS, catch_up],
-        sensors=sensors(project),
-        schedules=[daily_schedule(project)],
-        resources={"tocsin": ProjectResource(folder=str(project.root))},
-        # Each new process would spend seconds on imports. The detectors use the cores themselves.
-        executor=dg.in_process_executor,
+        assets=[marts(early), *own_models(late), *dg.with_source_code_references(in_python)],
+        jobs=by_name.values(),
+        sensors=sensors(location, by_name, rebuild),
+        schedules=[daily_schedule(location, by_name)],
+        resources={location.named("tocsin"): ProjectResource(folder=str(location.project.root))},
     )
+
+
+def _opened(folder: str | PathLike[str]) -> Project:
+    os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "2000")
+    project = Project.open(os.fspath(folder))
+    if not project.warehouse.exists():  # the partitions need the data's dates
+        take_in(project)
+    return project
 
 
 @dg.definitions
@@ -70,8 +87,4 @@ def defs() -> dg.Definitions:
     """What workspace.yaml loads."""
     if "TOCSIN_PROJECT" not in os.environ:
         raise TocsinError("Set TOCSIN_PROJECT to the project's folder, or use: tocsin ui DIR")
-    os.environ.setdefault("DAGSTER_EVENT_BATCH_SIZE", "2000")
-    project = Project.open(os.environ["TOCSIN_PROJECT"])
-    if not project.warehouse.exists():  # the partitions need the data's dates
-        take_in(project)
-    return build(project)
+    return build(_opened(os.environ["TOCSIN_PROJECT"]))

@@ -16,6 +16,8 @@ def intake_if_idle(project: Project) -> Intake | None:
     # An error is left to the run, which records it and tells of it.
     with writing(project), suppress(TocsinError):
         repair(project)
+        if project.extensions.after_alerts():  # only Dagster's history says whether they have run
+            return None
         if has_recorded_all_days(project) and not stale_stages(project) and not has_news(project):
             intake = take_in(project)  # for verdicts, covariates and retractions
             if intake.span and not stale_stages(project):

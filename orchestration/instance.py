@@ -47,11 +47,24 @@ def use_project(project: Project) -> Path:
     return home
 
 
-def workspace_file(project: Project) -> Path:
-    """A workspace.yaml for the project, since an installed Tocsin has no checkout to take it from."""
-    path = _home(project) / "workspace.yaml"
-    write_text(path, _WORKSPACE)
-    return path
+def serve(project: Project, host: str, port: int) -> None:
+    """What `dagster dev` does, without its advice to use another command."""
+    from dagster._cli.dev import dev_command_impl
+    from dagster._cli.workspace.cli_target import WorkspaceOpts
+
+    workspace = _home(project) / "workspace.yaml"  # an installed Tocsin has no checkout with one
+    write_text(workspace, _WORKSPACE)
+    dev_command_impl(
+        code_server_log_level="warning",
+        log_level="info",
+        log_format="colored",
+        port=str(port),
+        host=host,
+        use_legacy_code_server_behavior=False,
+        shutdown_pipe=None,
+        verbose=False,
+        workspace_opts=WorkspaceOpts(workspace=[str(workspace)]),
+    )
 
 
 def note_all_days_recorded(project: Project) -> None:

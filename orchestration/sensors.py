@@ -1,108 +1,151 @@
 """What starts runs when nobody is watching."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import takewhile
-from pathlib import Path
 
 import dagster as dg
 from tzlocal import get_localzone_name
 
-from orchestration import jobs
-from orchestration.catch_up import catch_up
-from orchestration.upkeep import Status, close_dead_runs, tell_of_failed_runs
+from assets.days import CATCH_UP
+from assets.location import Location
+from orchestration.due import due_days
+from orchestration.jobs import DELIVER, INGEST, Jobs, latest_runs, range_tags, run_config
+from orchestration.news import look
+from orchestration.reloading import Reloader
+from orchestration.upkeep import close_dead_runs, has_failed, tell_of_failed_runs
 from tocsin.delivery.outbox import flush
 from tocsin.errors import TocsinError
 from tocsin.ingest.arrivals import list_inbox
+from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.storage.files import remove, write_text
-from tocsin.storage.warehouse import fingerprint
 
 _RETRY_SECONDS = (30, 300, 1800)  # after that, a new file or the schedule tries again
+_FOLLOWED_TAG = "tocsin/then"
+_RUNS_RECALLED = 2 * (len(_RETRY_SECONDS) + 1)
 
 
-def sensors(loaded: Project) -> list[dg.SensorDefinition]:
-    """One watches the inbox, and one the runs and the outbox."""
-    triggers = loaded.settings.triggers
+def sensors(
+    loaded: Location, jobs: Jobs, rebuild: Callable[[Project], object]
+) -> list[dg.SensorDefinition]:
+    """One watches the inbox and the sources, and one the runs and the outbox."""
+    triggers = loaded.project.settings.triggers
     status = dg.DefaultSensorStatus["RUNNING" if triggers.enabled else "STOPPED"]
+    reloader = Reloader(loaded, rebuild)
 
-    def current() -> Project:
-        with suppress(TocsinError):  # with broken settings runs fail, and someone has to hear of it
-            return Project.open(loaded.root)
-        return loaded
-
-    @dg.sensor(job=catch_up, minimum_interval_seconds=triggers.poll_seconds, default_status=status)
+    @dg.sensor(
+        name=loaded.named("inbox"),
+        jobs=[jobs[INGEST], jobs[CATCH_UP], jobs[DELIVER]],
+        minimum_interval_seconds=triggers.poll_seconds,
+        default_status=status,
+    )
     def inbox(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Starts a run when a new file is completely written, and again if that run fails."""
-        project = current()
-        runs = context.instance.get_run_records(
-            dg.RunsFilter(job_name=jobs.CATCH_UP), limit=len(_RETRY_SECONDS) + 1
-        )
+        """Loads what is new, and then runs the days that it affects. After a failure it tries again."""
+        location = _current(loaded)
+        runs = latest_runs(location, context.instance, (INGEST, CATCH_UP), _RUNS_RECALLED)
         if any(not record.dagster_run.is_finished for record in runs):
             return dg.SkipReason("A run is under way.")
-        seen = _recall(project, context.cursor or "")
-        listing = list_inbox(project)
-        files = {fingerprint(file.stamp): file for file in listing.arrivals}
-        settle = project.settings.inbox.settle_seconds
-        ready = {key for key, file in files.items() if key in seen or file.is_complete(settle)}
-        ready |= set(map(fingerprint, listing.unlisted))  # which is news, once
-        context.update_cursor(_remember(project, ready, context.cursor or ""))
-        if ready - seen or _retry_is_due(runs):
-            return dg.RunRequest()
-        remarks = [*listing.unlisted.values(), *listing.notes]
-        return dg.SkipReason(" ".join(remarks) or "No new file is complete.")
+        if reloader.reloads(location, context):
+            return dg.SkipReason("The definitions are reloaded, for new days or new settings.")
+        memory, _, followed = (context.cursor or "").partition(" ")
+        load = _latest_load(runs)
+        if load and load != followed:
+            context.update_cursor(f"{memory} {load}")
+            return _after_loading(location, context.instance)
+        seen = look(location.project, memory)
+        context.update_cursor(f"{seen.memory} {followed}")
+        if seen.has_news or _retry_is_due(context.instance, runs):
+            return dg.RunRequest(
+                job_name=location.named(INGEST),
+                run_config=run_config(location, ingest=_settled(location)),
+                tags={_FOLLOWED_TAG: CATCH_UP},
+            )
+        return dg.SkipReason(" ".join(seen.remarks) or "Nothing new is complete.")
 
-    @dg.sensor(minimum_interval_seconds=triggers.poll_seconds, default_status=status)
+    @dg.sensor(
+        name=loaded.named("upkeep"),
+        minimum_interval_seconds=triggers.poll_seconds,
+        default_status=status,
+    )
     def upkeep(context: dg.SensorEvaluationContext) -> dg.SkipReason:
         """Closes runs that were killed, tells of failures, and tries waiting messages again."""
-        project = current()
-        close_dead_runs(project, context.instance)
-        tell_of_failed_runs(project, context.instance)
-        return dg.SkipReason(f"Messages sent: {flush(project)}.")
+        location = _current(loaded)
+        close_dead_runs(location, context.instance)
+        tell_of_failed_runs(location, context.instance)
+        return dg.SkipReason(f"Messages sent: {flush(location.project)}.")
 
     return [inbox, upkeep]
 
 
-def _remember(project: Project, keys: set[str], old_cursor: str) -> str:
-    """Dagster stores a cursor with every tick, so it only names a file that holds the keys."""
-    cursor = fingerprint(sorted(keys))
-    path = _memory(project, cursor)
-    if not path.exists():
-        write_text(path, " ".join(keys))
-    # The old one stays, since this tick may fail.
-    for other in set(path.parent.iterdir()) - {path, _memory(project, old_cursor)}:
-        remove(other)
-    return cursor
+def daily_schedule(loaded: Location, jobs: Jobs) -> dg.ScheduleDefinition:
+    """After downtime Dagster makes up the last tick, which is enough: a run does all that is stale."""
+    settings = loaded.project.settings
+    triggers = settings.triggers
+
+    @dg.schedule(
+        name=loaded.named("every_day"),
+        job=jobs[CATCH_UP],
+        cron_schedule=f"{triggers.daily_at.minute} {triggers.daily_at.hour} * * *",
+        execution_timezone=settings.records.timezone or get_localzone_name() or "UTC",
+        default_status=dg.DefaultScheduleStatus["RUNNING" if triggers.enabled else "STOPPED"],
+    )
+    def every_day(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Runs the days that are due, or else the last, and raises a data alert if the feed is late."""
+        location = _current(loaded)
+        project = location.project
+        config = run_config(
+            location, ingest=_settled(location), notifications={"expect_fresh": True}
+        )
+        if span := location.span:
+            days = due_days(location, context.instance, span) or Days(span.last, span.last)
+            return dg.RunRequest(run_config=config, tags=range_tags(*days))
+        if project.settings.sources or list_inbox(project).arrivals:
+            return dg.RunRequest(run_config=config)  # whose days are known once it has loaded
+        return dg.SkipReason("There are no records yet.")
+
+    return every_day
 
 
-def _recall(project: Project, cursor: str) -> set[str]:
-    path = _memory(project, cursor)
-    return set(path.read_text().split()) if path.exists() else set()
+def _current(loaded: Location) -> Location:
+    project = loaded.project
+    with suppress(TocsinError):  # with broken settings runs fail, and someone has to hear of it
+        project = Project.open(project.root)
+    return Location(project, loaded.prefix)
 
 
-def _memory(project: Project, cursor: str) -> Path:
-    return project.state / "sensor" / fingerprint(cursor)
+def _settled(location: Location) -> dict[str, float]:
+    return {"settle_seconds": location.project.settings.inbox.settle_seconds}
 
 
-def _retry_is_due(runs: Sequence[dg.RunRecord]) -> bool:
-    """`runs` are the latest first."""
-    failures = list(takewhile(lambda record: record.dagster_run.status == Status.FAILURE, runs))
-    if not 0 < len(failures) <= len(_RETRY_SECONDS):
+def _latest_load(runs: Sequence[dg.RunRecord]) -> str | None:
+    """The id of the latest run, if the sensor started it to load, and it did."""
+    run = runs[0].dagster_run if runs else None
+    return run.run_id if run and run.is_success and _FOLLOWED_TAG in run.tags else None
+
+
+def _after_loading(
+    location: Location, instance: dg.DagsterInstance
+) -> dg.RunRequest | dg.SkipReason:
+    if days := location.span and due_days(location, instance, location.span):
+        return dg.RunRequest(
+            job_name=location.named(CATCH_UP),
+            # A file that came since would make these days stale midway.
+            run_config=run_config(location, ingest={"look": False}),
+            tags=range_tags(*days),
+        )
+    if location.project.settings.delivery.routes:
+        return dg.RunRequest(job_name=location.named(DELIVER))
+    return dg.SkipReason("No day is affected.")
+
+
+def _retry_is_due(instance: dg.DagsterInstance, runs: Sequence[dg.RunRecord]) -> bool:
+    """`runs` are the latest first. A load that went well, between two failures, is passed over."""
+    if not runs or not has_failed(instance, runs[0].dagster_run):
+        return False
+    decisive = (record for record in runs if not _latest_load([record]))
+    failures = list(takewhile(lambda record: record.dagster_run.is_failure, decisive))
+    if len(failures) > len(_RETRY_SECONDS):
         return False
     waited = time.time() - (failures[0].end_time or 0)
     return waited > _RETRY_SECONDS[len(failures) - 1]
-
-
-def daily_schedule(project: Project) -> dg.ScheduleDefinition:
-    """After downtime Dagster makes up the last tick, which is enough: a run does all that is stale."""
-    triggers = project.settings.triggers
-    return dg.ScheduleDefinition(
-        name="every_day",
-        job=catch_up,
-        cron_schedule=f"{triggers.daily_at.minute} {triggers.daily_at.hour} * * *",
-        execution_timezone=project.settings.records.timezone or get_localzone_name() or "UTC",
-        run_config={"ops": {"all_that_is_due": {"config": {"expect_fresh": True}}}},
-        default_status=dg.DefaultScheduleStatus["RUNNING" if triggers.enabled else "STOPPED"],
-        description="Catches up, and raises a data alert if the feed is late.",
-    )

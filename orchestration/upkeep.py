@@ -6,10 +6,11 @@ from datetime import UTC, datetime, timedelta
 import dagster as dg
 from filelock import Timeout
 
+from assets.days import CATCH_UP
+from assets.location import Location
 from orchestration import jobs
 from tocsin.delivery.outbox import tell_of_failure
-from tocsin.project import Project
-from tocsin.storage.locks import heartbeat
+from tocsin.storage.locks import has_held_project, heartbeat
 
 Status = dg.DagsterRunStatus
 
@@ -19,33 +20,78 @@ _TOLD_TAG = "tocsin/failure_told"
 _NEWS_FOR = timedelta(days=1)  # an older failure is not told
 
 
-def close_dead_runs(project: Project, instance: dg.DagsterInstance) -> None:
-    """Fail the runs whose process was killed. Each would hold the writers' pool for ever."""
+def close_dead_runs(location: Location, instance: dg.DagsterInstance) -> None:
+    """End the runs whose process was killed. Each would hold the writers' pool for ever."""
+    project = location.project
     for run in instance.get_runs(dg.RunsFilter(statuses=list(_PATIENCE))):
+        # A run of other steps too holds no lock while they work, and is alive all the same.
+        if not (_is_of_a_job(location, run) or has_held_project(project, run.run_id)):
+            continue
         last_events = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
         quiet_seconds = time.time() - max(
             (record.timestamp for record in last_events), default=time.time()
         )
-        if run.job_name in jobs.NAMES and quiet_seconds > _PATIENCE[run.status]:
+        if quiet_seconds > _PATIENCE[run.status]:
             try:
                 with heartbeat(project, run.run_id, timeout=0):
-                    instance.report_run_failed(run, "Its process ended without finishing it.")
+                    _close(instance, run)
             except Timeout:
                 continue
 
 
-def tell_of_failed_runs(project: Project, instance: dg.DagsterInstance) -> None:
+def tell_of_failed_runs(location: Location, instance: dg.DagsterInstance) -> None:
     """Name the step and the run, and no more: an error's text may quote a record."""
+    project = location.project
     recent = datetime.now(UTC) - _NEWS_FOR
     failed = dg.RunsFilter(statuses=[Status.FAILURE], updated_after=recent)
     for run in instance.get_runs(failed, ascending=True):
-        if run.job_name in jobs.NAMES and _TOLD_TAG not in run.tags:
+        if _TOLD_TAG in run.tags or not _is_ours(location, run):
+            continue
+        if has_failed(instance, run):
             steps = instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE)
             where = f" in the step {steps[0].step_key}" if steps else ""
-            link = f"{project.settings.console.dagster_url.rstrip('/')}/runs/{run.run_id}"
-            successes = instance.get_runs(
-                dg.RunsFilter(job_name="daily", statuses=[Status.SUCCESS]), limit=1
-            )
+            link = f"{project.dagster_url}/runs/{run.run_id}"
             what = f"The job {run.job_name} failed{where} (its log: {link} )."
-            tell_of_failure(project, what, successes[0].run_id if successes else "")
-            instance.add_run_tags(run.run_id, {_TOLD_TAG: "true"})
+            tell_of_failure(project, what, _last_success(location, instance))
+        leave_untold(instance, run.run_id)
+
+
+def leave_untold(instance: dg.DagsterInstance, run_id: str) -> None:
+    """Nobody is to be told of this run from now on."""
+    instance.add_run_tags(run_id, {_TOLD_TAG: "true"})
+
+
+def has_failed(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """A run that someone cancelled has not, even if the interruption broke one of its steps."""
+    return run.is_failure and not instance.all_logs(run.run_id, dg.DagsterEventType.RUN_CANCELING)
+
+
+def _close(instance: dg.DagsterInstance, run: dg.DagsterRun) -> None:
+    message = "Its process ended without finishing it."
+    if run.status == Status.CANCELING:
+        instance.report_run_canceled(run, message)
+    else:
+        instance.report_run_failed(run, message)
+
+
+def _is_of_a_job(location: Location, run: dg.DagsterRun) -> bool:
+    return run.job_name in map(location.named, jobs.NAMES)
+
+
+def _is_ours(location: Location, run: dg.DagsterRun) -> bool:
+    """Of one of the project's jobs, or of its assets that someone picked in the UI."""
+    ours = set(map(location.key, ("raw_records", *location.code_versions)))
+    return _is_of_a_job(location, run) or not ours.isdisjoint(run.asset_selection or ())
+
+
+def _last_success(location: Location, instance: dg.DagsterInstance) -> str:
+    """Failures since one success are one piece of news."""
+    records = [
+        record
+        for name in (jobs.DAILY, CATCH_UP)
+        for record in instance.get_run_records(
+            dg.RunsFilter(job_name=location.named(name), statuses=[Status.SUCCESS]), limit=1
+        )
+    ]
+    latest = max(records, key=lambda record: record.storage_id, default=None)
+    return latest.dagster_run.run_id if latest else ""

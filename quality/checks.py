@@ -1,24 +1,30 @@
 """The suites, and what they found, as Dagster asset checks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import dagster as dg
 
-from quality.suites import Issue, Rule, suites
+from quality.suites import OWN, Issue, Rule, suites
+from tocsin.project import Project
 from tocsin.settings import Quality
+from tocsin.storage.warehouse import Connection
 
 _SHOWN = 20
+_LATEST_FIRST = 'select day, "check", blocking, detail from data_issues order by day desc, detail'
 
 
-def check_specs(asset: str) -> list[dg.AssetCheckSpec]:
+def check_specs(asset: dg.AssetKey, project: Project) -> list[dg.AssetCheckSpec]:
     """One check for each suite.
 
     None is blocking in Dagster's sense, which would stop a whole backfill for one bad day. Later
     stages read `data_issues` and leave out just the days that are blocked.
     """
+    descriptions = {name: _description(rules) for name, rules in suites(Quality()).items()}
+    if (own := project.extensions.expectations).is_file():
+        descriptions[OWN] = f"The rules in {own}, tried on each day's records."
     return [
-        dg.AssetCheckSpec(name, asset=asset, description=_description(rules))
-        for name, rules in suites(Quality()).items()
+        dg.AssetCheckSpec(name, asset=asset, description=description)
+        for name, description in descriptions.items()
     ]
 
 
@@ -32,21 +38,30 @@ def _description(rules: list[Rule]) -> str:
     return " ".join(map(sentence, rules))
 
 
-def check_results(issues: list[Issue]) -> Iterator[dg.AssetCheckResult]:
-    """Each check's verdict over the days of one run."""
-    for name in suites(Quality()):
-        found = sorted(
-            (i for i in issues if i.check == name), key=lambda i: (not i.blocking, i.day)
-        )
-        blocked = {issue.day for issue in found if issue.blocking}
+def check_results(
+    db: Connection, found: list[Issue], checks: Iterable[dg.AssetCheckKey]
+) -> Iterator[dg.AssetCheckResult]:
+    """Each check's verdict over all days, so that a clean day hides no earlier one.
+
+    `found` is what this run found. Freshness is only there, since it is not stored.
+    """
+    stored = [Issue(*row) for row in db.sql(_LATEST_FIRST).fetchall()]
+    issues = [*stored, *(issue for issue in found if issue.check == "freshness")]
+    for key in sorted(checks):
+        failed = [issue for issue in issues if issue.check == key.name]
+        days = {issue.day for issue in failed}
+        blocked = {issue.day for issue in failed if issue.blocking}
+        others = f" Other days that fail: {len(days) - 1}." if len(days) > 1 else ""
         yield dg.AssetCheckResult(
-            check_name=name,
-            passed=not found,
+            asset_key=key.asset_key,
+            check_name=key.name,
+            passed=not failed,
             severity=dg.AssetCheckSeverity.ERROR if blocked else dg.AssetCheckSeverity.WARN,
-            description=f"{found[0].day}: {found[0].detail}" if found else None,
+            description=f"{failed[0].day}: {failed[0].detail}.{others}" if failed else None,
             metadata={
-                "days_failed": len({issue.day for issue in found}),
+                "days_failed": len(days),
+                "days_failed_in_this_run": len({i.day for i in found if i.check == key.name}),
                 "days_blocked": len(blocked),
-                "issues": "\n".join(f"{i.day}: {i.detail}" for i in found[:_SHOWN]),
+                "issues": "\n".join(f"{issue.day}: {issue.detail}" for issue in failed[:_SHOWN]),
             },
         )

@@ -7,6 +7,7 @@ from typing import Any
 from tocsin.settings import Quality
 
 OF_CHANGES = ("regions", "changes")  # the checks that judge the table `feed_changes`
+OWN = "expectations"  # the check of the project's own rules
 
 _BETWEEN = "expect_column_values_to_be_between"
 _MOST_RISE_IN_UNKNOWN = 0.4

@@ -16,6 +16,7 @@ from great_expectations.data_context.types.base import (
 from great_expectations.expectations.registry import get_expectation_impl
 
 from quality.changes import changes_profile, record_changes
+from quality.own_rules import own_issues
 from quality.profile import daily_profile, feed_age
 from quality.suites import OF_CHANGES, Issue, Rule, suites
 from tocsin.periods import Days
@@ -32,6 +33,7 @@ def run_checks(db: Connection, project: Project, days: Days, today: date) -> lis
     late = list(_failures(batches, "freshness", rules_of.pop("freshness"), feed_age(db, today)))
     of_changes = {name: rules_of.pop(name) for name in OF_CHANGES}
     issues = _judge(db, batches, rules_of, daily_profile(db, settings, days))
+    issues += _stored(db, list(own_issues(db, project, days, batches)))
     # A day that is blocked is not reported, so changes can be looked for only now.
     record_changes(db, project, days)
     return issues + _judge(db, batches, of_changes, changes_profile(db, settings, days)) + late
@@ -48,6 +50,10 @@ def _judge(
         for name, rules in rules_of.items()
         for issue in _failures(batches, name, rules, profile)
     ]
+    return _stored(db, issues)
+
+
+def _stored(db: Connection, issues: list[Issue]) -> list[Issue]:
     if issues:
         append(db, "data_issues", pa.Table.from_pylist([asdict(issue) for issue in issues]))
     return issues

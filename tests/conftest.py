@@ -1,4 +1,5 @@
 import gc
+import glob
 import os
 import shutil
 from pathlib import Path
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.projects import cli, run
-from tests.servers import webhook
+from tests.servers import postgres_server, webhook
 from tests.warm_dbt import ForkedProcess
 
 settings.register_profile(
@@ -84,3 +85,11 @@ def cincinnati(data, tmp_path_factory):
     cli("init", folder, "--from", source)
     run(folder)
     return folder
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    """The URL of a server on loopback."""
+    found = glob.glob("/usr/lib/postgresql/*/bin/initdb") or [shutil.which("initdb")]
+    with postgres_server(Path(need(found[-1], "PostgreSQL is not installed")).parent) as url:
+        yield url

@@ -4,9 +4,11 @@ import email
 import email.policy
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
+import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -113,3 +115,21 @@ def console(folder, *options, token=""):
     port, variables = free_port(), os.environ | {"TOCSIN_CONSOLE_TOKEN": token}
     with serving([TOCSIN, "console", folder, "--port", port, *options], port, env=variables):
         yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
+def postgres_server(binaries):
+    """Yields its URL."""
+    port = free_port()
+    owner = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
+    with tempfile.TemporaryDirectory() as folder:
+        if owner:
+            shutil.chown(folder, "postgres")
+        init = [binaries / "initdb", "-D", folder, "-Utocsin", "-Atrust", "-EUTF8", "-N"]
+        subprocess.run(init, check=True, capture_output=True, cwd=folder, **owner)
+        server = [binaries / "postgres", "-D", folder, "-p", port, "-h127.0.0.1", "-k", "", "-F"]
+        with serving(server, port, cwd=folder, **owner):
+            url = f"postgresql+psycopg2://tocsin:{SECRET}@127.0.0.1:{port}/postgres"
+            ready = [binaries / "pg_isready", "-q", "-h127.0.0.1", f"-p{port}"]
+            wait_for(lambda: subprocess.run(ready, check=False).returncode == 0)
+            yield url

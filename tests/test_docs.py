@@ -8,6 +8,7 @@ import pytest
 from detectors.registry import DETECTORS
 from tocsin.settings import Settings, load_settings, validate_settings
 from tocsin.settings.operations import Route
+from tocsin.settings.sources import Source
 
 ROOT = Path(__file__).parents[1]
 CONTRIBUTING = ROOT / "CONTRIBUTING.md"
@@ -57,7 +58,7 @@ def test_the_examples_settings_are_valid():
 def test_every_setting_and_detector_is_documented():
     text = "".join(page.read_text() for page in MANUAL if page.name != "commands.md")
     sections = [field.annotation for field in Settings.model_fields.values()]
-    sections.append(Route)
+    sections += [Route, Source]
     names = [name for section in sections for name in getattr(section, "model_fields", ())]
     assert [name for name in (*names, *DETECTORS) if not re.search(rf"[`.]{name}[`\]]", text)] == []
 

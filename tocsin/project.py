@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tocsin.errors import TocsinError
+from tocsin.extensions.files import FOLDER, Extensions
 from tocsin.settings import Settings, load_settings
 
 SETTINGS_FILE = "tocsin.toml"
@@ -42,6 +43,24 @@ class Project:
     def reports(self) -> Path:
         """Where pages are written."""
         return self.root / "reports"
+
+    @property
+    def extensions(self) -> Extensions:
+        """The user's own models, rules, detectors and assets."""
+        return Extensions(self.root / FOLDER)
+
+    @property
+    def dagster_url(self) -> str:
+        """For links to runs: the setting, or else where `tocsin ui` was last started."""
+        console = self.settings.console
+        if "dagster_url" not in console.model_fields_set and self.ui_address.exists():
+            return self.ui_address.read_text(encoding="utf-8")
+        return console.dagster_url.rstrip("/")
+
+    @property
+    def ui_address(self) -> Path:
+        """The file in which `tocsin ui` leaves it."""
+        return self.state / "ui-address"
 
     @property
     def state(self) -> Path:

@@ -15,7 +15,7 @@
 {% macro denominators(periods) %}
 with mentions as (
     select period_end, day, region, features, unnest(substances) as substance, count, denominator
-    from {{ ref('stg_records') }}
+    from {{ counted_records() }}
     inner join {{ periods }} using (day)
 ),
 

@@ -24,7 +24,7 @@ _RESULTS = ("day", "observed", "expected", "upper", "score", "p_value", "alarm")
 
 def detect(
     frame: pd.DataFrame,
-    method: str | None = None,
+    method: str | type | None = None,
     *,
     date: str = "day",
     value: str | None = "count",
@@ -40,7 +40,8 @@ def detect(
 
     Args:
         frame: The table. Counts that share a step are added.
-        method: A detector's name. By default `counts` for counts, and `surprisal` for measurements.
+        method: A detector's name, or a subclass of `SeriesDetector`. By default `counts` for counts,
+            and `surprisal` for measurements.
         date: The column of dates or times.
         value: The column of values. With None, rows are counted.
         by: The column, or columns, that tell the series apart.

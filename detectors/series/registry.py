@@ -1,5 +1,6 @@
 """The time-series detectors by name. Settings, the command line and the assets all look here."""
 
+from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any
 
 from detectors.options import Entry, Registry, configure
@@ -32,6 +33,17 @@ SERIES_DETECTORS: Registry = {
 }
 
 
-def series_detector(name: str, **options: Any) -> "SeriesDetector":
-    """The named detector, with its options checked."""
-    return configure(SERIES_DETECTORS, name, options)
+def installed_detectors() -> Registry:
+    """Those that other packages offer, by an entry point."""
+    return {
+        point.name: Entry(point.value, source=point.dist.version.encode() if point.dist else b"")
+        for point in entry_points(group="tocsin.detectors")
+    }
+
+
+def series_detector(method: str | type, /, **options: Any) -> "SeriesDetector":
+    """The detector of this name or class, with its options checked."""
+    if not isinstance(method, str):
+        return configure({method.__name__: Entry(method)}, method.__name__, options)
+    others = {} if method in SERIES_DETECTORS else installed_detectors()
+    return configure({**SERIES_DETECTORS, **others}, method, options)

@@ -7,8 +7,19 @@ import sys
 
 import click
 
-from orchestration.cli import detect, evaluate, init, results, review, running, scan, simulate
+from orchestration.cli import (
+    detect,
+    engineering,
+    evaluate,
+    init,
+    results,
+    review,
+    running,
+    scan,
+    simulate,
+)
 from orchestration.cli.terminal import WarningPrinter
+from orchestration.namesakes import INSTALLED, assets_of
 from tocsin.errors import TocsinError, log
 
 __all__ = ["main"]
@@ -35,6 +46,8 @@ for _command in (
     results.alerts,
     results.export,
     results.status,
+    engineering.sql,
+    engineering.dbt,
     review.console,
     review.report,
     detect.detect,
@@ -51,7 +64,8 @@ def main() -> None:
         stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     gc.set_threshold(50_000)  # the stack's imports make millions of objects, and none is garbage
     try:
-        tocsin()
+        with assets_of(INSTALLED):
+            tocsin()
     except TocsinError as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(2)

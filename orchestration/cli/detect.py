@@ -47,7 +47,8 @@ def _toml_or_text(text: str) -> Any:
 @click.option(
     "--method",
     metavar="M",
-    help="The detector. [default: counts for counts, surprisal for measurements]",
+    help="The detector, by its name or its Python file. "
+    "[default: counts for counts, surprisal for measurements]",
 )
 @click.option(
     "--value",
@@ -133,20 +134,21 @@ def detect(
     if has_counts and series.has_clock_column and period != "hour" and not choices.clock:
         frame[TIME] = frame[TIME].dt.normalize()
     years = range(frame[TIME].min().year - 1, frame[TIME].max().year + 2)
+    chosen = _own_or_named(method) if method else None
     try:
-        if method and series_detector(method, **options).looks_ahead:
+        if chosen and series_detector(chosen, **options).looks_ahead:
             warn("this is retrospective: each score depends on later data too.")
         if (
-            method
+            chosen
             and DENOMINATOR in frame
-            and not series_detector(method, **options).uses_denominators
+            and not series_detector(chosen, **options).uses_denominators
         ):
             warn(
                 f"{method} takes no notice of the denominator, so more visits can look like a rise."
             )
         scores = detectors.detect(
             frame,
-            method,
+            chosen,
             date=TIME,
             value=VALUE if has_values else None,
             by=series.by,
@@ -166,6 +168,16 @@ def detect(
     if not scores["day"].dt.hour.any():
         scores["day"] = scores["day"].dt.date
     show(pa.Table.from_pandas(scores, preserve_index=False), form)
+
+
+def _own_or_named(method: str) -> str | type:
+    from detectors.series.registry import SERIES_DETECTORS
+    from tocsin.extensions.detectors import detector_in, own_detectors
+
+    if method.endswith(".py"):
+        return detector_in(Path(method)).path
+    found = {} if method in SERIES_DETECTORS else own_detectors(None, [method])
+    return found[method].path if found else method
 
 
 def _holidays(source: str | None, years: range, choices: "Choices") -> "Holidays":

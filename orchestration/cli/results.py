@@ -108,7 +108,8 @@ def export(
         if alert:
             reader = line_list(project, find_alert(project, alert)).to_reader()
         else:
-            reader = db.sql(f"from {table} order by {TABLES[table]}").to_arrow_reader(_BATCH_ROWS)
+            order = f"order by {TABLES[table]}" if table in TABLES else ""
+            reader = db.sql(f'from "{table}" {order}').to_arrow_reader(_BATCH_ROWS)
         path = output
         if output and (output.is_file() or not output.exists()):  # not a pipe or a device
             path = stack.enter_context(replacing(output.resolve()))

@@ -1,9 +1,7 @@
 """Commands that run the pipeline."""
 
 import os
-import runpy
 import signal
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +22,8 @@ if TYPE_CHECKING:
     from tocsin.project import Project
 
 _LISTED = 8  # alerts
+_LOOPBACK = "127.0.0.1"
+_EVERY_ADDRESS = ("0.0.0.0", "::")
 
 
 @click.command()
@@ -111,9 +111,7 @@ def bring_up_to_date(
     _account(runner.project, intake)
     if days := runner.plan(first, last):
         runner.progress(f"Running {plural(days.size, 'day')}, {days}")
-        days, warnings = runner.daily(days)
-        for message in warnings:
-            warn(message)
+        days = runner.daily(days)
     else:
         runner.deliver()
     for message in problems(runner.project):
@@ -197,19 +195,21 @@ def retract(folder: Path, file: str, undo: bool) -> None:
 def ui(folder: Path, host: str, port: int) -> None:
     """Start the Dagster UI and daemon, which watches the inbox and runs every day."""
     from assets.intake import take_in
-    from orchestration.instance import use_project, workspace_file
+    from orchestration.instance import serve, use_project
     from tocsin.project import Project
+    from tocsin.storage.files import write_text
 
     project = Project.open(folder)
     for message in take_in(project).refused:  # so that the partitions cover the data
         warn(message)
     os.chdir(use_project(project))
-    note(f"Starting Dagster at http://{host}:{port}")
-    options = ["-w", str(workspace_file(project)), "--host", host, "--port", str(port)]
+    name = _LOOPBACK if host in _EVERY_ADDRESS else host
+    address = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+    write_text(project.ui_address, address)
+    note(f"Starting Dagster at {address}")
     # Dagster treats SIGTERM as it does SIGINT, which a script's background job starts by ignoring.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    sys.argv = ["dagster", "dev", *options]
-    runpy.run_module("dagster", run_name="__main__")
+    serve(project, host, port)
 
 
 @click.command()

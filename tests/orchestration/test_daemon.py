@@ -1,61 +1,17 @@
 """The real daemon, with its storage on a real PostgreSQL."""
 
-import glob
-import os
 import shutil
-import subprocess
-import tempfile
 import time
 from pathlib import Path
 
 import dagster as dg
-import pytest
 
 from orchestration import upkeep
 from orchestration.definitions import build
-from orchestration.sensors import daily_schedule
-from tests.conftest import need
 from tests.projects import LIVE, TO_HOOK, TOCSIN, deliver, extra_calls, live_calls, make, run, table
 from tests.servers import SECRET, free_port, mail_server, serving, wait_for
 from tocsin.project import Project
 from tocsin.storage.locks import heartbeat
-
-
-@pytest.fixture
-def postgres():
-    found = glob.glob("/usr/lib/postgresql/*/bin/initdb") or [shutil.which("initdb")]
-    binaries, port = Path(need(found[-1], "PostgreSQL is not installed")).parent, free_port()
-    owner = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
-    with tempfile.TemporaryDirectory() as folder:
-        if owner:
-            shutil.chown(folder, "postgres")
-        init = [
-            binaries / "initdb",
-            "-D",
-            folder,
-            "-U",
-            "tocsin",
-            "-A",
-            "trust",
-            "-E",
-            "UTF8",
-            "-N",
-        ]
-        subprocess.run(init, check=True, capture_output=True, cwd=folder, **owner)
-        server = [
-            binaries / "postgres",
-            "-D",
-            folder,
-            "-p",
-            port,
-            "-h",
-            "127.0.0.1",
-            "-k",
-            "",
-            "-F",
-        ]
-        with serving(server, port, cwd=folder, **owner):
-            yield f"postgresql+psycopg2://tocsin@127.0.0.1:{port}/postgres"
 
 
 def test_a_dropped_file_sends_one_mail_and_one_webhook_and_its_copy_none(
@@ -82,11 +38,11 @@ def test_a_dropped_file_sends_one_mail_and_one_webhook_and_its_copy_none(
             wait_for(lambda: finished("catch_up"), 240)
             assert (len(mails), len(hook.taken)) == (1, 1)
             deliver(folder, "again.csv", extra_calls(60))
-            wait_for(lambda: len(finished("catch_up")) == 2, 240)
+            wait_for(lambda: finished("deliver"), 240)
         assert (len(mails), len(hook.taken)) == (1, 1)
         assert "Aspirin" in mails[0]["Subject"]
-        ranges = [r.tags["dagster/asset_partition_range_start"] for r in finished("daily")]
-        assert ranges[:-1] == [extra_calls(1)["day"][0]]
+        ranges = [r.tags["dagster/asset_partition_range_start"] for r in finished("catch_up")]
+        assert ranges == [extra_calls(1)["day"][0]]
         assert {r.status for r in instance.get_runs()} == {upkeep.Status.SUCCESS}
         assert "Postgres" in type(instance.event_log_storage).__name__
         events = [event for r in instance.get_runs() for event in instance.all_logs(r.run_id)]
@@ -97,7 +53,7 @@ def test_a_dropped_file_sends_one_mail_and_one_webhook_and_its_copy_none(
 
 def test_the_schedule_runs_in_the_projects_time_zone(tmp_path):
     make(tmp_path, {}, {"timezone": "Asia/Tokyo"}, triggers={"daily_at": "06:30"})
-    schedule = daily_schedule(Project.open(tmp_path))
+    schedule = build(Project.open(tmp_path)).resolve_schedule_def("every_day")
     assert (schedule.cron_schedule, schedule.execution_timezone) == ("30 6 * * *", "Asia/Tokyo")
     assert schedule.default_status == dg.DefaultScheduleStatus.RUNNING
 
@@ -147,3 +103,22 @@ def test_the_sensors_cursor_stays_small_and_only_a_new_file_starts_a_run(tmp_pat
         # The second is as after a tick that Dagster failed to store.
         assert [runs(cursors[-1]), runs(cursors[-2]), runs(cursors[-1])] == [1, 1, 0]
     assert max(map(len, cursors[1:])) < 100
+
+
+def test_a_cancelled_run_is_neither_told_of_nor_retried(tmp_path, hook, monkeypatch):
+    definitions = build(Project.open(make(tmp_path, {}, delivery=TO_HOOK)))
+    with dg.instance_for_test() as instance:
+        job = definitions.resolve_job_def("catch_up")
+        broken, killed = (
+            instance.create_run_for_job(job, status=upkeep.Status.STARTED) for _ in range(2)
+        )
+        for each in (broken, killed):
+            instance.report_run_canceling(each)
+        instance.report_run_failed(broken)  # as when DuckDB turns the signal into an error
+        clock = time.time
+        monkeypatch.setattr(time, "time", lambda: clock() + 400)
+        context = dg.build_sensor_context(instance, definitions=definitions)
+        ticks = [definitions.resolve_sensor_def(name) for name in ("upkeep", "inbox")]
+        assert [sensor.evaluate_tick(context).run_requests for sensor in ticks] == [[], []]
+        assert instance.get_run_by_id(killed.run_id).status == upkeep.Status.CANCELED
+    assert hook.taken == []

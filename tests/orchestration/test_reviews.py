@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from statsmodels.stats.proportion import proportion_confint
 
+from orchestration.jobs import range_tags
 from orchestration.runner import open_runner
 from tests.projects import cli, cli_frame, make, run, shell, table
 from tocsin.alerting.alerts import read_alerts
@@ -112,7 +113,8 @@ def test_reports_are_partitioned_assets_and_leave_out_small_counts(reviewed):
     (project.reports / "quarterly").mkdir(exist_ok=True)
     (project.reports / "quarterly" / "2024-Q2.html").write_text("Written before the quarter ended.")
     with open_runner(project, print) as runner:
-        runner.reports(date(2024, 6, 30))
+        runner.execute("digests", range_tags("2024-06-30", "2024-06-30"))
+        runner.execute("quarterly", range_tags("2024-04-01", "2024-04-01"))
     for name in ("digests/2024-06-30.html", "quarterly/2024-Q2.html", "alerts.html"):
         text = (project.reports / name).read_text()
         assert "fewer than 5 records" in text.lower()

@@ -8,6 +8,7 @@ import random
 import shutil
 import time
 import zipfile
+from itertools import chain
 
 import pandas as pd
 import pytest
@@ -19,6 +20,7 @@ from tocsin.reading.places import read_places
 from tocsin.reading.satscan import read_counts
 
 MINUTES = float(os.environ.get("TOCSIN_DAMAGE_MINUTES", "0"))
+ABORTS_ARROW = 118  # a seed that damages the description of a Parquet column
 MAPPING = {"id": "id", "substance": "drug", "count": "n", "region": "zip"}
 CALLS = pd.DataFrame(
     {
@@ -91,7 +93,7 @@ def seeds(quick, share):
 def test_each_is_read_or_refused_by_name_and_a_good_file_is_counted(tmp_path, originals):
     slowest = 0
     faults = []
-    for seed in seeds(quick=3, share=0.95):
+    for seed in chain([ABORTS_ARROW], seeds(quick=2, share=0.95)):
         draw = random.Random(seed)
         files = {f"{seed}.{kind}": damaged(content, draw) for kind, content in originals.items()}
         folder = make(

@@ -79,7 +79,7 @@ def test_a_later_journal_is_refused(project):
 def test_a_later_format_is_refused(project):
     path = next((project / ".tocsin" / "landed").iterdir())
     landed = pq.read_table(path)
-    facts = json.loads(landed.schema.metadata[b"tocsin"]) | {"format": 2}
+    facts = json.loads(landed.schema.metadata[b"tocsin"]) | {"format": 3}
     pq.write_table(landed.replace_schema_metadata({"tocsin": json.dumps(facts)}), path)
     with pytest.raises(TocsinError, match="later Tocsin"):
         load(project)

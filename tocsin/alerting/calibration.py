@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Floats
-from detectors.registry import configured
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.peaks import NO_PEAKS, NullPeaks, find_peaks, strength
 from tocsin.periods import in_periods
@@ -67,7 +66,7 @@ class Calibration:
         opened: Mapping[Channel, date] | None = None,
     ) -> None:
         self.settings = settings
-        detectors = configured(settings.running_detectors)
+        detectors = settings.made_detectors()
         found = sorted((c for c in candidates if c.detector in detectors), key=Candidate.sort_key)
         self._weights = settings.alerts.folded_weights()
         self._peaks = find_peaks(found, settings)

@@ -88,7 +88,7 @@ def _page(
         found=evidence_for(project, alert) if has_evidence else None,
         review=review,
         state=review.state(alert, today),
-        run_url=run_id and f"{settings.console.dagster_url.rstrip('/')}/runs/{run_id}",
+        run_url=run_id and f"{project.dagster_url}/runs/{run_id}",
         specs={"series": counts_chart(settings.period)},
         form={"message": "", "note": "", "reason": ""} | typed,
         snooze={"earliest": today + timedelta(days=1), "usual": today + _USUAL_SNOOZE},

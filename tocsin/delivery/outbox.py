@@ -140,4 +140,4 @@ def tell_of_failure(project: Project, what: str, since: str) -> None:
         message = Message(id=fingerprint(title, body, topic), title=title, body=body)
         for route in filter(notice.is_for, project.settings.delivery.routes.values()):
             for recipient in recipients(route):
-                recipient.send(message, project.settings)
+                recipient.send(message, project)

@@ -9,7 +9,7 @@ from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
-from tocsin.settings import Settings
+from tocsin.project import Project
 from tocsin.settings.operations import Route
 from tocsin.storage.warehouse import fingerprint
 
@@ -48,7 +48,7 @@ class Recipient:
     service: Any
     """Apprise's, or None for something that is no URL."""
 
-    def send(self, message: Message, settings: Settings) -> str | None:
+    def send(self, message: Message, project: Project) -> str | None:
         """What went wrong, if anything did."""
         import apprise
 
@@ -61,8 +61,8 @@ class Recipient:
             service.headers["Idempotency-Key"] = message.id
             service.payload_extras["id"] = message.id
         elif service.protocol != _MAIL:
-            title = _inert(title, settings)
-            body = _inert(body, settings)
+            title = _inert(title, project)
+            body = _inert(body, project)
         # Declared as text, it is escaped for services that read HTML or Markdown.
         if apprise.Apprise(service).notify(body, title, body_format=apprise.NotifyFormat.TEXT):
             return None
@@ -131,9 +131,9 @@ def _each_address(service: Any) -> Iterator[tuple[object, Any]]:
             yield address, single
 
 
-def _inert(text: str, settings: Settings) -> str:
+def _inert(text: str, project: Project) -> str:
     """Names come from records. In a chat, only Tocsin's own links may be live."""
-    addresses = filter(None, (settings.console.url, settings.console.dagster_url))
+    addresses = filter(None, (project.settings.console.url, project.dagster_url))
     own = "|".join(re.escape(address.rstrip("/")) for address in addresses)
     pieces = re.split(rf"(?<!\S)((?:{own})/(?:alerts|runs)/[\w-]+)(?!\S)", text)
     return "".join(

@@ -93,7 +93,7 @@ def _serve(
             *(row[column] for column in ("route", "topic", "rank", "queued_at", "title"))
         )
         began = time.monotonic()
-        problem = recipient.send(Message(name, row["title"], row["body"]), project.settings)
+        problem = recipient.send(Message(name, row["title"], row["body"]), project)
         is_slow = time.monotonic() - began > _SLOW_FAILURE_SECONDS
         latest = _after(last, problem)
         with open_journal(project, write=True) as journal:

@@ -38,7 +38,7 @@ def backtest_years(
     names = dict.fromkeys([*configured, *plan.detectors, FIXED])
     detectors = project.settings.detectors_for(names)
     values = project.settings.model_dump(exclude_unset=True) | {"detectors": detectors}
-    tried = replace(project, settings=validate_settings(values, "--detector"))
+    tried = replace(project, settings=validate_settings(values, "--detector", project.extensions))
     known = read_events(project.root / plan.events) if plan.events else []
     known += confirmed_events(project, known)
     history, templates = load_history(tried, report_dates=plan.report_dates)

@@ -11,7 +11,6 @@ import pandas as pd
 from detectors.arrays import Floats
 from detectors.patterns.evidence import SEVERAL, Cube, Evidence, has_any
 from detectors.patterns.frames import feature_counts
-from detectors.registry import configured
 from detectors.series.baseline import Baseline, CountFilter
 from detectors.series.registry import SERIES_DETECTORS
 from tocsin.names import ALL, UNKNOWN
@@ -182,7 +181,7 @@ class History:
 
     def about(self, substance: str) -> "History":
         """Just the series that an event in one substance changes, if the detectors allow it."""
-        detectors = configured(self.settings.running_detectors, SERIES_DETECTORS).values()
+        detectors = self.settings.made_detectors(SERIES_DETECTORS).values()
         if any(detector.needs in ("siblings", "panel") for detector in detectors):
             return self
         rows = np.flatnonzero(np.isin(self.series.substances, [ALL, UNKNOWN, substance]))

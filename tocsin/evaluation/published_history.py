@@ -5,7 +5,6 @@ from datetime import date
 
 import pandas as pd
 
-from detectors.registry import configured
 from tocsin.errors import TocsinError
 from tocsin.evaluation.history import History
 from tocsin.project import Project
@@ -37,7 +36,7 @@ _LATE = """
 def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.DataFrame]:
     """The history, and a sample of its records for injected ones to be modelled on."""
     mapping = project.settings.records
-    detectors = configured(project.settings.running_detectors).values()
+    detectors = project.settings.made_detectors().values()
     needs_hours = any(detector.needs == "hours" for detector in detectors)
     with reading(project, *_TABLES) as db:
         last: date = scalar(db, "select max(day) from feed_day")

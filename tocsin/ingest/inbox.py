@@ -1,7 +1,9 @@
 """Bringing the warehouse's raw tables up to date with the inbox and the settings."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -66,6 +68,8 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
         _load_landed(db, project, aliases, intake)
         db.execute("create temp table refused (file varchar, version varchar, reason varchar)")
         _take_arrivals(db, project, aliases, intake, settle_seconds)
+        for name in project.settings.sources:
+            _take_source(db, project, name, aliases, intake)
         publish_whole(db, project, "refused", "from refused")
         _check_columns(db, project)
         store_aliases(db, aliases)
@@ -76,7 +80,9 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
 
 
 def has_news(project: Project) -> bool:
-    """Whether the inbox holds a file that has not been taken in, or cannot be listed."""
+    """Whether there may be a file or a row that has not been taken in, or a folder that fails."""
+    if project.settings.sources:
+        return True
     with open_warehouse(project) as db:
         known = set(db.execute("from raw.inbox").fetchall())
     listing = list_inbox(project)
@@ -126,10 +132,7 @@ def _load_landed(db: Connection, project: Project, aliases: Aliases, intake: Int
 def _take_arrivals(
     db: Connection, project: Project, aliases: Aliases, intake: Intake, settle_seconds: float
 ) -> None:
-    def refuse(name: str, version: str, message: str) -> None:
-        intake.refused.append(message)
-        db.execute("insert into refused values (?, ?, ?)", [name, version, message])
-
+    refuse = partial(_refuse, db, intake)
     listing = list_inbox(project)
     intake.notes += listing.notes
     for name, message in listing.unlisted.items():
@@ -154,6 +157,41 @@ def _take_arrivals(
         seen = db.sql("from raw.inbox").to_arrow_table()
         _load_landed(db, project, aliases, intake)
         append(db, "raw.inbox", seen)
+
+
+def _take_source(
+    db: Connection, project: Project, name: str, aliases: Aliases, intake: Intake
+) -> None:
+    """It stops at rows that cannot be loaded, and reads them again the next time."""
+    from tocsin.ingest.sources import extracts  # SQLAlchemy is slow to import
+
+    turns = Turns(project, landed_files(project))
+    try:
+        with closing(extracts(project, name)) as files:
+            for file, path, origin in files:
+                digest = content_digest(path)
+                if landed_path(project, digest).exists():
+                    continue
+                with transaction(db), replacing(landed_path(project, digest)) as pending:
+                    landed = land(path, pending, digest, file, turns.next(), source=origin)
+                    load_file(db, project, landed, pending, aliases, intake.about(name))
+                turns.take(file, landed.sequence)
+                intake.landed.append(file)
+                if not project.settings.records.id and project.settings.records.overlap != "update":
+                    intake.note(
+                        f"{name}: without records.id, a row that is corrected counts twice."
+                    )
+    except Exception as error:
+        if _is_of_the_machine(error):
+            raise
+        why = error if isinstance(error, TocsinError) else f"it failed ({type(error).__name__})."
+        today = str(project.settings.today())
+        _refuse(db, intake, name, today, f"The source {name} cannot be read: {why}")
+
+
+def _refuse(db: Connection, intake: Intake, name: str, version: str, message: str) -> None:
+    intake.refused.append(message)
+    db.execute("insert into refused values (?, ?, ?)", [name, version, message])
 
 
 def _is_of_the_machine(error: Exception) -> bool:
@@ -195,7 +233,7 @@ def _deliver(
         load_file(db, project, landed, pending, aliases, intake.about(name))
         if is_overtaken:  # all files are then loaded again, in order
             db.execute("delete from raw.state where key = 'mapping'")
-    turns.take(arrival, sequence)
+    turns.take(name, sequence)
     intake.landed.append(name)
     if is_overtaken:
         intake.note(f"{name} was refused earlier, and counts as delivered then: later files stand.")

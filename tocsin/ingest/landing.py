@@ -5,10 +5,11 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,7 +20,7 @@ from tocsin.project import Project
 from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import Grid
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added `source`. Other files are still written as 1
 _PARQUET = {"compression": "zstd", "write_statistics": False, "write_page_checksum": True}
 
 
@@ -33,7 +34,9 @@ class Landed:
     """The order of delivery. A later file's version of a record replaces an earlier one's."""
     landed_at: str
     code_page: bool
-    format: int = FORMAT_VERSION
+    format: int = 1
+    source: dict[str, Any] = field(default_factory=dict)
+    """Of rows from a database: its name, and how far it had been read."""
 
 
 def landed_files(project: Project) -> list[Landed]:
@@ -63,20 +66,29 @@ def content_digest(path: Path) -> str:
 
 
 def land(
-    source: Path, target: Path, digest: str, name: str, sequence: int, max_rows: float = math.inf
+    file: Path,
+    target: Path,
+    digest: str,
+    name: str,
+    sequence: int,
+    max_rows: float = math.inf,
+    source: dict[str, Any] | None = None,
 ) -> Landed:
     """Write a delivered file's cells to `target`, or about its first `max_rows` rows."""
-    with open_grid(source) as grid:
+    with open_grid(file) as grid:
         landed = Landed(
             digest=digest,
             name=name,
             sequence=sequence,
             landed_at=datetime.now(UTC).isoformat(timespec="seconds"),
             code_page=grid.code_page,
+            format=FORMAT_VERSION if source else 1,
+            source=source or {},
         )
+        facts = {key: value for key, value in asdict(landed).items() if source or key != "source"}
         if (first := next(grid.batches, None)) is None:
             raise TocsinError("it is empty.")
-        schema = first.schema.with_metadata({"tocsin": json.dumps(asdict(landed))})
+        schema = first.schema.with_metadata({"tocsin": json.dumps(facts)})
         with (
             pq.ParquetWriter(target, schema, **_PARQUET) as writer,
             prefetched(grid.batches) as batches,

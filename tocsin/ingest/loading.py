@@ -6,6 +6,7 @@ from datetime import date, datetime
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -30,7 +31,7 @@ from tocsin.reading.table import Notify, Rows, read_rows
 from tocsin.reading.time_columns import written_times
 from tocsin.settings import Settings
 from tocsin.settings.records import Records
-from tocsin.storage.warehouse import Connection, append
+from tocsin.storage.warehouse import Connection, append, scalar
 
 _DATE_ORDER_FIX = 'Set date_order = "day-first" or "month-first" under [records] in tocsin.toml.'
 
@@ -190,6 +191,10 @@ def _quarantine_strays(db: Connection, landed: Landed, part: int, mapping: Recor
         return
     days = days.astype("datetime64[D]")
     first_kept, last_kept = kept_range(days, sizes, keep_early=mapping.earliest is not None)
+    if landed.source:  # which sends a correction of an old record among today's
+        earlier = f"file < {landed.sequence} and status = 'counted'"
+        if loaded_from := scalar(db, f"select min(day) from raw.rows where {earlier}"):
+            first_kept = np.clip(np.array(loaded_from, days.dtype), days[0], first_kept)
     if (first_kept, last_kept) == (days[0], days[-1]):
         return
     strays = f"{here} and day not between '{first_kept}' and '{last_kept}'"

@@ -26,15 +26,19 @@ class Turns:
             is_same = version == arrival.version or arrival.name not in self._taken.values()
             if is_same and sequence not in self._taken:
                 return sequence
+        return self.next()
+
+    def next(self) -> int:
+        """The turn after all others."""
         return max([0, *self._taken, *(sequence for _, sequence in self._kept.values())]) + 1
 
     def is_overtaken(self, sequence: int) -> bool:
         """Whether a file with a later turn has landed."""
         return sequence < max(self._taken, default=0)
 
-    def take(self, arrival: Arrival, sequence: int) -> None:
+    def take(self, name: str, sequence: int) -> None:
         """The file has landed."""
-        self._taken[sequence] = arrival.name
+        self._taken[sequence] = name
 
     def keep(self, arrival: Arrival, sequence: int) -> None:
         """The file was refused."""

@@ -21,6 +21,7 @@ from tocsin.reading.grid import (
 )
 
 _CELL_BYTES = 8  # what each value is taken to expand to, before any is read
+_SCANNED_VALUES = 1024
 _PERIOD = "pandas.period"
 
 
@@ -28,6 +29,12 @@ def read_parquet(path: Path) -> Iterator[pa.RecordBatch]:
     """A few bytes can stand for any amount of text, so sizes are checked before it is written out."""
     packed = path.stat().st_size
     metadata = pq.read_metadata(path)
+    group_bytes = (metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
+    cell_bytes = _CELL_BYTES * metadata.num_rows * metadata.num_columns
+    limits.check_expansion(max(sum(group_bytes), cell_bytes), packed, limits.PARQUET_FLOOR)
+    # Asked about a damaged column, Arrow ends the process. A scan meets the damage with an error.
+    with pq.ParquetFile(path) as file:
+        file.scan_contents(batch_size=_SCANNED_VALUES)
     chunks = [
         metadata.row_group(group).column(column)
         for group in range(metadata.num_row_groups)

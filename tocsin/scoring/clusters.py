@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from detectors.arrays import Floats, Ints
-from detectors.registry import configured
 from detectors.scan.cases import Cases, Cluster, ScanResult
 from detectors.scan.daily import DailyScan
 from detectors.scan.registry import SCAN_DETECTORS
@@ -31,7 +30,7 @@ _MASKING = (
 
 def scan_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]]]:
     """Pure tasks that together give the clusters from the day `first` on."""
-    for name, scan in configured(feed.settings.running_detectors, SCAN_DETECTORS).items():
+    for name, scan in feed.settings.made_detectors(SCAN_DETECTORS).items():
         lookback = scan.steps_read(feed.settings.period) - 1
         for block, start in feed.series.blocks(feed.series.step(first), lookback):
             regional = block.take(np.flatnonzero(block.levels >= REGION))

@@ -10,7 +10,6 @@ import pandas as pd
 
 from detectors.arrays import Floats, Ints
 from detectors.findings import seeded
-from detectors.registry import configured
 from detectors.series.baseline import Baseline
 from detectors.series.panel import DAYS_IN, Panel
 from detectors.series.registry import SERIES_DETECTORS
@@ -45,7 +44,7 @@ class NullRun:
 
 def null_runs(feed: Feed, first: date) -> Iterator[NullRun]:
     """The simulations that fall due from the day `first` on: three in the first year, then one a year."""
-    detectors = configured(feed.settings.running_detectors, SERIES_DETECTORS)
+    detectors = feed.settings.made_detectors(SERIES_DETECTORS)
     # A simulation has no hours.
     detectors = {name: d for name, d in detectors.items() if d.needs != "hours"}
     if not detectors:

@@ -9,7 +9,6 @@ import numpy as np
 from detectors.findings import Finding
 from detectors.patterns.evidence import SUBSTANCE, Evidence
 from detectors.patterns.registry import PATTERN_DETECTORS
-from detectors.registry import configured
 from tocsin.names import ALL
 from tocsin.periods import Days, in_periods
 from tocsin.scoring.candidates import Candidate, rounded
@@ -21,7 +20,7 @@ _BLOCK_IN_LOOKBACKS = 2
 
 def find_patterns(feed: Feed, first: date) -> Iterator[Candidate]:
     """Each detector's findings of a rise, from the day `first` on."""
-    for name, detector in configured(feed.settings.running_detectors, PATTERN_DETECTORS).items():
+    for name, detector in feed.settings.made_detectors(PATTERN_DETECTORS).items():
         for start, days in _blocks(feed.record_days, first, detector.lookback_days):
             evidence = _with_judgements(feed, feed.evidence(detector.needs, days))
             for finding in detector.find(evidence, (start - evidence.first).days):

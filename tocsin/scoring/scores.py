@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 
 from detectors.arrays import Bools, Floats, Ints
-from detectors.registry import configured
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scores import SeriesDetector, SeriesScores
 from tocsin.names import ALL, UNKNOWN
@@ -55,7 +54,7 @@ class Part:
 def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
     """All the scoring from the day `first` on. Each part holds what its detector needs."""
     start = feed.series.step(first)
-    for name, detector in configured(feed.settings.running_detectors, SERIES_DETECTORS).items():
+    for name, detector in feed.settings.made_detectors(SERIES_DETECTORS).items():
         lookback = detector.lookback(feed.settings.period)
         for block, block_start in feed.series.blocks(start, lookback):
             for part in split(name, detector, feed.counted(block), block_start):

@@ -11,21 +11,27 @@ from zoneinfo import ZoneInfo
 from pydantic import (
     Field,
     PositiveFloat,
+    PrivateAttr,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from detectors.options import configure
-from detectors.registry import DETECTORS, configured
+from detectors.options import Entry, Registry, configure
+from detectors.registry import DETECTORS
 from detectors.series.panel import DAYS_IN
+from detectors.series.registry import SERIES_DETECTORS, installed_detectors
 from tocsin.encodings import decode
 from tocsin.errors import TocsinError
+from tocsin.extensions.detectors import own_detectors
+from tocsin.extensions.files import FOLDER, Extensions
 from tocsin.names import fold
 from tocsin.settings.calendar import Calendar
 from tocsin.settings.operations import Compute, Console, Delivery, Inbox, Privacy, Triggers
 from tocsin.settings.records import Records
 from tocsin.settings.section import Section
+from tocsin.settings.sources import Source
 
 FORMAT_VERSION = 1
 NAMES = "names"
@@ -81,11 +87,13 @@ class Settings(Section):
     alerts: Alerts = Alerts()
     quality: Quality = Quality()
     inbox: Inbox = Inbox()
+    sources: dict[str, Source] = Field(default_factory=dict)
     triggers: Triggers = Triggers()
     delivery: Delivery = Delivery()
     privacy: Privacy = Privacy()
     compute: Compute = Compute()
     console: Console = Console()
+    _own_detectors: dict[str, Entry] = PrivateAttr(default_factory=dict)
 
     @field_validator("version")
     @classmethod
@@ -113,12 +121,19 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
-    def _usable_detectors(self) -> Self:
+    def _usable_detectors(self, info: ValidationInfo) -> Self:
         if not self.chosen_detectors:
             raise ValueError("every detector is turned off.")
-        for name in self.detectors.keys() - DETECTORS.keys():
-            configure(DETECTORS, name, {})  # which refuses it, and names the choices
-        for name, detector in configured(self.running_detectors).items():
+        extensions: Extensions | None = info.context
+        files = extensions.detectors() if extensions else {}
+        for name in files.keys() & DETECTORS.keys():
+            raise ValueError(f"Tocsin has a detector {name}. Rename {files[name]}.")
+        others = self.detectors.keys() - DETECTORS.keys()
+        self._own_detectors = own_detectors(extensions, others)
+        for name in others - self._own_detectors.keys():
+            choices = ", ".join([*DETECTORS, *files, *installed_detectors()])
+            raise ValueError(f"There is no method {name!r}. Choose from {choices}.")
+        for name, detector in self.made_detectors().items():
             if detector.looks_ahead:
                 raise ValueError(f"{name} looks ahead, so it cannot run daily. Use tocsin detect.")
             if detector.needs == "hours" and self.period != "day":
@@ -150,6 +165,18 @@ class Settings(Section):
                 name: {} for name in allowed if allowed[name] and name not in self.detectors
             }
         return running
+
+    def running_entries(self, family: Registry = DETECTORS) -> dict[str, Entry]:
+        """Those of the running detectors that belong to a family. A user's own score series."""
+        if family.keys() >= SERIES_DETECTORS.keys():
+            family = {**family, **self._own_detectors}
+        return {name: family[name] for name in self.running_detectors if name in family}
+
+    def made_detectors(self, family: Registry = DETECTORS) -> dict[str, Any]:
+        """The same, made with their options."""
+        entries = self.running_entries(family)
+        options = self.running_detectors
+        return {name: configure(entries, name, options[name]) for name in entries}
 
     def detectors_for(self, names: Iterable[str]) -> dict[str, dict[str, Any] | Literal[False]]:
         """A value for `detectors` that chooses just these, and keeps their options and what is off."""
@@ -184,15 +211,18 @@ class Settings(Section):
 def load_settings(path: Path) -> Settings:
     """Read and validate a settings file."""
     try:
-        return validate_settings(tomllib.loads(decode(path.read_bytes())), str(path))
+        values = tomllib.loads(decode(path.read_bytes()))
+        return validate_settings(values, str(path), Extensions(path.parent / FOLDER))
     except tomllib.TOMLDecodeError as error:
         raise TocsinError(f"{path} is not valid TOML: {error}.") from None
 
 
-def validate_settings(values: dict[str, Any], source: str) -> Settings:
+def validate_settings(
+    values: dict[str, Any], source: str, extensions: Extensions | None = None
+) -> Settings:
     """Settings from their values, or an error that names every problem in `source`."""
     try:
-        return Settings.model_validate(values)
+        return Settings.model_validate(values, context=extensions)
     except ValidationError as error:
         problems = [
             f"{'.'.join(map(str, e['loc'])) or 'top level'}: "

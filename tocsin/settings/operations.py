@@ -1,15 +1,24 @@
 """The settings of running unattended. None of them changes a result."""
 
 from datetime import time
-from typing import Literal
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from tocsin.settings.section import Section
 
 Kind = Literal["health", "data", "failure", "withdrawn"]
 _WEB_ADDRESS = r"^https?://\S+$"
+
+
+def _a_name(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError("give the name of an environment variable that holds the URL.")
+    return name
+
+
+Variable = Annotated[str, AfterValidator(_a_name)]
 
 
 class Inbox(Section):
@@ -37,18 +46,11 @@ class Triggers(Section):
 class Route(Section):
     """Who is told of what."""
 
-    url_env: str
+    url_env: Variable
     kinds: tuple[Kind, ...] = ("health", "data", "failure")
     severity: Literal["low", "medium", "high"] = "low"
     substances: tuple[str, ...] = ()
     regions: tuple[str, ...] = ()
-
-    @field_validator("url_env")
-    @classmethod
-    def _a_name(cls, name: str) -> str:
-        if not name.isidentifier():
-            raise ValueError("give the name of an environment variable that holds the URL.")
-        return name
 
 
 class Delivery(Section):

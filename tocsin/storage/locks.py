@@ -46,7 +46,7 @@ def writing(project: Project) -> Iterator[None]:
 @contextmanager
 def heartbeat(project: Project, run_id: str, timeout: float = -1) -> Iterator[None]:
     """A lock that a run holds for as long as its process lives."""
-    path = project.state / "runs" / f"{run_id}.lock"
+    path = _heartbeat_file(project, run_id)
     lock = FileLock(path, timeout)
     lock.acquire()
     try:
@@ -55,6 +55,15 @@ def heartbeat(project: Project, run_id: str, timeout: float = -1) -> Iterator[No
         lock.release()  # first, since Windows deletes no file that is open
         with suppress(OSError):
             path.unlink()
+
+
+def has_held_project(project: Project, run_id: str) -> bool:
+    """Whether a run took its heartbeat, and has not given it back."""
+    return _heartbeat_file(project, run_id).exists()
+
+
+def _heartbeat_file(project: Project, run_id: str) -> Path:
+    return project.state / "runs" / f"{run_id}.lock"
 
 
 def _this_process() -> str:

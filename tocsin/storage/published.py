@@ -101,6 +101,31 @@ def is_published(project: Project, table: str) -> bool:
     return any((project.published / table).glob("*.parquet"))
 
 
+def table_names(project: Project) -> list[str]:
+    """Tocsin's tables, and then those of the project's own dbt models and seeds."""
+    own = {path.stem for path in project.extensions.dbt_files()}
+    return [*TABLES, *sorted(name for name in own - set(TABLES) if is_published(project, name))]
+
+
+def drop_removed_models(project: Project) -> None:
+    """Delete what was published of a model whose file is gone."""
+    for path in project.published.glob("*/all.parquet"):
+        if path.parent.name not in table_names(project):
+            remove(path)
+
+
+def expose_published(db: Connection, project: Project) -> None:
+    """Make each published table a view in the warehouse's schema `published`, for dbt's sources."""
+    db.execute("create schema if not exists published")
+    for table in TABLES:
+        if is_published(project, table):
+            files = f"{as_pattern(project.published / table)}/*.parquet".replace("'", "''")
+            db.execute(
+                f"create or replace view published.{table} as "
+                f"from read_parquet('{files}', hive_partitioning = false, union_by_name = true)"
+            )
+
+
 @contextmanager
 def reading(project: Project, *tables: str, days: Days | None = None) -> Iterator[Connection]:
     """A private connection in which these published tables are views.
@@ -112,8 +137,8 @@ def reading(project: Project, *tables: str, days: Days | None = None) -> Iterato
     with ExitStack() as opened, duckdb.connect(config=config) as db:
         db.execute("set enable_progress_bar = false; set parquet_metadata_cache = true")
         for table in tables:
-            if table not in TABLES:
-                raise TocsinError(f"There is no table {table!r}. Choose from {', '.join(TABLES)}.")
+            if table not in TABLES and table not in (names := table_names(project)):
+                raise TocsinError(f"There is no table {table!r}. Choose from {', '.join(names)}.")
             files = sorted((project.published / table).glob("*.parquet"))
             files = [file for file in files if days and _covers(file, days)] or files
             if not (paths := list(_pinned(files, opened))):

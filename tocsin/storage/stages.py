@@ -1,13 +1,15 @@
 """The stages from records to alerts: what each depends on, and what it writes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 from detectors.options import Registry
 from detectors.patterns.registry import PATTERN_DETECTORS
-from detectors.registry import configured
 from detectors.scan.registry import SCAN_DETECTORS
 from detectors.series.registry import SERIES_DETECTORS
+from tocsin.extensions.files import Extensions
 from tocsin.project import Project
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import fingerprint
@@ -33,6 +35,8 @@ class Plan:
     facts: tuple[Fact, ...] = ("records", "blocked")
     settings: tuple[str, ...] = ()
     detectors: Registry = field(default_factory=dict)
+    extensions: Callable[[Extensions], list[Path]] = lambda _: []
+    """The user's files that its rows depend on, besides its detectors'."""
     tables: tuple[str, ...]
 
 
@@ -40,11 +44,15 @@ _MAPPING = ("period", "week_starts", "records", "calendar")
 
 STAGES: dict[Stage, Plan] = {
     "accounts": Plan(
-        facts=("records", "deliveries"), settings=_MAPPING, tables=("records", "feed_day")
+        facts=("records", "deliveries"),
+        settings=_MAPPING,
+        extensions=Extensions.behind_counts,
+        tables=("records", "feed_day"),
     ),
     "marts": Plan(
         facts=("records",),
         settings=_MAPPING,
+        extensions=Extensions.behind_counts,
         tables=(
             "calendar",
             "substance_day",
@@ -57,6 +65,7 @@ STAGES: dict[Stage, Plan] = {
         after=("accounts", "marts"),
         facts=("records", "deliveries"),
         settings=("quality",),
+        extensions=lambda extensions: [extensions.expectations],
         tables=("data_issues", "feed_changes", "coverage", "silent_regions"),
     ),
     "baselines": Plan(after=("quality",), tables=("baselines",)),
@@ -78,7 +87,7 @@ STAGES: dict[Stage, Plan] = {
 def facts(settings: Settings, stage: Stage) -> tuple[Fact, ...]:
     """Those that a stage's rows depend on."""
     if stage in ("patterns", "alerts"):
-        detectors = configured(settings.running_detectors, PATTERN_DETECTORS).values()
+        detectors = settings.made_detectors(PATTERN_DETECTORS).values()
         if any(detector.needs == "records" for detector in detectors):
             return (*STAGES[stage].facts, "lines")
     return STAGES[stage].facts
@@ -88,12 +97,15 @@ def configuration(project: Project, stage: Stage) -> str:
     """A fingerprint of all the settings that a stage's rows depend on."""
     plan = STAGES[stage]
     settings = project.settings
-    running = settings.running_detectors.items()
-    detectors = sorted(item for item in running if item[0] in plan.detectors)
+    extensions = project.extensions
+    options = settings.running_detectors
+    entries = settings.running_entries(plan.detectors)
+    detectors = sorted((name, options[name], entry.source) for name, entry in entries.items())
     places = project.root / (settings.regions.places or "")
     return fingerprint(
         settings.model_dump_json(include=set(plan.settings)),
         detectors,
+        extensions.contents(plan.extensions(extensions)),
         places.read_bytes() if "regions" in plan.settings and places.is_file() else None,
         [configuration(project, earlier) for earlier in plan.after],
     )

@@ -6,11 +6,26 @@ models:
     data_tests:
       - grain: {name: calendar_grain, arguments: {columns: [day]}}
     columns:
+      - name: day
+        data_type: date
+        description: The local day. For a whole period, its last day.
+      - name: weekday
+        data_type: varchar
+        description: Its English name.
       - name: season
+        data_type: varchar
         description: Meteorological season, in the project's hemisphere.
       - name: holiday
+        data_type: varchar
         description: The name of the public or local holiday, or null.
+      - name: period_start
+        data_type: date
+        description: The first day of its day, week or month.
+      - name: period_end
+        data_type: date
+        description: The last day of that period.
       - name: covariates
+        data_type: map(varchar, varchar)
         description: The user's own values for the day, such as weather or flu level, by name.
 
 unit_tests:

@@ -1,7 +1,7 @@
 {# A repeated row changes its day's accounts and none of its counts, so this range may begin earlier. #}
 {{ config(meta={'first_day': 'first_account_day'}) }}
 
-with tallies as (
+with delivered as (
     select
         day,
         count(*) as rows_read,
@@ -20,6 +20,33 @@ with tallies as (
     where {{ in_days_to_build('day', 'first_account_day') }}
     group by day
 ),
+
+{% if var('prepared', false) %}
+kept as (
+    select
+        day,
+        count(*) as counted,
+        count_if(region = 'unknown' or substances = ['unknown']) as unknown,
+        sum(count) as total
+    from {{ counted_records() }}
+    where {{ in_days_to_build('day', 'first_account_day') }}
+    group by day
+),
+
+-- A row that the project's model drops is excluded. One that it adds unbalances the day, and blocks it.
+tallies as (
+    select delivered.* replace (
+        kept.counted as counted,
+        excluded + greatest(delivered.counted - coalesce(kept.counted, 0), 0) as excluded,
+        kept.unknown as unknown,
+        kept.total as total
+    )
+    from delivered
+    left join kept using (day)
+),
+{% else %}
+tallies as (select * from delivered),
+{% endif %}
 
 history as (
     select day, rows_read, total from tallies

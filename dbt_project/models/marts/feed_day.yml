@@ -6,13 +6,49 @@ models:
     data_tests:
       - grain: {name: feed_day_grain, arguments: {columns: [day]}}
     columns:
+      - name: day
+        data_type: date
+        description: The local day. For a whole period, its last day.
       - name: status
+        data_type: varchar
         description: >
           `reported` if any row is dated that day. A day with none is `quiet`, and counts as 0, until
           the run of empty days is too long for the usual volume. Then it is `missing`.
       - name: usual
+        data_type: double
         description: The total to expect, roughly, from the eight weeks before.
+      - name: rows_read
+        data_type: bigint
+        description: Counted, duplicate, excluded and quarantined rows together.
+      - name: counted
+        data_type: bigint
+        description: Rows that count.
+      - name: duplicate
+        data_type: bigint
+        description: Rows that another has replaced.
+      - name: excluded
+        data_type: bigint
+        description: Rows that the settings, or the project's `prepared_records`, leave out.
+      - name: quarantined
+        data_type: bigint
+        description: Rows that cannot be read.
+      - name: repeated
+        data_type: bigint
+        description: Rows that repeat another in their own file.
+      - name: out_of_range
+        data_type: bigint
+        description: Records with an impossible age, place or flag.
+      - name: unknown
+        data_type: bigint
+        description: Records with no substance or no region.
+      - name: without_substance_column
+        data_type: bigint
+        description: Records from a file with no substance column.
+      - name: without_some_column
+        data_type: bigint
+        description: Records from a file that lacks a mapped column.
       - name: total
+        data_type: bigint
         description: Records counted. A record with several substances counts once.
 
 unit_tests:

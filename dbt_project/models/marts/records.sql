@@ -5,5 +5,5 @@ select
     files.name as file,
     records.line,
     records.denominator
-from {{ ref('stg_records') }} as records
+from {{ counted_records() }} as records
 inner join {{ source('raw', 'files') }} as files using (file)

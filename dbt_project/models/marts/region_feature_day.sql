@@ -1,7 +1,7 @@
 -- Read once: DuckDB would copy all of a model that is named twice, before it picks the days.
 with records as (
     select day, region, features, substances, count
-    from {{ ref('stg_records') }}
+    from {{ counted_records() }}
     where {{ in_days_to_build('day') }}
 ),
 

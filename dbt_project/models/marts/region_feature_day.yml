@@ -6,8 +6,18 @@ models:
     data_tests:
       - grain: {name: region_feature_day_grain, arguments: {columns: [day, region, feature]}}
     columns:
+      - name: day
+        data_type: date
+        description: The local day. For a whole period, its last day.
+      - name: region
+        data_type: varchar
+        description: Where, or `all`.
       - name: feature
+        data_type: varchar
         description: An attribute and its value, such as `age=0-5` or `substance=Fentanyl`.
+      - name: count
+        data_type: bigint
+        description: The number of records.
 
 unit_tests:
   - name: a_record_counts_once_for_each_of_its_features

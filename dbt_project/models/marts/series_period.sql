@@ -5,7 +5,7 @@ with periods as (
 
 records as (
     select period_end as day, substances, region, count
-    from {{ ref('stg_records') }}
+    from {{ counted_records() }}
     inner join periods using (day)
 ),
 

@@ -9,8 +9,19 @@ models:
       - grain: {name: series_period_grain, arguments: {columns: [day, substance, region]}}
     columns:
       - name: day
+        data_type: date
         description: The last day of the period.
+      - name: substance
+        data_type: varchar
+        description: What is counted, or `all`.
+      - name: region
+        data_type: varchar
+        description: Where, or `all`.
+      - name: count
+        data_type: bigint
+        description: The number of records.
       - name: denominator
+        data_type: bigint
         description: The visits or tests that the count is a share of. Null if any counted row lacks one.
 
 unit_tests:

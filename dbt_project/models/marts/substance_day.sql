@@ -2,7 +2,7 @@ with counts as (
     select day, substance, sum(count) as count
     from (
         select day, unnest(substances) as substance, count
-        from {{ ref('stg_records') }}
+        from {{ counted_records() }}
         where {{ in_days_to_build('day') }}
     )
     group by all

@@ -8,8 +8,15 @@ models:
     data_tests:
       - grain: {name: substance_day_grain, arguments: {columns: [day, substance]}}
     columns:
+      - name: day
+        data_type: date
+        description: The local day. For a whole period, its last day.
       - name: substance
+        data_type: varchar
         description: "`all` if the project has no substance column; `unknown` for a record with none."
+      - name: count
+        data_type: bigint
+        description: The number of records.
 
 unit_tests:
   - name: a_record_counts_for_each_substance_and_a_missing_day_is_not_zero

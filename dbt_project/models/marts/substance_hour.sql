@@ -1,6 +1,6 @@
 with timed as (
     select day, hour(time) as hour, substances, count
-    from {{ ref('stg_records') }}
+    from {{ counted_records() }}
     where time is not null and {{ in_days_to_build('day') }}
 )
 

@@ -4,10 +4,6 @@ sources:
   - name: raw
     schema: raw
     description: Written by the raw_records asset from the landed files.
-    config:
-      meta:
-        dagster:
-          asset_key: [raw_records]
     tables:
       - name: rows
         description: Every row of every file, typed, with its status.

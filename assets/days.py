@@ -1,0 +1,143 @@
+"""Which days a step computes, and what Dagster records of each."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import dagster as dg
+from dagster._core.definitions.metadata import normalize_metadata
+from dagster._core.events import DagsterEventBatchMetadata, generate_event_batch_id
+from dagster._core.execution.context.metadata_logging import (
+    AssetMetadataHandle,
+    OutputMetadataAccumulator,
+)
+
+from assets.location import Location
+from tocsin.errors import TocsinError
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.storage import ledger
+from tocsin.storage.stages import STAGES, Stage
+from tocsin.storage.warehouse import Connection, data_span, open_warehouse, scalar
+
+Result = dg.MaterializeResult[None] | dg.AssetCheckResult
+Story = dict[date, dict[str, Any]]
+"""The metadata of each day."""
+
+CATCH_UP = "catch_up"
+
+
+def partitions_of(context: dg.AssetExecutionContext) -> Days | None:
+    """Those of this run."""
+    if not (context.has_partition_key or context.has_partition_key_range):
+        return None
+    keys = context.partition_key_range
+    return Days(date.fromisoformat(keys.start), date.fromisoformat(keys.end))
+
+
+def asked_days(location: Location, context: dg.AssetExecutionContext, db: Connection) -> Days:
+    """The run's partitions. `catch_up`, and a run that names none, go on to the last record."""
+    asked = partitions_of(context)
+    if asked and context.job_name != location.named(CATCH_UP):
+        return asked
+    if not (span := data_span(db)):
+        raise TocsinError(f"There are no records yet. Put a file in {location.project.inbox}.")
+    return Days(min(asked.first, span.last) if asked else span.last, span.last)
+
+
+def in_order(context: dg.AssetExecutionContext) -> list[dg.AssetKey]:
+    """The step's selected assets, each after those that it is made from."""
+    ordered = context.job_def.asset_layer.asset_graph.toposorted_asset_keys
+    return [key for key in ordered if key in context.selected_asset_keys]
+
+
+@dataclass
+class Work:
+    """One stage's, in one run."""
+
+    db: Connection
+    project: Project
+    stage: Stage
+    days: Days
+    stories: dict[str, Story] = field(default_factory=dict)
+    """Of each asset that is partitioned."""
+    rows: dict[str, int] = field(default_factory=dict)
+    """Of each of the other tables, over all days."""
+    version: str = ""
+    """Of what the days were computed from. It is known once they are published."""
+
+    def tally(self, asset: str, table: str | None = None, **figures: str) -> Story:
+        """Note each day's rows, and any other SQL aggregates over them."""
+        figures = {"rows": "count(*)"} | figures
+        query = f"""select day, {", ".join(figures.values())} from {table or asset}
+                    where day between ? and ? group by day"""
+        story: Story = defaultdict(lambda: {"rows": 0})
+        for day, *values in self.db.execute(query, self.days).fetchall():
+            named = zip(figures, values, strict=True)
+            story[day] = {name: value for name, value in named if value is not None}
+        self.stories[asset] = story
+        return story
+
+    def finish(self) -> None:
+        """Call it once the days are published."""
+        self.version = ledger.version(self.db, self.stage, self.days.last)
+        for table in set(STAGES[self.stage].tables) - set(self.stories):
+            self.rows[table] = scalar(self.db, f"select count(*) from {table}")
+        if "deliveries" in STAGES[self.stage].facts:
+            # A whole export changes the accounts of every day. Those alone are not worth an event.
+            changed = ledger.first_stale(self.db, self.project, "baselines") or date.max
+            self.days = Days(max(self.days.first, min(changed, self.days.last)), self.days.last)
+
+    def result(self, context: dg.AssetExecutionContext, key: dg.AssetKey) -> Result:
+        """Any day that was computed is recorded, also outside the run's partitions."""
+        name = key.path[-1]
+        version = dg.DataVersion(self.version)
+        if name in self.rows:
+            metadata = {"dagster/row_count": self.rows[name]}
+            return dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=version)
+        story = self.stories[name]
+        asked = partitions_of(context)
+        inside = set(asked.each() if asked else ())
+        _describe(context, key, {day: story[day] for day in inside})
+        _record(context, key, {day: story[day] for day in self.days.each() if day not in inside})
+        return dg.MaterializeResult(asset_key=key, data_version=version)
+
+    def results(self, context: dg.AssetExecutionContext) -> Iterator[Result]:
+        """Of all the step's assets."""
+        return (self.result(context, key) for key in in_order(context))
+
+
+@contextmanager
+def working(location: Location, context: dg.AssetExecutionContext, stage: Stage) -> Iterator[Work]:
+    """The warehouse and the days to compute, which are published when the block ends."""
+    with location.open(context) as project, open_warehouse(project) as db:
+        with ledger.computing(db, project, stage, asked_days(location, context, db)) as days:
+            work = Work(db=db, project=project, stage=stage, days=days)
+            yield work
+        work.finish()
+
+
+def _describe(context: dg.AssetExecutionContext, key: dg.AssetKey, story: Story) -> None:
+    """As `add_asset_metadata` would, which lists all of the run's days again for each one."""
+    step = context.get_step_execution_context()
+    added: dict[Any, Any] = {
+        AssetMetadataHandle(asset_key=key, partition_key=str(day)): normalize_metadata(metadata)
+        for day, metadata in story.items()
+    }
+    known = step._metadata_accumulator.per_output_metadata
+    step._metadata_accumulator = OutputMetadataAccumulator(per_output_metadata={**known, **added})
+
+
+def _record(context: dg.AssetExecutionContext, key: dg.AssetKey, story: Story) -> None:
+    """As `log_event` would, but in one batch."""
+    step = context.get_step_execution_context()
+    batch = generate_event_batch_id()
+    for number, (day, metadata) in enumerate(story.items(), 1):
+        event = dg.AssetMaterialization(key, partition=str(day), metadata=metadata)
+        is_last = number == len(story)
+        dg.DagsterEvent.asset_materialization(
+            step, event, DagsterEventBatchMetadata(batch, is_last)
+        )

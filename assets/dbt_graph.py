@@ -1,0 +1,189 @@
+"""dbt's nodes as Dagster's assets and checks. The marts are built first, and the user's others later."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+from dagster_dbt import DagsterDbtTranslator, DagsterDbtTranslatorSettings
+
+from assets.dbt_errors import mistake
+from assets.dbt_files import PACKAGE, SOURCE
+from assets.dbt_process import Built, NodeResult, dbt_build
+from assets.location import Location
+from tocsin.errors import TocsinError
+from tocsin.project import Project
+from tocsin.storage.seal import request_audit
+
+Node = Mapping[str, Any]
+
+_FAILED = ("error", "fail")
+_OTHER_TESTS = "dbt_tests"  # the asset of those that test no model of their own build
+
+
+class _Translator(DagsterDbtTranslator):
+    def __init__(self, location: Location) -> None:
+        super().__init__(DagsterDbtTranslatorSettings(enable_duplicate_source_asset_keys=True))
+        self._location = location
+
+    def get_asset_key(self, dbt_resource_props: Node) -> dg.AssetKey:
+        source = dbt_resource_props.get("source_name")
+        if source and dbt_resource_props["package_name"] != PACKAGE:
+            return super().get_asset_key(dbt_resource_props)  # another pipeline's, perhaps
+        return self._location.key("raw_records" if source == "raw" else dbt_resource_props["name"])
+
+
+@dataclass(frozen=True)
+class DbtBuild:
+    """The nodes of one invocation."""
+
+    location: Location
+    nodes: dict[str, Node]
+
+    @classmethod
+    def both(cls, location: Location) -> tuple["DbtBuild", "DbtBuild"]:
+        """The marts with all that they are made from, and the rest."""
+        nodes = location.manifest["nodes"]
+        parents = location.manifest["parent_map"]
+        early: set[str] = set()
+        waiting = [name for name, node in nodes.items() if node["package_name"] == PACKAGE]
+        while waiting:
+            if (name := waiting.pop()) not in early:
+                early.add(name)
+                waiting += parents[name]
+                if any(parent.startswith(f"source.{PACKAGE}.tocsin.") for parent in parents[name]):
+                    path = location.project.root / nodes[name]["original_file_path"]
+                    raise TocsinError(
+                        f"{path}: the counts are made from it, so it cannot read them."
+                    )
+        tests = [name for name, node in nodes.items() if node["resource_type"] == "test"]
+        early |= {name for name in tests if parents[name] and early.issuperset(parents[name])}
+        runnable = [name for name in nodes if name.startswith(("model.", "seed.", "test."))]
+        return (
+            cls(location, {name: nodes[name] for name in runnable if name in early}),
+            cls(location, {name: nodes[name] for name in runnable if name not in early}),
+        )
+
+    @property
+    def tables(self) -> dict[str, Node]:
+        """The models and seeds that are in the warehouse, by name."""
+        return {
+            node["name"]: node
+            for node in self.nodes.values()
+            if node["resource_type"] != "test" and node["config"]["materialized"] != "ephemeral"
+        }
+
+    @property
+    def own_tables(self) -> dict[str, Node]:
+        """Those of the user's."""
+        return {name: n for name, n in self.tables.items() if n["package_name"] != PACKAGE}
+
+    def specs(self) -> list[dg.AssetSpec]:
+        """Tocsin's marts are by day, and the user's tables whole."""
+        translator = _Translator(self.location)
+        specs = []
+        for name, node in self.tables.items():
+            found = translator.get_asset_spec(self.location.manifest, node["unique_id"], None)
+            is_ours = node["package_name"] == PACKAGE
+            file = dg.LocalFileCodeReference(file_path=str(self.file(node)), line_number=1)
+            metadata = {
+                "dagster/column_schema": found.metadata.get("dagster/column_schema"),
+                "dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[file]),
+            }
+            specs.append(
+                self.location.spec(
+                    name,
+                    group="marts" if is_ours else "extensions",
+                    deps=[dep.asset_key for dep in found.deps],
+                    partitions_def=self.location.days if is_ours else None,
+                    description=found.description,
+                    kinds=found.kinds,
+                    metadata={key: value for key, value in metadata.items() if value},
+                )
+            )
+        if any(key.asset_key.path[-1] == _OTHER_TESTS for key in self._checks().values()):
+            description = "Carries the project's dbt tests of tables that are built earlier."
+            deps = [self.location.key("alerts")]
+            specs.append(
+                self.location.spec(_OTHER_TESTS, "extensions", deps, description=description)
+            )
+        return specs
+
+    def check_specs(self) -> list[dg.AssetCheckSpec]:
+        """One for each test."""
+        return [
+            dg.AssetCheckSpec(
+                key.name, asset=key.asset_key, description=self.nodes[name]["description"] or None
+            )
+            for name, key in self._checks().items()
+        ]
+
+    def run(self, context: dg.AssetExecutionContext, project: Project) -> Built:
+        """Build every node, whichever were selected: later stages rely on their agreeing."""
+        arguments = []
+        if project.extensions.dbt_files():
+            names = [f"fqn:{'.'.join(node['fqn'])}" for node in self.nodes.values()]
+            arguments = ["--indirect-selection=empty", "--select", *names]
+        built = dbt_build(project, arguments)
+        context.log.info(built.log)
+        return built
+
+    def check_results(
+        self, context: dg.AssetExecutionContext, built: Built
+    ) -> Iterator[dg.AssetCheckResult]:
+        """Of the tests that were run."""
+        checks = self._checks()
+        for node, status, message in built.results:
+            if checks.get(node) in context.selected_asset_check_keys and status != "skipped":
+                yield dg.AssetCheckResult(
+                    passed=status == "pass",
+                    asset_key=checks[node].asset_key,
+                    check_name=checks[node].name,
+                    severity=dg.AssetCheckSeverity["WARN" if status == "warn" else "ERROR"],
+                    description=message or None,
+                )
+
+    def warnings(self, built: Built) -> list[str]:
+        """Of the tests that only warn."""
+        return [str(self._mistake(result)) for result in built.results if result.status == "warn"]
+
+    def failure(self, project: Project, built: Built) -> Exception:
+        """Why the build failed."""
+        request_audit(project)  # so that a damaged mart fails no more than one run
+        failed = next((result for result in built.results if result.status in _FAILED), None)
+        found = self._mistake(failed) if failed else mistake(project, built.log)
+        return found or RuntimeError(f"dbt failed: {failed.message if failed else built.log}")
+
+    def file(self, node: Node) -> Path:
+        """The one that a person edits."""
+        root = SOURCE if node["package_name"] == PACKAGE else self.location.project.root
+        return root / node["original_file_path"]
+
+    def _mistake(self, result: NodeResult) -> TocsinError | None:
+        project = self.location.project
+        node = self.nodes[result.node]
+        said = result.message
+        if node["resource_type"] == "test":
+            column = f" of '{node['column_name']}'" if node.get("column_name") else ""
+            said = f"the test {node['name']}{column} fails. {said}"
+        if node["package_name"] != PACKAGE:
+            return mistake(project, said, self.file(node))
+        if prepared := project.extensions.prepared():
+            needs = "It has to keep each column of stg_records, with its type and no new null"
+            return TocsinError(f"{prepared}: the counts cannot be made from it. {needs}. {said}")
+        return None
+
+    def _checks(self) -> dict[str, dg.AssetCheckKey]:
+        """A test belongs to the table that it is declared on, or else to the first that it reads."""
+        tables = {node["unique_id"]: name for name, node in self.tables.items()}
+        other = "records" if "records" in self.tables else _OTHER_TESTS
+        checks = {}
+        for name, node in self.nodes.items():
+            if node["resource_type"] == "test":
+                tested = [node.get("attached_node"), *node["depends_on"]["nodes"]]
+                table = next((tables[one] for one in tested if one in tables), other)
+                check = re.sub(r"\W", "_", node["name"], flags=re.ASCII)
+                checks[name] = dg.AssetCheckKey(self.location.key(table), check)
+        return checks

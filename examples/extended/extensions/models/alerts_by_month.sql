@@ -1,0 +1,4 @@
+select date_trunc('month', first_day)::date as month, count(*) as alerts
+from {{ source('tocsin', 'alerts') }}
+where status <> 'withdrawn'
+group by month

@@ -1,0 +1,162 @@
+"""Records from a database: a real PostgreSQL, and SQLite."""
+
+import random
+import sqlite3
+from contextlib import closing
+from datetime import date, timedelta
+
+import pytest
+import sqlalchemy as sa
+
+from orchestration.news import look
+from tests.projects import load, make, table
+from tests.servers import SECRET, free_port
+from tocsin.ingest.landing import landed_files
+from tocsin.project import Project
+
+MAPPING = {"id": "id", "substance": "drug"}
+CALLS = {"url_env": "CALLS", "table": "calls", "changed": "Written"}
+COLUMNS = "id int, day date, drug text, dose numeric, scan bytea default '\\x00ff', written"
+
+
+@pytest.fixture
+def engine(postgres, monkeypatch):
+    monkeypatch.setenv("CALLS", postgres.replace("+psycopg2", ""))
+    engine = sa.create_engine(postgres, poolclass=sa.NullPool)
+    run(engine, "drop table if exists calls; drop sequence if exists turns; create sequence turns")
+    return engine
+
+
+def run(engine, statement):
+    with engine.begin() as connection:
+        connection.exec_driver_sql(statement)
+
+
+def call(number, drug="a", day="2024-03-03", dose="2.50"):
+    return f"insert into calls (id, day, drug, dose) values ({number}, '{day}', '{drug}', {dose})"
+
+
+def project(folder, mapping=MAPPING, **source):
+    return make(folder, {}, mapping, sources={"calls": CALLS | source})
+
+
+def drugs(folder):
+    intake, rows = load(folder)
+    assert intake.refused == []
+    return {row["record_id"]: "+".join(row["substances"]) for row in rows}, sum(
+        intake.rows.values()
+    )
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "timestamptz default now()",
+        "timestamp default now()",
+        "date default current_date",
+        "bigint default nextval('turns')",
+    ],
+)
+def test_inserts_corrections_and_a_late_commit_all_arrive_once(tmp_path, engine, stamp):
+    run(engine, f"create table calls ({COLUMNS} {stamp})")
+    folder = project(tmp_path)
+    assert drugs(folder) == ({}, 0)
+    with engine.begin() as slow:
+        slow.exec_driver_sql(call(1, "late"))
+        run(engine, f"{call(2)}; {call(3, dose='1.23456')}")
+        assert drugs(folder) == ({"2": "a", "3": "a"}, 2)
+        seen = look(Project.open(folder), "")
+        assert not look(Project.open(folder), seen.memory).has_news
+    assert look(Project.open(folder), seen.memory).has_news
+    run(engine, "update calls set drug = 'b', written = default where id = 3")
+    assert drugs(folder) == ({"1": "late", "2": "a", "3": "b"}, 4)
+    assert drugs(folder)[1] == 4
+    Project.open(folder).warehouse.unlink()
+    assert drugs(folder) == ({"1": "late", "2": "a", "3": "b"}, 4)
+    assert table(folder, "files")["name"].tolist() == ["calls:1", "calls:2"]
+
+
+def test_random_writes_end_as_the_table_does(tmp_path, engine, monkeypatch):
+    monkeypatch.setattr("tocsin.ingest.databases._BATCH_ROWS", 4)
+    monkeypatch.setattr("tocsin.ingest.sources._FILE_ROWS", 7)
+    run(engine, f"create table calls ({COLUMNS} bigint)")
+    folder = project(tmp_path, MAPPING | {"merge_rows": True}, overlap=5)
+    draw = random.Random(0)
+    cases = {}
+    for turn in range(8):
+        for step in range(9):
+            number = draw.randrange(12)
+            drug = f"d{turn}{step}"
+            stamp = 10 * turn + draw.randrange(-4, 10)  # some are late, and some equal
+            run(
+                engine,
+                f"insert into calls values ({number}, '2024-03-03', '{drug}', 1, '', {stamp})",
+            )
+            cases.setdefault(str(number), []).append(drug)
+        assert drugs(folder)[0] == {number: "+".join(names) for number, names in cases.items()}
+
+
+def test_a_missing_or_mistyped_stamp_hides_no_row_and_old_rows_are_not_read_again(tmp_path, engine):
+    run(engine, f"create table calls ({COLUMNS} timestamp default now())")
+    run(engine, "; ".join(map(call, range(3))))
+    run(
+        engine, "update calls set written = (array[null, '2099-01-01', '2020-01-01'])[id + 1]::date"
+    )
+    folder = project(tmp_path)
+    assert drugs(folder)[1] == 3
+    run(engine, call(3))
+    assert drugs(folder)[1] == 4
+    run(engine, f"update calls set drug = 'b'; {call(4)}")
+    assert drugs(folder)[0] == {"0": "b", "1": "b", "2": "a", "3": "b", "4": "a"}
+
+
+def test_a_correction_of_an_old_record_among_new_ones_is_no_stray(tmp_path, engine):
+    run(engine, f"create table calls ({COLUMNS} timestamp default now())")
+    days = [date(2015, 1, 1) + timedelta(days=30 * number) for number in range(110)]
+    run(engine, "; ".join(call(number, day=day) for number, day in enumerate(days)))
+    folder = project(tmp_path)
+    drugs(folder)
+    run(engine, "; ".join(call(number) for number in range(200, 500)))
+    run(engine, "update calls set drug = 'b', written = default where id = 0")
+    assert drugs(folder)[0]["0"] == "b"
+
+
+@pytest.mark.parametrize(
+    ("source", "url", "said"),
+    [
+        ({"table": "cals"}, None, 'relation "cals" does not exist'),
+        ({"changed": "when"}, None, "no column 'when'. Its columns are: id, day"),
+        ({"changed": "drug"}, None, "a column of times or of numbers"),
+        ({"table": "", "query": "select *, drug::int as n from calls"}, None, "the query failed"),
+        ({"table": "", "query": "select nextval('turns') as written"}, None, "ReadOnly"),
+        ({}, "", "CALLS is not set"),
+        ({}, SECRET, "holds no URL"),
+        ({}, f"postgresql://me:{SECRET}@127.0.0.1:{{port}}/db", "cannot be reached"),
+    ],
+)
+def test_a_source_that_fails_says_why_without_its_url_and_stops_no_file(
+    tmp_path, engine, monkeypatch, source, url, said
+):
+    run(engine, f"create table calls ({COLUMNS} timestamp default now()); {call(1, 'private')}")
+    if url is not None:
+        monkeypatch.setenv("CALLS", url.format(port=free_port()))
+    folder = project(tmp_path, **source)
+    (folder / "inbox" / "a.csv").write_text("id,day,drug\n7,2024-03-03,a\n")
+    intake, rows = load(folder)
+    (message,) = intake.refused
+    assert (said in message, len(rows)) == (True, 1), message
+    assert [word for word in (SECRET, "127.0.0.1", "private") if word in message] == []
+
+
+def test_a_query_of_sqlite_with_colons_percent_signs_and_times_as_text(tmp_path, monkeypatch):
+    monkeypatch.setenv("CALLS", f"sqlite:///{tmp_path / 'db'}")
+    query = """select id, day, drug as "Drug", written from calls
+               where drug like '%a%' and drug <> ':x'; """
+    folder = project(tmp_path / "p", table="", query=query)
+    with closing(sqlite3.connect(tmp_path / "db", isolation_level=None)) as db:
+        db.execute("create table calls (id, day, drug, dose, written default current_timestamp)")
+        db.executescript(f"{call(1)}; {call(2, 'other')}")
+        assert drugs(folder) == ({"1": "a"}, 1)
+        db.execute(call(3, "café"))
+        assert drugs(folder) == ({"1": "a", "3": "café"}, 2)
+    assert [file.format for file in landed_files(Project.open(folder))] == [2, 2]

@@ -1,0 +1,1 @@
+"""What a user adds in a project's folder `extensions`. docs/extending.md describes it."""
