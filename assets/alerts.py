@@ -12,7 +12,16 @@ from tocsin.alerting.listing import publish_alerts
 COMPUTED_TAG = "tocsin/days"
 """Of a run: the days whose alerts it worked out, which may begin before its partitions."""
 
-_FINDINGS = ("series_findings", "patterns", "clusters")
+_READ = (
+    *SERIES,
+    "baselines",
+    "scores",
+    "patterns",
+    "clusters",
+    "records",
+    "alert_days",
+    "alert_course",
+)
 _SHOWN = (
     "alerts",
     "alert_days",
@@ -29,21 +38,13 @@ _SHOWN = (
 
 def alerting(location: Location) -> list[dg.AssetsDefinition]:
     """The assets that people read."""
-    read = [*SERIES, *_FINDINGS, "null_peaks", "baselines", "records", "region_positions"]
-    specs = [
-        location.spec("null_peaks", "alerting", [*SERIES, "baselines"]),
-        location.spec("signals", "alerting", read),
-        location.spec("alert_days", "alerting", ["signals", "baselines", "records"]),
-        location.spec("alert_features", "alerting", ["signals", "records"]),
-        location.spec("alert_course", "alerting", ["signals", "baselines"]),
-        location.spec(
-            "alerts",
-            "alerting",
-            ["alert_days", "alert_course", "nowcast"],
-            partitions_def=location.days,
-            freshness_policy=location.freshness,
-        ),
-    ]
+    listed = location.spec(
+        "alerts",
+        "alerting",
+        _READ,
+        partitions_def=location.days,
+        freshness_policy=location.freshness,
+    )
     page = location.spec(
         "report",
         "alerting",
@@ -52,7 +53,7 @@ def alerting(location: Location) -> list[dg.AssetsDefinition]:
         kinds={"html"},
     )
 
-    @location.step("alerts", specs)
+    @location.step("alerts", [listed])
     def alerts(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from tocsin.alerting.raising import write_alerts
 

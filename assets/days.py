@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 import dagster as dg
 from dagster._core.definitions.metadata import normalize_metadata
@@ -13,6 +13,10 @@ from dagster._core.events import DagsterEventBatchMetadata, generate_event_batch
 from dagster._core.execution.context.metadata_logging import (
     AssetMetadataHandle,
     OutputMetadataAccumulator,
+)
+from dagster._core.storage.tags import (
+    ASSET_PARTITION_RANGE_END_TAG,
+    ASSET_PARTITION_RANGE_START_TAG,
 )
 
 from assets.location import Location
@@ -23,29 +27,45 @@ from tocsin.storage import ledger
 from tocsin.storage.stages import STAGES, Stage
 from tocsin.storage.warehouse import Connection, data_span, open_warehouse, scalar
 
-Result = dg.MaterializeResult[None] | dg.AssetCheckResult
+Result = dg.MaterializeResult[None] | dg.AssetMaterialization | dg.AssetCheckResult
 Story = dict[date, dict[str, Any]]
 """The metadata of each day."""
 
 CATCH_UP = "catch_up"
 
 
-def partitions_of(context: dg.AssetExecutionContext) -> Days | None:
+def partitions_of(context: dg.AssetExecutionContext) -> Days:
     """Those of this run."""
-    if not (context.has_partition_key or context.has_partition_key_range):
-        return None
     keys = context.partition_key_range
     return Days(date.fromisoformat(keys.start), date.fromisoformat(keys.end))
 
 
+def range_tags(first: object, last: object) -> dict[str, str]:
+    """The tags that make one run cover a range of partitions."""
+    return {
+        ASSET_PARTITION_RANGE_START_TAG: str(first),
+        ASSET_PARTITION_RANGE_END_TAG: str(last),
+    }
+
+
+def name_a_day(location: Location, context: dg.AssetExecutionContext) -> None:
+    """`catch_up` can be started with no partition, but Dagster's later steps need one."""
+    is_named = context.has_partition_key or context.has_partition_key_range
+    if context.job_name == location.named(CATCH_UP) and not is_named:
+        last = location.span.last if location.span else location.days.get_last_partition_key()
+        tags = range_tags(last, last)
+        context.instance.add_run_tags(context.run.run_id, tags)
+        cast(dict[str, str], context.run.tags).update(tags)  # the copy that this process holds
+
+
 def asked_days(location: Location, context: dg.AssetExecutionContext, db: Connection) -> Days:
-    """The run's partitions. `catch_up`, and a run that names none, go on to the last record."""
+    """The run's partitions. `catch_up` goes on to the last record."""
     asked = partitions_of(context)
-    if asked and context.job_name != location.named(CATCH_UP):
+    if context.job_name != location.named(CATCH_UP):
         return asked
     if not (span := data_span(db)):
         raise TocsinError(f"There are no records yet. Put a file in {location.project.inbox}.")
-    return Days(min(asked.first, span.last) if asked else span.last, span.last)
+    return Days(min(asked.first, span.last), span.last)
 
 
 def in_order(context: dg.AssetExecutionContext) -> list[dg.AssetKey]:
@@ -84,7 +104,7 @@ class Work:
     def finish(self) -> None:
         """Call it once the days are published."""
         self.version = ledger.version(self.db, self.stage, self.days.last)
-        for table in set(STAGES[self.stage].tables) - set(self.stories):
+        for table in sorted(set(STAGES[self.stage].tables) - set(self.stories)):
             self.rows[table] = scalar(self.db, f"select count(*) from {table}")
         if "deliveries" in STAGES[self.stage].facts:
             # A whole export changes the accounts of every day. Those alone are not worth an event.
@@ -93,21 +113,18 @@ class Work:
 
     def result(self, context: dg.AssetExecutionContext, key: dg.AssetKey) -> Result:
         """Any day that was computed is recorded, also outside the run's partitions."""
-        name = key.path[-1]
-        version = dg.DataVersion(self.version)
-        if name in self.rows:
-            metadata = {"dagster/row_count": self.rows[name]}
-            return dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=version)
-        story = self.stories[name]
-        asked = partitions_of(context)
-        inside = set(asked.each() if asked else ())
+        story = self.stories[key.path[-1]]
+        inside = set(partitions_of(context).each())
         _describe(context, key, {day: story[day] for day in inside})
         _record(context, key, {day: story[day] for day in self.days.each() if day not in inside})
-        return dg.MaterializeResult(asset_key=key, data_version=version)
+        return dg.MaterializeResult(asset_key=key, data_version=dg.DataVersion(self.version))
 
     def results(self, context: dg.AssetExecutionContext) -> Iterator[Result]:
-        """Of all the step's assets."""
-        return (self.result(context, key) for key in in_order(context))
+        """Of the step's one asset, and of the tables that are written with it."""
+        *prefix, _ = context.asset_key.path
+        for table, rows in self.rows.items():
+            yield dg.AssetMaterialization([*prefix, table], metadata={"dagster/row_count": rows})
+        yield self.result(context, context.asset_key)
 
 
 @contextmanager

@@ -109,7 +109,8 @@ def _settings(project: Project) -> dict[str, Any]:
     settings = paths | {
         "name": OWN_PACKAGE,
         "profile": ours["profile"],
-        "flags": ours["flags"],
+        "flags": ours["flags"] | {"require_ref_searches_node_package_before_root": True},
+        "unit_tests": {PACKAGE: {"+enabled": False}},  # they are of the models on their own
         "vars": {"prepared": project.extensions.prepared() is not None},
     }
     if any(path.suffix == ".csv" for path in project.extensions.dbt_files()):

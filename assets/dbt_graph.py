@@ -13,6 +13,7 @@ from assets.dbt_errors import mistake
 from assets.dbt_files import PACKAGE, SOURCE
 from assets.dbt_process import Built, NodeResult, dbt_build
 from assets.location import Location
+from assets.tables import WRITTEN_WITH
 from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.storage.seal import request_audit
@@ -76,12 +77,17 @@ class DbtBuild:
         }
 
     @property
+    def holds_marts(self) -> bool:
+        """Whether it is the first build."""
+        return "records" in self.tables
+
+    @property
     def own_tables(self) -> dict[str, Node]:
         """Those of the user's."""
         return {name: n for name, n in self.tables.items() if n["package_name"] != PACKAGE}
 
     def specs(self) -> list[dg.AssetSpec]:
-        """Tocsin's marts are by day, and the user's tables whole."""
+        """The marts, and what they are made from, are by day. The other tables are whole."""
         translator = _Translator(self.location)
         specs = []
         for name, node in self.tables.items():
@@ -96,10 +102,11 @@ class DbtBuild:
                 self.location.spec(
                     name,
                     group="marts" if is_ours else "extensions",
-                    deps=[dep.asset_key for dep in found.deps],
-                    partitions_def=self.location.days if is_ours else None,
+                    deps=self._with_writers([dep.asset_key for dep in found.deps]),
+                    partitions_def=self.location.days if self.holds_marts else None,
                     description=found.description,
                     kinds=found.kinds,
+                    skippable=True,
                     metadata={key: value for key, value in metadata.items() if value},
                 )
             )
@@ -107,7 +114,9 @@ class DbtBuild:
             description = "Carries the project's dbt tests of tables that are built earlier."
             deps = [self.location.key("alerts")]
             specs.append(
-                self.location.spec(_OTHER_TESTS, "extensions", deps, description=description)
+                self.location.spec(
+                    _OTHER_TESTS, "extensions", deps, description=description, skippable=True
+                )
             )
         return specs
 
@@ -161,6 +170,11 @@ class DbtBuild:
         root = SOURCE if node["package_name"] == PACKAGE else self.location.project.root
         return root / node["original_file_path"]
 
+    def _with_writers(self, read: list[dg.AssetKey]) -> set[dg.AssetKey]:
+        """Only an asset that Dagster runs makes a step wait."""
+        writers = [WRITTEN_WITH.get(key.path[-1]) for key in read]
+        return {*read, *map(self.location.key, filter(None, writers))}
+
     def _mistake(self, result: NodeResult) -> TocsinError | None:
         project = self.location.project
         node = self.nodes[result.node]
@@ -178,7 +192,7 @@ class DbtBuild:
     def _checks(self) -> dict[str, dg.AssetCheckKey]:
         """A test belongs to the table that it is declared on, or else to the first that it reads."""
         tables = {node["unique_id"]: name for name, node in self.tables.items()}
-        other = "records" if "records" in self.tables else _OTHER_TESTS
+        other = "records" if self.holds_marts else _OTHER_TESTS
         checks = {}
         for name, node in self.nodes.items():
             if node["resource_type"] == "test":

@@ -24,10 +24,7 @@ def detection(location: Location) -> list[dg.AssetsDefinition]:
     days = location.days
     forecast = location.spec("baselines", "detection", SERIES, partitions_def=days)
     read = [*SERIES, "baselines", "substance_hour"]
-    scored = [
-        location.spec("scores", "detection", read, partitions_def=days),
-        location.spec("series_findings", "detection", ["scores"]),
-    ]
+    scored = location.spec("scores", "detection", read, partitions_def=days)
 
     @location.step("baselines", [forecast])
     def baselines(context: dg.AssetExecutionContext) -> Iterator[Result]:
@@ -38,7 +35,7 @@ def detection(location: Location) -> list[dg.AssetsDefinition]:
             work.tally("baselines", held_out="count(*) filter (held_out)")
         yield from work.results(context)
 
-    @location.step("scores", scored)
+    @location.step("scores", [scored])
     def scores(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from tocsin.scoring.stages import write_scores
 

@@ -19,23 +19,16 @@ _READ = (
     "region_feature_day",
     "series_period",
 )
-_READ_FOR_CHANGES = ("data_issues", "calendar", "feed_day", "region_feature_day", "series_period")
 
 
 def gate(location: Location) -> dg.AssetsDefinition:
-    """The asset that carries the checks, and the changes of the feed."""
+    """The asset that carries the checks."""
     issues = location.spec(
         "data_issues", "quality", _READ, partitions_def=location.days, kinds={"greatexpectations"}
     )
-    specs = [
-        issues,
-        location.spec("feed_changes", "quality", _READ_FOR_CHANGES),
-        location.spec("coverage", "quality", _READ_FOR_CHANGES),
-        location.spec("silent_regions", "quality", ["feed_changes"]),
-    ]
     checks = check_specs(issues.key, location.project)
 
-    @location.step("data_issues", specs, check_specs=checks)
+    @location.step("data_issues", [issues], check_specs=checks)
     def step(context: dg.AssetExecutionContext) -> Iterator[Result]:
         from quality.validation import run_checks
 

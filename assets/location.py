@@ -101,7 +101,6 @@ class Location:
             group_name=self.named(group),
             deps=[self.key(dep) if isinstance(dep, str) else dep for dep in deps],
             code_version=self.code_versions.get(name),
-            skippable=True,
             **options,
         )
 
@@ -111,7 +110,6 @@ class Location:
         return dg.multi_asset(
             name=self.named(name),
             specs=specs,
-            can_subset=True,
             backfill_policy=dg.BackfillPolicy.single_run() if is_partitioned else None,
             pool=self.named("warehouse"),
             required_resource_keys={self.named("tocsin")},

@@ -34,7 +34,7 @@ def marts(build: DbtBuild) -> dg.AssetsDefinition:
     location = build.location
     parsed = manifest(location.project)
 
-    @location.step("dbt", build.specs(), check_specs=build.check_specs())
+    @location.step("dbt", build.specs(), check_specs=build.check_specs(), can_subset=True)
     def step(context: dg.AssetExecutionContext) -> Iterator[Result]:
         with location.open(context) as project:
             with open_warehouse(project) as db:

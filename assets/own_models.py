@@ -20,7 +20,7 @@ def own_models(build: DbtBuild) -> list[dg.AssetsDefinition]:
         return []
     location = build.location
 
-    @location.step("own_models", specs, check_specs=build.check_specs())
+    @location.step("own_models", specs, check_specs=build.check_specs(), can_subset=True)
     def step(context: dg.AssetExecutionContext) -> Iterator[Result]:
         with location.open(context) as project:
             with open_warehouse(project) as db:

@@ -5,12 +5,12 @@ from typing import Any
 
 import dagster as dg
 
-from assets.days import Result, in_order
+from assets.days import Result, name_a_day
 from assets.intake import take_in
 from assets.location import Location
 from tocsin.ingest.inbox import loaded
 
-_TABLES = ("quarantine", "files", "refused", "nowcast", "region_positions")
+_TABLES = ("files", "refused", "nowcast", "region_positions")
 
 
 class IngestConfig(dg.Config):
@@ -30,34 +30,33 @@ def raw(location: Location) -> dg.AssetsDefinition:
         kinds={"parquet", "duckdb"},
         freshness_policy=location.freshness,
     )
-    tables = [location.spec(name, "raw", deps=["raw_records"]) for name in _TABLES]
+    quarantine = location.spec("quarantine", "raw", deps=["raw_records"])
     readable = dg.AssetCheckSpec(
         "files_readable",
         asset=rows.key,
         description="Warns of files and sources that cannot be read. They stop no other.",
     )
 
-    @location.step("ingest", [rows, *tables], check_specs=[readable])
+    @location.step("ingest", [rows, quarantine], check_specs=[readable])
     def step(context: dg.AssetExecutionContext, config: IngestConfig) -> Iterator[Result]:
         """Land and load what is new in the inbox and the sources."""
+        name_a_day(location, context)
         with location.open(context) as project:
             intake = take_in(project, config.settle_seconds) if config.look else loaded(project)
         for message in intake.notes + intake.refused:
             context.log.warning(message)
         news = {"new_files": len(intake.landed), "days": str(intake.span), "notes": intake.notes}
-        facts: dict[str, dict[str, Any]] = {
-            "raw_records": news | intake.rows,
-            "quarantine": {"rows": intake.rows["quarantined"]},
-            "refused": {"rows": len(intake.refused)},
-        }
-        for key in in_order(context):
-            yield dg.MaterializeResult(asset_key=key, metadata=facts.get(key.path[-1]))
-        if readable.key in context.selected_asset_check_keys:
-            yield dg.AssetCheckResult(
-                passed=not intake.refused,
-                asset_key=rows.key,
-                severity=dg.AssetCheckSeverity.WARN,
-                metadata={"refused": intake.refused},
-            )
+        facts: dict[str, Any] = {**news, **intake.rows}
+        yield dg.MaterializeResult(asset_key=rows.key, metadata=facts)
+        yield dg.MaterializeResult(
+            asset_key=quarantine.key, metadata={"rows": intake.rows["quarantined"]}
+        )
+        for table in _TABLES:
+            yield dg.AssetMaterialization(location.key(table))
+        yield dg.AssetCheckResult(
+            passed=not intake.refused,
+            severity=dg.AssetCheckSeverity.WARN,
+            metadata={"refused": intake.refused},
+        )
 
     return step

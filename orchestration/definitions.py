@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable
 from os import PathLike
+from typing import cast
 
 import dagster as dg
 
@@ -26,6 +27,7 @@ with assets_of(INSTALLED):
     from assets.reports import reports
     from assets.resources import ProjectResource
     from assets.searches import searches
+    from assets.tables import tables
     from orchestration.jobs import jobs
     from orchestration.own_definitions import own_definitions, with_own
     from orchestration.sensors import daily_schedule, sensors
@@ -64,9 +66,10 @@ def _definitions(
         *reports(location),
         *backtest(location),
     ]
+    steps = cast(list[dg.AssetsDefinition], dg.with_source_code_references(in_python))
     by_name = jobs(location, own)
     return dg.Definitions(
-        assets=[marts(early), *own_models(late), *dg.with_source_code_references(in_python)],
+        assets=[marts(early), *own_models(late), *steps, *tables(location, steps)],
         jobs=by_name.values(),
         sensors=sensors(location, by_name, rebuild),
         schedules=[daily_schedule(location, by_name)],

@@ -3,10 +3,6 @@
 from typing import Any
 
 import dagster as dg
-from dagster._core.storage.tags import (
-    ASSET_PARTITION_RANGE_END_TAG,
-    ASSET_PARTITION_RANGE_START_TAG,
-)
 
 from assets.days import CATCH_UP
 from assets.location import Location
@@ -29,7 +25,7 @@ def jobs(location: Location, own: dg.Definitions) -> Jobs:
     """Those of the user's assets that follow the daily ones, and have no partitions, run with them."""
 
     def groups(*names: str) -> dg.AssetSelection:
-        return dg.AssetSelection.groups(*map(location.named, names))
+        return dg.AssetSelection.groups(*map(location.named, names)).materializable()
 
     def asset(name: str) -> dg.AssetSelection:
         return dg.AssetSelection.assets(location.key(name))
@@ -76,14 +72,6 @@ def followers_version(project: Project) -> str | None:
     """Of the user's models and assets that no day keeps track of, if there are any."""
     files = project.extensions.contents(project.extensions.after_alerts())
     return fingerprint(files) if files else None
-
-
-def range_tags(first: object, last: object) -> dict[str, str]:
-    """The tags that make one run cover a range of partitions."""
-    return {
-        ASSET_PARTITION_RANGE_START_TAG: str(first),
-        ASSET_PARTITION_RANGE_END_TAG: str(last),
-    }
 
 
 def run_config(location: Location, **steps: dict[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 import dagster as dg
 
 from assets.alerts import COMPUTED_TAG
+from assets.days import range_tags
 from assets.location import Location
 from orchestration import jobs
 from orchestration.definitions import build
@@ -82,7 +83,7 @@ class Runner:
     def daily(self, days: Days) -> Days:
         """Materialize every asset in one run. Returns the days computed, which may begin earlier."""
         # A file that came since the plan was made would make these days stale midway.
-        result = self.execute(jobs.DAILY, jobs.range_tags(*days), ingest={"look": False})
+        result = self.execute(jobs.DAILY, range_tags(*days), ingest={"look": False})
         self._note_recorded()
         run = self.instance.get_run_by_id(result.run_id)
         return Days.parse(run.tags[COMPUTED_TAG]) if run else days
@@ -103,7 +104,7 @@ class Runner:
         years = Location(self.project).years.get_partition_keys()
         result = self.execute(
             "backtest",
-            jobs.range_tags(years[0], years[-1]),
+            range_tags(years[0], years[-1]),
             backtest_trials=plan,
             backtest_report={"events_a_year": events_a_year},
         )

@@ -8,10 +8,10 @@ from itertools import takewhile
 import dagster as dg
 from tzlocal import get_localzone_name
 
-from assets.days import CATCH_UP
+from assets.days import CATCH_UP, range_tags
 from assets.location import Location
 from orchestration.due import due_days
-from orchestration.jobs import DELIVER, INGEST, Jobs, latest_runs, range_tags, run_config
+from orchestration.jobs import DELIVER, INGEST, Jobs, latest_runs, run_config
 from orchestration.news import look
 from orchestration.reloading import Reloader
 from orchestration.upkeep import close_dead_runs, has_failed, tell_of_failed_runs

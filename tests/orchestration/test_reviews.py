@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from statsmodels.stats.proportion import proportion_confint
 
-from orchestration.jobs import range_tags
+from assets.days import range_tags
 from orchestration.runner import open_runner
 from tests.projects import cli, cli_frame, make, run, shell, table
 from tocsin.alerting.alerts import read_alerts

@@ -1,44 +1,79 @@
+"""Dagster's pages and daemon, as `tocsin ui` starts them."""
+
+import re
+import shutil
+
+import dagster as dg
+import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
-from tests.projects import TOCSIN, make, run, table
+from orchestration.instance import use_project
+from tests.projects import TO_HOOK, TOCSIN, assert_same, deliver, make, run, table
 from tests.servers import free_port, serving, wait_for
+from tocsin.project import Project
+
+Status = dg.DagsterRunStatus
 
 
-@pytest.fixture(scope="module")
-def ui(tmp_path_factory):
-    days = "\n".join(f"2024-01-0{day}" for day in range(1, 6))
-    folder = make(
-        tmp_path_factory.mktemp("ui"), {"a.csv": f"day\n{days}\n"}, triggers={"enabled": False}
-    )
-    run(folder, "--to", "2024-01-04")
+def calls(first, last):
+    """Of a feed that has ended, so that its partitions end with its records."""
+    return pd.DataFrame({"day": pd.date_range(f"2024-01-{first}", f"2024-01-{last}").repeat(3)})
+
+
+@pytest.fixture
+def ui(tmp_path, hook):
+    quick = {"inbox": {"settle_seconds": 0}, "triggers": {"poll_seconds": 1}, "delivery": TO_HOOK}
+    folder = make(tmp_path / "p", {"a.csv": calls(1, 5)}, **quick)
+    run(folder)
+    deliver(folder, "b.csv", calls(6, 6))
+    run(shutil.copytree(folder, tmp_path / "undisturbed"))
+    (folder / "inbox" / "b.csv").rename(tmp_path / "b.csv")
+    (folder / "inbox" / "a.csv").unlink()
+    use_project(Project.open(folder))
     port = free_port()
-    with serving([TOCSIN, "ui", folder, "--port", port], port):
-        yield folder, f"http://127.0.0.1:{port}"
+    with (
+        (tmp_path / "log").open("w") as log,
+        serving([TOCSIN, "ui", folder, "--port", port], port, stdout=log, stderr=log),
+        dg.DagsterInstance.get() as instance,
+    ):
+        yield folder, f"http://127.0.0.1:{port}", instance
 
 
-def test_the_ui_shows_the_lineage_and_materializes_a_partition(ui, page):
-    folder, address = ui
-    page.set_default_timeout(45_000)
+def test_a_dropped_files_days_run_under_the_sensor_and_a_terminated_run_is_made_good(
+    ui, page, hook, tmp_path
+):
+    folder, address, instance = ui
+    page.set_default_timeout(90_000)
+    expect.set_options(timeout=90_000)
     page.set_viewport_size({"width": 1900, "height": 1000})
-    page.goto(f"{address}/locations/tocsin/jobs/daily")
-    page.get_by_role("button", name="Materialize all").wait_for()
-    page.wait_for_timeout(3000)
-    page.keyboard.press("Alt+e")  # opens the groups
-    for asset in ("raw_records", "substance_day", "data_issues", "baselines", "scores", "alerts"):
-        page.get_by_text(asset, exact=True).first.wait_for()
-    page.get_by_role("button", name="Materialize all").click()
-    page.get_by_role("button", name="Latest").click()
-    page.get_by_role("button", name="Launch").click()
+    partitions = page.context.new_page()
+    partitions.goto(f"{address}/assets/alerts?view=partitions")
+    partitions.get_by_text("2024-01-05").first.wait_for()
 
-    def statuses():
-        query = {"query": "{runsOrError {... on Runs {results {status}}}}"}
-        runs = page.request.post(f"{address}/graphql", data=query).json()["data"]["runsOrError"]
-        found = [run["status"] for run in runs["results"]]
-        return found if len(found) == 3 and set(found) <= {"SUCCESS", "FAILURE"} else None
-
-    assert wait_for(statuses, 180) == ["SUCCESS"] * 3  # two from the command line, and this one
+    (tmp_path / "b.csv").rename(folder / "inbox" / "b.csv")
+    (started,) = wait_for(lambda: instance.get_runs(dg.RunsFilter(job_name="catch_up")), 180)
+    page.goto(f"{address}/runs/{started.run_id}")
+    expect(page.get_by_text("inbox", exact=True).first).to_be_visible()
+    expect(page.get_by_text("2024-01-06").first).to_be_visible()
+    page.get_by_role("button", name="Terminate").wait_for()
+    begun = dg.DagsterEventType.STEP_START
+    wait_for(lambda: len(instance.all_logs(started.run_id, begun)) >= 2, pause=0.1)
+    page.get_by_role("button", name="Terminate").click()
+    page.get_by_role("button", name=re.compile("Terminate 1 run")).click()
+    wait_for(lambda: instance.get_run_by_id(started.run_id).is_finished)
+    assert instance.get_run_by_id(started.run_id).status == Status.CANCELED
     assert len(table(folder, "scores")) == 5
-    assert "up to date" in run(folder).stdout
-    assert [
-        url for url in page.requests_made if url.startswith("http") and address not in url
-    ] == []
+
+    page.reload()
+    page.get_by_role("button", name=re.compile("Re-execute all")).click()
+    done = dg.RunsFilter(job_name="catch_up", statuses=[Status.SUCCESS])
+    wait_for(lambda: instance.get_runs(done), 180)
+    partitions.bring_to_front()
+    expect(partitions.get_by_text("2024-01-06").first).to_be_visible()
+    expect(partitions.get_by_text("Materialized (6)")).to_be_visible()
+    assert_same(folder, tmp_path / "undisturbed")
+    assert [message for message in hook.taken if "fail" in str(message).lower()] == []
+    assert Project.open(folder).dagster_url == address
+    assert not re.search("deprecat|supersed", (tmp_path / "log").read_text(), re.IGNORECASE)
+    assert [u for u in page.requests_made if u.startswith("http") and address not in u] == []

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterable
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,15 @@ from detectors.series.registry import installed_detectors
 from tocsin.errors import TocsinError
 from tocsin.extensions.files import Extensions
 from tocsin.extensions.scripts import naming_users_line, note_users_file, run_script
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FileEntry(Entry):
+    file: Path
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A Dask worker has no such file, and makes the class from its text."""
+        return _of_file, (self.file, self.source)
 
 
 def own_detectors(extensions: Extensions | None, names: Iterable[str]) -> dict[str, Entry]:
@@ -37,7 +46,7 @@ def detector_in(path: Path) -> Entry:
 def _of_file(path: Path, source: bytes) -> Entry:
     from detectors.series.scores import SeriesDetector
 
-    module = run_script(path)
+    module = run_script(path, source)
     kinds = [
         kind
         for name, kind in vars(module).items()
@@ -46,7 +55,7 @@ def _of_file(path: Path, source: bytes) -> Entry:
     ]
     if len(kinds) != 1:
         raise TocsinError(f"{path} has to define one subclass of SeriesDetector, not {len(kinds)}.")
-    return Entry(_checked(kinds[0], path, source), source=source)
+    return _FileEntry(_checked(kinds[0], path, source), source=source, file=path)
 
 
 def _of_package(name: str, entry: Entry) -> Entry:

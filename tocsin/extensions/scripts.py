@@ -14,9 +14,9 @@ from tocsin.errors import TocsinError
 _USERS_FILES: set[str] = set()
 
 
-def run_script(path: Path) -> ModuleType:
+def run_script(path: Path, source: bytes | None = None) -> ModuleType:
     """It stays out of `sys.modules`: two projects may have one name, and Dask then sends it whole."""
-    source = path.read_bytes()
+    source = path.read_bytes() if source is None else source
     digest = hashlib.sha256(bytes(path) + source).hexdigest()[:12]
     module = ModuleType(f"tocsin_extension_{digest}")
     module.__file__ = str(path)
