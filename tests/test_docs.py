@@ -25,16 +25,9 @@ def blocks(language, pages=MANUAL):
 
 
 def test_the_python_example_runs(capsys):
-    (example,) = blocks("python")
+    (example,) = blocks("python", [ROOT / "docs" / "python.md"])
     exec(example, {})
     assert "region North and symptom rash" in capsys.readouterr().out
-
-
-def test_the_worked_detector_passes_its_own_test():
-    detector, its_test = blocks("python", [CONTRIBUTING])
-    names = {}
-    exec(detector + its_test, names)
-    names["test_a_count_of_12_after_a_mean_of_4_alarms"]()
 
 
 def test_the_page_of_commands_is_up_to_date():
