@@ -1,7 +1,7 @@
 """What a release stored opens in every later one.
 
-`format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0, and `journal_2/` by
-0.5.0. Never rewrite them.
+`format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0, `journal_2/` by
+0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. Never rewrite them.
 """
 
 import json
@@ -60,6 +60,24 @@ def test_journal_2_sends_its_waiting_message_only_to_the_url_that_lacks_it(
         monkeypatch.setenv("HOOK", f"{hook.url} {second.url}")
         assert flush(Project.open(make(project, {}, delivery=TO_HOOK)), early=True) == 1
     assert (hook.taken, ["Aspirin" in message["title"] for message in second.taken]) == ([], [True])
+
+
+def test_format_2_knows_how_far_its_source_was_read_and_journal_3_a_refused_files_turn(
+    tmp_path, monkeypatch
+):
+    shutil.copytree(Path(__file__).with_name("format_2"), tmp_path / ".tocsin")
+    shutil.move(tmp_path / ".tocsin" / "tocsin.toml", tmp_path)
+    (tmp_path / "inbox").mkdir()
+    (tmp_path / "inbox" / "late.csv").write_text("id,day,drug\n1,2024-03-03,Outdated\n")
+    monkeypatch.setenv("CALLS", f"sqlite:///{tmp_path / 'db'}")
+    with closing(sqlite3.connect(tmp_path / "db")) as db:
+        db.executescript(
+            """create table calls (id, day, drug, written);
+            insert into calls values (2, '2024-03-04', 'Bleach', 11), (3, '2024-03-05', 'Ink', 12)"""
+        )
+    intake, rows = load(tmp_path)
+    assert [row["substances"] for row in rows] == [["Aspirin"], ["Bleach"], ["Ink"]]
+    assert intake.rows["duplicate"] == 1
 
 
 def test_a_damaged_landed_file_is_named(project):
