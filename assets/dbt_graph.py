@@ -92,7 +92,6 @@ class DbtBuild:
         specs = []
         for name, node in self.tables.items():
             found = translator.get_asset_spec(self.location.manifest, node["unique_id"], None)
-            is_ours = node["package_name"] == PACKAGE
             file = dg.LocalFileCodeReference(file_path=str(self.file(node)), line_number=1)
             metadata = {
                 "dagster/column_schema": found.metadata.get("dagster/column_schema"),
@@ -101,7 +100,7 @@ class DbtBuild:
             specs.append(
                 self.location.spec(
                     name,
-                    group="marts" if is_ours else "extensions",
+                    group="marts" if self.holds_marts else "extensions",
                     deps=self._with_writers([dep.asset_key for dep in found.deps]),
                     partitions_def=self.location.days if self.holds_marts else None,
                     description=found.description,

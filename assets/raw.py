@@ -11,6 +11,8 @@ from assets.location import Location
 from tocsin.ingest.inbox import loaded
 
 _TABLES = ("files", "refused", "nowcast", "region_positions")
+# A delivery changes only some days, which the ledger knows. A new version would mark all as stale.
+_SAME = dg.DataVersion("landed")
 
 
 class IngestConfig(dg.Config):
@@ -47,7 +49,7 @@ def raw(location: Location) -> dg.AssetsDefinition:
             context.log.warning(message)
         news = {"new_files": len(intake.landed), "days": str(intake.span), "notes": intake.notes}
         facts: dict[str, Any] = {**news, **intake.rows}
-        yield dg.MaterializeResult(asset_key=rows.key, metadata=facts)
+        yield dg.MaterializeResult(asset_key=rows.key, metadata=facts, data_version=_SAME)
         yield dg.MaterializeResult(
             asset_key=quarantine.key, metadata={"rows": intake.rows["quarantined"]}
         )

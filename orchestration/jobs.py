@@ -13,7 +13,7 @@ INGEST = "ingest_files"
 DAILY = "daily"
 DELIVER = "deliver"
 NAMES = (INGEST, DAILY, CATCH_UP, DELIVER, "digests", "quarterly", "backtest")
-EXTENSIONS_TAG = "tocsin/extensions"
+EXTENSIONS_TAG = "dagster/tocsin_extensions"  # Dagster's lists hide tags with its prefix
 
 Jobs = dict[str, Any]
 """By their names without a prefix."""

@@ -8,6 +8,7 @@ from itertools import takewhile
 import dagster as dg
 from tzlocal import get_localzone_name
 
+from assets.alerts import COMPUTED_TAG
 from assets.days import CATCH_UP, range_tags
 from assets.location import Location
 from orchestration.due import due_days
@@ -99,7 +100,7 @@ def daily_schedule(loaded: Location, jobs: Jobs) -> dg.ScheduleDefinition:
         )
         if span := location.span:
             days = due_days(location, context.instance, span) or Days(span.last, span.last)
-            return dg.RunRequest(run_config=config, tags=range_tags(*days))
+            return dg.RunRequest(run_config=config, tags=_tags(days))
         if project.settings.sources or list_inbox(project).arrivals:
             return dg.RunRequest(run_config=config)  # whose days are known once it has loaded
         return dg.SkipReason("There are no records yet.")
@@ -112,6 +113,11 @@ def _current(loaded: Location) -> Location:
     with suppress(TocsinError):  # with broken settings runs fail, and someone has to hear of it
         project = Project.open(project.root)
     return Location(project, loaded.prefix)
+
+
+def _tags(days: Days) -> dict[str, str]:
+    """Dagster's list of runs hides its own tags for a range, and shows ours."""
+    return range_tags(*days) | {COMPUTED_TAG: str(days)}
 
 
 def _settled(location: Location) -> dict[str, float]:
@@ -132,7 +138,7 @@ def _after_loading(
             job_name=location.named(CATCH_UP),
             # A file that came since would make these days stale midway.
             run_config=run_config(location, ingest={"look": False}),
-            tags=range_tags(*days),
+            tags=_tags(days),
         )
     if location.project.settings.delivery.routes:
         return dg.RunRequest(job_name=location.named(DELIVER))
