@@ -57,6 +57,16 @@ def _read_rules(path: Path) -> list[_OwnRule]:
     names = vars(run_script(path))
     if names.keys().isdisjoint(_LISTS):
         raise TocsinError(f"{path} has to define a list `blocking` or `warning` of expectations.")
+    for name, value in names.items():
+        is_rules = isinstance(value, list) and any(isinstance(item, Expectation) for item in value)
+        used = [
+            id(rule) for key in _LISTS if isinstance(names.get(key), list) for rule in names[key]
+        ]
+        if is_rules and name not in _LISTS and set(used).isdisjoint(map(id, value)):
+            line = _line(path, name, len(value))
+            raise TocsinError(
+                f"{path}, line {line}: `{name}` is not used. Name it `blocking` or `warning`."
+            )
     rules = []
     for name, blocking in _LISTS.items():
         listed = names.get(name, [])
@@ -112,7 +122,9 @@ def _detail(rule: _OwnRule, result: dict[str, Any]) -> str:
     expectation = rule.expectation
     column = expectation.configuration.kwargs.get("column")
     name = expectation.expectation_type + (f" of {column}" if column else "")
-    what = f'"{expectation.description}"' if expectation.description else name
+    what = (
+        f'"{expectation.description}"' if expectation.description else f"{name} (line {rule.line})"
+    )
     if result.get("unexpected_count"):
         counts = f"{result['unexpected_count']:,} of {result['element_count']:,} records"
         return f"the rule {what} fails for {counts}"

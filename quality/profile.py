@@ -5,8 +5,8 @@ from datetime import date
 import pandas as pd
 
 from tocsin.periods import Days
+from tocsin.project import Project
 from tocsin.reporting.sentences import listed
-from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
 
 _SETTLING_DAYS = 28  # at the start of a feed every category is new
@@ -94,7 +94,8 @@ _PROFILE = """
         status,
         if(usual >= 20 and status = 'reported', total / usual / coalesce(completeness, 1), 1)
             as share_of_usual,
-        abs(rows_read - counted - duplicate - excluded - quarantined)
+        if($prepared, counted + duplicate + excluded + quarantined - rows_read, 0) as doubled,
+        abs(rows_read + doubled - counted - duplicate - excluded - quarantined)
             + abs(counted - coalesce(n_rows, 0)) + abs(total - coalesce(by_record.n, 0))
             + abs(coalesce(mentions, 0) - coalesce(by_substance.n, 0))
             + abs(coalesce(mentions, 0) - coalesce(by_region.n, 0))
@@ -106,12 +107,13 @@ _PROFILE = """
 """
 
 
-def daily_profile(db: Connection, settings: Settings, days: Days) -> pd.DataFrame:
+def daily_profile(db: Connection, project: Project, days: Days) -> pd.DataFrame:
     """One row for each day."""
-    profile = db.execute(_PROFILE, {"first": days.first, "last": days.last}).df()
+    prepared = {"prepared": project.extensions.prepared() is not None}
+    profile = db.execute(_PROFILE, days._asdict() | prepared).df()
     new = dict(db.execute(_NEW, days._asdict()).fetchall())
     names = [listed(new.get(day.date(), []), MOST_NAMES) for day in profile["day"]]
-    within = {"days": _STEADY_WITHIN_PERIODS * settings.period_days}
+    within = {"days": _STEADY_WITHIN_PERIODS * project.settings.period_days}
     variation = db.execute(_VARIATION, days._asdict() | within).df().set_index("day")
     variation = variation.reindex(profile["day"], fill_value=0).reset_index(drop=True)
     return profile.assign(new_categories=names).join(variation)

@@ -138,7 +138,13 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
             ),
         ],
         "reconciliation": [
-            _at_most("unaccounted", 0, "rows and counts differ by {:,.0f}", blocking=True)
+            _at_most("unaccounted", 0, "rows and counts differ by {:,.0f}", blocking=True),
+            _at_most(
+                "doubled",
+                0,
+                "the model prepared_records doubles records ({:,}), as a join on a repeated key does",
+                blocking=True,
+            ),
         ],
         "freshness": [_at_most("age", limits.max_age_days, "the newest record is {:,} days old")],
     }

@@ -32,7 +32,7 @@ def run_checks(db: Connection, project: Project, days: Days, today: date) -> lis
     # Freshness depends on when it is asked, so it is shown but not stored.
     late = list(_failures(batches, "freshness", rules_of.pop("freshness"), feed_age(db, today)))
     of_changes = {name: rules_of.pop(name) for name in OF_CHANGES}
-    issues = _judge(db, batches, rules_of, daily_profile(db, settings, days))
+    issues = _judge(db, batches, rules_of, daily_profile(db, project, days))
     issues += _stored(db, list(own_issues(db, project, days, batches)))
     # A day that is blocked is not reported, so changes can be looked for only now.
     record_changes(db, project, days)

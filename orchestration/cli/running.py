@@ -47,7 +47,7 @@ def run(folder: Path, first: date | None, last: date | None) -> None:
             days, refused = bring_up_to_date(runner, first, last)
     _summarize(project, days)
     if refused:
-        raise TocsinError(" ".join(refused))
+        raise TocsinError("\n".join(refused))
 
 
 def _finish_idle(project: "Project", intake: "Intake") -> None:
@@ -100,23 +100,30 @@ def _explaining_failure(project: "Project") -> Iterator[None]:
 def bring_up_to_date(
     runner: "Runner", first: date | None, last: date | None
 ) -> tuple["Days | None", list[str]]:
-    """Returns the days that were run, and the messages about files that were refused."""
+    """Returns the days that were run, and the messages about mistakes that held up no alert."""
     from tocsin.delivery.outbox import problems
     from tocsin.reporting.sentences import plural
+    from tocsin.storage.ledger import stale_stages
 
     intake = runner.ingest()
     if intake.refused and not intake.rows["counted"]:
         runner.deliver()
-        raise TocsinError(" ".join(intake.refused))
+        raise TocsinError("\n".join(intake.refused))
     _account(runner.project, intake)
+    mistakes = list(intake.refused)
     if days := runner.plan(first, last):
         runner.progress(f"Running {plural(days.size, 'day')}, {days}")
-        days = runner.daily(days)
+        try:
+            days = runner.daily(days)
+        except TocsinError as error:
+            if "alerts" in stale_stages(runner.project):
+                raise TocsinError("\n".join([*intake.refused, str(error)])) from None
+            mistakes.append(str(error))  # it came after the alerts, which are still to be shown
     else:
         runner.deliver()
     for message in problems(runner.project):
         warn(message)
-    return days, intake.refused
+    return days, mistakes
 
 
 def _account(project: "Project", intake: "Intake") -> None:
@@ -125,6 +132,8 @@ def _account(project: "Project", intake: "Intake") -> None:
     rows = intake.rows
     parts = " + ".join(f"{count:,} {name}" for name, count in rows.items())
     note(f"Rows read: {sum(rows.values()):,} = {parts}")
+    if project.extensions.prepared():
+        note("Those that prepared_records then drops are `excluded` in the table feed_day.")
     if rows["quarantined"]:
         warn(f"see the rows that cannot be read with: tocsin export {project.root} quarantine")
 

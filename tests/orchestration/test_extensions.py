@@ -150,11 +150,25 @@ def test_an_edit_makes_stale_just_what_depends_on_it(folder, name, first_stale):
     assert next(iter(stale_stages(Project.open(folder))), None) == first_stale
 
 
+def test_records_that_a_join_doubles_block_their_day_though_others_are_dropped(folder):
+    twice = f"cross join (values (1), (2)) as twice (n) where (n = 1 or day = '{DAYS[-1]}') and"
+    edit(folder, "models/prepared_records.sql", "where region", f"{twice} region")
+    for name in ("expectations.py", "models/alerts_by_month.sql", "models/models.yml"):
+        (folder / "extensions" / name).unlink()
+    said = run(folder).stderr
+    doubled = sum(KEPT["day"] == DAYS[-1])
+    assert "1 day BLOCKED" in said
+    assert f"On {DAYS[-1]}, the model prepared_records doubles records ({doubled})" in said
+    assert not list(folder.glob(".tocsin/published/alerts_by_month/*"))
+
+
 def test_a_mistake_after_the_alerts_names_its_line_and_reruns_just_the_last_day(folder):
     path = edit(folder, "models/alerts_by_month.sql", "where status", "where state")
     edit(folder, "definitions.py", "index=False", "index=False, sep=1")
+    edit(folder, "definitions.py", 'deps=["alerts"]', 'deps=["alerts", "score"]')
     done = shell("run", folder)
     assert (done.returncode, "Running 1 day" in done.stderr) == (2, True), done.stderr
+    assert ("Report: " in done.stdout, "Did you mean scores?" in done.stderr) == (True, True)
     assert line_of(path, "where state") in done.stderr
     assert line_of(folder / "extensions" / "definitions.py", "sep=1") in done.stderr
 
@@ -183,6 +197,9 @@ def test_mistakes_that_show_in_use_are_named_with_their_lines(folder):
     with open_warehouse(project) as db, pytest.raises(TocsinError) as raised:
         run_checks(db, project, data_span(db), data_span(db).last)
     assert line_of(path, "years") in str(raised.value)
+    edit(folder, "expectations.py", "warning =", "warnings =")
+    with open_warehouse(project) as db, pytest.raises(TocsinError, match="`warnings` is not used"):
+        run_checks(db, project, data_span(db), data_span(db).last)
 
 
 def test_dbt_by_hand_finds_the_users_models_and_leaves_the_project_current(folder):

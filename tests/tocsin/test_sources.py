@@ -130,6 +130,7 @@ def test_a_correction_of_an_old_record_among_new_ones_is_no_stray(tmp_path, engi
         ({"table": "", "query": "select *, drug::int as n from calls"}, None, "the query failed"),
         ({"table": "", "query": "select nextval('turns') as written"}, None, "ReadOnly"),
         ({}, "", "CALLS is not set"),
+        ({}, f"sqlite:///{SECRET}", "no such file"),
         ({}, SECRET, "holds no URL"),
         ({}, f"postgresql://me:{SECRET}@127.0.0.1:{{port}}/db", "cannot be reached"),
     ],
@@ -159,4 +160,6 @@ def test_a_query_of_sqlite_with_colons_percent_signs_and_times_as_text(tmp_path,
         assert drugs(folder) == ({"1": "a"}, 1)
         db.execute(call(3, "café"))
         assert drugs(folder) == ({"1": "a", "3": "café"}, 2)
-    assert [file.format for file in landed_files(Project.open(folder))] == [2, 2]
+        db.execute("insert into calls values (4, '2024-03-03', 'a', 1, '12/24/2020 10:00')")
+        assert [drugs(folder)[1], drugs(folder)[1]] == [3, 3]
+    assert [file.format for file in landed_files(Project.open(folder))] == [2, 2, 2]

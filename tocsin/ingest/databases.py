@@ -45,7 +45,10 @@ class Database:
         stamp = stamped.columns["tocsin_stamp"]
         query = sa.select(stamped).order_by(stamp, *([stamped.columns[case]] if case else []))
         if floor is not None:
-            query = query.where((stamp >= sa.literal(floor)) | stamp.is_(None))
+            is_wanted = (stamp >= sa.literal(floor)) | stamp.is_(None)
+            if isinstance(floor, str):  # a time in another spelling sorts anywhere
+                is_wanted |= stamp.not_like("____-__-__%")
+            query = query.where(is_wanted)
         with self.connection.execution_options(yield_per=_BATCH_ROWS).execute(query) as result:
             yield from result.partitions()
 
@@ -107,6 +110,9 @@ def _connect(variable: str) -> sa.Connection:
             url = url.set(drivername=f"postgresql+{driver}")
         if "psycopg" in url.drivername:
             url = url.update_query_dict({"connect_timeout": str(_CONNECT_SECONDS), **url.query})
+        is_file = url.get_backend_name() == "sqlite" and "uri" not in url.query
+        if is_file and not os.path.isfile(url.database or ""):  # SQLite would make it
+            raise TocsinError(f"there is no such file as {variable} names.")
         return sa.create_engine(url, poolclass=sa.NullPool).connect()
     except ImportError as error:
         fix = "pip install '.[postgres]'" if "psycopg" in str(error.name) else "Install it."
@@ -116,7 +122,7 @@ def _connect(variable: str) -> sa.Connection:
     except sa.exc.SQLAlchemyError as error:
         raise TocsinError(
             f"the database cannot be reached ({type(error).__name__}). "
-            f"Check the server, and the address and password in {variable}."
+            f"Check the server, and the address, password and database in {variable}."
         ) from None
 
 

@@ -29,8 +29,8 @@ class Stamp(NamedTuple):
     text: str
 
     @classmethod
-    def of(cls, value: Any) -> "Stamp":
-        """From the value that a driver gives."""
+    def of(cls, value: Any) -> "Stamp | None":
+        """From the value that a driver gives, if it is a time or a number."""
         value = plain(value)
         if isinstance(value, datetime):
             return cls("time", value.isoformat())
@@ -40,10 +40,7 @@ class Stamp(NamedTuple):
             return cls("number", str(value))
         if isinstance(value, bytes):  # SQL Server's rowversion
             return cls("binary", value.hex())
-        with suppress(ValueError, TypeError):  # SQLite has no type for times
-            if date.fromisoformat(value[:10]).isoformat() == value[:10]:
-                return cls("text", value)
-        raise TocsinError("`changed` has to be a column of times or of numbers.")
+        return cls("text", value) if _is_time_as_text(value) else None
 
     @property
     def value(self) -> Any:
@@ -69,10 +66,21 @@ class Stamp(NamedTuple):
 
 
 def newest(values: Sequence[Any]) -> tuple[Stamp | None, bool]:
-    """Of values in rising order. Also whether any is missing or in the future, and so is passed over."""
-    has_odd = values[0] is None or values[-1] is None
+    """Of values in rising order, and whether any is odd: missing, in the future or no stamp at all."""
+    # Only SQLite mixes other values with times, which are text there.
+    is_mixed = any(isinstance(value, str) for value in (values[0], values[-1]))
+    has_odd = values[0] is None or (is_mixed and not all(map(_is_time_as_text, set(values))))
     for value in reversed(values):
-        if value is not None and value != "" and not (stamp := Stamp.of(value)).is_in_future():
+        stamp = Stamp.of(value)
+        if stamp and not stamp.is_in_future():
             return stamp, has_odd
         has_odd = True
+    if any(value and not Stamp.of(value) for value in values):
+        raise TocsinError("`changed` has to be a column of times or of numbers.")
     return None, has_odd
+
+
+def _is_time_as_text(value: Any) -> bool:
+    with suppress(ValueError, TypeError):
+        return date.fromisoformat(value[:10]).isoformat() == value[:10]
+    return False

@@ -33,16 +33,30 @@ kept as (
     group by day
 ),
 
+-- Line by line, so that rows which are dropped hide none that are doubled.
+dropped as (
+    select day, count(*) as records
+    from (
+        select day, file, line from {{ source('raw', 'rows') }}
+        where status = 'counted' and {{ in_days_to_build('day', 'first_account_day') }}
+        except all
+        select day, file, line from {{ counted_records() }}
+        where {{ in_days_to_build('day', 'first_account_day') }}
+    )
+    group by day
+),
+
 -- A row that the project's model drops is excluded. One that it adds unbalances the day, and blocks it.
 tallies as (
     select delivered.* replace (
         kept.counted as counted,
-        excluded + greatest(delivered.counted - coalesce(kept.counted, 0), 0) as excluded,
+        excluded + coalesce(dropped.records, 0) as excluded,
         kept.unknown as unknown,
         kept.total as total
     )
     from delivered
     left join kept using (day)
+    left join dropped using (day)
 ),
 {% else %}
 tallies as (select * from delivered),
