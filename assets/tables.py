@@ -50,5 +50,5 @@ def tables(location: Location, steps: list[dg.AssetsDefinition]) -> list[dg.Asse
         for table, read in reads.items():
             spec = location.spec(table, group, read).merge_attributes(metadata=code)
             description = f"{spec.description} It is written with `{writer}`."
-            specs.append(spec.replace_attributes(description=description))
+            specs.append(spec.replace_attributes(description=description, code_version=None))
     return specs

@@ -57,16 +57,6 @@ def _read_rules(path: Path) -> list[_OwnRule]:
     names = vars(run_script(path))
     if names.keys().isdisjoint(_LISTS):
         raise TocsinError(f"{path} has to define a list `blocking` or `warning` of expectations.")
-    for name, value in names.items():
-        is_rules = isinstance(value, list) and any(isinstance(item, Expectation) for item in value)
-        used = [
-            id(rule) for key in _LISTS if isinstance(names.get(key), list) for rule in names[key]
-        ]
-        if is_rules and name not in _LISTS and set(used).isdisjoint(map(id, value)):
-            line = _line(path, name, len(value))
-            raise TocsinError(
-                f"{path}, line {line}: `{name}` is not used. Name it `blocking` or `warning`."
-            )
     rules = []
     for name, blocking in _LISTS.items():
         listed = names.get(name, [])
@@ -75,7 +65,18 @@ def _read_rules(path: Path) -> list[_OwnRule]:
             if not isinstance(found, Expectation):
                 raise TocsinError(f"{path}, line {line}: `{name}` may hold only expectations.")
             rules.append(_OwnRule(found, blocking, line))
+    _check_all_used(path, names, rules)
     return rules
+
+
+def _check_all_used(path: Path, names: dict[str, Any], rules: list[_OwnRule]) -> None:
+    """A list under a misspelled name would never be tried."""
+    used = {id(rule.expectation) for rule in rules}
+    for name, value in names.items():
+        items = value if isinstance(value, list) else []
+        if any(isinstance(item, Expectation) for item in items) and used.isdisjoint(map(id, items)):
+            place = f"{path}, line {_line(path, name, len(items))}"
+            raise TocsinError(f"{place}: `{name}` is not used. Name it `blocking` or `warning`.")
 
 
 def _line(path: Path, name: str, at: int) -> int:

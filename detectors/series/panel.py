@@ -71,9 +71,18 @@ class Panel:
         events: Mapping[date, str] | None = None,
         parents: ArrayLike | None = None,
     ) -> "Panel":
-        """One series or a matrix of them, whose first step is at `start`.
+        """One series or a matrix of them.
 
-        `events` names the days of what recurs and is no day off, such as a festival.
+        Args:
+            values: Series x step, with NaN for a step that was not reported.
+            start: The date of the first step.
+            period: The length of a step.
+            holidays: Their dates, or a mapping from those to their names.
+            events: The names of the days of what recurs and is no day off, such as a festival.
+            parents: For each series, the earlier row that contains it, or -1.
+
+        Returns:
+            The panel.
         """
         matrix = np.array(values, dtype=np.float64, ndmin=2, order="C")
         if matrix.ndim != 2 or np.isinf(matrix).any():

@@ -43,7 +43,18 @@ class SeriesScores:
     ) -> "SeriesScores":
         """Apply the rules that hold for every method: no score without data, no alarm on a count of 0.
 
-        `counted` is false where the values are measurements, for which 0 is like any other.
+        Args:
+            observed: The panel's values. The other matrices have their shape.
+            expected: The forecast.
+            upper: The value above which a step alone is unusual.
+            score: Higher is more unusual. NaN where there is too little history.
+            p_value: NaN throughout for a rule that has no probability model.
+            alarm: The method's own rule for one series.
+            window: The number of steps that the evidence comes from.
+            counted: False where the values are measurements, for which 0 is like any other.
+
+        Returns:
+            The scores.
         """
         scored = ~(np.isnan(observed) | np.isnan(score))
         return cls(
@@ -56,7 +67,14 @@ class SeriesScores:
         )
 
     def since(self, start: int) -> "SeriesScores":
-        """Drop the steps before `start`."""
+        """Drop the early steps.
+
+        Args:
+            start: The first step to keep.
+
+        Returns:
+            The scores from there on.
+        """
         return SeriesScores(**{name: matrix[:, start:] for name, matrix in vars(self).items()})
 
 
@@ -81,7 +99,15 @@ class SeriesDetector(Detector, ABC):
 
     @abstractmethod
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
-        """Score the steps from `start` on. Their results do not depend on `start`."""
+        """Score each step from its own value and earlier ones.
+
+        Args:
+            panel: The series, with their history.
+            start: The first step to score. No step's result depends on it.
+
+        Returns:
+            The scores from `start` on.
+        """
 
     def score_without_bounds(self, panel: Panel, start: int = 0) -> SeriesScores:
         """For callers that do not read `upper`, which a detector may then leave out to save time."""

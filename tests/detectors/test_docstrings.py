@@ -7,10 +7,17 @@ import pytest
 
 import detectors
 
+# As docs/python.md lists them.
+PARTLY_PUBLIC = {"Panel": ["of"], "SeriesDetector": ["score"], "SeriesScores": ["of", "since"]}
+
 
 def public_callables():
     for name in detectors.__all__:
         member = getattr(detectors, name)
+        if name in PARTLY_PUBLIC:
+            for method in PARTLY_PUBLIC[name]:
+                yield pytest.param(getattr(member, method), id=f"{name}.{method}")
+            continue
         yield pytest.param(member, id=name)
         if inspect.isclass(member):
             for method_name, method in inspect.getmembers(member, inspect.isroutine):

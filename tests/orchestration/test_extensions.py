@@ -78,7 +78,7 @@ def test_a_blocking_rule_stops_its_day_and_a_warning_does_not(original):
         (DAYS[32], False),
     ]
     records = sum(KEPT["day"] == DAYS[32])
-    assert f"of age fails for {records} of {records} records" in issues["detail"][1]
+    assert f"of age (line 6) fails for {records} of {records} records" in issues["detail"][1]
     assert set(DAYS) - set(table(original, "scores")["day"].astype(str)) == {DAYS[30]}
 
 
