@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test lint docs
+.PHONY: install demo test test-all lint docs
 
 install: .venv/.installed
 
@@ -10,7 +11,10 @@ demo: .venv/.installed
 	$(BIN)/tocsin demo demo
 
 test: .venv/.dev-installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m "not thorough"
+
+test-all: .venv/.dev-installed
+	$(PYTEST)
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .

@@ -21,7 +21,12 @@ from tocsin.simulation.project import SETTINGS
 
 _DAYS = Days(date(2024, 1, 1), date(2025, 12, 31))
 _REPEATS = 3
-_SOURCE = {"url_env": "CALLS_URL", "table": "tocsin_benchmark", "changed": "written"}
+_SOURCE = """
+[sources.calls]
+url_env = "CALLS_URL"
+table = "tocsin_benchmark"
+changed = "written"
+"""
 _TABLE = """
     create table tocsin_benchmark (
         call_id text, time timestamp, reported date, substance text, region text, latitude float8,
@@ -59,8 +64,9 @@ def compare(folder: Path, millions: float) -> None:
             for turn in range(_REPEATS):
                 of_file = create_project(folder / f"csv-{turn}", SETTINGS)
                 (of_file.inbox / calls.name).hardlink_to(calls)
-                sources = {"sources": {"calls": _SOURCE}}
-                of_table = create_project(folder / f"table-{turn}", SETTINGS | sources)
+                of_table = create_project(folder / f"table-{turn}", SETTINGS)
+                with (of_table.root / "tocsin.toml").open("a") as settings:
+                    settings.write(_SOURCE)
                 for kind, project in (("csv", of_file), ("table", of_table)):
                     loads[kind].append(measure(sys.executable, "-P", "-c", _LOAD, project.root))
         finally:

@@ -100,6 +100,7 @@ def test_a_late_record_replays_from_before_its_day_whatever_became_of_the_checkp
     assert first_step == (224 if fate == "kept" else 0)
 
 
+@pytest.mark.thorough
 def test_a_checkpoint_that_a_late_record_outdated_is_not_used(whole, calls, tmp_path):
     late = calls["time"].dt.normalize().eq("2024-06-01") & (calls.index % 2 == 0)
     run(project(tmp_path, {"most.csv": calls[~late]}))
@@ -132,6 +133,7 @@ def test_a_whole_export_reruns_only_from_the_first_day_that_differs(
     assert "up to date" in run(folder).stdout
 
 
+@pytest.mark.thorough
 def test_a_bad_row_that_every_export_repeats_does_not_come_to_block_its_day(tmp_path):
     rows = ["day,n", *(f"{day:%Y-%m-%d},2" for day in DAYS[:40]), "2024-01-20,many"]
     run(make(tmp_path, {"first.csv": "\n".join(rows)}, {"count": "n"}))
@@ -141,6 +143,7 @@ def test_a_bad_row_that_every_export_repeats_does_not_come_to_block_its_day(tmp_
     assert table(tmp_path, "data_issues", "blocking").empty
 
 
+@pytest.mark.thorough
 def test_published_files_that_were_deleted_are_written_again(whole, tmp_path):
     folder = shutil.copytree(whole, tmp_path / "p")
     shutil.rmtree(folder / ".tocsin" / "published" / "baselines")
@@ -172,6 +175,7 @@ def test_a_run_with_nothing_to_do_imports_no_heavy_library(whole):
     }
 
 
+@pytest.mark.thorough
 def test_a_lost_dagster_history_is_recorded_again(whole, tmp_path):
     folder = shutil.copytree(whole, tmp_path / "p")
     shutil.rmtree(folder / ".tocsin" / "dagster" / "history")

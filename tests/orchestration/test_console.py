@@ -152,6 +152,7 @@ def test_an_alert_is_reviewed_by_keyboard_alone(project, site, alerts, page):
     assert said == [("dismiss", "data error"), ("reopen", "")]
 
 
+@pytest.mark.thorough
 def test_a_broken_feed_does_not_look_like_a_quiet_day(project, tmp_path, page):
     folder = shutil.copytree(project, tmp_path / "p")
     make(folder, {}, RECORDS, detectors={"fixed-threshold": {"limit": 1e6}})

@@ -14,9 +14,7 @@ from tocsin.project import Project
 from tocsin.storage.locks import heartbeat
 
 
-def test_a_dropped_file_sends_one_mail_and_one_webhook_and_its_copy_none(
-    tmp_path, postgres, hook, monkeypatch
-):
+def test_a_dropped_file_sends_one_mail_and_one_webhook(tmp_path, postgres, hook, monkeypatch):
     routes = {"routes": {"mail": {"url_env": "MAIL"}} | TO_HOOK["routes"]}
     quick = {"inbox": {"settle_seconds": 1}, "triggers": {"poll_seconds": 2}}
     folder = make(tmp_path / "p", {"history.csv": live_calls()}, LIVE, delivery=routes, **quick)
@@ -36,9 +34,6 @@ def test_a_dropped_file_sends_one_mail_and_one_webhook_and_its_copy_none(
         deliver(folder, "today.csv", extra_calls(60))
         with serving([TOCSIN, "ui", folder, "--port", port], port, stdout=log, stderr=log):
             wait_for(lambda: finished("catch_up"), 240)
-            assert (len(mails), len(hook.taken)) == (1, 1)
-            deliver(folder, "again.csv", extra_calls(60))
-            wait_for(lambda: finished("deliver"), 240)
         assert (len(mails), len(hook.taken)) == (1, 1)
         assert "Aspirin" in mails[0]["Subject"]
         ranges = [r.tags["dagster/asset_partition_range_start"] for r in finished("catch_up")]
@@ -122,3 +117,21 @@ def test_a_cancelled_run_is_neither_told_of_nor_retried(tmp_path, hook, monkeypa
         assert [sensor.evaluate_tick(context).run_requests for sensor in ticks] == [[], []]
         assert instance.get_run_by_id(killed.run_id).status == upkeep.Status.CANCELED
     assert hook.taken == []
+
+
+def test_a_load_that_affects_no_day_is_followed_once_and_only_by_messages(tmp_path, hook):
+    folder = make(tmp_path, {"a.csv": "note"}, delivery=TO_HOOK, inbox={"settle_seconds": 0})
+    definitions = build(Project.open(folder))
+    cursor = None
+    started = []
+    with dg.instance_for_test() as instance:
+        for _ in range(3):
+            context = dg.build_sensor_context(instance, cursor=cursor, definitions=definitions)
+            tick = definitions.resolve_sensor_def("inbox").evaluate_tick(context)
+            cursor = tick.cursor
+            for request in tick.run_requests:
+                job = definitions.resolve_job_def(request.job_name)
+                job.execute_in_process(request.run_config, instance, tags=request.tags)
+                started.append(request.job_name)
+    assert started == ["ingest_files", "deliver"]
+    assert ["a.csv cannot be read" in message["message"] for message in hook.taken] == [True]

@@ -79,6 +79,7 @@ def test_more_visits_are_no_rise_but_a_larger_share_is(tmp_path):
     assert (highest("visits"), highest("none")) == ("B", "A")
 
 
+@pytest.mark.thorough
 def test_a_marked_period_and_a_named_event_raise_nothing_later(tmp_path):
     weeks = pd.date_range("2015-01-05", "2022-12-26", freq="7D")
     fairs = [weeks[52 * year + 20 + 5 * (year % 3)] for year in range(8)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests.projects import cli, deliver, make, run, table
 
@@ -29,6 +30,7 @@ def test_a_correction_withdraws_its_alert_and_suppressed_cells_block_nothing(tmp
     assert not table(folder, "data_issues")["blocking"].any()
 
 
+@pytest.mark.thorough
 def test_aliases_apply_to_all_days_when_their_table_changes_and_blindness_is_told_of(tmp_path):
     totals = pd.DataFrame(
         {"day": DAYS[:30], "drug": "coke;Cocaine", "place": "01", "n": range(1, 31)}

@@ -68,6 +68,7 @@ def test_a_day_alone_twice_or_on_one_worker_gives_the_same_rows(
     assert "up to date" in run(tmp_path).stdout
 
 
+@pytest.mark.thorough
 def test_overlapping_files_in_random_order_give_the_same_rows(whole, calls, tmp_path):
     rng, size = np.random.default_rng(0), len(calls) // 6 + 1
     project(tmp_path, {})

@@ -35,4 +35,4 @@ def test_a_run_opens_no_connection(tmp_path):
         "enabled": False
     }
     dbt_log = (state / "dbt" / "target" / "dbt.log").read_text()
-    assert set(re.findall(r'"send_anonymous_usage_stats": "(\w+)"', dbt_log)) == {"False"}
+    assert set(re.findall(r"send_anonymous_usage_stats\W+(\w+)", dbt_log)) == {"False"}

@@ -59,6 +59,7 @@ def test_linked_records_raise_an_alert_that_lists_them(project):
     assert {800, 815, 830} in listed
 
 
+@pytest.mark.thorough
 def test_linked_records_are_shown_and_their_verdict_teaches_tipmon(project, tmp_path, page):
     folder = shutil.copytree(project, tmp_path / "p")
     alerts = table(folder, "alerts")

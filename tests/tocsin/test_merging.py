@@ -53,6 +53,7 @@ def named_on(cells, substance, region, start):
 
 @settings(max_examples=12, phases=[Phase.generate])
 @given(st.integers(0, 999), STARTS, STARTS, SHAPES, SHAPES, st.sampled_from(["r7", "b0", "b7"]))
+@pytest.mark.thorough
 def test_a_second_event_delays_the_naming_of_neither_by_more_than_a_day(
     seed, start, other_start, shape, other_shape, where
 ):
