@@ -14,7 +14,7 @@ from tocsin.reading.cells import column_key
 from tocsin.settings.sources import Source
 from tocsin.storage.warehouse import fingerprint
 
-_BATCH_ROWS = 25_000
+_BATCH_ROWS = 5_000
 _POLLED_STAMPS = 10_000
 _CONNECT_SECONDS = 10
 _LOCK_SECONDS = 20

@@ -7,6 +7,7 @@ before that are read again, and those that a landed file already holds are dropp
 import tempfile
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
+from datetime import date, datetime
 from itertools import islice
 from operator import attrgetter
 from pathlib import Path
@@ -22,9 +23,11 @@ from numpy.typing import NDArray
 from tocsin.errors import TocsinError
 from tocsin.ingest.databases import column_named, open_database, plain
 from tocsin.ingest.landing import Landed, landed_files, landed_path, open_landed
+from tocsin.ingest.prefetch import prefetched
 from tocsin.ingest.stamps import Stamp, newest
 from tocsin.project import Project
 from tocsin.reading.grid import FIXED_COLUMNS, cell_text
+from tocsin.reading.parquet_files import column_text
 from tocsin.settings.sources import Source
 from tocsin.storage.warehouse import fingerprint
 
@@ -70,12 +73,14 @@ def extracts(project: Project, name: str) -> Generator[Extract, None, None]:
         names = database.names
         case = column_named(mapping.id, names) if mapping.merge_rows and mapping.id else None
         known = _landed_hashes(project, overlapped)
-        with closing(database.since(floor, case)) as fetched:
-            whole = _in_whole_cases(fetched, names.index(case)) if case else fetched
-            batches = (_new_rows(rows, names, known, case) for rows in whole)
-            for number, group in enumerate(_by_file(batches), len(earlier) + 1):
+        with (
+            closing(database.since(floor, case)) as fetched,
+            prefetched(_by_file(_new_batches(fetched, names, known, case))) as groups,
+        ):
+            for number, group in enumerate(groups, len(earlier) + 1):
                 path = Path(folder, "rows")
-                pq.write_table(pa.concat_tables(b.rows for b in group), path, compression="none")
+                rows = pa.concat_tables(batch.rows for batch in group)
+                pq.write_table(rows, path, compression="none", use_dictionary=False)
                 stamps = [batch.newest for batch in group if batch.newest]
                 origin = {
                     "name": name,
@@ -84,6 +89,13 @@ def extracts(project: Project, name: str) -> Generator[Extract, None, None]:
                     "has_odd_stamps": any(batch.has_odd_stamps for batch in group),
                 }
                 yield Extract(name=f"{name}:{number}", path=path, origin=origin)
+
+
+def _new_batches(
+    fetched: Iterator[Sequence[Any]], names: list[str], known: Hashes, case: str | None
+) -> Iterator[_Batch]:
+    whole = _in_whole_cases(fetched, names.index(case)) if case else fetched
+    return (_new_rows(rows, names, known, case) for rows in whole)
 
 
 def _overlap(
@@ -156,9 +168,12 @@ def _new_rows(rows: Sequence[Any], names: list[str], known: Hashes, case: str | 
 def _texts(values: Sequence[Any]) -> pa.Array:
     """A value's text does not depend on the others in its batch, or it would seem to have changed."""
     kinds = set(map(type, values)) - {type(None)}
-    if kinds in ({str}, {int}):
+    if kinds == {datetime} and next(filter(None, values)).tzinfo is None:
+        texts = column_text(pa.array(values, pa.timestamp("us")))
+        return pc.replace_substring(texts, ".000000", "")
+    if kinds in ({str}, {int}, {float}, {date}):
         with suppress(OverflowError, UnicodeError):
-            return pa.array(values).cast(pa.string()).fill_null("")
+            return column_text(pa.array(values))
     if kinds & {memoryview, bytearray}:
         values = list(map(plain, values))
     return pa.array(map(cell_text, values), pa.string(), size=len(values))

@@ -52,7 +52,7 @@ def read_parquet(path: Path) -> Iterator[pa.RecordBatch]:
             columns = list(map(_periods_as_days, batch.schema, batch.columns))
             expanded += sum(map(_checked_bytes, columns))
             limits.check_expansion(expanded, packed, limits.PARQUET_FLOOR)
-            cells = [*map(_text, columns), pa.repeat("", len(batch))]
+            cells = [*map(column_text, columns), pa.repeat("", len(batch))]
             yield whole_rows(first_line, len(names), cells)
             first_line += len(batch)
 
@@ -86,7 +86,8 @@ def _checked_bytes(column: pa.Array) -> int:
     return pc.sum(lengths.take(column.indices) if is_coded else lengths).as_py() or 0
 
 
-def _text(column: pa.Array) -> pa.Array:
+def column_text(column: pa.Array) -> pa.Array:
+    """Typed values as text, with none for a null."""
     try:
         texts = column.cast(pa.string())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
