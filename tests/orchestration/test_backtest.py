@@ -114,6 +114,7 @@ def judged(tmp_path_factory):
     return folder, before, printed
 
 
+@pytest.mark.thorough
 def test_the_backtest_raises_the_pipelines_alerts_with_verdicts_and_always_in_play(judged):
     folder = judged[0]
     raised = table(folder, "alerts", "status <> 'withdrawn'").sort_values("alert_id")
@@ -124,6 +125,7 @@ def test_the_backtest_raises_the_pipelines_alerts_with_verdicts_and_always_in_pl
     assert detectors >= {"always", "counts", "cusum", "hourly-profile", "tipmon"}
 
 
+@pytest.mark.thorough
 def test_every_detector_that_uses_a_baseline_is_handed_the_projects(judged):
     folder, before, _ = judged
     keys = ["day", "substance", "region"]
@@ -134,6 +136,7 @@ def test_every_detector_that_uses_a_baseline_is_handed_the_projects(judged):
     assert not table(folder, "scores", "detector = 'cusum'")["expected"].equals(before)
 
 
+@pytest.mark.thorough
 def test_the_recommended_settings_keep_the_users_options(judged):
     recommended = tomllib.loads(judged[2].partition("Recommended settings:")[2])
     assert recommended == {

@@ -110,6 +110,7 @@ def test_a_checkpoint_that_a_late_record_outdated_is_not_used(whole, calls, tmp_
     assert_same(tmp_path, whole)
 
 
+@pytest.mark.thorough
 def test_a_whole_export_reruns_only_from_the_first_day_that_differs(
     whole, but_three_days, calls, tmp_path
 ):

@@ -9,6 +9,7 @@ import dagster as dg
 import pandas as pd
 import pytest
 
+from assets.intake import take_in
 from orchestration.definitions import build
 from orchestration.instance import use_project
 from tests.projects import LIVE, deliver, extra_calls, live_calls, make, run, table
@@ -104,7 +105,7 @@ def both(): ...
 
 def test_two_projects_run_at_once_in_a_deployment_with_its_own_assets_package(tmp_path):
     for name, calls in (("east", CALLS[:300]), ("west", CALLS[:500])):
-        make(tmp_path / name, {"a.csv": calls}, LIVE)
+        take_in(Project.open(make(tmp_path / name, {"a.csv": calls}, LIVE)))
     (tmp_path / "assets").mkdir()
     (tmp_path / "assets" / "__init__.py").touch()
     (tmp_path / "assets" / "mine.py").write_text(MINE)

@@ -61,6 +61,7 @@ def test_the_simulator_is_seeded(tmp_path):
     assert 13 <= pd.to_datetime(a["time"]).dt.hour.mode()[0] <= 17
 
 
+@pytest.mark.thorough
 def test_weekly_totals_are_scored_by_week(tmp_path):
     counts = np.random.default_rng(0).poisson(50, 40)
     counts[-1] = 150

@@ -14,6 +14,7 @@ from tocsin.project import Project
 from tocsin.storage.locks import heartbeat
 
 
+@pytest.mark.thorough
 def test_a_dropped_file_sends_one_mail_and_one_webhook(tmp_path, postgres, hook, monkeypatch):
     routes = {"routes": {"mail": {"url_env": "MAIL"}} | TO_HOOK["routes"]}
     quick = {"inbox": {"settle_seconds": 1}, "triggers": {"poll_seconds": 2}}

@@ -45,6 +45,7 @@ def test_a_brand_under_many_spellings_is_one_alert_with_its_records(tmp_path, pa
     assert page.errors == []
 
 
+@pytest.mark.thorough
 def test_more_visits_are_no_rise_but_a_larger_share_is(tmp_path):
     rng = np.random.default_rng(0)
     rows = pd.MultiIndex.from_product([DAYS, ["A", "B"]], names=["day", "site"]).to_frame(False)

@@ -9,6 +9,7 @@ from tests.projects import cli, deliver, make, run, table
 DAYS = pd.date_range("2024-01-01", periods=70).strftime("%Y-%m-%d")
 
 
+@pytest.mark.thorough
 def test_a_correction_withdraws_its_alert_and_suppressed_cells_block_nothing(tmp_path):
     rng = np.random.default_rng(1)
     rows = pd.DataFrame({"date": DAYS, "North": rng.poisson(15, 70), "South": rng.poisson(2, 70)})

@@ -83,6 +83,7 @@ def test_overlapping_files_in_random_order_give_the_same_rows(whole, calls, tmp_
     pd.testing.assert_frame_equal(standing, table(whole, "alerts"))
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(whole, calls, tmp_path):
     from distributed import Client
 

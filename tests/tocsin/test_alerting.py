@@ -51,6 +51,7 @@ def test_a_weighted_substance_alerts_on_less():
     assert [signal.candidate.substance for signal in signals] == ["a"]
 
 
+@pytest.mark.thorough
 def test_ten_quiet_series_get_their_budget():
     assert (
         1 / 1.5

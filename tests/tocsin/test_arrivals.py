@@ -115,6 +115,7 @@ def test_a_landed_files_folder_is_synced_after_it_gets_its_name(tmp_path, monkey
     assert synced == [".parquet"]
 
 
+@pytest.mark.thorough
 def test_a_file_that_grows_on_an_ftp_server_waits_whatever_its_clock_says(tmp_path):
     port, served = free_port(), tmp_path / "served"
     (served / "calls").mkdir(parents=True)
