@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import dagster as dg
+import pytest
 
 from orchestration import upkeep
 from orchestration.definitions import build
