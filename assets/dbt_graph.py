@@ -81,11 +81,6 @@ class DbtBuild:
         """Whether it is the first build."""
         return "records" in self.tables
 
-    @property
-    def own_tables(self) -> dict[str, Node]:
-        """Those of the user's."""
-        return {name: n for name, n in self.tables.items() if n["package_name"] != PACKAGE}
-
     def specs(self) -> list[dg.AssetSpec]:
         """The marts, and what they are made from, are by day. The other tables are whole."""
         translator = _Translator(self.location)

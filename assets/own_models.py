@@ -44,7 +44,7 @@ def publish_own(build: DbtBuild, project: Project) -> dict[str, int]:
     """Returns each table's rows. A view is first run here, so its mistakes may show only now."""
     rows = {}
     with open_warehouse(project) as db:
-        for name, node in build.own_tables.items():
+        for name, node in build.tables.items():
             table = f'"{node["schema"]}"."{node["alias"]}"'
             try:
                 publish_whole(db, project, name, f"from {table}")

@@ -8,9 +8,10 @@ import dagster as dg
 from assets.days import Result, name_a_day
 from assets.intake import take_in
 from assets.location import Location
+from assets.tables import WRITTEN_WITH
 from tocsin.ingest.inbox import loaded
 
-_TABLES = ("files", "refused", "nowcast", "region_positions")
+_TABLES = [table for table, writer in WRITTEN_WITH.items() if writer == "raw_records"]
 # A delivery changes only some days, which the ledger knows. A new version would mark all as stale.
 _SAME = dg.DataVersion("landed")
 
