@@ -62,11 +62,12 @@ class Subgroups(PatternDetector):
             for rise in _weigh(sums, groups, *sums.worth_weighing()):
                 key = rise.day, counted.substance or ""
                 strongest[key] = min(rise, strongest.get(key, rise))
-        findings = (
-            _finding(evidence, first, substance, rise, tests[int(bool(substance)), day])
+        tries = np.maximum(tests, 1) * _LEVELS
+        return [
+            _finding(evidence, first, substance, rise, p_value)
             for (day, substance), rise in sorted(strongest.items())
-        )
-        return [finding for finding in findings if finding.p_value < 1]
+            if (p_value := rise.p_value * tries[int(bool(substance)), day]) < 1
+        ]
 
 
 class _Sums:
@@ -160,7 +161,9 @@ def _dispersion(counts: Floats, totals: Floats, share: Floats) -> tuple[Floats, 
     return np.maximum(squares.sum(axis=1, keepdims=True) / np.maximum(days - 1, 1), 1.0), days
 
 
-def _finding(evidence: Evidence, first: int, substance: str, rise: _Rise, tests: float) -> Finding:
+def _finding(
+    evidence: Evidence, first: int, substance: str, rise: _Rise, p_value: float
+) -> Finding:
     features = (f"{SUBSTANCE}={substance}", *rise.features) if substance else rise.features
     return Finding(
         day=evidence.date_of(first + rise.day),
@@ -169,6 +172,6 @@ def _finding(evidence: Evidence, first: int, substance: str, rise: _Rise, tests:
         observed=rise.observed,
         expected=rise.expected,
         score=float(-np.log10(rise.p_value)),
-        p_value=rise.p_value * max(tests, 1) * _LEVELS,
+        p_value=p_value,
         features=features,
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
-from detectors.compiled import kernel
+from detectors.compiled import kernel, step_kernel
 from detectors.scan.geography import Neighbours
 from detectors.scan.statistic import Problem, Zone, could_pass, log_ratio
 
@@ -127,15 +127,26 @@ def _search(
                 # Most zones cannot improve any replica, which their highest count shows.
                 if not could_pass(peak[w], mean[w], totals[w], lowest):
                     continue
-                if log_ratio(peak[w], mean[w], totals[w]) <= lowest:
+                if not _could_improve(inside, w, mean[w], totals[w], best):
                     continue
-                too_few = mean[w]
                 for lane in range(lanes):
-                    if inside[w, lane] > too_few:
-                        score = log_ratio(float(inside[w, lane]), mean[w], totals[w])
-                        too_few = inside[w, lane] if score <= lowest else too_few
+                    count = float(inside[w, lane])
+                    if count > mean[w] and could_pass(count, mean[w], totals[w], best[lane]):
+                        score = log_ratio(count, mean[w], totals[w])
                         if score > best[lane] + 1e-12:
                             best[lane] = score
                             if lane == 0:
                                 where[0], where[1], where[2] = around.starts[centre], at, w
     return best, where
+
+
+@step_kernel
+def _could_improve(
+    inside: np.ndarray, window: int, mean: float, total: float, best: Floats
+) -> bool:
+    """Whether a zone may raise any replica's best score. Without branches, it takes several at once."""
+    passing = 0
+    for lane in range(len(best)):
+        count = float(inside[window, lane])
+        passing += (count > mean) & could_pass(count, mean, total, best[lane])
+    return passing > 0

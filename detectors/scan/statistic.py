@@ -58,7 +58,11 @@ def log_ratio(count: float, expected: float, total: float) -> float:
 
 @kernel
 def could_pass(count: float, expected: float, total: float, score: float) -> bool:
-    """False if `log_ratio` is at most this score, by a chi-square bound that needs no logarithm."""
+    """False if `log_ratio` is at most this score, by a bound that needs no logarithm.
+
+    The ratio is at most the squared excess over twice the least variance from `expected` to `count`.
+    """
     if total == 0:
         return (count - expected) ** 2 > score * expected * 2.0
-    return (count - expected) ** 2 * total > score * expected * (total - expected)
+    spread = min(expected * (total - expected), count * (total - count))
+    return (count - expected) ** 2 * total > score * spread * 2.0

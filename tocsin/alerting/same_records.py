@@ -1,8 +1,8 @@
 """Whether two findings that are not parts of one another's series are about the same records."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from datetime import timedelta
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,22 +18,35 @@ from tocsin.scoring.feed import Feed
 
 _KEPT_TABLES = 16
 _BEFORE = timedelta(days=28)  # which say how often two things are usually found together
+_AHEAD = timedelta(days=7)  # read with the days that are asked for, since alerts ask again tomorrow
+
+
+class _Table(NamedTuple):
+    substances: tuple[str, ...]
+    needs: str
+    days: Days
+    rows: pd.DataFrame
 
 
 class Records:
     """Those of one feed's findings."""
 
     def __init__(self, feed: Feed) -> None:
-        self._read = lru_cache(_KEPT_TABLES)(feed.records)
+        self._feed = feed
+        self._kept: deque[_Table] = deque(maxlen=_KEPT_TABLES)
 
-    def of(self, found: Candidate, days: Days) -> pd.DataFrame:
-        """The records of a finding's kind on some days, which need not be its own."""
-        table = self._read(tuple(sorted(Scope.of(found).substances)) or (ALL,), days)
-        return table[_matches(table, found)]
+    def of(self, found: Candidate, days: Days, also: Candidate | None = None) -> pd.DataFrame:
+        """The records of a finding's kind, and `also` of another's, on days that need not be its own."""
+        both = [found, also] if also else [found]
+        needs = "records" if any(one.terms or one.records for one in both) else "attributes"
+        table = self._read(tuple(sorted(Scope.of(found).substances)) or (ALL,), days, needs)
+        for one in both:
+            table = table[_matches(table, one)]
+        return table
 
     def overlap(self, found: Candidate, other: Candidate) -> bool:
         """Whether any of a finding's records is of another's kind. It is quick to ask of many others."""
-        return bool(_matches(self.of(found, found.span), other).any())
+        return not self.of(found, found.span, also=other).empty
 
     def share(self, part: Candidate, whole: Candidate) -> float:
         """Of the excess of `whole`, what lies in records that are also of the kind of `part`."""
@@ -49,8 +62,21 @@ class Records:
 
     def _shared(self, found: Candidate, other: Candidate, days: Days) -> tuple[float, float]:
         """A finding's records on some days, and those of them that are of another's kind."""
-        table = self.of(found, days)
-        return float(table["weight"].sum()), float(table["weight"][_matches(table, other)].sum())
+        shared = self.of(found, days, also=other)
+        return float(self.of(found, days)["weight"].sum()), float(shared["weight"].sum())
+
+    def _read(self, substances: tuple[str, ...], days: Days, needs: str) -> pd.DataFrame:
+        for table in reversed(self._kept):
+            covers = table.days.first <= days.first and days.last <= table.days.last
+            if covers and (table.substances, table.needs) == (substances, needs):
+                break
+        else:
+            more = Days(days.first, days.last + _AHEAD)
+            table = _Table(substances, needs, more, self._feed.records(substances, more, needs))
+            self._kept.append(table)
+        first, last = ((day - table.days.first).days for day in days)
+        numbers = table.rows["day"].to_numpy()
+        return table.rows[(first <= numbers) & (numbers <= last)]
 
 
 def has_features(table: pd.DataFrame, features: tuple[str, ...]) -> dict[str, Bools]:
@@ -59,11 +85,12 @@ def has_features(table: pd.DataFrame, features: tuple[str, ...]) -> dict[str, Bo
     for feature in features:
         name, _, value = feature.partition("=")
         values[name].append(value.casefold())
-    return {
-        name: has_any(table[name].astype(object).str.casefold(), values[name])
-        for name in values
-        if name in table
-    }
+    return {name: _has_folded(table[name], values[name]) for name in values if name in table}
+
+
+def _has_folded(cells: pd.Series, values: list[str]) -> Bools:
+    codes, kinds = pd.factorize(cells, use_na_sentinel=False)
+    return has_any(pd.Series(kinds, dtype=object).str.casefold(), values)[codes]
 
 
 def _matches(table: pd.DataFrame, found: Candidate) -> Bools:

@@ -1,13 +1,16 @@
 """Counts against the baseline, for whichever series and days an alert asks about."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from detectors.arrays import Floats
+from detectors.arrays import Bools, Floats
 from tocsin.alerting.scopes import Amount, Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
@@ -16,6 +19,8 @@ from tocsin.scoring.feed import Feed
 from tocsin.scoring.series import Key, SeriesSet
 
 _BLOCK = 128  # steps that are read at a time
+_SHORT_BLOCK = 32  # for all of a scope's parts, which may be thousands
+_KEPT_CUTS = 16
 _LEAST_KEPT = 0.1
 _KEPT_ANSWERS = 4096
 
@@ -42,6 +47,17 @@ class Steps(NamedTuple):
         )
 
 
+class _Cut(NamedTuple):
+    """A scope's series by region or by substance, in one short block."""
+
+    row_of: dict[Key, int]
+    has_records: Bools
+    figures: Floats
+
+    def keys_with_records(self, steps: slice) -> Iterator[Key]:
+        return compress(self.row_of, self.has_records[:, steps].any(axis=1))
+
+
 class Tallies:
     """Of one feed. It reads a substance's series when they are first asked for, and keeps them."""
 
@@ -51,6 +67,7 @@ class Tallies:
         self._blocks: dict[tuple[str, int], dict[str, Floats]] = {}
         self._summed = lru_cache(_KEPT_ANSWERS)(self._sum)
         self._parts = lru_cache(_KEPT_ANSWERS)(self._divide)
+        self._cuts = lru_cache(_KEPT_CUTS)(self._cut)
 
     def span(self, days: Days) -> range:
         """The steps that end on these days."""
@@ -74,12 +91,8 @@ class Tallies:
     def steps(self, scope: Scope, steps: range) -> Steps:
         """A record of two of the substances counts twice."""
         sums = np.zeros((len(Steps._fields), len(steps)))
-        for block in range(max(steps.start, 0) // _BLOCK, (steps.stop - 1) // _BLOCK + 1):
-            offset = block * _BLOCK
-            first = max(steps.start, offset)
-            stop = min(steps.stop, offset + _BLOCK)
-            figures = self._summed(scope, block)[:, first - offset : stop - offset]
-            sums[:, first - steps.start : stop - steps.start] = figures
+        for block, taken, placed in _pieces(steps, _BLOCK):
+            sums[:, placed] = self._summed(scope, block)[:, taken]
         return Steps(*sums)
 
     def parts(
@@ -104,21 +117,32 @@ class Tallies:
         return sums
 
     def _divide(self, scope: Scope, steps: range, by: str) -> dict[str, Amount]:
+        pieces = [
+            (self._cuts(scope, block, by), taken, placed)
+            for block, taken, placed in _pieces(steps, _SHORT_BLOCK)
+        ]
+        with_records = {key for cut, taken, _ in pieces for key in cut.keys_with_records(taken)}
+        sums: dict[str, Floats] = defaultdict(lambda: np.zeros((len(Steps._fields), len(steps))))
+        for key in sorted(with_records):
+            for cut, taken, placed in pieces:
+                if key in cut.row_of:
+                    name = key[1] if by == "region" else key[0]
+                    sums[name][:, placed] += cut.figures[cut.row_of[key], :, taken]
+        return {name: Steps(*figures).total() for name, figures in sums.items()}
+
+    def _cut(self, scope: Scope, block: int, by: str) -> _Cut:
         substances, regions = self._names
         is_part = (regions if by == "region" else substances) != ALL
         if scope.substances or by == "region":
             is_part &= substances.isin(scope.substances or [ALL])
         if scope.regions or by == "substance":
             is_part &= regions.isin(scope.regions or [ALL])
-        rows = np.flatnonzero(is_part & (self._series.born < steps.stop))
-        if not len(rows) or not steps:
-            return {}
-        part = self._series.between(steps.start, steps.stop).take(rows)
-        sums: dict[str, Floats] = {}
-        for key, figures in sorted(self._figures(part, only_with_records=True).items()):
-            name = key[1] if by == "region" else key[0]
-            sums[name] = sums.get(name, 0.0) + figures
-        return {name: Steps(*figures).total() for name, figures in sums.items()}
+        stop = (block + 1) * _SHORT_BLOCK
+        rows = np.flatnonzero(is_part & (self._series.born < stop))
+        part = self.feed.counted(self._series.between(stop - _SHORT_BLOCK, stop).take(rows))
+        return _Cut(
+            row_of=part.row_of, has_records=part.panel.values > 0, figures=self._figures(part)
+        )
 
     @cached_property
     def _names(self) -> tuple[pd.Categorical, pd.Categorical]:
@@ -129,16 +153,14 @@ class Tallies:
         self._blocks |= {(name, block): {} for name in unread}
         if unread and len(rows := np.flatnonzero(self._names[0].isin(unread))):
             part = self._series.between(block * _BLOCK, (block + 1) * _BLOCK).take(np.array(rows))
-            for (substance, region), figures in self._figures(part).items():
-                self._blocks[substance, block][region] = figures
+            figures = self._figures(self.feed.counted(part))
+            for (substance, region), row in part.row_of.items():
+                self._blocks[substance, block][region] = figures[row]
 
-    def _figures(self, part: SeriesSet, *, only_with_records: bool = False) -> dict[Key, Floats]:
-        """For each series, a row for each field of `Steps`."""
-        part = self.feed.counted(part)
-        if only_with_records:
-            part = part.take(np.flatnonzero((part.panel.values > 0).any(axis=1)))
+    def _figures(self, part: SeriesSet) -> Floats:
+        """Series x field of `Steps` x step."""
         if not len(part):
-            return {}
+            return np.zeros((0, len(Steps._fields), part.steps))
         baseline = self.feed.baseline(part)
         ones = np.ones(part.panel.values.shape)
         figures = Steps(
@@ -151,4 +173,17 @@ class Tallies:
         )
         is_known = ~np.isnan(figures.observed + figures.expected)
         stacked = np.nan_to_num(np.where(is_known, np.array(figures), 0.0))
-        return dict(zip(part.keys, stacked.swapaxes(0, 1), strict=True))
+        return stacked.swapaxes(0, 1)
+
+
+def _pieces(steps: range, length: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each block that these steps touch, with where they lie in it, and where among themselves."""
+    for block in range(max(steps.start, 0) // length, (steps.stop - 1) // length + 1):
+        offset = block * length
+        first = max(steps.start, offset)
+        stop = min(steps.stop, offset + length)
+        yield (
+            block,
+            slice(first - offset, stop - offset),
+            slice(first - steps.start, stop - steps.start),
+        )

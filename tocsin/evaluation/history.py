@@ -85,14 +85,16 @@ class History:
             self.everything.first, self.everything.date_of(len(self.everything.reported) - 1)
         )
 
-    def records(self, substances: Sequence[str], days: Days) -> pd.DataFrame:
+    def records(self, substances: Sequence[str], days: Days, needs: str) -> pd.DataFrame:
         """Those with one of these substances. A history of counts alone has none."""
         if self.everything is None or self.everything.records is None:
-            return pd.DataFrame(columns=[*fields_for("records", self.settings.records), "weight"])
+            return pd.DataFrame(columns=[*fields_for(needs, self.settings.records), "weight"])
         records = self.everything.records
         first, last = ((day - self.first).days for day in days)
         records = records.iloc[slice(*records["day"].searchsorted([first, last + 1]))]
-        return records if ALL in substances else records[has_any(records["substance"], substances)]
+        if ALL not in substances:
+            records = records[has_any(records["substance"], substances)]
+        return records.assign(day=records["day"] - first)
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """The records in the form that the warehouse would give them."""

@@ -63,7 +63,7 @@ def load_evidence(db: Connection, mapping: Records, needs: str, wanted: Days) ->
     last = wanted.last
     days = load_days(db, last)
     if needs in UNORDERED:
-        return replace(days, records=_read_kinds(db, mapping, needs, days.first, wanted))
+        return replace(days, records=_read_kinds(db, mapping, needs, days.first, wanted, "records"))
     if needs == "cube":
         counts = db.execute(_CUBE, [days.first, last]).df()
         return replace(days, cube=Cube.of(counts, len(days.reported)))
@@ -72,16 +72,18 @@ def load_evidence(db: Connection, mapping: Records, needs: str, wanted: Days) ->
 
 
 def _read_kinds(
-    db: Connection, mapping: Records, needs: str, first: date, days: Days
+    db: Connection, mapping: Records, needs: str, first: date, days: Days, source: str
 ) -> pd.DataFrame:
-    """As categories, since these are read for every new day, and may be millions."""
-    lists = ["substances", "features"] if needs == "features" else ["substances"]
-    joined = ", ".join(f"array_to_string({name}, {_SEPARATOR}) as {name}" for name in lists)
-    query = f"""select day - ? as day, {joined}, weight from (
-                    select day, {", ".join(lists)}, sum(count)::bigint as weight
-                    from records where day between ? and ? group by all)"""
-    table = arrow(db, query, [first, *days]).to_pandas(strings_to_categorical=True)
-    if needs == "features":
+    """As categories and in no order, since these are read for every new day, and may be millions."""
+    lists = ["substances"] if needs == "substances" else ["substances", "features"]
+    plain = ["region"] if needs == "attributes" else []
+    joined = [f"array_to_string({name}, {_SEPARATOR}) as {name}" for name in lists]
+    query = f"""select day - $first as day, {", ".join(joined + plain)}, weight from (
+                    select day, {", ".join(lists + plain)}, sum(count)::bigint as weight
+                    from {source} where day between $since and $last group by all)"""
+    parameters = {"first": first, "since": days.first, "last": days.last}
+    table = arrow(db, query, parameters).to_pandas(strings_to_categorical=True)
+    if "features" in lists:
         kinds = table.pop("features").cat
         listed = [kind.split(SEVERAL) for kind in kinds.categories]
         for name in mapping.features:
@@ -96,13 +98,15 @@ def _values_of(name: str, features: list[str]) -> str:
 
 
 def records_with(
-    db: Connection, mapping: Records, substances: Sequence[str], days: Days
+    db: Connection, mapping: Records, substances: Sequence[str], days: Days, needs: str
 ) -> pd.DataFrame:
     """The records of these days that have one of these substances, or else all."""
     db.register("wanted_substances", pa.table({"name": pa.array(substances, pa.string())}))
     wanted = "list_has_any(substances, (select list(name) from wanted_substances))"
     source = f"(from records where day >= $first and {'true' if ALL in substances else wanted})"
-    return read_records(db, mapping, "records", days.first, days.last, source)
+    if needs == "attributes":
+        return _read_kinds(db, mapping, needs, days.first, days, source)
+    return read_records(db, mapping, needs, days.first, days.last, source)
 
 
 def read_records(

@@ -55,8 +55,11 @@ class Feed(Protocol):
     def record_days(self) -> Days:
         """Those that pattern detectors search, whatever the period."""
 
-    def records(self, substances: Sequence[str], days: Days) -> pd.DataFrame:
-        """Those with one of these substances, or all. It has the fields of `records`, and `weight`."""
+    def records(self, substances: Sequence[str], days: Days, needs: str) -> pd.DataFrame:
+        """Those with one of these substances, or all: their `attributes`, or whole `records`.
+
+        Each row has a `weight`, and its `day` counted from the first of these.
+        """
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """The records or the cube that a pattern detector needs. Records of other days may be left out."""

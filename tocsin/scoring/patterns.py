@@ -1,13 +1,14 @@
 """Running the pattern detectors that the settings name."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 
 from detectors.findings import Finding
-from detectors.patterns.evidence import SUBSTANCE, Evidence
+from detectors.patterns.evidence import SUBSTANCE, Evidence, PatternDetector
 from detectors.patterns.registry import PATTERN_DETECTORS
 from tocsin.names import ALL
 from tocsin.periods import Days, in_periods
@@ -18,14 +19,20 @@ _SUBSTANCE = f"{SUBSTANCE}="
 _BLOCK_IN_LOOKBACKS = 2
 
 
-def find_patterns(feed: Feed, first: date) -> Iterator[Candidate]:
-    """Each detector's findings of a rise, from the day `first` on."""
+def pattern_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]]]:
+    """Pure tasks that together give each detector's findings of a rise, from the day `first` on."""
     for name, detector in feed.settings.made_detectors(PATTERN_DETECTORS).items():
         for start, days in _blocks(feed.record_days, first, detector.lookback_days):
             evidence = _with_judgements(feed, feed.evidence(detector.needs, days))
-            for finding in detector.find(evidence, (start - evidence.first).days):
-                if finding.p_value < 1 and finding.observed > finding.expected:
-                    yield _candidate(name, finding)
+            yield partial(_rises, name, detector, evidence, (start - evidence.first).days)
+
+
+def _rises(name: str, detector: PatternDetector, evidence: Evidence, start: int) -> list[Candidate]:
+    return [
+        _candidate(name, finding)
+        for finding in detector.find(evidence, start)
+        if finding.p_value < 1 and finding.observed > finding.expected
+    ]
 
 
 def _blocks(span: Days, first: date, lookback: int | None) -> Iterator[tuple[date, Days]]:

@@ -1,6 +1,7 @@
 """The detectors' stages: one at a time into the warehouse, or all at once for a feed in memory."""
 
 from datetime import date
+from itertools import chain
 
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -8,10 +9,10 @@ from tocsin.scoring.always import find_always
 from tocsin.scoring.candidates import Candidate, write_candidates
 from tocsin.scoring.clusters import scan_tasks, unplaced_regions
 from tocsin.scoring.feed import Feed
-from tocsin.scoring.patterns import find_patterns
+from tocsin.scoring.patterns import pattern_tasks
 from tocsin.scoring.scores import candidates_of, parts_to_score, score_tasks
 from tocsin.scoring.table_feed import TableFeed
-from tocsin.scoring.tasks import run_tasks
+from tocsin.scoring.tasks import in_threads, run_tasks
 from tocsin.storage.large_tables import rewriting
 from tocsin.storage.warehouse import Connection
 
@@ -21,9 +22,9 @@ def find_candidates(feed: Feed, first: date) -> list[Candidate]:
     found: list[Candidate] = []
     for part in parts_to_score(feed, first):
         found += candidates_of(part, part.score(bounds=False))
-    for task in scan_tasks(feed, first):
+    for task in chain(scan_tasks(feed, first), pattern_tasks(feed, first)):
         found += task()
-    return [*found, *find_patterns(feed, first), *find_always(feed, first)]
+    return [*found, *find_always(feed, first)]
 
 
 def write_scores(db: Connection, project: Project, days: Days) -> None:
@@ -45,4 +46,7 @@ def write_clusters(db: Connection, project: Project, days: Days) -> list[str]:
 
 def write_patterns(db: Connection, project: Project, days: Days) -> None:
     """Store these days' findings of the pattern detectors."""
-    write_candidates(db, "patterns", find_patterns(TableFeed(db, project, days.last), days.first))
+    tasks = pattern_tasks(TableFeed(db, project, days.last), days.first)
+    # Records stay on this machine, so these go to no cluster.
+    for candidates in in_threads(tasks):
+        write_candidates(db, "patterns", candidates)

@@ -111,9 +111,9 @@ class TableFeed:
         """From the first day on."""
         return Days(scalar(self._db, "select min(day) from feed_day"), self._last)
 
-    def records(self, substances: Sequence[str], days: Days) -> pd.DataFrame:
+    def records(self, substances: Sequence[str], days: Days, needs: str) -> pd.DataFrame:
         """Those with one of these substances."""
-        return records_with(self._db, self.settings.records, substances, days)
+        return records_with(self._db, self.settings.records, substances, days, needs)
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """Its days are numbered from the feed's first."""

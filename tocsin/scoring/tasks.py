@@ -21,10 +21,10 @@ def run_tasks(settings: Settings, tasks: Iterable[Callable[[], Result]]) -> Iter
     """The results, in order. A task touches no file or database, so a lost one is simply redone."""
     if settings.compute.scheduler:
         return _on_cluster(settings.compute.scheduler, tasks)
-    return _in_threads(tasks)
+    return in_threads(tasks)
 
 
-def _in_threads(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+def in_threads(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
     """While some run, the caller reads the next one's data and stores the last one's result."""
     room = min(workers(), _MOST_AT_ONCE)
     with ThreadPoolExecutor(room) as pool:

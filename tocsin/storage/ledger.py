@@ -151,6 +151,7 @@ def computing(db: Connection, project: Project, stage: Stage, asked: Days) -> It
         db.execute(f"delete from {table} where day between ? and ?", days)
     if "baselines" in _upstream(stage):
         attach(db, project, "baselines")
+        db.execute("set parquet_metadata_cache = true")  # alerts read them hundreds of times
     yield days
     finish(db, project, stage, days)
 
