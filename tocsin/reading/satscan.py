@@ -31,7 +31,7 @@ GENERIC_START = date(2000, 1, 1)
 _YEARS = range(1753, 2101)  # SaTScan's first
 _EARLIEST_SHORT_YEAR = 50
 _HEADERS = {
-    "location": r"location( ?id)?|loc|region|place|zip( ?code)?|postcode"
+    "location": r"location( ?id)?|node( ?id)?|loc|region|place|zip( ?code)?|postcode"
     r"|county|district|neighbou?rhood|name|id",
     "count": r"counts?|cases?|n|observed",
     "date": r"date|day|time|week|month|year",
@@ -102,9 +102,10 @@ def _split_at_spaces(line: str) -> list[str]:
     return shlex.split(line) if line.count('"') == 2 else line.split()
 
 
-def _positional(
-    batches: list[pa.RecordBatch], roles: tuple[str, ...], code_page: bool
-) -> pd.DataFrame:
+def filled_cells(
+    batches: list[pa.RecordBatch], code_page: bool, *, split_lone: bool = True
+) -> dict[int, list[str]]:
+    """By line, the cells that are not empty. With `split_lone`, a lone cell is cut at its spaces."""
     rows = {}
     for batch in batches:
         columns = (column.to_pylist() for column in batch.columns[FIXED_COLUMNS:])
@@ -113,9 +114,17 @@ def _positional(
                 decode_unmarked(cell.encode("latin-1")) if code_page else cell for cell in cells
             ]
             if filled := [tidy(cell) for cell in text if cell.strip()]:
-                rows[line] = filled if len(filled) > 1 else _split_at_spaces(filled[0])
+                is_cut = split_lone and len(filled) == 1
+                rows[line] = _split_at_spaces(filled[0]) if is_cut else filled
     if not rows:
         raise TocsinError("it is empty.")
+    return rows
+
+
+def _positional(
+    batches: list[pa.RecordBatch], roles: tuple[str, ...], code_page: bool
+) -> pd.DataFrame:
+    rows = filled_cells(batches, code_page)
     width = pd.Series(map(len, rows.values())).mode().max()
     min_width = len(roles) - (roles[-1] in _OPTIONAL)
     for line, cells in rows.items():
