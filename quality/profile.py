@@ -35,6 +35,7 @@ _VARIATION = f"""
                day - lag(day) over series as gap
         from series_period
         where day between $first - $days and $last and count > 0 and 'all' in (substance, region)
+            and not is_group
         window series as (partition by substance, region order by day)
     ),
     stretches as (

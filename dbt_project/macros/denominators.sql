@@ -12,7 +12,7 @@
     its own where it has a row, and the stratum's where it has none. A series has none if it counts
     records whose row has none, or they would seem to be a rise.
 #}
-{% macro denominators(periods) %}
+{% macro denominators(periods, has_branches) %}
 with mentions as (
     select period_end, day, region, features, unnest(substances) as substance, count, denominator
     from {{ counted_records() }}
@@ -34,7 +34,10 @@ strata as (
 ),
 
 placed as (
-    select * exclude (region), unnest(list_distinct([region, 'all'])) as region from strata
+    select * exclude (region), unnest(list_distinct(
+        [region, 'all'] {% if has_branches %} || raw.region_branches(region) {% endif %}
+    )) as region
+    from strata
 ),
 
 places as (

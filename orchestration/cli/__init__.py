@@ -17,6 +17,7 @@ from orchestration.cli import (
     running,
     scan,
     simulate,
+    tree,
 )
 from orchestration.cli.terminal import WarningPrinter
 from orchestration.namesakes import INSTALLED, assets_of
@@ -44,6 +45,7 @@ for _command in (
     running.ui,
     running.demo,
     results.alerts,
+    results.count,
     results.export,
     results.status,
     engineering.sql,
@@ -52,6 +54,7 @@ for _command in (
     review.report,
     detect.detect,
     scan.scan,
+    tree.tree,
     evaluate.backtest,
     evaluate.benchmark,
 ):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from orchestration.cli.terminal import FOLDER, NEW_FILE, format_option, say, show
+from orchestration.cli.terminal import FOLDER, NEW_FILE, format_option, say, show, warn
 from tocsin.errors import TocsinError
 
 _BRIEF_COLUMNS = [
@@ -120,3 +120,26 @@ def export(
         else:
             text = stack.enter_context(path.open("w", encoding="utf-8")) if path else sys.stdout
             write_csv(reader, text)
+
+
+@click.command()
+@FOLDER
+@click.option(
+    "--where", metavar="EXPR", help="A SQL condition, like: age < 6 and text like '%gumm%'"
+)
+@click.option("--essence", metavar="QUERY", help="A query of ESSENCE's, like: ^heroin^,or,^narcan^")
+@format_option("table", "csv", "json")
+def count(folder: Path, where: str | None, essence: str | None, form: str) -> None:
+    """Count each day's records, or those that meet a condition. A missing day has no count."""
+    from tocsin.project import Project
+    from tocsin.settings.watching import Definition
+    from tocsin.watching.counting import count_by_day
+
+    if where is not None and essence is not None:
+        raise click.UsageError("Give --where or --essence, not both.")
+    if where == "":
+        raise click.UsageError("--where is empty. Leave it out to count all records.")
+    definition = (
+        Definition(where=where or "true") if essence is None else Definition(essence=essence)
+    )
+    show(count_by_day(Project.open(folder), definition, warn), form)

@@ -13,8 +13,8 @@ from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, featu
 from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL, fold
 from tocsin.periods import Days
-from tocsin.scoring.candidates import Candidate
-from tocsin.settings import Settings
+from tocsin.scoring.candidates import RULE, Candidate
+from tocsin.scoring.feed import Feed
 from tocsin.storage.warehouse import Connection
 
 _TOTALS = """
@@ -38,17 +38,17 @@ def alert_day(
     db: Connection, tallies: Tallies, episode: Episode
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Its row of `alert_days` for the day of its last signal, and the shares of its features."""
-    settings = tallies.feed.settings
+    feed = tallies.feed
     day = episode.latest.day
     so_far = [signal.candidate for signal in episode.signals]
     about = episode.about
     alike = [c for c in so_far if c.scope == about.scope and c.is_phrase == about.is_phrase]
-    if about.is_phrase:
-        evidence = _of_finding(db, settings, [_all_spellings(db, alike, so_far[-1].day)])
+    if about.is_phrase or about.detector == RULE:
+        evidence = _of_finding(db, feed, [_as_one(db, feed, alike, so_far[-1].day)])
     elif about.features or about.terms or about.records:
-        evidence = _of_finding(db, settings, alike)
+        evidence = _of_finding(db, feed, alike)
     else:
-        evidence = _of_series(db, settings, about, alike)
+        evidence = _of_series(db, feed, about, alike)
     days = Days(evidence.since, evidence.until)
     lead = episode.strongest
     state = {
@@ -71,7 +71,7 @@ def alert_day(
         "recurrence_days": lead.recurrence_days or None,
         "detectors": " ".join(sorted({candidate.detector for candidate in so_far})),
         "subgroup": ";".join(evidence.subgroup),
-        "harmed": _harmed(evidence.kinds, settings.alerts.harm),
+        "harmed": _harmed(evidence.kinds, feed.settings.alerts.harm),
         "caveat": lead.caveat,
         "steepest": steepest(tallies, Scope.of(about), days) if about.is_series else [],
     }
@@ -91,9 +91,7 @@ def _change(episode: Episode) -> str:
     return "continued" if earlier[-1].severity == episode.severity else "escalated"
 
 
-def _of_series(
-    db: Connection, settings: Settings, about: Candidate, alike: list[Candidate]
-) -> _Evidence:
+def _of_series(db: Connection, feed: Feed, about: Candidate, alike: list[Candidate]) -> _Evidence:
     """The counts and the baseline over all the days of its signals."""
     since = min(alike[0].since, about.since)
     until = max(alike[-1].day, about.day)
@@ -106,8 +104,8 @@ def _of_series(
         about = next(found for found in alike if found.spellings)
         expected = about.expected / about.days * ((until - since).days + 1)
     kinds: Kinds = []
-    if settings.records.features:
-        kinds = count_kinds(db, about.substance, about.regions, since, until)
+    if feed.settings.records.features:
+        kinds = count_kinds(db, feed.watchlist, about.substance, about.regions, Days(since, until))
     return _Evidence(
         about=about,
         since=since,
@@ -119,8 +117,8 @@ def _of_series(
     )
 
 
-def _all_spellings(db: Connection, alike: list[Candidate], until: date) -> Candidate:
-    """A phrase's findings as one, with the records of all their spellings on all the alert's days."""
+def _as_one(db: Connection, feed: Feed, alike: list[Candidate], until: date) -> Candidate:
+    """A phrase's or a rule's findings as one: the records of all their spellings, on all their days."""
     latest = alike[-1]
     whole = replace(
         latest,
@@ -128,21 +126,25 @@ def _all_spellings(db: Connection, alike: list[Candidate], until: date) -> Candi
         since=min(found.since for found in alike),
         spellings=tuple(dict.fromkeys(name for found in alike[::-1] for name in found.spellings)),
     )
-    counts = select_records(db, whole, "count")["count"].to_pylist()
+    counts = select_records(db, feed.watchlist, whole, "count")["count"].to_pylist()
     expected = alike[0].expected / alike[0].days * whole.days
     return replace(whole, observed=sum(counts), expected=expected)
 
 
-def _of_finding(db: Connection, settings: Settings, alike: list[Candidate]) -> _Evidence:
+def _of_finding(db: Connection, feed: Feed, alike: list[Candidate]) -> _Evidence:
     """No series counts just these records, so the finding with the largest excess stands for them."""
     about = max(alike, key=lambda candidate: (candidate.excess, candidate.day))
     kinds: Kinds = []
-    if settings.records.features:
+    if feed.settings.records.features:
         usual = count_kinds(
-            db, ALL if about.is_phrase else about.substance, (), about.since, about.since
+            db,
+            feed.watchlist,
+            ALL if about.is_phrase else about.substance,
+            (),
+            Days(about.since, about.since),
         )
         kinds = [(features, 0, before) for features, _, before in usual]
-        records = select_records(db, about, "features, count").to_pylist()
+        records = select_records(db, feed.watchlist, about, "features, count").to_pylist()
         kinds += [(record["features"], record["count"], 0) for record in records]
     return _Evidence(
         about=about,

@@ -55,7 +55,12 @@ class Alert:
     @property
     def is_series(self) -> bool:
         """Whether its records are all those of a substance in some regions."""
-        return not (self.features or self.terms or self.records or self.spellings)
+        return not (self.features or self.terms or self.records or self.spellings or self.is_rule)
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether a fixed rule raised it."""
+        return self.detectors == "rule"
 
 
 def to_json(alert: Alert) -> str:

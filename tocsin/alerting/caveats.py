@@ -48,7 +48,11 @@ class Caveats:
         self._tallies = tallies
         self._records = records
         self._feed = tallies.feed
-        self._regions = frozenset(self._feed.series.regions) - {ALL, UNKNOWN}
+        self._regions = frozenset(
+            name
+            for name in set(self._feed.series.regions) - {ALL, UNKNOWN}
+            if not self._feed.watchlist.regions.is_branch(name)
+        )
         self._days: dict[tuple[str, str], list[date]] = defaultdict(list)
         for change in self._feed.changes.found:
             self._days[change.kind, change.name].append(change.day)
@@ -91,7 +95,7 @@ class Caveats:
         # Its baseline has learned from the zeros before its first record, and follows slowly.
         scale = SCALES[self._feed.settings.period]
         oldest = found.since - timedelta(days=scale.longest_hold * self._feed.settings.period_days)
-        regions = set(found.regions) - self._feed.changes.joined.keys()
+        regions = (scope.regions & self._regions) - self._feed.changes.joined.keys()
         new = frozenset(name for name in regions if tallies.first_day((ALL, name)) >= oldest)
         if (
             not new
@@ -192,7 +196,9 @@ class Caveats:
             return _PARTIAL
         week = timedelta(days=max(7, self._feed.settings.period_days))
         lately = Days(found.day - week, found.day)
-        is_after_backlog = any(self._has("backlog", name, lately) for name in (ALL, *found.regions))
+        is_after_backlog = any(
+            self._has("backlog", name, lately) for name in (ALL, *Scope.of(found).regions)
+        )
         if is_after_backlog and ratio < _STRAGGLING_RATIO:
             return _STRAGGLERS
         scope = Scope.of(found)

@@ -32,11 +32,15 @@ class Signal:
         """Its place among its day's signals: the widest first, and then the strongest."""
         found = self.candidate
         scope = Scope.of(found)
+        substance_depth, region_depth = found.depths
         return (
             not found.is_series,
             bool(scope.substances) + bool(scope.regions),
             not found.is_phrase,
-            -len(scope.regions) if scope.regions else -math.inf,
+            bool(scope.regions),
+            region_depth or math.inf,
+            -len(found.regions),
+            substance_depth or math.inf,
             -self.recurrence_days,
             found.detector,
             found.scope,

@@ -41,7 +41,7 @@ def kinship(signal: Signal, episode: Episode, tallies: Tallies, records: Records
         return Kinship(_BY_SCOPE, leads=is_stronger)
     if _has_same_name(new, episode):
         return Kinship(_BY_NAME, leads=(_breadth(new), is_stronger) > (_breadth(old), False))
-    if new.detector == ALWAYS or not Scope(regions=frozenset(new.regions)).common(episode.scope):
+    if new.detector == ALWAYS or not Scope(regions=Scope.of(new).regions).common(episode.scope):
         return None
     if new.is_series and old.is_series and Scope.of(new).common(episode.scope):
         return None
@@ -82,6 +82,8 @@ def _has_same_name(new: Candidate, episode: Episode) -> bool:
         return any(not _words(new).isdisjoint(_words(old)) for old in with_terms)
     if new.detector == ALWAYS:
         return False
+    if new.substance != about.substance and (new.under.substances or about.under.substances):
+        return False  # a branch's name says nothing of what it holds
     if new.substance == about.substance and not (new.spellings or about.spellings):
         # A rare substance is one event wherever its records are.
         return episode.lingers or bool(about.features and not new.regions and new.substance != ALL)

@@ -38,11 +38,17 @@ class Part(NamedTuple, Generic[Owner]):
     """Whether it has only just risen, so that it may be the start of something general."""
 
 
-def separate(parts: Iterable[Part[Owner]]) -> list[Part[Owner]]:
-    """Those that have risen, largest first, and without any that overlaps a larger one."""
+def separate(tallies: Tallies, parts: Iterable[Part[Owner]]) -> list[Part[Owner]]:
+    """Those that have risen, largest first, and without any that overlaps a larger one.
+
+    A definition may overlap anything in its regions, so it comes last.
+    """
     chosen: list[Part[Owner]] = []
-    for part in sorted(parts, key=lambda part: -part.amount.expected):
-        if part.amount.excess > 0 and not any(part.scope.common(c.scope) for c in chosen):
+    for part in sorted(parts, key=lambda p: (tallies.is_condition(p.scope), -p.amount.expected)):
+        reach = (
+            Scope(regions=part.scope.regions) if tallies.is_condition(part.scope) else part.scope
+        )
+        if part.amount.excess > 0 and not any(reach.common(c.scope) for c in chosen):
             chosen.append(part)
     return chosen
 
@@ -70,7 +76,7 @@ def is_widespread(tallies: Tallies, scope: Scope, days: Days, known: list[Part[O
     """False if, without the known parts and one more region or substance, the rest has clearly not risen."""
     whole = tallies.amount(scope, days)
     rest = whole.without(part.amount for part in known)
-    for by, field in dimensions(scope):
+    for by, field in dimensions(tallies, scope):
         if not all(getattr(part.scope, field) for part in known):
             continue
         taken = {name for part in known for name in getattr(part.scope, field)}
@@ -86,7 +92,7 @@ def steepest(tallies: Tallies, scope: Scope, days: Days) -> list[str]:
     """The few regions and substances of a rise that are clearly steeper than its rest."""
     whole = tallies.amount(scope, days)
     found = []
-    for by, _ in dimensions(scope):
+    for by, _ in dimensions(tallies, scope):
         for name, amount in tallies.parts(scope, days, by).items():
             beyond = amount.beyond(whole.without([amount]))
             is_steep = beyond.deviate >= CLEAR and beyond.ratio >= _STEEPER
@@ -95,11 +101,11 @@ def steepest(tallies: Tallies, scope: Scope, days: Days) -> list[str]:
     return [name for _, name in sorted(found)[:_MOST_STEEPEST]]
 
 
-def dimensions(scope: Scope) -> list[tuple[Literal["region", "substance"], str]]:
+def dimensions(tallies: Tallies, scope: Scope) -> list[tuple[Literal["region", "substance"], str]]:
     """The ways in which a scope has parts, each with the field of a scope that names them."""
     dimensions: list[tuple[Literal["region", "substance"], str]] = []
     if len(scope.regions) != 1:
         dimensions.append(("region", "regions"))
-    if not scope.substances:
+    if not scope.substances or tallies.branches.heads(scope).substances != scope.substances:
         dimensions.append(("substance", "substances"))
     return dimensions

@@ -45,6 +45,18 @@ class Locator:
                     added.append(Signal(found, min(signal.recurrence_days, rarest)))
         return added
 
+    def as_branch(self, found: Candidate) -> Candidate:
+        """A cluster that takes in most of a branch of the regions, and nothing else, is that branch."""
+        if not _is_plain(found) or len(found.regions) < 2:
+            return found
+        scope = Scope.of(found)
+        for wider in self._tallies.branches.above(scope):
+            if wider.regions != scope.regions:
+                whole = self._tallies.amount(wider, found.span)
+                fits = self._tallies.amount(scope, found.span).expected >= MOST * whole.expected
+                return self._moved(found, wider) if fits else found
+        return found
+
     def _find_core(
         self, found: Candidate, taken: tuple[Scope, ...]
     ) -> tuple[Candidate, float] | None:
@@ -55,14 +67,17 @@ class Locator:
         scope = Scope.of(found)
         days = found.span
         others = levels.separate(
-            Part(None, one, self._tallies.within(scope, one, days), is_recent=False)
-            for one in taken
+            self._tallies,
+            (
+                Part(None, one, self._tallies.within(scope, one, days), is_recent=False)
+                for one in taken
+            ),
         )
         whole = self._tallies.amount(scope, days).without(other.amount for other in others)
-        for by, field in levels.dimensions(scope):
-            parts = self._tallies.parts(scope, days, by)
+        for by, field in levels.dimensions(self._tallies, scope):
+            parts = self._tallies.parts(scope, days, by, with_branches=True)
             for name, part in parts.items():
-                inner = scope._replace(**{field: frozenset([name])})
+                inner = self._tallies.branches.narrowed(scope, field, name)
                 if name == UNKNOWN or part.excess < MOST * whole.excess or whole.excess <= 0:
                     continue
                 rest = whole.without([part])
@@ -80,13 +95,18 @@ class Locator:
         scope = Scope.of(found)
         days = found.span
         wider = [Scope(), Scope(substances=scope.substances), Scope(regions=scope.regions)]
+        wider += self._tallies.branches.above(scope)
         for whole in dict.fromkeys(wider):
             inside = [one for one in others if whole.holds(one) and one != whole]
             if whole == scope or all(scope.common(one) for one in inside):
                 continue
             total = self._tallies.amount(whole, days)
             parts = levels.separate(
-                Part(None, one, self._tallies.amount(one, days), is_recent=True) for one in inside
+                self._tallies,
+                (
+                    Part(None, one, self._tallies.amount(one, days), is_recent=True)
+                    for one in inside
+                ),
             )
             rest = total.without(part.amount for part in parts)
             own = self._tallies.amount(scope, days)
@@ -97,13 +117,15 @@ class Locator:
 
     def _moved(self, found: Candidate, scope: Scope) -> Candidate:
         amount = self._tallies.amount(scope, found.span)
-        return replace(
+        heads = self._tallies.branches.heads(scope)
+        moved = replace(
             found,
-            substance=min(scope.substances, default=ALL),
-            regions=tuple(sorted(scope.regions)),
+            substance=min(heads.substances, default=ALL),
+            regions=tuple(sorted(heads.regions)),
             observed=amount.observed,
             expected=amount.expected,
         )
+        return self._tallies.branches.marked(moved)
 
 
 def _is_plain(found: Candidate) -> bool:

@@ -19,6 +19,7 @@ from tocsin.alerting.same_records import Records
 from tocsin.alerting.severity import MEDIUM_DAYS, severity_of
 from tocsin.alerting.signals import signals_within
 from tocsin.alerting.tallies import Tallies
+from tocsin.names import fold
 from tocsin.periods import Days
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
@@ -37,6 +38,7 @@ class Merger:
 
     def __init__(self, feed: Feed) -> None:
         self.tallies = Tallies(feed)
+        self._muted = set(map(fold, feed.settings.alerts.muted))
         self._records = Records(feed)
         self._caveats = Caveats(self.tallies, self._records)
         self._caveat_of = cache(self._caveats.of)
@@ -53,7 +55,10 @@ class Merger:
         """
         by_day = defaultdict(list)
         for signal in signals:
-            found = self._named(signal.candidate)
+            if self._is_muted(signal.candidate):
+                continue
+            found = self._named(self.tallies.branches.marked(signal.candidate))
+            found = self._locator.as_branch(found)
             by_day[found.day].append(replace(signal, candidate=found))
         episodes = list(earlier)
         if not days and not by_day:
@@ -68,8 +73,13 @@ class Merger:
                 still_open += sorted(opened, key=lambda episode: episode.alert_id)
                 still_open = [e for e in still_open if e.course[-1].status == "open"]
             for episode in still_open if days else []:
-                _note(episode, day, trend=self._courses.trend(episode, day))
+                note_course(episode, day, trend=self._courses.trend(episode, day))
         return episodes
+
+    def _is_muted(self, found: Candidate) -> bool:
+        """Whether it is about a word or a name that is new or rising, and that the settings mute."""
+        names = found.terms[:1] or ([found.substance] if found.spellings else [])
+        return not self._muted.isdisjoint(map(fold, names))
 
     def _believed(self, signals: list[Signal]) -> list[Signal]:
         """With their caveats. One that has a caveat, and that chance gives every year, is left out."""
@@ -82,7 +92,7 @@ class Merger:
 
     def _closes(self, episode: Episode, day: date) -> bool:
         if trend := self._courses.closing(episode, day):
-            _note(episode, day, status="closed", trend=trend)
+            note_course(episode, day, status="closed", trend=trend)
         return bool(trend)
 
     def _place(self, signals: list[Signal], still_open: list[Episode], day: date) -> list[Episode]:
@@ -91,13 +101,13 @@ class Merger:
         placing.place(signals)
         taken: set[str] = set()
         for episode in placing.opened:
-            episode.alert_id = _new_id(episode, taken)
+            episode.alert_id = new_id(episode, taken)
             episode.course.append(Course(day=day, status="open", trend=NEW, part_of=None))
             taken.add(episode.alert_id)
         for part, whole in placing.parts_of:
-            _note(part, day, part_of=whole.alert_id)
+            note_course(part, day, part_of=whole.alert_id)
         for episode in placing.superseded:
-            _note(episode, day, status="closed", trend=FADING)
+            note_course(episode, day, status="closed", trend=FADING)
         for episode in still_open + placing.opened:
             if episode.latest.day == day:
                 severity = severity_of(episode, day, self.tallies, self._records)
@@ -108,7 +118,7 @@ class Merger:
         return placing.opened
 
 
-def _note(episode: Episode, day: date, **changes: str) -> None:
+def note_course(episode: Episode, day: date, **changes: str) -> None:
     """Keep one row of its course for each day on which that changes."""
     last = episode.course[-1]
     changed = last._replace(**changes)  # type: ignore[arg-type]
@@ -118,7 +128,7 @@ def _note(episode: Episode, day: date, **changes: str) -> None:
         episode.course.append(changed._replace(day=day))
 
 
-def _new_id(episode: Episode, taken: set[str]) -> str:
+def new_id(episode: Episode, taken: set[str]) -> str:
     """The day, and a hash of what its rarest signal is about. Two alerts may be about the same."""
     first = max(episode.signals, key=lambda signal: signal.recurrence_days).candidate
     subject = repr(first.scope).lower()

@@ -51,7 +51,7 @@ class OpenAlerts:
             if is_inside and not any(one.holds(inner) for one in older):
                 amount = self._tallies.within(scope, inner, found.span)
                 parts.append(Part(signal, inner, amount, is_recent=True))
-        return levels.separate(parts)
+        return levels.separate(self._tallies, parts)
 
     def crossing(self, scope: Scope) -> list[tuple[Episode, Scope]]:
         """The alerts that have some of a scope's series and not all, each with those."""
@@ -69,9 +69,12 @@ class OpenAlerts:
         """An alert's records outside a scope, and outside the other alerts that lie within it."""
         inner = [other.scope for other in self._of_series() if other.scope != episode.scope]
         others = levels.separate(
-            Part(None, one, self._tallies.amount(one, days), is_recent=False)
-            for one in inner
-            if episode.scope.holds(one) and not one.common(scope)
+            self._tallies,
+            (
+                Part(None, one, self._tallies.amount(one, days), is_recent=False)
+                for one in inner
+                if episode.scope.holds(one) and self._are_apart(one, scope)
+            ),
         )
         taken = [self._tallies.amount(scope, days), *(part.amount for part in others)]
         return self._tallies.amount(episode.scope, days).without(taken)
@@ -95,7 +98,8 @@ class OpenAlerts:
     def rides_along(self, found: Candidate, episode: Episode) -> bool:
         """Whether it has risen as the rest of a wider alert has."""
         scope = Scope.of(found)
-        if episode.scope.regions and episode.scope.substances == scope.substances:
+        is_cluster = episode.scope.regions and not episode.headline.candidate.under.regions
+        if is_cluster and episode.scope.substances == scope.substances:
             return True  # a cluster is one place
         if self._is_one_of_two(scope, episode, found.span):
             return False
@@ -121,7 +125,11 @@ class OpenAlerts:
             return False
         part = self.amount(found, episode.scope)
         is_up = episode.latest.day >= found.since - self._at_once and part.deviate > LIKELY / 2
-        has_spread = found.substance != ALL and episode.scope.substances == {found.substance}
+        has_spread = (
+            found.substance != ALL
+            and episode.scope.substances == Scope.of(found).substances
+            and not found.is_phrase
+        )
         rest = self.amount(found).without([part])
         return is_up and (has_spread or not levels.stands_out(part, rest, TOGETHER))
 
@@ -141,6 +149,12 @@ class OpenAlerts:
         days = Days(since, min(episode.first_day + self._at_once, self._day))
         part = self._tallies.amount(episode.scope, days)
         return self._tallies.amount(scope, days).without([part]).deviate >= _ALREADY_UP
+
+    def _are_apart(self, one: Scope, other: Scope) -> bool:
+        """Whether they are sure to count other records."""
+        if self._tallies.is_condition(one) or self._tallies.is_condition(other):
+            return not Scope(regions=one.regions).common(other)
+        return not one.common(other)
 
     def _of_series(self) -> list[Episode]:
         return [episode for episode in self.episodes if episode.headline.candidate.is_series]

@@ -7,16 +7,18 @@ from typing import Any
 import pyarrow as pa
 
 from tocsin.alerting.alert_days import alert_day
+from tocsin.alerting.branches import Branches
 from tocsin.alerting.calibration import Calibration, days_needed
 from tocsin.alerting.episodes import Course, Episode, Signal
 from tocsin.alerting.merging import Merger
 from tocsin.alerting.peaks import NullPeaks, null_peaks
+from tocsin.alerting.rules import find_rules, raise_rules
 from tocsin.alerting.signals import signals_within
 from tocsin.alerting.tallies import Tallies
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.always import find_always
-from tocsin.scoring.candidates import candidates_in, first_days, read_candidates
+from tocsin.scoring.candidates import RULE, candidates_in, first_days, read_candidates
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.storage.warehouse import Connection, append, arrow
@@ -46,7 +48,10 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     new += find_always(feed, days.first)
     merger = Merger(feed)
     signals = signals_within(settings.alerts.false_alerts_per_month, new, calibration)
-    episodes = merger.merge(signals, _open_before(db, days.first), days)
+    earlier = _open_before(db, merger.tallies.branches, days.first)
+    of_rules = [episode for episode in earlier if episode.founder.detector == RULE]
+    episodes = merger.merge(signals, [one for one in earlier if one not in of_rules], days)
+    episodes += raise_rules(list(find_rules(db, feed, days)), of_rules, days, settings.merge_days)
     _store(db, merger.tallies, episodes, days.first)
 
 
@@ -56,14 +61,14 @@ def _nulls(db: Connection, feed: Feed, days: Days) -> list[NullPeaks]:
     return [NullPeaks(**row) for row in stored.to_pylist()]
 
 
-def _open_before(db: Connection, first: date) -> list[Episode]:
+def _open_before(db: Connection, branches: Branches, first: date) -> list[Episode]:
     """The alerts that were open the day before, as they stood then."""
     episodes = []
     for course in arrow(db, _OPEN, [first]).to_pylist():
         alert_id = course.pop("alert_id")
         rows = arrow(db, _SIGNALS, [alert_id, first])
         stored = zip(
-            candidates_in(rows.drop_columns(_OF_THE_SIGNAL)),
+            map(branches.marked, candidates_in(rows.drop_columns(_OF_THE_SIGNAL))),
             rows.select(_OF_THE_SIGNAL).to_pylist(),
             strict=True,
         )
@@ -93,7 +98,7 @@ def _store(db: Connection, tallies: Tallies, episodes: list[Episode], first: dat
 
 
 def _signal_row(signal: Signal) -> dict[str, Any]:
-    found = vars(signal.candidate)
+    found = signal.candidate.row()
     row = {name: value for name, value in found.items() if name not in _NOT_IN_SIGNALS}
     row |= {name: getattr(signal, name) for name in _OF_THE_SIGNAL}
     return row | {"recurrence_days": signal.recurrence_days or None}

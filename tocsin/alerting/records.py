@@ -10,30 +10,29 @@ from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.evidence import RECORD_NAME
 from tocsin.storage.published import TABLES, reading
 from tocsin.storage.warehouse import Connection, arrow
+from tocsin.watching.watchlist import Watchlist
 
 TABLES_READ = ("records", "data_issues")
 
 
-def select_records(db: Connection, alert: Alert | Candidate, columns: str = "*") -> pa.Table:
+def select_records(
+    db: Connection, watchlist: Watchlist, alert: Alert | Candidate, columns: str = "*"
+) -> pa.Table:
     """Some columns of the records that an alert or a finding counts, in no order."""
     conditions = {
         "since": "day >= $since",
         "until": "day <= $until",
-        "substance": "($substance = 'all' or list_contains(substances, $substance))",
-        "spellings": "list_has_any(substances, $spellings)",
-        "regions": "region in $regions",
         "records": f"{RECORD_NAME} in $records",
         "features": "list_has_all(features, $features)",
     }
     scope = vars(alert) | {"until": alert.until if isinstance(alert, Alert) else alert.day}
     values = {name: scope[name] for name in conditions if scope[name]}
-    if alert.spellings:
-        del values["substance"]
     rows = arrow(
         db,
         f"""select {"text" if alert.terms else "''"} as searched, {columns} from records
             where day not in (select day from data_issues where blocking)
-                and {" and ".join(conditions[name] for name in values)}""",
+                and {" and ".join(conditions[name] for name in values)}
+                and {watchlist.selecting(alert.spellings or [alert.substance], alert.regions)}""",
         values,
     )
     if alert.terms:
@@ -47,5 +46,5 @@ def select_records(db: Connection, alert: Alert | Candidate, columns: str = "*")
 def line_list(project: Project, alert: Alert) -> pa.Table:
     """An alert's records, in order of time."""
     with reading(project, *TABLES_READ, days=Days(alert.since, alert.until)) as db:
-        rows = select_records(db, alert)
+        rows = select_records(db, Watchlist.of(project), alert)
     return rows.sort_by([(name, "ascending") for name in TABLES["records"].split(", ")])

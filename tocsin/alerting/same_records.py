@@ -22,8 +22,7 @@ _AHEAD = timedelta(days=7)  # read with the days that are asked for, since alert
 
 
 class _Table(NamedTuple):
-    substances: tuple[str, ...]
-    needs: str
+    question: tuple[tuple[str, ...], str, str]
     days: Days
     rows: pd.DataFrame
 
@@ -39,7 +38,14 @@ class Records:
         """The records of a finding's kind, and `also` of another's, on days that need not be its own."""
         both = [found, also] if also else [found]
         needs = "records" if any(one.terms or one.records for one in both) else "attributes"
-        table = self._read(tuple(sorted(Scope.of(found).substances)) or (ALL,), days, needs)
+        # The rows do not show which definitions they meet, so the feed is asked.
+        is_condition = also and self._feed.watchlist.condition(also.substance)
+        meeting = also.substance if also and is_condition else ALL
+        table = self._read(
+            tuple(sorted(found.spellings)) or (found.substance,), days, needs, meeting
+        )
+        if also and not is_condition and (substances := Scope.of(also).substances):
+            table = table[has_any(table["substance"], substances)]
         for one in both:
             table = table[_matches(table, one)]
         return table
@@ -65,14 +71,15 @@ class Records:
         shared = self.of(found, days, also=other)
         return float(self.of(found, days)["weight"].sum()), float(shared["weight"].sum())
 
-    def _read(self, substances: tuple[str, ...], days: Days, needs: str) -> pd.DataFrame:
+    def _read(self, substances: tuple[str, ...], days: Days, needs: str, also: str) -> pd.DataFrame:
         for table in reversed(self._kept):
             covers = table.days.first <= days.first and days.last <= table.days.last
-            if covers and (table.substances, table.needs) == (substances, needs):
+            if covers and table.question == (substances, needs, also):
                 break
         else:
             more = Days(days.first, days.last + _AHEAD)
-            table = _Table(substances, needs, more, self._feed.records(substances, more, needs))
+            rows = self._feed.records(substances, more, needs, also)
+            table = _Table(question=(substances, needs, also), days=more, rows=rows)
             self._kept.append(table)
         first, last = ((day - table.days.first).days for day in days)
         numbers = table.rows["day"].to_numpy()
@@ -94,11 +101,10 @@ def _has_folded(cells: pd.Series, values: list[str]) -> Bools:
 
 
 def _matches(table: pd.DataFrame, found: Candidate) -> Bools:
+    """In all but its substance."""
     matches = np.ones(len(table), bool)
-    if substances := Scope.of(found).substances:
-        matches &= has_any(table["substance"], substances)
     if found.regions:
-        matches &= table["region"].isin(found.regions).to_numpy()
+        matches &= table["region"].isin(Scope.of(found).regions).to_numpy()
     if found.records:
         matches &= table["id"].isin(found.records).to_numpy()
     for has_one in has_features(table, found.features).values():

@@ -17,7 +17,7 @@ _TRIES_A_DAY = 30.0  # the windows and channels in which chance could give a ris
 
 
 class Scope(NamedTuple):
-    """Some substances in some regions. None at all stands for all."""
+    """Some substances in some regions. None at all stands for all. A branch comes with all under it."""
 
     substances: frozenset[str] = frozenset()
     regions: frozenset[str] = frozenset()
@@ -26,7 +26,10 @@ class Scope(NamedTuple):
     def of(cls, found: Candidate) -> "Scope":
         """The series that hold a finding's records."""
         substances = frozenset(found.spellings or [found.substance]) - {ALL}
-        return cls(substances=substances, regions=frozenset(found.regions))
+        return cls(
+            substances=found.under.substances or substances,
+            regions=found.under.regions or frozenset(found.regions),
+        )
 
     def holds(self, other: "Scope") -> bool:
         """Whether all the other's series are among these."""

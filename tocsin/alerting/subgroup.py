@@ -9,7 +9,9 @@ import numpy as np
 from detectors.findings import seeded
 from detectors.patterns.rules import best_rule
 from tocsin.names import UNKNOWN
+from tocsin.periods import Days
 from tocsin.storage.warehouse import Connection
+from tocsin.watching.watchlist import Watchlist
 
 _BEFORE_DAYS = 56
 _MOST_FEATURES = 2
@@ -24,18 +26,20 @@ _KINDS = """
     select features, coalesce(sum(count) filter (day >= $since), 0),
            coalesce(sum(count) filter (day < $since), 0)
     from records
-    where day between $before and $until and ($substance = 'all' or list_contains(substances, $substance))
-        and (day < $since or len($regions::varchar[]) = 0 or list_contains($regions, region))
+    where day between $before and $until and {what} and (day < $since or {where})
     group by features order by features
 """
 
 
 def count_kinds(
-    db: Connection, substance: str, regions: tuple[str, ...], since: date, until: date
+    db: Connection, watchlist: Watchlist, substance: str, regions: tuple[str, ...], days: Days
 ) -> Kinds:
     """Of a substance's records in these regions and days, and everywhere in the weeks before."""
-    scope = {"substance": substance, "regions": list(regions), "since": since, "until": until}
-    return db.execute(_KINDS, scope | {"before": since - timedelta(days=_BEFORE_DAYS)}).fetchall()
+    query = _KINDS.format(
+        what=watchlist.selecting([substance]), where=watchlist.selecting([], regions)
+    )
+    before = days.first - timedelta(days=_BEFORE_DAYS)
+    return db.execute(query, {"before": before, "since": days.first, "until": days.last}).fetchall()
 
 
 def feature_shares(kinds: Kinds) -> list[dict[str, Any]]:

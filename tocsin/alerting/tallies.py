@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Bools, Floats
+from tocsin.alerting.branches import Branches
 from tocsin.alerting.scopes import Amount, Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
@@ -55,7 +56,7 @@ class _Cut(NamedTuple):
     figures: Floats
 
     def keys_with_records(self, steps: slice) -> Iterator[Key]:
-        return compress(self.row_of, self.has_records[:, steps].any(axis=1))
+        return compress(self.row_of, np.array(self.has_records[:, steps].any(axis=1)))
 
 
 class Tallies:
@@ -63,6 +64,7 @@ class Tallies:
 
     def __init__(self, feed: Feed) -> None:
         self.feed = feed
+        self.branches = Branches(feed)
         self._series = feed.series
         self._blocks: dict[tuple[str, int], dict[str, Floats]] = {}
         self._summed = lru_cache(_KEPT_ANSWERS)(self._sum)
@@ -96,10 +98,26 @@ class Tallies:
         return Steps(*sums)
 
     def parts(
-        self, scope: Scope, days: Days, by: Literal["region", "substance"]
+        self,
+        scope: Scope,
+        days: Days,
+        by: Literal["region", "substance"],
+        *,
+        with_branches: bool = False,
     ) -> dict[str, Amount]:
         """The amount of each region, or substance, of a scope that has a record on these days."""
-        return self._parts(scope, self.span(days), by)
+        parts = self._parts(scope, self.span(days), by)
+        watchlist = self.feed.watchlist
+        hierarchy = watchlist.regions if by == "region" else watchlist.substances
+        if with_branches or not hierarchy:
+            return parts
+        return {name: amount for name, amount in parts.items() if not hierarchy.is_branch(name)}
+
+    def is_condition(self, scope: Scope) -> bool:
+        """Whether it is of a definition or a feature, whose records may be any substance's."""
+        return len(scope.substances) == 1 and bool(
+            self.feed.watchlist.condition(min(scope.substances))
+        )
 
     def first_day(self, key: Key) -> date:
         """That of the step of a series' first record."""
@@ -107,6 +125,7 @@ class Tallies:
         return self._series.days[min(born, self._series.steps - 1)].item()
 
     def _sum(self, scope: Scope, block: int) -> Floats:
+        scope = self.branches.heads(scope)
         substances = sorted(scope.substances) or [ALL]
         self._read(substances, block)
         sums = np.zeros((len(Steps._fields), _BLOCK))
@@ -132,11 +151,16 @@ class Tallies:
 
     def _cut(self, scope: Scope, block: int, by: str) -> _Cut:
         substances, regions = self._names
-        is_part = (regions if by == "region" else substances) != ALL
-        if scope.substances or by == "region":
-            is_part &= substances.isin(scope.substances or [ALL])
-        if scope.regions or by == "substance":
-            is_part &= regions.isin(scope.regions or [ALL])
+        heads = self.branches.heads(scope)
+        if by == "region":
+            is_part = substances.isin(heads.substances or [ALL]) & (regions != ALL)
+            names, wanted = regions, scope.regions
+        else:
+            conditions = filter(self.feed.watchlist.condition, substances.categories)
+            is_part = regions.isin(heads.regions or [ALL]) & ~substances.isin([ALL, *conditions])
+            names, wanted = substances, scope.substances
+        if wanted:
+            is_part &= names.isin(wanted)
         stop = (block + 1) * _SHORT_BLOCK
         rows = np.flatnonzero(is_part & (self._series.born < stop))
         part = self.feed.counted(self._series.between(stop - _SHORT_BLOCK, stop).take(rows))

@@ -16,6 +16,7 @@ from tocsin.reporting.maps import region_map
 from tocsin.scoring.geography import Geography
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrow
+from tocsin.watching.watchlist import Watchlist
 
 _TABLES = (*history.TABLES, *TABLES_READ, "signals", "region_positions", "alert_features")
 _MOST_VALUES = 8  # of each feature
@@ -70,7 +71,9 @@ def evidence_for(project: Project, alert: Alert) -> Evidence:
     with reading(project, *_TABLES, days=days) as db:
         regions = _excess_by_region(db, alert) if alert.is_series and not alert.regions else []
         places = Geography.of(db, project).places(alert.last_day + _LONGEST_PERIOD)
-        linked = select_records(db, alert).to_pylist() if alert.records else []
+        linked = (
+            select_records(db, Watchlist.of(project), alert).to_pylist() if alert.records else []
+        )
         return Evidence(
             rows=history.alert_rows(db, alert, days),
             map=region_map(places, alert.regions or [name for name, *_ in regions]),

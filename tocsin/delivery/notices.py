@@ -1,6 +1,6 @@
 """What there is to tell now. It follows from the published tables and the clock, so a crash loses none."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
@@ -18,6 +18,8 @@ from tocsin.storage.published import is_published, reading
 from tocsin.storage.releases import upgraded_through
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import fingerprint
+from tocsin.watching.hierarchy import Hierarchy
+from tocsin.watching.watchlist import Watchlist
 
 _CAUTION = "Alerts may be missing."
 _WITHDRAWAL = "withdrawn "
@@ -44,24 +46,32 @@ class Notice:
     is_for_all: bool = False
     """Every route gets it, whichever kinds it asks for."""
 
-    def is_for(self, route: Route) -> bool:
+    def is_for(self, route: Route, watchlist: Watchlist) -> bool:
         """Whether a route wants it. An alert about the whole concerns every part."""
         if self.kind not in route.kinds:
             return self.is_for_all
         alert = self.alert
         if not alert or self.kind != "health":
             return True
-        substances = set(map(fold, route.substances))
-        regions = set(map(fold, route.regions))
-        wants_severity = self.rank >= SEVERITIES.index(route.severity)
-        names = map(fold, [alert.substance, *alert.spellings])
-        wants_substance = (
-            not substances or alert.substance == ALL or not substances.isdisjoint(names)
+        names = [alert.substance, *alert.spellings]
+        return (
+            self.rank >= SEVERITIES.index(route.severity)
+            and (alert.substance == ALL or _meet(route.substances, names, watchlist.substances))
+            and (not alert.regions or _meet(route.regions, alert.regions, watchlist.regions))
         )
-        wants_place = (
-            not regions or not alert.regions or not regions.isdisjoint(map(fold, alert.regions))
-        )
-        return wants_severity and wants_substance and wants_place
+
+
+def _meet(wanted: Sequence[str], names: Sequence[str], hierarchy: Hierarchy) -> bool:
+    """Whether nothing in particular is wanted, or a name is one that is, or lies above or under one."""
+
+    def with_branches(some: Sequence[str]) -> set[str]:
+        return {fold(one) for name in some for one in (name, *hierarchy.holding(name))}
+
+    return bool(
+        not wanted
+        or with_branches(wanted).intersection(map(fold, names))
+        or with_branches(names).intersection(map(fold, wanted))
+    )
 
 
 def opposite(topic: str) -> str:

@@ -12,6 +12,7 @@ from tocsin.delivery.tries import MOST_TRIES, Outcome, try_unsent, unsent
 from tocsin.project import Project
 from tocsin.storage.journal import Journal, now, open_journal
 from tocsin.storage.warehouse import fingerprint
+from tocsin.watching.watchlist import Watchlist
 
 _UNDELIVERED = "undelivered"
 # A message that has reached nobody is dropped once it is no longer true.
@@ -37,13 +38,15 @@ def queue(project: Project, notices: Iterable[Notice]) -> int:
     routes = project.settings.delivery.routes
     if not (notices := list(notices)):
         return 0
+    # A failure is told even if it is the watchlist that cannot be read.
+    watchlist = Watchlist.of(project) if any(n.alert for n in notices) else Watchlist()
     queued = 0
     with open_journal(project, write=True) as journal:
         journal.executemany(_DROP, [[opposite(notice.topic)] for notice in notices if notice.alert])
         told = _told(journal)
         for notice in notices:
             for name, route in routes.items():
-                if notice.is_for(route) and _is_news(notice, name, told):
+                if notice.is_for(route, watchlist) and _is_news(notice, name, told):
                     _add(journal, project, name, notice, escalated=(name, notice.topic) in told)
                     told[name, notice.topic] = notice.rank
                     queued += 1
@@ -138,6 +141,7 @@ def tell_of_failure(project: Project, what: str, since: str) -> None:
     except (sqlite3.Error, OSError):
         title = f"[Tocsin {project.root.name}] {notice.title}"
         message = Message(id=fingerprint(title, body, topic), title=title, body=body)
-        for route in filter(notice.is_for, project.settings.delivery.routes.values()):
+        routes = project.settings.delivery.routes.values()
+        for route in (route for route in routes if notice.is_for(route, Watchlist())):
             for recipient in recipients(route):
                 recipient.send(message, project)

@@ -82,7 +82,7 @@ def change_trials(
 
     There are none for a feed with denominators, since nothing says how those would change.
     """
-    series = history.series
+    series = history.series.without_groups(history.watchlist)
     length = _STEPS[series.panel.cycle]
     if series.panel.denominators is not None or series.steps - length <= first_step:
         return

@@ -35,7 +35,7 @@ class Disruption:
 
 def kinds_for(history: History) -> list[str]:
     """Those that can happen to this feed."""
-    series = history.series
+    series = history.series.without_groups(history.watchlist)
     kinds = ["backlog"]
     if series.panel.period == "day":
         kinds.append("weekly")

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from detectors.arrays import Floats
+from detectors.arrays import Bools, Floats
 from detectors.patterns.evidence import SEVERAL, Cube, Evidence, has_any
 from detectors.patterns.frames import feature_counts
 from detectors.series.baseline import Baseline, CountFilter
@@ -23,6 +24,9 @@ from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings
 from tocsin.storage.verdicts import Verdict
+from tocsin.watching.watchlist import Watchlist
+
+MET = "conditions met"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,12 +34,14 @@ class History:
     """The `Feed` of the backtest and the benchmarks.
 
     Its tables of records have substance, region, weight, time, and the numbers of two days: the
-    record's `day`, and that on which it became `known`.
+    record's `day`, and that on which it became `known`. Real ones may have `MET`, the
+    definitions and features that count them.
     """
 
     settings: Settings
     series: SeriesSet
     geography: Geography = field(default_factory=lambda: Geography({}, []))
+    watchlist: Watchlist = field(default_factory=Watchlist)
     verdicts: Sequence[Verdict] = ()
     everything: Evidence | None = None
     """All the records, if a pattern detector needs them."""
@@ -54,7 +60,7 @@ class History:
     @cached_property
     def changes(self) -> Changes:
         """Found afresh, since records may have been added."""
-        return find_changes(self.series, lambda part: part, self.joins)
+        return find_changes(self.series, lambda part: part, self.watchlist, self.joins)
 
     def counted(self, part: SeriesSet) -> SeriesSet:
         """Every part has its counts already, and lacks only their coverage."""
@@ -85,15 +91,18 @@ class History:
             self.everything.first, self.everything.date_of(len(self.everything.reported) - 1)
         )
 
-    def records(self, substances: Sequence[str], days: Days, needs: str) -> pd.DataFrame:
+    def records(
+        self, substances: Sequence[str], days: Days, needs: str, also: str = ALL
+    ) -> pd.DataFrame:
         """Those with one of these substances. A history of counts alone has none."""
         if self.everything is None or self.everything.records is None:
             return pd.DataFrame(columns=[*fields_for(needs, self.settings.records), "weight"])
         records = self.everything.records
         first, last = ((day - self.first).days for day in days)
         records = records.iloc[slice(*records["day"].searchsorted([first, last + 1]))]
-        if ALL not in substances:
-            records = records[has_any(records["substance"], substances)]
+        for names in (substances, [also]):
+            if ALL not in names:
+                records = records[self._are_of(records, names)]
         return records.assign(day=records["day"] - first)
 
     def evidence(self, needs: str, days: Days) -> Evidence:
@@ -151,7 +160,8 @@ class History:
         if self.everything and self.everything.records is not None:
             records = self.everything.records
             return records[records["day"] > (days[step - 1] if step > 0 else -1)]
-        finest = series.take(np.flatnonzero(series.levels == series.levels.max()))
+        plain = series.without_groups(self.watchlist)
+        finest = plain.take(np.flatnonzero(plain.levels == plain.levels.max()))
         rows, steps = np.nonzero(finest.panel.values[:, step:] > 0)
         return pd.DataFrame(
             {
@@ -186,11 +196,12 @@ class History:
         detectors = self.settings.made_detectors(SERIES_DETECTORS).values()
         if any(detector.needs in ("siblings", "panel") for detector in detectors):
             return self
-        rows = np.flatnonzero(np.isin(self.series.substances, [ALL, UNKNOWN, substance]))
+        names = [ALL, UNKNOWN, substance, *self.watchlist.substances.holding(substance)]
+        rows = np.flatnonzero(np.isin(self.series.substances, names))
         late = self.late
         if late is not None:
             names_it = late["substance"].str.split(SEVERAL).map(lambda names: substance in names)
-            late = late.assign(substance=np.where(names_it, substance, ALL))
+            late = late.assign(substance=np.where(names_it, substance, ALL), **{MET: ""})
         joins = {name: self.series.step(day) for name, day in self.changes.joined.items()}
         return replace(self, series=self.series.take(rows), late=late, joins=joins)
 
@@ -203,6 +214,20 @@ class History:
         for matrix in vars(baseline).values():
             matrix[unborn] = np.nan
         return baseline
+
+    def _groups(self, substances: str, met: str) -> list[str]:
+        """The branches, definitions and features that count a record."""
+        branches = map(self.watchlist.substances.holding, substances.split(SEVERAL))
+        return [*chain.from_iterable(branches), *filter(None, met.split(SEVERAL))]
+
+    def _are_of(self, records: pd.DataFrame, names: Sequence[str]) -> Bools:
+        under = [self._under.get(name, ()) for name in names]
+        named = has_any(records["substance"], chain(names, *under))
+        return named | has_any(_met(records), names) if MET in records else named
+
+    @cached_property
+    def _under(self) -> dict[str, frozenset[str]]:
+        return self.watchlist.substances.under(set(self.series.substances))
 
     def _recounted(self, records: pd.DataFrame, sign: int) -> "History":
         """With these records added to the counts, or taken from them."""
@@ -219,12 +244,13 @@ class History:
 
     def _series_with(self, records: pd.DataFrame) -> SeriesSet:
         old = self.series
-        totals = records.groupby(["day", "substance", "region"])["weight"].sum()
+        records = records.assign(**{MET: _met(records)})
+        totals = records.groupby(["day", "substance", "region", MET])["weight"].sum()
         changes = [
             ((substance, place), day, weight)
-            for (day, substances, region), weight in totals.items()
-            for substance in _counted_in(substances)
-            for place in {ALL, region}
+            for (day, substances, region, met), weight in totals.items()
+            for substance in {*_counted_in(substances), *self._groups(substances, met)}
+            for place in {ALL, region, *self.watchlist.regions.holding(region)}
         ]
         added = {key for key, _, _ in changes} - set(old.keys)
         keys = old.keys + sorted(added, key=lambda key: (key[1] != ALL, key))
@@ -244,6 +270,10 @@ class History:
             panel = replace(panel, denominators=panel.denominators[rows])
         series = SeriesSet.of(panel, old.days, keys)
         return replace(series, tested=old.tested)
+
+
+def _met(records: pd.DataFrame) -> pd.Series | str:
+    return records[MET].fillna("") if MET in records else ""
 
 
 def _counted_in(substances: str) -> list[str]:

@@ -54,12 +54,12 @@ class Injector:
 
     def __init__(self, history: History, templates: pd.DataFrame, first_step: int) -> None:
         self.kinds = list(PROFILES)
-        if len(set(history.series.regions)) <= 2:
+        self._series = history.series.without_groups(history.watchlist)
+        if len(set(self._series.regions)) <= 2:
             self.kinds.remove("cluster")
         if not history.settings.records.features:
             self.kinds.remove("subgroup")
         self._history = history
-        self._series = history.series
         self._regions = np.array(sorted(set(templates["region"]) - {UNKNOWN}))
         self._first_step = first_step
         lists = templates.assign(substance=templates["substance"].str.split(SEVERAL))

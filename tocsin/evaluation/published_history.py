@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 from tocsin.errors import TocsinError
-from tocsin.evaluation.history import History
+from tocsin.evaluation.history import MET, History
 from tocsin.project import Project
 from tocsin.review.verdicts import read_verdicts
 from tocsin.scoring.evidence import REPLAY, load_days, read_records
@@ -28,7 +28,8 @@ _TEMPLATES = 50_000
 _HOURLY = "select day - ? as day, hour, substance, count as weight from substance_hour"
 _LATE = """
     select day - $first as day, reported - $first as known, array_to_string(substances, chr(31)) as substance,
-           region, if($hours, date_trunc('hour', time), null) as time, sum(count)::bigint as weight
+           region, if($hours, date_trunc('hour', time), null) as time, {met} as "{name}",
+           sum(count)::bigint as weight
     from records where reported > day group by all order by all
 """
 
@@ -47,6 +48,7 @@ def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.D
             settings=project.settings,
             series=feed.reported(feed.series),
             geography=feed.geography,
+            watchlist=feed.watchlist,
             verdicts=read_verdicts(project),
         )
         first = history.first
@@ -54,12 +56,23 @@ def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.D
         sample = f"(from records where hash(day, line) % {stride} = 0)"
         templates = read_records(db, mapping, REPLAY, first, last, sample)
         # Merging asks the records whether two substances are in the same ones.
-        if mapping.substance_sources or any(detector.needs_records for detector in detectors):
-            records = templates if stride == 1 else read_records(db, mapping, REPLAY, first, last)
+        met = f"array_to_string({feed.watchlist.met_sql()}, chr(31))"
+        has_conditions = bool(feed.watchlist.definitions or feed.watchlist.features)
+        needs_records = any(detector.needs_records for detector in detectors)
+        if mapping.substance_sources or needs_records or has_conditions:
+            if has_conditions:
+                source = f'(select *, {met} as "{MET}" from records)'
+                records = read_records(db, mapping, REPLAY, first, last, source, more=[MET])
+            else:
+                records = (
+                    templates if stride == 1 else read_records(db, mapping, REPLAY, first, last)
+                )
             history = replace(history, everything=replace(load_days(db, last), records=records))
         if needs_hours:
             history = replace(history, hourly=db.execute(_HOURLY, [first]).df())
         if report_dates:
-            late = db.execute(_LATE, {"first": first, "hours": needs_hours}).df()
+            late = db.execute(
+                _LATE.format(met=met, name=MET), {"first": first, "hours": needs_hours}
+            ).df()
             history = replace(history, late=late if len(late) else None)
     return history, templates

@@ -32,6 +32,7 @@ from tocsin.storage.warehouse import (
     scalar,
     transaction,
 )
+from tocsin.watching.storing import store_watchlist
 
 
 @dataclass
@@ -76,6 +77,7 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
         summarize(db, project)
         intake.rows = rows_by_status(db)
         _describe_days(db, project, intake)
+        store_watchlist(db, project, intake.note)
     return intake
 
 

@@ -8,7 +8,7 @@ _PARTS = """
     create or replace temp table parts as
     select *, min(line) over this_case as lead_line
     from (
-        select line, key, nth_case, rows.day, substances, region, features, text
+        select line, key, nth_case, rows.day, substances, region, features, text, cells
         from raw.rows inner join (select line, nth_case from twins where has_id) using (line)
         where {here} and status = 'counted'
     )
@@ -16,7 +16,7 @@ _PARTS = """
     qualify count(*) over this_case > 1
 """
 # A case has all its rows' substances, and all their values of a feature that is a list. Of any
-# other feature it has the first value that is known.
+# other feature or column it has the first value that is known.
 _MERGED = f"""
     create or replace temp table merged as
     with substance_values as (
@@ -44,25 +44,40 @@ _MERGED = f"""
                list(feature order by list_position($names::varchar[], name), lower(feature)) as features
         from kept_values group by lead_line
     ),
+    all_cells as (
+        select lead_line, map(list(name order by name), list(cell order by name)) as cells
+        from (
+            select lead_line, name, first(cell order by line) as cell
+            from (
+                select lead_line, line, unnest(map_keys(cells)) as name, unnest(map_values(cells)) as cell
+                from parts
+            )
+            group by all
+        )
+        group by lead_line
+    ),
     texts as (
         select lead_line, string_agg(text, chr(10) order by line) as text
         from (select lead_line, text, min(line) as line from parts where text <> '' group by all)
         group by lead_line
     )
     select lead_line, day, region, coalesce(substances, ['{UNKNOWN}']) as substances,
-           coalesce(features, []) as features, coalesce(text, '') as text
+           coalesce(features, []) as features, coalesce(text, '') as text,
+           coalesce(cells, map {{}}) as cells
     from (
         select lead_line, min(day) as day, first(region order by region = '{UNKNOWN}', line) as region
         from parts group by lead_line
     )
     left join all_substances using (lead_line)
     left join all_features using (lead_line)
+    left join all_cells using (lead_line)
     left join texts using (lead_line)
 """
 _APPLY = """
     update raw.rows set
         day = merged.day, time = if(rows.day = merged.day, time, null), region = merged.region,
-        substances = merged.substances, features = merged.features, text = merged.text
+        substances = merged.substances, features = merged.features, text = merged.text,
+        cells = merged.cells
     from merged where {here} and line = lead_line;
 
     update raw.rows set status = 'duplicate'

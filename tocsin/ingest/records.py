@@ -20,6 +20,7 @@ from tocsin.reading.cells import column_key, each_distinct, is_missing
 from tocsin.reading.counts import count_cells, stated_counts
 from tocsin.reading.dates import FUTURE_MARGIN, DateReader, lacks_day
 from tocsin.reading.grid import EXACT_FLOATS
+from tocsin.reading.kept_cells import kept_cells
 from tocsin.reading.numbers import parse_number, parse_small_number, settle_decimal
 from tocsin.reading.table import Notify, Rows
 from tocsin.reading.time_columns import written_times
@@ -131,6 +132,7 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
         "longitude": pa.array(longitude, from_pandas=True),
         "features": features,
         "text": _joined([rows.column(name) for name in mapping.text], size),
+        "cells": kept_cells(rows, mapping),
         "unmapped": _unmapped(rows, mapping),
         "out_of_range": misplaced | misvalued | misflagged,
         "named_by_rule": named_by_rule,

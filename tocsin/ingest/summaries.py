@@ -15,7 +15,7 @@ _FILES = f"""
     insert into files
     select file, name, digest, rows_read,
            {", ".join(f"coalesce({status}, 0)::bigint as {status}" for status in STATUSES)},
-           first_day, last_day
+           first_day, last_day, column_names
     from raw.files left join (
         select file, min(day) as first_day, max(day) as last_day,
                {", ".join(f"count_if(status = '{status}') as {status}" for status in STATUSES)}
@@ -33,10 +33,11 @@ _DIGESTS = """
         select day,
                sum(hash(record_id, count, denominator, reported, substances, region, latitude,
                         longitude, features, text, time)) as records,
-               sum(hash(name, line)) filter (record_id is null) as lines
+               sum(hash(name, line)) filter (record_id is null) as lines,
+               sum(hash(record_id, substances, region, features, text, time, cells)) as cells
         from changed inner join raw.files using (file) where status = 'counted' group by day
     )
-    select day, coalesce(records, 0), deliveries, lines, records is not null
+    select day, coalesce(records, 0), deliveries, lines, cells, records is not null
     from delivered left join counted using (day)
 """
 # Whole numbers, so that the sums do not depend on their order. The aliases are looked up in a map:

@@ -104,16 +104,38 @@ def _is_age(name: str) -> bool:
     return bool(re.search(r"\bage\b", column_key(name)))
 
 
-def _band(cells: str, bands: tuple[int, ...], is_age: bool, decimal: str | None) -> str | None:
-    """The band's name, or None for a value that is out of range. A unit may follow the value."""
+def amounts(rows: Rows, name: str, feature: Feature, decimal: str | None) -> pa.Array:
+    """The numbers of a feature in bands, as text. An age is in years, and one out of range is empty."""
+
+    def written(cells: str) -> str:
+        value = _amount(cells, _is_age(name), decimal)
+        return "" if math.isnan(value) else f"{value:.12g}"
+
+    return each_distinct(_with_unit(rows, feature), written, pa.string())
+
+
+def _with_unit(rows: Rows, feature: Feature) -> pa.Array:
+    column = rows.column(feature.column)
+    if not feature.unit:
+        return column
+    return pc.binary_join_element_wise(column, rows.column(feature.unit), _JOINER)
+
+
+def _amount(cells: str, is_age: bool, decimal: str | None) -> float:
+    """NaN if it is out of range. A unit may follow the value."""
     text, _, unit = cells.partition(_JOINER)
-    if is_missing(text):
-        return UNKNOWN
     value, own_unit = parse_amount(text, decimal)
     if is_age or (own_unit and not math.isnan(parse_age(text))):
         value = parse_age(text)
     value *= 1 if is_missing(unit) else years_in_unit(unit)
-    if math.isnan(value) or (is_age and not 0 <= value <= _OLDEST):
+    return math.nan if is_age and not 0 <= value <= _OLDEST else value
+
+
+def _band(cells: str, bands: tuple[int, ...], is_age: bool, decimal: str | None) -> str | None:
+    """The band's name, or None for a value that is out of range."""
+    if is_missing(cells.partition(_JOINER)[0]):
+        return UNKNOWN
+    if math.isnan(value := _amount(cells, is_age, decimal)):
         return None
     at = bisect_right(bands, value)
     if at == 0:
@@ -124,10 +146,8 @@ def _band(cells: str, bands: tuple[int, ...], is_age: bool, decimal: str | None)
 def _feature(
     rows: Rows, name: str, feature: Feature, decimal: str | None
 ) -> tuple[pa.Array, Bools]:
-    column = rows.column(feature.column)
+    column = _with_unit(rows, feature)
     wrong = np.zeros(len(rows), dtype=bool)
-    if feature.unit:
-        column = pc.binary_join_element_wise(column, rows.column(feature.unit), _JOINER)
     if feature.bands:
         band = partial(_band, bands=feature.bands, is_age=_is_age(name), decimal=decimal)
         column = each_distinct(column, band, pa.string())

@@ -61,7 +61,7 @@ def subject(alert: Alert, suppress_below: int = 0) -> str:
         what += ", under several names"
         if not alert.features:
             return what
-    if is_small(alert.observed, suppress_below) and not alert.is_series:
+    if is_small(alert.observed, suppress_below) and not (alert.is_series or alert.is_rule):
         kind = _kind_of_pattern(alert)
         return kind if alert.substance == ALL else f"{kind}, {what}"
     if alert.terms or alert.records:
@@ -105,6 +105,8 @@ def evidence(alert: Alert, suppress_below: int = 0) -> str:
     for clause in filter(None, alert.description.split("; ")):
         if clause.startswith(SAME_RECORDS):
             counted += f" {clause[:1].upper()}{clause[1:]}."
+        elif alert.is_rule:
+            counted += f" That meets its fixed rule: {clause}."
         elif alert.is_series:
             counted += f" It is a {clause}."
     if alert.harmed:
@@ -118,7 +120,7 @@ def evidence(alert: Alert, suppress_below: int = 0) -> str:
 
 def course(alert: Alert) -> str:
     """How it is going, or how it ended."""
-    return _COURSES.get((alert.status, alert.trend), "")
+    return "" if alert.is_rule else _COURSES.get((alert.status, alert.trend), "")
 
 
 def sentence(alert: Alert) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -12,11 +13,22 @@ from tocsin.periods import Days
 from tocsin.storage.warehouse import Connection, append, arrow
 
 TABLES = ("series_findings", "patterns", "clusters")
+RULE = "rule"  # in place of a detector's name
 SCOPE = ["regions", "features", "terms", "records", "spellings"]
 _ALL_TABLES = " union all ".join(f"from {table}" for table in TABLES)
 
 Channel = tuple[str, str]
 """A detector and a level."""
+
+
+class Under(NamedTuple):
+    """If a candidate's substance or region is a branch of a hierarchy: its names, and all under it."""
+
+    substances: frozenset[str] = frozenset()
+    regions: frozenset[str] = frozenset()
+
+
+NO_BRANCH = Under()
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,10 @@ class Candidate(Finding):
     """How many like it the detector tested at this level on this day."""
     eligible: bool = True
     """False if the detector's own rule did not alarm. It then serves only for calibration."""
+    under: Under = NO_BRANCH
+    """Merging fills this in, and the next. Neither is stored."""
+    depths: tuple[int, int] = (0, 0)
+    """Of its substance and its region, if they are branches. The widest branches have 1."""
 
     @property
     def channel(self) -> Channel:
@@ -45,7 +61,7 @@ class Candidate(Finding):
     @property
     def is_series(self) -> bool:
         """Whether its records are all those of some substances in some regions."""
-        return not (self.features or self.terms or self.records)
+        return not (self.features or self.terms or self.records or self.detector == RULE)
 
     @property
     def is_phrase(self) -> bool:
@@ -69,7 +85,13 @@ class Candidate(Finding):
 
     def sort_key(self) -> tuple[object, ...]:
         """An order that does not depend on how the work was cut up."""
-        return tuple(vars(self).values())
+        return tuple(self.row().values())
+
+    def row(self) -> dict[str, Any]:
+        """What is stored of it."""
+        return {
+            name: value for name, value in vars(self).items() if name not in ("under", "depths")
+        }
 
 
 def rounded(value: float) -> float:
@@ -79,7 +101,7 @@ def rounded(value: float) -> float:
 
 def write_candidates(db: Connection, table: str, candidates: Iterable[Candidate]) -> None:
     """Add rows to one of `TABLES`."""
-    if rows := [vars(candidate) for candidate in candidates]:
+    if rows := [candidate.row() for candidate in candidates]:
         append(db, table, pa.Table.from_pylist(rows))
 
 

@@ -14,6 +14,7 @@ from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Dates
 from tocsin.scoring.series import SeriesSet
 from tocsin.storage.warehouse import Connection, append, arrays, arrow
+from tocsin.watching.watchlist import Watchlist
 
 Kind = Literal["silent", "thin", "backlog", "batches", "new", "joined", "renamed", "lost"]
 JOINING = ("new", "joined", "renamed")
@@ -49,6 +50,7 @@ class Changes:
     days: Dates
     coverage: dict[Reach, Floats]
     """For each of `days`, the share of the usual records. A series has the product of its rows."""
+    watchlist: Watchlist
 
     @cached_property
     def joined(self) -> dict[str, date]:
@@ -80,13 +82,18 @@ class Changes:
                 coverage[row] *= shares(Reach("totals")) * shares(Reach("substance", substance))
             elif Reach("region", region) in self.coverage:
                 coverage[row] *= shares(Reach("region", region))
-        for reach, names in (
-            ("named regions", part.regions),
-            ("named substances", part.substances),
-        ):
-            if Reach(reach) in self.coverage:
-                coverage[~np.isin(names, [ALL, UNKNOWN])] *= shares(Reach(reach))
+        if Reach("named regions") in self.coverage:
+            coverage[~np.isin(part.regions, [ALL, UNKNOWN])] *= shares(Reach("named regions"))
+        if Reach("named substances") in self.coverage:
+            coverage[list(map(self._needs_name, part.substances))] *= shares(
+                Reach("named substances")
+            )
         return coverage
+
+    def _needs_name(self, substance: str) -> bool:
+        """Whether a record drops out of a series when it loses its substance."""
+        condition = self.watchlist.condition(substance)
+        return "substances" in condition.reads if condition else substance not in (ALL, UNKNOWN)
 
 
 def write_changes(db: Connection, changes: Changes, first: date) -> None:
@@ -102,7 +109,7 @@ def write_changes(db: Connection, changes: Changes, first: date) -> None:
         append(db, "coverage", pa.concat_tables(tables))
 
 
-def read_changes(db: Connection, days: Dates) -> Changes:
+def read_changes(db: Connection, days: Dates, watchlist: Watchlist) -> Changes:
     """Those that are stored for the steps that end on these days."""
     last = days[-1].item() if len(days) else date.min
     found = arrow(db, "from feed_changes where day <= ? order by all", [last])
@@ -113,4 +120,9 @@ def read_changes(db: Connection, days: Dates) -> Changes:
         shares = np.ones(len(days))
         shares[days.searchsorted(np.array(stored_days, days.dtype))] = stored
         coverage[Reach(scope, name)] = shares
-    return Changes(found=[Change(**row) for row in found.to_pylist()], days=days, coverage=coverage)
+    return Changes(
+        found=[Change(**row) for row in found.to_pylist()],
+        days=days,
+        coverage=coverage,
+        watchlist=watchlist,
+    )

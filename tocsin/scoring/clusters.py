@@ -33,7 +33,8 @@ def scan_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]
     for name, scan in feed.settings.made_detectors(SCAN_DETECTORS).items():
         lookback = scan.steps_read(feed.settings.period) - 1
         for block, start in feed.series.blocks(feed.series.step(first), lookback):
-            regional = block.take(np.flatnonzero(block.levels >= REGION))
+            is_branch = list(map(feed.watchlist.regions.is_branch, block.regions))
+            regional = block.take(np.flatnonzero((block.levels >= REGION) & ~np.array(is_branch)))
             places = feed.geography.coordinates(set(regional.regions), block.days[-1].item())
             if not scan.searchable(places):
                 continue
@@ -47,7 +48,8 @@ def unplaced_regions(feed: Feed, day: date) -> list[str]:
     """Those that can be in no cluster, if there is a scan and any other region has a place."""
     if feed.settings.running_detectors.keys().isdisjoint(SCAN_DETECTORS):
         return []
-    regions = sorted(set(feed.series.regions) - {ALL})
+    named = sorted(set(feed.series.regions) - {ALL})
+    regions = [name for name in named if not feed.watchlist.regions.is_branch(name)]
     unplaced = np.isnan(feed.geography.coordinates(regions, day)[:, 0])
     return [] if unplaced.all() else np.array(regions)[unplaced].tolist()
 

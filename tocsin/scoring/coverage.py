@@ -17,6 +17,7 @@ from tocsin.scoring.change_log import gap_changes, join_changes, loss_changes
 from tocsin.scoring.changes import Changes, Reach
 from tocsin.scoring.joins import Reader, find_joins
 from tocsin.scoring.series import REGION, SUBSTANCE, SeriesSet
+from tocsin.watching.watchlist import Watchlist
 
 _COMMON = 20  # records, from which on a substance's total has a coverage of its own
 _DENOMINATOR_STEPS = 28
@@ -24,12 +25,12 @@ _MOVED = 0.5  # of what a region lacks, which `unknown` gains if the region has 
 
 
 def find_changes(
-    series: SeriesSet, read: Reader, joins: Mapping[str, int] | None = None
+    series: SeriesSet, read: Reader, watchlist: Watchlist, joins: Mapping[str, int] | None = None
 ) -> Changes:
     """Those of all the steps, each from the steps up to it. `joins` spares looking for those."""
     if not len(series) or not series.steps:
-        return Changes(found=[], days=series.days, coverage={})
-    return _Survey(series, read, joins).changes()
+        return Changes(found=[], days=series.days, coverage={}, watchlist=watchlist)
+    return _Survey(series, read, watchlist, joins).changes()
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,19 @@ class _Run:
 
 
 class _Survey:
-    def __init__(self, series: SeriesSet, read: Reader, joins: Mapping[str, int] | None) -> None:
+    def __init__(
+        self, series: SeriesSet, read: Reader, watchlist: Watchlist, joins: Mapping[str, int] | None
+    ) -> None:
+        self._watchlist = watchlist
         self._series = series
         self._read = read
         self._cycle = series.panel.cycle
         self._basics = read(series.of_keys([(ALL, ALL), (ALL, UNKNOWN), (UNKNOWN, ALL)]))
         self._total = self._basics.panel.values[0]
-        is_named = (series.levels == REGION) & (np.array(series.regions) != UNKNOWN)
-        self._regions = read(series.take(np.flatnonzero(is_named)))
-        self._joins = find_joins(series, self._regions, read) if joins is None else joins
+        plain = series.without_groups(watchlist)
+        is_named = (plain.levels == REGION) & (np.array(plain.regions) != UNKNOWN)
+        self._regions = read(plain.take(np.flatnonzero(is_named)))
+        self._joins = find_joins(plain, self._regions, read) if joins is None else joins
         filling = series.panel.filling
         self._due = np.ones(series.steps) if filling is None else filling[:, 0]
 
@@ -62,6 +67,7 @@ class _Survey:
             Reach("region", regions.regions[row]): _net(regions.panel, row, gaps.share[row])
             for row in np.flatnonzero((gaps.share != 1).any(axis=1)).tolist()
         }
+        coverage |= dict(self._branches())
         reported, totals = self._totals()
         whole = self._feed_gaps(reported)
         coverage |= totals | {Reach("feed"): _net(self._basics.panel, 0, whole.share[0])}
@@ -75,7 +81,28 @@ class _Survey:
             found += loss_changes(what, losses.is_lost, days, self._cycle)
             coverage[Reach(f"named {what}s")] = self._kept(losses, self._counts_of(key), what)
         changed = {reach: shares for reach, shares in coverage.items() if (shares != 1).any()}
-        return Changes(found=found, days=days, coverage=changed)
+        return Changes(found=found, days=days, coverage=changed, watchlist=self._watchlist)
+
+    def _branches(self) -> Iterator[tuple[Reach, Floats]]:
+        """A branch of the regions is a total of its own, and lacks what they lack."""
+        regions = self._regions
+        counts = regions.panel.values
+        shares = self._regional_gaps.share
+        for branch, names in self._watchlist.regions.under(regions.regions).items():
+            rows = [regions.row_of[ALL, name] for name in sorted(names - {branch})]
+            runs = [run for runs in self._runs for run in runs if run.row in rows]
+            joined = {row: step for row, step in self._joined_rows.items() if row in rows}
+            if not (runs or joined):
+                continue
+            # It has no history from before its first region joined, if none was there already.
+            first = min(rows, key=lambda row: regions.born[row])
+            start = joined.get(first, 0)
+            gaps = [Gap(counts[[r.row]], r.began, r.steps, shares[r.row, r.steps]) for r in runs]
+            joins = [Join(counts[[row]], step) for row, step in joined.items() if step > start]
+            total = self._read(self._series.of_keys([(ALL, branch)])).panel
+            (index,) = coverage_of_totals(total.values, gaps, joins, self._cycle)
+            index[:start] = 0.0
+            yield Reach("region", branch), _net(total, 0, index)
 
     def _counts_of(self, key: tuple[str, str]) -> Floats:
         keys = self._basics.keys

@@ -5,10 +5,8 @@ from dataclasses import replace
 from datetime import date
 
 import pandas as pd
-import pyarrow as pa
 
 from detectors.patterns.evidence import SEVERAL, Cube, Evidence
-from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.environment import read_environment
 from tocsin.settings.records import Records
@@ -98,23 +96,30 @@ def _values_of(name: str, features: list[str]) -> str:
 
 
 def records_with(
-    db: Connection, mapping: Records, substances: Sequence[str], days: Days, needs: str
+    db: Connection, mapping: Records, condition: str, days: Days, needs: str
 ) -> pd.DataFrame:
-    """The records of these days that have one of these substances, or else all."""
-    db.register("wanted_substances", pa.table({"name": pa.array(substances, pa.string())}))
-    wanted = "list_has_any(substances, (select list(name) from wanted_substances))"
-    source = f"(from records where day >= $first and {'true' if ALL in substances else wanted})"
+    """The records of these days that meet a condition in SQL."""
+    source = f"(from records where day >= $first and {condition})"
     if needs == "attributes":
         return _read_kinds(db, mapping, needs, days.first, days, source)
     return read_records(db, mapping, needs, days.first, days.last, source)
 
 
 def read_records(
-    db: Connection, mapping: Records, needs: str, first: date, last: date, source: str = "records"
+    db: Connection,
+    mapping: Records,
+    needs: str,
+    first: date,
+    last: date,
+    source: str = "records",
+    more: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Records with their `weight`, in an order that does not depend on delivery."""
-    names = fields_for(needs, mapping)
-    expressions = dict(_FIELDS)
+    """Records with their `weight`, in an order that does not depend on delivery.
+
+    `more` are further columns of the source.
+    """
+    names = [*fields_for(needs, mapping), *more]
+    expressions = _FIELDS | {name: f'"{name}"' for name in more}
     parameters: dict[str, object] = {"first": first, "last": last}
     for number, feature in enumerate(name for name in names if name in mapping.features):
         prefix = f"$prefix{number}"

@@ -8,12 +8,14 @@ import pandas as pd
 from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
 from detectors.series.baseline import Baseline
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.changes import Changes
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings
 from tocsin.storage.verdicts import Verdict
+from tocsin.watching.watchlist import Watchlist
 
 
 class Feed(Protocol):
@@ -25,6 +27,10 @@ class Feed(Protocol):
     @property
     def settings(self) -> Settings:
         """The project's."""
+
+    @property
+    def watchlist(self) -> Watchlist:
+        """What its series count, if they are not those of one substance in one region."""
 
     @property
     def geography(self) -> Geography:
@@ -55,9 +61,12 @@ class Feed(Protocol):
     def record_days(self) -> Days:
         """Those that pattern detectors search, whatever the period."""
 
-    def records(self, substances: Sequence[str], days: Days, needs: str) -> pd.DataFrame:
+    def records(
+        self, substances: Sequence[str], days: Days, needs: str, also: str = ALL
+    ) -> pd.DataFrame:
         """Those with one of these substances, or all: their `attributes`, or whole `records`.
 
+        A name of the watchlist stands for its records, and with `also` they have to be of that too.
         Each row has a `weight`, and its `day` counted from the first of these.
         """
 

@@ -1,5 +1,6 @@
 """A project's baseline: the count filter, kept from learning confirmed outbreaks and unusual periods."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from tocsin.scoring.feed import Feed
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings.calendar import UnusualPeriod
 from tocsin.storage.verdicts import Verdict
+from tocsin.watching.hierarchy import Hierarchy
+from tocsin.watching.watchlist import Watchlist
 
 
 class Unlearned(NamedTuple):
@@ -21,18 +24,23 @@ class Unlearned(NamedTuple):
 
     verdicts: Sequence[Verdict]
     periods: Sequence[UnusualPeriod]
+    watchlist: Watchlist
 
     @classmethod
     def of(cls, feed: Feed) -> "Unlearned":
         """A feed's."""
-        return cls(verdicts=feed.verdicts, periods=feed.settings.calendar.unusual_periods)
+        return cls(
+            verdicts=feed.verdicts,
+            periods=feed.settings.calendar.unusual_periods,
+            watchlist=feed.watchlist,
+        )
 
 
 def forecast(
     count_filter: CountFilter, state: State, series: SeriesSet, unlearned: Unlearned
 ) -> Baseline:
     """The baseline of series that begin where `state` stands, which is moved on to their end."""
-    marked = _confirmed(series, unlearned.verdicts)
+    marked = _confirmed(series, unlearned.verdicts, unlearned.watchlist)
     marked |= in_periods(series.first_days, series.days, unlearned.periods)
     return count_filter.advance(state, series.panel, marked)
 
@@ -48,19 +56,31 @@ def forecast_from_start(feed: Feed, rows: Ints, stop: int) -> tuple[Baseline, St
     return baseline[wanted], state.take(wanted)
 
 
-def _confirmed(series: SeriesSet, verdicts: Iterable[Verdict]) -> Bools:
+def _confirmed(series: SeriesSet, verdicts: Iterable[Verdict], watchlist: Watchlist) -> Bools:
     """From the day that each was raised: marking an earlier one could change that day, and its id."""
     outbreaks = [verdict for verdict in verdicts if verdict.is_outbreak]
     marked = np.zeros((len(series), series.steps), bool)
     if not outbreaks:
         return marked
-    substances = np.array([fold(name) for name in series.substances])
-    regions = np.array([fold(name) for name in series.regions])
+    substances = _rows_under(series.substances, watchlist.substances)
+    regions = _rows_under(series.regions, watchlist.regions)
     for outbreak in outbreaks:
-        rows = (substances == fold(outbreak.substance)) | (outbreak.substance == ALL)
+        rows = set(range(len(series)))
+        if outbreak.substance != ALL:
+            rows &= substances[fold(outbreak.substance)]
         if outbreak.regions:
-            rows &= np.isin(regions, [fold(name) for name in outbreak.regions])
+            rows &= set().union(*(regions[fold(name)] for name in outbreak.regions))
         steps = series.days >= np.datetime64(outbreak.first_day)
         steps &= series.first_days <= np.datetime64(outbreak.until)
-        marked[np.ix_(rows, steps)] = True
+        marked[np.ix_(np.fromiter(rows, np.int64), steps)] = True
     return marked
+
+
+def _rows_under(names: list[str], hierarchy: Hierarchy) -> dict[str, set[int]]:
+    """By each folded name, its rows, and those under it if it is a branch."""
+    keys = {name: {fold(one) for one in (name, *hierarchy.holding(name))} for name in set(names)}
+    rows: dict[str, set[int]] = defaultdict(set)
+    for row, name in enumerate(names):
+        for key in keys[name]:
+            rows[key].add(row)
+    return rows

@@ -56,7 +56,13 @@ def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
     start = feed.series.step(first)
     for name, detector in feed.settings.made_detectors(SERIES_DETECTORS).items():
         lookback = detector.lookback(feed.settings.period)
-        for block, block_start in feed.series.blocks(start, lookback):
+        series = feed.series
+        if detector.needs in (
+            "siblings",
+            "hours",
+        ):  # groups are no shares of the total, and have no hours
+            series = series.without_groups(feed.watchlist)
+        for block, block_start in series.blocks(start, lookback):
             for part in split(name, detector, feed.counted(block), block_start):
                 yield _supplied(part, feed)
 

@@ -12,6 +12,7 @@ from detectors.arrays import Bools, Floats, Ints
 from detectors.series.panel import Panel
 from tocsin.names import ALL
 from tocsin.periods import Dates
+from tocsin.watching.watchlist import Watchlist
 
 Key = tuple[str, str]
 """A substance and a region."""
@@ -113,6 +114,12 @@ class SeriesSet:
         """Those of these series that exist, in their own order."""
         rows = {self.row_of[key] for key in keys if key in self.row_of}
         return self.take(np.array(sorted(rows), np.int64))
+
+    def without_groups(self, watchlist: Watchlist) -> "SeriesSet":
+        """Just those of substances and regions, and their totals."""
+        if watchlist == Watchlist():
+            return self
+        return self.take(np.flatnonzero([not watchlist.is_group(*key) for key in self.keys]))
 
     def between(self, first: int, stop: int) -> "SeriesSet":
         """The steps from `first` up to `stop`."""

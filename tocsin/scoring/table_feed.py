@@ -24,6 +24,7 @@ from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.storage.verdicts import Verdict, stored_verdicts
 from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
+from tocsin.watching.watchlist import Watchlist
 
 _BASELINE = [field.name for field in fields(Baseline)]
 
@@ -52,6 +53,11 @@ class TableFeed:
         self.settings = project.settings
 
     @cached_property
+    def watchlist(self) -> Watchlist:
+        """As the settings give it."""
+        return Watchlist.of(self._project)
+
+    @cached_property
     def geography(self) -> Geography:
         """Where the regions are."""
         return Geography.of(self._db, self._project)
@@ -74,7 +80,7 @@ class TableFeed:
     @cached_property
     def changes(self) -> Changes:
         """As the quality checks stored them."""
-        return read_changes(self._db, self.series.days)
+        return read_changes(self._db, self.series.days, self.watchlist)
 
     def counted(self, part: SeriesSet) -> SeriesSet:
         """The part with its counts and their coverage."""
@@ -111,9 +117,12 @@ class TableFeed:
         """From the first day on."""
         return Days(scalar(self._db, "select min(day) from feed_day"), self._last)
 
-    def records(self, substances: Sequence[str], days: Days, needs: str) -> pd.DataFrame:
+    def records(
+        self, substances: Sequence[str], days: Days, needs: str, also: str = ALL
+    ) -> pd.DataFrame:
         """Those with one of these substances."""
-        return records_with(self._db, self.settings.records, substances, days, needs)
+        condition = f"{self.watchlist.selecting(substances)} and {self.watchlist.selecting([also])}"
+        return records_with(self._db, self.settings.records, condition, days, needs)
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """Its days are numbered from the feed's first."""

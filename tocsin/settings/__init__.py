@@ -26,12 +26,13 @@ from tocsin.encodings import decode
 from tocsin.errors import TocsinError
 from tocsin.extensions.detectors import own_detectors
 from tocsin.extensions.files import FOLDER, Extensions
-from tocsin.names import fold
+from tocsin.names import ALL, UNKNOWN, fold, tidy
 from tocsin.settings.calendar import Calendar
 from tocsin.settings.operations import Compute, Console, Delivery, Inbox, Privacy, Triggers
 from tocsin.settings.records import Records
 from tocsin.settings.section import Section
 from tocsin.settings.sources import Source
+from tocsin.settings.watching import Definition, Watch
 
 FORMAT_VERSION = 1
 NAMES = "names"
@@ -47,6 +48,7 @@ class Alerts(Section):
     weights: dict[str, PositiveFloat] = Field(default_factory=dict)
     always: tuple[str, ...] = ()
     harm: tuple[str, ...] = ()
+    muted: tuple[str, ...] = ()
 
     @property
     def shortest_recurrence(self) -> float:
@@ -75,6 +77,7 @@ class Settings(Section):
     """A project's settings."""
 
     version: int = FORMAT_VERSION
+    records_are: str = Field("records", min_length=1)
     period: Literal["day", "week", "month"] = "day"
     week_starts: Weekday = "monday"
     aliases: str | None = None
@@ -83,6 +86,8 @@ class Settings(Section):
     detectors: dict[str, dict[str, Any] | Literal[False]] = Field(
         {"counts": {}, "scan": {}}, min_length=1
     )
+    definitions: dict[str, Definition] = Field(default_factory=dict)
+    watch: Watch = Watch()
     regions: Regions = Regions()
     alerts: Alerts = Alerts()
     quality: Quality = Quality()
@@ -117,6 +122,21 @@ class Settings(Section):
                 raise ValueError(
                     f'alerts.harm has {feature!r}. Write it like "outcome=death", '
                     "and name that column under [records.features]."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _watchable(self) -> Self:
+        for name in self.watch.features:
+            if name not in self.records.features:
+                raise ValueError(f"watch.features has {name!r}. Name it under [records.features].")
+        for name, definition in self.definitions.items():
+            is_feature = "=" in name and name.partition("=")[0] in self.records.features
+            if fold(name) in ("", ALL, UNKNOWN) or name != tidy(name) or is_feature:
+                raise ValueError(f"a definition cannot be named {name!r}.")
+            if definition.essence is not None and not self.records.text:
+                raise ValueError(
+                    f"definitions.{name} searches text. Name its columns as text under [records]."
                 )
         return self
 

@@ -26,6 +26,7 @@ _FACTS: dict[Fact, str] = {
     "deliveries": "deliveries",
     "blocked": "day in (select day from data_issues where blocking)",
     "lines": "lines",
+    "cells": "cells",
 }
 _FINGERPRINTS = """
     select day, md5($configuration || sum(digest) over (order by day)) as fingerprint

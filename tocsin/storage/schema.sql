@@ -26,7 +26,7 @@ create table raw.rows (
     stated bigint,  -- the count as written, which may be a running total or a correction
     denominator bigint,
     substances varchar[], region varchar, latitude double, longitude double,
-    features varchar[], text varchar,
+    features varchar[], text varchar, cells map(varchar, varchar),
     out_of_range boolean, repeated boolean, named_by_rule boolean,
     status varchar,  -- counted, duplicate, excluded or quarantined
     reason varchar
@@ -37,11 +37,18 @@ create table raw.spellings (kind varchar, spelling varchar, first_day date);
 -- Each spelling in the records that the user's table gives another name.
 create table raw.aliases (kind varchar, alias varchar, name varchar);
 
+-- What watching/storing.py hands to dbt, beside its macros: the columns that raw.conditions_met takes,
+-- which kinds have a hierarchy, and the branches that hold each name of a hierarchy's table.
+create table raw.watching (columns_read varchar, hierarchies varchar);
+
+create table raw.branches (kind varchar, key varchar, branches varchar[]);
+
 create table raw.changed (day date);  -- days whose digest is out of date
 
 -- The facts of storage/stages.py.
 create table raw.digests (
-    day date, records hugeint, deliveries hugeint, lines hugeint, has_records boolean
+    day date, records hugeint, deliveries hugeint, lines hugeint, cells hugeint,
+    has_records boolean
 );
 
 create table raw.days (
@@ -59,7 +66,7 @@ create table raw.ledger (stage varchar, day date, fingerprint varchar);
 
 create table files (
     file integer, name varchar, digest varchar, rows_read bigint, counted bigint, duplicate bigint,
-    excluded bigint, quarantined bigint, first_day date, last_day date
+    excluded bigint, quarantined bigint, first_day date, last_day date, column_names varchar[]
 );
 
 create table quarantine (file varchar, line bigint, reason varchar, "row" varchar);

@@ -17,13 +17,14 @@ from tocsin.storage.warehouse import fingerprint
 Stage = Literal[
     "accounts", "marts", "quality", "baselines", "scores", "patterns", "clusters", "alerts"
 ]
-Fact = Literal["records", "deliveries", "blocked", "lines"]
+Fact = Literal["records", "deliveries", "blocked", "lines", "cells"]
 """What can change about a day.
 
 records: its counted records, its calendar, how complete it is, and the verdicts on its alerts.
 deliveries: which rows of which files are dated that day, repeated ones too.
 blocked: whether a quality check stops it.
 lines: where its records that have no id lie, since they are then named by that.
+cells: its records' other columns, which only a definition reads.
 """
 
 
@@ -51,7 +52,7 @@ STAGES: dict[Stage, Plan] = {
     ),
     "marts": Plan(
         facts=("records",),
-        settings=_MAPPING,
+        settings=(*_MAPPING, "watch"),
         extensions=Extensions.behind_counts,
         tables=(
             "calendar",
@@ -86,11 +87,17 @@ STAGES: dict[Stage, Plan] = {
 
 def facts(settings: Settings, stage: Stage) -> tuple[Fact, ...]:
     """Those that a stage's rows depend on."""
+    found = STAGES[stage].facts
+    if any(
+        definition.where and (stage == "alerts" or not definition.is_rule)
+        for definition in settings.definitions.values()
+    ):
+        found += ("cells",)
     if stage in ("patterns", "alerts"):
         detectors = settings.made_detectors(PATTERN_DETECTORS).values()
         if any(detector.needs == "records" for detector in detectors):
-            return (*STAGES[stage].facts, "lines")
-    return STAGES[stage].facts
+            found += ("lines",)
+    return found
 
 
 def configuration(project: Project, stage: Stage) -> str:
@@ -101,11 +108,20 @@ def configuration(project: Project, stage: Stage) -> str:
     options = settings.running_detectors
     entries = settings.running_entries(plan.detectors)
     detectors = sorted((name, options[name], entry.source) for name, entry in entries.items())
-    places = project.root / (settings.regions.places or "")
+    files = [settings.regions.places or ""] if "regions" in plan.settings else []
+    files += settings.watch.files if "watch" in plan.settings else []
+    paths = [project.root / name for name in files]
+    # A fixed rule has no series, so a new one leaves the earlier stages as they are.
+    definitions = {
+        name: definition.model_dump_json(exclude={"saved_by", "saved_on"})
+        for name, definition in sorted(settings.definitions.items())
+        if stage == ("alerts" if definition.is_rule else "marts")
+    }
     return fingerprint(
         settings.model_dump_json(include=set(plan.settings)),
         detectors,
         extensions.contents(plan.extensions(extensions)),
-        places.read_bytes() if "regions" in plan.settings and places.is_file() else None,
+        [path.read_bytes() for path in paths if path.is_file()],
+        definitions,
         [configuration(project, earlier) for earlier in plan.after],
     )

@@ -48,3 +48,6 @@ models:
       - name: denominator
         data_type: bigint
         description: What the count is a share of, such as all visits or tests, if the settings name it.
+      - name: cells
+        data_type: map(varchar, varchar)
+        description: Its file's other columns that are not empty, and the number behind a feature in bands.

@@ -23,11 +23,16 @@ models:
       - name: denominator
         data_type: bigint
         description: The visits or tests that the count is a share of. Null if any counted row lacks one.
+      - name: is_group
+        data_type: boolean
+        description: >
+          True for a definition, a feature's value, or a branch of a hierarchy. Other rows count the same
+          records, so leave these out of a sum.
 
 unit_tests:
   - name: a_record_counts_once_in_the_total_and_an_unfinished_period_waits
     model: series_period
-    overrides: {macros: {is_incremental: false, has_denominators: false}}
+    overrides: {macros: {is_incremental: false, has_denominators: false, watching: {hierarchies: ''}}}
     given:
       - input: source('raw', 'build')
         rows: [{first_day: 2024-01-07, last_day: 2024-01-08}]

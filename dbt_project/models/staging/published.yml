@@ -39,6 +39,9 @@ sources:
           - name: last_day
             data_type: date
             description: Of its latest row.
+          - name: column_names
+            data_type: varchar[]
+            description: Its header, in lower case.
 
       - name: refused
         description: One row for each file, folder or source that cannot be read.

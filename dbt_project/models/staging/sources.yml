@@ -15,3 +15,5 @@ sources:
         description: Every day from the first record to the last, with its period, holiday and covariates.
       - name: build
         description: One row, holding the range of days that this run builds.
+      - name: watching
+        description: One row, which says whether there are definitions or hierarchies to count.

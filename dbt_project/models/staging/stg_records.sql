@@ -31,6 +31,7 @@ select
     longitude,
     features,
     text,
+    cells,
     file,
     line
 from {{ source('raw', 'rows') }}

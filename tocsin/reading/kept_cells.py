@@ -1,0 +1,49 @@
+"""The cells of a row that no field of its record holds. Conditions and line lists read them."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tocsin.reading.categories import amounts
+from tocsin.reading.cells import column_key
+from tocsin.reading.table import Rows
+from tocsin.settings.records import Records
+
+
+def kept_cells(rows: Rows, mapping: Records) -> pa.MapArray:
+    """For each row, those that are not empty, by their column's key. A feature in bands has its number."""
+    left_out = set(map(column_key, [*_held_whole(mapping), *mapping.ignore]))
+    columns = {
+        key: pc.utf8_trim_whitespace(cells)
+        for key, cells in zip(map(column_key, rows.names), rows.cells, strict=True)
+        if key and key not in left_out
+    }
+    columns |= {
+        column_key(name): amounts(rows, name, feature, mapping.decimal)
+        for name, feature in mapping.features.items()
+        if feature.bands
+    }
+    keys = sorted(columns)
+    is_filled = np.zeros((len(rows), len(keys)), bool)
+    for i, key in enumerate(keys):
+        is_filled[:, i] = pc.not_equal(columns[key], "")
+    row, column = np.nonzero(is_filled)
+    cells = pa.concat_arrays([pa.array([], pa.string()), *(columns[key] for key in keys)])
+    return pa.MapArray.from_arrays(
+        pa.array(np.append(0, is_filled.sum(axis=1).cumsum()), pa.int32()),
+        pa.array(keys, pa.string()).take(column),
+        cells.take(column * len(rows) + row),
+    )
+
+
+def _held_whole(mapping: Records) -> list[str]:
+    named: list[str | None] = [mapping.time_columns.date, mapping.id, mapping.reported]
+    named += [*mapping.count_columns, mapping.denominator, mapping.substance]
+    named += [
+        mapping.latitude,
+        mapping.longitude,
+        None if mapping.region_within else mapping.region,
+    ]
+    named += mapping.text if len(mapping.text) == 1 else ()
+    named += [feature.column for feature in mapping.features.values()]
+    return [name for name in named if name]

@@ -1,0 +1,1 @@
+"""What is watched besides substances: definitions, features and the branches of hierarchies."""

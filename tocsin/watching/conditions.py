@@ -1,0 +1,16 @@
+"""A user's condition on records, once it is checked."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`sql` is made of Tocsin's own pieces and of literals, so it reads nothing but a record."""
+
+    sql: str
+    reads: frozenset[str]
+    """The columns of `records`."""
+    cells: tuple[str, ...] = ()
+    """The files' other columns that it names, which may be misspelled."""
+    doubts: tuple[str, ...] = ()
+    """What was taken as written, but looks like a slip."""

@@ -1,0 +1,121 @@
+"""What a name in a condition stands for in the table `records`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from tocsin.errors import TocsinError
+from tocsin.reading.cells import column_key
+from tocsin.settings.records import Records
+from tocsin.watching.hierarchy import Hierarchy
+from tocsin.watching.patterns import literal
+
+Kind = Literal["text", "number", "date", "timestamp"]
+
+_NUMBER = r"'^\s*([-+]?[\d.,]+)\s*(\pL[^\d]*|%)?$'"  # perhaps with a unit
+_THOUSANDS = {".": r"'^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$'", ",": r"'\.\d{3}'"}
+
+
+@dataclass(frozen=True)
+class Field:
+    """One value of a record or, if `several`, a list of them. `value` is SQL."""
+
+    value: str
+    kind: Kind = "text"
+    several: bool = False
+    prefix: str = ""
+    """Only the list's entries that begin so are this field's, without it."""
+    number: str | None = None
+    """Of a feature in bands: the number itself."""
+    hierarchy: Hierarchy = field(default_factory=Hierarchy)
+    reads: tuple[str, ...] = ()
+    """The columns of `records`."""
+    cell: str | None = None
+    """The file's column, if it has no other place than in `cells`."""
+
+    def any_value(self, test: Callable[[str], str]) -> str:
+        """Whether a test, which makes SQL from a value's, holds for the value or for any of several."""
+        if not self.several:
+            return test(self.value)
+        tested = f"{test('v')} for v in {self.value}"
+        if self.prefix:
+            value = f"v[{len(self.prefix) + 1}:]"
+            tested = (
+                f"{test(value)} for v in {self.value} if starts_with(v, {literal(self.prefix)})"
+            )
+        return f"coalesce(list_bool_or([{tested}]), false)"
+
+
+def _own(column: str, kind: Kind = "text") -> Field:
+    return Field(column, kind, reads=(column,))
+
+
+class Fields:
+    """Those of one project: its records' own, its features, and every other column of its files."""
+
+    def __init__(self, mapping: Records, substances: Hierarchy, regions: Hierarchy) -> None:
+        self.decimal = mapping.decimal or "."
+        self._ignored = set(map(column_key, mapping.ignore))
+        substance = Field("substances", several=True, hierarchy=substances, reads=("substances",))
+        own = {
+            "day": _own("day", "date"),
+            "time": Field("coalesce(time, day::timestamp)", "timestamp", reads=("time", "day")),
+            "id": Field("coalesce(record_id, '')", reads=("record_id",)),
+            "reported": _own("reported", "date"),
+            "count": _own("count", "number"),
+            "denominator": _own("denominator", "number"),
+            "substance": substance,
+            "region": Field("region", hierarchy=regions, reads=("region",)),
+            "latitude": _own("latitude", "number"),
+            "longitude": _own("longitude", "number"),
+            "text": _own("text"),
+        }
+        features = {name: _feature(name, mapping) for name in mapping.features}
+        self.names = [*own, *features]
+        as_in_the_file = {
+            mapping.time_columns.date: own["time"],
+            mapping.id: own["id"],
+            mapping.reported: own["reported"],
+            mapping.count: own["count"],
+            mapping.denominator: own["denominator"],
+            mapping.substance: substance,
+            None if mapping.region_within else mapping.region: own["region"],
+            mapping.latitude: own["latitude"],
+            mapping.longitude: own["longitude"],
+            mapping.text[0] if len(mapping.text) == 1 else None: own["text"],
+        } | {feature.column: features[name] for name, feature in mapping.features.items()}
+        also = {"substances": substance, "record_id": own["id"]}
+        self._by_key = {
+            column_key(name): found
+            for name, found in (*as_in_the_file.items(), *(also | own | features).items())
+            if name
+        }
+
+    def named(self, name: str) -> Field:
+        """In any letter case, and with spaces or underscores."""
+        key = column_key(name)
+        if key in self._by_key:
+            return self._by_key[key]
+        if key in self._ignored:
+            raise TocsinError(f"{name!r} is listed as ignore under [records], so it is not kept.")
+        return Field(f"coalesce(cells[{literal(key)}], '')", reads=("cells",), cell=name)
+
+    def as_number(self, text: str) -> str:
+        """SQL for the number in a text, or null."""
+        digits = f"regexp_extract({text}, {_NUMBER}, 1)"
+        group = "," if self.decimal == "." else "."
+        is_grouped = f"regexp_matches({digits}, {_THOUSANDS[self.decimal]})"
+        plain = f"if({is_grouped}, replace({digits}, '{group}', ''), {digits})"
+        return f"try_cast(replace({plain}, ',', '.') as double)"
+
+
+def _feature(name: str, mapping: Records) -> Field:
+    if not mapping.features[name].bands:
+        return Field("features", several=True, prefix=f"{name}=", reads=("features",))
+    return Field(
+        "features",
+        several=True,
+        prefix=f"{name}=",
+        number=f"try_cast(cells[{literal(column_key(name))}] as double)",
+        reads=("features", "cells"),
+    )

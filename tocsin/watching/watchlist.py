@@ -1,0 +1,138 @@
+"""Everything that a project watches besides its substances and regions."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import lru_cache
+from pathlib import Path
+
+from tocsin.errors import TocsinError
+from tocsin.names import ALL, UNKNOWN
+from tocsin.project import Project
+from tocsin.reading.cells import column_key
+from tocsin.reading.trees import read_tree
+from tocsin.settings.watching import Definition
+from tocsin.watching.conditions import Condition
+from tocsin.watching.essence import parse_essence
+from tocsin.watching.fields import Fields
+from tocsin.watching.hierarchy import Hierarchy
+from tocsin.watching.patterns import literal, literals
+
+
+@dataclass(frozen=True)
+class Watchlist:
+    """Each has series that are named like a substance's or a region's, and enter no total."""
+
+    definitions: Mapping[str, Condition] = field(default_factory=dict)
+    rules: Mapping[str, Condition] = field(default_factory=dict)
+    """The definitions that are fixed rules, and have no series."""
+    features: tuple[str, ...] = ()
+    substances: Hierarchy = field(default_factory=Hierarchy)
+    regions: Hierarchy = field(default_factory=Hierarchy)
+
+    @classmethod
+    def of(cls, project: Project) -> "Watchlist":
+        """From the settings, and the files that they name."""
+        settings = project.settings
+        fields = project_fields(project)
+        definitions: dict[str, Condition] = {}
+        rules: dict[str, Condition] = {}
+        for name, definition in settings.definitions.items():
+            try:
+                condition = parse_definition(definition, fields)
+            except TocsinError as error:
+                raise TocsinError(f"Fix [definitions.{name}] in tocsin.toml: {error}") from None
+            (rules if definition.is_rule else definitions)[name] = condition
+        return cls(
+            definitions=definitions,
+            rules=rules,
+            features=settings.watch.features,
+            substances=fields.named("substance").hierarchy,
+            regions=fields.named("region").hierarchy,
+        )
+
+    def condition(self, name: str) -> Condition | None:
+        """Of a definition or a feature's value. Such records may have any substance."""
+        feature, _, value = name.partition("=")
+        if value and feature in self.features:
+            return Condition(f"list_contains(features, {literal(name)})", frozenset(["features"]))
+        return self.definitions.get(name) or self.rules.get(name)
+
+    def is_group(self, substance: str, region: str = ALL) -> bool:
+        """Whether a series counts records that other series of its level count too."""
+        is_branch = self.substances.is_branch(substance) or self.regions.is_branch(region)
+        return is_branch or self.condition(substance) is not None
+
+    def met_sql(self) -> str:
+        """The list of the definitions and features' values that count a record."""
+        named = [
+            f"if({found.sql}, {literal(name)}, null)" for name, found in self.definitions.items()
+        ]
+        lists = [f"[name for name in [{', '.join(named)}] if name is not null]"] if named else []
+        for feature in self.features:
+            prefix = literal(f"{feature}=")
+            is_known = f"starts_with(f, {prefix}) and f <> {prefix} || '{UNKNOWN}'"
+            lists.append(f"[f for f in features if {is_known}]")
+        return " || ".join(lists) or "[]::varchar[]"
+
+    def selecting(self, substances: Collection[str], regions: Collection[str] = ()) -> str:
+        """SQL for the records of any of these series' names, in any of these regions. None means all."""
+        what = [found.sql for found in map(self.condition, substances) if found]
+        if named := [name for name in substances if not self.condition(name)]:
+            what.append(f"list_has_any(substances, {literals(named)})")
+        what += [
+            f"list_bool_or([{self.substances.holds_sql(name, 'v')} for v in substances])"
+            for name in filter(self.substances.is_branch, substances)
+        ]
+        where = [f"list_contains({literals(regions)}, region)"] if regions else []
+        where += [
+            self.regions.holds_sql(name, "region")
+            for name in filter(self.regions.is_branch, regions)
+        ]
+        tests = [where] if ALL in substances else [what, where]
+        return " and ".join(f"({' or '.join(any_of)})" for any_of in tests if any_of) or "true"
+
+
+def project_fields(project: Project) -> Fields:
+    """What its conditions can name."""
+    watch = project.settings.watch
+    return Fields(
+        project.settings.records,
+        substances=_hierarchy(project, watch.substances, of_regions=False),
+        regions=_hierarchy(project, watch.regions, of_regions=True),
+    )
+
+
+def parse_definition(definition: Definition, fields: Fields) -> Condition:
+    """Its errors read on from a colon."""
+    if definition.essence is not None:
+        return parse_essence(definition.essence)
+    from tocsin.watching.where import parse_where  # its parser is slow to import
+
+    return parse_where(definition.where or "true", fields)
+
+
+def check_columns(condition: Condition, fields: Fields, columns: Iterable[str]) -> None:
+    """A misspelled column would match nothing, without a word. `columns` are the files'."""
+    known = set(columns)
+    for name in condition.cells:
+        if column_key(name) not in known:
+            choices = list(dict.fromkeys([*fields.names, *sorted(known)]))
+            close = get_close_matches(column_key(name), choices, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(choices)}."
+            raise TocsinError(f"no file has a column {name!r}. {hint}")
+
+
+def _hierarchy(project: Project, setting: str | tuple[int, ...], *, of_regions: bool) -> Hierarchy:
+    if not isinstance(setting, str):
+        return Hierarchy(lengths=setting)
+    path = project.root / setting
+    if not path.is_file():
+        raise TocsinError(f"[watch] in tocsin.toml names {path}, and there is no such file.")
+    stat = path.stat()
+    return _from_file(path, (stat.st_mtime_ns, stat.st_size), of_regions)
+
+
+@lru_cache(maxsize=8)
+def _from_file(path: Path, _version: object, of_regions: bool) -> Hierarchy:
+    return Hierarchy(above=read_tree(path, lambda _: None), of_regions=of_regions)
