@@ -9,6 +9,7 @@ from detectors.registry import DETECTORS
 from tocsin.settings import Settings, load_settings, validate_settings
 from tocsin.settings.operations import Route
 from tocsin.settings.sources import Source
+from tocsin.settings.watching import Definition
 
 ROOT = Path(__file__).parents[1]
 CONTRIBUTING = ROOT / "CONTRIBUTING.md"
@@ -51,7 +52,7 @@ def test_the_examples_settings_are_valid():
 def test_every_setting_and_detector_is_documented():
     text = "".join(page.read_text() for page in MANUAL if page.name != "commands.md")
     sections = [field.annotation for field in Settings.model_fields.values()]
-    sections += [Route, Source]
+    sections += [Route, Source, Definition]
     names = [name for section in sections for name in getattr(section, "model_fields", ())]
     assert [name for name in (*names, *DETECTORS) if not re.search(rf"[`.]{name}[`\]]", text)] == []
 

@@ -17,6 +17,7 @@ from tocsin.storage.files import write_text
 _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
     "": {
         "version": (FORMAT_VERSION, "The format of this file."),
+        "records_called": ("calls", "What pages and messages call the records."),
         "period": ("day", "What is counted and scored: day, week or month."),
         "week_starts": ("monday", "If the period is a week."),
         "aliases": ("aliases.csv", "A file in this folder, with the columns alias and name."),
@@ -126,6 +127,11 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
             ["outcome=death"],
             "Features that raise an alert's severity. Map the column as one.",
         ),
+    },
+    "watch": {
+        "features": (["symptom"], "Features whose values are watched like substances."),
+        "substances": ("classes.csv", "A hierarchy: a table, or the lengths of codes' prefixes."),
+        "regions": ([3], "The same for regions."),
     },
     "delivery.routes": {
         "duty": (

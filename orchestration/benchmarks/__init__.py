@@ -30,6 +30,8 @@ BENCHMARKS = {
     "defaults": Benchmark("pipeline:defaults", _CINCINNATI),
     "calibration": Benchmark("calibration:measure"),
     "budget": Benchmark("budget:measure"),
+    "watched-budget": Benchmark("watching:budget"),
+    "thin-rise": Benchmark("watching:thin_rise"),
     "syndromes": Benchmark("syndromes:measure", "syndromes/daily.parquet"),
     "case-study": Benchmark("case_study:measure"),
     "pbs": Benchmark("pbs:measure", "pbs/scripts.csv"),

@@ -58,7 +58,7 @@ def defaults(folder: Path) -> pd.DataFrame:
     with TemporaryDirectory() as scratch:
         world = World(Days(date(2023, 1, 1), date(2024, 12, 31)), 120, 8, 25, seed=1)
         project, _ = simulate_project(Path(scratch), world, 0)
-        simulated = _backtest(_run(project), ("cusum", "wsare"))
+        simulated = _backtest(run_all(project), ("cusum", "wsare"))
     return pd.concat({"Cincinnati": real, "simulated": simulated}, names=["history"]).reset_index(0)
 
 
@@ -88,10 +88,11 @@ def guessed_settings(records: Path, choices: Choices) -> dict[str, Any]:
 def project_of(settings: dict[str, Any], records: Path) -> Iterator[Project]:
     """A temporary project that has run on one file."""
     with TemporaryDirectory() as scratch:
-        yield _run(create_project(Path(scratch), settings, records))
+        yield run_all(create_project(Path(scratch), settings, records))
 
 
-def _run(project: Project) -> Project:
+def run_all(project: Project) -> Project:
+    """As `tocsin run` does."""
     with open_runner(project, lambda _: None) as runner:
         runner.ingest()
         if days := runner.plan(None, None):

@@ -49,10 +49,13 @@ def _ready(url: str) -> None:
 @FOLDER
 @click.option("--day", type=Day(), help="Write the digest of this day.")
 @click.option("--quarter", metavar="2024-Q1", help="Write the report of this quarter.")
-def report(folder: Path, day: date | None, quarter: str | None) -> None:
-    """Write a daily digest and a quarterly report. By default, the latest of both."""
+@click.option("--alert", metavar="ID", help="Write the brief of this alert.")
+def report(folder: Path, day: date | None, quarter: str | None, alert: str | None) -> None:
+    """Write a digest, a quarterly report or a brief. By default, the latest of the first two."""
+    from tocsin.alerting.alerts import find_alert
     from tocsin.periods import Quarter
     from tocsin.project import Project
+    from tocsin.reporting.brief import write_brief
     from tocsin.reporting.digest import write_digest
     from tocsin.reporting.quarterly import write_quarterly
     from tocsin.reporting.status import covered
@@ -63,9 +66,11 @@ def report(folder: Path, day: date | None, quarter: str | None) -> None:
         if not (parts := re.fullmatch(r"([12]\d{3})[- ]?q([1-4])", quarter.strip().lower())):
             raise TocsinError(f"{quarter!r} is not a quarter. Write it like 2024-Q1.")
         wanted_quarter = Quarter(int(parts[1]), int(parts[2]))
-    elif not day:
+    elif not day and not alert:
         day = covered(project).last
         wanted_quarter = Quarter.of(day)
+    if alert:
+        say(str(write_brief(project, find_alert(project, alert))))
     if day:
         say(str(write_digest(project, day)))
     if wanted_quarter:

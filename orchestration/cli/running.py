@@ -5,7 +5,7 @@ import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -162,7 +162,7 @@ def _summarize(project: "Project", days: "Days | None") -> None:
         active = [a for a in alerts if a.last_day >= days.first and a.first_day <= days.last]
         say(f"{plural(len(active), 'alert')} for {days}{', the latest:' if active else '.'}")
         for alert in active[-_LISTED:]:
-            say(f"  {alert.first_day}  {sentence(alert)}")
+            say(f"  {alert.first_day}  {sentence(alert, project.settings.records_called)}")
         gone = [a for a in everything if a.status == WITHDRAWN and not a.replaced_by]
         if gone := [a for a in gone if a.last_day >= days.first and a.first_day <= days.last]:
             say(f"{plural(len(gone), 'alert')} of these days, raised earlier, now withdrawn.")
@@ -227,9 +227,10 @@ def ui(folder: Path, host: str, port: int) -> None:
 def demo(context: click.Context, folder: Path | None) -> None:
     """Simulate calls, run the pipeline, and set the alerts beside the planted events.
 
-    The project is made in DIR, or else in a new temporary folder.
+    The calls end yesterday. The project is made in DIR, or else in a new temporary folder.
     """
     from tocsin.alerting.alerts import WITHDRAWN, read_alerts
+    from tocsin.editing import editing
     from tocsin.evaluation.events import alerts_for, read_events
     from tocsin.project import Project
     from tocsin.reporting.current import report_path
@@ -238,7 +239,9 @@ def demo(context: click.Context, folder: Path | None) -> None:
 
     folder = folder or Path(tempfile.mkdtemp(prefix="tocsin-demo-"))
     if not (folder / TRUTH_FILE).exists():
-        context.invoke(simulate, folder=folder)
+        context.invoke(simulate, folder=folder, end=date.today() - timedelta(days=1), ongoing=True)
+        with editing(Project.open(folder)) as settings:
+            settings["records_called"] = "calls"
     project = Project.open(folder)
     with working(project) as runner:
         bring_up_to_date(runner, None, None)
@@ -254,8 +257,10 @@ def demo(context: click.Context, folder: Path | None) -> None:
         found = alerts_for(event, alerts)
         others = [alert for alert in others if alert not in found]
         for alert in found[:3]:
-            say(f"  alert on day {(alert.first_day - event.first_day).days + 1}: {sentence(alert)}")
+            day = (alert.first_day - event.first_day).days + 1
+            say(f"  alert on day {day}: {sentence(alert, project.settings.records_called)}")
         if len(found) > 3 or not found:
             say(f"  and {plural(len(found) - 3, 'more alert')}" if found else "  no alert")
     say(f"\n{plural(len(others), 'other alert')} in two simulated years.")
-    say(f"Report: {report_path(project)}\nDagster: tocsin ui {project.root}")
+    say(f"Report: {report_path(project)}\nConsole: tocsin console {project.root}")
+    say(f"Dagster: tocsin ui {project.root}")

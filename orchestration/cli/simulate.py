@@ -24,13 +24,16 @@ from orchestration.cli.terminal import FOLDER, Day, say
 @click.option(
     "--seed", type=click.IntRange(0), default=0, help="The same seed gives the same calls."
 )
-def simulate(folder: Path, days: int, end: date, events: int, **world_options: Any) -> None:
+@click.option("--ongoing", is_flag=True, help="Let the last event begin a week before the end.")
+def simulate(
+    folder: Path, days: int, end: date, events: int, ongoing: bool, **world_options: Any
+) -> None:
     """Make a project of simulated poison-centre calls, with events planted in them."""
     from tocsin.periods import Days
     from tocsin.simulation.calls import World
     from tocsin.simulation.project import CALLS_FILE, TRUTH_FILE, simulate_project
 
     world = World(Days(end - timedelta(days=days - 1), end), **world_options)
-    project, planted = simulate_project(folder, world, events)
+    project, planted = simulate_project(folder, world, events, ongoing=ongoing)
     say(f"Simulated calls for {world.days}: {project.inbox / CALLS_FILE}")
     say(f"Planted events ({len(planted)}): {project.root / TRUTH_FILE}")

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import requests
 
+from tests.browsing import press, tab_to, visit
 from tests.projects import cli, cli_frame, deliver, make, run, shell, table
 from tests.servers import console
 from tocsin.alerting.alerts import read_alerts
@@ -60,19 +61,23 @@ def guarded(project):
         yield address
 
 
-def visit(page, address):
-    page.goto(address)
-    if page.locator(".chart").count():
-        page.wait_for_selector("body[data-drawn]")
-
-
 def entries(project, alert):
     return read_reviews(Project.open(project))[alert.alert_id].entries
 
 
 def paths(alerts):
     own = f"/alerts/{alerts[SCRIPT].alert_id}"
-    return ["/", "/alerts", own, "/explore", "/review", f"{own}/records.csv", "/review.csv"]
+    pages = [
+        "/",
+        "/alerts",
+        own,
+        "/explore",
+        "/review",
+        "/ask?feature=symptom=a",
+        f"{own}/brief",
+        "/reports",
+    ]
+    return [*pages, f"{own}/records.csv", "/review.csv", "/ask/records.csv", "/reports/alerts.html"]
 
 
 def test_names_are_shown_as_typed_on_every_page(site, alerts, page):
@@ -104,6 +109,35 @@ def test_names_are_shown_as_typed_in_reports_and_tables(project, page):
     assert page.errors == []
 
 
+def test_a_question_about_any_name_is_answered_and_can_be_watched(project, tmp_path, page):
+    folder = shutil.copytree(project, tmp_path / "copy")
+    records = table(folder, "records")
+    with console(folder) as site:
+        for name in HOSTILE:
+            visit(page, f"{site}/ask?{urlencode({'region': name, 'feature': f'symptom={name}'})}")
+            count = ((records["region"] == name) & (records["substances"].str[0] == name)).sum()
+            assert page.inner_text("#answer h2") == f"{count} records: symptom {name}, {name}"
+            press(page, "Watch this")
+            assert name in page.inner_text("#watched")
+    for definition in Project.open(folder).settings.definitions.values():
+        assert cli_frame("count", folder, "--where", definition.where)["count"].sum() == count
+    assert page.errors == []
+
+
+def test_today_says_what_is_new_and_the_reports_open(site, page):
+    visit(page, site)
+    assert page.locator("#news li").all_inner_texts()[0].split()[0] == "New"
+    assert SCRIPT in page.inner_text("#news")
+    visit(page, f"{site}/reports")
+    press(page, "Write the latest")
+    press(page, f"{date.today().year}-Q")
+    assert all(name in page.inner_text("#totals") for name in HOSTILE)
+    visit(page, f"{site}/reports/alerts.html")
+    assert page.locator(".index a").count() == page.locator("article .chart svg").count() == 4
+    assert requests.get(f"{site}/reports/..%2Ftocsin.toml").status_code == 404
+    assert page.errors == []
+
+
 def test_a_download_holds_no_formula(site, alerts):
     text = requests.get(f"{site}/alerts/{alerts['=1+1'].alert_id}/records.csv").content.decode()
     assert "'=1+1" in text
@@ -112,42 +146,29 @@ def test_a_download_holds_no_formula(site, alerts):
 
 def test_every_page_fits_a_phone(site, alerts, page):
     page.set_viewport_size({"width": 360, "height": 700})
-    for path in paths(alerts)[:5]:
+    for path in paths(alerts)[:8]:
         visit(page, site + path)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
 
 
 def test_an_alert_is_reviewed_by_keyboard_alone(project, site, alerts, page):
-    def tab_to(text):
-        for _ in range(40):
-            page.keyboard.press("Tab")
-            focused = "(e => (e.labels?.[0] ?? e).innerText)(document.activeElement)"
-            if page.evaluate(focused).startswith(text):
-                return
-        pytest.fail(f"Tab does not reach {text}")
-
-    def press(text):
-        tab_to(text)
-        with page.expect_navigation():
-            page.keyboard.press("Enter")
-
     visit(page, site)
-    press("=1+1")
-    tab_to("Note")
+    press(page, "=1+1")
+    tab_to(page, "Note")
     page.keyboard.type(SCRIPT)
-    press("Dismiss")
+    press(page, "Dismiss")
     assert "Choose a reason" in page.inner_text("[role=alert]")
-    tab_to("Reason")
+    tab_to(page, "Reason")
     page.keyboard.type("data")
-    press("Dismiss")
+    press(page, "Dismiss")
     assert page.inner_text("#review .note") == SCRIPT
     visit(page, site)
     assert ("=1+1" in page.inner_text("#open"), "=1+1" in page.inner_text("#aside")) == (
         False,
         True,
     )
-    press("=1+1")
-    press("Reopen")
+    press(page, "=1+1")
+    press(page, "Reopen")
     said = [(entry.action, entry.reason) for entry in entries(project, alerts["=1+1"])]
     assert said == [("dismiss", "data error"), ("reopen", "")]
 

@@ -1,10 +1,15 @@
+import re
 import shutil
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
+from tests.browsing import press, tab_to, visit
 from tests.projects import cli_frame, run, table
 from tests.servers import console
+from tocsin.project import Project
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -58,11 +63,19 @@ def test_the_surge_is_reviewed_in_the_console_and_the_verdict_outlives_a_rerun(
     assert [url for url in page.requests_made if not url.startswith(address)] == []
 
 
-def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl_and_new_terms(data, tmp_path):
-    folder = shutil.copytree(EXAMPLES / "connecticut", tmp_path / "connecticut")
+@pytest.fixture(scope="module")
+def connecticut(data, tmp_path_factory):
+    folder = shutil.copytree(
+        EXAMPLES / "connecticut", tmp_path_factory.mktemp("ct") / "connecticut"
+    )
     shutil.copytree(data / "connecticut", folder / "inbox", dirs_exist_ok=True)
     (folder / "inbox").chmod(0o755)
     run(folder, "--from", "2021-01-31", "--to", "2021-01-31")
+    return folder
+
+
+def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl_and_new_terms(data, connecticut):
+    folder = connecticut
     deaths = pd.read_csv(data / "connecticut" / "drug_deaths.csv").query("Date <= '2021-01-31'")
     counts = table(folder, "substance_day").groupby("substance")["count"].sum()
     assert counts["Fentanyl"] == deaths["Fentanyl"].notna().sum()
@@ -75,3 +88,73 @@ def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl_and_new_terms(
         assert alert["first_day"] <= pd.Timestamp(deadline)
         listed = cli_frame("export", folder, "records", "--alert", alert["alert_id"])
         assert len(listed) == alert["observed"]
+
+
+def test_xylazine_is_asked_about_watched_read_and_briefed_by_keyboard_on_a_phone(
+    data, connecticut, tmp_path, page
+):
+    folder = shutil.copytree(connecticut, tmp_path / "connecticut")
+    deaths = pd.read_csv(data / "connecticut" / "drug_deaths.csv")
+    deaths = deaths[deaths["Cause of Death"].str.contains("xylazine", case=False, na=False)]
+    young = deaths.query("Age < 40 and Date <= '2021-01-31'")
+    alert = table(folder, "alerts", "terms[1] = 'xylazine'").iloc[0]
+    page.set_viewport_size({"width": 360, "height": 700})
+
+    def fits():
+        return page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    with console(folder) as address:
+        visit(page, f"{address}/ask")
+        tab_to(page, "Any of these words")
+        page.keyboard.type("xylazine")
+        tab_to(page, "Age under")
+        page.keyboard.type("40")
+        page.get_by_label("From", exact=True).fill("2019-01-01")
+        press(page, "Ask")
+        assert page.inner_text("#answer h2") == f"{len(young)} deaths: “xylazine”, age under 40"
+        assert page.locator("#who .map .marked").count() > 5
+        assert fits()
+        with page.expect_download() as download:
+            tab_to(page, "Download all")
+            page.keyboard.press("Enter")
+        listed = pd.read_csv(download.value.path())
+        assert sorted(listed["age"]) == sorted(young["Age"])
+        visit(page, page.url.partition("#")[0])
+        press(page, "Watch this")
+        assert "waits for the next run" in page.inner_text("#watched")
+        saved = Project.open(folder).settings.definitions["xylazine, age under 40"]
+        assert saved.saved_by and abs(saved.saved_on - date.today()).days <= 1
+
+        run(folder, "--from", "2021-01-31", "--to", "2021-01-31")
+        scores = table(folder, "scores", "substance = 'xylazine, age under 40'")
+        assert (scores["observed"].sum(), scores["status"].iloc[-1]) == (len(young), "scored")
+        visit(page, f"{address}/ask")
+        assert "scored" in page.inner_text("#watched")
+        press(page, "xylazine, age under 40")
+        assert page.locator("#series .chart svg").count() == 1
+
+        visit(page, f"{address}/alerts/{alert['alert_id']}")
+        rows = pd.DataFrame(
+            page.eval_on_selector("#series .chart", "e => JSON.parse(e.dataset.rows)")
+        )
+        assert (
+            rows["observed"].sum()
+            == deaths["Date"].between(rows["day"].min(), rows["day"].max()).sum()
+        )
+        assert all(
+            "xylazine" in text.lower()
+            for text in page.locator("#records .note").all_text_contents()
+        )
+        assert "race" in page.locator("#records dt").all_text_contents()
+        assert fits()
+        tab_to(page, "Note")
+        page.keyboard.type("Told the examiner.")
+        press(page, "Confirm")
+        press(page, "Mute “xylazine”")
+        assert Project.open(folder).settings.detectors["terms"] == {"ignore": ["xylazine"]}
+        press(page, "Brief")
+        assert "Told the examiner." in page.inner_text("#notes")
+        assert not re.search(r"\t[1-4]\t", page.inner_text("#who"))
+        assert fits()
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
+    assert page.errors == []

@@ -51,18 +51,19 @@ class Heirs:
         shared_days = min(max(new.until, new.last_day), old.until) - max(new.since, old.since)
         if apart > self._reach:
             return (0,)
-        if _is_alike(old, new) and shared_days.days >= 0:
+        if is_alike(old, new) and shared_days.days >= 0:
             closeness = 3 if bool(old.regions) == bool(new.regions) else 2
         else:
             signals = candidates_in(arrow(self._db, _SIGNALS, [new.alert_id]))
             during = (
                 found for found in signals if found.since <= old.until and found.day >= old.since
             )
-            closeness = any(_is_alike(old, found) for found in during)
+            closeness = any(is_alike(old, found) for found in during)
         return closeness, new.alert_id == old.alert_id, shared_days.days
 
 
-def _is_alike(old: Alert, new: Alert | Candidate) -> bool:
+def is_alike(old: Alert, new: Alert | Candidate) -> bool:
+    """Whether they share a substance, a place, and any terms or records."""
     return (
         _overlap([new.substance, *new.spellings], [old.substance, *old.spellings])
         and (not new.regions or not old.regions or _overlap(new.regions, old.regions))

@@ -19,7 +19,6 @@ from tocsin.alerting.same_records import Records
 from tocsin.alerting.severity import MEDIUM_DAYS, severity_of
 from tocsin.alerting.signals import signals_within
 from tocsin.alerting.tallies import Tallies
-from tocsin.names import fold
 from tocsin.periods import Days
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
@@ -38,7 +37,6 @@ class Merger:
 
     def __init__(self, feed: Feed) -> None:
         self.tallies = Tallies(feed)
-        self._muted = set(map(fold, feed.settings.alerts.muted))
         self._records = Records(feed)
         self._caveats = Caveats(self.tallies, self._records)
         self._caveat_of = cache(self._caveats.of)
@@ -55,8 +53,6 @@ class Merger:
         """
         by_day = defaultdict(list)
         for signal in signals:
-            if self._is_muted(signal.candidate):
-                continue
             found = self._named(self.tallies.branches.marked(signal.candidate))
             found = self._locator.as_branch(found)
             by_day[found.day].append(replace(signal, candidate=found))
@@ -75,11 +71,6 @@ class Merger:
             for episode in still_open if days else []:
                 note_course(episode, day, trend=self._courses.trend(episode, day))
         return episodes
-
-    def _is_muted(self, found: Candidate) -> bool:
-        """Whether it is about a word or a name that is new or rising, and that the settings mute."""
-        names = found.terms[:1] or ([found.substance] if found.spellings else [])
-        return not self._muted.isdisjoint(map(fold, names))
 
     def _believed(self, signals: list[Signal]) -> list[Signal]:
         """With their caveats. One that has a caveat, and that chance gives every year, is left out."""

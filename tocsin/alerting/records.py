@@ -1,11 +1,13 @@
 """The records that an alert counts."""
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from detectors.patterns.words import terms
 from tocsin.alerting.alerts import Alert
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.reading.cells import each_distinct
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.evidence import RECORD_NAME
 from tocsin.storage.published import TABLES, reading
@@ -36,15 +38,32 @@ def select_records(
         values,
     )
     if alert.terms:
-        texts = rows["searched"].to_pylist()
+        wanted = set(alert.terms)
+        texts = rows["searched"].combine_chunks()
         rows = rows.filter(
-            pa.array([not set(alert.terms).isdisjoint(terms(t)) for t in texts], "bool")
+            each_distinct(texts, lambda t: not wanted.isdisjoint(terms(t)), pa.bool_())
         )
     return rows.drop_columns("searched")
 
 
 def line_list(project: Project, alert: Alert) -> pa.Table:
-    """An alert's records, in order of time."""
+    """An alert's records, in order of time, with their files' other columns."""
     with reading(project, *TABLES_READ, days=Days(alert.since, alert.until)) as db:
-        rows = select_records(db, Watchlist.of(project), alert)
-    return rows.sort_by([(name, "ascending") for name in TABLES["records"].split(", ")])
+        return as_columns(in_order(select_records(db, Watchlist.of(project), alert)))
+
+
+def in_order(records: pa.Table) -> pa.Table:
+    """Of time."""
+    return records.sort_by([(name, "ascending") for name in TABLES["records"].split(", ")])
+
+
+def as_columns(records: pa.Table) -> pa.Table:
+    """With a column for each name among their `cells`."""
+    if "cells" not in records.column_names:  # until the first run after an upgrade
+        return records
+    cells = records["cells"].combine_chunks()
+    records = records.drop_columns("cells")
+    for name in sorted(cells.keys.unique().to_pylist()):
+        shown = f"{name} (in the file)" if name in records.column_names else name
+        records = records.append_column(shown, pc.map_lookup(cells, name, "first"))
+    return records

@@ -1,29 +1,41 @@
 """One alert: its page, its line list, and its review."""
 
+from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Annotated, Any
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Depends, Form, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
 from tocsin.alerting.alerts import WITHDRAWN, Alert
-from tocsin.alerting.lineage import successors
+from tocsin.alerting.lineage import is_alike, successors
 from tocsin.alerting.listing import run_behind
 from tocsin.alerting.records import line_list
 from tocsin.console.access import check_form
-from tocsin.console.evidence import evidence_for
+from tocsin.console.cache import until_republished
 from tocsin.console.lists import all_alerts
 from tocsin.console.pages import Current, Text, download, page
 from tocsin.errors import TocsinError
+from tocsin.names import ALL
 from tocsin.project import Project
+from tocsin.reporting import evidence
+from tocsin.reporting.brief import brief
 from tocsin.reporting.charts import counts_chart
+from tocsin.review.saving import mutable_words, mute
 from tocsin.review.trail import ACTIONS, LONGEST_NOTE, REASONS, add_entry, read_reviews
 from tocsin.storage.journal import open_journal
 from tocsin.storage.published import is_published
+from tocsin.watching.questions import Question
+from tocsin.watching.watchlist import Watchlist
 
 router = APIRouter(prefix="/alerts/{alert_id}")
 
 _USUAL_SNOOZE = timedelta(days=7)
+_MOST_EARLIER = 5
+_ASKED_BEFORE = timedelta(days=182)
+
+_evidence = until_republished(*evidence.TABLES)(evidence.evidence_for)
 
 
 def _alert(alert_id: str, project: Current) -> Alert:
@@ -51,6 +63,25 @@ def records(project: Current, alert: RequestedAlert) -> Response:
     return download(line_list(project, alert), f"alert-{alert.alert_id}.csv")
 
 
+@router.get("/brief")
+def show_brief(request: Request, project: Current, alert: RequestedAlert) -> Response:
+    """One page to print."""
+    return page(request, "brief.html", project, layout="console.html", **brief(project, alert))
+
+
+@router.post("/mute")
+def mute_word(
+    request: Request, project: Current, alert: RequestedAlert, word: Text, csrf: Text = ""
+) -> Response:
+    """Keep a word of the alert's terms from raising others."""
+    check_form(request, csrf)
+    try:
+        mute(project, alert, word, request.state.user)
+    except TocsinError as error:
+        return _page(request, project, alert, 400, message=str(error))
+    return RedirectResponse(f"/alerts/{alert.alert_id}#review", 303)
+
+
 @router.post("/review")
 def review(
     request: Request,
@@ -76,7 +107,13 @@ def _page(
 ) -> Response:
     settings = project.settings
     today = settings.today()
-    review = read_reviews(project)[alert.alert_id]
+    reviews = read_reviews(project)
+    review = reviews[alert.alert_id]
+    others = [one for one in all_alerts(project)[::-1] if one.status != WITHDRAWN]
+
+    def with_states(alerts: Iterable[Alert]) -> list[tuple[Alert, str]]:
+        return [(one, reviews[one.alert_id].state(one, today)) for one in alerts]
+
     run_id = run_behind(project, alert.alert_id)
     has_evidence = alert.status != WITHDRAWN or is_published(project, "signals")
     return page(
@@ -85,14 +122,38 @@ def _page(
         project,
         status,
         alert=alert,
-        found=evidence_for(project, alert) if has_evidence else None,
+        found=_evidence(project, alert) if has_evidence else None,
+        parts_of_it=with_states(one for one in others if one.part_of == alert.alert_id),
+        earlier=with_states([one for one in others if _is_forerunner(one, alert)][:_MOST_EARLIER]),
+        question=_question(project, alert),
+        words=mutable_words(project, alert),
         review=review,
         state=review.state(alert, today),
         run_url=run_id and f"{project.dagster_url}/runs/{run_id}",
-        specs={"series": counts_chart(settings.period)},
+        specs={"series": counts_chart(settings)},
         form={"message": "", "note": "", "reason": ""} | typed,
         snooze={"earliest": today + timedelta(days=1), "usual": today + _USUAL_SNOOZE},
         actions=ACTIONS,
         reasons=REASONS,
         longest_note=LONGEST_NOTE,
+    )
+
+
+def _is_forerunner(other: Alert, alert: Alert) -> bool:
+    is_same_kind = bool(other.features) == bool(alert.features)
+    return other.first_day < alert.first_day and is_same_kind and is_alike(other, alert)
+
+
+def _question(project: Project, alert: Alert) -> str:
+    """The address's query that asks about an alert's records, if the form can."""
+    if alert.records or Watchlist.of(project).condition(alert.substance):
+        return ""
+    question = Question(
+        substances=tuple(name for name in alert.spellings or [alert.substance] if name != ALL),
+        regions=tuple(alert.regions),
+        features={name: (value,) for name, _, value in (f.partition("=") for f in alert.features)},
+        words=tuple(alert.terms),
+    )
+    return urlencode(
+        [*question.pairs(), ("from", alert.since - _ASKED_BEFORE), ("to", alert.until)]
     )

@@ -12,7 +12,7 @@ from fastapi.responses import PlainTextResponse
 from starlette.exceptions import HTTPException
 from starlette.middleware.sessions import SessionMiddleware
 
-from tocsin.console import alert, explore, lists, reviews, sign_in
+from tocsin.console import alert, ask, explore, lists, reports, reviews, sign_in
 from tocsin.console.access import Access
 from tocsin.console.pages import TEMPLATES, page
 from tocsin.console.sessions import SESSION_SECONDS
@@ -37,7 +37,7 @@ def create_app(project: Project, access: Access) -> FastAPI:
     app.state.root = project.root
     app.state.access = access
     public_url = project.settings.console.url
-    for module in (lists, alert, explore, reviews):
+    for module in (lists, alert, ask, explore, reviews, reports):
         app.include_router(module.router)
     if access.token:
         app.include_router(sign_in.router)

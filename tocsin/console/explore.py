@@ -3,10 +3,14 @@
 from datetime import date, timedelta
 from typing import Annotated, Any
 
+import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
+from detectors.series.baseline import CountFilter
+from detectors.series.panel import Panel
 from tocsin.console import charts, figures
 from tocsin.console.cache import until_republished
+from tocsin.console.names import alphabetical, series_names
 from tocsin.console.pages import Current, page
 from tocsin.names import ALL, fold
 from tocsin.periods import Days
@@ -16,7 +20,8 @@ from tocsin.reporting.history import series_rows
 from tocsin.settings import Settings
 from tocsin.storage.published import reading
 from tocsin.storage.span import read_span
-from tocsin.storage.warehouse import Connection, scalar
+from tocsin.storage.warehouse import scalar
+from tocsin.watching.watchlist import Watchlist
 
 router = APIRouter()
 
@@ -52,9 +57,14 @@ def explore(
     last = min(max(requested, span.first), span.last)
     months = months or _USUAL_MONTHS[settings.period]
     days = Days(max(last - timedelta(days=_MONTH_DAYS * months), span.first), last)
-    substances, regions = _names(project)
+    names = series_names(project)
+    substances = [ALL, *alphabetical(names.substances)]
+    regions = [ALL, *alphabetical(names.regions)]
     substance = _known(substance, substances)
-    region = _known(region, regions)
+    # An alert's `region` joins several by semicolons.
+    is_one = fold(region) in map(fold, regions)
+    chosen = [_known(name, regions) for name in ([region] if is_one else region.split(";"))]
+    region = ";".join(chosen)
     return page(
         request,
         "explore.html",
@@ -62,7 +72,7 @@ def explore(
         substance=substance,
         region=region,
         substances=substances,
-        regions=regions,
+        regions=regions if is_one else [region, *regions],
         days=days,
         span=span,
         months=months,
@@ -72,7 +82,7 @@ def explore(
         profile_weeks=figures.PROFILE_WEEKS,
         most_substances=figures.HEAT_SUBSTANCES,
         specs=_specs(settings, years=days.size > _LONG_SPAN_DAYS),
-        **_figures(project, substance, region, days),
+        **_figures(project, substance, [] if ALL in chosen else chosen, days),
     )
 
 
@@ -80,13 +90,16 @@ def warm_up(settings: Settings) -> None:
     """Build the charts, and compile the kernels."""
     for years in (False, True):
         _specs(settings, years=years)
-    counts_chart(settings.period)
+    counts_chart(settings)
+    panel = Panel.of(np.ones((1, _WARM_UP_STEPS)), date(2024, 1, 1), period=settings.period)
+    count_filter = CountFilter(panel)
+    count_filter.advance(count_filter.start(1), panel, np.zeros(panel.values.shape, bool))
     figures.decomposition([{"day": "", "observed": 1}] * _WARM_UP_STEPS, settings)
 
 
 def _specs(settings: Settings, *, years: bool) -> dict[str, Any]:
     return {part: charts.part_chart(part, years=years) for part in _PARTS} | {
-        "series": counts_chart(settings.period, years=years),
+        "series": counts_chart(settings, years=years),
         "hours": charts.profile_chart(),
         "heat": charts.heat_chart(years=settings.period != "day"),
     }
@@ -99,33 +112,24 @@ def _known(name: str, names: list[str]) -> str:
     raise HTTPException(404, f"There are no records of {name}.")
 
 
-@until_republished("substance_day", "region_positions")
-def _names(project: Project) -> tuple[list[str], list[str]]:
-    with reading(project, "substance_day", "region_positions") as db:
-        substances = _choices(db, "substance_day", "substance")
-        regions = _choices(db, "region_positions", "region")
-    return substances, regions
-
-
-def _choices(db: Connection, table: str, column: str) -> list[str]:
-    rows = db.sql(f"select distinct {column} from {table} where {column} <> 'all'").fetchall()
-    return [ALL, *sorted((name for (name,) in rows), key=fold)]
-
-
 @until_republished(*_TABLES)
-def _figures(project: Project, substance: str, region: str, days: Days) -> dict[str, Any]:
+def _figures(project: Project, substance: str, regions: list[str], days: Days) -> dict[str, Any]:
     settings = project.settings
+    watchlist = Watchlist.of(project)
     reach = timedelta(days=_FEWEST_STEPS_READ * settings.period_days)
     widest = Days(min(days.first, days.last - reach), days.last)
-    hours_table = "substance_hour" if region == ALL else "records"
+    has_own_hours = not regions and not watchlist.is_group(substance)
+    hours_table = "substance_hour" if has_own_hours else "records"
     with reading(project, "baselines", "signals", hours_table, days=widest) as db:
         query = """select list(day) from signals
-                   where substance = ? and if(len(regions) = 0, ? = 'all', list_contains(regions, ?))"""
-        signal_days = scalar(db, query, substance, region, region) or []
-        rows = series_rows(db, [substance], [region], days, set(signal_days))
+                   where substance = $1
+                       and (len(regions) + len($2::varchar[]) = 0 or list_has_any(regions, $2))"""
+        signal_days = scalar(db, query, substance, regions) or []
+        rows = series_rows(db, [substance], regions, days, set(signal_days))
+        condition = None if has_own_hours else watchlist.selecting([substance], regions)
         return {
             "rows": rows,
             "decomposed": figures.decomposition(rows, settings),
-            "hours": figures.hour_profile(db, substance, region, days),
-            "heat": figures.heat_map(db, settings, region, days),
+            "hours": figures.hour_profile(db, substance, condition, days),
+            "heat": figures.heat_map(db, settings, regions or [ALL], days),
         }

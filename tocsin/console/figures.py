@@ -8,7 +8,6 @@ import numpy as np
 from detectors.series.decomposition import SEASON
 from detectors.series.loess import stl
 from detectors.series.windows import fill_gaps
-from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.reporting.history import Rows, as_rows
 from tocsin.settings import Settings
@@ -22,21 +21,25 @@ _TREND_STEPS = {"day": 29, "week": 79, "month": 19}
 
 _HOURS_EVERYWHERE = """
     select isodow(day) - 1, hour, sum(count) from substance_hour
-    where substance = $substance and $region = 'all' and day between $first and $last group by all
+    where substance = $substance and day between $first and $last group by all
 """
-_HOURS_IN_REGION = """
+_HOURS_OF_RECORDS = """
     select isodow(day) - 1, hour(time), sum(count) from records
-    where region = $region and day between $first and $last and time is not null
-        and ($substance = 'all' or list_contains(substances, $substance))
-    group by all
+    where day between $first and $last and time is not null and {condition} group by all
 """
 # Anscombe's residual, scaled by the dispersion, so that one record against 0.01 does not glow.
 _HEAT = f"""
-    with cells as (
+    with sums as (
+        select day, substance, sum(observed)::bigint as observed, sum(expected) as expected,
+               sum(variance) as variance
+        from baselines where region in $regions and day between $first and $last and observed is not null
+        group by all
+    ),
+    cells as (
         select day, substance, observed, expected,
                1.5 * (observed ** (2 / 3) - (expected + 0.1) ** (2 / 3)) / (expected + 0.1) ** (1 / 6)
                    / sqrt(greatest(variance / greatest(expected, 1e-9), 1)) as z
-        from baselines where region = $region and day between $first and $last and observed is not null
+        from sums
     ),
     chosen as (
         select substance, sum(greatest(z - 2, 0)) as unusual, sum(observed) as total from cells
@@ -60,11 +63,14 @@ def decomposition(rows: Rows, settings: Settings) -> Rows:
     return [{"day": row["day"]} | part for row, part in zip(rows, parts, strict=True)]
 
 
-def hour_profile(db: Connection, substance: str, region: str, days: Days) -> Rows:
-    """Records by weekday and hour over the last weeks of these days. Empty if records have no clock."""
+def hour_profile(db: Connection, substance: str, condition: str | None, days: Days) -> Rows:
+    """A substance's records, or those of a condition in SQL, by weekday and hour over the last weeks."""
     first = days.last - timedelta(days=7 * PROFILE_WEEKS - 1)
-    scope = {"substance": substance, "region": region, "first": first, "last": days.last}
-    found = db.execute(_HOURS_EVERYWHERE if region == ALL else _HOURS_IN_REGION, scope).fetchall()
+    scope = {"first": first, "last": days.last}
+    if condition:
+        found = db.execute(_HOURS_OF_RECORDS.format(condition=condition), scope).fetchall()
+    else:
+        found = db.execute(_HOURS_EVERYWHERE, scope | {"substance": substance}).fetchall()
     if not found:
         return []
     counts = {(weekday, hour): count for weekday, hour, count in found}
@@ -75,9 +81,9 @@ def hour_profile(db: Connection, substance: str, region: str, days: Days) -> Row
     ]
 
 
-def heat_map(db: Connection, settings: Settings, region: str, days: Days) -> Rows:
-    """The most unusual substances of a region, over the last periods of these days."""
+def heat_map(db: Connection, settings: Settings, regions: list[str], days: Days) -> Rows:
+    """The most unusual substances of some regions, over the last periods of these days."""
     step = settings.period_days
     first = days.last - timedelta(days=_HEAT_STEPS * step - 1)
-    scope = {"region": region, "first": first, "last": days.last, "step": step}
+    scope = {"regions": regions, "first": first, "last": days.last, "step": step}
     return list(arrow(db, _HEAT, scope).to_pylist())

@@ -10,6 +10,7 @@ from tocsin.console.cache import until_republished
 from tocsin.console.pages import Current, page
 from tocsin.delivery.outbox import problems
 from tocsin.project import Project
+from tocsin.reporting import news
 from tocsin.reporting.cards import Card, by_importance, sparklines
 from tocsin.reporting.health import feed_health
 from tocsin.review.trail import read_reviews
@@ -24,7 +25,8 @@ _PAGE_ROWS = 100
 _PUT_ASIDE = ("dismissed", "snoozed")
 _FILTERS = ("open", "unreviewed", "escalated", "confirmed", "dismissed", "snoozed", WITHDRAWN)
 
-_sparklines = until_republished("baselines", "alert_days")(sparklines)
+_sparklines = until_republished("baselines", "alert_days", "records")(sparklines)
+_news = until_republished(*news.TABLES)(news.news)
 
 
 @until_republished("alerts")
@@ -62,6 +64,7 @@ def today(request: Request, project: Current) -> Response:
         for alert, state in states.values()
         if alert.status == "closed" and state in ("unreviewed", "escalated")
     ]
+    latest = _news(project, project.settings.today(), span.last) if span and states else None
     return page(
         request,
         "today.html",
@@ -69,6 +72,8 @@ def today(request: Request, project: Current) -> Response:
         today=project.settings.today(),
         health=feed_health(project),
         unsent=problems(project),
+        news=latest,
+        states=states,
         wanted=len(wanted),
         cards=cards,
         aside=[(alert, state) for alert, state in opened if state in _PUT_ASIDE],

@@ -35,7 +35,7 @@ def trail(project: Current) -> Response:
     columns = {name: [getattr(entry, name) for entry in entries] for name in _COLUMNS}
     about = {
         "alert_id": [entry.alert.alert_id for entry in entries],
-        "alert": [subject(entry.alert) for entry in entries],
+        "alert": [subject(entry.alert, 0, project.settings.records_called) for entry in entries],
     }
     return download(pa.table(about | columns), "audit-trail.csv")
 

@@ -115,10 +115,11 @@ def health_notice(project: Project, alert: Alert) -> Notice:
     """An open alert, in its sentence."""
     suppress_below = project.settings.privacy.suppress_below
     address = project.settings.console.url
-    what = subject(alert, suppress_below)
+    called = project.settings.records_called
+    what = subject(alert, suppress_below, called)
     link = f"{address.rstrip('/')}/alerts/{alert.alert_id}" if address else ""
     name = f"Alert {alert.alert_id}" + (f", part of {alert.part_of}" if alert.part_of else "")
-    body = f"{what}: {evidence(alert, suppress_below)}\n\n{name}\n{link}".strip()
+    body = f"{what}: {evidence(alert, suppress_below, called)}\n\n{name}\n{link}".strip()
     return Notice(
         kind="health",
         topic=alert.alert_id,
@@ -131,7 +132,7 @@ def health_notice(project: Project, alert: Alert) -> Notice:
 
 def withdrawal_notice(project: Project, alert: Alert) -> Notice:
     """For those who were told of the alert."""
-    what = subject(alert, project.settings.privacy.suppress_below)
+    what = subject(alert, project.settings.privacy.suppress_below, project.settings.records_called)
     body = (
         f"Alert {alert.alert_id} of {long_date(alert.first_day)} is withdrawn: "
         "the records and settings, as they now stand, no longer give it."

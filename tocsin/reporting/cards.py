@@ -44,9 +44,13 @@ def sparklines(
     step = timedelta(project.settings.period_days)
     ends = [min(alert.last_day + _STEPS_AFTER * step, last) for alert in alerts]
     spans = [Days(end - _STEPS_BEFORE * step, end) for end in ends]
-    with reading(project, *history.TABLES, days=Days(min(spans).first, max(ends))) as db:
+    with reading(
+        project, *history.tables_for(alerts), days=Days(min(spans).first, max(ends))
+    ) as db:
         return [
-            sparkline(history.alert_rows(db, alert, days, suppress_below))
+            sparkline(
+                history.suppressed(history.alert_rows(db, project, alert, days), suppress_below)
+            )
             for alert, days in zip(alerts, spans, strict=True)
         ]
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import altair as alt
 
+from tocsin.settings import Settings
+
 INK = "#51606f"
 BAND = "#d5e4f2"
 LINE = "#1f5f99"
@@ -60,9 +62,10 @@ def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict
     return finish(layers, height=190)
 
 
-def counts_chart(period: str, *, years: bool = False) -> dict[str, Any]:
+def counts_chart(settings: Settings, *, years: bool = False) -> dict[str, Any]:
     """The chart of a project's series."""
-    return series_chart(f"records a {period}", years=years or period != "day")
+    period = settings.period
+    return series_chart(f"{settings.records_called} a {period}", years=years or period != "day")
 
 
 @cache

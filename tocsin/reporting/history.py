@@ -1,23 +1,35 @@
 """A series' counts and baseline, as the rows of a chart."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from detectors.arrays import Floats
 from tocsin.alerting.alerts import Alert
+from tocsin.alerting.records import select_records
 from tocsin.names import ALL
 from tocsin.periods import Days
+from tocsin.project import Project
 from tocsin.reporting.sentences import is_small
 from tocsin.settings import Settings
-from tocsin.storage.warehouse import Connection
+from tocsin.storage.warehouse import Connection, arrays
+from tocsin.watching.watchlist import Watchlist
 
-TABLES = ("baselines", "alert_days")
+TABLES = ("baselines", "alert_days", "records", "data_issues", "calendar")
 _STEPS_BEFORE = 56
 _STEPS_AFTER = 14
 _BAND_QUANTILES = [[0.025], [0.975]]
+_RARE_BEFORE = timedelta(days=182)
+_STEPS = """
+    select period_end, (period_end - min(period_start) + 1)::double from calendar
+    where day between ? and ? and day not in (select day from data_issues where blocking)
+    group by period_end order by period_end
+"""
 
 Rows = list[dict[str, Any]]
 
@@ -36,7 +48,7 @@ def as_rows(**columns: np.ndarray) -> Rows:
 def series_rows(
     db: Connection, substances: list[str], regions: list[str], days: Days, signals: set[date]
 ) -> Rows:
-    """Observed and expected, with the range that holds 95% of ordinary counts."""
+    """Summed over these series."""
     regions = regions or [ALL]
     found = db.execute(
         f"""select day, sum(observed)::bigint, sum(expected), sum(variance) from baselines
@@ -45,29 +57,80 @@ def series_rows(
             group by day order by day""",
         [*substances, *regions, *days],
     ).fetchall()
-    expected, variance = np.array([row[2:] for row in found], float).reshape(-1, 2).T
+    observed, expected, variance = np.array([row[1:] for row in found], float).reshape(-1, 3).T
+    return chart_rows([row[0] for row in found], observed, expected, variance, signals)
+
+
+def chart_rows(
+    days: list[date],
+    observed: Floats,
+    expected: Floats,
+    variance: Floats,
+    signals: set[date] | None = None,
+) -> Rows:
+    """With the range that holds 95% of ordinary counts. Without `signals`, counts above it are marked."""
     mean = np.maximum(expected, 1e-9)
     excess = np.maximum(variance / mean - 1, 1e-6)
     low, high = stats.nbinom.ppf(_BAND_QUANTILES, mean / excess, 1 / (1 + excess))
-    bands = as_rows(expected=expected, low=low, high=high)
+    marked = (observed > np.maximum(high, 1)) if signals is None else np.isin(days, list(signals))
+    figures = as_rows(observed=observed, expected=expected, variance=variance, low=low, high=high)
     return [
-        {"day": str(day), "observed": observed, "signal": day in signals} | band
-        for (day, observed, *_), band in zip(found, bands, strict=True)
+        {"day": str(day), "signal": bool(is_marked)} | row
+        for day, is_marked, row in zip(days, marked, figures, strict=True)
     ]
 
 
-def around(settings: Settings, alert: Alert) -> Days:
-    """The days that an alert's chart shows."""
-    step = timedelta(days=settings.period_days)
-    return Days(alert.since - _STEPS_BEFORE * step, alert.last_day + _STEPS_AFTER * step)
+def summed(rows: Rows, length: int) -> Rows:
+    """So many steps at a time, up to the last."""
+    if length == 1 or len(rows) < length:
+        return rows
+    groups = [rows[at : at + length] for at in range(len(rows) % length, len(rows), length)]
+    days = [date.fromisoformat(group[-1]["day"]) for group in groups]
+    observed, expected, variance = (
+        np.array([sum(row[name] or 0 for row in group) for group in groups], float)
+        for name in ("observed", "expected", "variance")
+    )
+    signals = {
+        day for day, group in zip(days, groups, strict=True) if any(row["signal"] for row in group)
+    }
+    return chart_rows(days, observed, expected, variance, signals)
 
 
-def alert_rows(db: Connection, alert: Alert, days: Days, suppress_below: int = 0) -> Rows:
-    """An alert's substance and regions, with its signal days marked and small counts left out."""
-    found = db.execute("select day from alert_days where alert_id = ?", [alert.alert_id]).fetchall()
-    signal_days = {day for (day,) in found}
-    rows = series_rows(db, alert.spellings or [alert.substance], alert.regions, days, signal_days)
+def suppressed(rows: Rows, suppress_below: int) -> Rows:
+    """With small counts left out."""
     return [
         row | {"observed": None} if is_small(row["observed"], suppress_below) else row
         for row in rows
     ]
+
+
+def around(settings: Settings, alert: Alert) -> Days:
+    """The days that an alert's chart shows. A rare thing's goes further back."""
+    step = timedelta(days=settings.period_days)
+    before = max(_STEPS_BEFORE * step, _RARE_BEFORE if alert.terms else step)
+    return Days(alert.since - before, alert.last_day + _STEPS_AFTER * step)
+
+
+def tables_for(alerts: Iterable[Alert]) -> tuple[str, ...]:
+    """Those that `alert_rows` reads."""
+    are_series = all(alert.is_series for alert in alerts)
+    return ("baselines", "alert_days") if are_series else TABLES
+
+
+def alert_rows(db: Connection, project: Project, alert: Alert, days: Days) -> Rows:
+    """An alert's own records, with its signal days marked."""
+    found = db.execute("select day from alert_days where alert_id = ?", [alert.alert_id]).fetchall()
+    signal_days = {day for (day,) in found}
+    if alert.is_series:
+        return series_rows(db, [alert.substance], alert.regions, days, signal_days)
+    # No series counts just these, so the alert's own expected count is spread evenly.
+    ends, lengths = arrays(db, _STEPS, days).values()
+    ends = ends.astype("datetime64[D]")
+    wider = replace(alert, since=days.first, until=days.last)
+    records = select_records(db, Watchlist.of(project), wider, "day, count")
+    steps = ends.searchsorted(records["day"].to_numpy())
+    observed = np.bincount(steps, records["count"].to_numpy(), len(ends) + 1)[:-1]
+    expected = alert.expected / Days(alert.since, alert.until).size * lengths
+    at = ends.searchsorted(np.array(sorted(signal_days), ends.dtype))
+    signal_steps = set(ends[at[at < len(ends)]].tolist())
+    return chart_rows(ends.tolist(), observed.astype(float), expected, expected, signal_steps)

@@ -33,7 +33,7 @@ _LABEL = Markup('<text x="{}" y="{}">{}</text>')
 _FRAME = Markup('<svg class="map" viewBox="0 0 {} {}" role="img" aria-label="Map of {}">{}</svg>')
 
 
-class _Projection(NamedTuple):
+class Projection(NamedTuple):
     """From longitude and latitude to the picture."""
 
     stretch: np.ndarray
@@ -43,7 +43,8 @@ class _Projection(NamedTuple):
     size: np.ndarray
 
     @classmethod
-    def fitting(cls, points: np.ndarray) -> "_Projection":
+    def fitting(cls, points: np.ndarray) -> "Projection":
+        """The one that fills the picture with these."""
         crosses_180 = bool(np.ptp(points[:, 0]) > 180 > np.ptp(points[:, 0] % 360))
         points = _eastward(points) if crosses_180 else points
         stretch = np.array([np.cos(np.radians(points[:, 1].mean())), -1])
@@ -61,6 +62,7 @@ class _Projection(NamedTuple):
         )
 
     def apply(self, degrees: np.ndarray) -> np.ndarray:
+        """To rows of longitude and latitude."""
         degrees = _eastward(degrees) if self.crosses_180 else degrees
         return ((degrees * self.stretch - self.middle) * self.scale + self.size / 2).round(1)
 
@@ -78,7 +80,7 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
     outlines = {key: rings(place.shape()) for key, place in places.items()}
     centres = {key: np.array([[place.longitude, place.latitude]]) for key, place in places.items()}
     all_rings = [ring for outline in outlines.values() for ring in outline]
-    projection = _Projection.fitting(np.concatenate([*centres.values(), *all_rings]))
+    projection = Projection.fitting(np.concatenate([*centres.values(), *all_rings]))
     unmarked = [key for key in places if key not in chosen]
     stride = len(unmarked) // _MOST_UNMARKED + 1
     radius = _LARGE_DOT if len(places) < _MANY_PLACES else _SMALL_DOT
@@ -92,12 +94,22 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
         if outlines[key]:
             path = "".join(_ring_path(projection.apply(ring)) for ring in outlines[key])
         else:
-            path = _dot_path(x, y, radius * _MARKED_DOT_GROWTH if is_marked else radius)
-        shapes.append(_SHAPE.format("marked" if is_marked else "plain", path, name))
+            path = dot_path(x, y, radius * _MARKED_DOT_GROWTH if is_marked else radius)
+        shapes.append(shape("marked" if is_marked else "plain", path, name))
         if is_marked and len(chosen) <= _MOST_LABELS and _is_clear(x, y, labels):
             labels.append((x, y, name))
     shapes += [_LABEL.format(x, y - _LABEL_RISE, name) for x, y, name in labels]
     spoken = ", ".join(sorted(marked)[:_MOST_SPOKEN_NAMES])
+    return framed(projection, spoken, shapes)
+
+
+def shape(kind: str, path: str, title: str) -> Markup:
+    """`kind` is plain or marked."""
+    return _SHAPE.format(kind, path, title)
+
+
+def framed(projection: Projection, spoken: str, shapes: list[Markup]) -> Markup:
+    """The picture. `spoken` is for a screen reader."""
     return _FRAME.format(*projection.size, spoken, Markup().join(shapes))
 
 
@@ -105,7 +117,8 @@ def _ring_path(points: np.ndarray) -> str:
     return "M" + "L".join(f"{x:g},{y:g}" for x, y in points) + "Z"
 
 
-def _dot_path(x: float, y: float, radius: float) -> str:
+def dot_path(x: float, y: float, radius: float) -> str:
+    """A circle."""
     return f"M{x - radius},{y}a{radius},{radius} 0 1,0 0,-0.1Z"
 
 

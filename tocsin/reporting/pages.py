@@ -1,5 +1,6 @@
 """Rendering self-contained pages. Users' text is escaped, and nothing loads from a network."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -23,14 +24,28 @@ TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+
+
+def _in_own_word(sentence: Callable[..., str]) -> Callable[..., str]:
+    """A filter that calls the records what the page's project does."""
+
+    @jinja2.pass_context
+    def worded(context: jinja2.runtime.Context, *arguments: Any) -> str:
+        return sentence(*arguments, called=context.get("called", sentences.RECORDS))
+
+    return worded
+
+
 TEMPLATES.filters |= {
     "plural": sentences.plural,
     "long_date": sentences.long_date,
     "listed": sentences.listed,
     "recurrence": sentences.recurrence,
-    "subject": sentences.subject,
+    "subject": _in_own_word(sentences.subject),
+    "counted": _in_own_word(sentences.counted),
+    "watched": _in_own_word(sentences.watched),
     "course": sentences.course,
-    "evidence": sentences.evidence,
+    "evidence": _in_own_word(sentences.evidence),
     "expectation": sentences.expectation,
     "figure": sentences.figure,
     "percent": "{:.0%}".format,
@@ -63,7 +78,11 @@ def render(template: str, **values: Any) -> str:
 
 def about(project: Project) -> dict[str, Any]:
     """What every page says of its project."""
-    return {"name": project.root.name, "simulated": (project.root / TRUTH_FILE).exists()}
+    return {
+        "name": project.root.name,
+        "simulated": (project.root / TRUTH_FILE).exists(),
+        "called": project.settings.records_called,
+    }
 
 
 def write_page(project: Project, path: Path, template: str, **values: Any) -> Path:

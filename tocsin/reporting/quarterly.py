@@ -7,6 +7,7 @@ from pathlib import Path
 from tocsin.alerting.alerts import WITHDRAWN, read_alerts
 from tocsin.periods import Days, Quarter
 from tocsin.project import Project
+from tocsin.reporting.breakdown import breakdown
 from tocsin.reporting.cards import by_importance, cards
 from tocsin.reporting.charts import outlook_chart
 from tocsin.reporting.health import troubles
@@ -28,7 +29,7 @@ _NEW_SUBSTANCES = f"""
 
 
 def write_quarterly(project: Project, quarter: Quarter) -> Path:
-    """What emerged, how its alerts were judged, and what is rising."""
+    """Its totals, what emerged, how its alerts were judged, and what is rising."""
     settings = project.settings
     span = covered(project, quarter.days)
     days = Days(max(quarter.days.first, span.first), min(quarter.days.last, span.last))
@@ -44,6 +45,10 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         new_substances = db.execute(_NEW_SUBSTANCES, settled).fetchall()
         feed_troubles = troubles(db, settings, days)
         rising = rising_substances(db, settings, days.last)
+    with reading(project, "records", "data_issues", days=days) as db:
+        totals = breakdown(db, "true", days).tables(
+            settings.records, settings.privacy.suppress_below
+        )
     return write_page(
         project,
         project.reports / "quarterly" / f"{quarter}.html",
@@ -59,6 +64,7 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         precision=precision(quarter_reviews),
         specs={"outlook": outlook_chart()} if rising else {},
         records=records,
+        totals=totals,
         new=new_substances,
         troubles=feed_troubles,
         rising=rising,

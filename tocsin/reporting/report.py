@@ -23,6 +23,7 @@ from tocsin.review.trail import read_reviews
 from tocsin.scoring.geography import Geography
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrow
+from tocsin.watching.watchlist import Watchlist
 
 _RECENT_CHARTS = 60
 _STRONGEST_CHARTS = 40
@@ -44,6 +45,8 @@ def write_report(project: Project) -> Path:
     rows = _chart_rows(project, [alert for alert in charted if alert.is_series])
     with reading(project, "region_positions", "patterns", "clusters") as db:
         places = Geography.of(db, project).places(status.last_day + timedelta(days=31))
+        named = [place.name for place in places.values()]
+        regions = Watchlist.of(project).regions
         searching = [
             name
             for name in project.settings.running_detectors
@@ -58,13 +61,16 @@ def write_report(project: Project) -> Path:
         status=status,
         alerts=alerts,
         rows=rows,
-        maps={alert.alert_id: region_map(places, alert.regions) for alert in charted},
+        maps={
+            alert.alert_id: region_map(places, regions.members(alert.regions, named))
+            for alert in charted
+        },
         sections={
             name: (found, region_map(places, found[0]["regions"]))
             for name, found in sections.items()
             if found
         },
-        specs={"series": counts_chart(settings.period)},
+        specs={"series": counts_chart(settings)},
     )
 
 
@@ -81,10 +87,11 @@ def _chart_rows(project: Project, alerts: list[Alert]) -> dict[str, history.Rows
 
     def read(index: int) -> None:
         years = spans[index]
-        with reading(project, *history.TABLES, days=years) as db:
+        with reading(project, *history.tables_for(by_years[years]), days=years) as db:
             for alert in by_years[years]:
                 days = history.around(settings, alert)
-                rows[alert.alert_id] = history.alert_rows(db, alert, days, suppress_below)
+                found = history.alert_rows(db, project, alert, days)
+                rows[alert.alert_id] = history.suppressed(found, suppress_below)
 
     in_parallel(read, len(spans))  # a query of one series keeps just one core busy
     return rows

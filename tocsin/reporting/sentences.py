@@ -1,5 +1,6 @@
 """Findings in words."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 
@@ -7,6 +8,7 @@ from detectors.patterns.evidence import in_words
 from tocsin.alerting.alerts import SAME_RECORDS, Alert
 from tocsin.names import ALL
 
+RECORDS = "records"
 _MONTH_DAYS = 30.44
 _YEAR_DAYS = 365.25
 _IN_MONTHS_FROM_DAYS = 60
@@ -23,6 +25,19 @@ _COURSES = {
 def plural(count: float, noun: str) -> str:
     """Like "1 day" and "1,304 days"."""
     return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
+def counted(count: float, called: str = RECORDS) -> str:
+    """Like "1 overdose run" and "12 overdose runs". `called` is the plural."""
+    noun = called
+    if round(count) == 1:
+        noun = re.sub(r"((?<=ch|sh|ss)es|(?<!s)s)\b", "", re.sub(r"ies\b", "y", called), count=1)
+    return f"{count:,.0f} {noun}"
+
+
+def watched(substance: str, called: str = RECORDS) -> str:
+    """The name of a series."""
+    return f"All {called}" if substance == ALL else re.sub(r"^(\w+)=", r"\1 ", substance)
 
 
 def long_date(day: date) -> str:
@@ -54,9 +69,9 @@ def expectation(mean: float) -> str:
     return f"{mean:,.1f}" if mean < 10 else f"{mean:,.0f}"
 
 
-def subject(alert: Alert, suppress_below: int = 0) -> str:
+def subject(alert: Alert, suppress_below: int = 0, called: str = RECORDS) -> str:
     """What, and where. Of a small count, it says nothing that describes the records."""
-    what = "All records" if alert.substance == ALL else alert.substance
+    what = watched(alert.substance, called)
     if alert.spellings:
         what += ", under several names"
         if not alert.features:
@@ -91,31 +106,31 @@ def recurrence(days: float | None) -> str:
     return f"Chance alone does this once in {interval}."
 
 
-def evidence(alert: Alert, suppress_below: int = 0) -> str:
+def evidence(alert: Alert, suppress_below: int = 0, called: str = RECORDS) -> str:
     """When, and observed against expected. Of a small count, no figure that gives it away."""
     when = f"on {long_date(alert.since)}"
     if alert.since != alert.until:
         when = f"from {long_date(alert.since)} to {long_date(alert.until)}"
     provisional = " Provisional: records are still coming in." if alert.provisional else ""
     if is_small(alert.observed, suppress_below):
-        return f"Fewer than {suppress_below} records {when}. {alert.caveat}".strip() + provisional
-    counted = f"{plural(alert.observed, 'record')} {when}, {expectation(alert.expected)} expected."
+        return f"Fewer than {suppress_below} {called} {when}. {alert.caveat}".strip() + provisional
+    told = f"{counted(alert.observed, called)} {when}, {expectation(alert.expected)} expected."
     if alert.spellings:
-        counted += f" The names are {listed([f'“{name}”' for name in alert.spellings])}."
+        told += f" The names are {listed([f'“{name}”' for name in alert.spellings])}."
     for clause in filter(None, alert.description.split("; ")):
         if clause.startswith(SAME_RECORDS):
-            counted += f" {clause[:1].upper()}{clause[1:]}."
+            told += f" {clause[:1].upper()}{clause[1:]}."
         elif alert.is_rule:
-            counted += f" That meets its fixed rule: {clause}."
+            told += f" That meets its fixed rule: {clause}."
         elif alert.is_series:
-            counted += f" It is a {clause}."
+            told += f" It is a {clause}."
     if alert.harmed:
-        counted += f" Records that show harm: {figure(alert.harmed, suppress_below)}."
+        told += f" Records that show harm: {figure(alert.harmed, suppress_below)}."
     if alert.steepest:
-        counted += f" It is steepest in {listed(alert.steepest)}."
+        told += f" It is steepest in {listed(alert.steepest)}."
     if alert.subgroup and alert.is_series:
-        counted += f" The rise is in {in_words(tuple(alert.subgroup.split(';')))}."
-    return f"{counted} {alert.caveat or recurrence(alert.recurrence_days)}".strip() + provisional
+        told += f" The rise is in {in_words(tuple(alert.subgroup.split(';')))}."
+    return f"{told} {alert.caveat or recurrence(alert.recurrence_days)}".strip() + provisional
 
 
 def course(alert: Alert) -> str:
@@ -123,6 +138,6 @@ def course(alert: Alert) -> str:
     return "" if alert.is_rule else _COURSES.get((alert.status, alert.trend), "")
 
 
-def sentence(alert: Alert) -> str:
+def sentence(alert: Alert, called: str = RECORDS) -> str:
     """The whole finding."""
-    return f"{subject(alert)}: {evidence(alert)}"
+    return f"{subject(alert, 0, called)}: {evidence(alert, 0, called)}"

@@ -14,7 +14,7 @@ from detectors.patterns.evidence import Evidence
 from detectors.series.baseline import Baseline
 from detectors.series.panel import Panel
 from tocsin.names import ALL
-from tocsin.periods import Days
+from tocsin.periods import Dates, Days
 from tocsin.project import Project
 from tocsin.scoring.changes import Changes, read_changes
 from tocsin.scoring.environment import indicators, read_covariates
@@ -72,15 +72,15 @@ class TableFeed:
         """Its panel holds no counts, and takes no memory."""
         found = arrow(self._db, _SERIES, {"last": self._last, "all": ALL})
         keys = list(zip(found["substance"].to_pylist(), found["region"].to_pylist(), strict=True))
-        days = self._periods["period_end"].astype("datetime64[D]")
+        days = self.days
         born = days.searchsorted(found["first_record"].to_numpy())
         unread = np.broadcast_to(np.nan, (len(keys), len(days)))
-        return SeriesSet.of(replace(self._calendar(), values=unread), days, keys, born)
+        return SeriesSet.of(replace(self.calendar, values=unread), days, keys, born)
 
     @cached_property
     def changes(self) -> Changes:
         """As the quality checks stored them."""
-        return read_changes(self._db, self.series.days, self.watchlist)
+        return read_changes(self._db, self.days, self.watchlist)
 
     def counted(self, part: SeriesSet) -> SeriesSet:
         """The part with its counts and their coverage."""
@@ -94,6 +94,18 @@ class TableFeed:
         periods = self._periods
         counts[:, np.isin(part.days, periods["period_end"][~periods["usable"]])] = np.nan
         return part.with_counts(counts, self._denominators(part))
+
+    @cached_property
+    def days(self) -> Dates:
+        """The last of each finished step."""
+        return np.asarray(self._periods["period_end"].astype("datetime64[D]"))
+
+    def by_step(self, days: Dates, counts: Floats) -> Floats:
+        """Series x step, from series x these days. A step that is missing or blocked holds NaN."""
+        steps = self.days.searchsorted(days.astype("datetime64[D]"))
+        sums = np.zeros((len(counts), len(self.days) + 1))
+        np.add.at(sums.T, steps, counts.T)
+        return np.where(self._periods["usable"], sums[:, :-1], np.nan)
 
     def baseline(self, part: SeriesSet) -> Baseline:
         """As stored; NaN where there is no row."""
@@ -145,10 +157,11 @@ class TableFeed:
             denominators[cells["row"], cells["step"]] = cells["denominator"]
         return denominators
 
-    def _calendar(self) -> Panel:
+    @cached_property
+    def calendar(self) -> Panel:
         """A panel of no series."""
         starts = self._periods["period_start"]
-        ends = self._periods["period_end"].astype("datetime64[D]")
+        ends = self.days
         first = starts[0].astype("datetime64[D]").item() if len(starts) else self._last
         # The days before a holiday have their effect too, so the table `calendar` ends too soon.
         years = range(first.year - 1, self._last.year + 2)

@@ -48,7 +48,6 @@ class Alerts(Section):
     weights: dict[str, PositiveFloat] = Field(default_factory=dict)
     always: tuple[str, ...] = ()
     harm: tuple[str, ...] = ()
-    muted: tuple[str, ...] = ()
 
     @property
     def shortest_recurrence(self) -> float:
@@ -77,7 +76,7 @@ class Settings(Section):
     """A project's settings."""
 
     version: int = FORMAT_VERSION
-    records_are: str = Field("records", min_length=1)
+    records_called: str = Field("records", min_length=1)
     period: Literal["day", "week", "month"] = "day"
     week_starts: Weekday = "monday"
     aliases: str | None = None

@@ -27,6 +27,7 @@ _DOUBLING_DAYS = 14
 _CLUSTER_DAYS = 7
 _CLUSTER_REGIONS = 2
 _SUBGROUP_DAYS = 10
+_ONGOING_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,13 @@ class _Outbreak(NamedTuple):
     subgroup: str = ""
 
 
-def plant_events(world: World, count: int) -> list[tuple[Event, Calls]]:
-    """Events of each kind in turn, spread over the second half of the days."""
+def plant_events(world: World, count: int, *, ongoing: bool = False) -> list[tuple[Event, Calls]]:
+    """Events of each kind in turn, spread over the second half of the days. The last may be `ongoing`."""
     rng = np.random.default_rng([world.seed, EVENTS_STREAM])
     half = world.days.size // 2
     starts = half + (np.arange(count) + rng.uniform(*_START_IN_SLOT, count)) * half / max(count, 1)
+    if ongoing:
+        starts[-1:] = max(world.days.size - _ONGOING_DAYS, 0)
     kinds = list(_KINDS.items())
     planted = []
     for i, start in enumerate(starts.astype(int)):

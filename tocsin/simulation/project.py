@@ -41,10 +41,12 @@ SETTINGS = {
 }
 
 
-def simulate_project(folder: Path, world: World, events: int) -> tuple[Project, list[Event]]:
+def simulate_project(
+    folder: Path, world: World, events: int, *, ongoing: bool = False
+) -> tuple[Project, list[Event]]:
     """Make a project whose inbox holds the calls, with the planted events beside it."""
     project = create_project(folder, SETTINGS)
-    planted = plant_events(world, events)
+    planted = plant_events(world, events, ongoing=ongoing)
     tables = call_tables(world, [calls for _, calls in planted])
     first = next(tables)
     with (

@@ -1,6 +1,6 @@
 """Which substances, or regions, lie under which wider names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -84,6 +84,12 @@ class Hierarchy:
             for branch in self.holding(name):
                 found.setdefault(branch, {branch}).add(name)
         return {branch: frozenset(held) for branch, held in found.items()}
+
+    def members(self, wanted: Sequence[str], names: Iterable[str]) -> list[str]:
+        """The `wanted` names, with those of `names` that lie under one that is a branch."""
+        branches = set(filter(self.is_branch, wanted))
+        under = [name for name in names if branches and not branches.isdisjoint(self.holding(name))]
+        return list(dict.fromkeys([*wanted, *under]))
 
     @cached_property
     def by_key(self) -> dict[str, tuple[str, ...]]:

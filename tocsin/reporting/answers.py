@@ -1,0 +1,124 @@
+"""The answer to a question: the curve of its records against a baseline, who, where, and the latest."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from markupsafe import Markup
+
+from detectors.series.baseline import CountFilter
+from tocsin.alerting.records import in_order
+from tocsin.names import ALL
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.reporting import history
+from tocsin.reporting.breakdown import Breakdown, breakdown
+from tocsin.reporting.density import points_of
+from tocsin.reporting.whereabouts import records_map
+from tocsin.scoring.forecasts import Unlearned, forecast
+from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.table_feed import TableFeed
+from tocsin.settings.watching import Definition
+from tocsin.storage.published import reading
+from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
+from tocsin.watching.counting import checked
+from tocsin.watching.watchlist import Watchlist
+
+TABLES = ("records", "files", "calendar", "feed_day", "data_issues", "nowcast", "region_positions")
+MOST_RECORDS = 50  # that a page lists
+MOST_DOWNLOADED = 1_000_000
+_LEARNING = {"day": 400, "week": 1100, "month": 1800}  # days before the first that is shown
+_BY_DAY = """
+    select day, total::double as total, coalesce(count, 0)::double as count from feed_day
+    left join (
+        select day, sum(count) as count from records
+        where day between $first and $last and {condition} group by day
+    ) using (day)
+    where day between $first and $last and day not in (select day from data_issues where blocking)
+    order by day
+"""
+_RECORDS = """
+    from records
+    where day between ? and ? and day not in (select day from data_issues where blocking) and {condition}
+"""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Of the days that were asked about, without any that a quality check stopped."""
+
+    rows: history.Rows
+    who: Breakdown
+    map: Markup
+    records: list[dict[str, Any]]
+    """The latest, newest first."""
+
+
+def answer(project: Project, where: str, days: Days) -> Answer:
+    """`where` is a condition, as in a definition."""
+    read = Days(days.first - timedelta(_LEARNING[project.settings.period]), days.last)
+    with reading(project, *TABLES, days=read) as db:
+        condition = checked(db, project, Definition(where=where or "true")).sql
+        by_day = arrays(db, _BY_DAY.format(condition=condition), read._asdict())
+        who = breakdown(db, condition, days)
+        latest = Days(max(_reaching(by_day, MOST_RECORDS), days.first), days.last)
+        records = arrow(db, _RECORDS.format(condition=condition), latest)
+        return Answer(
+            rows=_curve(TableFeed(db, project, days.last), by_day, read.first, days.first),
+            who=who,
+            map=records_map(db, project, days, who, lambda: points_of(db, condition, days)),
+            records=in_order(records)[-MOST_RECORDS:].to_pylist(maps_as_pydicts="strict")[::-1],
+        )
+
+
+def records_of(project: Project, where: str, days: Days) -> pa.Table | None:
+    """All of them, or None if they are too many to hand out at once."""
+    with reading(project, "records", "files", "data_issues", days=days) as db:
+        query = _RECORDS.format(
+            condition=checked(db, project, Definition(where=where or "true")).sql
+        )
+        return None if _are_too_many(db, query, days) else in_order(arrow(db, query, days))
+
+
+def _are_too_many(db: Connection, query: str, days: Days) -> bool:
+    return bool(scalar(db, f"select count(*) {query}", *days) > MOST_DOWNLOADED)
+
+
+def _reaching(by_day: dict[str, Any], wanted: int) -> date:
+    """The last day from which on there are so many records. A row may count as several."""
+    has_records = np.flatnonzero(by_day["count"] > 0)
+    if not len(has_records):
+        return date.min
+    first: date = by_day["day"][has_records[-wanted:][0]].astype("datetime64[D]").item()
+    enough = np.flatnonzero(by_day["count"][::-1].cumsum()[::-1] >= 100 * wanted)
+    return (
+        max(first, by_day["day"][enough[-1]].astype("datetime64[D]").item())
+        if len(enough)
+        else first
+    )
+
+
+def _curve(
+    feed: TableFeed, by_day: dict[str, Any], learned_from: date, first: date
+) -> history.Rows:
+    """The pipeline's baseline, as it would be with less history, and for a feed that never changed."""
+    counts = feed.by_step(by_day["day"], np.array([by_day["total"], by_day["count"]]))
+    series = SeriesSet.of(replace(feed.calendar, values=counts), feed.days, [(ALL, ALL), ("", ALL)])
+    series = series.between(
+        int(series.first_days.searchsorted(np.datetime64(learned_from))), series.steps
+    )
+    if not series.steps:
+        return []
+    count_filter = CountFilter(series.panel)
+    unusual = feed.settings.calendar.unusual_periods
+    unlearned = Unlearned(verdicts=(), periods=unusual, watchlist=Watchlist())
+    baseline = forecast(count_filter, count_filter.start(len(series)), series, unlearned)
+    shown = slice(series.step(first), None)
+    return history.chart_rows(
+        series.days[shown].tolist(),
+        observed=series.panel.values[1, shown],
+        expected=baseline.expected[1, shown],
+        variance=baseline.variance[1, shown],
+    )

@@ -1,0 +1,95 @@
+"""Who and where some records are: their counts by substance, region and feature."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tocsin.names import ALL, UNKNOWN, natural_order
+from tocsin.periods import Days
+from tocsin.reporting.sentences import figure, is_small
+from tocsin.settings.records import Records
+from tocsin.storage.warehouse import Connection
+
+_MOST_VALUES = 10
+_OTHERS = "others"
+# Grouping whole lists is quicker than unnesting millions of them.
+_KINDS = """
+    select substances, region, features, sum(count)::bigint from records
+    where day between ? and ? and day not in (select day from data_issues where blocking) and {condition}
+    group by grouping sets ((substances), (region), (features))
+"""
+
+
+class Share(NamedTuple):
+    """One value's records. `shown` is the count as a page may give it."""
+
+    value: str
+    records: int
+    shown: str
+    share: float | None
+    """None if it is left out."""
+
+
+class Breakdown(NamedTuple):
+    """By "substance", "region" and each feature's name."""
+
+    total: int
+    counts: dict[str, Counter[str]]
+
+    @classmethod
+    def of(
+        cls, kinds: Iterable[tuple[list[str] | None, str | None, list[str] | None, int]]
+    ) -> "Breakdown":
+        """From rows of substances, region, features and count, in which any may be missing."""
+        counts: dict[str, Counter[str]] = defaultdict(Counter)
+        for substances, region, features, count in kinds:
+            counts["substance"].update(dict.fromkeys(substances or (), count))
+            counts["region"].update({region: count} if region else {})
+            for name, _, value in (feature.partition("=") for feature in features or ()):
+                counts[name][value] += count
+        return cls(total=counts["region"].total(), counts=dict(counts))
+
+    def tables(self, mapping: Records, suppress_below: int = 0) -> dict[str, list[Share]]:
+        """Those that say anything. Bands are in their order, and other values commonest first."""
+        tables = {}
+        for name in ("substance", *mapping.features, "region"):
+            counts = +self.counts.get(name, Counter())
+            if counts and ALL not in counts:
+                has_bands = name in mapping.features and mapping.features[name].bands
+                rows = sorted(counts.items(), key=band_order) if has_bands else _commonest(counts)
+                tables[name] = self._shares(rows, suppress_below)
+        return tables
+
+    def _shares(self, rows: list[tuple[str, int]], suppress_below: int) -> list[Share]:
+        """One count that is left out would follow from the total, so the next smallest goes too."""
+        small = [value for value, count in rows if is_small(count, suppress_below)]
+        others = [(count, value) for value, count in rows if value not in small]
+        hidden = [min(others)[1]] if len(small) == 1 and others else []
+        return [
+            Share(
+                value=value,
+                records=count,
+                shown="not shown" if value in hidden else figure(count, suppress_below),
+                share=None if value in small + hidden else count / max(self.total, 1),
+            )
+            for value, count in rows
+        ]
+
+
+def breakdown(db: Connection, condition: str, days: Days) -> Breakdown:
+    """Of the records that meet a condition in SQL. It reads `records` and `data_issues`."""
+    return Breakdown.of(db.execute(_KINDS.format(condition=condition), days).fetchall())
+
+
+def band_order(row: tuple[str, object]) -> tuple[object, ...]:
+    """Of a row that begins with a band's name."""
+    name = row[0]
+    return name == UNKNOWN, not name.startswith("under "), natural_order(name)
+
+
+def _commonest(counts: Counter[str]) -> list[tuple[str, int]]:
+    rows = sorted(counts.items(), key=lambda row: (-row[1], row[0]))
+    if len(rows) <= _MOST_VALUES + 1:
+        return rows
+    rest = rows[_MOST_VALUES:]
+    return [*rows[:_MOST_VALUES], (f"{len(rest):,} {_OTHERS}", sum(count for _, count in rest))]

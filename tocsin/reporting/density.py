@@ -1,0 +1,61 @@
+"""A map of records that have coordinates. Each dot is a square of a grid, so none marks an address."""
+
+import numpy as np
+from markupsafe import Markup
+
+from detectors.arrays import Floats
+from tocsin.periods import Days
+from tocsin.reporting.maps import Projection, dot_path, framed, shape
+from tocsin.reporting.sentences import figure, is_small
+from tocsin.storage.warehouse import Connection
+
+_SQUARE = 14  # in the picture's units
+_OUTLYING = 0.01  # of the records, on each side, which the map need not take in
+_BACKGROUND_DOT = 2.5
+_SMALLEST_DOT = 3.5
+_LARGEST_DOT = 13
+_POINTS = """
+    select round(longitude, 2), round(latitude, 2), sum(count)::double from records
+    where day between ? and ? and latitude is not null and {condition} group by all
+"""
+
+
+def points_of(db: Connection, condition: str, days: Days) -> Floats:
+    """Rows of longitude, latitude and count, for the records that meet a condition in SQL."""
+    columns = db.execute(_POINTS.format(condition=condition), days).fetchnumpy()
+    return np.column_stack(list(columns.values()))
+
+
+def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> Markup:
+    """Dots by the count of `points`, over where the `background`'s records lie."""
+    if not len(points):
+        return Markup()
+    both = np.concatenate([points, background])
+    ends = [_OUTLYING, 1 - _OUTLYING]
+    corners = [
+        np.quantile(some[:, :2], ends, axis=0, weights=some[:, 2] + 1e-9, method="inverted_cdf")
+        for some in (points, both)
+    ]
+    projection = Projection.fitting(np.concatenate(corners))
+    shapes = [
+        shape("plain", dot_path(x, y, _BACKGROUND_DOT), "")
+        for x, y, count in _squares(projection, both)
+        if not is_small(count, suppress_below)
+    ]
+    shown = [row for row in _squares(projection, points) if not is_small(row[2], suppress_below)]
+    largest = max((count for _, _, count in shown), default=0)
+    if not largest:
+        return Markup()
+    for x, y, count in sorted(shown, key=lambda row: -row[2]):
+        radius = max(round(_LARGEST_DOT * (count / max(largest, 4)) ** 0.5, 1), _SMALLEST_DOT)
+        shapes.append(shape("marked", dot_path(x, y, radius), figure(count)))
+    return framed(projection, "where the records are", shapes)
+
+
+def _squares(projection: Projection, points: Floats) -> list[tuple[float, float, float]]:
+    """The middle and the count of each square that is in the picture."""
+    places = projection.apply(points[:, :2])
+    inside = ((places >= 0) & (places <= projection.size)).all(axis=1)
+    squares, which = np.unique(places[inside] // _SQUARE, axis=0, return_inverse=True)
+    counts = np.bincount(which.ravel(), points[inside, 2], len(squares))
+    return [(x, y, n) for x, y, n in np.column_stack([(squares + 0.5) * _SQUARE, counts]).tolist()]
