@@ -14,6 +14,7 @@ from detectors.scan.cases import Cases
 Smoother = Literal["ewma", "ewlr"]
 _HALF_LIFE = 28.0  # steps
 _LEAST_HISTORY = 14
+_FEW_A_CELL = 1.5  # cases, up to which placing each is quicker than a draw for each cell
 
 
 class Null(NamedTuple):
@@ -93,6 +94,16 @@ def expectation(cases: Cases, steps: int, smoother: Smoother, *, given_totals: b
     totals = cases.counts[-steps:].sum(axis=(1, 2))
 
     def draw(rng: np.random.Generator, size: int) -> np.ndarray:
+        if given_totals and totals.sum() <= _FEW_A_CELL * mean.size:
+            placed = _place_each(
+                np.ascontiguousarray(mean).reshape(steps, -1),
+                np.ascontiguousarray(passing).reshape(steps, -1),
+                lasting.ravel(),
+                totals.astype(np.int64),
+                size,
+                rng,
+            )
+            return placed.reshape(size, *mean.shape)
         rates = mean * rng.gamma(1 / passing, passing, (size, *mean.shape))
         rates = rates * rng.gamma(1 / lasting, lasting, (size, 1, *lasting.shape)) + 1e-9 * mean
         if not given_totals:
@@ -103,6 +114,34 @@ def expectation(cases: Cases, steps: int, smoother: Smoother, *, given_totals: b
     if given_totals:
         return Null(mean * (totals / mean.sum(axis=(1, 2)))[:, None, None], None, draw)
     return Null(mean, 0, draw)
+
+
+@kernel
+def _place_each(
+    mean: Floats,
+    passing: Floats,
+    lasting: Floats,
+    totals: Ints,
+    size: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Replica x step x cell. Each of a step's cases falls on a cell by the cell's drawn rate."""
+    steps, cells = mean.shape
+    out = np.zeros((size, steps, cells), np.int32)
+    level = np.zeros(cells)
+    running = np.zeros(cells)
+    for lane in range(size):
+        for cell in range(cells):
+            level[cell] = rng.standard_gamma(1 / lasting[cell]) * lasting[cell]
+        for step in range(steps):
+            total = 0.0
+            for cell in range(cells if totals[step] else 0):
+                noise = rng.standard_gamma(1 / passing[step, cell]) * passing[step, cell]
+                total += mean[step, cell] * (noise * level[cell] + 1e-9)
+                running[cell] = total
+            for _ in range(totals[step]):
+                out[lane, step, min(np.searchsorted(running, rng.random() * total), cells - 1)] += 1
+    return out
 
 
 def smooth(counts: Floats, steps: int, smoother: Smoother) -> tuple[Floats, Floats, Floats]:

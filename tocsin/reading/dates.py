@@ -52,6 +52,7 @@ _SAS = r"^(\s*\d\d?[/-]?[A-Za-z]{3}[/-]?\d{2,4}):"  # 14MAR2024:10:30:00, and a 
 _YEAR_LAST = r"^(.*\d) (\d\d?:\d\d:\d\d(?: \S+)?) (\d{4})\s*$"  # as Java and Unix print them
 _NO_DAY = re.compile(r"\d{4}([-/. ]?\d\d?|\.0)?|(\d\d?|[^\W\d]+\.?)[-/., ]+\d{4}")
 _SERIAL = re.compile(r"([1-6]\d{4})([.,]\d+)?")
+_PLAIN_CLOCK = r"^([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]$"
 _PLAIN = r"^\d[\d/.-]*[ T]\d\d?:\d\d(:\d\d)?(Z|[+-]\d\d:?\d\d| [AP]M)?$"
 _CLOCK = re.compile(
     r"(\d+)(?::(\d\d))?(?::(\d\d))? ?(?:([ap])\.? ?m\.?)? ?"
@@ -253,8 +254,14 @@ def _split_any(column: pa.Array) -> tuple[pa.Array, pa.Array]:
 def _clocks(column: pa.Array) -> tuple[Ints, Ints]:
     """Each clock's seconds since midnight, and its offset from UTC."""
     coded = column.dictionary_encode()
-    numbers = chain.from_iterable(map(_clock, coded.dictionary.to_numpy(zero_copy_only=False)))
-    distinct = np.fromiter(numbers, np.int64).reshape(-1, 2)
+    texts = coded.dictionary
+    is_plain = np.asarray(pc.match_substring_regex(texts, _PLAIN_CLOCK))
+    distinct = np.full((len(texts), 2), _NO_OFFSET)
+    # A batch may have every second of the day, which Python would take long over.
+    digits = np.asarray(pc.replace_substring(texts.filter(is_plain), ":", "").cast(pa.int64()))
+    distinct[is_plain, 0] = 3600 * (digits // 10_000) + 60 * (digits // 100 % 100) + digits % 100
+    others = chain.from_iterable(map(_clock, texts.filter(~is_plain).to_pylist()))
+    distinct[~is_plain] = np.fromiter(others, np.int64).reshape(-1, 2)
     seconds, offsets = distinct[np.asarray(coded.indices)].T
     return seconds, offsets
 
