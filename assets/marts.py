@@ -15,6 +15,7 @@ from tocsin.storage import ledger
 from tocsin.storage.build_range import set_build_range
 from tocsin.storage.stages import STAGES, Stage
 from tocsin.storage.warehouse import Connection, open_warehouse, scalar
+from tocsin.watching.watchlist import Watchlist
 
 _STAGES: tuple[Stage, ...] = ("accounts", "marts")
 _NEEDED_NEXT = ("quality.validation", "tocsin.alerting.raising", "tocsin.reporting.report")
@@ -62,10 +63,13 @@ def marts(build: DbtBuild) -> dg.AssetsDefinition:
 
 
 def _check_prepared(db: Connection, project: Project) -> None:
-    if (prepared := project.extensions.prepared()) and not scalar(
-        db, "select 1 from records limit 1"
-    ):
+    if not (prepared := project.extensions.prepared()):
+        return
+    if not scalar(db, "select 1 from records limit 1"):
         raise TocsinError(f"{prepared}: it leaves no record to count.")
+    needs_cells = any("cells" in rule.reads for rule in Watchlist.of(project).rules.values())
+    if needs_cells and not scalar(db, "select 1 from records where cells is not null limit 1"):
+        raise TocsinError(f"{prepared}: a fixed rule reads the column cells, so keep that.")
 
 
 def _finish(

@@ -96,7 +96,7 @@ def _each_day(db: Connection, project: Project, days: Days) -> Iterator[tuple[da
         f", nullif(nullif({_FEATURE.format(start)}, ''), 'unknown') as {start}" for start in starts
     )
     query = f"""
-        select * exclude (substances, features) replace (nullif(region, 'unknown') as region),
+        select * exclude (substances, features, cells) replace (nullif(region, 'unknown') as region),
                nullif(array_to_string(substances, ';'), 'unknown') as substance {features}
         from records where day between $first and $last order by day, file, line
     """

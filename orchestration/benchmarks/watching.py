@@ -51,7 +51,7 @@ def watch_much(project: Project, substances: list[str], regions: list[str]) -> P
         {"essence": f"(,^{how}^,or,!unwell!,),and,^{place}^,andnot,^cosmetics^"}
         for how, place in product(("too much", "wrong prod"), _PLACES)
     ]
-    levels = {
+    levels: dict[str, list[tuple[str, ...]]] = {
         "substances": [
             (name, f"Generic {at // _IN_A_BRANCH}", f"Class {at // _IN_A_BRANCH**2}")
             for at, name in enumerate(substances)

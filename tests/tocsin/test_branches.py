@@ -3,7 +3,7 @@
 import pytest
 
 from orchestration.benchmarks.watching import with_branches
-from tests.histories import REGIONS, grid, history_of, serious
+from tests.histories import REGIONS, counts, grid, history_of, serious
 from tocsin.watching.hierarchy import Hierarchy
 from tocsin.watching.watchlist import Watchlist
 
@@ -26,8 +26,7 @@ def test_an_alert_names_the_branch_that_has_risen(rising, extra, name):
 
 
 def test_a_rise_spread_thinly_is_named_only_with_the_tree():
-    cells = grid([*PRODUCTS, "C"], ["all"], rate=1)
-    cells["C", "all"] *= 300
+    cells = counts({(name, "all"): 1 for name in PRODUCTS} | {("C", "all"): 300}, seed=1)
     cells.loc[100:110, [(one, "all") for one in PRODUCTS[:6]]] += 1
     assert serious(history_of(cells)) == []
     assert [name for _, name in serious(watched(cells, substances=Hierarchy(lengths=(2,))))] == [

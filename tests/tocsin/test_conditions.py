@@ -54,6 +54,7 @@ def project(tmp_path_factory):
 def meeting(project):
     _, rows = load(project.root)
     cells = pa.array([row.pop("cells") for row in rows], pa.map_(pa.string(), pa.string()))
+    rows = [row | {"key": 0} for row in rows]  # too large for a guessed type
     db = duckdb.connect()
     db.register("records", pa.Table.from_pylist(rows).append_column("cells", cells))
 
@@ -122,7 +123,7 @@ def test_a_condition_selects_the_records_that_it_says(meeting, where, ids):
         "name = 'x'",
         "age",
         "",
-        "text = 'a\0'",
+        "text like 'a' escape ''||''",
         pytest.param("(" * 5000 + "true" + ")" * 5000, id="brackets"),
         pytest.param("not " * 1900 + "true", id="nots"),
         pytest.param("age < " + "- " * 1900 + "1", id="signs"),
@@ -170,10 +171,8 @@ def has_term(text, term):
 
 
 def matches(query, texts):
-    table = pa.table({"text": texts})  # noqa: F841
-    return [
-        met for (met,) in duckdb.sql(f"select {parse_essence(query).sql} from table").fetchall()
-    ]
+    rows = duckdb.from_arrow(pa.table({"text": texts}))
+    return [met for (met,) in rows.select(parse_essence(query).sql).fetchall()]
 
 
 PIECES = st.lists(

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from tocsin.alerting.alerts import SAME_RECORDS
 from tocsin.alerting.episodes import Episode, Signal
+from tocsin.alerting.levels import TOGETHER, stands_out
 from tocsin.alerting.same_names import have_same_names
 from tocsin.alerting.same_records import Records
-from tocsin.alerting.scopes import MOST, Scope
+from tocsin.alerting.scopes import CLEAR, MOST, Amount, Scope
 from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL, fold
 from tocsin.scoring.always import ALWAYS
@@ -128,4 +129,10 @@ def _by_records(
         return Kinship(_BY_RECORDS, leads=True)
     if explained >= MOST and (is_cause or commonness > _COMMONER or old.features):
         return Kinship(_BY_RECORDS, leads=bool(old.features))
+    if explained >= MOST and tallies.is_condition(episode.scope) and old.is_series:
+        # It lies within a definition's records, and is judged as any part of a wider alert is.
+        part = Amount(new.observed, new.expected, new.expected)
+        rest = tallies.amount(episode.scope, new.span).without([part])
+        if rest.deviate >= CLEAR and not stands_out(part, rest, TOGETHER):
+            return Kinship(_BY_RECORDS, leads=False)
     return None

@@ -72,7 +72,9 @@ def chart_rows(
     mean = np.maximum(expected, 1e-9)
     excess = np.maximum(variance / mean - 1, 1e-6)
     low, high = stats.nbinom.ppf(_BAND_QUANTILES, mean / excess, 1 / (1 + excess))
-    marked = (observed > np.maximum(high, 1)) if signals is None else np.isin(days, list(signals))
+    marked = (
+        (observed > np.maximum(high, 1)) if signals is None else [day in signals for day in days]
+    )
     figures = as_rows(observed=observed, expected=expected, variance=variance, low=low, high=high)
     return [
         {"day": str(day), "signal": bool(is_marked)} | row

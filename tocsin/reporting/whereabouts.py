@@ -1,5 +1,6 @@
 """The map of some records: their regions if those have places, and otherwise their coordinates."""
 
+from collections import Counter
 from collections.abc import Callable
 from datetime import timedelta
 
@@ -32,7 +33,7 @@ def records_map(
     """It marks these `regions`, or else those with the most records."""
     places = Geography.of(db, project).places(days.last + _NEXT_MONTH)
     if not regions:
-        counts = who.counts.get("region", {})
+        counts = who.counts.get("region", Counter())
         placed = [
             name for name in counts if fold(name) in places and counts[name] >= suppress_below
         ]

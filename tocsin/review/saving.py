@@ -38,6 +38,6 @@ def mute(project: Project, alert: Alert, word: str, who: str) -> None:
     if mutable_words(project, alert).get(word) is not False:
         raise TocsinError("That word is not one of the alert's, or is muted already.")
     with editing(project) as settings:
-        options = settings["detectors"][_TERMS]  # type: ignore[index]
-        options["ignore"] = [*options.get("ignore", ()), word]  # type: ignore[index, union-attr]
+        options = settings["detectors"][_TERMS]
+        options["ignore"] = [*options.get("ignore", ()), word]
     add_entry(project, alert, who, "note", note=f"Muted the word “{word}”.")

@@ -1,11 +1,17 @@
 {{ config(materialized='view') }}
-{% set has_cells = counts_cells() %}
 
 select
-    records.* exclude (file, line, denominator{{ ', cells' if has_cells }}),
+    records.* exclude (file, line, denominator, cells),
     files.name as file,
     records.line,
     records.denominator,
-    {{ 'records.cells' if has_cells else 'map {}::map(varchar, varchar)' }} as cells
-from {{ counted_records() }} as records
+    records.cells
+from (
+    select * from {{ counted_records() }}
+    {% if var('prepared', false) %}
+    -- A model of the project's own that lists its columns may lack this one.
+    union all by name
+    select null::map(varchar, varchar) as cells where false
+    {% endif %}
+) as records
 inner join {{ source('raw', 'files') }} as files using (file)
