@@ -21,7 +21,7 @@ from tocsin.reporting import answers
 from tocsin.reporting.charts import counts_chart
 from tocsin.review.saving import LONGEST_NAME, save_definition
 from tocsin.storage.ledger import stale_stages
-from tocsin.storage.span import read_span
+from tocsin.storage.published import reading
 from tocsin.watching.questions import Question
 from tocsin.watching.watchlist import Watchlist
 
@@ -48,9 +48,14 @@ class _Asked:
         return urlencode([*self.question.pairs(), *days])
 
 
+@until_republished("feed_day")
+def _counted_days(project: Project) -> Days:
+    with reading(project, "feed_day") as db:
+        return Days(*db.sql("select min(day), max(day) from feed_day").fetchall()[0])
+
+
 def _asked(request: Request, project: Current) -> _Asked:
-    if not (span := read_span(project)):
-        raise HTTPException(409, "There are no records yet.")
+    span = _counted_days(project)
     given = request.query_params
     try:
         question = Question.of(given.multi_items(), project.settings.records)
