@@ -137,10 +137,8 @@ def test_xylazine_is_asked_about_watched_read_and_briefed_by_keyboard_on_a_phone
         rows = pd.DataFrame(
             page.eval_on_selector("#series .chart", "e => JSON.parse(e.dataset.rows)")
         )
-        assert (
-            rows["observed"].sum()
-            == deaths["Date"].between(rows["day"].min(), rows["day"].max()).sum()
-        )
+        drawn = deaths["Date"].between("2018-01-01", rows["day"].max())
+        assert rows["observed"].sum() == drawn.sum() > alert["observed"]
         assert all(
             "xylazine" in text.lower()
             for text in page.locator("#records .note").all_text_contents()

@@ -22,6 +22,7 @@ from tocsin.project import Project
 from tocsin.reporting import evidence
 from tocsin.reporting.brief import brief
 from tocsin.reporting.charts import counts_chart
+from tocsin.reporting.curves import Curve, readable
 from tocsin.review.saving import mutable_words, mute
 from tocsin.review.trail import ACTIONS, LONGEST_NOTE, REASONS, add_entry, read_reviews
 from tocsin.storage.journal import open_journal
@@ -116,13 +117,18 @@ def _page(
 
     run_id = run_behind(project, alert.alert_id)
     has_evidence = alert.status != WITHDRAWN or is_published(project, "signals")
+    found = _evidence(project, alert) if has_evidence else None
+    curve = Curve(found.rows if found else [], counts_chart(settings))
+    if not alert.is_series:
+        curve = readable(curve.rows, settings)
     return page(
         request,
         "alert.html",
         project,
         status,
         alert=alert,
-        found=_evidence(project, alert) if has_evidence else None,
+        found=found,
+        rows=curve.rows,
         parts_of_it=with_states(one for one in others if one.part_of == alert.alert_id),
         earlier=with_states([one for one in others if _is_forerunner(one, alert)][:_MOST_EARLIER]),
         question=_question(project, alert),
@@ -130,7 +136,7 @@ def _page(
         review=review,
         state=review.state(alert, today),
         run_url=run_id and f"{project.dagster_url}/runs/{run_id}",
-        specs={"series": counts_chart(settings)},
+        specs={"series": curve.spec},
         form={"message": "", "note": "", "reason": ""} | typed,
         snooze={"earliest": today + timedelta(days=1), "usual": today + _USUAL_SNOOZE},
         actions=ACTIONS,

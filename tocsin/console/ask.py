@@ -18,7 +18,7 @@ from tocsin.names import fold
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting import answers
-from tocsin.reporting.charts import counts_chart
+from tocsin.reporting.curves import readable
 from tocsin.review.saving import LONGEST_NAME, save_definition
 from tocsin.storage.ledger import stale_stages
 from tocsin.storage.published import reading
@@ -28,7 +28,6 @@ from tocsin.watching.watchlist import Watchlist
 router = APIRouter(prefix="/ask")
 
 _USUAL_DAYS = {"day": 182, "week": 730, "month": 1826}
-_LONG_SPAN_DAYS = 270  # beyond this, the time axis names years
 _MOST_BOXES = 40  # with more names, one is typed and completed
 _MOST_SUGGESTED = 3000
 
@@ -119,6 +118,7 @@ def _page(
     features = feature_values(project)
     where = question.where()
     found = _answer(project, where, asked.days) if request.query_params else None
+    curve = readable(found.rows if found else [], settings, has_signals=False)
     known = {*map(fold, substances), *map(fold, names.regions)}
     saved_as = [
         name for name, one in settings.definitions.items() if one.where == where and not one.is_rule
@@ -153,9 +153,8 @@ def _page(
         definitions=settings.definitions,
         counted=set(names.substances),
         is_waiting=bool(stale_stages(project)),
-        specs={"series": counts_chart(settings, years=asked.days.size > _LONG_SPAN_DAYS)}
-        if found
-        else {},
+        rows=curve.rows,
+        specs={"series": curve.spec} if found else {},
     )
 
 

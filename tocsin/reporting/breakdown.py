@@ -10,8 +10,6 @@ from tocsin.reporting.sentences import figure, is_small
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection
 
-_MOST_VALUES = 10
-_OTHERS = "others"
 # Grouping whole lists is quicker than unnesting millions of them.
 _KINDS = """
     select substances, region, features, sum(count)::bigint from records
@@ -49,16 +47,33 @@ class Breakdown(NamedTuple):
                 counts[name][value] += count
         return cls(total=counts["region"].total(), counts=dict(counts))
 
-    def tables(self, mapping: Records, suppress_below: int = 0) -> dict[str, list[Share]]:
+    def tables(
+        self, mapping: Records, suppress_below: int = 0, most: int = 10
+    ) -> dict[str, list[Share]]:
         """Those that say anything. Bands are in their order, and other values commonest first."""
         tables = {}
         for name in ("substance", *mapping.features, "region"):
             counts = +self.counts.get(name, Counter())
-            if counts and ALL not in counts:
-                has_bands = name in mapping.features and mapping.features[name].bands
-                rows = sorted(counts.items(), key=band_order) if has_bands else _commonest(counts)
-                tables[name] = self._shares(rows, suppress_below)
+            if not counts or ALL in counts:
+                continue
+            if name in mapping.features and mapping.features[name].bands:
+                rows = sorted(counts.items(), key=band_order)
+            else:
+                rows = self._commonest(counts, suppress_below, most)
+            tables[name] = self._shares(rows, suppress_below)
         return tables
+
+    def _commonest(
+        self, counts: Counter[str], suppress_below: int, most: int
+    ) -> list[tuple[str, int]]:
+        """The rest are one row, unless a record may have several values, and be in that twice."""
+        rows = sorted(counts.items(), key=lambda row: (-row[1], row[0]))
+        named = min(sum(count >= suppress_below for _, count in rows), most)
+        if len(rest := rows[named:]) <= 1:
+            return rows
+        if counts.total() > self.total:
+            return rows[:named]
+        return [*rows[:named], (f"{len(rest):,} others", sum(count for _, count in rest))]
 
     def _shares(self, rows: list[tuple[str, int]], suppress_below: int) -> list[Share]:
         """One count that is left out would follow from the total, so the next smallest goes too."""
@@ -85,11 +100,3 @@ def band_order(row: tuple[str, object]) -> tuple[object, ...]:
     """Of a row that begins with a band's name."""
     name = row[0]
     return name == UNKNOWN, not name.startswith("under "), natural_order(name)
-
-
-def _commonest(counts: Counter[str]) -> list[tuple[str, int]]:
-    rows = sorted(counts.items(), key=lambda row: (-row[1], row[0]))
-    if len(rows) <= _MOST_VALUES + 1:
-        return rows
-    rest = rows[_MOST_VALUES:]
-    return [*rows[:_MOST_VALUES], (f"{len(rest):,} {_OTHERS}", sum(count for _, count in rest))]

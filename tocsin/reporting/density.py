@@ -5,12 +5,13 @@ from markupsafe import Markup
 
 from detectors.arrays import Floats
 from tocsin.periods import Days
-from tocsin.reporting.maps import Projection, dot_path, framed, shape
+from tocsin.reporting.maps import Projection, dot_path, framed, label, shape
 from tocsin.reporting.sentences import figure, is_small
 from tocsin.storage.warehouse import Connection
 
-_SQUARE = 14  # in the picture's units
+_SQUARES = (14, 42, 84, 140)  # in the picture's units; the larger, for counts that may not be shown
 _OUTLYING = 0.01  # of the records, on each side, which the map need not take in
+_MOST_SHOWN = 0.5  # of the records, which have to be in squares that may be shown
 _BACKGROUND_DOT = 2.5
 _SMALLEST_DOT = 3.5
 _LARGEST_DOT = 13
@@ -39,23 +40,31 @@ def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> 
     projection = Projection.fitting(np.concatenate(corners))
     shapes = [
         shape("plain", dot_path(x, y, _BACKGROUND_DOT), "")
-        for x, y, count in _squares(projection, both)
+        for x, y, count in _squares(projection, both, _SQUARES[0])
         if not is_small(count, suppress_below)
     ]
-    shown = [row for row in _squares(projection, points) if not is_small(row[2], suppress_below)]
+    for side in _SQUARES:
+        squares = _squares(projection, points, side)
+        shown = [row for row in squares if not is_small(row[2], suppress_below)]
+        if sum(row[2] for row in shown) >= _MOST_SHOWN * sum(row[2] for row in squares):
+            break
     largest = max((count for _, _, count in shown), default=0)
     if not largest:
         return Markup()
     for x, y, count in sorted(shown, key=lambda row: -row[2]):
-        radius = max(round(_LARGEST_DOT * (count / max(largest, 4)) ** 0.5, 1), _SMALLEST_DOT)
-        shapes.append(shape("marked", dot_path(x, y, radius), figure(count)))
+        if side == _SQUARES[0]:
+            radius = max(round(_LARGEST_DOT * (count / max(largest, 4)) ** 0.5, 1), _SMALLEST_DOT)
+            shapes.append(shape("marked", dot_path(x, y, radius), figure(count)))
+        else:
+            shapes.append(shape("marked area", dot_path(x, y, side / 2), figure(count)))
+            shapes.append(label(x, y, figure(count)))
     return framed(projection, "where the records are", shapes)
 
 
-def _squares(projection: Projection, points: Floats) -> list[tuple[float, float, float]]:
+def _squares(projection: Projection, points: Floats, side: int) -> list[tuple[float, float, float]]:
     """The middle and the count of each square that is in the picture."""
     places = projection.apply(points[:, :2])
     inside = ((places >= 0) & (places <= projection.size)).all(axis=1)
-    squares, which = np.unique(places[inside] // _SQUARE, axis=0, return_inverse=True)
+    squares, which = np.unique(places[inside] // side, axis=0, return_inverse=True)
     counts = np.bincount(which.ravel(), points[inside, 2], len(squares))
-    return [(x, y, n) for x, y, n in np.column_stack([(squares + 0.5) * _SQUARE, counts]).tolist()]
+    return [(x, y, n) for x, y, n in np.column_stack([(squares + 0.5) * side, counts]).tolist()]

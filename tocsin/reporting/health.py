@@ -101,7 +101,7 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
         health.problems += map(str, troubles(db, project.settings, recent))
         if detail := scalar(db, _THIN_DAY, last):
             health.problems.append(f"On {long_date(last)}, {detail}.")
-        health.facts = _facts(db, last, suppress_below)
+        health.facts = _facts(db, last, suppress_below, project.settings.records_called)
     with reading(project, "scores", days=recent) as db:
         if not health.problems and not scalar(db, _ANY_SCORE, *recent):
             outside = (
@@ -113,11 +113,12 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
     return health
 
 
-def _facts(db: Connection, day: date, suppress_below: int) -> list[str]:
+def _facts(db: Connection, day: date, suppress_below: int, called: str) -> list[str]:
     facts = []
     for total, usual in db.execute(_DAY_TOTAL, [day]).fetchall():
         usually = f", against about {usual:,.0f} on such a day" if usual >= 1 else ""
-        facts.append(f"Records on {long_date(day)}: {figure(total, suppress_below)}{usually}.")
+        noun = called[:1].upper() + called[1:]
+        facts.append(f"{noun} on {long_date(day)}: {figure(total, suppress_below)}{usually}.")
     if first_provisional := scalar(db, "select min(day) from nowcast where day <= ?", day):
         facts.append(
             f"Days from {long_date(first_provisional)} are provisional, and are scored with an "

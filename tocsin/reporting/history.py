@@ -82,22 +82,6 @@ def chart_rows(
     ]
 
 
-def summed(rows: Rows, length: int) -> Rows:
-    """So many steps at a time, up to the last."""
-    if length == 1 or len(rows) < length:
-        return rows
-    groups = [rows[at : at + length] for at in range(len(rows) % length, len(rows), length)]
-    days = [date.fromisoformat(group[-1]["day"]) for group in groups]
-    observed, expected, variance = (
-        np.array([sum(row[name] or 0 for row in group) for group in groups], float)
-        for name in ("observed", "expected", "variance")
-    )
-    signals = {
-        day for day, group in zip(days, groups, strict=True) if any(row["signal"] for row in group)
-    }
-    return chart_rows(days, observed, expected, variance, signals)
-
-
 def suppressed(rows: Rows, suppress_below: int) -> Rows:
     """With small counts left out."""
     return [

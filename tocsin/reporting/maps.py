@@ -98,7 +98,7 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
         shapes.append(shape("marked" if is_marked else "plain", path, name))
         if is_marked and len(chosen) <= _MOST_LABELS and _is_clear(x, y, labels):
             labels.append((x, y, name))
-    shapes += [_LABEL.format(x, y - _LABEL_RISE, name) for x, y, name in labels]
+    shapes += [label(x, y - _LABEL_RISE, name) for x, y, name in labels]
     spoken = ", ".join(sorted(marked)[:_MOST_SPOKEN_NAMES])
     return framed(projection, spoken, shapes)
 
@@ -106,6 +106,11 @@ def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
 def shape(kind: str, path: str, title: str) -> Markup:
     """`kind` is plain or marked."""
     return _SHAPE.format(kind, path, title)
+
+
+def label(x: float, y: float, text: str) -> Markup:
+    """Centred above this point."""
+    return _LABEL.format(x, y, text)
 
 
 def framed(projection: Projection, spoken: str, shapes: list[Markup]) -> Markup:

@@ -7,7 +7,7 @@ from tocsin.project import Project
 from tocsin.storage.published import reading
 
 TABLES = ("alert_days", "alert_course")
-KINDS = ("new", "more severe", "signalled again", "closed")
+KINDS = ("new", "more severe", "continued", "closed")
 
 _CHANGES = """
     select alert_id, min(kind) from (
