@@ -83,6 +83,12 @@ def test_tables_with_headers_and_dates_give_dates(tmp_path):
     )
     cut = likeliest(tmp_path / "tree.csv", tmp_path / "cases.csv", "--prospective")
     assert list(cut.values())[:4] == ["Opioids", "2024-03-18", "2024-03-20", 54]
+    plain = (tmp_path / "cases.csv").read_text().partition("\n")[2]
+    (tmp_path / "cases.csv").write_text(plain)
+    assert likeliest(tmp_path / "tree.csv", tmp_path / "cases.csv", "--prospective") == cut
+    (tmp_path / "cases.csv").write_text(f"Drug,Calls,Date\n{plain}")
+    with pytest.raises(TocsinError, match="If 'Calls' is that"):
+        likeliest(tmp_path / "tree.csv", tmp_path / "cases.csv")
     (tmp_path / "cases.csv").write_text("A,1,5\nZ,2,5\n")
     refused = shell("tree", "--tree", tmp_path / "tree.csv", "--cases", tmp_path / "cases.csv")
     assert (refused.returncode, "lacks nodes that have cases (1): 'Z'" in refused.stderr) == (

@@ -171,6 +171,13 @@ def test_a_mistake_names_its_definition(feed, tmp_path, name, where, message):
         load(tmp_path)
 
 
-def test_count_refuses_a_misspelled_column(folder):
+def test_a_table_that_lacks_a_name_says_so_once(feed, tmp_path):
+    project_of(tmp_path, feed[:50])
+    assert ["such as 'Bleach'" in " ".join(load(tmp_path)[0].notes) for _ in "12"] == [True, False]
+
+
+def test_count_warns_of_a_misspelled_value_and_refuses_a_misspelled_column(folder):
+    warnings = cli("count", folder, "--where", "site = 'hom' or substance = 'bleach'").stderr
+    assert ("site = 'hom'" in warnings, "bleach" in warnings) == (True, False)
     refused = shell("count", folder, "--where", "sit = 'home'")
     assert (refused.returncode, "Did you mean 'site'" in refused.stderr) == (2, True)

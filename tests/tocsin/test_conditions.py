@@ -20,12 +20,12 @@ from tocsin.watching.watchlist import project_fields
 from tocsin.watching.where import parse_where
 
 FILE = """\
-Day,Case,Drug,County,Age,Signs,Notes,Dose,Site of exposure,Name
-2024-01-01 08:30,a,Aspirin;THC,North,18 months,rash;fever,Ate GUMMIES,"1,000 mg",home,x
-2024-01-02 23:10,b,thc,South,34,,50% of it's gone,2.5,School,x
-2024-02-03,c,,02134,,Fever,,,,x
+Day,Case,Drug,County,Age,Signs,Notes,Dose,Site of exposure,Seen
+2024-01-01 08:30,a,Aspirin;THC,North,18 months,rash;fever,Ate GUMMIES,"1,000 mg",home,9/1/2024
+2024-01-02 23:10,b,thc,South,34,,50% of it's gone,2.5,School,2024-10-02 08:00
+2024-02-03,c,,02134,,Fever,,,,soon
 2024-02-04,d,OxyContin,North,6,seizure,"two
-lines",12,HOME ,x
+lines",12,HOME ,10/03/2024
 """
 RECORDS = {
     "time": "Day",
@@ -35,6 +35,7 @@ RECORDS = {
     "region": "County",
     "text": ["Notes"],
     "ignore": ["Name"],
+    "date_order": "month-first",
     "features": {
         "age": {"column": "Age", "bands": [0, 6, 20]},
         "symptom": {"column": "Signs", "separator": ";"},
@@ -86,7 +87,8 @@ def meeting(project):
         ("region in ('north', '02*')", "acd"),
         ("county = 2134", "c"),
         ("dose >= 12", "ad"),
-        ("dose < 12", "b"),
+        ("dose < '12'", "b"),
+        ("seen >= '2024-10-01'", "bd"),
         ("site_of_exposure = 'Home'", "ad"),
         ("lower(\"Site of exposure\") not like 'h_me'", "bc"),
         ("notes like '%!%%' escape '!'", "b"),
@@ -201,6 +203,7 @@ def test_a_query_matches_as_a_plain_reading_does(query, texts):
         ("^a^,or,(,^b^,and,^c^", "character 8, this bracket is never closed"),
         ("^a^,),or,^b^", "character 5, this bracket was never opened"),
         ("^a^,or,or,^b^", "character 8, a term is missing before"),
+        ("^a^,not,^b^", "character 5, there is no operator not"),
         ("^a^,andnot", "character 5, a term is missing after"),
         ("^a^,or,^[bc^,or,^[d]^", r"character 8, a \[ is never closed"),
         ("^a^ AND NOT Chief Complaint: ^b^", "character 1, .* words about a field"),

@@ -19,8 +19,9 @@ class Branches:
         watchlist = feed.watchlist
         series = feed.series
         self._hierarchies = {"substances": watchlist.substances, "regions": watchlist.regions}
+        named = (name for name in set(series.substances) if not watchlist.condition(name))
         self._under = {
-            "substances": watchlist.substances.under(set(series.substances)),
+            "substances": watchlist.substances.under(named),
             "regions": watchlist.regions.under(set(series.regions)),
         }
         self.heads = lru_cache(_KEPT_SCOPES)(self._heads)

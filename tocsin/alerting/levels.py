@@ -60,6 +60,18 @@ def fill(parts: list[Part[Owner]], whole: Amount) -> bool:
     return len(recent) > 1 and sum(part.expected for part in recent) >= MOST * others.expected
 
 
+def are_typical(parts: list[Part[Owner]], whole: Amount) -> bool:
+    """Whether parts that have only just risen are like the rest, which is up too.
+
+    Someone has said that a branch's parts belong together, so that is enough to name it.
+    """
+    rest = whole.without(part.amount for part in parts)
+    are_recent = all(part.is_recent for part in parts)
+    return (
+        are_recent and rest.deviate >= LIKELY and whole.without([rest]).beyond(rest).deviate < CLEAR
+    )
+
+
 def explain(parts: Iterable[Amount], whole: Amount) -> bool:
     """Whether they hold a good share of the excess, and what they leave would be no signal."""
     rest = whole.without(parts)

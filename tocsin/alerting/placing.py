@@ -81,7 +81,9 @@ class Placing:
         if not parts or (signal.caveat and len(batches) > 1):
             return None  # several batches at once are one thing to review
         whole = self._alerts.amount(found)
-        if levels.fill(parts, whole):
+        if levels.fill(parts, whole) or (
+            _are_under(found, parts) and levels.are_typical(parts, whole)
+        ):
             return None
         amounts = [part.amount for part in parts]
         for wider in self._alerts.holding(found)[:1]:
@@ -169,6 +171,16 @@ class Placing:
     def _add(self, episode: Episode, signal: Signal, *, leads: bool = False) -> None:
         episode.signals.append(replace(signal, leads=leads))
         self._homes[signal.candidate] = episode
+
+
+def _are_under(found: Candidate, parts: list[Part[Owner]]) -> bool:
+    """Whether they are narrower only by lying under the finding's branch."""
+    scope = Scope.of(found)
+    return all(
+        depth or whole == own
+        for part in parts
+        for depth, whole, own in zip(found.depths, scope, part.scope, strict=True)
+    )
 
 
 def _starts_afresh(signal: Signal, episode: Episode) -> bool:

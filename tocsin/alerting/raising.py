@@ -15,6 +15,7 @@ from tocsin.alerting.peaks import NullPeaks, null_peaks
 from tocsin.alerting.rules import find_rules, raise_rules
 from tocsin.alerting.signals import signals_within
 from tocsin.alerting.tallies import Tallies
+from tocsin.errors import log
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.always import find_always
@@ -22,6 +23,7 @@ from tocsin.scoring.candidates import RULE, candidates_in, first_days, read_cand
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.storage.warehouse import Connection, append, arrow
+from tocsin.watching.counting import unmet
 
 _NOT_IN_SIGNALS = ("eligible", "tests", "level")
 _OF_THE_SIGNAL = ["recurrence_days", "caveat", "leads", "severity"]
@@ -53,6 +55,10 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     episodes = merger.merge(signals, [one for one in earlier if one not in of_rules], days)
     episodes += raise_rules(list(find_rules(db, feed, days)), of_rules, days, settings.merge_days)
     _store(db, merger.tallies, episodes, days.first)
+    if days.first == feed.record_days.first:  # as after any change of the definitions
+        for name, condition in {**feed.watchlist.definitions, **feed.watchlist.rules}.items():
+            for doubt in [*condition.doubts, *unmet(db, condition)]:
+                log.warning(f"definitions.{name}: {doubt}")
 
 
 def _nulls(db: Connection, feed: Feed, days: Days) -> list[NullPeaks]:

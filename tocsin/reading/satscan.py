@@ -41,6 +41,7 @@ _HEADERS = {
     "expected": r"expected|baseline",
 }
 _OPTIONAL = ("count", "date", "expected")
+_DATED_CASES = re.compile(r"(.+?) ?[,;] ?(\d+) ?[,;] ?(\d+[-/.]\d+[-/.]\d+)")
 _HEAD_BATCHES = 2  # a header may be a batch of its own
 _HEAD_ROWS = 20
 
@@ -99,6 +100,9 @@ def _column_for(role: str, table: pd.DataFrame, roles: tuple[str, ...]) -> str |
 
 
 def _split_at_spaces(line: str) -> list[str]:
+    """Or at its commas, if it is a name, a count and a date, which look too little like a header."""
+    if match := _DATED_CASES.fullmatch(line):
+        return list(match.groups())
     return shlex.split(line) if line.count('"') == 2 else line.split()
 
 

@@ -32,10 +32,20 @@ def read_tree_cases(
 ) -> tuple[pd.DataFrame, Precision]:
     """Rows of location (the node), count, and population or date."""
     needed = _LAST_COLUMN[model]
-    table, precision = read_counts(path, ("location", "count", needed), order, None, notify)
+    try:
+        table, precision = read_counts(path, ("location", "count", needed), order, None, notify)
+    except TocsinError as error:
+        raise TocsinError(f"{error} A header names its columns node, cases and {needed}.") from None
     if needed not in table:
         raise TocsinError(f"{path} has no {needed}, which the {model} model needs.")
-    table = table if "count" in table else table.assign(count=1)
+    if "count" not in table:
+        for name in table.columns.difference(["location", needed, "expected"]):
+            if table[name].str.fullmatch(r"\d+").all():
+                raise TocsinError(
+                    f"{path} has no column of cases. If {name!r} is that, name it cases. "
+                    "If each row is one case, take that column out."
+                )
+        table = table.assign(count=1)
     if not table["count"].any():
         raise TocsinError(f"{path} has no cases.")
     return table, precision

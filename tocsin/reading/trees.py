@@ -70,7 +70,8 @@ def _parents(rows: list[list[str]]) -> dict[str, dict[str, None]]:
         for cells in rows
     ]
     # A town has its county's name, or a product its generic's. The wider one is told apart.
-    doubled = {names[0] for names in chains if names[1:2] == names[:1]}
+    doubled = {names[0] for names in chains if len(names) > 1 and names[0] == names[1]}
+    doubled &= {wider for names in chains for name, wider in pairwise(names) if name != wider}
     parents: dict[str, dict[str, None]] = {}
     for written in chains:
         names = [f"{name} (all)" if name in doubled else name for name in written]

@@ -16,18 +16,19 @@ from tocsin.project import Project
 from tocsin.reporting import history
 from tocsin.reporting.breakdown import Breakdown, breakdown
 from tocsin.reporting.density import points_of
+from tocsin.reporting.evidence import MOST_RECORDS
 from tocsin.reporting.whereabouts import records_map
 from tocsin.scoring.forecasts import Unlearned, forecast
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.settings.watching import Definition
 from tocsin.storage.published import reading
-from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
+from tocsin.storage.warehouse import arrays, arrow, scalar
 from tocsin.watching.counting import checked
 from tocsin.watching.watchlist import Watchlist
 
 TABLES = ("records", "files", "calendar", "feed_day", "data_issues", "nowcast", "region_positions")
-MOST_RECORDS = 50  # that a page lists
+_SURELY_ENOUGH = 100 * MOST_RECORDS
 MOST_DOWNLOADED = 1_000_000
 _LEARNING = {"day": 400, "week": 1100, "month": 1800}  # days before the first that is shown
 _BY_DAY = """
@@ -63,7 +64,7 @@ def answer(project: Project, where: str, days: Days) -> Answer:
         condition = checked(db, project, Definition(where=where or "true")).sql
         by_day = arrays(db, _BY_DAY.format(condition=condition), read._asdict())
         who = breakdown(db, condition, days)
-        latest = Days(max(_reaching(by_day, MOST_RECORDS), days.first), days.last)
+        latest = Days(max(_reaching(by_day), days.first), days.last)
         records = arrow(db, _RECORDS.format(condition=condition), latest)
         return Answer(
             rows=_curve(TableFeed(db, project, days.last), by_day, read.first, days.first),
@@ -79,25 +80,20 @@ def records_of(project: Project, where: str, days: Days) -> pa.Table | None:
         query = _RECORDS.format(
             condition=checked(db, project, Definition(where=where or "true")).sql
         )
-        return None if _are_too_many(db, query, days) else in_order(arrow(db, query, days))
+        if scalar(db, f"select count(*) {query}", *days) > MOST_DOWNLOADED:
+            return None
+        return in_order(arrow(db, query, days))
 
 
-def _are_too_many(db: Connection, query: str, days: Days) -> bool:
-    return bool(scalar(db, f"select count(*) {query}", *days) > MOST_DOWNLOADED)
+def _reaching(by_day: dict[str, Any]) -> date:
+    """A day from which on there are enough records to list, and not far more.
 
-
-def _reaching(by_day: dict[str, Any], wanted: int) -> date:
-    """The last day from which on there are so many records. A row may count as several."""
-    has_records = np.flatnonzero(by_day["count"] > 0)
-    if not len(has_records):
-        return date.min
-    first: date = by_day["day"][has_records[-wanted:][0]].astype("datetime64[D]").item()
-    enough = np.flatnonzero(by_day["count"][::-1].cumsum()[::-1] >= 100 * wanted)
-    return (
-        max(first, by_day["day"][enough[-1]].astype("datetime64[D]").item())
-        if len(enough)
-        else first
-    )
+    A row may count as many, so it takes a record on each of so many days, or a far larger count.
+    """
+    counts = by_day["count"][::-1]
+    is_enough = ((counts > 0).cumsum() >= MOST_RECORDS) | (counts.cumsum() >= _SURELY_ENOUGH)
+    days = by_day["day"][::-1][is_enough].astype("datetime64[D]")
+    return days[0].item() if len(days) else date.min
 
 
 def _curve(

@@ -14,3 +14,5 @@ class Condition:
     """The files' other columns that it names, which may be misspelled."""
     doubts: tuple[str, ...] = ()
     """What was taken as written, but looks like a slip."""
+    tests: tuple[tuple[str, str], ...] = ()
+    """Each of its tests, as it was written and as SQL. One that no record passes may be a slip."""

@@ -1,5 +1,7 @@
 """Counting the published records that meet a condition."""
 
+from collections.abc import Iterator
+
 import pyarrow as pa
 
 from tocsin.errors import TocsinError
@@ -22,9 +24,16 @@ def count_by_day(project: Project, definition: Definition, notify: Notify) -> pa
     """Every day of the feed. One that is missing has no count."""
     with reading(project, "records", "feed_day", "files") as db:
         condition = checked(db, project, definition)
-        for doubt in condition.doubts:
+        for doubt in [*condition.doubts, *unmet(db, condition)]:
             notify(doubt)
         return arrow(db, _BY_DAY.format(condition=condition.sql))
+
+
+def unmet(db: Connection, condition: Condition) -> Iterator[str]:
+    """A sentence for each test that none of the `records` passes, as when its value is misspelled."""
+    for written, sql in dict(condition.tests).items():
+        if not scalar(db, f"select 1 from records where {sql} limit 1"):
+            yield f"no record so far has a value that {written} looks for."
 
 
 def checked(db: Connection, project: Project, definition: Definition) -> Condition:

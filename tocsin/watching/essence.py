@@ -17,7 +17,8 @@ _ENTRY = re.compile(rf"(?:{_SET}|[^,])+")
 _PIECE = re.compile(rf"(?s){_SET}|.")
 _HEADING = re.compile(r"(?:(?!\(,|,(?:or|and|andnot),)[^^!])*[:\n]", re.IGNORECASE)
 _PROSE = re.compile(r"^\)|\n|\^ +[^^]*[^\W\d]: |\\!")
-_LOST_COMMA = re.compile(r"(?i)^(or|and|andnot) ?[\^!]|[\^!] ?(or|and|andnot)$")
+_LOST_COMMA = re.compile(r"(?i)^(or|and|andnot) ?[\^!]|[\^!] ?(or|and|andnot)( [\^!]|$)")
+_LABELLED = re.compile(r"[^^!]+:\s*[\^!]")
 _OPERATORS = {"or": "or", "and": "and", "andnot": "and not", "and not": "and not"}
 _EDGE = r"[^\pL\pN]"
 # A record's text has a line for each of its columns.
@@ -36,7 +37,9 @@ def parse_essence(query: str) -> Condition:
         raise TocsinError(f"it is longer than {_LONGEST:,} characters.")
     parser = _Parser(query)
     sql = parser.parse()
-    return Condition(sql=sql, reads=frozenset(["text"]), doubts=tuple(parser.doubts))
+    return Condition(
+        sql=sql, reads=frozenset(["text"]), doubts=tuple(parser.doubts), tests=(("the query", sql),)
+    )
 
 
 class _Parser:
@@ -98,6 +101,8 @@ class _Parser:
         text = token.text
         if text.lower() in ("isblank", "isnull"):
             return "(text = '')"
+        if text.lower() == "not":
+            raise self._slip(token, "there is no operator not. Write andnot")
         pieces = _PIECE.findall(text)
         if _PROSE.search(text):
             raise self._slip(token, "a term holds a line break, a bracket or words about a field")
@@ -105,6 +110,8 @@ class _Parser:
             raise self._slip(token, "a [ is never closed")
         if len(text) > LONGEST_PATTERN:
             raise self._slip(token, f"a term is longer than {LONGEST_PATTERN:,} characters")
+        if _LABELLED.match(text):
+            self.doubts.append(str(self._slip(token, "this term seems to begin with a heading")))
         if _LOST_COMMA.search(text):
             self.doubts.append(str(self._slip(token, "a comma seems to be missing in this term")))
         return _Expression(_expression(pieces))

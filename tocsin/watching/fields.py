@@ -13,6 +13,7 @@ from tocsin.watching.patterns import literal
 Kind = Literal["text", "number", "date", "timestamp"]
 
 _NUMBER = r"'^\s*([-+]?[\d.,]+)\s*(\pL[^\d]*|%)?$'"  # perhaps with a unit
+_DATE_FORMS = {"day-first": "%d-%m-%Y", "month-first": "%m-%d-%Y"}
 _THOUSANDS = {".": r"'^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$'", ",": r"'\.\d{3}'"}
 
 
@@ -55,6 +56,7 @@ class Fields:
 
     def __init__(self, mapping: Records, substances: Hierarchy, regions: Hierarchy) -> None:
         self.decimal = mapping.decimal or "."
+        self._date_order = mapping.date_order
         self._ignored = set(map(column_key, mapping.ignore))
         substance = Field("substances", several=True, hierarchy=substances, reads=("substances",))
         own = {
@@ -99,6 +101,18 @@ class Fields:
         if key in self._ignored:
             raise TocsinError(f"{name!r} is listed as ignore under [records], so it is not kept.")
         return Field(f"coalesce(cells[{literal(key)}], '')", reads=("cells",), cell=name)
+
+    def as_date(self, text: str) -> str:
+        """SQL for the date in a text, or null. Only `date_order` says how to read 01/02/2024."""
+        written = rf"regexp_replace(regexp_extract({text}, '^[\d/.-]+'), '[/.]', '-', 'g')"
+        forms = {r"^\d{4}-": "%Y-%m-%d"}
+        if self._date_order in _DATE_FORMS:
+            forms[r"-\d{4}$"] = _DATE_FORMS[self._date_order]
+        cases = (
+            f"when regexp_matches({written}, '{looks}') then try_strptime({written}, '{form}')::date"
+            for looks, form in forms.items()
+        )
+        return f"(case {' '.join(cases)} end)"
 
     def as_number(self, text: str) -> str:
         """SQL for the number in a text, or null."""

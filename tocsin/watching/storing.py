@@ -1,12 +1,15 @@
 """Handing what is watched to dbt, which counts it."""
 
+from collections.abc import Iterator
+
 import pyarrow as pa
 
 from tocsin.errors import TocsinError
+from tocsin.names import ALL, UNKNOWN
 from tocsin.project import Project
 from tocsin.reading.table import Notify
 from tocsin.reading.trees import read_tree
-from tocsin.storage.warehouse import Connection, append, scalar, transaction
+from tocsin.storage.warehouse import Connection, append, fingerprint, scalar, transaction
 from tocsin.watching.hierarchy import Hierarchy
 from tocsin.watching.watchlist import Watchlist, check_columns, project_fields
 
@@ -15,6 +18,7 @@ _NAMES = """
     left join (select kind, alias as spelling, name from raw.aliases) using (kind, spelling)
     where kind = ? order by all
 """
+_MOST_NAMES = 5
 _LOOKUP = "(select any_value(branches) from raw.branches where kind = '{kind}' and key = {key})"
 
 
@@ -69,21 +73,32 @@ def _check(db: Connection, project: Project, watchlist: Watchlist, notify: Notif
                 raise TocsinError("a substance has that name. Give the definition another.")
         except TocsinError as error:
             raise TocsinError(f"Fix [definitions.{name}] in tocsin.toml: {error}") from None
-        for doubt in condition.doubts:
-            notify(f"definitions.{name}: {doubt}")
-    watch = project.settings.watch
-    for kind, setting, hierarchy in (
-        ("substance", watch.substances, watchlist.substances),
-        ("region", watch.regions, watchlist.regions),
-    ):
-        if isinstance(setting, str):
-            read_tree(project.root / setting, notify)
-        if hierarchy and not any(map(hierarchy.holding, names(kind))):
-            notify(f"watch.{kind}s holds none of the records' {kind}s.")
-        if both := [
-            name for name in (names(kind) if hierarchy else []) if hierarchy.is_branch(name)
-        ]:
-            notify(
-                f"{both[0]!r} is a branch of watch.{kind}s, so the records that name it count with those "
-                "under it. To watch them apart too, add a row that gives it itself as its parent."
-            )
+    for kind, hierarchy in {"substance": watchlist.substances, "region": watchlist.regions}.items():
+        setting = getattr(project.settings.watch, f"{kind}s")
+        if hierarchy and _is_new(db, kind, hierarchy):
+            if isinstance(setting, str):
+                read_tree(project.root / setting, notify)
+            for doubt in _doubts(hierarchy, names(kind), kind):
+                notify(f"watch.{kind}s {doubt}")
+
+
+def _is_new(db: Connection, kind: str, hierarchy: Hierarchy) -> bool:
+    """Whether it has changed since this was last asked. People are told of its gaps once."""
+    state = [f"{kind} hierarchy", fingerprint(hierarchy)]
+    if scalar(db, "select 1 from raw.state where key = ? and value = ?", *state):
+        return False
+    db.execute("delete from raw.state where key = ?", state[:1])
+    db.execute("insert into raw.state values (?, ?)", state)
+    return True
+
+
+def _doubts(hierarchy: Hierarchy, names: list[str], kind: str) -> Iterator[str]:
+    named = [name for name in names if name not in (ALL, UNKNOWN)]
+    if outside := [name for name in named if not hierarchy.holding(name)]:
+        examples = ", ".join(map(repr, outside[:_MOST_NAMES]))
+        yield f"has no branch for {len(outside):,} of the records' {kind}s, such as {examples}."
+    for name in list(filter(hierarchy.is_branch, named))[:1]:
+        yield (
+            f"has the branch {name!r}, so the records of that name count with those under it. "
+            "To watch them apart too, add a row with that name twice."
+        )

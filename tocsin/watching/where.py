@@ -35,7 +35,10 @@ _ALLOWED = (
     "Compare a field with a value by =, <>, <, >, between, in, like or is null, "
     "and join such tests with and, or and not."
 )
+_PLAIN_NUMBER = r"-?(0|[1-9]\d*)(\.\d+)?"
+_ISO_DATE = r"\d{4}-\d\d-\d\d"
 _SHOWN = 60  # characters of what is refused
+_CURLY = "\u2018\u2019\u201c\u201d"
 
 Value = str | float
 
@@ -48,6 +51,7 @@ def parse_where(text: str, fields: Fields) -> Condition:
         sql=f"coalesce({sql}, false)",
         reads=frozenset(column for field in builder.used for column in field.reads),
         cells=tuple(dict.fromkeys(field.cell for field in builder.used if field.cell)),
+        tests=tuple(builder.tests),
     )
 
 
@@ -91,6 +95,7 @@ class _Builder:
     def __init__(self, fields: Fields) -> None:
         self._fields = fields
         self.used: list[Field] = []
+        self.tests: list[tuple[str, str]] = []
 
     def test(self, node: exp.Expr, depth: int = 0) -> str:
         if depth > 3 * _DEEPEST:
@@ -106,6 +111,9 @@ class _Builder:
         if isinstance(node, exp.Boolean):
             return "true" if node.this else "false"
         sql = self._comparison(node)
+        if not isinstance(node, exp.Is):
+            is_negated = isinstance(node, exp.NEQ)
+            self.tests.append((node.sql("duckdb")[:_SHOWN], f"(not {sql})" if is_negated else sql))
         return f"(not {sql})" if node.args.get("negate") else sql
 
     def _comparison(self, node: exp.Expr) -> str:
@@ -181,7 +189,10 @@ class _Builder:
         names = literals(field.prefix.lower() + tidy(text).lower() for text in texts)
 
         def test(value: str) -> str:
-            under = (hierarchy.holds_sql(branch, value) for branch in branches)
+            under = [hierarchy.holds_sql(branch, value) for branch in branches]
+            if hierarchy.lengths:  # codes, whose full stops do not count
+                codes = literals(hierarchy.key(tidy(text)) for text in texts)
+                under.append(f"coalesce(list_contains({codes}, {hierarchy.key_sql(value)}), false)")
             return f"({' or '.join([f'list_contains({names}, lower({value}))', *under])})"
 
         return replace(field, prefix="").any_value(test)
@@ -205,8 +216,10 @@ class _Builder:
             return Field(f"{field.value}::date", "date"), str
         if field.kind != "text":
             return field, str
-        if all(isinstance(value, float) for value in values):
+        if all(isinstance(value, float) or re.fullmatch(_PLAIN_NUMBER, value) for value in values):
             return replace(field, kind="number"), self._fields.as_number
+        if all(re.fullmatch(_ISO_DATE, str(value)) for value in values):
+            return replace(field, kind="date"), self._fields.as_date
         return field, "nullif(lower({}), '')".format
 
 
@@ -224,7 +237,9 @@ def _value(node: exp.Expr) -> Value:
     if isinstance(node, exp.Boolean):
         return str(node.this).lower()
     if isinstance(node, exp.Column):
-        raise TocsinError(f"put a text between single quotes: '{node.name[:_SHOWN]}'.")
+        raise TocsinError(
+            f"put a text between plain single quotes: '{node.name[:_SHOWN].strip(_CURLY)}'."
+        )
     if not isinstance(node, exp.Literal):
         raise _refuse(node)
     return node.name if node.is_string else _number(node.name)
