@@ -18,6 +18,8 @@ from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.settings.operations import Route
 from tocsin.storage.journal import open_journal
+from tocsin.watching.hierarchy import Hierarchy
+from tocsin.watching.watchlist import Watchlist
 
 DAY = date(2024, 3, 1)
 ALERT = Alert(
@@ -55,12 +57,17 @@ def test_an_alert_is_sent_again_only_when_it_escalates(tmp_path, hook):
         ({"substances": ["aspirin"]}, {}, True),
         ({"substances": ["Bleach"]}, {}, False),
         ({"substances": ["Bleach"]}, {"substance": "all"}, True),
+        ({"substances": ["analgesics"]}, {}, True),
+        ({"substances": ["Aspirin"]}, {"substance": "Analgesics"}, True),
+        ({"substances": ["Bleach"]}, {"substance": "Analgesics"}, False),
         ({"kinds": ["failure"]}, {}, False),
     ],
 )
 def test_routes(tmp_path, route, alert, wanted):
+    classes = Hierarchy(above={"Aspirin": ("Analgesics",), "Analgesics": ()})
+    watchlist = Watchlist(substances=classes)
     notice = health_notice(project_in(tmp_path), replace(ALERT, **alert))
-    assert notice.is_for(Route(url_env="HOOK", **route)) == wanted
+    assert notice.is_for(Route(url_env="HOOK", **route), watchlist) == wanted
 
 
 @given(st.lists(st.sampled_from(SEVERITIES), max_size=6))

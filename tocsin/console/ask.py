@@ -11,7 +11,7 @@ from fastapi.responses import RedirectResponse
 from tocsin.alerting.records import as_columns
 from tocsin.console.access import check_form
 from tocsin.console.cache import until_republished
-from tocsin.console.names import alphabetical, feature_values, series_names
+from tocsin.console.names import alphabetical, counted_days, feature_values, series_names
 from tocsin.console.pages import Current, Text, download, page
 from tocsin.errors import TocsinError
 from tocsin.names import fold
@@ -21,7 +21,6 @@ from tocsin.reporting import answers
 from tocsin.reporting.curves import readable
 from tocsin.review.saving import LONGEST_NAME, save_definition
 from tocsin.storage.ledger import stale_stages
-from tocsin.storage.published import reading
 from tocsin.watching.questions import Question
 from tocsin.watching.watchlist import Watchlist
 
@@ -47,14 +46,8 @@ class _Asked:
         return urlencode([*self.question.pairs(), *days])
 
 
-@until_republished("feed_day")
-def _counted_days(project: Project) -> Days:
-    with reading(project, "feed_day") as db:
-        return Days(*db.sql("select min(day), max(day) from feed_day").fetchall()[0])
-
-
 def _asked(request: Request, project: Current) -> _Asked:
-    span = _counted_days(project)
+    span = counted_days(project)
     given = request.query_params
     try:
         question = Question.of(given.multi_items(), project.settings.records)

@@ -10,7 +10,7 @@ from detectors.series.baseline import CountFilter
 from detectors.series.panel import Panel
 from tocsin.console import charts, figures
 from tocsin.console.cache import until_republished
-from tocsin.console.names import alphabetical, series_names
+from tocsin.console.names import alphabetical, counted_days, series_names
 from tocsin.console.pages import Current, page
 from tocsin.names import ALL, fold
 from tocsin.periods import Days
@@ -19,7 +19,6 @@ from tocsin.reporting.charts import counts_chart
 from tocsin.reporting.history import series_rows
 from tocsin.settings import Settings
 from tocsin.storage.published import reading
-from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import scalar
 from tocsin.watching.watchlist import Watchlist
 
@@ -47,9 +46,7 @@ def explore(
 ) -> Response:
     """Its baseline, decomposition and hours, and the region's heat map."""
     settings = project.settings
-    span = read_span(project)
-    if not span:
-        raise HTTPException(409, "There are no records yet.")
+    span = counted_days(project)
     try:
         requested = date.fromisoformat(until) if until else span.last
     except ValueError:

@@ -1,12 +1,15 @@
-"""The names that the console's forms offer."""
+"""The names and days that the console's forms offer."""
 
 from dataclasses import dataclass
 
 from tocsin.console.cache import until_republished
+from tocsin.errors import TocsinError
 from tocsin.names import ALL, natural_order
+from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.breakdown import band_order
 from tocsin.storage.published import reading
+from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection
 
 _SERIES = """
@@ -54,6 +57,15 @@ def feature_values(project: Project) -> dict[str, list[str]]:
             sorted(own, key=lambda value: band_order((value, 0))) if feature.bands else own
         )
     return values
+
+
+@until_republished("feed_day")
+def counted_days(project: Project) -> Days:
+    """Those that have been run. Later records may be waiting."""
+    if not read_span(project):
+        raise TocsinError("There are no records yet.")
+    with reading(project, "feed_day") as db:
+        return Days(*db.sql("select min(day), max(day) from feed_day").fetchall()[0])
 
 
 def alphabetical(names: list[str]) -> list[str]:
