@@ -31,14 +31,12 @@ TABLES = ("records", "files", "calendar", "feed_day", "data_issues", "nowcast", 
 _SURELY_ENOUGH = 100 * MOST_RECORDS
 MOST_DOWNLOADED = 1_000_000
 _LEARNING = {"day": 400, "week": 1100, "month": 1800}  # days before the first that is shown
-_BY_DAY = """
-    select day, total::double as total, coalesce(count, 0)::double as count from feed_day
-    left join (
-        select day, sum(count) as count from records
-        where day between $first and $last and {condition} group by day
-    ) using (day)
-    where day between $first and $last and day not in (select day from data_issues where blocking)
-    order by day
+_EARLIER = """
+    select day, sum(count)::bigint from records where day >= ? and day < ? and {condition} group by day
+"""
+_TOTALS = """
+    select day, total::double as total from feed_day
+    where day between ? and ? and day not in (select day from data_issues where blocking) order by day
 """
 _RECORDS = """
     from records
@@ -62,8 +60,12 @@ def answer(project: Project, where: str, days: Days) -> Answer:
     read = Days(days.first - timedelta(_LEARNING[project.settings.period]), days.last)
     with reading(project, *TABLES, days=read) as db:
         condition = checked(db, project, Definition(where=where or "true")).sql
-        by_day = arrays(db, _BY_DAY.format(condition=condition), read._asdict())
-        who = breakdown(db, condition, days)
+        who, counts = breakdown(db, condition, days)
+        earlier = db.execute(_EARLIER.format(condition=condition), [read.first, days.first])
+        counts |= dict(earlier.fetchall())
+        by_day = arrays(db, _TOTALS, read)
+        by_day["day"] = by_day["day"].astype("datetime64[D]")
+        by_day["count"] = np.array([counts.get(day, 0) for day in by_day["day"].tolist()], float)
         latest = Days(max(_reaching(by_day), days.first), days.last)
         records = arrow(db, _RECORDS.format(condition=condition), latest)
         return Answer(
@@ -92,7 +94,7 @@ def _reaching(by_day: dict[str, Any]) -> date:
     """
     counts = by_day["count"][::-1]
     is_enough = ((counts > 0).cumsum() >= MOST_RECORDS) | (counts.cumsum() >= _SURELY_ENOUGH)
-    days = by_day["day"][::-1][is_enough].astype("datetime64[D]")
+    days = by_day["day"][::-1][is_enough]
     return days[0].item() if len(days) else date.min
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from datetime import date
 from typing import NamedTuple
 
 from tocsin.names import ALL, UNKNOWN, natural_order
@@ -12,9 +13,9 @@ from tocsin.storage.warehouse import Connection
 
 # Grouping whole lists is quicker than unnesting millions of them.
 _KINDS = """
-    select substances, region, features, sum(count)::bigint from records
+    select day, substances, region, features, sum(count)::bigint from records
     where day between ? and ? and day not in (select day from data_issues where blocking) and {condition}
-    group by grouping sets ((substances), (region), (features))
+    group by grouping sets ((day), (substances), (region), (features))
 """
 
 
@@ -91,9 +92,10 @@ class Breakdown(NamedTuple):
         ]
 
 
-def breakdown(db: Connection, condition: str, days: Days) -> Breakdown:
-    """Of the records that meet a condition in SQL. It reads `records` and `data_issues`."""
-    return Breakdown.of(db.execute(_KINDS.format(condition=condition), days).fetchall())
+def breakdown(db: Connection, condition: str, days: Days) -> tuple[Breakdown, dict[date, int]]:
+    """Of the records that meet a condition in SQL, and their counts by day, in one pass."""
+    rows = db.execute(_KINDS.format(condition=condition), days).fetchall()
+    return Breakdown.of(row[1:] for row in rows), {row[0]: row[-1] for row in rows if row[0]}
 
 
 def band_order(row: tuple[str, object]) -> tuple[object, ...]:

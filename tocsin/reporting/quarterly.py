@@ -46,9 +46,7 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         feed_troubles = troubles(db, settings, days)
         rising = rising_substances(db, settings, days.last)
     with reading(project, "records", "data_issues", days=days) as db:
-        totals = breakdown(db, "true", days).tables(
-            settings.records, settings.privacy.suppress_below
-        )
+        who, _ = breakdown(db, "true", days)
     return write_page(
         project,
         project.reports / "quarterly" / f"{quarter}.html",
@@ -64,7 +62,7 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         precision=precision(quarter_reviews),
         specs={"outlook": outlook_chart()} if rising else {},
         records=records,
-        totals=totals,
+        totals=who.tables(settings.records, settings.privacy.suppress_below),
         new=new_substances,
         troubles=feed_troubles,
         rising=rising,

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Condition:
-    """`sql` is made of Tocsin's own pieces and of literals, so it reads nothing but a record."""
+    """`sql` is made of Tocsin's own pieces and of literals, so it reads nothing but a record.
+
+    It may be null, which is not met.
+    """
 
     sql: str
     reads: frozenset[str]

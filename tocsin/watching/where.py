@@ -48,7 +48,7 @@ def parse_where(text: str, fields: Fields) -> Condition:
     builder = _Builder(fields)
     sql = builder.test(_parse(text))
     return Condition(
-        sql=f"coalesce({sql}, false)",
+        sql=sql,
         reads=frozenset(column for field in builder.used for column in field.reads),
         cells=tuple(dict.fromkeys(field.cell for field in builder.used if field.cell)),
         tests=tuple(builder.tests),
@@ -163,6 +163,11 @@ class _Builder:
             raise _refuse(node)
         if len(pattern) > LONGEST_PATTERN:
             raise TocsinError(f"a pattern is longer than {LONGEST_PATTERN:,} characters.")
+        if not escape and (inner := re.fullmatch(r"%([^%_]+)%", pattern)):  # by far the quickest
+            word = literal(inner[1])
+            return field.any_value(
+                lambda value: f"contains(lower(({value})::varchar), lower({word}))"
+            )
         wildcards = {"%": ANYTHING, "_": "."}
         tokens = re.findall(f"(?s){re.escape(escape)}.|." if escape else "(?s).", pattern)
         expression = whole([wildcards.get(token) or escaped(token[-1]) for token in tokens])
