@@ -15,6 +15,7 @@ from tocsin.storage import ledger
 from tocsin.storage.build_range import set_build_range
 from tocsin.storage.stages import STAGES, Stage
 from tocsin.storage.warehouse import Connection, open_warehouse, scalar
+from tocsin.watching.storing import store_watchlist
 from tocsin.watching.watchlist import Watchlist
 
 _STAGES: tuple[Stage, ...] = ("accounts", "marts")
@@ -40,6 +41,7 @@ def marts(build: DbtBuild) -> dg.AssetsDefinition:
         with location.open(context) as project:
             with open_warehouse(project) as db:
                 asked = asked_days(location, context, db)
+                store_watchlist(db, project, log.warning)  # which may have changed since the load
                 days = {stage: ledger.begin(db, project, stage, asked) for stage in _STAGES}
                 set_build_range(db, project.settings, days["marts"], days["accounts"].first)
             with importing_meanwhile(*_NEEDED_NEXT):

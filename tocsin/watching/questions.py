@@ -64,8 +64,8 @@ class Question:
         pairs += [
             ("feature", f"{name}={v}") for name, values in self.features.items() for v in values
         ]
-        pairs += [(f"{name}.from", f"{limit:g}") for name, limit in self.at_least.items()]
-        pairs += [(f"{name}.under", f"{limit:g}") for name, limit in self.under.items()]
+        pairs += [(f"{name}.from", f"{limit:.12g}") for name, limit in self.at_least.items()]
+        pairs += [(f"{name}.under", f"{limit:.12g}") for name, limit in self.under.items()]
         pairs += [("words", ", ".join(self.words)), ("without", ", ".join(self.without))]
         return [(name, value) for name, value in pairs if value]
 
@@ -73,8 +73,8 @@ class Question:
         """As a definition has it. Empty if it asks for all records."""
         choices = {"substance": self.substances, "region": self.regions, **self.features}
         tests = [_among(name, values) for name, values in choices.items() if values]
-        tests += [f"{_column(name)} >= {limit:g}" for name, limit in self.at_least.items()]
-        tests += [f"{_column(name)} < {limit:g}" for name, limit in self.under.items()]
+        tests += [f"{_column(name)} >= {limit:.12g}" for name, limit in self.at_least.items()]
+        tests += [f"{_column(name)} < {limit:.12g}" for name, limit in self.under.items()]
         if self.words:
             tests.append(_any_word(self.words))
         if self.without:
@@ -88,7 +88,7 @@ class Question:
         parts += [f"{name} {_either(values)}" for name, values in self.features.items()]
         for name in dict.fromkeys([*self.at_least, *self.under]):
             ends = [("from", self.at_least), ("under", self.under)]
-            limits = (f"{end} {given[name]:g}" for end, given in ends if name in given)
+            limits = (f"{end} {given[name]:.12g}" for end, given in ends if name in given)
             parts.append(f"{name} {' to '.join(limits)}")
         return ", ".join(filter(None, [*parts, _either(self.regions)]))
 
