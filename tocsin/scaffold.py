@@ -128,11 +128,6 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
             "Features that raise an alert's severity. Map the column as one.",
         ),
     },
-    "watch": {
-        "features": (["symptom"], "Features whose values are watched like substances."),
-        "substances": ("classes.csv", "A hierarchy: a table, or the lengths of codes' prefixes."),
-        "regions": ([3], "The same for regions."),
-    },
     "delivery.routes": {
         "duty": (
             {"url_env": "TOCSIN_MAIL", "severity": "low"},
