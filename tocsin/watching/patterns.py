@@ -1,5 +1,6 @@
 """The pieces of SQL that conditions are rebuilt from. A user's text enters only as a literal."""
 
+import math
 from collections.abc import Iterable
 
 from tocsin.errors import TocsinError
@@ -18,6 +19,16 @@ def literal(text: str) -> str:
 def literals(texts: Iterable[str]) -> str:
     """As a list of SQL."""
     return f"[{', '.join(map(literal, texts))}]::varchar[]"
+
+
+def finite(value: str | float, problem: str) -> float:
+    """As a number that SQL can hold, or else an error that says the `problem`."""
+    try:
+        if math.isfinite(number := float(value)):
+            return number
+    except ValueError:
+        pass
+    raise TocsinError(problem)
 
 
 def escaped(text: str) -> str:

@@ -1,6 +1,5 @@
 """A question as a form asks it, and the condition that it stands for."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -8,7 +7,7 @@ from dataclasses import dataclass, field
 from tocsin.errors import TocsinError
 from tocsin.names import tidy
 from tocsin.settings.records import Records
-from tocsin.watching.patterns import literal
+from tocsin.watching.patterns import finite, literal
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,11 @@ class Question:
 
         def limits(end: str) -> dict[str, float]:
             texts = {name: chosen(f"{name}.{end}") for name in mapping.features}
-            return {name: _number(name, found[0]) for name, found in texts.items() if found}
+            return {
+                name: finite(found[0], problem=f"Give {name} as a number.")
+                for name, found in texts.items()
+                if found
+            }
 
         features: dict[str, tuple[str, ...]] = {}
         for name, _, value in (feature.partition("=") for feature in chosen("feature")):
@@ -91,15 +94,6 @@ class Question:
             limits = (f"{end} {given[name]:.12g}" for end, given in ends if name in given)
             parts.append(f"{name} {' to '.join(limits)}")
         return ", ".join(filter(None, [*parts, _either(self.regions)]))
-
-
-def _number(name: str, text: str) -> float:
-    try:
-        if math.isfinite(number := float(text)):
-            return number
-    except ValueError:
-        pass
-    raise TocsinError(f"Give {name} as a number.")
 
 
 def _either(names: Iterable[str]) -> str:

@@ -1,7 +1,6 @@
 """A SQL condition: parsed, held against what is allowed, and built again from its parts."""
 
 import logging
-import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,6 +17,7 @@ from tocsin.watching.patterns import (
     ANYTHING,
     LONGEST_PATTERN,
     escaped,
+    finite,
     literal,
     literals,
     matching,
@@ -251,12 +251,7 @@ def _value(node: exp.Expr) -> Value:
 
 
 def _number(value: Value) -> float:
-    try:
-        if math.isfinite(number := float(value)):
-            return number
-    except ValueError:
-        pass
-    raise TocsinError(f"{str(value)[:_SHOWN]!r} is not a number.")
+    return finite(value, problem=f"{str(value)[:_SHOWN]!r} is not a number.")
 
 
 def _written(field: Field, value: Value) -> str:
