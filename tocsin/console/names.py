@@ -53,9 +53,7 @@ def feature_values(project: Project) -> dict[str, list[str]]:
     values = {}
     for name, feature in project.settings.records.features.items():
         own = [value for of, _, value in found if of == name]
-        values[name] = (
-            sorted(own, key=lambda value: band_order((value, 0))) if feature.bands else own
-        )
+        values[name] = sorted(own, key=band_order) if feature.bands else own
     return values
 
 

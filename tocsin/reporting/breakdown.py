@@ -23,7 +23,6 @@ class Share(NamedTuple):
     """One value's records. `shown` is the count as a page may give it."""
 
     value: str
-    records: int
     shown: str
     share: float | None
     """None if it is left out."""
@@ -58,7 +57,7 @@ class Breakdown(NamedTuple):
             if not counts or ALL in counts:
                 continue
             if name in mapping.features and mapping.features[name].bands:
-                rows = sorted(counts.items(), key=band_order)
+                rows = [(band, counts[band]) for band in sorted(counts, key=band_order)]
             else:
                 rows = self._commonest(counts, suppress_below, most)
             tables[name] = self._shares(rows, suppress_below)
@@ -84,7 +83,6 @@ class Breakdown(NamedTuple):
         return [
             Share(
                 value=value,
-                records=count,
                 shown="not shown" if value in hidden else figure(count, suppress_below),
                 share=None if value in small + hidden else count / max(self.total, 1),
             )
@@ -98,7 +96,6 @@ def breakdown(db: Connection, condition: str, days: Days) -> tuple[Breakdown, di
     return Breakdown.of(row[1:] for row in rows), {row[0]: row[-1] for row in rows if row[0]}
 
 
-def band_order(row: tuple[str, object]) -> tuple[object, ...]:
-    """Of a row that begins with a band's name."""
-    name = row[0]
+def band_order(name: str) -> tuple[object, ...]:
+    """A key that sorts bands from the lowest up, with `unknown` last."""
     return name == UNKNOWN, not name.startswith("under "), natural_order(name)

@@ -28,9 +28,7 @@ def points_of(db: Connection, condition: str, days: Days) -> Floats:
 
 
 def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> Markup:
-    """Dots by the count of `points`, over where the `background`'s records lie."""
-    if not len(points):
-        return Markup()
+    """Dots by the count of `points`, of which there are some, over where the `background`'s records lie."""
     both = np.concatenate([points, background])
     ends = [_OUTLYING, 1 - _OUTLYING]
     corners = [

@@ -136,7 +136,7 @@ def _drivers(db: Connection, alert: Alert, mapping: Records) -> dict[str, list[D
             Driver(value=value, records=observed, share=share, usual=usual)
         )
     return {
-        name: sorted(drivers, key=lambda driver: band_order(driver[:2]))
+        name: sorted(drivers, key=lambda driver: band_order(driver.value))
         if name in mapping.features and mapping.features[name].bands
         else sorted(drivers, key=_largest_rise_first)[:_MOST_VALUES]
         for name, drivers in sorted(drivers_by_name.items())

@@ -57,10 +57,8 @@ def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
     for name, detector in feed.settings.made_detectors(SERIES_DETECTORS).items():
         lookback = detector.lookback(feed.settings.period)
         series = feed.series
-        if detector.needs in (
-            "siblings",
-            "hours",
-        ):  # groups are no shares of the total, and have no hours
+        # Groups are no shares of the total, and have no hours.
+        if detector.needs in ("siblings", "hours"):
             series = series.without_groups(feed.watchlist)
         for block, block_start in series.blocks(start, lookback):
             for part in split(name, detector, feed.counted(block), block_start):
