@@ -13,6 +13,7 @@ from detectors.series.panel import Panel
 
 _FORECASTS = ("expected", "variance", "uncertainty", "persistence")
 _ROOM = 64  # for occasions grows by so many at a time, since that outdates every stored state
+_WORTH_SHARING = 32  # steps, which take as long as copying a state does
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class CountFilter:
             coverage=np.array(coverage, float, order="C"),
             confirmed=np.zeros(shape, bool) if outbreaks is None else outbreaks.copy(),
             parents=panel.parents,
-            results=np.full(shape, np.nan, RESULT),
+            results=np.full((*shape, len(RESULT)), np.nan).view(RESULT)[..., 0],
         )
         for rows in _generations(panel.parents):
             self._advance_generation(state, stretch, rows)
@@ -118,7 +119,7 @@ class CountFilter:
         branches = [
             (steps, row)
             for steps, row in zip(shared.tolist(), siblings.tolist(), strict=True)
-            if steps and row != trunk[0] and state.are_alike(row, trunk[0])
+            if steps >= _WORTH_SHARING and row != trunk[0] and state.are_alike(row, trunk[0])
         ]
         for steps, row in sorted(branches):
             self._run(state, stretch, trunk, steps)

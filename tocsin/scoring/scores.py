@@ -60,7 +60,8 @@ def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
         # Groups are no shares of the total, and have no hours.
         if detector.needs in ("siblings", "hours"):
             series = series.without_groups(feed.watchlist)
-        for block, block_start in series.blocks(start, lookback):
+        in_chunks = detector.needs == "series"
+        for block, block_start in series.blocks(start, lookback, in_chunks=in_chunks):
             for part in split(name, detector, feed.counted(block), block_start):
                 yield _supplied(part, feed)
 

@@ -22,6 +22,7 @@ TOTAL, SUBSTANCE, REGION, SUBSTANCE_BY_REGION = range(len(LEVELS))
 
 _CELLS = 1_500_000  # series x steps that are worked on at a time, which bounds memory
 _SHORTEST_BLOCK = 56  # steps
+_CHUNKS_A_BLOCK = 4
 
 
 @dataclass(frozen=True)
@@ -132,17 +133,21 @@ class SeriesSet:
             tested=self.tested[:, steps],
         )
 
-    def blocks(self, start: int, lookback: int | None) -> Iterator[tuple["SeriesSet", int]]:
+    def blocks(
+        self, start: int, lookback: int | None, *, in_chunks: bool = False
+    ) -> Iterator[tuple["SeriesSet", int]]:
         """The steps from `start` on, some at a time, each time with `lookback` steps before them.
 
         With each block comes the step in it at which its own begin. A lookback of None is all steps.
+        A block that will be worked on `in_chunks` is longer, so that less is read twice.
         """
         if not len(self) or start >= self.steps:
             return
         if lookback is None:
             yield self, start
             return
-        length = max(_CELLS // len(self) - lookback, _SHORTEST_BLOCK)
+        cells = _CELLS * (_CHUNKS_A_BLOCK if in_chunks else 1)
+        length = max(cells // len(self) - lookback, _SHORTEST_BLOCK)
         for begin in range(start, self.steps, length):
             first = max(begin - lookback, 0)
             yield self.between(first, begin + length), begin - first

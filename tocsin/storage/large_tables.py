@@ -5,11 +5,11 @@ Their published files are the only copy, and the warehouse reads them as views.
 
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tocsin.periods import Days
@@ -24,12 +24,8 @@ LARGE_TABLES = tuple(_ORDERS)
 
 # Version 2 splits the bytes of a float apart, which lets zstd find the ones that repeat.
 _FORMAT = f"format parquet, parquet_version v2, compression zstd, row_group_size {GROUP_ROWS}"
-_QUICK_FORMAT = {
-    "row_group_size": GROUP_ROWS,
-    "compression": "none",
-    "write_statistics": False,
-    "use_dictionary": ["substance", "region", "detector", "status"],
-}
+_SELDOM_REPEATED = ("expected", "variance", "uncertainty")
+_DICTIONARY_BYTES = 32 * 1024  # beyond which a column's values are written out
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -50,40 +46,61 @@ def rewriting(
     shutil.rmtree(folder, ignore_errors=True)  # of a run that was killed
     folder.mkdir()
     touched = pieces(project, table, days)
-    new_files: dict[Path, list[Path]] = {path: [] for path in touched}
-
-    def add_rows(rows: pa.Table) -> None:
-        rows = rows.select(schema.names).cast(schema)
-        for path, (first, last) in touched.items():
-            if len(inside := rows.filter((pc.field("day") >= first) & (pc.field("day") <= last))):
-                file = folder / f"{path.stem}-{len(new_files[path])}.parquet"
-                pq.write_table(inside, file, **_QUICK_FORMAT)
-                new_files[path].append(file)
-
     try:
-        yield add_rows
+        with ExitStack() as opened:
+            writers = {
+                covered: opened.enter_context(_writer(folder / path.name, schema))
+                for path, covered in touched.items()
+            }
+            yield lambda rows: _share_out(rows.select(schema.names).cast(schema), writers)
         drop_other_pieces(db, project, table)
         for path, covered in touched.items():
-            _publish_piece(db, table, path, covered, days, new_files[path])
+            _publish_piece(db, table, path, covered, days, folder / path.name)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
     attach(db, project, table)
 
 
+def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    """Of a file like those that DuckDB writes with `_FORMAT`, in half the time."""
+    split = [name for name in schema.names if name in _SELDOM_REPEATED]
+    return pq.ParquetWriter(
+        path,
+        schema,
+        compression="zstd",
+        use_byte_stream_split=split,
+        use_dictionary=[name for name in schema.names if name not in split],
+        dictionary_pagesize_limit=_DICTIONARY_BYTES,
+        store_schema=False,  # or readers would take the names for categories
+    )
+
+
+def _share_out(rows: pa.Table, writers: dict[Days, pq.ParquetWriter]) -> None:
+    days = rows["day"].to_numpy()
+    for (first, last), writer in writers.items():
+        is_inside = (days >= np.datetime64(first)) & (days <= np.datetime64(last))
+        if is_inside.any():
+            writer.write_table(rows if is_inside.all() else rows.filter(is_inside), GROUP_ROWS)
+
+
 def _publish_piece(
-    db: Connection, table: str, path: Path, covered: Days, days: Days, new_files: list[Path]
+    db: Connection, table: str, path: Path, covered: Days, days: Days, new_file: Path
 ) -> None:
     """The file keeps its rows of other days."""
     span = data_span(db)
     assert span is not None
+    is_appended = days.first > max(covered.first, span.first)
+    if not is_appended and days.last >= min(covered.last, span.last):
+        with replacing(path) as temporary:
+            shutil.move(new_file, temporary)
+        return
     query = f"""
         {_select(table, [path] if path.exists() else [])}
         where day between '{span.first}' and '{span.last}'
             and (day < '{days.first}' or day > '{days.last}')
-        union all by name {_select(table, new_files)}
+        union all by name {_select(table, [new_file])}
     """
     # Sorting a year takes seconds, so new days are just appended until a month begins.
-    is_appended = days.first > max(covered.first, span.first)
     begins_month = days.first.day == 1 or days.last.replace(day=1) > days.first
     order = _ORDERS[table] if is_appended and begins_month else ""
     with replacing(path) as temporary:

@@ -122,7 +122,7 @@ class State(NamedTuple):
 
     def take(self, rows: Ints) -> "State":
         """A copy of these series' rows."""
-        return State(*(part[rows] for part in self))
+        return State(*(part.take(rows, axis=0) for part in self))
 
     def put(self, rows: Ints, source: "State") -> None:
         """Overwrite these series' rows."""
