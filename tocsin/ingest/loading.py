@@ -149,6 +149,8 @@ def _note_columns(db: Connection, survey: _Survey, mapping: Records, notify: Not
 def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Records) -> None:
     # A wide file's other cells, such as a row's total, change with any count that is corrected.
     overlap = "update" if mapping.is_wide and mapping.overlap == "replace" else mapping.overlap
+    # DuckDB takes time over the content's hash even for the rows that have an id.
+    content = _IDENTITY[overlap] if typed["record_id"].null_count else "null"
     # DuckDB finds `typed` by its name here. Registered, each batch would be kept until the commit.
     db.execute(
         f"""
@@ -156,7 +158,7 @@ def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Reco
         select
             * exclude (unmapped, excluded), $file as file, $part as part, 1 as copy,
             false as repeated,
-            if(record_id is null, {_IDENTITY[overlap]}, hash(record_id)) as key,
+            if(record_id is null, {content}, hash(record_id)) as key,
             case when reason is not null then 'quarantined' when excluded then 'excluded'
                  else 'counted' end as status
         from typed

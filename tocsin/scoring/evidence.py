@@ -76,9 +76,10 @@ def _read_kinds(
     lists = ["substances"] if needs == "substances" else ["substances", "features"]
     plain = ["region"] if needs == "attributes" else []
     joined = [f"array_to_string({name}, {_SEPARATOR}) as {name}" for name in lists]
-    query = f"""select day - $first as day, {", ".join(joined + plain)}, weight from (
-                    select day, {", ".join(lists + plain)}, sum(count)::bigint as weight
-                    from {source} where day between $since and $last group by all)"""
+    query = f"""select day - $first as day, {", ".join(lists + plain)}, sum(count)::bigint as weight
+                from (select day, {", ".join(joined + plain)}, count
+                      from {source} where day between $since and $last)
+                group by all"""
     parameters = {"first": first, "since": days.first, "last": days.last}
     table = arrow(db, query, parameters).to_pandas(strings_to_categorical=True)
     if "features" in lists:

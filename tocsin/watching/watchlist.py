@@ -78,7 +78,10 @@ class Watchlist:
     def selecting(self, substances: Collection[str], regions: Collection[str] = ()) -> str:
         """SQL for the records of any of these series' names, in any of these regions. None means all."""
         what = [found.sql for found in map(self.condition, substances) if found]
-        if named := [name for name in substances if not self.condition(name)]:
+        named = [name for name in substances if not self.condition(name)]
+        if len(named) == 1:  # four times as quick
+            what.append(f"list_contains(substances, {literal(named[0])})")
+        elif named:
             what.append(f"list_has_any(substances, {literals(named)})")
         what += [
             f"list_bool_or([{self.substances.holds_sql(name, 'v')} for v in substances])"
