@@ -1,16 +1,15 @@
 """dbt's nodes as Dagster's assets and checks. The marts are built first, and the user's others later."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
-from dagster_dbt import DagsterDbtTranslator, DagsterDbtTranslatorSettings
 
 from assets.dbt_errors import mistake
 from assets.dbt_files import PACKAGE, SOURCE
+from assets.dbt_nodes import Node, columns_of, description_of, is_ephemeral, keys_read
 from assets.dbt_process import Built, NodeResult, dbt_build
 from assets.location import Location
 from assets.tables import WRITTEN_WITH
@@ -18,22 +17,8 @@ from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.storage.seal import request_audit
 
-Node = Mapping[str, Any]
-
 _FAILED = ("error", "fail")
 _OTHER_TESTS = "dbt_tests"  # the asset of those that test no model of their own build
-
-
-class _Translator(DagsterDbtTranslator):
-    def __init__(self, location: Location) -> None:
-        super().__init__(DagsterDbtTranslatorSettings(enable_duplicate_source_asset_keys=True))
-        self._location = location
-
-    def get_asset_key(self, dbt_resource_props: Node) -> dg.AssetKey:
-        source = dbt_resource_props.get("source_name")
-        if source and dbt_resource_props["package_name"] != PACKAGE:
-            return super().get_asset_key(dbt_resource_props)  # another pipeline's, perhaps
-        return self._location.key("raw_records" if source == "raw" else dbt_resource_props["name"])
 
 
 @dataclass(frozen=True)
@@ -73,7 +58,7 @@ class DbtBuild:
         return {
             node["name"]: node
             for node in self.nodes.values()
-            if node["resource_type"] != "test" and node["config"]["materialized"] != "ephemeral"
+            if node["resource_type"] != "test" and not is_ephemeral(node)
         }
 
     @property
@@ -83,23 +68,21 @@ class DbtBuild:
 
     def specs(self) -> list[dg.AssetSpec]:
         """The marts, and what they are made from, are by day. The other tables are whole."""
-        translator = _Translator(self.location)
         specs = []
         for name, node in self.tables.items():
-            found = translator.get_asset_spec(self.location.manifest, node["unique_id"], None)
             file = dg.LocalFileCodeReference(file_path=str(self.file(node)), line_number=1)
             metadata = {
-                "dagster/column_schema": found.metadata.get("dagster/column_schema"),
+                "dagster/column_schema": columns_of(node),
                 "dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[file]),
             }
             specs.append(
                 self.location.spec(
                     name,
                     group="marts" if self.holds_marts else "extensions",
-                    deps=self._with_writers([dep.asset_key for dep in found.deps]),
+                    deps=self._with_writers(keys_read(self.location, node)),
                     partitions_def=self.location.days if self.holds_marts else None,
-                    description=found.description,
-                    kinds=found.kinds,
+                    description=description_of(node),
+                    kinds={"dbt", "duckdb"},
                     skippable=True,
                     metadata={key: value for key, value in metadata.items() if value},
                 )
@@ -164,7 +147,7 @@ class DbtBuild:
         root = SOURCE if node["package_name"] == PACKAGE else self.location.project.root
         return root / node["original_file_path"]
 
-    def _with_writers(self, read: list[dg.AssetKey]) -> set[dg.AssetKey]:
+    def _with_writers(self, read: set[dg.AssetKey]) -> set[dg.AssetKey]:
         """Only an asset that Dagster runs makes a step wait."""
         writers = [WRITTEN_WITH.get(key.path[-1]) for key in read]
         return {*read, *map(self.location.key, filter(None, writers))}
