@@ -22,8 +22,10 @@ from dagster._core.storage.event_log import SqliteEventLogStorage
 from dagster_shared.record import replace
 
 from orchestration.event_packing import pack, unpack_rows
+from orchestration.event_texts import materialization_texts
 
 _PLANNED = DagsterEventType.ASSET_MATERIALIZATION_PLANNED
+_MATERIALIZED = DagsterEventType.ASSET_MATERIALIZATION
 _LONG_BATCH = 32  # events of one asset; fewer are stored just as the stock storage would
 _INSERT = """
     insert into event_logs (run_id, event, dagster_event_type, timestamp, step_key, asset_key, partition)
@@ -126,6 +128,8 @@ class BatchedEventLog(SqliteEventLogStorage):
         """Add one asset's events of one type to the index. Returns those for the run's own log."""
         if events[0].dagster_event_type == _PLANNED:
             rows = [row for event in events for row in self._plans_by_day(event)]
+        elif events[0].dagster_event_type == _MATERIALIZED:
+            rows = self._materialization_rows(events)
         else:
             rows = [self._row(event) for event in events]
         if not rows:
@@ -137,7 +141,7 @@ class BatchedEventLog(SqliteEventLogStorage):
         ids = range(last_id + 1 - len(events), last_id + 1)
         self._store_asset_event_tags(index, events, ids)
         self._store_asset_event(index, events[-1], last_id)  # which keeps only the latest
-        if is_long and events[0].dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION:
+        if is_long and events[0].dagster_event_type == _MATERIALIZED:
             index.exec_driver_sql(_DROP_PLAN, rows)
         return rows[-1:] if is_long else rows
 
@@ -153,9 +157,24 @@ class BatchedEventLog(SqliteEventLogStorage):
             for key in days.get_partition_keys()
         ]
 
+    def _materialization_rows(self, events: list[EventLogEntry]) -> list[Row]:
+        first = self._row(events[0])
+        return [
+            first
+            | {
+                "event": text,
+                "timestamp": self._stamp(event),
+                "step_key": event.get_dagster_event().step_key,
+                "partition": event.get_dagster_event().partition,
+            }
+            for event, text in zip(events, materialization_texts(events), strict=True)
+        ]
+
     def _row(self, event: EventLogEntry) -> Row:
-        row = self._event_to_row(event)
-        return row | {"timestamp": row["timestamp"].isoformat(" ", "microseconds")}
+        return self._event_to_row(event) | {"timestamp": self._stamp(event)}
+
+    def _stamp(self, event: EventLogEntry) -> str:
+        return str(self._event_insert_timestamp(event).isoformat(" ", "microseconds"))
 
 
 def _packed(index: sa.Connection, rows: list[Row]) -> list[Row]:

@@ -83,7 +83,7 @@ class CountFilter:
             coverage=np.array(coverage, float, order="C"),
             confirmed=np.zeros(shape, bool) if outbreaks is None else outbreaks.copy(),
             parents=panel.parents,
-            results=np.full((*shape, len(RESULT)), np.nan).view(RESULT)[..., 0],
+            results=np.full((*shape, len(RESULT.descr)), np.nan).view(RESULT)[..., 0],
         )
         for rows in _generations(panel.parents):
             self._advance_generation(state, stretch, rows)

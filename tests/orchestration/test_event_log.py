@@ -3,7 +3,9 @@
 import dagster as dg
 import pytest
 from dagster._core.storage.partition_status_cache import AssetPartitionStatus
+from dagster_shared.serdes import serialize_value
 
+from orchestration.event_texts import materialization_texts
 from orchestration.instance import use_project
 from tests.projects import make
 from tocsin.project import Project
@@ -69,3 +71,28 @@ def test_a_backfill_reads_back_as_from_the_stock_storage(tmp_path):
     assert len(expected["events"]) == 81
     assert expected["fails"]["2024-02-01"] == AssetPartitionStatus.FAILED
     assert megabytes(home / "history" / "runs") < 0.5 * megabytes(tmp_path / "stock/history/runs")
+
+
+def test_a_batchs_texts_are_those_that_dagster_writes():
+    lookalike = '"metadata_entries": [], "partition": null, "timestamp": 0.0'
+    stories = [
+        {"metadata": {"rows": 3, "highest": 2.5, "open": True, "none": None}},
+        {"metadata": {lookalike: f"{lookalike} naïve ✓ \\ \n", "nan": float("nan")}},
+        {"metadata": {"json": {"b": [1], "timestamp": 0.0}, "page": dg.MetadataValue.md("# a")}},
+        {"tags": {"timestamp": "0.0"}},
+        {"description": lookalike},
+        {},
+    ]
+
+    @dg.op
+    def tells(context):
+        for story, day in zip(stories, [*DAYS.get_partition_keys()[:5], None], strict=True):
+            context.log_event(dg.AssetMaterialization("told", partition=day, **story))
+
+    instance = dg.DagsterInstance.ephemeral()
+    ran = dg.GraphDefinition("story", node_defs=[tells]).execute_in_process(instance=instance)
+    events = instance.all_logs(ran.run_id, dg.DagsterEventType.ASSET_MATERIALIZATION)
+    assert len(events) == len(stories)
+    for first in range(len(events)):
+        batch = [*events[first:], *events[:first]]
+        assert materialization_texts(batch) == list(map(serialize_value, batch))
