@@ -1,12 +1,13 @@
 """An alert's course: its counts against the level from before it began, which no longer moves."""
 
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 
 from tocsin.alerting.episodes import Episode
 from tocsin.alerting.same_records import Records
-from tocsin.alerting.scopes import LIKELY, Amount
+from tocsin.alerting.scopes import LIKELY, Amount, Scope
 from tocsin.alerting.tallies import Tallies
 from tocsin.periods import Days
 
@@ -17,6 +18,7 @@ _NEW_LEVEL_DAYS = 91  # without a signal, after which a level that has stayed is
 _NEW_DAYS = 3
 _WELL_ABOVE = 1.4  # times the level from before
 _CHANGE = 1.15  # times the stretch before
+_KEPT_STRETCHES = 4096  # each is asked about on four days
 
 
 class Courses:
@@ -27,6 +29,7 @@ class Courses:
         self._records = records
         self._settings = tallies.feed.settings
         self._cycle = tallies.feed.series.panel.cycle
+        self._compared = lru_cache(_KEPT_STRETCHES)(self._compare)
 
     def closing(self, episode: Episode, day: date) -> str | None:
         """If it closes on this day, its last trend: whether counts came down or the level stayed."""
@@ -86,10 +89,12 @@ class Courses:
         return range(first + 1 - self._cycle, first + 1)
 
     def _against_level(self, episode: Episode, steps: range) -> Amount:
-        """Each step against the baseline of the same weekday when the alert began."""
-        before = self._before(episode)
-        then = self._tallies.steps(episode.scope, before)
-        now = self._tallies.steps(episode.scope, steps)
+        return self._compared(episode.scope, self._before(episode), steps)
+
+    def _compare(self, scope: Scope, before: range, steps: range) -> Amount:
+        """Each step against the baseline of the same weekday, in the cycle `before`."""
+        then = self._tallies.steps(scope, before)
+        now = self._tallies.steps(scope, steps)
         level = then.total()
         if not then.known.any():
             return Amount()

@@ -45,9 +45,9 @@ class Records:
             tuple(sorted(found.spellings)) or (found.substance,), days, needs, meeting
         )
         if also and not is_condition and (substances := Scope.of(also).substances):
-            table = table[has_any(table["substance"], substances)]
+            table = _where(table, has_any(table["substance"], substances))
         for one in both:
-            table = table[_matches(table, one)]
+            table = _where(table, _matches(table, one))
         return table
 
     def overlap(self, found: Candidate, other: Candidate) -> bool:
@@ -83,7 +83,11 @@ class Records:
             self._kept.append(table)
         first, last = ((day - table.days.first).days for day in days)
         numbers = table.rows["day"].to_numpy()
-        return table.rows[(first <= numbers) & (numbers <= last)]
+        return _where(table.rows, (first <= numbers) & (numbers <= last))
+
+
+def _where(table: pd.DataFrame, wanted: Bools) -> pd.DataFrame:
+    return table if wanted.all() else table[wanted]
 
 
 def has_features(table: pd.DataFrame, features: tuple[str, ...]) -> dict[str, Bools]:

@@ -119,7 +119,7 @@ def _connect(project: Project) -> Connection:
 
     fix = f"Close it, and run again. The tables in {project.published} can be read at any time."
     db = waiting.patiently(attempt, waiting.PROGRAM_SECONDS, fix)
-    return db.execute("set enable_progress_bar = false")
+    return db.execute("set enable_progress_bar = false; set parquet_metadata_cache = true")
 
 
 @contextmanager
