@@ -1,6 +1,7 @@
 from dataclasses import replace
 from datetime import date, timedelta
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,10 +11,12 @@ from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.signals import signals_within
 from tocsin.evaluation.injection import injected_events
 from tocsin.evaluation.replay import replay
-from tocsin.scoring.candidates import Candidate
+from tocsin.periods import Days
+from tocsin.scoring.candidates import Candidate, read_strongest, write_candidates
 from tocsin.scoring.environment import indicators
 from tocsin.settings import Alerts, Settings
 from tocsin.settings.records import Records
+from tocsin.storage.warehouse import SCHEMA
 
 SETTINGS = Settings(records=Records(time="day"))
 
@@ -49,6 +52,26 @@ def test_a_weighted_substance_alerts_on_less():
     found = [candidate(0, "a", p=0.05), candidate(0, "b", p=0.05)]
     signals = signals_within(0.5, found, Calibration(found, [], weighted))
     assert [signal.candidate.substance for signal in signals] == ["a"]
+
+
+@pytest.mark.parametrize("weights", [{}, {"A": 50}])
+def test_each_days_strongest_calibrate_as_all_candidates_do(weights):
+    rng = np.random.default_rng(1)
+    settings = Settings(records=Records(time="day"), alerts=Alerts(weights=weights))
+    found = [
+        replace(
+            candidate(int(day), str(rng.choice(list("abcdef"))), p=round(rng.random() ** 2, 2)),
+            level=str(rng.choice(["substance", "region"])),
+            tests=float(rng.integers(1, 3)),
+        )
+        for day in rng.integers(0, 300, 3000)
+    ]
+    db = duckdb.connect().execute(SCHEMA)
+    write_candidates(db, "series_findings", found)
+    strongest = read_strongest(db, Days(date.min, date.max), by_substance=bool(weights))
+    assert len(strongest) < 0.8 * len(found)
+    few, whole = (Calibration(known, [], settings) for known in (strongest, found))
+    assert list(map(few.recurrence_days, found)) == list(map(whole.recurrence_days, found))
 
 
 @pytest.mark.thorough

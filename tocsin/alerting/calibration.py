@@ -56,6 +56,7 @@ class Calibration:
     """Of the detectors that the settings name. Each answer depends only on earlier days.
 
     With `opened`, the day of each channel's first candidate, those beyond `days_needed` can be left out.
+    So can all but a channel's strongest of each day.
     """
 
     def __init__(

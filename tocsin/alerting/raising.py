@@ -19,7 +19,13 @@ from tocsin.errors import log
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.always import find_always
-from tocsin.scoring.candidates import RULE, candidates_in, first_days, read_candidates
+from tocsin.scoring.candidates import (
+    RULE,
+    candidates_in,
+    first_days,
+    read_candidates,
+    read_strongest,
+)
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.storage.warehouse import Connection, append, arrow
@@ -44,10 +50,10 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     """Store these days' signals, and each alert as it stood on each of its days."""
     settings = project.settings
     feed = TableFeed(db, project, days.last)
-    known = read_candidates(db, Days(days.first - days_needed(settings), days.last))
+    calibrating = Days(days.first - days_needed(settings), days.last)
+    known = read_strongest(db, calibrating, by_substance=bool(settings.alerts.weights))
     calibration = Calibration(known, _nulls(db, feed, days), settings, first_days(db, days.last))
-    new = [candidate for candidate in known if candidate.day >= days.first]
-    new += find_always(feed, days.first)
+    new = [*read_candidates(db, days), *find_always(feed, days.first)]
     merger = Merger(feed)
     signals = signals_within(settings.alerts.false_alerts_per_month, new, calibration)
     earlier = _open_before(db, merger.tallies.branches, days.first)

@@ -111,6 +111,17 @@ def read_candidates(db: Connection, days: Days) -> list[Candidate]:
     return candidates_in(arrow(db, query, days))
 
 
+def read_strongest(db: Connection, days: Days, *, by_substance: bool) -> list[Candidate]:
+    """Of each channel's candidates on each day, or each substance's, those with the most evidence."""
+    alike = "detector, level, day, substance" if by_substance else "detector, level, day"
+    # Those that are equal but for rounding are all kept, so that the caller decides among them.
+    query = f"""
+        from ({_ALL_TABLES}) where day between ? and ?
+        qualify p_value * tests <= 1.000001 * min(p_value * tests) over (partition by {alike}) + 1e-300
+    """
+    return candidates_in(arrow(db, query, days))
+
+
 def candidates_in(rows: pa.Table) -> list[Candidate]:
     """From rows whose columns are fields of a candidate."""
     return [
