@@ -46,14 +46,14 @@ def marts(build: DbtBuild) -> dg.AssetsDefinition:
                 set_build_range(db, project.settings, days["marts"], days["accounts"].first)
             with importing_meanwhile(*_NEEDED_NEXT):
                 built = build.run(context, project)
-            if not built.succeeded:
-                yield from build.check_results(context, built)
-                raise build.failure(project, built)
-            if manifest(project) != parsed:
-                raise TocsinError("The dbt files were changed during the run. Run again.")
-            with open_warehouse(project) as db:
-                _check_prepared(db, project)
-                works = dict(_finish(db, project, days))
+                if not built.succeeded:
+                    yield from build.check_results(context, built)
+                    raise build.failure(project, built)
+                if manifest(project) != parsed:
+                    raise TocsinError("The dbt files were changed during the run. Run again.")
+                with open_warehouse(project) as db:
+                    _check_prepared(db, project)
+                    works = dict(_finish(db, project, days))
         for warning in build.warnings(built):
             log.warning(warning)
         for key in in_order(context):

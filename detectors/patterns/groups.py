@@ -61,10 +61,10 @@ class Groups:
             return
         day = self._table["day"].to_numpy(np.int64) - first
         weights = self._table["weight"].to_numpy(float)
+        shape = days, self._kinds.max() + 1
         for substance, rows in self._rows_by_substance():
             if weights[rows].sum() < least_records:
                 continue
-            shape = days, self._kinds.max() + 1
             by_kind = sparse.csr_array((weights[rows], (day[rows], self._kinds[rows])), shape)
             by_group = by_kind @ self._members
             groups = np.flatnonzero(by_group.sum(axis=0) >= least_records)

@@ -6,6 +6,7 @@ import sys
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from detectors.series.baseline import CountFilter
@@ -154,6 +155,17 @@ def test_published_files_that_were_deleted_are_written_again(whole, tmp_path):
     shutil.rmtree(folder / ".tocsin" / "published" / "alerts")
     run(folder)
     pd.testing.assert_frame_equal(table(folder, "alerts"), table(whole, "alerts"))
+
+
+def test_files_written_whole_and_by_days_are_alike_to_other_readers(whole, tmp_path):
+    folder = shutil.copytree(whole, tmp_path / "p")
+    run(folder, "--from", "2024-08-30")
+    for name in ("baselines", "scores"):
+        files = sorted(tmp_path.glob(f"p/.tocsin/published/{name}/*.parquet"))
+        files += sorted(whole.glob(f".tocsin/published/{name}/*.parquet"))
+        assert len({pq.read_metadata(file).created_by for file in files}) == 2
+        columns = {tuple((c.name, c.type) for c in pq.read_schema(file)) for file in files}
+        assert len(columns) == 1
 
 
 def test_a_run_with_nothing_to_do_imports_no_heavy_library(whole):

@@ -68,6 +68,8 @@ def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
         path,
         schema,
         compression="zstd",
+        compression_level=3,
+        max_rows_per_page=GROUP_ROWS,
         use_byte_stream_split=split,
         use_dictionary=[name for name in schema.names if name not in split],
         dictionary_pagesize_limit=_DICTIONARY_BYTES,
