@@ -44,17 +44,23 @@ _MARK_TWINS = """
     from twins
     where {here} and (rows.line, rows.cell) = (twins.line, twins.cell) and not (has_id and {merged})
 """
+# DuckDB cannot tell how few the new rows are, and would sort all the old ones into a hash table.
+_NEW_KEYS = "create or replace temp table new_keys as select key, copy, day from ({new})"
 _SENT_AGAIN = """
     create or replace temp table replaced as
     select old.file, old.part, old.line, old.cell, old.day
-    from ({standing}) as old semi join ({new}) as new using (key, copy, day)
+    from ({standing}) as old semi join new_keys using (key, copy, day)
 """
 _MOVED = """
+    create or replace temp table returned as
+    select file, part, line, cell, key, day, substances, region, features, text
+    from ({standing}) as old semi join new_keys using (key);
+
     create or replace temp table moved as
     select old.file, old.part, old.line, old.cell, old.day, min(abs(new.day - old.day)) as days,
            bool_or((old.substances, old.region, old.features, old.text)
                    = (new.substances, new.region, new.features, new.text)) as alike
-    from ({standing}) as old inner join ({new}) as new using (key)
+    from returned as old inner join ({new}) as new using (key)
     group by all
 """
 # Of the earlier rows that still stand on the new rows' days, how many have a new one just like them.
@@ -88,7 +94,7 @@ def mark_duplicates(db: Connection, file: int, part: int, mapping: Records, noti
             "standing": f"from raw.rows where {earlier} and status in ('counted', 'excluded')",
             "new": f"from raw.rows where {here} and reason is null",
         }
-        db.execute(f"{_SENT_AGAIN.format_map(sides)}; {_REPLACE}")
+        db.execute(f"{_NEW_KEYS}; {_SENT_AGAIN}; {_REPLACE}".format_map(sides))
         if mapping.id:
             db.execute(_MOVED.format_map(sides))
             reused += _replace_moved(db, mapping, notify)
