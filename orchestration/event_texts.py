@@ -26,7 +26,8 @@ def materialization_texts(events: list[EventLogEntry]) -> list[str]:
         own = f"{_METADATA}{_entries(made.metadata)}, {_PARTITION}{json.dumps(made.partition)}"
         return f"{head}{own}{middle}{_TIMESTAMP}{event.timestamp!r}{tail}"
 
-    return list(map(text, events))
+    fits = text(events[0]) == serialize_value(events[0])  # a later Dagster may lay it out otherwise
+    return [text(event) if fits else serialize_value(event) for event in events]
 
 
 def _made(event: EventLogEntry) -> AssetMaterialization:

@@ -73,7 +73,7 @@ def test_a_backfill_reads_back_as_from_the_stock_storage(tmp_path):
     assert megabytes(home / "history" / "runs") < 0.5 * megabytes(tmp_path / "stock/history/runs")
 
 
-def test_a_batchs_texts_are_those_that_dagster_writes():
+def test_a_batchs_texts_are_those_that_dagster_writes(monkeypatch):
     lookalike = '"metadata_entries": [], "partition": null, "timestamp": 0.0'
     stories = [
         {"metadata": {"rows": 3, "highest": 2.5, "open": True, "none": None}},
@@ -96,3 +96,11 @@ def test_a_batchs_texts_are_those_that_dagster_writes():
     for first in range(len(events)):
         batch = [*events[first:], *events[:first]]
         assert materialization_texts(batch) == list(map(serialize_value, batch))
+
+    written = []
+    monkeypatch.setattr(
+        "orchestration.event_texts.serialize_value",
+        lambda event: written.append(event) or serialize_value(event),
+    )
+    materialization_texts(events[:3] * 100)
+    assert len(written) == 2, "Dagster's layout has changed, so each event is written in full"

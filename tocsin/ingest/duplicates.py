@@ -44,7 +44,7 @@ _MARK_TWINS = """
     from twins
     where {here} and (rows.line, rows.cell) = (twins.line, twins.cell) and not (has_id and {merged})
 """
-# DuckDB cannot tell how few the new rows are, and would sort all the old ones into a hash table.
+# DuckDB cannot tell how few the new rows are, and would put all the old ones in a hash table.
 _NEW_KEYS = "create or replace temp table new_keys as select key, copy, day from ({new})"
 _SENT_AGAIN = """
     create or replace temp table replaced as
