@@ -9,7 +9,7 @@ import dagster as dg
 
 from assets.dbt_errors import mistake
 from assets.dbt_files import PACKAGE, SOURCE
-from assets.dbt_nodes import Node, columns_of, description_of, is_ephemeral, keys_read
+from assets.dbt_nodes import Node, columns_of, description_of, is_ephemeral, keys_read, name_of
 from assets.dbt_process import Built, NodeResult, dbt_build
 from assets.location import Location
 from assets.tables import WRITTEN_WITH
@@ -56,7 +56,7 @@ class DbtBuild:
     def tables(self) -> dict[str, Node]:
         """The models and seeds that are in the warehouse, by name."""
         return {
-            node["name"]: node
+            name_of(node): node
             for node in self.nodes.values()
             if node["resource_type"] != "test" and not is_ephemeral(node)
         }

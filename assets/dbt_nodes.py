@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
 import dagster as dg
@@ -10,6 +11,12 @@ from assets.dbt_files import PACKAGE
 from assets.location import Location
 
 Node = Mapping[str, Any]
+
+
+def name_of(node: Node) -> str:
+    """Of its asset and its published table. Each version of a model is named by its file."""
+    is_versioned = node["resource_type"] == "model" and node["version"] is not None
+    return PurePath(node["original_file_path"]).stem if is_versioned else str(node["name"])
 
 
 def keys_read(location: Location, node: Node) -> set[dg.AssetKey]:
@@ -49,7 +56,7 @@ def columns_of(node: Node) -> dg.TableSchema | None:
 def _key(location: Location, node: Node) -> dg.AssetKey:
     source = node.get("source_name")
     if not source or node["package_name"] == PACKAGE:
-        return location.key("raw_records" if source == "raw" else node["name"])
+        return location.key("raw_records" if source == "raw" else name_of(node))
     # It may be another pipeline's asset.
     meta = node["config"].get("meta") or node["meta"]
     return dg.AssetKey(meta.get("dagster", {}).get("asset_key") or [source, node["name"]])

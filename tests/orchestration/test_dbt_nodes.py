@@ -15,6 +15,8 @@ FILES = {
     "models/outer.sql": "{{ config(materialized='ephemeral') }}\n"
     "from {{ ref('inner') }}, {{ ref('wards') }}, {{ source('lab', 'kits') }}",
     "models/joined.sql": "from {{ ref('outer') }},\n{{ source('tocsin', 'alerts') }}",
+    "models/sums_v1.sql": "from {{ source('tocsin', 'scores') }}",
+    "models/sums.sql": "from {{ ref('sums', v=1) }}",
     "models/schema.yml": """
 sources:
   - name: lab
@@ -22,6 +24,7 @@ sources:
       - name: tests
       - {name: kits, config: {meta: {dagster: {asset_key: [stores, kits]}}}}
 models:
+  - {name: sums, latest_version: 2, versions: [{v: 1}, {v: 2}]}
   - name: joined
     description: Alerts with their wards.
     columns:
@@ -35,6 +38,8 @@ class Translator(DagsterDbtTranslator):
     def get_asset_key(self, node):
         if node.get("source_name") == "lab":
             return super().get_asset_key(node)
+        if node.get("version") == 1:
+            return dg.AssetKey("sums_v1")
         return dg.AssetKey("raw_records" if node.get("source_name") == "raw" else node["name"])
 
 
@@ -48,13 +53,15 @@ def test_specs_agree_with_dagster_dbt(tmp_path):
     read = {}
     for build in DbtBuild.both(location):
         for spec in build.specs():
-            node = build.tables[spec.key.path[-1]]
+            name = spec.key.path[-1]
+            node = build.tables[name]
             theirs = translator.get_asset_spec(location.manifest, node["unique_id"], None)
             assert (spec.description, spec.kinds) == (theirs.description, theirs.kinds)
             columns = "dagster/column_schema"
             assert spec.metadata.get(columns) == theirs.metadata.get(columns)
             names = {dep.asset_key.to_user_string() for dep in theirs.deps}
-            read[node["name"]] = {dep.asset_key.to_user_string() for dep in spec.deps}
-            assert read[node["name"]] == names | {WRITTEN_WITH.get(one, one) for one in names}
+            read[name] = {dep.asset_key.to_user_string() for dep in spec.deps}
+            assert read[name] == names | {WRITTEN_WITH.get(one, one) for one in names}
     assert read["joined"] == {"lab/tests", "stores/kits", "wards", "alerts"}
+    assert (read["sums"], read["sums_v1"]) == ({"sums_v1"}, {"scores"})
     assert read["records"] == {"raw_records"}
