@@ -126,7 +126,7 @@ def small(folder: Path, data: Path, release: Path) -> None:
     """The demo and Cincinnati. These first runs also compile the kernels, so their times mean little."""
     measure(TOCSIN, "simulate", folder / "demo")
     (folder / "cincinnati" / "inbox").mkdir(parents=True)
-    shutil.copy(ROOT / "examples" / "cincinnati" / "tocsin.toml", folder / "cincinnati")
+    shutil.copy(release / "examples" / "cincinnati" / "tocsin.toml", folder / "cincinnati")
     shutil.copy(data / "cincinnati" / "heroin_ems.csv", folder / "cincinnati" / "inbox")
     for name in ("demo", "cincinnati"):
         pair = Pair(folder / name, release)
