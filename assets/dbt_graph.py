@@ -9,9 +9,9 @@ import dagster as dg
 
 from assets.dbt_errors import mistake
 from assets.dbt_files import PACKAGE, SOURCE
-from assets.dbt_nodes import Node, columns_of, description_of, is_ephemeral, keys_read, name_of
+from assets.dbt_nodes import Node, description_of, is_ephemeral, keys_read, name_of
 from assets.dbt_process import Built, NodeResult, dbt_build
-from assets.location import Location
+from assets.location import Location, columns_of
 from assets.tables import WRITTEN_WITH
 from tocsin.errors import TocsinError
 from tocsin.project import Project

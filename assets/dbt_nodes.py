@@ -39,20 +39,6 @@ def description_of(node: Node) -> str:
     return f"{said}\n\n#### Raw SQL:\n```sql\n{textwrap.indent(node['raw_code'], '    ')}\n```"
 
 
-def columns_of(node: Node) -> dg.TableSchema | None:
-    """Those that its YAML describes."""
-    columns = [
-        dg.TableColumn(
-            name=name,
-            type=column["data_type"] or "?",
-            description=column["description"],
-            tags=dict.fromkeys(column["tags"], ""),
-        )
-        for name, column in node["columns"].items()
-    ]
-    return dg.TableSchema(columns) if columns else None
-
-
 def _key(location: Location, node: Node) -> dg.AssetKey:
     source = node.get("source_name")
     if not source or node["package_name"] == PACKAGE:

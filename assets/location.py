@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -20,6 +20,20 @@ from tocsin.storage.span import read_span
 from tocsin.storage.stages import STAGES, configuration
 
 Step = Callable[[Callable[..., Any]], dg.AssetsDefinition]
+
+
+def columns_of(node: Mapping[str, Any]) -> dg.TableSchema | None:
+    """Those of a dbt model or source that its YAML describes."""
+    columns = [
+        dg.TableColumn(
+            name=name,
+            type=column["data_type"] or "?",
+            description=column["description"],
+            tags=dict.fromkeys(column["tags"], ""),
+        )
+        for name, column in node["columns"].items()
+    ]
+    return dg.TableSchema(columns) if columns else None
 
 
 @dataclass(frozen=True)
@@ -87,13 +101,9 @@ class Location:
     ) -> dg.AssetSpec:
         """An asset. A published table comes with its description and its columns."""
         if table := self.manifest["sources"].get(f"source.{PACKAGE}.tocsin.{name}"):
-            columns = [
-                dg.TableColumn(column["name"], column["data_type"], column["description"])
-                for column in table["columns"].values()
-            ]
             options = {
                 "description": table["description"],
-                "metadata": {"dagster/column_schema": dg.TableSchema(columns)},
+                "metadata": {"dagster/column_schema": columns_of(table)},
                 "kinds": {"python", "parquet"},
             } | options
         return dg.AssetSpec(
