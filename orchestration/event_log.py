@@ -128,7 +128,7 @@ class BatchedEventLog(SqliteEventLogStorage):
         """Add one asset's events of one type to the index. Returns those for the run's own log."""
         if events[0].dagster_event_type == _PLANNED:
             rows = [row for event in events for row in self._plans_by_day(event)]
-        elif events[0].dagster_event_type == _MATERIALIZED:
+        elif events[0].dagster_event_type == _MATERIALIZED and len(events) >= _LONG_BATCH:
             rows = self._materialization_rows(events)
         else:
             rows = [self._row(event) for event in events]

@@ -1,4 +1,4 @@
-"""The JSON of a batch of materializations, in a fifth of the time that Dagster takes to write each."""
+"""The JSON of a batch of materializations, from one pattern, since Dagster is slow to write each."""
 
 import json
 from collections.abc import Mapping
