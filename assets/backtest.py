@@ -11,7 +11,8 @@ _READ = (
     "data_issues",
     "series_period",
     "substance_hour",
-    "nowcast",
+    "completeness",
+    "revisions",
     "region_positions",
     "alerts",
 )

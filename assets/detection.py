@@ -11,7 +11,7 @@ SERIES = (
     "series_period",
     "calendar",
     "feed_day",
-    "nowcast",
+    "completeness",
     "data_issues",
     "feed_changes",
     "coverage",

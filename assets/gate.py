@@ -12,6 +12,7 @@ _READ = (
     "raw_records",
     "files",
     "nowcast",
+    "completeness",
     "records",
     "calendar",
     "feed_day",

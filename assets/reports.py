@@ -11,7 +11,7 @@ from tocsin.storage.span import read_span
 
 _IN_DIGEST = ("alerts", "alert_days", "alert_course", "baselines", "scores", "data_issues")
 _IN_QUARTERLY = ("alerts", "baselines", "substance_day", "data_issues")
-_OF_THE_FEED = ("feed_day", "nowcast")
+_OF_THE_FEED = ("feed_day", "nowcast", "completeness")
 
 
 def reports(location: Location) -> list[dg.AssetsDefinition]:

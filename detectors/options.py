@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from pkgutil import resolve_name
 from typing import Any
 
@@ -33,6 +34,12 @@ def require(condition: object, message: str) -> None:
         raise ValueError(message)
 
 
+@lru_cache(maxsize=64)
+def _validator(kind: type) -> TypeAdapter[Any]:
+    """Building one takes milliseconds, and a replay makes its detectors for every day."""
+    return TypeAdapter(kind)
+
+
 def configure(registry: Registry, name: str, options: dict[str, Any]) -> Any:
     """The named detector. Unknown names and bad options raise ValueError, naming the choices."""
     require(name in registry, f"There is no method {name!r}. Choose from {', '.join(registry)}.")
@@ -44,7 +51,7 @@ def configure(registry: Registry, name: str, options: dict[str, Any]) -> Any:
             f"{name} has no option {option!r}. It has {', '.join(known) or 'none'}.",
         )
     try:
-        return TypeAdapter(kind).validate_python(registry[name].preset | options)
+        return _validator(kind).validate_python(registry[name].preset | options)
     except ValidationError as error:
         problem = error.errors()[0]
         where = " " + ".".join(map(str, problem["loc"])) if problem["loc"] else ""

@@ -47,7 +47,7 @@ _NAMED = """
 def record_changes(db: Connection, project: Project, days: Days) -> None:
     """Add these days to `feed_changes`, `coverage` and `silent_regions`."""
     feed = TableFeed(db, project, days.last)
-    changes = find_changes(feed.series, feed.reported, feed.watchlist)
+    changes = find_changes(feed.series, feed.reported, feed.watchlist, feed.filling)
     total = feed.reported(feed.series.of_keys([(ALL, ALL)]))
     names = project.settings.records.features if len(total) and total.steps else ()
     lost = [change for name in names for change in _losses_of(db, name, total)]

@@ -93,8 +93,8 @@ _PROFILE = """
         coalesce(unreadable.n / (counted + unreadable.n), 0) as quarantined_share,
         if(repeated >= 3, repeated / rows_read, 0) as repeated_share,
         status,
-        if(usual >= 20 and status = 'reported', total / usual / coalesce(completeness, 1), 1)
-            as share_of_usual,
+        usual * coalesce(completeness, 1) as due,
+        if(due >= 20 and status = 'reported', total / due, 1) as share_of_usual,
         if($prepared, counted + duplicate + excluded + quarantined - rows_read, 0) as doubled,
         abs(rows_read + doubled - counted - duplicate - excluded - quarantined)
             + abs(counted - coalesce(n_rows, 0)) + abs(total - coalesce(by_record.n, 0))
@@ -121,5 +121,5 @@ def daily_profile(db: Connection, project: Project, days: Days) -> pd.DataFrame:
 
 
 def feed_age(db: Connection, today: date) -> pd.DataFrame:
-    """One row: the newest day with a record, and how many days ago it was."""
+    """Make one row: the newest day with a record, and how many days ago it was."""
     return db.execute("select max(day) as day, ? - max(day) as age from raw.days", [today]).df()

@@ -19,6 +19,7 @@ from quality.changes import changes_profile, record_changes
 from quality.own_rules import own_issues
 from quality.profile import daily_profile, feed_age
 from quality.suites import OF_CHANGES, Issue, Rule, suites
+from tocsin.delays.pace import read_pace
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage.warehouse import Connection, append
@@ -28,7 +29,8 @@ def run_checks(db: Connection, project: Project, days: Days, today: date) -> lis
     """Judge these days, and store the issues that gate later stages."""
     settings = project.settings
     batches = _batches()
-    rules_of = suites(settings.quality)
+    most_days = {"max_age_days": read_pace(project).late_after_days(settings)}
+    rules_of = suites(settings.quality.model_copy(update=most_days))
     # Freshness depends on when it is asked, so it is shown but not stored.
     late = list(_failures(batches, "freshness", rules_of.pop("freshness"), feed_age(db, today)))
     of_changes = {name: rules_of.pop(name) for name in OF_CHANGES}

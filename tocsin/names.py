@@ -7,6 +7,9 @@ from typing import TypeVar
 
 Value = TypeVar("Value")
 
+Key = tuple[str, str]
+"""The name of a series: a substance and a region."""
+
 ALL = "all"
 UNKNOWN = "unknown"
 

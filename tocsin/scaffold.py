@@ -67,6 +67,7 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
             ["Heroin", "Cocaine"],
             "Instead of substance: a yes/no column for each.",
         ),
+        "pending": (["R99"], "Values that mean not known yet, besides the likes of pending."),
         "region": ("county", "Without it there is one region, named all."),
         "region_within": ("state", "For regions that share a name."),
         "latitude": ("lat", "In degrees."),

@@ -72,7 +72,7 @@ def find_gaps(counts: Floats, due: Floats, holidays: Bools, cycle: int) -> Gaps:
 
     Args:
         counts: Source x step. A NaN is passed over, and a negative count is a step known to be missing.
-        due: For each step, the share of a usual step's records that should be in.
+        due: Source x step: the share of a usual step's records that should be in.
         holidays: The steps on which few records are no surprise.
         cycle: The steps in a week: 7 for days, and otherwise 1.
     """
@@ -85,7 +85,7 @@ def find_gaps(counts: Floats, due: Floats, holidays: Bools, cycle: int) -> Gaps:
     _follow(
         np.array(counts, float, order="C"),
         np.array(learned, order="C"),
-        np.array(due, float),
+        np.array(due, float, order="C"),
         np.array(holidays, bool),
         cycle,
         gaps,
@@ -116,7 +116,7 @@ def _follow(
             _expect(memory, learned[source], step, cycle, weekday)
             if counts[source, step] >= 0 and memory.thin_surprise <= _SURELY_THIN:
                 all_counts += counts[source, step]
-                all_usual += memory.usual * due[step]
+                all_usual += memory.usual * due[source, step]
         for source in range(len(counts)):
             memory = memories[source]
             count = counts[source, step]
@@ -127,9 +127,9 @@ def _follow(
             # What all the other sources lack too is not this one's debt.
             others = all_counts / all_usual
             if count >= 0 and memory.thin_surprise <= _SURELY_THIN:
-                others = (all_counts - count) / (all_usual - memory.usual * due[step])
-            memory.usual *= due[step] * min(others, 1.0)
-            memory.assured *= 0.0 if holidays[step] else due[step] * min(others, 1.0)
+                others = (all_counts - count) / (all_usual - memory.usual * due[source, step])
+            memory.usual *= due[source, step] * min(others, 1.0)
+            memory.assured *= 0.0 if holidays[step] else due[source, step] * min(others, 1.0)
             _judge(memory, count, learned[source], source, step, cycle, gaps)
 
 

@@ -61,18 +61,18 @@ class Groups:
             return
         day = self._table["day"].to_numpy(np.int64) - first
         weights = self._table["weight"].to_numpy(float)
-        shape = days, self._kinds.max() + 1
         for substance, rows in self._rows_by_substance():
             if weights[rows].sum() < least_records:
                 continue
-            by_kind = sparse.csr_array((weights[rows], (day[rows], self._kinds[rows])), shape)
-            by_group = by_kind @ self._members
-            groups = np.flatnonzero(by_group.sum(axis=0) >= least_records)
-            totals = (by_kind @ self._wholes).toarray().T
+            kinds = self._kinds[rows]
+            groups, counts = _by_day(
+                self._members, kinds, day[rows], weights[rows], days, least_records
+            )
+            _, totals = _by_day(self._wholes, kinds, day[rows], weights[rows], days, 0)
             yield Counted(
                 substance=substance,
                 groups=groups,
-                counts=by_group[:, groups].T.toarray(order="C"),
+                counts=counts,
                 totals=totals[self._whole_of[groups]],
             )
 
@@ -95,6 +95,19 @@ def _known_values(column: pd.Series, name: str) -> pd.DataFrame:
     ends = sizes.cumsum()[codes]
     rows, at = ranges(ends - sizes[codes], ends)
     return pd.DataFrame({"kind": rows, f"{name}=": features.take(at)})
+
+
+def _by_day(
+    members: sparse.csr_array, kinds: Ints, day: Ints, weights: Floats, days: int, least: int
+) -> tuple[Ints, Floats]:
+    """Find the groups that have the `least` so many of some records, and count them as group x day."""
+    rows, at = ranges(members.indptr[kinds], members.indptr[kinds + 1])
+    group = members.indices[at]
+    is_kept = np.bincount(group, weights[rows], members.shape[1]) >= least
+    groups = np.flatnonzero(is_kept)
+    rows = rows[is_kept[group]]
+    cells = (is_kept.cumsum() - 1)[group[is_kept[group]]] * days + day[rows]
+    return groups, np.bincount(cells, weights[rows], len(groups) * days).reshape(-1, days)
 
 
 def _incidence(rows: Ints, columns: Ints, height: int, width: int) -> sparse.csr_array:

@@ -76,11 +76,13 @@ class CountFilter:
         shape = panel.values.shape
         denominators = np.zeros((0, 0)) if panel.denominators is None else panel.denominators
         coverage = np.zeros((0, 0)) if panel.coverage is None else panel.coverage
+        filling = np.zeros((0, 0, 2)) if panel.filling is None else panel.filling
         stretch = Stretch(
             first=int(state.memory["step"].max(initial=0)),
             counts=np.ascontiguousarray(panel.values),
             denominators=np.array(denominators, float, order="C"),
             coverage=np.array(coverage, float, order="C"),
+            filling=np.array(filling, float, order="C"),
             confirmed=np.zeros(shape, bool) if outbreaks is None else outbreaks.copy(),
             parents=panel.parents,
             results=np.full((*shape, len(RESULT.descr)), np.nan).view(RESULT)[..., 0],
@@ -114,6 +116,8 @@ class CountFilter:
         differs = counts != counts[longest]
         if len(stretch.coverage):
             differs |= stretch.coverage[siblings] != stretch.coverage[siblings[longest]]
+        if len(stretch.filling):
+            differs |= (stretch.filling[siblings] != stretch.filling[siblings[longest]]).any(axis=2)
         shared = _first_true(differs)
         trunk = siblings[longest : longest + 1]
         branches = [

@@ -56,7 +56,7 @@ class Panel:
     names: tuple[str, ...] = ()
     """Of the series, for detectors whose options name them."""
     filling: Floats | None = None
-    """Step x 2: the share of the step's records that is known so far, and the variance of its log."""
+    """Series x step x 2: the share of its records that is known so far, and the variance of its log."""
     baseline: "Baseline | None" = None
     """The project's, for the detectors that use one."""
 
@@ -127,6 +127,7 @@ class Panel:
             parents=position[self.parents[rows]],
             denominators=None if self.denominators is None else self.denominators[rows],
             coverage=None if self.coverage is None else self.coverage[rows],
+            filling=None if self.filling is None else self.filling[rows],
         )
 
     def between(self, first: int, stop: int) -> "Panel":
@@ -141,7 +142,7 @@ class Panel:
             denominators=None if self.denominators is None else self.denominators[:, steps],
             coverage=None if self.coverage is None else self.coverage[:, steps],
             covariates=None if self.covariates is None else self.covariates[steps],
-            filling=None if self.filling is None else self.filling[steps],
+            filling=None if self.filling is None else self.filling[:, steps],
         )
 
     def require_counts(self, method: str) -> None:

@@ -161,7 +161,7 @@ class Refitted(SeriesDetector, ABC):
             mean[:, refit : refit + kept] = forecast.mean[:, :kept]
             variance[:, refit : refit + kept] = forecast.variance[:, :kept]
         if panel.filling is not None:
-            variance += panel.filling[:, 1] * mean**2
+            variance += panel.filling[..., 1] * mean**2
         return Forecast(mean[:, start:], variance[:, start:])
 
     def _forecast(self, past: _Steps, future: _Steps, period: Period) -> Forecast:
@@ -272,7 +272,7 @@ def _past_and_future(
     steps = np.concatenate([earlier, coming])
     refit = len(earlier)
     counts = panel.values.take(steps, axis=1)
-    exposure = np.broadcast_to(_lengths(panel)[steps], counts.shape)
+    exposure = np.broadcast_to(_lengths(panel)[..., steps], counts.shape)
     if panel.denominators is not None:
         denominators = panel.denominators.take(steps, axis=1)
         usual = _usual(denominators[:, :refit], SCALES[panel.period].warm_up)
@@ -294,12 +294,12 @@ def _past_and_future(
 
 
 def _lengths(panel: Panel) -> Floats:
-    """How much of an ordinary step's records each step holds so far."""
+    """How much of an ordinary step's records each step holds so far, perhaps for each series."""
     lengths = np.ones(panel.steps)
     if panel.period == "month":
         lengths = panel.times.days_in_month.to_numpy() / DAYS_IN["month"]
     if panel.filling is not None:
-        lengths = lengths * np.maximum(panel.filling[:, 0], _TINY)
+        lengths = lengths * np.maximum(panel.filling[..., 0], _TINY)
     return lengths
 
 

@@ -37,6 +37,8 @@ BENCHMARKS = {
     "pbs": Benchmark("pbs:measure", "pbs/scripts.csv"),
     "citybn": Benchmark("citybn:measure", _CITYBN),
     "citybn-default": Benchmark("citybn_default:measure", _CITYBN),
+    "nowcast": Benchmark("nowcast:measure", "late/dengue.csv"),
+    "late-alerts": Benchmark("late_alerts:measure"),
     "links": Benchmark("links:measure"),
     "scan-power": Benchmark("scan_power:measure", _CINCINNATI),
 }

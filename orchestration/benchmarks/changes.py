@@ -28,7 +28,7 @@ def measure(field: Path) -> pd.DataFrame:
         path = field.parent / file
         settings = guessed_settings(path, choices) | {"calendar": {"country": "US"}}
         with project_of(settings, path) as project:
-            history, templates = load_history(project, report_dates=False)
+            history, templates = load_history(project)
         calibration = calibrate(history, replay(history))
         settled = 2 * SCALES[history.settings.period].warm_up
         trials = change_trials(history, templates, _TRIALS, settled, _SEED)

@@ -49,7 +49,7 @@ def measure(folder: Path) -> pd.DataFrame:
     for feed, (file, choices) in _FEEDS.items():
         settings = guessed_settings(folder / file, choices) | {"calendar": {"country": "US"}}
         with project_of(settings, folder / file) as project:
-            history, _ = load_history(project, report_dates=False)
+            history, _ = load_history(project)
             rows = read_alerts(project)
         alerts = {
             "default": [Named(a.first_day, a.substance, a.description, a.region) for a in rows]

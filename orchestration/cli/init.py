@@ -55,6 +55,7 @@ def init(
     asks at a terminal, and otherwise exits 2 with the flags that answer.
     """
     from tocsin.ingest.preview import preview
+    from tocsin.reading.categories import pending_values
     from tocsin.reading.guessing.choices import QuestionError
     from tocsin.reading.table import read_table
     from tocsin.scaffold import check_is_free, create_project
@@ -84,7 +85,7 @@ def init(
     _show(_columns(rows, guess), "Column", "Read as")
     if len(rows) >= _MAX_ROWS:
         say("The guess and these figures are of the file's first rows, about a million.")
-    _show(_figures(settings, figures))
+    _show(_figures(settings, figures, pending_values(rows, settings.records)))
     say(f"Correct it if need be, then: tocsin run {shlex.quote(str(folder))}")
 
 
@@ -128,8 +129,10 @@ def _columns(rows: "Rows", guess: "Guess") -> Iterator[tuple[str, str]]:
         yield name or "(no name)", guess.roles.get(name, "not used")
 
 
-def _figures(settings: "Settings", figures: "Preview") -> Iterator[tuple[str, str]]:
-    from tocsin.reporting.sentences import listed
+def _figures(
+    settings: "Settings", figures: "Preview", pending: list[str]
+) -> Iterator[tuple[str, str]]:
+    from tocsin.reporting.sentences import listed, plural
 
     mapping = settings.records
     rows = " + ".join(f"{count:,} {status}" for status, count in sorted(figures.rows.items()))
@@ -151,6 +154,12 @@ def _figures(settings: "Settings", figures: "Preview") -> Iterator[tuple[str, st
     yield "Period", settings.period + weeks
     yield "Substances", _commonest(figures.substances)
     yield "Regions", _commonest(figures.regions)
+    if pending:
+        waiting = f" ({figures.pending:,} wait for a substance)" if figures.pending else ""
+        yield "Not known yet", listed(pending, 12) + waiting
+    if mapping.reported and figures.delays:
+        half, most = figures.delays
+        yield "Reported", f"half within {plural(half, 'day')}, nine in ten within {most}"
 
 
 def _commonest(tally: list[tuple[str, int]]) -> str:

@@ -1,4 +1,4 @@
-"""The flags that say how a file is read, which `init` and `detect` share."""
+"""The flags that say how a file is read, which `init`, `detect` and `nowcast` share."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -31,6 +31,11 @@ _OPTIONS = (
         "--sheets-are",
         type=click.Choice(["regions", "substances", "parts", "versions"]),
         help="What sheets, or files in a zip, with the same dates stand for.",
+    ),
+    click.option(
+        "--reported",
+        metavar="COL",
+        help="The column of the days on which rows became known, or none.",
     ),
     click.option(
         "--revised", metavar="COL", help="The column that dates a row's versions, or none."

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from detectors.series.nowcast import completeness
 from scipy import stats
 
 from detectors.series.counts import Counts
-from detectors.series.nowcast import completeness
 from detectors.series.panel import Panel
 
 

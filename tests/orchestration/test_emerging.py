@@ -33,7 +33,7 @@ def test_a_brand_under_many_spellings_is_one_alert_with_its_records(tmp_path, pa
     listed = cli_frame("export", tmp_path, "records", "--alert", alert.alert_id)
     assert len(listed) == alert.observed == 20
 
-    history, _ = load_history(Project.open(tmp_path), report_dates=False)
+    history, _ = load_history(Project.open(tmp_path))
     assert {episode.alert_id for episode in alerts_of(history)} == set(
         table(tmp_path, "alerts")["alert_id"]
     )

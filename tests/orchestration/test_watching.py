@@ -136,7 +136,7 @@ def test_a_rule_needs_its_records_in_one_region_within_its_hours_and_is_raised_t
 def test_one_run_and_the_backtest_give_what_two_runs_did(feed, folder, tmp_path):
     run(project_of(tmp_path, feed))
     assert_same(folder, tmp_path)
-    history, _ = load_history(Project.open(folder), report_dates=False)
+    history, _ = load_history(Project.open(folder))
     stored = table(folder, "alerts", "detectors <> 'rule' and status <> 'withdrawn'")
     assert sorted(alert.alert_id for alert in alerts_of(history)) == sorted(stored["alert_id"])
 

@@ -14,7 +14,7 @@ from tocsin.storage.warehouse import arrow
 SEVERITIES = ("low", "medium", "high")
 WITHDRAWN = "withdrawn"
 SAME_RECORDS = "the same records have"  # in a description, before the names
-_DATE_FIELDS = ("first_day", "last_day", "since", "until")
+_DATE_FIELDS = ("first_day", "last_day", "since", "until", "raised_at", "reported_on")
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ class Alert:
     caveat: str = ""
     steepest: list[str] = field(default_factory=list)
     harmed: int | None = None
+    raised_at: date | None = None
+    reported_on: date | None = None
 
     @property
     def is_series(self) -> bool:
@@ -71,7 +73,7 @@ def to_json(alert: Alert) -> str:
 def from_json(text: str) -> Alert:
     """An alert that the journal stored."""
     values = json.loads(text)
-    dates = {name: date.fromisoformat(values[name]) for name in _DATE_FIELDS}
+    dates = {name: date.fromisoformat(values[name]) for name in _DATE_FIELDS if values.get(name)}
     return Alert(**values | dates)
 
 

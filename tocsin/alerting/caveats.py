@@ -11,8 +11,10 @@ from detectors.series.scales import SCALES
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
 from tocsin.alerting.tallies import Tallies
+from tocsin.delays.arrivals import NAMED
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
+from tocsin.reading.categories import has_value
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.changes import Reach
@@ -58,11 +60,13 @@ class Caveats:
             self._days[change.kind, change.name].append(change.day)
 
     def is_artefact(self, found: Candidate) -> bool:
-        """Whether it is about what records lack, of which a data alert tells."""
-        if UNKNOWN in found.regions or any(f.endswith(f"={UNKNOWN}") for f in found.features):
+        """Whether it is about what records lack, of which a data alert tells, or lack so far."""
+        if UNKNOWN in found.regions or not all(map(has_value, found.features)):
             return True
-        days = found.span
-        return found.substance == UNKNOWN and self._has("lost", "substance", days)
+        if found.substance != UNKNOWN:
+            return False
+        may_be_named = found.day >= (self._feed.filling.first_provisional(NAMED[0]) or date.max)
+        return may_be_named or self._has("lost", "substance", found.span)
 
     def of(self, found: Candidate) -> str:
         """A sentence, or none."""

@@ -18,6 +18,7 @@ _NEW_LEVEL_DAYS = 91  # without a signal, after which a level that has stayed is
 _NEW_DAYS = 3
 _WELL_ABOVE = 1.4  # times the level from before
 _CHANGE = 1.15  # times the stretch before
+_TELLING_SHARE = 0.5
 _KEPT_STRETCHES = 4096  # each is asked about on four days
 
 
@@ -33,7 +34,7 @@ class Courses:
 
     def closing(self, episode: Episode, day: date) -> str | None:
         """If it closes on this day, its last trend: whether counts came down or the level stayed."""
-        quiet_days = (day - episode.latest.day).days
+        quiet_days = self._days_known(episode, episode.latest.day, day)
         overdue = quiet_days - _longest_quiet(episode, self._settings.merge_days)
         # Records take long to count, so an alert that is no series is looked at once a week.
         if overdue <= 0 or (overdue % 7 != 1 and not episode.about.is_series):
@@ -47,7 +48,7 @@ class Courses:
         if (day - episode.first_day).days < max(_NEW_DAYS, self._settings.period_days):
             return NEW
         if not episode.about.is_series:
-            return _trend_of_signals(episode, day, self._settings.merge_days)
+            return self._trend_of_signals(episode, day)
         steps = self._tallies.span(episode.days(day))
         today = self._trend_at(episode, steps)
         shown = episode.course[-1].trend
@@ -56,7 +57,33 @@ class Courses:
             return today
         return STEADY if shown == NEW else shown
 
+    def _days_known(self, episode: Episode, after: date, day: date) -> int:
+        """Count the days after one, up to another. A day that is half complete counts as half."""
+        steps = self._tallies.span(Days(after + timedelta(days=1), day))
+        lacking = (1 - self._tallies.completeness(episode.latest, steps)).sum()
+        return (day - after).days - round(lacking * self._settings.period_days)
+
+    def _trend_of_signals(self, episode: Episode, day: date) -> str:
+        if (day - episode.strongest.candidate.day).days < _NEW_DAYS:
+            return GROWING
+        merge_days = self._settings.merge_days
+        quiet_days = self._days_known(episode, episode.latest.day, day)
+        is_quiet = quiet_days > (RARE_DAYS if episode.lingers else merge_days) // 2
+        was_kept_open = quiet_days > _longest_quiet(episode, merge_days)
+        return FADING if is_quiet and not was_kept_open else STEADY
+
     def _trend_at(self, episode: Episode, steps: range) -> str:
+        """Steps that are mostly still to come can show a rise, but never a fall."""
+        trend = self._change(episode, steps)
+        if trend != FADING:
+            return trend
+        shares = self._tallies.completeness(episode.latest, steps)
+        telling = int(np.count_nonzero(shares >= _TELLING_SHARE))
+        if telling == len(steps):
+            return FADING
+        return self._change(episode, steps[:telling]) if telling > 1 else STEADY
+
+    def _change(self, episode: Episode, steps: range) -> str:
         length = int(np.clip(len(steps) // 2, 1, self._stretch(episode)))
         latest = self._against_level(episode, range(steps.stop - length, steps.stop))
         before = self._against_level(episode, range(steps.stop - 2 * length, steps.stop - length))
@@ -78,10 +105,16 @@ class Courses:
             if not latest.expected:
                 return bool(self._against_level(episode, self._before(episode)).expected)
         else:
-            days = _telling_days(episode)
-            table = self._records.of(about, Days(day - timedelta(days=days - 1), day))
+            before = day - timedelta(days=_telling_days(episode))
+            table = self._records.of(about, Days(before + timedelta(days=1), day))
+            days = self._days_known(episode, before, day)
             latest = Amount(float(table["weight"].sum()), about.expected / about.days * days)
-        return latest.observed > 1 and latest.ratio >= _WELL_ABOVE and latest.deviate >= LIKELY
+        # While records are still to come, a level that looks high is given the benefit of the doubt.
+        is_filling = (
+            self._tallies.completeness(about, self._tallies.span(Days(day, day))) < 1
+        ).any()
+        is_clear = is_filling or latest.deviate >= LIKELY
+        return bool(latest.observed > 1 and latest.ratio >= _WELL_ABOVE and is_clear)
 
     def _before(self, episode: Episode) -> range:
         """The cycle that ends with its first step."""
@@ -121,11 +154,3 @@ def _outdoes(one: Amount, other: Amount) -> bool:
     scaled = one.scaled(max(other.observed, 0.5) / other.expected)
     scaled = scaled._replace(variance=2 * max(scaled.variance, scaled.expected))
     return scaled.ratio >= _CHANGE and scaled.deviate >= LIKELY
-
-
-def _trend_of_signals(episode: Episode, day: date, merge_days: int) -> str:
-    if (day - episode.strongest.candidate.day).days < _NEW_DAYS:
-        return GROWING
-    is_quiet = (day - episode.latest.day).days > (RARE_DAYS if episode.lingers else merge_days) // 2
-    was_kept_open = (day - episode.latest.day).days > _longest_quiet(episode, merge_days)
-    return FADING if is_quiet and not was_kept_open else STEADY

@@ -1,5 +1,7 @@
 """The list of alerts, from which none is ever deleted."""
 
+import sqlite3
+from collections import defaultdict
 from dataclasses import asdict, replace
 from datetime import date
 
@@ -7,6 +9,7 @@ import pyarrow as pa
 
 from tocsin.alerting.alerts import WITHDRAWN, Alert, from_json, to_json
 from tocsin.alerting.lineage import Heirs
+from tocsin.alerting.news import NewsKeeper
 from tocsin.alerting.upgrades import carry_over
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -29,12 +32,17 @@ _STANDING = """
            observed, round(expected, 2) as expected, round(observed - expected, 2) as excess, severity,
            status, since, until, recurrence_days, p_value, signal_days, detectors, subgroup, description,
            regions, features, terms, records,
-           coalesce(until >= (select min(day) from nowcast), false) as provisional,
-           null::varchar as replaced_by, spellings, part_of, trend, caveat, steepest, harmed
+           exists (
+               from completeness as c where share < 1 and c.day <= until and c.region = 'all'
+                   and (c.substance in ('all', alert_days.substance)
+                        or (c.substance = '' and alert_days.substance <> 'all'))
+           ) as provisional,
+           null::varchar as replaced_by, spellings, part_of, trend, caveat, steepest, harmed,
+           null::date as raised_at, null::date as reported_on
     from spans inner join alert_days using (alert_id) inner join courses using (alert_id)
     where day = last_day order by first_day, alert_id
 """
-TABLES_READ = ("alert_days", "alert_course", "nowcast")
+TABLES_READ = ("alert_days", "alert_course", "completeness")
 
 
 def standing(db: Connection, days: Days, today: date) -> pa.Table:
@@ -58,11 +66,16 @@ def publish_alerts(db: Connection, project: Project, days: Days | None, run_id: 
     judged_until = days.last if days and today < span.last else date.max
     with open_journal(project, write=True) as journal:
         heirs = Heirs(db, current, project.settings.merge_days)
-        gone = _reconcile(journal, current, judged_until, heirs, run_id)
+        news = NewsKeeper(db, journal, project)
+        successor_of = _withdraw(journal, current, judged_until, heirs, news)
+        current = _reconcile(journal, current, successor_of, news, run_id)
+        ids = {alert.alert_id for alert in current}
+        rows = journal.execute("select * from alerts")
+        gone = [_listed(row) for row in rows if row["alert_id"] not in ids]
         if judged_until == date.max:
             carry_over(db, journal, current, gone, heirs)
-    others = pa.Table.from_pylist([asdict(alert) for alert in gone], table.schema)
-    db.register("listed", pa.concat_tables([table, others]))
+            news.close()
+    db.register("listed", pa.Table.from_pylist(list(map(asdict, current + gone)), table.schema))
     publish_whole(db, project, "alerts", "from listed")
 
 
@@ -73,34 +86,66 @@ def run_behind(project: Project, alert_id: str) -> str | None:
     return row["run_id"] if row else None
 
 
+def _withdraw(
+    journal: Journal, current: list[Alert], judged_until: date, heirs: Heirs, news: NewsKeeper
+) -> dict[str, str | None]:
+    """Find the journal's alerts that have just been withdrawn or replaced, each with its successor.
+
+    An alert that late records dissolved may come back under another id, which then replaces it.
+    """
+    standing = {alert.alert_id for alert in current}
+    rows = journal.execute("select * from alerts").fetchall()
+    has_newcomers = standing - {row["alert_id"] for row in rows if not row["withdrawn_at"]}
+    successor_of = {}
+    for row in rows:
+        if row["alert_id"] in standing or row["replaced_by"]:
+            continue
+        alert = from_json(row["figures"])
+        if not row["withdrawn_at"] and alert.first_day <= judged_until:
+            successor_of[alert.alert_id] = heirs.of(alert)
+            if not successor_of[alert.alert_id]:
+                news.note_withdrawn(alert)
+        elif row["withdrawn_at"] and has_newcomers and (successor := heirs.of(alert)):
+            successor_of[alert.alert_id] = successor
+    return successor_of
+
+
 def _reconcile(
-    journal: Journal, current: list[Alert], judged_until: date, heirs: Heirs, run_id: str
+    journal: Journal,
+    current: list[Alert],
+    successor_of: dict[str, str | None],
+    news: NewsKeeper,
+    run_id: str,
 ) -> list[Alert]:
-    """Note the current alerts in the journal. Returns its other alerts."""
-    known = {row["alert_id"]: row for row in journal.execute("select * from alerts")}
-    for alert in current:
-        old = known.pop(alert.alert_id, None)
-        if old and replace(from_json(old["figures"]), status=alert.status) == alert:
-            changed_by = old["run_id"]
-        else:
-            changed_by = run_id
+    """Note the current and the withdrawn alerts in the journal. Returns the current ones, dated."""
+    earlier = defaultdict(list)
+    stored = {}
+    for row in journal.execute("select * from alerts").fetchall():
+        old = _listed(row)
+        stored[old.alert_id] = old, row["run_id"]
+        earlier[successor_of.get(old.alert_id, old.alert_id)].append(old)
+    journal.executemany(
+        "update alerts set withdrawn_at = coalesce(withdrawn_at, ?), replaced_by = ?, run_id = ? "
+        "where alert_id = ?",
+        [(now(), successor, run_id, alert_id) for alert_id, successor in successor_of.items()],
+    )
+    dated = [news.dated(alert, earlier[alert.alert_id]) for alert in current]
+    for alert in dated:
+        old, changed_by = stored.get(alert.alert_id, (alert, run_id))
         journal.execute(
             "insert or replace into alerts values (?, ?, ?, null, null)",
-            [alert.alert_id, to_json(alert), changed_by],
+            [
+                alert.alert_id,
+                to_json(alert),
+                changed_by if replace(old, status=alert.status) == alert else run_id,
+            ],
         )
-    gone = []
-    for row in known.values():
-        alert = from_json(row["figures"])
-        withdrawn_at = row["withdrawn_at"]
-        successor = row["replaced_by"]
-        if not withdrawn_at and alert.first_day <= judged_until:
-            withdrawn_at = now()
-            successor = heirs.of(alert)
-            journal.execute(
-                "update alerts set withdrawn_at = ?, replaced_by = ?, run_id = ? where alert_id = ?",
-                [withdrawn_at, successor, run_id, alert.alert_id],
-            )
-        if withdrawn_at:
-            alert = replace(alert, status=WITHDRAWN, provisional=False, replaced_by=successor)
-        gone.append(alert)
-    return gone
+    return dated
+
+
+def _listed(row: sqlite3.Row) -> Alert:
+    """Read an alert from its row in the journal."""
+    alert = from_json(row["figures"])
+    if not row["withdrawn_at"]:
+        return alert
+    return replace(alert, status=WITHDRAWN, provisional=False, replaced_by=row["replaced_by"])

@@ -10,6 +10,7 @@ from tocsin.alerting.alert_days import alert_day
 from tocsin.alerting.branches import Branches
 from tocsin.alerting.calibration import Calibration, days_needed
 from tocsin.alerting.episodes import Course, Episode, Signal
+from tocsin.alerting.looks import with_looks
 from tocsin.alerting.merging import Merger
 from tocsin.alerting.peaks import NullPeaks, null_peaks
 from tocsin.alerting.rules import find_rules, raise_rules
@@ -53,7 +54,7 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     calibrating = Days(days.first - days_needed(settings), days.last)
     known = read_strongest(db, calibrating, by_substance=bool(settings.alerts.weights))
     calibration = Calibration(known, _nulls(db, feed, days), settings, first_days(db, days.last))
-    new = [*read_candidates(db, days), *find_always(feed, days.first)]
+    new = with_looks(feed, [*read_candidates(db, days), *find_always(feed, days.first)])
     merger = Merger(feed)
     signals = signals_within(settings.alerts.false_alerts_per_month, new, calibration)
     earlier = _open_before(db, merger.tallies.branches, days.first)

@@ -8,8 +8,8 @@ import numpy as np
 
 from detectors.findings import seeded
 from detectors.patterns.rules import best_rule
-from tocsin.names import UNKNOWN
 from tocsin.periods import Days
+from tocsin.reading.categories import has_value
 from tocsin.storage.warehouse import Connection
 from tocsin.watching.watchlist import Watchlist
 
@@ -65,10 +65,8 @@ def feature_shares(kinds: Kinds) -> list[dict[str, Any]]:
 def driving_subgroup(kinds: Kinds, substance: str, until: date) -> list[str]:
     """Up to two features that are commoner in the alert's records than in those of the weeks before."""
     weights = np.array([kind[1:] for kind in kinds], np.int64).reshape(-1, 2).T
-    lacking = f"={UNKNOWN}"
     kinds = [
-        ([f for f in features if not f.endswith(lacking)], now, before)
-        for features, now, before in kinds
+        ([f for f in features if has_value(f)], now, before) for features, now, before in kinds
     ]
     names = sorted({feature for features, _, _ in kinds for feature in features})
     if not names or not weights.any(axis=1).all():

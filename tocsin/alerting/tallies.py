@@ -13,11 +13,12 @@ import pandas as pd
 from detectors.arrays import Bools, Floats
 from tocsin.alerting.branches import Branches
 from tocsin.alerting.scopes import Amount, Scope
-from tocsin.names import ALL
+from tocsin.names import ALL, Key
 from tocsin.periods import Days
+from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.changes import Reach
 from tocsin.scoring.feed import Feed
-from tocsin.scoring.series import Key, SeriesSet
+from tocsin.scoring.series import SeriesSet
 
 _BLOCK = 128  # steps that are read at a time
 _SHORT_BLOCK = 32  # for all of a scope's parts, which may be thousands
@@ -35,7 +36,7 @@ class Steps(NamedTuple):
     known: Floats
     """How many of its series were reported and forecast."""
     coverage: Floats
-    """Summed over those."""
+    """The share of their usual records that should be in, summed over those."""
     persistence: Floats
     """Times the variance."""
 
@@ -113,6 +114,12 @@ class Tallies:
             return parts
         return {name: amount for name, amount in parts.items() if not hierarchy.is_branch(name)}
 
+    def completeness(self, found: Candidate, steps: range) -> Floats:
+        """Give, for each step, the share that is in of the records that a signal is about."""
+        region = found.regions[0] if len(found.regions) == 1 else ALL
+        days = self._series.days[max(steps.start, 0) : max(steps.stop, 0)]
+        return self.feed.filling.shares((found.substance, region), days)
+
     def is_condition(self, scope: Scope) -> bool:
         """Whether it is of a definition or a feature, whose records may be any substance's."""
         return len(scope.substances) == 1 and bool(
@@ -187,12 +194,13 @@ class Tallies:
             return np.zeros((0, len(Steps._fields), part.steps))
         baseline = self.feed.baseline(part)
         ones = np.ones(part.panel.values.shape)
+        coverage = ones if part.panel.coverage is None else part.panel.coverage
         figures = Steps(
             observed=part.panel.values,
             expected=baseline.expected,
             variance=baseline.variance,
             known=ones,
-            coverage=ones if part.panel.coverage is None else part.panel.coverage,
+            coverage=coverage * (1.0 if part.panel.filling is None else part.panel.filling[..., 0]),
             persistence=baseline.persistence * baseline.variance,
         )
         is_known = ~np.isnan(figures.observed + figures.expected)

@@ -16,6 +16,7 @@ from tocsin.names import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.charts import counts_chart
+from tocsin.reporting.estimates import provisional_sentence, published_filling, with_nowcast
 from tocsin.reporting.history import series_rows
 from tocsin.settings import Settings
 from tocsin.storage.published import reading
@@ -32,7 +33,7 @@ _LONG_SPAN_DAYS = 270  # beyond this, the time axis names years
 _FEWEST_STEPS_READ = 60  # the heat map and the hours may reach back before a short span
 _WARM_UP_STEPS = 120  # over two cycles of any period
 _PARTS = ("trend", "cycle", "remainder")
-_TABLES = ("baselines", "signals", "substance_hour", "records")
+_TABLES = ("baselines", "signals", "substance_hour", "records", "completeness")
 
 
 @router.get("/explore")
@@ -123,9 +124,12 @@ def _figures(project: Project, substance: str, regions: list[str], days: Days) -
                        and (len(regions) + len($2::varchar[]) = 0 or list_has_any(regions, $2))"""
         signal_days = scalar(db, query, substance, regions) or []
         rows = series_rows(db, [substance], regions, days, set(signal_days))
+        mix = {(substance, region): 1.0 for region in regions or [ALL]}
+        rows = with_nowcast(rows, published_filling(project), mix, settings.cycle)
         condition = None if has_own_hours else watchlist.selecting([substance], regions)
         return {
             "rows": rows,
+            "estimate": provisional_sentence(rows, settings),
             "decomposed": figures.decomposition(rows, settings),
             "hours": figures.hour_profile(db, substance, condition, days),
             "heat": figures.heat_map(db, settings, regions or [ALL], days),

@@ -9,7 +9,8 @@ from detectors.series.decomposition import SEASON
 from detectors.series.loess import stl
 from detectors.series.windows import fill_gaps
 from tocsin.periods import Days
-from tocsin.reporting.history import Rows, as_rows
+from tocsin.reporting.estimates import Rows
+from tocsin.reporting.history import as_rows
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, arrow
 
@@ -52,9 +53,12 @@ _HEAT = f"""
 
 
 def decomposition(rows: Rows, settings: Settings) -> Rows:
-    """STL of the counts: trend, cycle and remainder. Empty with under two cycles."""
+    """STL of the counts: trend, cycle and remainder. Empty with under two cycles.
+
+    A period that is still filling up counts as its nowcast, or the trend would fall.
+    """
     season = SEASON[settings.period]
-    counts = np.array([[row["observed"] for row in rows]], float)
+    counts = np.array([[row.get("final", row["observed"]) for row in rows]], float)
     if (~np.isnan(counts)).sum() <= 2 * season:
         return []
     filled = np.nan_to_num(fill_gaps(counts, season), nan=np.nanmean(counts))

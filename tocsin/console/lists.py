@@ -1,6 +1,6 @@
 """Today, and the list of all alerts."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -12,7 +12,7 @@ from tocsin.delivery.outbox import problems
 from tocsin.project import Project
 from tocsin.reporting import news
 from tocsin.reporting.cards import Card, by_importance, sparklines
-from tocsin.reporting.health import feed_health
+from tocsin.reporting.health import feed_health, lateness
 from tocsin.review.trail import read_reviews
 from tocsin.storage.published import is_published
 from tocsin.storage.span import read_span
@@ -26,7 +26,6 @@ _PUT_ASIDE = ("dismissed", "snoozed")
 _FILTERS = ("open", "unreviewed", "escalated", "confirmed", "dismissed", "snoozed", WITHDRAWN)
 
 _sparklines = until_republished("baselines", "alert_days", "records")(sparklines)
-_news = until_republished(*news.TABLES)(news.news)
 
 
 @until_republished("alerts")
@@ -46,25 +45,42 @@ def _states(project: Project) -> dict[str, tuple[Alert, str]]:
     }
 
 
+def _latest_news(project: Project, last: date) -> news.News:
+    """Gather it from yesterday on or, if there is none and the feed has stopped, from its `last` day."""
+    yesterday = project.settings.today() - timedelta(days=1)
+    found = _news_since(project, yesterday)
+    return found if found.changes or not lateness(project) else _news_since(project, last)
+
+
+@until_republished("alerts", *news.TABLES)
+def _news_since(project: Project, since: date) -> news.News:
+    return news.news(project, all_alerts(project), since)
+
+
 @router.get("/")
 def today(request: Request, project: Current) -> Response:
     """The open alerts, under the state of the feed."""
     states = _states(project)
     span = read_span(project)
     opened = [(alert, state) for alert, state in states.values() if alert.status == "open"]
-    wanted = by_importance(alert for alert, state in opened if state not in _PUT_ASIDE)
-    shown = wanted[:_MOST_CARDS]
-    lines = _sparklines(project, shown, span.last if span else date.min)
-    cards = [
-        Card(alert=alert, state=states[alert.alert_id][1], sparkline=line)
-        for alert, line in zip(shown, lines, strict=True)
-    ]
     unreviewed = [
         (alert, state)
         for alert, state in states.values()
         if alert.status == "closed" and state in ("unreviewed", "escalated")
     ]
-    latest = _news(project, project.settings.today(), span.last) if span and states else None
+    # Late records can raise an alert whose days are over. It needs a look as much as an open one.
+    raised = news.lately_raised(project)
+    learnt = [alert for alert, _ in unreviewed if alert.alert_id in raised]
+    unreviewed = [(alert, state) for alert, state in unreviewed if alert.alert_id not in raised]
+    wanted = by_importance(alert for alert, state in opened if state not in _PUT_ASIDE)
+    learnt = by_importance(learnt)[:_MOST_CARDS]
+    shown = wanted[:_MOST_CARDS]
+    lines = _sparklines(project, shown + learnt, span.last if span else date.min)
+    cards = [
+        Card(alert=alert, state=states[alert.alert_id][1], sparkline=line)
+        for alert, line in zip(shown + learnt, lines, strict=True)
+    ]
+    latest = _latest_news(project, span.last) if span and states else None
     return page(
         request,
         "today.html",
@@ -75,7 +91,8 @@ def today(request: Request, project: Current) -> Response:
         news=latest,
         states=states,
         wanted=len(wanted),
-        cards=cards,
+        cards=cards[: len(shown)],
+        learnt=cards[len(shown) :],
         aside=[(alert, state) for alert, state in opened if state in _PUT_ASIDE],
         earlier=unreviewed[:_MOST_EARLIER],
         unreviewed=len(unreviewed),

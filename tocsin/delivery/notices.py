@@ -6,11 +6,13 @@ from datetime import date, datetime, timedelta
 
 from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, Alert, read_alerts
 from tocsin.alerting.upgrades import Carried, read_carried
+from tocsin.delays.pace import read_pace
 from tocsin.ingest.landing import landed_files
 from tocsin.names import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.health import lateness, troubles
+from tocsin.reporting.news import lately_raised
 from tocsin.reporting.sentences import evidence, long_date, subject
 from tocsin.settings.operations import Kind, Route
 from tocsin.storage.journal import open_journal
@@ -82,7 +84,9 @@ def opposite(topic: str) -> str:
 def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Notice]:
     """With `expect_fresh`, even a feed that has only ever brought old records counts as late."""
     settings = project.settings
-    recent = settings.today() - timedelta(settings.delivery.recent_days + settings.period_days - 1)
+    # The latest days that a feed can tell of lie as far back as its usual delay.
+    days = settings.delivery.recent_days + settings.period_days - 1 + read_pace(project).delay
+    recent = settings.today() - timedelta(days)
     notices = [*_refused(project), *_late(project, expect_fresh)]
     with open_journal(project) as journal:
         if upgraded_through(journal, pending=True):
@@ -92,12 +96,13 @@ def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Not
     if is_published(project, "data_issues"):
         notices += _troubles(project, recent, through)
     alerts = read_alerts(project) if is_published(project, "alerts") else []
+    raised = lately_raised(project)
     for alert in alerts:
         old = carried.get(alert.alert_id)
-        if alert.status == WITHDRAWN and not alert.replaced_by:
-            if not (old and old.is_withdrawn):
+        if alert.status == WITHDRAWN:
+            if not (alert.replaced_by or (old and old.is_withdrawn)):
                 notices.append(withdrawal_notice(project, alert))
-        elif alert.status == "open" and alert.last_day >= recent:
+        elif alert.alert_id in raised or (alert.status == "open" and alert.last_day >= recent):
             notices += _unless_carried(health_notice(project, alert), alert, old)
     return notices
 
@@ -112,7 +117,7 @@ def _unless_carried(notice: Notice, alert: Alert, old: Carried | None) -> list[N
 
 
 def health_notice(project: Project, alert: Alert) -> Notice:
-    """An open alert, in its sentence."""
+    """Put an alert in its sentence."""
     suppress_below = project.settings.privacy.suppress_below
     address = project.settings.console.url
     called = project.settings.records_called
@@ -171,7 +176,8 @@ def _late(project: Project, expect_fresh: bool) -> Iterator[Notice]:
     landing_days = (
         settings.day_of(datetime.fromisoformat(file.landed_at)) for file in landed_files(project)
     )
-    was_live = any((day - span.last).days <= settings.late_after_days for day in landing_days)
+    late_after_days = read_pace(project).late_after_days(settings)
+    was_live = any((day - span.last).days <= late_after_days for day in landing_days)
     if expect_fresh or was_live:
         yield Notice(
             kind="data",

@@ -64,9 +64,10 @@ def _told(journal: Journal) -> _RanksTold:
     """An alert and its withdrawal each undo the other."""
     latest = successors(journal)
     told: _RanksTold = {}
-    query = "select route, topic, rank from outbox order by rowid"
-    for route, stored_topic, rank in journal.execute(query):
-        topic = latest(stored_topic)
+    query = "select route, topic, rank, kind from outbox order by rowid"
+    for route, stored_topic, rank, kind in journal.execute(query):
+        is_withdrawal = kind == "withdrawn"
+        topic = opposite(latest(opposite(stored_topic))) if is_withdrawal else latest(stored_topic)
         told.pop((route, opposite(topic)), None)
         told[route, topic] = max(rank, told.get((route, topic), rank))
     return told

@@ -9,7 +9,7 @@ import pandas as pd
 from tocsin.errors import TocsinError
 from tocsin.evaluation.events import confirmed_events, read_events
 from tocsin.evaluation.judge import COMBINED, FIXED
-from tocsin.evaluation.published_history import load_history
+from tocsin.evaluation.published_history import load_history, load_timeline
 from tocsin.evaluation.trials import Experiment, Trials, run_trials
 from tocsin.project import Project
 from tocsin.settings import validate_settings
@@ -41,11 +41,12 @@ def backtest_years(
     tried = replace(project, settings=validate_settings(values, "--detector", project.extensions))
     known = read_events(project.root / plan.events) if plan.events else []
     known += confirmed_events(project, known)
-    history, templates = load_history(tried, report_dates=plan.report_dates)
+    history, templates = load_history(tried)
     experiment = Experiment(
         compared={COMBINED: tuple(configured)} | {name: (name,) for name in names},
         known=known,
         templates=templates,
+        timeline=load_timeline(tried, history) if plan.report_dates else None,
         injections=plan.inject,
         seed=plan.seed,
         years=years,

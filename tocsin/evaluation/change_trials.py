@@ -40,7 +40,7 @@ class ChangeTrial:
     def run(self, history: History, calibration: Calibration) -> dict[str, Any]:
         """Its row of the results. Report dates play no part."""
         change = self.change
-        history = replace(history, late=None).until(change.stop)
+        history = history.until(change.stop)
         changed = change.applied(history)
         usual = replay(history, change.start)
         found = replay(changed, change.start)

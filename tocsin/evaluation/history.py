@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from detectors.patterns.evidence import SEVERAL, Cube, Evidence, has_any
 from detectors.patterns.frames import feature_counts
 from detectors.series.baseline import Baseline, CountFilter
 from detectors.series.registry import SERIES_DETECTORS
+from tocsin.delays.filling import Filling
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
 from tocsin.scoring.changes import Changes
@@ -47,8 +48,7 @@ class History:
     """All the records, if a pattern detector needs them."""
     hourly: pd.DataFrame | None = None
     """Rows of day, hour, substance and weight, if a detector needs hours."""
-    late: pd.DataFrame | None = None
-    """The records that became known after their day, if report dates are to be honoured."""
+    filling: Filling = field(default_factory=Filling)
     joins: Mapping[str, int] | None = None
     """The step at which each region joined, if there are too few series left to tell."""
 
@@ -60,17 +60,26 @@ class History:
     @cached_property
     def changes(self) -> Changes:
         """Found afresh, since records may have been added."""
-        return find_changes(self.series, lambda part: part, self.watchlist, self.joins)
+        return find_changes(self.series, self._filled, self.watchlist, self.filling, self.joins)
 
     def counted(self, part: SeriesSet) -> SeriesSet:
-        """Every part has its counts already, and lacks only their coverage."""
-        return self.changes.applied(part)
+        """Every part has its counts already, and lacks only their coverage and completeness."""
+        return self.changes.applied(self._filled(part))
 
     def baseline(self, part: SeriesSet) -> Baseline:
         """Cut from that of the whole history."""
         row_of = self.series.row_of
         first = self.series.step(part.days[0]) if part.steps else 0
-        return self._baseline[[row_of[key] for key in part.keys], first : first + part.steps]
+        baseline = self._baseline[[row_of[key] for key in part.keys], first : first + part.steps]
+        unborn = ~part.is_born()
+        for matrix in vars(baseline).values():
+            matrix[unborn] = np.nan
+        return baseline
+
+    def with_baseline(self, baseline: Baseline) -> "History":
+        """Hand it a baseline of all its steps, in place of forecasting them from the first."""
+        vars(self)["_baseline"] = baseline
+        return self
 
     def hours(self, part: SeriesSet) -> Floats:
         """Series x hour."""
@@ -148,9 +157,6 @@ class History:
         if self.everything and self.everything.records is not None:
             joined = pd.concat([self.everything.records, records]).sort_values("day", kind="stable")
             history = replace(history, everything=replace(self.everything, records=joined))
-        if self.late is not None:
-            late = records[records["known"] > records["day"]]
-            history = replace(history, late=pd.concat([self.late, late]))
         return history
 
     def records_from(self, step: int) -> pd.DataFrame:
@@ -181,15 +187,30 @@ class History:
             history = replace(history, everything=replace(self.everything, records=kept))
         return history.with_records(new)
 
-    def as_known_on(self, today: int) -> "History":
-        """Without the records that were reported later."""
-        assert self.late is not None
-        unknown = self.late[(self.late["day"] <= today) & (self.late["known"] > today)]
-        history = self._recounted(unknown, -1)
+    def as_known_on(self, today: int, timed: pd.DataFrame | None) -> "History":
+        """Leave later arrivals out of the records and the hours. `timed` are the late ones."""
+        history = self if timed is None else self._with_hours(timed[timed["known"] > today], -1)
         if self.everything and self.everything.records is not None:
             known = self.everything.records[self.everything.records["known"] <= today]
             history = replace(history, everything=replace(self.everything, records=known))
         return history
+
+    def counted_in(self, records: pd.DataFrame, also: Sequence[str] = ()) -> pd.DataFrame:
+        """Sum the records' `weight` by `day`, by the columns `also`, and by the `key` of each series."""
+        kind = ["substance", "region", MET]
+        records = records.assign(**{MET: _met(records)})
+        totals = records.groupby(["day", *also, *kind], as_index=False)["weight"].sum()
+        kinds = totals[kind].drop_duplicates()
+        keys = [
+            list(
+                product(
+                    {*_counted_in(substances), *self._groups(substances, met)},
+                    {ALL, region, *self.watchlist.regions.holding(region)},
+                )
+            )
+            for substances, region, met in kinds.itertuples(index=False)
+        ]
+        return totals.merge(kinds.assign(key=keys).explode("key"), on=kind)
 
     def about(self, substance: str) -> "History":
         """Just the series that an event in one substance changes, if the detectors allow it."""
@@ -198,22 +219,17 @@ class History:
             return self
         names = [ALL, UNKNOWN, substance, *self.watchlist.substances.holding(substance)]
         rows = np.flatnonzero(np.isin(self.series.substances, names))
-        late = self.late
-        if late is not None:
-            names_it = late["substance"].str.split(SEVERAL).map(lambda names: substance in names)
-            late = late.assign(substance=np.where(names_it, substance, ALL), **{MET: ""})
         joins = {name: self.series.step(day) for name, day in self.changes.joined.items()}
-        return replace(self, series=self.series.take(rows), late=late, joins=joins)
+        return replace(self, series=self.series.take(rows), joins=joins)
 
     @cached_property
     def _baseline(self) -> Baseline:
         count_filter = CountFilter(self.series.panel)
         state = count_filter.start(len(self.series))
-        baseline = forecast(count_filter, state, self.counted(self.series), Unlearned.of(self))
-        unborn = ~self.series.is_born()
-        for matrix in vars(baseline).values():
-            matrix[unborn] = np.nan
-        return baseline
+        return forecast(count_filter, state, self.counted(self.series), Unlearned.of(self))
+
+    def _filled(self, part: SeriesSet) -> SeriesSet:
+        return part.with_filling(self.filling)
 
     def _groups(self, substances: str, met: str) -> list[str]:
         """The branches, definitions and features that count a record."""
@@ -231,35 +247,30 @@ class History:
 
     def _recounted(self, records: pd.DataFrame, sign: int) -> "History":
         """With these records added to the counts, or taken from them."""
-        records = records.assign(weight=sign * records["weight"])
-        history = replace(self, series=self._series_with(records))
+        series = self._series_with(records.assign(weight=sign * records["weight"]))
+        return replace(self._with_hours(records, sign), series=series)
+
+    def _with_hours(self, records: pd.DataFrame, sign: int) -> "History":
         if self.hourly is None:
-            return history
-        timed = records.dropna(subset="time")
+            return self
+        timed = records.assign(weight=sign * records["weight"]).dropna(subset="time")
         timed = timed.assign(
             hour=timed["time"].dt.hour, substance=timed["substance"].map(_counted_in)
         )
         changes = timed.explode("substance")[self.hourly.columns]
-        return replace(history, hourly=pd.concat([self.hourly, changes]))
+        return replace(self, hourly=pd.concat([self.hourly, changes]))
 
     def _series_with(self, records: pd.DataFrame) -> SeriesSet:
         old = self.series
-        records = records.assign(**{MET: _met(records)})
-        totals = records.groupby(["day", "substance", "region", MET])["weight"].sum()
-        changes = [
-            ((substance, place), day, weight)
-            for (day, substances, region, met), weight in totals.items()
-            for substance in {*_counted_in(substances), *self._groups(substances, met)}
-            for place in {ALL, region, *self.watchlist.regions.holding(region)}
-        ]
-        added = {key for key, _, _ in changes} - set(old.keys)
+        changes = self.counted_in(records)
+        added = set(changes["key"]) - set(old.keys)
         keys = old.keys + sorted(added, key=lambda key: (key[1] != ALL, key))
         zeros = np.repeat(0 * old.panel.values[:1], len(added), axis=0)  # NaN where the total is
         counts = np.concatenate([old.panel.values, zeros])
         row_of = {key: row for row, key in enumerate(keys)}
-        changed = np.array([row_of[key] for key, _, _ in changes], np.int64)
-        days = np.array([day for _, day, _ in changes], np.int64)
-        weights = np.array([weight for _, _, weight in changes], float)
+        changed = np.array([row_of[key] for key in changes["key"]], np.int64)
+        days = changes["day"].to_numpy(np.int64)
+        weights = changes["weight"].to_numpy(float)
         steps = old.days.searchsorted(np.datetime64(self.first) + days)
         inside = steps < old.steps
         np.add.at(counts, (changed[inside], steps[inside]), weights[inside])
@@ -278,4 +289,4 @@ def _met(records: pd.DataFrame) -> pd.Series | str:
 
 def _counted_in(substances: str) -> list[str]:
     """The substances whose series count a record."""
-    return sorted({ALL, *substances.split(SEVERAL)})
+    return sorted({ALL, *substances.split(SEVERAL)} - {""})

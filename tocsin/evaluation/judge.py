@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,6 +12,7 @@ from tocsin.alerting.episodes import Episode, Signal
 from tocsin.alerting.merging import Merger
 from tocsin.alerting.peaks import null_peaks, strength
 from tocsin.alerting.signals import signals_within
+from tocsin.evaluation.arrival_time import BUDGETS, as_first_found
 from tocsin.evaluation.events import GRACE, concerns
 from tocsin.evaluation.history import History
 from tocsin.names import ALL
@@ -21,7 +22,6 @@ from tocsin.simulation.events import Event
 COMBINED = "combined"  # the project's own detectors
 FIXED = "fixed-threshold"
 BASELINE = "fixed threshold, own rule"
-BUDGETS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
 
 _BILLED_DAYS = 31
 _STRONGER = 0.5  # than without the injection, for a finding to be credited to it
@@ -39,10 +39,23 @@ class Judge:
     def __init__(
         self,
         history: History,
+        finished: list[Candidate],
         candidates: list[Candidate],
         compared: dict[str, tuple[str, ...]],
         known: list[Event],
+        wait: timedelta,
     ) -> None:
+        """Calibrate each set.
+
+        Args:
+            history: With all its records.
+            finished: Its candidates, which calibrate the detectors.
+            candidates: Those that are judged: the same, or those of a replay in arrival time.
+            compared: The sets of detectors, by name.
+            known: The events that are known to be real.
+            wait: The time in which a day's records arrive, which is added to an event's length.
+        """
+        self._wait = wait
         settings = history.settings
         self.candidates = candidates
         self._merger = Merger(history)
@@ -53,7 +66,7 @@ class Judge:
         self._calibrations = {}
         for name, detectors in compared.items():
             alone = settings.model_copy(update={"detectors": settings.detectors_for(detectors)})
-            self._calibrations[name] = Calibration(candidates, nulls, alone)
+            self._calibrations[name] = Calibration(finished, nulls, alone)
 
     @property
     def calibration(self) -> Calibration:
@@ -62,7 +75,7 @@ class Judge:
 
     def alerts(self) -> Iterator[dict[str, Any]]:
         """Those of the project's own detectors and budget."""
-        signals = signals_within(self._budget, self.candidates, self.calibration)
+        signals = as_first_found(signals_within(self._budget, self.candidates, self.calibration))
         for alert in self._merger.merge(signals):
             about = alert.about
             yield {
@@ -74,21 +87,24 @@ class Judge:
                 "region": ";".join(about.regions) or ALL,
                 "severity": alert.severity,
                 "known_event": any(self._is_real(signal) for signal in alert.signals),
+                "raised_at": min(signal.candidate.found_on for signal in alert.signals),
             }
 
     def delays(
         self, name: str, event: Event, size: str, candidates: Iterable[Candidate]
     ) -> Iterator[dict[str, Any]]:
-        """The days from an event's start to its first signal; NaN if it has none."""
+        """Count the days from an event's start until a run finds its first signal; NaN if none does."""
         during = [c for c in candidates if concerns(event, c.day, c.substance, c.regions)]
         for detector, budget, signals in self._outcomes(during):
-            waits = [(signal.candidate.day - event.first_day).days for signal in signals]
+            waits = [
+                max((signal.candidate.found_on - event.first_day).days, 0) for signal in signals
+            ]
             yield {
                 "year": event.first_day.year,
                 "event": name,
                 "kind": event.kind,
                 "size": size,
-                "days": (event.last_day + GRACE - event.first_day).days + 1,
+                "days": (event.last_day + GRACE + self._wait - event.first_day).days + 1,
                 "detector": detector,
                 "budget": budget,
                 "delay": min(waits, default=float("nan")),
@@ -107,10 +123,10 @@ class Judge:
         """Of each set of detectors at each budget, and of the fixed threshold as it is."""
         for name, calibration in self._calibrations.items():
             for budget in self._budgets:
-                signals = list(signals_within(budget, candidates, calibration))
+                signals = as_first_found(signals_within(budget, candidates, calibration))
                 yield _Outcome(detector=name, budget=budget, signals=signals)
         plain = [c for c in candidates if c.detector == FIXED and c.eligible and not c.regions]
-        signals = [Signal(candidate=c, recurrence_days=c.score) for c in plain]
+        signals = as_first_found(Signal(candidate=c, recurrence_days=c.score) for c in plain)
         yield _Outcome(detector=BASELINE, budget=0.0, signals=signals)
 
     def _dated(self, signals: list[Signal]) -> dict[str, list[date]]:

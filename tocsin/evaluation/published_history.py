@@ -5,8 +5,10 @@ from datetime import date
 
 import pandas as pd
 
+from tocsin.delays.arrivals import PUBLISHED_TABLES, published_source, read_arrivals
 from tocsin.errors import TocsinError
 from tocsin.evaluation.history import MET, History
+from tocsin.evaluation.timeline import Timeline
 from tocsin.project import Project
 from tocsin.review.verdicts import read_verdicts
 from tocsin.scoring.evidence import REPLAY, load_days, read_records
@@ -21,20 +23,21 @@ _TABLES = (
     "data_issues",
     "series_period",
     "substance_hour",
-    "nowcast",
+    "completeness",
+    "revisions",
     "region_positions",
 )
 _TEMPLATES = 50_000
 _HOURLY = "select day - ? as day, hour, substance, count as weight from substance_hour"
 _LATE = """
-    select day - $first as day, reported - $first as known, array_to_string(substances, chr(31)) as substance,
-           region, if($hours, date_trunc('hour', time), null) as time, {met} as "{name}",
-           sum(count)::bigint as weight
-    from records where reported > day group by all order by all
+    select day - $first as day, known - $first as known, array_to_string(substances, chr(31)) as substance,
+           region, if($hours, date_trunc('hour', time), null) as time,
+           array_to_string(met, chr(31)) as "{name}", sum(count)::bigint as weight
+    from {source} where known > day - $early group by all order by all
 """
 
 
-def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.DataFrame]:
+def load_history(project: Project) -> tuple[History, pd.DataFrame]:
     """The history, and a sample of its records for injected ones to be modelled on."""
     mapping = project.settings.records
     detectors = project.settings.made_detectors().values()
@@ -50,6 +53,7 @@ def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.D
             geography=feed.geography,
             watchlist=feed.watchlist,
             verdicts=read_verdicts(project),
+            filling=feed.filling,
         )
         first = history.first
         stride = scalar(db, "select count(*) from records") // _TEMPLATES + 1
@@ -70,9 +74,19 @@ def load_history(project: Project, *, report_dates: bool) -> tuple[History, pd.D
             history = replace(history, everything=replace(load_days(db, last), records=records))
         if needs_hours:
             history = replace(history, hourly=db.execute(_HOURLY, [first]).df())
-        if report_dates:
-            late = db.execute(
-                _LATE.format(met=met, name=MET), {"first": first, "hours": needs_hours}
-            ).df()
-            history = replace(history, late=late if len(late) else None)
     return history, templates
+
+
+def load_timeline(project: Project, history: History) -> Timeline | None:
+    """Read when the history's records became known. None if none came after its day."""
+    settings = history.settings
+    source = published_source(history.watchlist)
+    # A whole period is dated on its last day, and its first records may come before that.
+    early = settings.period_days if settings.records.whole_periods else 0
+    parameters = {"first": history.first, "hours": history.hourly is not None, "early": early}
+    with reading(project, *PUBLISHED_TABLES) as db:
+        if not scalar(db, f"select 1 from {source} where known > day limit 1"):
+            return None
+        late = db.execute(_LATE.format(source=source, name=MET), parameters).df()
+        arrivals = read_arrivals(db, source, settings, history.watchlist)
+    return Timeline.of(history, late, arrivals) if arrivals else None

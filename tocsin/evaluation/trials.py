@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any
@@ -10,13 +10,16 @@ from typing import Any
 import pandas as pd
 
 from detectors.series.scales import SCALES
+from tocsin.alerting.looks import with_looks
 from tocsin.errors import TocsinError
+from tocsin.evaluation.arrival_time import replay_arrivals
 from tocsin.evaluation.change_trials import change_trials
 from tocsin.evaluation.events import GRACE
 from tocsin.evaluation.history import History
 from tocsin.evaluation.injection import injected_events
 from tocsin.evaluation.judge import Judge, credited
 from tocsin.evaluation.replay import replay
+from tocsin.evaluation.timeline import Timeline
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.tasks import run_tasks
 from tocsin.simulation.events import Event
@@ -49,6 +52,8 @@ class Experiment:
     known: list[Event]
     templates: pd.DataFrame
     """The records that injected ones are modelled on."""
+    timeline: Timeline | None = None
+    """With it, the history is replayed in arrival time."""
     injections: int
     seed: int
     years: range
@@ -64,8 +69,15 @@ def run_trials(history: History, experiment: Experiment, progress: Callable[[str
             f"A backtest needs more than {settled + _FEWEST_STEPS} {series.panel.period}s of history."
         )
     stop = series.step(date(years.stop, 1, 1))
-    candidates = _replay_years(history, stop)
-    judge = Judge(history, candidates, experiment.compared, experiment.known)
+    finished = _replay_years(history, stop)
+    if timeline := experiment.timeline:
+        progress(f"Replaying {len(timeline.reports):,} days of arrivals")
+        candidates = replay_arrivals(history, timeline, stop=stop)
+        wait = timeline.longest_usual_delay
+    else:
+        candidates = with_looks(history, finished)
+        wait = timedelta()
+    judge = Judge(history, finished, candidates, experiment.compared, experiment.known, wait)
     days = pd.DatetimeIndex(
         [day for day in series.days[settled:stop].tolist() if day.year in years]
     )
@@ -85,9 +97,9 @@ def run_trials(history: History, experiment: Experiment, progress: Callable[[str
 
 
 def _replay_years(history: History, stop: int) -> list[Candidate]:
-    """On a cluster, a year to a task. A replay by report date remembers earlier days, so it is one."""
+    """On a cluster, a year to a task."""
     cuts = {0, stop}
-    if history.late is None and history.settings.compute.scheduler:
+    if history.settings.compute.scheduler:
         years = range(history.first.year + 1, history.series.days[-1].item().year + 1)
         cuts |= {min(history.series.step(date(year, 1, 1)), stop) for year in years}
     tasks = (partial(replay, history, start, end) for start, end in pairwise(sorted(cuts)))
@@ -110,7 +122,7 @@ def _injected_delays(
         if injection.event.first_day.year in experiment.years
     }
     tasks = (
-        partial(_replay_event, history.about(event.substance), event, records)
+        partial(_replay_event, history.about(event.substance), experiment.timeline, event, records)
         for event, _, records in injected.values()
     )
     results = run_tasks(history.settings, tasks)
@@ -136,7 +148,13 @@ def _changes(
     return run_tasks(history.settings, tasks)
 
 
-def _replay_event(history: History, event: Event, records: pd.DataFrame) -> list[Candidate]:
+def _replay_event(
+    history: History, timeline: Timeline | None, event: Event, records: pd.DataFrame
+) -> list[Candidate]:
     series = history.series
     stop = min(series.step(event.last_day + GRACE) + 1, series.steps)
-    return replay(history.with_records(records), series.step(event.first_day), stop)
+    start = series.step(event.first_day)
+    history = history.with_records(records)
+    if timeline:
+        return replay_arrivals(history, timeline.with_records(history, records), start, stop)
+    return with_looks(history, replay(history, start, stop))

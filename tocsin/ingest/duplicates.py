@@ -72,7 +72,7 @@ _LOOKALIKES = """
            (select count(*) from old)
 """
 _REPLACE = """
-    update raw.rows set status = 'duplicate' from replaced
+    update raw.rows set status = 'duplicate', replaced_in = {file} from replaced
     where (rows.file, rows.part, rows.line, rows.cell)
         = (replaced.file, replaced.part, replaced.line, replaced.cell);
 
@@ -94,10 +94,10 @@ def mark_duplicates(db: Connection, file: int, part: int, mapping: Records, noti
             "standing": f"from raw.rows where {earlier} and status in ('counted', 'excluded')",
             "new": f"from raw.rows where {here} and reason is null",
         }
-        db.execute(f"{_NEW_KEYS}; {_SENT_AGAIN}; {_REPLACE}".format_map(sides))
+        db.execute(f"{_NEW_KEYS}; {_SENT_AGAIN}; {_REPLACE}".format(file=file, **sides))
         if mapping.id:
             db.execute(_MOVED.format_map(sides))
-            reused += _replace_moved(db, mapping, notify)
+            reused += _replace_moved(db, file, mapping, notify)
         elif mapping.overlap == "replace":
             _note_lookalikes(db, sides, notify)
     if reused and mapping.id_days is None:
@@ -118,7 +118,7 @@ def _note_lookalikes(db: Connection, sides: dict[str, str], notify: Notify) -> N
         )
 
 
-def _replace_moved(db: Connection, mapping: Records, notify: Notify) -> int:
+def _replace_moved(db: Connection, file: int, mapping: Records, notify: Notify) -> int:
     """Replace the records whose date was corrected. Returns the number of ids that were reused."""
     is_near = f"days <= {mapping.days_of_a_case}"
     query = f"""select count(*) filter ({is_near}), count(*) filter (not {is_near}),
@@ -127,7 +127,7 @@ def _replace_moved(db: Connection, mapping: Records, notify: Notify) -> int:
     # Ids that start again come back in numbers, or with other contents. A mistyped year does not.
     mistyped = mapping.id_days is None and 0 < far <= _MAX_MISTYPED_YEARS and alike
     db.execute(f"create or replace temp table replaced as from moved where {is_near} or {mistyped}")
-    db.execute(_REPLACE)
+    db.execute(_REPLACE.format(file=file))
     if mistyped or (mapping.id_days is None and near >= _MANY_MOVED):
         notify(
             f"earlier records are moved to another date under their ids ({near + far * mistyped:,}). "

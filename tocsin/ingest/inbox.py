@@ -12,7 +12,7 @@ from tocsin.errors import TocsinError, is_disk_fault
 from tocsin.ingest.aliases import project_aliases, store_aliases
 from tocsin.ingest.arrivals import Arrival, UnfinishedError, list_inbox
 from tocsin.ingest.calendar import calendar_days
-from tocsin.ingest.delays import nowcast
+from tocsin.ingest.delays import store_delays
 from tocsin.ingest.landing import content_digest, land, landed_files, landed_path
 from tocsin.ingest.loading import load_file
 from tocsin.ingest.retraction import is_retracted
@@ -33,6 +33,10 @@ from tocsin.storage.warehouse import (
     transaction,
 )
 from tocsin.watching.storing import store_watchlist
+
+_MARK_PROVISIONAL = """
+    update raw.days set completeness = nowcast.completeness from nowcast where nowcast.day = days.day
+"""
 
 
 @dataclass
@@ -76,8 +80,8 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
         store_aliases(db, aliases)
         summarize(db, project)
         intake.rows = rows_by_status(db)
-        _describe_days(db, project, intake)
         store_watchlist(db, project, intake.note)
+        _describe_days(db, project, intake)
     return intake
 
 
@@ -114,7 +118,7 @@ def _load_landed(db: Connection, project: Project, aliases: Aliases, intake: Int
     same_files = present == [file.digest for file in files[: len(present)]]
     if not same_files or scalar(db, "select value from raw.state where key = 'mapping'") != mapping:
         with transaction(db):
-            for table in ("state", "inbox", "files", "rows", "spellings", "digests"):
+            for table in ("state", "inbox", "files", "rows", "news", "spellings", "digests"):
                 db.execute(f"delete from raw.{table}")
             db.execute("delete from quarantine; delete from files; delete from region_positions")
             db.execute("insert into raw.changed values (null)")
@@ -255,12 +259,10 @@ def _describe_days(db: Connection, project: Project, intake: Intake) -> None:
     ((first, last),) = db.sql(
         "select min(day), max(day) from raw.digests where has_records"
     ).fetchall()
-    span = intake.span = Days(first, last) if first else None
+    span = intake.span = store_delays(db, project, Days(first, last) if first else None)
     with transaction(db):
-        db.execute("delete from raw.days; delete from nowcast")
+        db.execute("delete from raw.days")
         if span:
             append(db, "raw.days", calendar_days(project, span, intake.note))
-            if provisional := nowcast(db, project.settings.records, span):
-                append(db, "nowcast", provisional)
-    publish_whole(db, project, "nowcast", "from nowcast")
+            db.execute(_MARK_PROVISIONAL)
     write_span(project, span)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tocsin.errors import TocsinError
+from tocsin.ingest.clocks import date_versions, known_sql
 from tocsin.ingest.duplicates import mark_duplicates
 from tocsin.ingest.landing import Landed, open_landed
 from tocsin.ingest.prefetch import prefetched
@@ -100,6 +101,8 @@ def load_file(
     survey.errors.report(notify)
     landed_at = datetime.fromisoformat(landed.landed_at)
     reading = survey.reading(project.settings, today=landed_at.date())
+    landed_on = project.settings.day_of(landed_at)
+    known = known_sql(db, file, landed_on)
 
     def with_types(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
         for rows in read_rows(grid, time, mapping.encoding, lambda _: None):
@@ -108,12 +111,13 @@ def load_file(
     with open_landed(path, landed) as grid, prefetched(with_types(grid)) as pairs:
         for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
             for rows, typed in sheet:
-                _insert(db, typed, file, part, mapping)
+                _insert(db, typed, file, part, mapping, known)
                 _quarantine(db, rows, typed["reason"].combine_chunks(), landed.name)
             _quarantine_strays(db, landed, part, mapping)
             mark_duplicates(db, file, part, mapping, notify)
     _check_span(db, file, survey.rows)
     note_spellings(db, file)
+    date_versions(db, file, landed_on)
     if mapping.count_columns:
         settle_counts(db, file, mapping, aliases, notify)
     _note_columns(db, survey, mapping, notify)
@@ -126,7 +130,7 @@ def load_file(
         "column_names": list(map(column_key, survey.names)),
         "absent_columns": sorted(survey.absent),
         "lacks_substance": bool(sources) and survey.absent.issuperset(sources),
-        "landed_on": project.settings.day_of(landed_at),
+        "landed_on": landed_on,
     }
     append(db, "raw.files", pa.Table.from_pylist([facts]))
 
@@ -146,18 +150,23 @@ def _note_columns(db: Connection, survey: _Survey, mapping: Records, notify: Not
             )
 
 
-def _insert(db: Connection, typed: pa.Table, file: int, part: int, mapping: Records) -> None:
+def _insert(
+    db: Connection, typed: pa.Table, file: int, part: int, mapping: Records, known: str
+) -> None:
     # A wide file's other cells, such as a row's total, change with any count that is corrected.
     overlap = "update" if mapping.is_wide and mapping.overlap == "replace" else mapping.overlap
+    content = _IDENTITY[overlap]
+    if mapping.reported and mapping.overlap == "replace":
+        content = f"hash({content}, reported)"  # a later report of a day adds to the earlier ones
     # DuckDB takes time over the content's hash even for the rows that have an id.
-    content = _IDENTITY[overlap] if typed["record_id"].null_count else "null"
+    content = content if typed["record_id"].null_count else "null"
     # DuckDB finds `typed` by its name here. Registered, each batch would be kept until the commit.
     db.execute(
         f"""
         insert into raw.rows by name
         select
             * exclude (unmapped, excluded), $file as file, $part as part, 1 as copy,
-            false as repeated,
+            false as repeated, {known} as known,
             if(record_id is null, {content}, hash(record_id)) as key,
             case when reason is not null then 'quarantined' when excluded then 'excluded'
                  else 'counted' end as status

@@ -61,11 +61,13 @@ _MERGED = f"""
         from (select lead_line, text, min(line) as line from parts where text <> '' group by all)
         group by lead_line
     )
-    select lead_line, day, region, coalesce(substances, ['{UNKNOWN}']) as substances,
+    select lead_line, day, region,
+           coalesce(substances, if(is_pending, [], ['{UNKNOWN}'])) as substances,
            coalesce(features, []) as features, coalesce(text, '') as text,
            coalesce(cells, map {{}}) as cells
     from (
-        select lead_line, min(day) as day, first(region order by region = '{UNKNOWN}', line) as region
+        select lead_line, min(day) as day, first(region order by region = '{UNKNOWN}', line) as region,
+               bool_or(len(substances) = 0) as is_pending
         from parts group by lead_line
     )
     left join all_substances using (lead_line)

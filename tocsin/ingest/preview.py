@@ -24,6 +24,17 @@ _TALLY = """
     from (select {names} as name, count from raw.rows where status = 'counted')
     where name <> ? group by name order by name
 """
+_PENDING = "select sum(count) from raw.rows where status = 'counted' and len(substances) = 0"
+_DELAYS = """
+    with delays as (
+        select delay, sum(sum(count)) over (order by delay) / sum(sum(count)) over () as share
+        from (select greatest(known - day + ?, 0) as delay, count from raw.rows
+              where status = 'counted' and known is not null)
+        group by delay
+    )
+    select [min(delay) filter (share >= 0.5), min(delay) filter (share >= 0.9)]
+    from delays having count(*) > 0
+"""
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,10 @@ class Preview:
     substances: list[tuple[str, int]]
     """With their counts, commonest first."""
     regions: list[tuple[str, int]]
+    pending: int
+    """The records whose substance is not known yet."""
+    delays: list[int] | None
+    """The days within which half of the records were reported, and nine in ten."""
 
 
 def preview(path: Path, settings: Settings, max_rows: int, notify: Notify) -> Preview:
@@ -69,4 +84,8 @@ def _figures(db: Connection, settings: Settings, aliases: Aliases) -> Preview:
         span=Days(period_bounds(np.array([first]), settings)[0][0].item(), last) if first else None,
         substances=tallies["substance"].most_common(),
         regions=tallies["region"].most_common(),
+        pending=scalar(db, _PENDING) or 0,
+        delays=scalar(
+            db, _DELAYS, settings.period_days - 1 if settings.records.whole_periods else 0
+        ),
     )

@@ -16,7 +16,7 @@ from tocsin.names import UNKNOWN, fold
 from tocsin.periods import period_bounds
 from tocsin.reading import categories
 from tocsin.reading.cell_errors import is_error
-from tocsin.reading.cells import column_key, each_distinct, is_missing
+from tocsin.reading.cells import column_key, each_distinct, is_missing, is_pending
 from tocsin.reading.counts import count_cells, stated_counts
 from tocsin.reading.dates import FUTURE_MARGIN, DateReader, lacks_day
 from tocsin.reading.grid import EXACT_FLOATS
@@ -73,7 +73,8 @@ def type_rows(
         if mapping.region_counts:
             columns["region"] = pa.array(names).take(cell)
         else:
-            columns["substances"] = pa.array([[name] for name in names]).take(cell)
+            lists = [[] if is_pending(name, mapping.pending) else [name] for name in names]
+            columns["substances"] = pa.array(lists, categories.TEXTS).take(cell)
     bad_count = ~_are_whole(stated)
     why = pc.if_else(bad_count, "the count is empty or not a whole number", _NO_TEXT)
     whole = np.where(bad_count, 1, stated).astype(np.int64)

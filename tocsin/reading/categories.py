@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from detectors.arrays import Bools
 from tocsin.names import ALL, UNKNOWN, fold, tidy
-from tocsin.reading.cells import column_key, each_distinct, is_missing, parse_flag
+from tocsin.reading.cells import column_key, each_distinct, is_missing, is_pending, parse_flag
 from tocsin.reading.numbers import parse_age, parse_amount, years_in_unit
 from tocsin.reading.table import Rows
 from tocsin.settings.records import Feature, Records
@@ -19,6 +19,7 @@ from tocsin.settings.records import Feature, Records
 TEXTS = pa.list_(pa.string())
 
 _JOINER = "\x1f"  # in no text, so a list can be joined with it and split again
+_PENDING = "pending"
 _OLDEST = 120  # years
 
 
@@ -33,32 +34,54 @@ def regions(rows: Rows, mapping: Records) -> pa.Array:
     """One for each row."""
     if not mapping.region:
         return pa.repeat(ALL, len(rows))
-    if not mapping.region_within:
-        return each_distinct(rows.column(mapping.region), label, pa.string())
 
     def in_full(cells: str) -> str:
-        return label(", ".join(tidy(cell) for cell in cells.split(_JOINER) if not is_missing(cell)))
+        named = (tidy(cell) for cell in cells.split(_JOINER) if not is_missing(cell))
+        return label(", ".join(name for name in named if not is_pending(name, mapping.pending)))
 
-    places = (rows.column(mapping.region), rows.column(mapping.region_within))
+    places = map(rows.column, filter(None, (mapping.region, mapping.region_within)))
     return each_distinct(pc.binary_join_element_wise(*places, _JOINER), in_full, pa.string())
 
 
 def substances(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
-    """A list for each row, and whether the row has a flag that says neither yes nor no."""
+    """List each row's substances, and say whether it has a flag that means neither yes nor no.
+
+    The list is empty while the row names none, and waits for one.
+    """
     wrong = np.zeros(len(rows), dtype=bool)
+    waiting = partial(is_pending, also=mapping.pending)
     if mapping.substance_flags:
         columns = []
         for name in mapping.substance_flags:
             flags = each_distinct(rows.column(name), parse_flag, pa.bool_())
-            wrong |= np.asarray(flags.is_null())
-            columns.append(pc.if_else(flags.fill_null(False), name, ""))
+            waits = each_distinct(rows.column(name), waiting, pa.bool_())
+            wrong |= np.asarray(flags.is_null()) & ~np.asarray(waits)
+            columns.append(
+                pc.if_else(waits, _PENDING, pc.if_else(flags.fill_null(False), name, ""))
+            )
     elif mapping.substance_sources:
         columns = [rows.column(name) for name in mapping.substance_sources]
     else:
         return pa.repeat(pa.scalar([ALL], TEXTS), len(rows)), wrong
     separator = mapping.substance_separator or _JOINER
     joined = pc.binary_join_element_wise(*columns, separator) if len(columns) > 1 else columns[0]
-    return each_distinct(joined, lambda text: _labels(text, separator), TEXTS), wrong
+
+    def named(text: str) -> list[str]:
+        return [name for name in _labels(text, separator) if not waiting(name)]
+
+    return each_distinct(joined, named, TEXTS), wrong
+
+
+def pending_values(rows: Rows, mapping: Records) -> list[str]:
+    """List the values, in the columns of substances and regions, that are taken as not known yet."""
+    separator = mapping.substance_separator or _JOINER
+    found = {name for name in mapping.substance_counts if is_pending(name, mapping.pending)}
+    for column in filter(None, [*mapping.substance_sources, mapping.region]):
+        for text in rows.column(column).unique().to_pylist():
+            found |= {
+                tidy(part) for part in text.split(separator) if is_pending(part, mapping.pending)
+            }
+    return sorted(found)
 
 
 def features(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
@@ -73,6 +96,12 @@ def features(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
         wrong |= out_of_range
     joined = pc.binary_join_element_wise(*texts, _JOINER)
     return pc.split_pattern(joined, _JOINER), wrong
+
+
+def has_value(feature: str) -> bool:
+    """Say whether a feature such as `outcome=death` has a value that is known."""
+    value = feature.partition("=")[2]
+    return value != UNKNOWN and not is_pending(value)
 
 
 def excluded(rows: Rows, mapping: Records) -> Bools:

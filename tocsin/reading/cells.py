@@ -1,7 +1,7 @@
 """What a header's or a row's cell means, in any spelling."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import pyarrow as pa
@@ -14,6 +14,19 @@ _MISSING |= {"not available", "not known", "not recorded", "not reported", "not 
 _YES = re.compile(r"(y|yes|t|true|x|1|1\.0|pos|positive|ja|oui|si|sí|sim|wahr|vrai)(\W.*)?")
 _NO = {"n", "no", "f", "false", "0", "0.0", "neg", "negative"}
 _NO |= {"nein", "non", "nee", "não", "falsch", "faux"}
+_WAITING = re.compile(
+    r"\b(pending|pend|awaiting|awaited|outstanding|deferred|tbd|tbc|not yet|in (progress|process)"
+    r"|to be (determined|confirmed)|to follow|under (investigation|review|study)|ausstehend"
+    r"|in bearbeitung|en attente|en cours|pendientes?|en estudio|pendentes?|in attesa|in afwachting)\b"
+)
+# The other words that such a value may have. With any further one it names something.
+_WAITED_FOR = re.compile(
+    r"(tox|tox[iy]colog\w+|toxikolog\w+|tossicolog\w+|labs?|labor\w*|r[eé]sult\w*|tests?|testing)"
+    r"|(analy[sz]|investig|confirm|autops|exam|stud|befund)\w*"
+    r"|cause|causa|of|death|and|for|on|the|is|are|still|noch|de|du|des|di|further|final|additional|full"
+    r"|reports?|review|findings|certification|inquest|coroner|medical|drugs?|substances?|screen\w*"
+    r"|histology|diagnosis|identification|typing|serotype|culture|known|determined|available|received"
+)
 
 
 def column_key(name: str) -> str:
@@ -24,6 +37,14 @@ def column_key(name: str) -> str:
 def is_missing(value: str) -> bool:
     """Whether a cell says that there is no value."""
     return fold(value) in _MISSING or is_error(value)
+
+
+def is_pending(value: str, also: Collection[str] = ()) -> bool:
+    """Say whether a cell means that its value is not known yet. `also` are the user's own such marks."""
+    folded = fold(value)
+    rest, waits = _WAITING.subn("", " ".join(re.findall(r"[^\W_]+", folded)))
+    only_waits = waits > 0 and all(map(_WAITED_FOR.fullmatch, rest.split()))
+    return only_waits or folded in map(fold, also)
 
 
 def parse_flag(text: str) -> bool | None:

@@ -15,6 +15,7 @@ from tocsin.periods import Dates
 from tocsin.reading import categories
 from tocsin.reading.aliases import Aliases
 from tocsin.reading.cell_errors import CellErrors
+from tocsin.reading.cells import column_key
 from tocsin.reading.dates import FUTURE_MARGIN, DateReader
 from tocsin.reading.guessing.choices import Choices
 from tocsin.reading.series_guess import SeriesGuess, guess_series
@@ -41,20 +42,7 @@ class Series:
 
 def read_series(path: Path, choices: Choices, aliases: Aliases, notify: Notify) -> Series:
     """The series that `choices.by` tells apart. In a wide file each column is one too."""
-    wanted = choices.time_column or next((name for name in choices.count if name != "none"), None)
-    rows = read_table(path, wanted, choices.encoding, notify)
-    guess = guess_series(rows, choices, notify)
-    errors = CellErrors()
-    for name in filter(None, [*guess.mapping.columns(), guess.measurement]):
-        errors.add(name, rows.column(name))
-    errors.check_calculated()
-    errors.report(notify)
-    rows, times = _dated(guess.standing or rows, guess, notify)
-    kept = ~categories.excluded(rows, guess.mapping)
-    for rule in guess.mapping.exclude:
-        notify(f"rows are left out whose {rule.column!r} is {', '.join(map(repr, rule.values))}.")
-    rows = rows.filter(kept)
-    times = times[kept]
+    rows, times, guess = usable_rows(path, choices, notify)
     if guess.measurement:
         frame = measurements(rows, guess, aliases)
     elif guess.mapping.count_columns:
@@ -68,6 +56,31 @@ def read_series(path: Path, choices: Choices, aliases: Aliases, notify: Notify) 
         by=by,
         has_clock_column=bool(guess.mapping.time_columns.clock),
     )
+
+
+def usable_rows(
+    path: Path, choices: Choices, notify: Notify, *, with_totals: bool = False
+) -> tuple[Rows, Dates, SeriesGuess]:
+    """Read the rows that count, with their times and the guess at what their columns are.
+
+    `with_totals` keeps a total in one of the `by` columns, where it is a series and adds to no other.
+    """
+    wanted = choices.time_column or next((name for name in choices.count if name != "none"), None)
+    rows = read_table(path, wanted, choices.encoding, notify)
+    guess = guess_series(rows, choices, notify)
+    errors = CellErrors()
+    for name in filter(None, [*guess.mapping.columns(), guess.measurement]):
+        errors.add(name, rows.column(name))
+    errors.check_calculated()
+    errors.report(notify)
+    rows, times = _dated(guess.standing or rows, guess, notify)
+    apart = set(map(column_key, choices.by)) if with_totals and not choices.total else set()
+    apart -= {column_key(pair.partition("=")[0]) for pair in choices.exclude}
+    rules = tuple(rule for rule in guess.mapping.exclude if column_key(rule.column) not in apart)
+    kept = ~categories.excluded(rows, guess.mapping.model_copy(update={"exclude": rules}))
+    for rule in rules:
+        notify(f"rows are left out whose {rule.column!r} is {', '.join(map(repr, rule.values))}.")
+    return rows.filter(kept), times[kept], guess
 
 
 def _dated(rows: Rows, guess: SeriesGuess, notify: Notify) -> tuple[Rows, Dates]:

@@ -24,6 +24,7 @@ class SeriesGuess:
     """What a file's columns are to `detect`."""
 
     mapping: Records
+    draft: Draft
     by: tuple[str, ...]
     measurement: str | None
     """The column of values, if they are no counts."""
@@ -81,6 +82,7 @@ def _guess(rows: Rows, choices: Choices, asked: Choices) -> SeriesGuess:
     return SeriesGuess(
         standing=draft.rows if has_versions else None,
         mapping=mapping,
+        draft=draft,
         by=choices.by,
         measurement=measured.name if measured else None,
     )

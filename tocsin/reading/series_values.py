@@ -18,7 +18,7 @@ from tocsin.reading import categories
 from tocsin.reading.aliases import KINDS, Aliases, renamed
 from tocsin.reading.cells import column_key, each_distinct, is_missing
 from tocsin.reading.corrections import settle
-from tocsin.reading.counts import count_cells, stated_counts
+from tocsin.reading.counts import CountCells, count_cells, stated_counts
 from tocsin.reading.guessing.columns import groups
 from tocsin.reading.numbers import parse_number, settle_decimal
 from tocsin.reading.series_guess import SeriesGuess
@@ -48,15 +48,10 @@ def own_counts(
 ) -> pd.DataFrame:
     """Each step's own, from running totals, corrections and suppressed cells."""
     mapping = guess.mapping
-    cells = count_cells(rows, mapping)
-    mark = settle_decimal(cells.texts.unique().to_pylist(), mapping.decimal, whole=True, fix="")
-    counts = stated_counts(cells.texts, mapping, mark).copy()
-    _check_numbers(counts, cells.texts, rows.lines.take(cells.rows))
+    cells, counts = _stated(rows, mapping)
     known = ~np.isnan(counts)
     if mapping.running_totals or (counts < 0).any():
-        series = (
-            _series(rows, guess, aliases)[cells.rows] * len(mapping.count_columns) + cells.columns
-        )
+        series = _series_of_cells(rows, cells, guess, aliases)
         running = mapping.running_totals
         settled = settle(
             series[known],
@@ -73,6 +68,48 @@ def own_counts(
     values = pd.DataFrame({VALUE: counts}, index=cells.rows)
     if mapping.denominator:
         values[DENOMINATOR] = _denominators(rows, times, guess, aliases)[cells.rows]
+    return _with_names(values, rows, cells, times, guess, aliases)
+
+
+def reported_counts(
+    rows: Rows, times: Dates, guess: SeriesGuess, aliases: Aliases, restated_on: Dates | None
+) -> pd.DataFrame:
+    """Give what each row adds to its date's count. With `restated_on`, rows state the count so far."""
+    if guess.mapping.running_totals:
+        raise TocsinError("its counts are running totals, and a nowcast needs each date's own.")
+    cells, counts = _stated(rows, guess.mapping)
+    if restated_on is not None:
+        order = np.argsort(restated_on[cells.rows], kind="stable")
+        keys = _series_of_cells(rows, cells, guess, aliases)[order], times[cells.rows][order]
+        so_far = pd.Series(counts[order]).groupby(list(keys)).ffill().fillna(0)
+        counts[order] = so_far - so_far.groupby(list(keys)).shift(fill_value=0)
+    values = pd.DataFrame({VALUE: counts}, index=cells.rows)
+    return _with_names(values, rows, cells, times, guess, aliases)
+
+
+def _stated(rows: Rows, mapping: Records) -> tuple[CountCells, Floats]:
+    cells = count_cells(rows, mapping)
+    mark = settle_decimal(cells.texts.unique().to_pylist(), mapping.decimal, whole=True, fix="")
+    counts = stated_counts(cells.texts, mapping, mark).copy()
+    _check_numbers(counts, cells.texts, rows.lines.take(cells.rows))
+    return cells, counts
+
+
+def _series_of_cells(rows: Rows, cells: CountCells, guess: SeriesGuess, aliases: Aliases) -> Ints:
+    of_rows = _series(rows, guess, aliases)[cells.rows]
+    return of_rows * len(guess.mapping.count_columns) + cells.columns
+
+
+def _with_names(
+    values: pd.DataFrame,
+    rows: Rows,
+    cells: CountCells,
+    times: Dates,
+    guess: SeriesGuess,
+    aliases: Aliases,
+) -> pd.DataFrame:
+    """Join the `by` columns to the values of these cells, and in a wide file their columns' names."""
+    mapping = guess.mapping
     if mapping.is_wide:
         kind = _wide_kind(mapping)
         names = [renamed(aliases, kind, name) for name in mapping.count_columns]
@@ -143,10 +180,12 @@ def _names(rows: Rows, guess: SeriesGuess, aliases: Aliases) -> pd.DataFrame:
             continue
         has_lists = mapping.substance_separator and key == column_key(mapping.substance or "")
         if has_lists or (is_role and key == "substance"):
-            lists = pd.Series(categories.substances(rows, mapping)[0].to_pylist()).explode()
-            names = _one_spelling(pa.array(lists), aliases, ["substance"])
+            lists = (
+                pd.Series(categories.substances(rows, mapping)[0].to_pylist()).explode().dropna()
+            )
+            names = _one_spelling(pa.array(lists, pa.string()), aliases, ["substance"])
             listed = pd.Series(names, index=lists.index, name=name)
-            frame = frame.join(listed[~listed.reset_index().duplicated().to_numpy()])
+            frame = frame.join(listed[~listed.reset_index().duplicated().to_numpy()], how="inner")
         else:
             column = categories.regions(rows, mapping) if is_role else rows.require(name)
             kinds = ["region"] if is_role or key == column_key(mapping.region or "") else KINDS

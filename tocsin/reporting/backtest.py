@@ -25,6 +25,7 @@ _ALERT_COLUMNS = [
     "region",
     "severity",
     "known_event",
+    "raised_at",
 ]
 _CURVES = {
     "amoc": (("false_alerts_a_month", "false alerts a month"), ("delay", "days to detection")),

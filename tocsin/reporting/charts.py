@@ -5,12 +5,15 @@ from typing import Any
 
 import altair as alt
 
+from tocsin.reporting.estimates import FINAL
 from tocsin.settings import Settings
 
 INK = "#51606f"
 BAND = "#d5e4f2"
 LINE = "#1f5f99"
 SIGNAL = "#b3261e"
+NOWCAST_BAND = "#e9b355"
+NOWCAST_LINE = "#9a6209"
 ROWS = "rows"
 
 
@@ -40,7 +43,7 @@ def time_axis(ticks: str, count: int = 7) -> alt.X:
 
 @cache
 def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict[str, Any]:
-    """Rows of day, observed, expected, low, high and signal. `years` suits a long span."""
+    """Rows of day, observed, expected, low, high, signal and any `FINAL`. `years` suits a long span."""
     base = alt.Chart(alt.NamedData(ROWS)).encode(x=time_axis("%b %Y" if years else "%d %b"))
     day_format = "%d %b %Y %H:%M" if clock else "%a %d %b %Y"
     tips = [
@@ -51,8 +54,20 @@ def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict
     observed = base.encode(
         y=alt.Y("observed:Q", title=unit, axis=alt.Axis(tickCount=4)), tooltip=tips
     )
+    nowcast = base.transform_filter("isValid(datum.final)")
+    final_tips = [*tips, *(alt.Tooltip(f"{name}:Q") for name in FINAL)]
     layers = alt.layer(
         base.mark_area(color=BAND, interpolate="step").encode(y="low:Q", y2="high:Q"),
+        nowcast.mark_area(color=NOWCAST_BAND, opacity=0.45, interpolate="step").encode(
+            y="final_low:Q", y2="final_high:Q"
+        ),
+        # An area of one row has no width.
+        nowcast.mark_rule(color=NOWCAST_BAND, opacity=0.45).encode(
+            y="final_low:Q", y2="final_high:Q"
+        ),
+        nowcast.mark_point(color=NOWCAST_LINE, size=14, strokeWidth=1.2, opacity=1).encode(
+            y="final:Q", tooltip=final_tips
+        ),
         base.mark_line(color=LINE, strokeWidth=1.5, interpolate="step").encode(y="expected:Q"),
         observed.mark_circle(color=INK, size=18, opacity=1).transform_filter("!datum.signal"),
         observed.mark_point(

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tocsin.reporting.charts import series_chart
-from tocsin.reporting.history import Rows, chart_rows
+from tocsin.reporting.estimates import Rows, final_sum
+from tocsin.reporting.history import chart_rows
 from tocsin.settings import Settings
 
 _SPANS = {
@@ -53,4 +54,5 @@ def _summed(rows: Rows, length: int, has_signals: bool) -> Rows:
         day for day, group in zip(days, groups, strict=True) if any(row["signal"] for row in group)
     }
     observed, expected, variance = figures.T
-    return chart_rows(days, observed, expected, variance, signals if has_signals else None)
+    summed = chart_rows(days, observed, expected, variance, signals if has_signals else None)
+    return [row | final_sum(group) for row, group in zip(summed, groups, strict=True)]

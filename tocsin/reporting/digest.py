@@ -1,25 +1,40 @@
 """The daily digest."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from tocsin.alerting.alerts import Alert
+from tocsin.alerting.alerts import Alert, read_alerts
 from tocsin.alerting.listing import TABLES_READ, standing
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.cards import by_importance, cards
 from tocsin.reporting.health import feed_health
+from tocsin.reporting.news import lately_raised
 from tocsin.reporting.pages import write_page
 from tocsin.reporting.status import covered
 from tocsin.storage.published import reading
 
 
 def write_digest(project: Project, day: date) -> Path:
-    """The alerts that were open on a day, as they stood then, under the state of the feed."""
+    """The alerts that were open on a day, as they stood then, under the state of the feed.
+
+    The digest of the feed's last day also has those that late records have lately raised.
+    """
     span = covered(project, Days(day, day))
     with reading(project, *TABLES_READ) as db:
         rows = standing(db, Days(span.first, day), day).to_pylist()
-    open_alerts = by_importance(Alert(**row) for row in rows if row["status"] == "open")
+    listed = {alert.alert_id: alert for alert in read_alerts(project)}
+    stood = [
+        replace(Alert(**row), raised_at=listed[row["alert_id"]].raised_at)
+        if row["alert_id"] in listed
+        else Alert(**row)
+        for row in rows
+    ]
+    open_alerts = by_importance(alert for alert in stood if alert.status == "open")
+    raised = lately_raised(project) if day == span.last else set()
+    learnt = (alert for alert in listed.values() if alert.alert_id in raised)
+    learnt_alerts = by_importance(alert for alert in learnt if alert.status == "closed")
     return write_page(
         project,
         project.reports / "digests" / f"{day}.html",
@@ -27,4 +42,5 @@ def write_digest(project: Project, day: date) -> Path:
         day=day,
         health=feed_health(project, day, project.settings.privacy.suppress_below),
         cards=cards(project, open_alerts, day),
+        learnt=cards(project, learnt_alerts, day),
     )

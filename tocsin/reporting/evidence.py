@@ -16,6 +16,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting import history
 from tocsin.reporting.breakdown import Breakdown, band_order
+from tocsin.reporting.estimates import Rows, published_filling
 from tocsin.reporting.whereabouts import records_map
 from tocsin.settings.records import Records
 from tocsin.storage.published import reading
@@ -60,7 +61,7 @@ class Driver(NamedTuple):
 class Evidence:
     """Everything but the review, which changes without a run."""
 
-    rows: history.Rows
+    rows: Rows
     map: Markup
     regions: list[tuple[str, int, float]]
     """For an alert about everywhere: where the excess is, with observed and expected."""
@@ -79,6 +80,7 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
     days = history.around(project.settings, alert)
     watchlist = Watchlist.of(project)
     span = read_span(project)
+    filling = published_filling(project)
     earlier = replace(alert, since=alert.since - _YEAR, until=alert.until - _YEAR)
     has_last_year = span and span.first <= earlier.since and earlier.until < alert.since
     with reading(project, *TABLES, days=Days(min(days.first, earlier.since), days.last)) as db:
@@ -94,8 +96,9 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
         marked += [name for name, observed, _ in regions if observed >= suppress_below]
         own_days = Days(alert.since, alert.until)
         before = select_records(db, watchlist, earlier, "count")["count"]
+        rows = history.alert_rows(db, project, alert, days)
         return Evidence(
-            rows=history.alert_rows(db, project, alert, days),
+            rows=history.with_alerts_nowcast(rows, alert, filling, project.settings.cycle),
             map=records_map(
                 db, project, own_days, who, lambda: _points(records), marked, suppress_below
             ),

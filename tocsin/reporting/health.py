@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from tocsin.delays.limits import LONGEST_DELAY
+from tocsin.delays.pace import read_pace
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.reporting.estimates import provisional_sentence
 from tocsin.reporting.sentences import figure, listed, long_date, plural
 from tocsin.settings import Settings
 from tocsin.storage.ledger import stale_stages
@@ -32,7 +35,10 @@ _TROUBLES = """
     group by "check", which, blocking, run having max(day) >= $first order by all
 """
 
-_DAY_TOTAL = "select total, usual from feed_day where day = ? and status <> 'missing'"
+_DAY_TOTAL = """
+    select total, usual from feed_day
+    where day = ? and status <> 'missing' and day not in (select day from nowcast where completeness < 1)
+"""
 _THIN_DAY = """
     select detail from data_issues inner join feed_day using (day)
     where day = ? and "check" = 'volume' and status = 'reported'
@@ -71,13 +77,23 @@ def troubles(db: Connection, settings: Settings, days: Days) -> list[Trouble]:
 
 
 def lateness(project: Project) -> str | None:
-    """A sentence, if the feed is late."""
+    """Give a sentence if the feed is late: its newest record is older than usual, and none has just come."""
     settings = project.settings
+    behind = _behind(project)
+    waited = (settings.today() - read_pace(project).delivered).days
+    is_archive = (span := read_span(project)) and (
+        settings.today() - span.last
+    ).days > LONGEST_DELAY
+    return behind if is_archive or waited > settings.quality.max_age_days else None
+
+
+def _behind(project: Project) -> str | None:
+    """Give a sentence if the newest record is older than the feed's usual pace allows."""
     span = read_span(project)
     if not span:
         return None
-    age = (settings.today() - span.last).days
-    if age <= settings.late_after_days:
+    age = (project.settings.today() - span.last).days
+    if age <= read_pace(project).late_after_days(project.settings):
         return None
     return f"The newest record is of {long_date(span.last)}, {plural(age, 'day')} ago."
 
@@ -102,6 +118,9 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
         if detail := scalar(db, _THIN_DAY, last):
             health.problems.append(f"On {long_date(last)}, {detail}.")
         health.facts = _facts(db, last, suppress_below, project.settings.records_called)
+        is_filling = scalar(db, "select 1 from nowcast where day <= ?", last)
+    if is_filling:
+        health.facts += _nowcast(project, last, suppress_below)
     with reading(project, "scores", days=recent) as db:
         if not health.problems and not scalar(db, _ANY_SCORE, *recent):
             outside = (
@@ -119,18 +138,26 @@ def _facts(db: Connection, day: date, suppress_below: int, called: str) -> list[
         usually = f", against about {usual:,.0f} on such a day" if usual >= 1 else ""
         noun = called[:1].upper() + called[1:]
         facts.append(f"{noun} on {long_date(day)}: {figure(total, suppress_below)}{usually}.")
-    if first_provisional := scalar(db, "select min(day) from nowcast where day <= ?", day):
-        facts.append(
-            f"Days from {long_date(first_provisional)} are provisional, and are scored with an "
-            "allowance for records that are still to come."
-        )
     return facts
+
+
+def _nowcast(project: Project, day: date, suppress_below: int) -> list[str]:
+    from tocsin.reporting.history import nowcast_total  # SciPy's statistics are slow to import
+
+    rows = nowcast_total(project, day)
+    estimate = provisional_sentence(rows, project.settings, suppress_below)
+    allowance = (
+        "The latest days are provisional, and are scored with an allowance for what is to come."
+    )
+    return list(filter(None, [estimate, allowance]))
 
 
 def _pending(project: Project) -> list[str]:
     problems = []
     if late := lateness(project):
         problems.append(f"The feed is late. {late}")
+    elif behind := _behind(project):
+        problems.append(f"The latest delivery has nothing of the last days. {behind}")
     if stale := stale_stages(project):
         problems.append(
             f"Results from {long_date(min(stale.values()))} are waiting for a run: "

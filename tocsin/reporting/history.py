@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -12,17 +11,22 @@ from scipy import stats
 from detectors.arrays import Floats
 from tocsin.alerting.alerts import Alert
 from tocsin.alerting.records import select_records
+from tocsin.delays.arrivals import TOTAL
+from tocsin.delays.filling import Filling
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.reporting.estimates import FINAL, Rows, published_filling, with_nowcast
 from tocsin.reporting.sentences import is_small
 from tocsin.settings import Settings
+from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrays
 from tocsin.watching.watchlist import Watchlist
 
 TABLES = ("baselines", "alert_days", "records", "data_issues", "calendar")
 _STEPS_BEFORE = 56
 _STEPS_AFTER = 14
+_NOWCAST_STEPS = 150  # before the first provisional one, from which the level is learnt
 _BAND_QUANTILES = [[0.025], [0.975]]
 _RARE_BEFORE = timedelta(days=182)
 _STEPS = """
@@ -30,8 +34,6 @@ _STEPS = """
     where day between ? and ? and day not in (select day from data_issues where blocking)
     group by period_end order by period_end
 """
-
-Rows = list[dict[str, Any]]
 
 
 def as_rows(**columns: np.ndarray) -> Rows:
@@ -83,11 +85,32 @@ def chart_rows(
 
 
 def suppressed(rows: Rows, suppress_below: int) -> Rows:
-    """With small counts left out."""
+    """Leave out small counts, and their nowcasts, which would give them away."""
+    hidden = dict.fromkeys(("observed", "to_come", "doubt", *FINAL))
     return [
-        row | {"observed": None} if is_small(row["observed"], suppress_below) else row
+        row | {name: None for name in hidden if name in row}
+        if is_small(row["observed"], suppress_below)
+        else row
         for row in rows
     ]
+
+
+def nowcast_total(project: Project, last: date) -> Rows:
+    """Give the total's periods up to a day, with their nowcast. Empty if they are all complete."""
+    filling = published_filling(project)
+    first = filling.first_provisional()
+    if not first or first > last:
+        return []
+    days = Days(first - timedelta(_NOWCAST_STEPS * project.settings.period_days), last)
+    with reading(project, "baselines", days=days) as db:
+        rows = series_rows(db, [ALL], [], days, set())
+    return with_nowcast(rows, filling, {TOTAL: 1}, project.settings.cycle)
+
+
+def with_alerts_nowcast(rows: Rows, alert: Alert, filling: Filling, cycle: int) -> Rows:
+    """Add the nowcast to the rows of an alert's chart."""
+    mix = {(alert.substance, region): 1.0 for region in alert.regions or [ALL]}
+    return with_nowcast(rows, filling, mix, cycle)
 
 
 def around(settings: Settings, alert: Alert) -> Days:

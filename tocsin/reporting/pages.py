@@ -44,6 +44,8 @@ TEMPLATES.filters |= {
     "subject": _in_own_word(sentences.subject),
     "counted": _in_own_word(sentences.counted),
     "watched": _in_own_word(sentences.watched),
+    "days_of": sentences.days_of,
+    "raised": sentences.raised,
     "course": sentences.course,
     "evidence": _in_own_word(sentences.evidence),
     "expectation": sentences.expectation,

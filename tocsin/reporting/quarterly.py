@@ -10,7 +10,9 @@ from tocsin.project import Project
 from tocsin.reporting.breakdown import breakdown
 from tocsin.reporting.cards import by_importance, cards
 from tocsin.reporting.charts import outlook_chart
+from tocsin.reporting.estimates import total_sentence
 from tocsin.reporting.health import troubles
+from tocsin.reporting.history import nowcast_total
 from tocsin.reporting.outlook import rising_substances
 from tocsin.reporting.pages import write_page
 from tocsin.reporting.status import covered
@@ -47,6 +49,8 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         rising = rising_substances(db, settings, days.last)
     with reading(project, "records", "data_issues", days=days) as db:
         who, _ = breakdown(db, "true", days)
+    rows = [row for row in nowcast_total(project, days.last) if row["day"] >= str(days.first)]
+    suppress_below = settings.privacy.suppress_below
     return write_page(
         project,
         project.reports / "quarterly" / f"{quarter}.html",
@@ -62,7 +66,8 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         precision=precision(quarter_reviews),
         specs={"outlook": outlook_chart()} if rising else {},
         records=records,
-        totals=who.tables(settings.records, settings.privacy.suppress_below),
+        estimate=total_sentence(rows, records or 0, settings.records_called, suppress_below),
+        totals=who.tables(settings.records, suppress_below),
         new=new_substances,
         troubles=feed_troubles,
         rising=rising,

@@ -15,6 +15,7 @@ from tocsin.reporting import history
 from tocsin.reporting.cards import by_importance
 from tocsin.reporting.charts import counts_chart
 from tocsin.reporting.current import report_path
+from tocsin.reporting.estimates import Rows, published_filling
 from tocsin.reporting.maps import region_map
 from tocsin.reporting.pages import write_page
 from tocsin.reporting.sentences import is_small
@@ -74,7 +75,7 @@ def write_report(project: Project) -> Path:
     )
 
 
-def _chart_rows(project: Project, alerts: list[Alert]) -> dict[str, history.Rows]:
+def _chart_rows(project: Project, alerts: list[Alert]) -> dict[str, Rows]:
     """Each from the files of its own years, since a query pays for every file that it can see."""
     settings = project.settings
     suppress_below = settings.privacy.suppress_below
@@ -83,7 +84,8 @@ def _chart_rows(project: Project, alerts: list[Alert]) -> dict[str, history.Rows
         first, last = history.around(settings, alert)
         by_years[Days(date(first.year, 1, 1), date(last.year, 12, 31))].append(alert)
     spans = list(by_years)
-    rows: dict[str, history.Rows] = {}
+    filling = published_filling(project)
+    rows: dict[str, Rows] = {}
 
     def read(index: int) -> None:
         years = spans[index]
@@ -91,6 +93,7 @@ def _chart_rows(project: Project, alerts: list[Alert]) -> dict[str, history.Rows
             for alert in by_years[years]:
                 days = history.around(settings, alert)
                 found = history.alert_rows(db, project, alert, days)
+                found = history.with_alerts_nowcast(found, alert, filling, settings.cycle)
                 rows[alert.alert_id] = history.suppressed(found, suppress_below)
 
     in_parallel(read, len(spans))  # a query of one series keeps just one core busy

@@ -13,6 +13,7 @@ _MONTH_DAYS = 30.44
 _YEAR_DAYS = 365.25
 _IN_MONTHS_FROM_DAYS = 60
 _IN_YEARS_FROM_DAYS = 730
+_PROMPT_DAYS = 2  # a report within so many days of an alert's last is not worth a mention
 _COURSES = {
     ("open", "growing"): "It is still growing.",
     ("open", "steady"): "Counts remain above the level from before it began.",
@@ -106,11 +107,19 @@ def recurrence(days: float | None) -> str:
     return f"Chance alone does this once in {interval}."
 
 
-def evidence(alert: Alert, suppress_below: int = 0, called: str = RECORDS) -> str:
-    """When, and observed against expected. Of a small count, no figure that gives it away."""
+def days_of(alert: Alert) -> str:
+    """Like "from 3 Mar 2024 to 9 Mar 2024, last reported on 30 Mar 2024"."""
     when = f"on {long_date(alert.since)}"
     if alert.since != alert.until:
         when = f"from {long_date(alert.since)} to {long_date(alert.until)}"
+    if alert.reported_on and (alert.reported_on - alert.until).days > _PROMPT_DAYS:
+        when += f", last reported on {long_date(alert.reported_on)}"
+    return when
+
+
+def evidence(alert: Alert, suppress_below: int = 0, called: str = RECORDS) -> str:
+    """When, and observed against expected. Of a small count, no figure that gives it away."""
+    when = days_of(alert)
     provisional = " Provisional: records are still coming in." if alert.provisional else ""
     if is_small(alert.observed, suppress_below):
         return f"Fewer than {suppress_below} {called} {when}. {alert.caveat}".strip() + provisional
@@ -131,6 +140,14 @@ def evidence(alert: Alert, suppress_below: int = 0, called: str = RECORDS) -> st
     if alert.subgroup and alert.is_series:
         told += f" The rise is in {in_words(tuple(alert.subgroup.split(';')))}."
     return f"{told} {alert.caveat or recurrence(alert.recurrence_days)}".strip() + provisional
+
+
+def raised(alert: Alert) -> str:
+    """Say when an alert was raised and, if that was another day, when its first signal was."""
+    if alert.raised_at in (None, alert.first_day):
+        return f"Raised {long_date(alert.first_day)}."
+    assert alert.raised_at
+    return f"First signal {long_date(alert.first_day)}, raised {long_date(alert.raised_at)}."
 
 
 def course(alert: Alert) -> str:

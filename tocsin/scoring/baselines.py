@@ -11,12 +11,13 @@ import pyarrow as pa
 from detectors.arrays import Bools
 from detectors.series.baseline import CountFilter
 from detectors.series.count_filter.state import State
+from tocsin.names import Key
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.checkpoints import Checkpoint, Checkpoints
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.forecasts import Unlearned, forecast, forecast_from_start
-from tocsin.scoring.series import Key, SeriesSet
+from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.scoring.tasks import run_tasks
 from tocsin.storage.large_tables import rewriting

@@ -15,6 +15,7 @@ from tocsin.storage.warehouse import Connection, append, arrow
 TABLES = ("series_findings", "patterns", "clusters")
 RULE = "rule"  # in place of a detector's name
 SCOPE = ["regions", "features", "terms", "records", "spellings"]
+_NOT_STORED = ("under", "depths", "known")
 _ALL_TABLES = " union all ".join(f"from {table}" for table in TABLES)
 
 Channel = tuple[str, str]
@@ -47,6 +48,8 @@ class Candidate(Finding):
     """Merging fills this in, and the next. Neither is stored."""
     depths: tuple[int, int] = (0, 0)
     """Of its substance and its region, if they are branches. The widest branches have 1."""
+    known: date | None = None
+    """In a replay in arrival time, the day on which it was found. It is not stored."""
 
     @property
     def channel(self) -> Channel:
@@ -79,6 +82,11 @@ class Candidate(Finding):
         return (self.day - self.since).days + 1
 
     @property
+    def found_on(self) -> date:
+        """The day on which a run could first have found it."""
+        return self.known or self.day
+
+    @property
     def excess(self) -> float:
         """Records beyond those expected."""
         return self.observed - self.expected
@@ -89,9 +97,7 @@ class Candidate(Finding):
 
     def row(self) -> dict[str, Any]:
         """What is stored of it."""
-        return {
-            name: value for name, value in vars(self).items() if name not in ("under", "depths")
-        }
+        return {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
 
 
 def rounded(value: float) -> float:

@@ -85,15 +85,10 @@ class Changes:
         if Reach("named regions") in self.coverage:
             coverage[~np.isin(part.regions, [ALL, UNKNOWN])] *= shares(Reach("named regions"))
         if Reach("named substances") in self.coverage:
-            coverage[list(map(self._needs_name, part.substances))] *= shares(
+            coverage[list(map(self.watchlist.needs_name, part.substances))] *= shares(
                 Reach("named substances")
             )
         return coverage
-
-    def _needs_name(self, substance: str) -> bool:
-        """Whether a record drops out of a series when it loses its substance."""
-        condition = self.watchlist.condition(substance)
-        return "substances" in condition.reads if condition else substance not in (ALL, UNKNOWN)
 
 
 def write_changes(db: Connection, changes: Changes, first: date) -> None:

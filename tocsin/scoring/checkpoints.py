@@ -15,8 +15,9 @@ import pyarrow.parquet as pq
 
 from detectors.series.count_filter.state import State
 from detectors.series.panel import DAYS_IN
+from tocsin.names import Key
 from tocsin.project import Project
-from tocsin.scoring.series import Key, SeriesSet
+from tocsin.scoring.series import SeriesSet
 from tocsin.storage import ledger
 from tocsin.storage.files import remove, replacing
 from tocsin.storage.warehouse import Connection, fingerprint

@@ -28,8 +28,15 @@ _MASKING = (
 )
 
 
-def scan_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]]]:
-    """Pure tasks that together give the clusters from the day `first` on."""
+def scan_tasks(
+    feed: Feed, first: date, rarer: Floats | None = None
+) -> Iterator[Callable[[], list[Candidate]]]:
+    """Make pure tasks that together give the clusters from the day `first` on.
+
+    With `rarer`, each step's weak clusters go untested: those that are not so many times rarer than
+    once a step. That saves most of the replicas, where no calibration needs them.
+    """
+    rarer = np.ones(feed.series.steps) if rarer is None else rarer
     for name, scan in feed.settings.made_detectors(SCAN_DETECTORS).items():
         lookback = scan.steps_read(feed.settings.period) - 1
         for block, start in feed.series.blocks(feed.series.step(first), lookback):
@@ -38,9 +45,10 @@ def scan_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]
             places = feed.geography.coordinates(set(regional.regions), block.days[-1].item())
             if not scan.searchable(places):
                 continue
+            of_block = rarer[feed.series.step(block.days[0]) :]
             for rows in regional.by_substance():
                 series = feed.counted(regional.take(rows))
-                scanner = _Scanner(name, scan, series, feed.geography)
+                scanner = _Scanner(name, scan, series, feed.geography, of_block)
                 yield partial(scanner.clusters, feed.baseline(series), start)
 
 
@@ -75,6 +83,7 @@ class _Scanner:
     scan: DailyScan
     series: SeriesSet
     geography: Geography
+    rarer: Floats
 
     def clusters(self, baseline: Baseline, start: int) -> list[Candidate]:
         """Those of each step from `start` on that are still above expected on that step."""
@@ -121,7 +130,7 @@ class _Scanner:
         tests = np.maximum(self.series.tested[SUBSTANCE, steps], 1.0)
         if regions.substance == ALL:
             tests[:] = 1.0
-        thresholds = _WORTH_TESTING + np.log(tests * np.sqrt(searchable))
+        thresholds = _WORTH_TESTING + np.log(tests * np.sqrt(searchable) * self.rarer[steps])
         worth_running = self.scan.worth_running(
             counts=regions.counts[rows],
             expected=regions.expected[rows],

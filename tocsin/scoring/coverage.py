@@ -12,6 +12,8 @@ from detectors.feeds.gaps import Gaps, find_gaps, usual_counts
 from detectors.feeds.losses import Losses, find_losses
 from detectors.feeds.totals import Gap, Join, coverage_of_totals, settling_steps
 from detectors.series.panel import Panel
+from tocsin.delays.arrivals import NAMED
+from tocsin.delays.filling import Filling
 from tocsin.names import ALL, UNKNOWN
 from tocsin.scoring.change_log import gap_changes, join_changes, loss_changes
 from tocsin.scoring.changes import Changes, Reach
@@ -25,12 +27,16 @@ _MOVED = 0.5  # of what a region lacks, which `unknown` gains if the region has 
 
 
 def find_changes(
-    series: SeriesSet, read: Reader, watchlist: Watchlist, joins: Mapping[str, int] | None = None
+    series: SeriesSet,
+    read: Reader,
+    watchlist: Watchlist,
+    filling: Filling,
+    joins: Mapping[str, int] | None = None,
 ) -> Changes:
     """Those of all the steps, each from the steps up to it. `joins` spares looking for those."""
     if not len(series) or not series.steps:
         return Changes(found=[], days=series.days, coverage={}, watchlist=watchlist)
-    return _Survey(series, read, watchlist, joins).changes()
+    return _Survey(series, read, watchlist, filling, joins).changes()
 
 
 @dataclass(frozen=True)
@@ -44,8 +50,14 @@ class _Run:
 
 class _Survey:
     def __init__(
-        self, series: SeriesSet, read: Reader, watchlist: Watchlist, joins: Mapping[str, int] | None
+        self,
+        series: SeriesSet,
+        read: Reader,
+        watchlist: Watchlist,
+        filling: Filling,
+        joins: Mapping[str, int] | None,
     ) -> None:
+        self._filling = filling
         self._watchlist = watchlist
         self._series = series
         self._read = read
@@ -56,8 +68,6 @@ class _Survey:
         is_named = (plain.levels == REGION) & (np.array(plain.regions) != UNKNOWN)
         self._regions = read(plain.take(np.flatnonzero(is_named)))
         self._joins = find_joins(plain, self._regions, read) if joins is None else joins
-        filling = series.panel.filling
-        self._due = np.ones(series.steps) if filling is None else filling[:, 0]
 
     def changes(self) -> Changes:
         regions = self._regions
@@ -76,10 +86,11 @@ class _Survey:
             *gap_changes(whole, [ALL], days, unreported=np.isnan(self._total)),
             *join_changes(self._joins, regions, gaps),
         ]
-        for what, key in (("region", (ALL, UNKNOWN)), ("substance", (UNKNOWN, ALL))):
-            losses = find_losses(self._counts_of(key), self._total, self._cycle)
+        unplaced = self._counts_of((ALL, UNKNOWN))
+        for what, lacking in (("region", unplaced), ("substance", self._unnamed())):
+            losses = find_losses(lacking, self._total, self._cycle)
             found += loss_changes(what, losses.is_lost, days, self._cycle)
-            coverage[Reach(f"named {what}s")] = self._kept(losses, self._counts_of(key), what)
+            coverage[Reach(f"named {what}s")] = self._kept(losses, lacking, what)
         changed = {reach: shares for reach, shares in coverage.items() if (shares != 1).any()}
         return Changes(found=found, days=days, coverage=changed, watchlist=self._watchlist)
 
@@ -104,6 +115,12 @@ class _Survey:
             index[:start] = 0.0
             yield Reach("region", branch), _net(total, 0, index)
 
+    def _unnamed(self) -> Floats:
+        """Count the records with no substance, less those whose substance is usually still to come."""
+        named = self._filling.shares(NAMED, self._series.days)
+        to_be_named = self._total * np.maximum(1 - named / _due(self._basics)[0], 0)
+        return np.maximum(self._counts_of((UNKNOWN, ALL)) - to_be_named, 0)
+
     def _counts_of(self, key: tuple[str, str]) -> Floats:
         keys = self._basics.keys
         return self._basics.panel.values[keys.index(key)] if key in keys else 0 * self._total
@@ -115,11 +132,12 @@ class _Survey:
         counts = np.where(np.nansum(counts, axis=0) > 0, counts, np.nan)
         for region, step in self._joins.items():
             counts[self._regions.regions.index(region), :step] = np.nan
-        return find_gaps(counts, self._due, self._series.panel.holidays, self._cycle)
+        return find_gaps(counts, _due(self._regions), self._series.panel.holidays, self._cycle)
 
     def _feed_gaps(self, reported: Floats) -> Gaps:
         counts = np.nan_to_num(self._total, nan=-1.0)[None]
-        gaps = find_gaps(counts, self._due * reported, self._series.panel.holidays, self._cycle)
+        due = _due(self._basics)[:1] * reported
+        gaps = find_gaps(counts, due, self._series.panel.holidays, self._cycle)
         gaps.share[0, np.isnan(self._total)] = 1.0
         return gaps
 
@@ -200,6 +218,12 @@ class _Survey:
                 moved[run.steps] = 0.0
         named = np.nan_to_num(self._total - unknown)
         return np.where(moved > 0, named / np.maximum(named + moved, 1), 1.0)
+
+
+def _due(series: SeriesSet) -> Floats:
+    """Give, as series x step, the share of its records that should be in."""
+    filling = series.panel.filling
+    return np.ones(series.panel.values.shape) if filling is None else filling[..., 0]
 
 
 def _net(panel: Panel, row: int, shares: Floats) -> Floats:

@@ -24,7 +24,7 @@ _FIELDS = {
     "id": RECORD_NAME,
     "latitude": "latitude",
     "longitude": "longitude",
-    "known": "greatest(reported, day) - $first",
+    "known": "coalesce(known, day) - $first",
     "text": "text",
     "substance": f"array_to_string(substances, {_SEPARATOR})",
     "region": "region",

@@ -8,6 +8,7 @@ import pandas as pd
 from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
 from detectors.series.baseline import Baseline
+from tocsin.delays.filling import Filling
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.changes import Changes
@@ -48,8 +49,12 @@ class Feed(Protocol):
     def changes(self) -> Changes:
         """In how its records arrive."""
 
+    @property
+    def filling(self) -> Filling:
+        """How complete its recent steps are."""
+
     def counted(self, part: SeriesSet) -> SeriesSet:
-        """The part with its counts and their coverage. A step that was not reported holds NaN."""
+        """The part with its counts, coverage and completeness. A step that was not reported holds NaN."""
 
     def baseline(self, part: SeriesSet) -> Baseline:
         """The project's baseline for the part. Before a series' first record it is NaN."""

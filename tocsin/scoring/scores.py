@@ -111,7 +111,7 @@ def _rows_and_candidates(part: Part) -> tuple[pa.Table, list[Candidate]]:
     scores = part.score(bounds=True)
     panel = part.series.panel
     observed = panel.values[:, part.start :]
-    is_filling = panel.filling is not None and panel.filling[part.start :, 0] < 1
+    is_filling = panel.filling is not None and panel.filling[:, part.start :, 0] < 1
     columns = vars(scores) | {
         "observed": observed,
         "provisional": np.broadcast_to(is_filling, observed.shape),

@@ -10,12 +10,10 @@ import pyarrow as pa
 
 from detectors.arrays import Bools, Floats, Ints
 from detectors.series.panel import Panel
-from tocsin.names import ALL
+from tocsin.delays.filling import Filling
+from tocsin.names import ALL, Key
 from tocsin.periods import Dates
 from tocsin.watching.watchlist import Watchlist
-
-Key = tuple[str, str]
-"""A substance and a region."""
 
 LEVELS = ("total", "substance", "region", "substance by region")
 TOTAL, SUBSTANCE, REGION, SUBSTANCE_BY_REGION = range(len(LEVELS))
@@ -47,17 +45,28 @@ class SeriesSet:
         row_of = {key: row for row, key in enumerate(keys)}
         parents = [row_of[_parent(key)] if key != (ALL, ALL) else -1 for key in keys]
         if born is None:
-            born = np.column_stack([panel.values > 0, np.ones(len(keys), bool)]).argmax(axis=1)
+            born = _first_records(panel.values)
         series = cls(
             panel=replace(panel, parents=np.array(parents, np.int64)),
             days=days,
             substances=[substance for substance, _ in keys],
             regions=[region for _, region in keys],
             born=born,
-            tested=np.zeros((len(LEVELS), len(days) + 1)),
+            tested=np.zeros((len(LEVELS), len(days))),
         )
-        np.add.at(series.tested, (series.levels, born), 1)
-        return replace(series, tested=series.tested.cumsum(axis=1)[:, :-1])
+        return replace(series, tested=series._begun(born))
+
+    def recounted(self, counts: Floats) -> "SeriesSet":
+        """Give the same series other counts, with which some may begin later."""
+        born = _first_records(counts)
+        tested = self.tested + self._begun(born) - self._begun(self.born)
+        return replace(self, panel=replace(self.panel, values=counts), born=born, tested=tested)
+
+    def _begun(self, born: Ints) -> Floats:
+        """Count, as level x step, the series that have had a record."""
+        begun = np.zeros((len(LEVELS), self.steps + 1))
+        np.add.at(begun, (self.levels, np.minimum(born, self.steps)), 1)
+        return begun.cumsum(axis=1)[:, :-1]
 
     def __len__(self) -> int:
         return len(self.born)
@@ -100,6 +109,13 @@ class SeriesSet:
     def with_counts(self, counts: Floats, denominators: Floats | None) -> "SeriesSet":
         """The same series with these values."""
         return replace(self, panel=replace(self.panel, values=counts, denominators=denominators))
+
+    def with_filling(self, filling: Filling) -> "SeriesSet":
+        """Give each series its completeness, as its share and the variance of that share's log."""
+        known = filling.of(self.keys, self.days) if len(filling.days) else None
+        if known is not None:
+            known[..., 1] *= (1 - known[..., 0]) ** 2
+        return replace(self, panel=replace(self.panel, filling=known))
 
     def take(self, rows: Ints) -> "SeriesSet":
         """These rows, in rising order. A parent that is left out is forgotten."""
@@ -196,6 +212,11 @@ class SeriesSet:
             for name, matrix in columns.items()
         }
         return pa.table(names | values)
+
+
+def _first_records(counts: Floats) -> Ints:
+    """Find the step of each series' first record, or else the number of steps."""
+    return np.column_stack([counts > 0, np.ones(len(counts), bool)]).argmax(axis=1)
 
 
 def _parent(key: Key) -> Key:

@@ -3,6 +3,7 @@
 from datetime import date
 from itertools import chain
 
+from detectors.arrays import Floats
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.always import find_always
@@ -17,12 +18,12 @@ from tocsin.storage.large_tables import rewriting
 from tocsin.storage.warehouse import Connection
 
 
-def find_candidates(feed: Feed, first: date) -> list[Candidate]:
-    """What every stage finds from the day `first` on."""
+def find_candidates(feed: Feed, first: date, rarer: Floats | None = None) -> list[Candidate]:
+    """Gather what every stage finds from the day `first` on. `scan_tasks` explains `rarer`."""
     found: list[Candidate] = []
     for part in parts_to_score(feed, first):
         found += candidates_of(part, part.score(bounds=False))
-    for task in chain(scan_tasks(feed, first), pattern_tasks(feed, first)):
+    for task in chain(scan_tasks(feed, first, rarer), pattern_tasks(feed, first)):
         found += task()
     return [*found, *find_always(feed, first)]
 

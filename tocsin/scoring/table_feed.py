@@ -13,13 +13,13 @@ from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
 from detectors.series.baseline import Baseline
 from detectors.series.panel import Panel
+from tocsin.delays.filling import Filling
 from tocsin.names import ALL
 from tocsin.periods import Dates, Days
 from tocsin.project import Project
 from tocsin.scoring.changes import Changes, read_changes
 from tocsin.scoring.environment import indicators, read_covariates
 from tocsin.scoring.evidence import load_evidence, records_with
-from tocsin.scoring.filling import filling_of
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.storage.verdicts import Verdict, stored_verdicts
@@ -82,18 +82,23 @@ class TableFeed:
         """As the quality checks stored them."""
         return read_changes(self._db, self.days, self.watchlist)
 
+    @cached_property
+    def filling(self) -> Filling:
+        """As of the latest arrival."""
+        return Filling.read(self._db, self.watchlist)
+
     def counted(self, part: SeriesSet) -> SeriesSet:
         """The part with its counts and their coverage."""
         return self.changes.applied(self.reported(part))
 
     def reported(self, part: SeriesSet) -> SeriesSet:
-        """The part with its counts. A step that is missing or blocked holds NaN."""
+        """The part with its counts and completeness. A step that is missing or blocked holds NaN."""
         counts = np.zeros((len(part), part.steps))
         cells = self._cells(part, "series_period", "count")
         counts[cells["row"], cells["step"]] = cells["count"]
         periods = self._periods
         counts[:, np.isin(part.days, periods["period_end"][~periods["usable"]])] = np.nan
-        return part.with_counts(counts, self._denominators(part))
+        return part.with_counts(counts, self._denominators(part)).with_filling(self.filling)
 
     @cached_property
     def days(self) -> Dates:
@@ -174,8 +179,7 @@ class TableFeed:
         )
         if self.settings.period == "day" and self.settings.calendar.covariates:
             panel = replace(panel, covariates=indicators(read_covariates(self._db, self._last)))
-        nowcast = {day: figures for day, *figures in self._db.sql("from nowcast").fetchall()}
-        return replace(panel, filling=filling_of(nowcast, starts, ends, self.settings))
+        return panel
 
     def _cells(
         self, part: SeriesSet, table: str, columns: str, by: str = "substance, region"

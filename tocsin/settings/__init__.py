@@ -217,8 +217,13 @@ class Settings(Section):
         return math.ceil(DAYS_IN[self.period])
 
     @property
+    def cycle(self) -> int:
+        """The periods in a week: 7 for days, and otherwise 1."""
+        return 7 if self.period == "day" else 1
+
+    @property
     def late_after_days(self) -> int:
-        """The feed is late once its newest record is older than this."""
+        """A prompt feed is late once its newest record is older than this."""
         return self.quality.max_age_days + self.period_days - 1
 
     @property

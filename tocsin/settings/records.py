@@ -116,6 +116,7 @@ class Records(Section):
     substance_separator: str | None = Field(None, min_length=1)
     substance_columns: tuple[str, ...] = ()
     substance_flags: tuple[str, ...] = ()
+    pending: tuple[str, ...] = ()
     region: str | None = None
     region_within: str | None = None
     latitude: str | None = None

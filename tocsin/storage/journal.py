@@ -49,6 +49,13 @@ _MIGRATIONS = (
             primary key (route, topic, rank, recipient)
         )""",
     ),
+    (
+        "create table heard (digest text primary key)",
+        """create table news (
+            alert_id text not null, day text not null, change text not null,
+            primary key (alert_id, day, change)
+        )""",
+    ),
 )
 
 

@@ -21,7 +21,7 @@ from tocsin.storage.warehouse import Connection, data_span, scalar
 
 _VERSION_LENGTH = 12
 _FACTS: dict[Fact, str] = {
-    "records": "records, holiday, covariates, verdicts, completeness, uncertainty, "
+    "records": "records, holiday, covariates, verdicts, completeness, shares, "
     "(select value from raw.state where key = 'aliases')",
     "deliveries": "deliveries",
     "blocked": "day in (select day from data_issues where blocking)",
@@ -33,7 +33,8 @@ _FINGERPRINTS = """
     from (
         select day, hash(row(day, {facts})::varchar) as digest
         from raw.days left join raw.digests using (day)
-        left join nowcast using (day) left join raw.verdicts using (day)
+        left join (select day, sum(hash(c)) as shares from completeness as c group by day) using (day)
+        left join raw.verdicts using (day)
     )
 """
 _FIRST_OUTDATED = """

@@ -31,6 +31,8 @@ TABLES = {
     "feed_changes": "day, kind, name",
     "coverage": "day, scope, name",
     "nowcast": "day",
+    "completeness": "day, substance, region",
+    "revisions": "all",
     "data_issues": 'day, "check"',
     "baselines": "day, substance, region",
     "scores": "day, detector, substance, region",

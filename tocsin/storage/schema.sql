@@ -29,8 +29,13 @@ create table raw.rows (
     features varchar[], text varchar, cells map(varchar, varchar),
     out_of_range boolean, repeated boolean, named_by_rule boolean,
     status varchar,  -- counted, duplicate, excluded or quarantined
-    reason varchar
+    reason varchar,
+    known date,  -- when this version arrived; null for history that has no report date
+    replaced_in integer,  -- the file that has the record's next version
+    outdated date  -- when that arrived, if it counts otherwise
 );
+
+create table raw.news (file integer, day date);  -- the days that each file changed, unless as an archive
 
 create table raw.spellings (kind varchar, spelling varchar, first_day date);
 
@@ -52,7 +57,8 @@ create table raw.digests (
 );
 
 create table raw.days (
-    day date, period_start date, period_end date, holiday varchar, covariates map(varchar, varchar)
+    day date, period_start date, period_end date, holiday varchar, covariates map(varchar, varchar),
+    completeness double  -- of a provisional day
 );
 
 -- As JSON, those on alerts raised that day which change later results.
@@ -76,6 +82,12 @@ create table region_positions (
 );
 
 create table nowcast (day date, completeness double, uncertainty double);
+
+create table completeness (day date, substance varchar, region varchar, share double, doubt double);
+
+create table revisions (
+    day date, known date, substances varchar[], region varchar, met varchar[], count bigint
+);
 
 create table feed_changes (day date, kind varchar, name varchar, since date, former varchar);
 

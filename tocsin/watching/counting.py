@@ -22,10 +22,14 @@ _BY_DAY = """
 
 def count_by_day(project: Project, definition: Definition, notify: Notify) -> pa.Table:
     """Every day of the feed. One that is missing has no count."""
-    with reading(project, "records", "feed_day", "files") as db:
+    with reading(project, "records", "feed_day", "files", "nowcast") as db:
         condition = checked(db, project, definition)
         for doubt in [*condition.doubts, *unmet(db, condition)]:
             notify(doubt)
+        if first := scalar(db, "select min(day) from nowcast"):
+            notify(
+                f"the counts from {first} on are still filling up. See: tocsin nowcast {project.root}"
+            )
         return arrow(db, _BY_DAY.format(condition=condition.sql))
 
 

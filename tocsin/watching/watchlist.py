@@ -63,6 +63,11 @@ class Watchlist:
         is_branch = self.substances.is_branch(substance) or self.regions.is_branch(region)
         return is_branch or self.condition(substance) is not None
 
+    def needs_name(self, substance: str) -> bool:
+        """Say whether a record is missing from a series for as long as its substance is not known."""
+        condition = self.condition(substance)
+        return "substances" in condition.reads if condition else substance not in (ALL, UNKNOWN)
+
     def met_sql(self) -> str:
         """The list of the definitions and features' values that count a record."""
         named = [

@@ -77,7 +77,8 @@ steps as (
         period_end,
         coalesce(rows_read, 0) > 0 as has_rows,
         coalesce(total, 0) as total,
-        holiday is not null as is_holiday
+        holiday is not null as is_holiday,
+        coalesce(completeness, 1) as completeness
     from {{ source('raw', 'days') }}
     left join history using (day)
     where day <= {{ build_day('last_day') }}
@@ -98,13 +99,16 @@ compared as (
 ),
 
 -- Surprise is -log of the probability of the run of empty days, under a negative binomial of size 10.
+-- A day that is still filling up is expected to have only its share.
 judged as (
     select
         day,
         period_end,
         has_rows,
         usual,
-        sum(if(has_rows, 0, 10 * ln(1 + usual / 10))) over (partition by run order by day) as surprise
+        completeness,
+        sum(if(has_rows, 0, 10 * ln(1 + usual * completeness / 10)))
+            over (partition by run order by day) as surprise
     from compared
 )
 
@@ -112,7 +116,7 @@ select
     day,
     case
         when has_rows then 'reported'
-        when build.whole_periods then if(day = period_end, 'missing', 'quiet')
+        when build.whole_periods then if(day = period_end and completeness > 0.5, 'missing', 'quiet')
         when surprise > 10 then 'missing'
         else 'quiet'
     end as status,

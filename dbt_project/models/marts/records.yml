@@ -15,7 +15,7 @@ models:
         description: Its id, if the settings name one.
       - name: reported
         data_type: date
-        description: The day on which it became known.
+        description: Its report date, if the settings name one.
       - name: count
         data_type: bigint
         description: >
@@ -23,7 +23,7 @@ models:
           corrections.
       - name: substances
         data_type: varchar[]
-        description: All that it names; `unknown` if none.
+        description: All that it names; `unknown` if none, and empty while its substance is pending.
       - name: region
         data_type: varchar
         description: Its region; `all` if the project has none.
@@ -51,3 +51,8 @@ models:
       - name: cells
         data_type: map(varchar, varchar)
         description: Its file's other columns that are not empty, and the number behind a feature in bands.
+      - name: known
+        data_type: date
+        description: >
+          The day on which it became known as it now counts: its report date, or else the arrival of
+          its file or of its revision. Empty for history that has no report date.

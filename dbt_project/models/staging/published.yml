@@ -86,6 +86,43 @@ sources:
             data_type: double
             description: The variance of that share's logarithm.
 
+      - name: completeness
+        description: One row for each period that is still filling up, and each series with delays of its own.
+        columns:
+          - *day
+          - name: substance
+            data_type: varchar
+            description: Its substance or `all`. Empty stands for any substance that has no rows of its own.
+          - name: region
+            data_type: varchar
+            description: Its region or `all`.
+          - name: share
+            data_type: double
+            description: The share of its records that is likely to be in.
+          - name: doubt
+            data_type: double
+            description: The variance of that share's log odds.
+
+      - name: revisions
+        description: Two rows for each version of a record that a later delivery changed.
+        columns:
+          - *day
+          - name: known
+            data_type: date
+            description: The day on which the version arrived or, with a negative count, was replaced.
+          - name: substances
+            data_type: varchar[]
+            description: Those that it named.
+          - name: region
+            data_type: varchar
+            description: The region that it gave.
+          - name: met
+            data_type: varchar[]
+            description: The definitions and watched features that counted it.
+          - name: count
+            data_type: bigint
+            description: What it added to the counts on that day.
+
       - name: region_positions
         description: One row for each region and month, with where its records put it.
         columns:
@@ -469,3 +506,9 @@ sources:
           - *caveat
           - *steepest
           - *harmed
+          - name: raised_at
+            data_type: date
+            description: The day on which it first stood. In a first load, that on which its evidence had been reported.
+          - name: reported_on
+            data_type: date
+            description: The day on which the last of its records became known, if that is known.

@@ -14,7 +14,7 @@ select
         -- Two spellings of one name in a record count once.
         select coalesce(
             list_sort(list(distinct coalesce(name, spelling)) filter (coalesce(name, spelling) <> 'unknown')),
-            ['unknown']
+            if(len(substances) = 0, [], ['unknown'])
         )
         from unnest(substances) as written (spelling)
         left join {{ aliases }} on kind = 'substance' and alias = spelling
@@ -33,6 +33,7 @@ select
     text,
     cells,
     file,
-    line
+    line,
+    known
 from {{ source('raw', 'rows') }}
 where status = 'counted'

@@ -196,13 +196,10 @@ def _harmonics(panel: Panel) -> list[Floats]:
 
 def _steps(panel: Panel, after_holiday: np.ndarray) -> np.ndarray:
     days = DAYS_IN[panel.period]
-    known, doubt = (1.0, 0.0) if panel.filling is None else panel.filling.T
     length = panel.times.days_in_month.to_numpy() / days if panel.period == "month" else 1.0
     steps = np.zeros(panel.steps, STEP)
-    steps["exposure"] = length * known
-    steps["irregular"] = (
-        _HOLIDAY_NOISE**2 * panel.holidays + _DAY_AFTER_NOISE**2 * after_holiday + doubt
-    )
+    steps["exposure"] = length
+    steps["irregular"] = _HOLIDAY_NOISE**2 * panel.holidays + _DAY_AFTER_NOISE**2 * after_holiday
     steps["slot"] = panel.times.day_of_week if _has_weekdays(panel) else -1
     if panel.period == "hour":
         steps["slot"] = steps["slot"] * 24 + panel.times.hour

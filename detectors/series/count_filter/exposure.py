@@ -17,7 +17,6 @@ def expose(
 ) -> float:
     """Put the denominator in place of the step's length. Returns the count to learn from."""
     weekday = step.slot if 0 <= step.slot < WEEKDAYS else 0
-    forecast.exposure_spread = 0.0
     if denominator > 0:
         if memory.first_denominator == 0:
             memory.first_denominator = denominator
@@ -28,7 +27,7 @@ def expose(
     if memory.first_denominator:
         usual = memory.usual_denominators[weekday]
         forecast.exposure *= usual / memory.first_denominator if usual else 1.0
-        forecast.exposure_spread = memory.denominator_spread
+        forecast.exposure_spread += memory.denominator_spread
     # With no visits, or at a site that has yet to join, a zero says nothing of the share.
     has_begun = memory.any_case or memory.first_denominator > 0
     return np.nan if count == 0 and (denominator == 0 or not has_begun) else count

@@ -36,6 +36,8 @@ class Stretch(NamedTuple):
     """It has no rows if there are none."""
     coverage: Floats
     """It has no rows if the feed has not changed."""
+    filling: Floats
+    """As in `Panel`. It has no rows if every step is complete."""
     confirmed: Bools
     """The steps that nothing is learned from, such as those of confirmed outbreaks."""
     parents: Ints
@@ -69,6 +71,10 @@ def run_filter(
             count = np.nan if confirmed else stretch.counts[row, column]
             step = design.steps[memory.step]
             forecast[0].exposure = step.exposure
+            forecast[0].exposure_spread = 0.0
+            if len(stretch.filling):
+                forecast[0].exposure *= stretch.filling[row, column, 0]
+                forecast[0].exposure_spread = stretch.filling[row, column, 1]
             if len(stretch.denominators):
                 count = expose(memory, count, stretch.denominators[row, column], step, forecast[0])
             if len(stretch.coverage):

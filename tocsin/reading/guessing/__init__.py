@@ -19,6 +19,7 @@ from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.layout import Layout, guess_layout
 from tocsin.reading.guessing.measures import guess_counts
+from tocsin.reading.guessing.reports import guess_reported
 from tocsin.reading.guessing.sheets import settle_sheets
 from tocsin.reading.guessing.times import guess_time_columns
 from tocsin.reading.guessing.versions import settle_versions
@@ -94,11 +95,12 @@ def guess_records(rows: Rows, choices: Choices) -> Draft:
     draft = guess_time(rows, choices)
     sheets = settle_sheets(draft)
     features.guess_details(draft)
+    guess_reported(draft)
     layout = guess_layout(draft, sheets + _take_given(draft))
     counts = guess_counts(draft, layout)
     if counts:
         size = len(draft.rows)
-        settle_versions(draft, layout)
+        settle_versions(draft, layout, counts[0])
         if len(draft.rows) == size:
             conventions.guess_breakdowns(draft, counts)
         if len(draft.rows) < size:
@@ -138,6 +140,7 @@ def _take_given(draft: Draft) -> list[Column]:
 
 
 def _guess_aggregate(draft: Draft, layout: Layout, counts: list[Column]) -> None:
+    is_by_report = any(key.name == draft.records.get("reported") for key in layout.keys)
     is_even = layout.kind != "records" and not any(key.holds_dates for key in layout.keys)
     keys = [key for key in layout.keys if key not in counts and not key.holds_dates]
     if len(counts) == 1 and not draft.choices.columns_are:
@@ -162,8 +165,9 @@ def _guess_aggregate(draft: Draft, layout: Layout, counts: list[Column]) -> None
     categories.guess_region_within(draft, keys)
     conventions.guess_empty_counts(draft, counts)
     conventions.guess_suppression(draft, counts)
-    if is_even:
+    if is_even or is_by_report:
         features.add_keys(draft, keys)
+    if is_even:
         draft.records["overlap"] = "update"
     if is_even or draft.choices.running_totals:
         conventions.guess_running_totals(draft, keys, counts)

@@ -31,6 +31,7 @@ class Choices:
     count: tuple[str, ...] = ()
     columns_are: Literal["substances", "regions"] | None = None
     sheets_are: Literal["regions", "substances", "parts", "versions"] | None = None
+    reported: str | None = None
     revised: str | None = None
     empty_count: Literal["missing", "zero", "suppressed"] | None = None
     denominator: str | None = None

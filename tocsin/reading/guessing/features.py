@@ -1,4 +1,4 @@
-"""Guessing the columns that describe a record: age, sex, symptoms, position, text and report date."""
+"""Guessing the columns that describe a record: age, sex, symptoms, position and text."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _AGE_BAND = re.compile(r"\d+ ?(-|\u2013|to) ?\d+.*|\d+ ?\+.*|(<|under) ?\d+.*")
 
 
 def guess_details(draft: Draft) -> None:
-    """The coordinates, the free text and the date of the report, by their names."""
+    """The coordinates and the free text, by their names."""
 
     def named(phrase: re.Pattern[str]) -> list[Column]:
         return [column for column in draft.free if column.is_named(phrase) and column.distinct][:1]
@@ -33,8 +33,6 @@ def guess_details(draft: Draft) -> None:
         (draft.records["longitude"],) = draft.take("longitude", *longitude)
     if text := named(words.TEXT):
         draft.records["text"] = draft.take("free text", *text)
-    if reported := named(words.REPORTED):
-        (draft.records["reported"],) = draft.take("date of the report", *reported)
 
 
 def guess_features(draft: Draft, candidates: list[Column]) -> None:

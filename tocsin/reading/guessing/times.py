@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from tocsin.errors import TocsinError
 from tocsin.periods import Dates
+from tocsin.reading.cells import column_key
 from tocsin.reading.dates import DateReader, split_clocks
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.choices import NONE, Answer, Choices, QuestionError
@@ -46,6 +47,11 @@ def guess_time_columns(rows: Rows, choices: Choices) -> TimeColumns:
         rows = rows.filter(np.arange(len(rows)) // 100 % (len(rows) // _SAMPLE_ROWS) == 0)
     columns = [
         Column(name, cells) for name, cells in zip(rows.names, rows.cells, strict=True) if name
+    ]
+    columns = [
+        column
+        for column in columns
+        if column_key(column.name) != column_key(choices.reported or "")
     ]
     parts = _given_parts(rows, columns, choices) or _found_parts(rows, columns)
     if choices.clock and choices.clock != NONE:
@@ -128,7 +134,7 @@ def _date_rank(column: Column) -> _DateRank | None:
         return None
     return _DateRank(
         convincing=convincing,
-        is_of_event=not column.named(words.LATER),
+        is_of_event=not (column.named(words.LATER) or column.named(words.REPORTED)),
         written_as_dates=not bare_numbers,
         share_read=round(share, 1),
         named_as_date=named,

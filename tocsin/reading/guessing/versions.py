@@ -8,20 +8,36 @@ from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.layout import Layout
 from tocsin.reading.guessing.times import days_of
 
+_FALLING_SHARE = 0.15
 
-def settle_versions(draft: Draft, layout: Layout) -> None:
+
+def settle_versions(draft: Draft, layout: Layout, count: Column) -> None:
     """Where a second date is one of an aggregate's keys, its rows either add up or replace each other."""
     dated = [key for key in layout.keys if key.holds_dates]
     if not dated or draft.is_none(draft.choices.revised):
         return
+    keys = [key for key in layout.keys if key not in dated]
     if not draft.choices.revised:
+        if dated[0].name == draft.records.get("reported") and _are_additions(
+            draft, keys, dated[0], count
+        ):
+            return
         added = Answer("they add up", {"revised": NONE})
         raise QuestionError(
             f"It has several rows for a date and key, each with another {dated[0].name!r}.",
             [Answer("the latest replaces the others", {"revised": dated[0].name}), added],
             plain=added,
         )
-    _keep_latest(draft, [key for key in layout.keys if key not in dated], dated[0])
+    _keep_latest(draft, keys, dated[0])
+
+
+def _are_additions(draft: Draft, keys: list[Column], reported: Column, count: Column) -> bool:
+    """Say whether later reports of a date often have fewer than earlier ones. Restated totals do not."""
+    rows = pd.DataFrame(
+        {"cell": draft.cells(keys), "reported": days_of(reported), "n": count.numbers}
+    )
+    changes = rows.sort_values("reported").groupby("cell")["n"].diff().dropna()
+    return bool((changes < 0).mean() > _FALLING_SHARE)
 
 
 def _keep_latest(draft: Draft, keys: list[Column], version: Column) -> None:

@@ -132,7 +132,14 @@ TEXT = re.compile(
     r"text[eo]?|notes?|narrative|free text|comments?|chief complaint|cause of death|freitext"
     r"|bemerkung(en)?|commentaires?|comentarios?|observaciones"
 )
-REPORTED = re.compile(r"(date )?report(ed)?( date| day| on| at)?|meldedatum")
+REPORTED = _any_of(
+    r"""\w*report\w* rpt\w* recei(ved|pt)\w* rec[v]?d notif\w* regist\w* enter(ed)? entry\w* created\w*
+    logged submi(tted|ssion) known \w*melde\w* \w*eingang\w* declar\w* signal\w* segnal\w* recep\w*
+    \w*melding\w* rapport\w*"""
+)
+"""The day on which a record became known."""
+RESULTED = _any_of(r"results? resulted confirm\w* certif\w* finali[sz]ed publi\w* added recorded")
+"""The same, if nothing is named more plainly."""
 ANY = _any_of(r"any all total")
 """A flag that sums up other flags."""
 OUTCOME = _any_of(

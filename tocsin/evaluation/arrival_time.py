@@ -1,0 +1,161 @@
+"""Replaying a history in arrival time: one run for each day on which records came.
+
+Like a project, each run takes up the baseline from before the first day that has changed, and
+scores the days from there on, with what was known by then.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import fields, replace
+from datetime import date, timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from detectors.series.baseline import Baseline, CountFilter
+from detectors.series.count_filter.state import State
+from detectors.series.panel import DAYS_IN
+from tocsin.alerting.episodes import Signal
+from tocsin.alerting.looks import looks_at, with_looks
+from tocsin.delays.arrivals import TOTAL
+from tocsin.delays.filling import Filling
+from tocsin.evaluation.history import History
+from tocsin.evaluation.timeline import Report, Timeline
+from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.forecasts import Unlearned, forecast
+from tocsin.scoring.stages import find_candidates
+
+BUDGETS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
+"""The false alerts a month at which a backtest judges each detector, besides the project's own."""
+
+_SCREEN_MARGIN = 4.0  # a cluster is tested if it is within this factor of the loosest budget
+_CHECKPOINT_STEPS = 8
+_KEPT_CHECKPOINTS = 16
+
+
+def replay_arrivals(
+    history: History, timeline: Timeline, start: int = 0, stop: int | None = None
+) -> list[Candidate]:
+    """Find the candidates of a range of steps, each again whenever a later run makes it stronger."""
+    history = history.until(history.series.steps if stop is None else stop)
+    runs = _Runs(history, timeline)
+    least_chance: dict[object, float] = {}
+    found = []
+
+    def is_stronger(candidate: Candidate) -> bool:
+        chance = candidate.p_value * candidate.tests
+        return candidate.eligible and chance < least_chance.get(_key(candidate), np.inf)
+
+    budget = max(history.settings.alerts.false_alerts_per_month, BUDGETS[-1])
+    loosest = DAYS_IN["month"] / history.settings.period_days / budget / _SCREEN_MARGIN
+    for known, first_changed, day in runs.each():
+        first = max(first_changed, start)
+        if first >= known.series.steps:
+            continue
+        rarer = loosest * looks_at(known.filling.shares(TOTAL, known.series.days))
+        first_day = known.series.first_days[first].item()
+        candidates = find_candidates(runs.forecast(known), first_day, np.maximum(rarer, 1))
+        for candidate in with_looks(known, (one for one in candidates if is_stronger(one))):
+            if is_stronger(candidate):
+                least_chance[_key(candidate)] = candidate.p_value * candidate.tests
+                found.append(replace(candidate, known=day))
+    return found
+
+
+def as_first_found(signals: Iterable[Signal]) -> list[Signal]:
+    """Keep each signal once: as strong as it ever was, and dated by the first run that found it."""
+    kept: dict[object, Signal] = {}
+    for signal in signals:
+        found = signal.candidate
+        key = _key(found)
+        if key in kept:
+            kept[key] = replace(signal, candidate=replace(found, known=kept[key].candidate.known))
+        else:
+            kept[key] = signal
+    return list(kept.values())
+
+
+def _key(found: Candidate) -> tuple[object, ...]:
+    return found.day, found.detector, found.scope
+
+
+class _Runs:
+    """The counts as they stood at each report, and the count filter's state from one to the next."""
+
+    def __init__(self, history: History, timeline: Timeline) -> None:
+        self._history = history
+        self._timeline = timeline
+        series = history.series
+        self._cells = timeline.cells.take(timeline.cells.step < series.steps)
+        self._counts = series.panel.values.copy()
+        np.subtract.at(self._counts, (self._cells.row, self._cells.step), self._cells.weight)
+        self._filter = CountFilter(series.panel)
+        self._unlearned = Unlearned.of(history)
+        self._states = {0: self._filter.start(len(series))}
+        empty = {field.name: np.full(self._counts.shape, np.nan) for field in fields(Baseline)}
+        self._baseline = Baseline(**empty)
+
+    def each(self) -> Iterator[tuple[History, int, date | None]]:
+        """Yield each run's history, the first step that has changed, and the run's day.
+
+        The first run has no day. It is of the history that was there before the first report.
+        """
+        series = self._history.series
+        reports = self._timeline.reports
+        arrived = 0
+        settled = 0
+        if reports and (steps := series.step(self._timeline.first_report)):
+            before = self._timeline.first_report - timedelta(days=1)
+            yield self._known(Report(day=before, newest=before, filling=Filling())), 0, None
+            settled = steps
+        for report in reports:
+            today = (report.day - self._history.first).days
+            stop = int(self._cells.known.searchsorted(today, "right"))
+            new = self._cells.take(slice(arrived, stop))
+            np.add.at(self._counts, (new.row, new.step), new.weight)
+            known = self._known(report)
+            now_settled = self._settled(known)
+            first = min(settled, now_settled, int(new.step.min(initial=settled)))
+            self._states = {step: state for step, state in self._states.items() if step <= first}
+            yield known, first, report.day
+            arrived = stop
+            settled = now_settled
+
+    def forecast(self, known: History) -> History:
+        """Give a run its baseline, going on from the latest state that still holds."""
+        series = known.series
+        first = max(self._states)
+        state = self._states[first].take(np.arange(len(series)))
+        settled = self._settled(known)
+        checkpoint = max(settled - settled % _CHECKPOINT_STEPS, first)
+        for begin, end in pairwise(sorted({first, checkpoint, series.steps})):
+            stretch = known.counted(series.between(begin, end))
+            for name, matrix in vars(
+                forecast(self._filter, state, stretch, self._unlearned)
+            ).items():
+                vars(self._baseline)[name][:, begin:end] = matrix
+            if end == checkpoint:
+                self._keep(end, state.take(np.arange(len(series))))
+        return known.with_baseline(self._baseline)
+
+    def _keep(self, step: int, state: State) -> None:
+        """Keep the latest states, and ever fewer of those that only a straggler would need."""
+        self._states[step] = state
+        steps = sorted(self._states)
+        if len(steps) > _KEPT_CHECKPOINTS:
+            spans = (np.array(steps[2:]) - steps[:-2]) / (step - np.array(steps[1:-1]))
+            del self._states[steps[1 + int(spans.argmin())]]
+
+    def _settled(self, known: History) -> int:
+        """Count the steps before the first provisional one."""
+        days = known.filling.days
+        return (
+            min(known.series.step(days[0]), known.series.steps) if len(days) else known.series.steps
+        )
+
+    def _known(self, report: Report) -> History:
+        history = self._history
+        today = (report.day - history.first).days
+        steps = int(history.series.days.searchsorted(np.datetime64(report.newest), "right"))
+        known = history.until(steps).as_known_on(today, self._timeline.timed)
+        series = known.series.recounted(self._counts[:, : known.series.steps])
+        return replace(known, series=series, filling=report.filling)

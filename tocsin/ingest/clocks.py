@@ -1,0 +1,59 @@
+"""Dating each row's arrival: the day on which what it says became known."""
+
+from datetime import date, timedelta
+
+from tocsin.delays.limits import LONGEST_DELAY
+from tocsin.storage.warehouse import Connection, scalar
+
+# A row that is sent again keeps its first date. One whose count, substances or region have changed
+# is known from this delivery on, and the old version held until then.
+_SUCCESSIONS = """
+    create or replace temp table successions as
+    select new.rowid as new_row, old.rowid as old_row, old.known as was_known,
+           not old.named_by_rule as was_counted,
+           (old.stated, old.substances, old.region, old.named_by_rule)
+               = (new.stated, new.substances, new.region, new.named_by_rule) as counts_alike,
+           (old.features, old.text, old.denominator)
+               is not distinct from (new.features, new.text, new.denominator) as reads_alike,
+           if(new.reported > old.reported, new.known, $landed_on) as revised_on
+    from (select rowid, * from raw.rows where file < $file and replaced_in = $file) as old
+    inner join (
+        select rowid, * from raw.rows where file = $file and status in ('counted', 'excluded')
+    ) as new using (key, copy, day)
+"""
+_REDATE = """
+    update raw.rows set known = if(counts_alike, was_known, revised_on) from successions
+    where rows.rowid = new_row and known is distinct from if(counts_alike, was_known, revised_on);
+
+    update raw.rows set outdated = revised_on from successions
+    where rows.rowid = old_row and was_counted and not counts_alike;
+"""
+_NEWS = """
+    insert into raw.news
+    select distinct file, day from raw.rows
+    where file = $file and status in ('counted', 'excluded')
+        and greatest(reported, day) >= $oldest
+        and rowid not in (select new_row from successions where counts_alike and reads_alike)
+"""
+
+
+def oldest_news(db: Connection, file: int, landed_on: date) -> date:
+    """Find the day before which a file's rows are an archive: they are old, or precede all others."""
+    query = "select min(day) from raw.rows where file < ? and status = 'counted'"
+    return max(landed_on - timedelta(days=LONGEST_DELAY), scalar(db, query, file) or date.min)
+
+
+def known_sql(db: Connection, file: int, landed_on: date) -> str:
+    """Write the SQL for a new row's `known`. It is null for history that has no report date."""
+    first_landing = scalar(db, "select min(landed_on) from raw.files") or landed_on
+    oldest = oldest_news(db, file, landed_on) if first_landing < landed_on else date.max
+    return f"""case when reported is not null then least(reported, date '{landed_on}')
+                    when day >= date '{oldest}' then date '{landed_on}' end"""
+
+
+def date_versions(db: Connection, file: int, landed_on: date) -> None:
+    """Compare a loaded file's rows with those that they replace, and note the days that it changes."""
+    db.execute(_SUCCESSIONS, {"file": file, "landed_on": landed_on})
+    db.execute(_REDATE)
+    db.execute(_NEWS, {"file": file, "oldest": oldest_news(db, file, landed_on)})
+    db.execute("drop table successions")
