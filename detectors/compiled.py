@@ -13,6 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba misses a change in a kernel that one of another file calls, so each release has its own cache.
 _RELEASE = version("tocsin")
+_FEW_CELLS = 2_000
 # No fast math: with reordered sums, the last digit depends on where arrays lie in memory.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
@@ -41,6 +42,11 @@ def workers() -> int:
     """The number of threads to use: `TOCSIN_WORKERS`, or every core."""
     asked = os.environ.get("TOCSIN_WORKERS", "")
     return max(1, int(asked)) if asked.isdigit() else os.cpu_count() or 1
+
+
+def threads_for(cells: int) -> int:
+    """Give the number of threads for so many series x steps. Few are done before a thread has started."""
+    return workers() if cells >= _FEW_CELLS else 1
 
 
 def in_parallel(task: Callable[[int], object], count: int) -> None:

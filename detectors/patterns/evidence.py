@@ -84,7 +84,8 @@ class Evidence:
         if self.records is None:
             raise ValueError(f"{method} needs records, not counts.")
         is_reported = self.reported[self.records["day"].to_numpy(int)]
-        return self.records[is_reported].reset_index(drop=True)
+        records = self.records if is_reported.all() else self.records[is_reported]
+        return records.reset_index(drop=True)
 
 
 class PatternDetector(Detector, ABC):

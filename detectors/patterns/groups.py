@@ -1,7 +1,7 @@
 """Counting records by day in every group of one or two features, for each substance."""
 
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Callable, Iterator
+from itertools import chain, combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,15 @@ class Counted(NamedTuple):
     """The substance's records in which the group's attributes are known."""
 
 
+class _Values(NamedTuple):
+    """The values in some cells, one entry for each, in the order of the cells."""
+
+    cells: Ints
+    numbers: Ints
+    values: Callable[[int], tuple[str, ...]]
+    """What a number stands for."""
+
+
 class Groups:
     """Those that occur in a table of records. A *kind* is a combination of all their features."""
 
@@ -34,26 +43,28 @@ class Groups:
             self._kinds, _ = pd.factorize(self._kinds * len(values) + codes)
         example = np.zeros(self._kinds.max(initial=-1) + 1, np.int64)
         example[self._kinds] = np.arange(len(table))
-        known = {name: _known_values(table[name].iloc[example], name) for name in attributes}
+        known = {name: _known_values(table[name].iloc[example]) for name in attributes}
 
         self.features: list[tuple[str, ...]] = []
         members = []
         wholes = []
-        sizes = []
-        for names in [*combinations(attributes, 1), *combinations(attributes, 2)]:
-            rows = known[names[0]]
-            if len(names) > 1:
-                rows = rows.merge(known[names[1]], on="kind")
-            groups = rows.groupby([f"{name}=" for name in names], observed=True, sort=False)
-            features = groups.size().index.to_frame().itertuples(index=False, name=None)
-            self.features += features
-            members.append(_incidence(rows["kind"], groups.ngroup(), len(example), groups.ngroups))
-            kinds = rows["kind"].unique()
-            wholes.append(_incidence(kinds, np.zeros_like(kinds), len(example), 1))
-            sizes.append(groups.ngroups)
-        self._whole_of = np.repeat(np.arange(len(sizes)), sizes)
-        self._members = sparse.hstack(members, "csr") if members else None
-        self._wholes = sparse.hstack(wholes, "csr") if wholes else None
+        whole_of: list[int] = []
+        for whole, names in enumerate([*combinations(attributes, 1), *combinations(attributes, 2)]):
+            kinds, numbers, values = (
+                known[names[0]] if len(names) == 1 else _pairs(*map(known.__getitem__, names))
+            )
+            groups, used = pd.factorize(numbers)
+            members.append((kinds, len(self.features) + groups))
+            self.features += [
+                tuple(f"{name}={value}" for name, value in zip(names, values(number), strict=True))
+                for number in used.tolist()
+            ]
+            kinds = np.unique(kinds)
+            wholes.append((kinds, np.full(len(kinds), whole)))
+            whole_of += [whole] * len(used)
+        self._whole_of = np.array(whole_of, np.int64)
+        self._members = _incidence(members, len(example), len(self.features))
+        self._wholes = _incidence(wholes, len(example), len(wholes))
 
     def count(self, first: int, days: int, least_records: int) -> Iterator[Counted]:
         """Each substance's groups that have so many records, on so many days from `first`."""
@@ -61,54 +72,57 @@ class Groups:
             return
         day = self._table["day"].to_numpy(np.int64) - first
         weights = self._table["weight"].to_numpy(float)
+        shape = days, self._kinds.max() + 1
         for substance, rows in self._rows_by_substance():
             if weights[rows].sum() < least_records:
                 continue
-            kinds = self._kinds[rows]
-            groups, counts = _by_day(
-                self._members, kinds, day[rows], weights[rows], days, least_records
-            )
-            _, totals = _by_day(self._wholes, kinds, day[rows], weights[rows], days, 0)
+            by_kind = sparse.csr_array((weights[rows], (day[rows], self._kinds[rows])), shape)
+            by_group = by_kind @ self._members
+            sums = np.bincount(by_group.indices, by_group.data, len(self.features))
+            groups = np.flatnonzero(sums >= least_records)
+            totals = (by_kind @ self._wholes).toarray().T
             yield Counted(
                 substance=substance,
                 groups=groups,
-                counts=counts,
+                counts=by_group[:, groups].toarray().T.copy(),
                 totals=totals[self._whole_of[groups]],
             )
 
     def _rows_by_substance(self) -> Iterator[tuple[str | None, Ints]]:
         yield None, np.arange(len(self._table))
         if SUBSTANCE in self._table:
-            named = _known_values(self._table[SUBSTANCE], SUBSTANCE)
-            rows = named["kind"].to_numpy()
-            for feature, at in named.groupby(f"{SUBSTANCE}=", observed=True).indices.items():
-                if (name := str(feature).partition("=")[2]) not in UNNAMED:
-                    yield name, rows[at]
+            named = _known_values(self._table[SUBSTANCE])
+            order = np.argsort(named.numbers, kind="stable")
+            numbers, starts = np.unique(named.numbers[order], return_index=True)
+            for number, rows in zip(numbers, np.split(named.cells[order], starts)[1:], strict=True):
+                if (name := named.values(number)[0]) not in UNNAMED:
+                    yield name, rows
 
 
-def _known_values(column: pd.Series, name: str) -> pd.DataFrame:
-    """One row for each value in each cell: the cell's position as `kind`, and a feature."""
+def _known_values(column: pd.Series) -> _Values:
+    """List each known value in each cell."""
     codes, cells = pd.factorize(column)
     listed = [[v for v in str(cell).split(SEVERAL) if v not in ("", "unknown")] for cell in cells]
     sizes = np.array([*map(len, listed), 0])  # the last is that of an empty cell, whose code is -1
-    features = pd.Categorical([f"{name}={value}" for values in listed for value in values])
+    names, numbers = np.unique(np.array(list(chain(*listed)), object), return_inverse=True)
     ends = sizes.cumsum()[codes]
     rows, at = ranges(ends - sizes[codes], ends)
-    return pd.DataFrame({"kind": rows, f"{name}=": features.take(at)})
+    return _Values(cells=rows, numbers=numbers[at], values=lambda number: (names[number],))
 
 
-def _by_day(
-    members: sparse.csr_array, kinds: Ints, day: Ints, weights: Floats, days: int, least: int
-) -> tuple[Ints, Floats]:
-    """Find the groups that have the `least` so many of some records, and count them as group x day."""
-    rows, at = ranges(members.indptr[kinds], members.indptr[kinds + 1])
-    group = members.indices[at]
-    is_kept = np.bincount(group, weights[rows], members.shape[1]) >= least
-    groups = np.flatnonzero(is_kept)
-    rows = rows[is_kept[group]]
-    cells = (is_kept.cumsum() - 1)[group[is_kept[group]]] * days + day[rows]
-    return groups, np.bincount(cells, weights[rows], len(groups) * days).reshape(-1, days)
+def _pairs(first: _Values, second: _Values) -> _Values:
+    """List each pair of one value of each, in the same cell."""
+    starts = second.cells.searchsorted(first.cells)
+    rows, at = ranges(starts, second.cells.searchsorted(first.cells, "right"))
+    size = int(second.numbers.max(initial=0)) + 1
+    return _Values(
+        cells=first.cells[rows],
+        numbers=first.numbers[rows] * size + second.numbers[at],
+        values=lambda number: first.values(number // size) + second.values(number % size),
+    )
 
 
-def _incidence(rows: Ints, columns: Ints, height: int, width: int) -> sparse.csr_array:
+def _incidence(parts: list[tuple[Ints, Ints]], height: int, width: int) -> sparse.csr_array:
+    """Make a matrix with a 1 at each part's rows and columns."""
+    rows, columns = np.concatenate([np.zeros((2, 0), np.int64), *parts], axis=1)
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (height, width))

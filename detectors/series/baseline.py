@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
-from detectors.compiled import in_parallel, workers
+from detectors.compiled import in_parallel, threads_for
 from detectors.series.count_filter.design import design_for
 from detectors.series.count_filter.loop import Stretch, run_filter
 from detectors.series.count_filter.state import MEMORY, OCCASION, RESULT, State
@@ -101,8 +101,8 @@ class CountFilter:
         families = [quiet[parents == parent] for parent in np.unique(parents)]
         if not len(stretch.denominators):
             in_parallel(lambda i: self._share_beginning(state, stretch, families[i]), len(families))
-        threads = workers()
         end = stretch.counts.shape[1]
+        threads = threads_for(len(rows) * end)
         in_parallel(lambda i: self._run(state, stretch, rows[i::threads].copy(), end), threads)
 
     def _share_beginning(self, state: State, stretch: Stretch, siblings: Ints) -> None:

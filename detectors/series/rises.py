@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Floats, Ints
-from detectors.compiled import in_parallel, kernel, step_kernel, workers
+from detectors.compiled import in_parallel, kernel, step_kernel, threads_for, workers
 from detectors.series.panel import Period
 from detectors.series.scales import SCALES
 
@@ -37,6 +37,7 @@ _FEW = 12  # below this count, a product is quicker than the gamma function
 _LARGEST_LOG = 600.0
 _GRAIN = 2.0**-20  # sums of its multiples are exact, wherever they begin
 
+_QUICKER = 10  # times, than the count filter is at a step
 _NULL_STEPS = 200_000
 _NULL_MEAN = 400.0
 _RAREST_SIMULATED = 0.002
@@ -97,7 +98,7 @@ class RiseTest:
         given = Forecasts(*(np.ascontiguousarray(matrix, float) for matrix in forecasts))
         size = len(given.counts), given.counts.shape[1] - start
         rises = Rises(evidence=np.full(size, np.nan), window=np.ones(size, np.int64))
-        threads = workers()
+        threads = threads_for(given.counts.size // _QUICKER)
         in_parallel(lambda i: _weigh_series(given, self._shapes, rises, i, threads), threads)
         return rises
 

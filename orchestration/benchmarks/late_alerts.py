@@ -1,4 +1,4 @@
-"""Alerts in arrival time, on simulated deaths that are reported three weeks late."""
+"""Alerts in arrival time, on simulated deaths that are reported days or weeks late."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -30,7 +30,6 @@ from tocsin.settings.records import Records
 
 _FIRST = date(2021, 1, 4)
 _DAYS = 1095
-_MEDIAN_DELAY = 21
 _DELAY_SPREAD = 0.6  # of its log
 _SETTLING_DAYS = 120
 _LAST_DAYS = 90  # whose records are not all in
@@ -41,8 +40,8 @@ _MIX = {
     "Methamphetamine": 0.1,
     "Oxycodone": 0.05,
 }
-# Deaths a day, regions, and simulations.
-_FEEDS = ((1.5, 1, 12), (6.0, 6, 8), (60.0, 1, 8))
+# Records a day, regions, the median delay in days, and simulations.
+_FEEDS = ((1.5, 1, 21, 6), (6.0, 6, 21, 4), (60.0, 1, 21, 6), (60.0, 1, 2, 4))
 _EVENTS = 12  # in each simulation
 _MOSTLY_IN = 0.9
 _ARRIVALS = """(
@@ -51,11 +50,13 @@ _ARRIVALS = """(
 )"""
 
 
-def late_records(a_day: float, regions: int, seed: int, days: int = _DAYS) -> pd.DataFrame:
+def late_records(
+    a_day: float, regions: int, delay: int, seed: int, days: int = _DAYS
+) -> pd.DataFrame:
     """Simulate deaths with log-normal delays. Nothing is reported at weekends."""
     rng = np.random.default_rng(seed)
     day = np.repeat(np.arange(days), rng.poisson(a_day, days))
-    known = day + rng.lognormal(np.log(_MEDIAN_DELAY), _DELAY_SPREAD, len(day)).round().astype(int)
+    known = day + rng.lognormal(np.log(delay), _DELAY_SPREAD, len(day)).round().astype(int)
     known += np.where(known % 7 >= 5, 7 - known % 7, 0)
     names = [f"r{number}" for number in range(regions)] if regions > 1 else ["all"]
     return pd.DataFrame(
@@ -99,8 +100,8 @@ def late_history(records: pd.DataFrame) -> tuple[History, Timeline]:
 def measure() -> pd.DataFrame:
     """Give one row for each size of feed."""
     rows = []
-    for a_day, regions, runs in _FEEDS:
-        results = list(each_in_parallel(partial(_run, a_day, regions), list(range(runs))))
+    for a_day, regions, delay, runs in _FEEDS:
+        results = list(each_in_parallel(partial(_run, a_day, regions, delay), list(range(runs))))
         sent, finished = (sum(result[at] for result in results) for at in (0, 1))
         events = pd.concat([result[2] for result in results])
         both = events.dropna()
@@ -110,6 +111,7 @@ def measure() -> pd.DataFrame:
             {
                 "a_day": a_day,
                 "regions": regions,
+                "delay": delay,
                 "months": round(months),
                 "sent": sent,
                 "sent_of_budget": sent / allowed,
@@ -125,9 +127,9 @@ def measure() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _run(a_day: float, regions: int, seed: int) -> tuple[int, int, pd.DataFrame]:
+def _run(a_day: float, regions: int, delay: int, seed: int) -> tuple[int, int, pd.DataFrame]:
     """Count the alerts that are sent, and those of the finished history, and time planted events."""
-    records = late_records(a_day, regions, seed)
+    records = late_records(a_day, regions, delay, seed)
     history, timeline = late_history(records)
     finished = replay(history)
     found = replay_arrivals(history, timeline)

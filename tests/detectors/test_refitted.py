@@ -179,8 +179,8 @@ def test_an_unknown_denominator_is_the_usual_one_and_a_filling_day_expects_less(
     denominators = np.full((1, len(DAYS)), 900.0)
     denominators[0, ::3] = np.nan
     denominators[0, -2:] = 1800, np.nan
-    filling = np.tile([1.0, 0.0], (len(DAYS), 1))
-    filling[-1] = 0.25, 0.01
+    filling = np.tile([1.0, 0.0], (1, len(DAYS), 1))
+    filling[:, -1] = 0.25, 0.01
     panel = replace(daily(counts), denominators=denominators, filling=filling)
     assert scored("regression", panel).expected[0, -3:] == pytest.approx(plain[-3:] * [1, 2, 0.25])
 

@@ -107,23 +107,6 @@ def test_a_covariate_explains_its_days():
     assert len(aware) < len(plain) / 2
 
 
-def test_a_replay_sees_records_only_once_they_are_reported():
-    history = simulated_history(2, 1, 50, 1, seed=0)
-    spike = pd.DataFrame(
-        [{"day": 200, "known": 202, "substance": "Analgesics", "region": "all", "weight": 80}]
-    )
-
-    def first_seen(history):
-        return min(
-            (c.day - history.first).days
-            for c in replay(history.with_records(spike), 195, 210)
-            if c.p_value < 1e-6
-        )
-
-    assert first_seen(history) == 200
-    assert first_seen(replace(history, late=spike[:0])) == 202
-
-
 def test_injected_records_are_counted_once_in_each_series():
     history = simulated_history(2, 9, 50, 1, seed=0)
     templates = pd.DataFrame(

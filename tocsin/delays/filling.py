@@ -49,9 +49,12 @@ class Filling:
 
     def of(self, keys: Sequence[Key], days: Dates) -> Floats | None:
         """Give series x period x 2 for the periods that end on these days. None if all are complete."""
-        _, wanted, stored = np.intersect1d(days, self.days, True, return_indices=True)
+        if not len(self.days):
+            return None
+        wanted = np.flatnonzero((days >= self.days[0]) & (days <= self.days[-1]))
         if not len(wanted):
             return None
+        stored = self.days.searchsorted(days[wanted])
         found = np.zeros((len(keys), len(days), 2))
         found[..., 0] = 1.0
         found[:, wanted] = self._of(keys)[:, stored]

@@ -4,7 +4,7 @@ Like a project, each run takes up the baseline from before the first day that ha
 scores the days from there on, with what was known by then.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import fields, replace
 from datetime import date, timedelta
 from itertools import pairwise
@@ -33,31 +33,49 @@ _KEPT_CHECKPOINTS = 16
 
 
 def replay_arrivals(
-    history: History, timeline: Timeline, start: int = 0, stop: int | None = None
+    history: History,
+    timeline: Timeline,
+    start: int = 0,
+    stop: int | None = None,
+    still_wanted: Callable[[list[Candidate]], Collection[str]] | None = None,
 ) -> list[Candidate]:
-    """Find the candidates of a range of steps, each again whenever a later run makes it stronger."""
+    """Find the candidates of a range of steps, each again whenever a later run makes it stronger.
+
+    Args:
+        history: With all its records.
+        timeline: When they arrived.
+        start: The first step to score.
+        stop: The step after the last.
+        still_wanted: Given the latest run's candidates, it names the detectors that the next needs.
+    """
     history = history.until(history.series.steps if stop is None else stop)
     runs = _Runs(history, timeline)
+    settings = history.settings
+    budget = max(settings.alerts.false_alerts_per_month, BUDGETS[-1])
+    loosest = DAYS_IN["month"] / settings.period_days / budget / _SCREEN_MARGIN
     least_chance: dict[object, float] = {}
-    found = []
+    found: list[Candidate] = []
+    latest: list[Candidate] = []
 
     def is_stronger(candidate: Candidate) -> bool:
         chance = candidate.p_value * candidate.tests
         return candidate.eligible and chance < least_chance.get(_key(candidate), np.inf)
 
-    budget = max(history.settings.alerts.false_alerts_per_month, BUDGETS[-1])
-    loosest = DAYS_IN["month"] / history.settings.period_days / budget / _SCREEN_MARGIN
     for known, first_changed, day in runs.each():
         first = max(first_changed, start)
         if first >= known.series.steps:
             continue
-        rarer = loosest * looks_at(known.filling.shares(TOTAL, known.series.days))
-        first_day = known.series.first_days[first].item()
-        candidates = find_candidates(runs.forecast(known), first_day, np.maximum(rarer, 1))
-        for candidate in with_looks(known, (one for one in candidates if is_stronger(one))):
-            if is_stronger(candidate):
-                least_chance[_key(candidate)] = candidate.p_value * candidate.tests
-                found.append(replace(candidate, known=day))
+        if still_wanted:
+            if not (wanted := still_wanted(latest)):
+                break
+            settings = settings.with_only(wanted)
+        run = runs.forecast(replace(known, settings=settings))
+        rarer = np.maximum(loosest * looks_at(run, TOTAL), 1)
+        candidates = find_candidates(run, run.series.first_days[first].item(), rarer)
+        charged = with_looks(run, filter(is_stronger, candidates))
+        latest = [replace(candidate, known=day) for candidate in filter(is_stronger, charged)]
+        least_chance |= {_key(one): one.p_value * one.tests for one in latest}
+        found += latest
     return found
 
 
@@ -107,7 +125,7 @@ class _Runs:
             before = self._timeline.first_report - timedelta(days=1)
             yield self._known(Report(day=before, newest=before, filling=Filling())), 0, None
             settled = steps
-        for report in reports:
+        for report in (one for one in reports if series.days[0] <= np.datetime64(one.newest)):
             today = (report.day - self._history.first).days
             stop = int(self._cells.known.searchsorted(today, "right"))
             new = self._cells.take(slice(arrived, stop))

@@ -49,10 +49,12 @@ class History:
     hourly: pd.DataFrame | None = None
     """Rows of day, hour, substance and weight, if a detector needs hours."""
     filling: Filling = field(default_factory=Filling)
+    known_by: int | None = None
+    """If it is given, pattern detectors see no record that became known after this day."""
     joins: Mapping[str, int] | None = None
     """The step at which each region joined, if there are too few series left to tell."""
 
-    @property
+    @cached_property
     def first(self) -> date:
         """The day numbered 0."""
         return self.series.panel.times[0].date()
@@ -106,28 +108,27 @@ class History:
         """Those with one of these substances. A history of counts alone has none."""
         if self.everything is None or self.everything.records is None:
             return pd.DataFrame(columns=[*fields_for(needs, self.settings.records), "weight"])
-        records = self.everything.records
-        first, last = ((day - self.first).days for day in days)
-        records = records.iloc[slice(*records["day"].searchsorted([first, last + 1]))]
+        records = self._of_days(days)
         for names in (substances, [also]):
             if ALL not in names:
                 records = records[self._are_of(records, names)]
-        return records.assign(day=records["day"] - first)
+        return records.assign(day=records["day"] - (days.first - self.first).days)
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """The records in the form that the warehouse would give them."""
         everything = self.everything
         assert everything is not None and everything.records is not None
         shift = (self.first - everything.first).days
-        records = everything.records
-        records = records[records["day"].between(*((day - self.first).days for day in days))]
-        records = records.assign(day=records["day"] + shift)
         names = fields_for("attributes" if needs == "cube" else needs, self.settings.records)
+        of_days = self._of_days(days)
+        records = of_days[[*names, "weight"]]
+        if self.known_by is not None:
+            records = records[of_days["known"].to_numpy() <= self.known_by]
+        if shift:
+            records = records.assign(day=records["day"] + shift)
         if needs == "records":
-            records = records[[*names, "weight"]].drop(columns="time").reset_index(drop=True)
-        elif needs in UNORDERED:
-            records = records[[*names, "weight"]]
-        else:
+            records = records.drop(columns="time").reset_index(drop=True)
+        elif needs not in UNORDERED:
             records = records.groupby(names, dropna=False)["weight"].sum().reset_index()
         if needs == "cube":
             cube = Cube.of(feature_counts(records), len(everything.reported))
@@ -147,7 +148,7 @@ class History:
                 everything,
                 reported=everything.reported[:days],
                 environment=everything.environment[:days],
-                records=everything.records[everything.records["day"] <= (last - self.first).days],
+                records=self._of_days(Days(everything.first, last)),
             )
         return replace(self, series=series, everything=everything)
 
@@ -188,12 +189,9 @@ class History:
         return history.with_records(new)
 
     def as_known_on(self, today: int, timed: pd.DataFrame | None) -> "History":
-        """Leave later arrivals out of the records and the hours. `timed` are the late ones."""
+        """Leave later arrivals out of the evidence and the hours. `timed` are the late records."""
         history = self if timed is None else self._with_hours(timed[timed["known"] > today], -1)
-        if self.everything and self.everything.records is not None:
-            known = self.everything.records[self.everything.records["known"] <= today]
-            history = replace(history, everything=replace(self.everything, records=known))
-        return history
+        return replace(history, known_by=today)
 
     def counted_in(self, records: pd.DataFrame, also: Sequence[str] = ()) -> pd.DataFrame:
         """Sum the records' `weight` by `day`, by the columns `also`, and by the `key` of each series."""
@@ -227,6 +225,13 @@ class History:
         count_filter = CountFilter(self.series.panel)
         state = count_filter.start(len(self.series))
         return forecast(count_filter, state, self.counted(self.series), Unlearned.of(self))
+
+    def _of_days(self, days: Days) -> pd.DataFrame:
+        """Cut some days from the records, which are in order of time."""
+        assert self.everything is not None and self.everything.records is not None
+        records = self.everything.records
+        first, last = ((day - self.first).days for day in days)
+        return records.iloc[slice(*records["day"].to_numpy().searchsorted([first, last + 1]))]
 
     def _filled(self, part: SeriesSet) -> SeriesSet:
         return part.with_filling(self.filling)

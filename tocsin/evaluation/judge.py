@@ -1,7 +1,7 @@
 """What each set of detectors, at each budget, makes of a history's candidates."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.episodes import Episode, Signal
+from tocsin.alerting.looks import with_looks
 from tocsin.alerting.merging import Merger
 from tocsin.alerting.peaks import null_peaks, strength
 from tocsin.alerting.signals import signals_within
@@ -58,6 +59,7 @@ class Judge:
         self._wait = wait
         settings = history.settings
         self.candidates = candidates
+        self.finished = with_looks(history, finished)
         self._merger = Merger(history)
         self._budget = settings.alerts.false_alerts_per_month
         self._known = known
@@ -110,6 +112,31 @@ class Judge:
                 "delay": min(waits, default=float("nan")),
             }
 
+    def awaiting(
+        self, event: Event, finished: Iterable[Candidate], anyway: list[Candidate]
+    ) -> Callable[[list[Candidate]], set[str]]:
+        """Make the `still_wanted` of a replay of an injected event in arrival time.
+
+        A detector is wanted until each outcome in which it signals in the `finished` counts has a signal.
+        """
+
+        def signalling(candidates: Iterable[Candidate]) -> dict[tuple[str, float], set[str]]:
+            during = [c for c in candidates if concerns(event, c.day, c.substance, c.regions)]
+            return {
+                (detector, budget): {signal.candidate.detector for signal in signals}
+                for detector, budget, signals in self._outcomes(during)
+                if signals
+            }
+
+        awaited = signalling(finished)
+
+        def still_wanted(latest: list[Candidate]) -> set[str]:
+            for outcome in signalling(credited(latest, anyway)) if latest else ():
+                awaited.pop(outcome, None)
+            return set().union(*awaited.values())
+
+        return still_wanted
+
     def months(self, days: pd.DatetimeIndex) -> Iterator[dict[str, Any]]:
         """The true and the false alerts of each month of these days."""
         for detector, budget, signals in self._outcomes(self.candidates):
@@ -151,7 +178,9 @@ class Judge:
 
 def credited(found: Iterable[Candidate], anyway: Iterable[Candidate]) -> list[Candidate]:
     """Those that an injected event made stronger. What the history would have given is no credit."""
-    usual = {(c.day, c.detector, c.scope): strength(c, {}) for c in anyway}
+    usual = {
+        (c.day, c.detector, c.scope): strength(c, {}) for c in anyway
+    }  # the last is the strongest
     return [
         c
         for c in found

@@ -6,6 +6,7 @@ from datetime import date
 import pandas as pd
 
 from tocsin.delays.arrivals import PUBLISHED_TABLES, published_source, read_arrivals
+from tocsin.delays.filling import Filling
 from tocsin.errors import TocsinError
 from tocsin.evaluation.history import MET, History
 from tocsin.evaluation.timeline import Timeline
@@ -49,7 +50,7 @@ def load_history(project: Project) -> tuple[History, pd.DataFrame]:
             raise TocsinError("There is no finished period to replay.")
         history = History(
             settings=project.settings,
-            series=feed.reported(feed.series),
+            series=feed.reported(feed.series).with_filling(Filling()),
             geography=feed.geography,
             watchlist=feed.watchlist,
             verdicts=read_verdicts(project),

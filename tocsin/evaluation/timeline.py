@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class Timeline:
             timed=None if history.hourly is None else late,
         )
 
-    @property
+    @cached_property
     def longest_usual_delay(self) -> timedelta:
         """The time after which a day is usually complete."""
         waits = [
@@ -82,7 +83,7 @@ class Timeline:
         return timedelta(days=max(round(float(np.median(waits))), 0))
 
     def with_records(self, history: History, records: pd.DataFrame) -> "Timeline":
-        """Add records, and keep the reports that bring them. `history` has them, and may lack series.
+        """Add records, and keep the reports that can find them. `history` has them, and may lack series.
 
         So few records change nothing in what is learnt of the delays.
         """
@@ -90,10 +91,13 @@ class Timeline:
         rows = np.array([row_of.get(key, -1) for key in self.keys])[self.cells.row]
         kept = self.cells._replace(row=rows).take(rows >= 0)
         days = np.array([(report.day - history.first).days for report in self.reports])
-        at = np.unique(days.searchsorted(records["known"].to_numpy()))
+        # One record is no signal. The last that can matter comes when the records' days have settled.
+        arrived = np.sort(records["known"].to_numpy())
+        first = days.searchsorted(arrived[:2].max(initial=0))
+        last = max(arrived.max(initial=0), records["day"].max() + 2 * self.longest_usual_delay.days)
         return replace(
             self,
-            reports=[self.reports[one] for one in at[at < len(days)]],
+            reports=self.reports[first : days.searchsorted(last) + 1],
             keys=history.series.keys,
             cells=_in_order([kept, _cells(history, records)]),
             timed=None if self.timed is None else pd.concat([self.timed, records]),

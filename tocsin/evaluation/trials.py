@@ -16,7 +16,7 @@ from tocsin.evaluation.arrival_time import replay_arrivals
 from tocsin.evaluation.change_trials import change_trials
 from tocsin.evaluation.events import GRACE
 from tocsin.evaluation.history import History
-from tocsin.evaluation.injection import injected_events
+from tocsin.evaluation.injection import Injection, injected_events
 from tocsin.evaluation.judge import Judge, credited
 from tocsin.evaluation.replay import replay
 from tocsin.evaluation.timeline import Timeline
@@ -122,14 +122,15 @@ def _injected_delays(
         if injection.event.first_day.year in experiment.years
     }
     tasks = (
-        partial(_replay_event, history.about(event.substance), experiment.timeline, event, records)
+        partial(_replay_event, history.about(event.substance), event, records)
         for event, _, records in injected.values()
     )
     results = run_tasks(history.settings, tasks)
     for found, (number, injection) in zip(results, injected.items(), strict=True):
         event = injection.event
-        during = (c for c in judge.candidates if event.first_day <= c.day <= event.last_day + GRACE)
-        new = credited(found, during)
+        new = credited(found, _during(event, judge.finished))
+        if experiment.timeline and new:
+            new = _in_arrival_time(history, experiment.timeline, injection, judge, new)
         yield from judge.delays(f"injected {number}", injection.event, injection.size, new)
         if (number + 1) % _PROGRESS_EVERY == 0:
             progress(f"Injected {number + 1} of {experiment.injections} events")
@@ -148,13 +149,35 @@ def _changes(
     return run_tasks(history.settings, tasks)
 
 
-def _replay_event(
-    history: History, timeline: Timeline | None, event: Event, records: pd.DataFrame
-) -> list[Candidate]:
-    series = history.series
-    stop = min(series.step(event.last_day + GRACE) + 1, series.steps)
-    start = series.step(event.first_day)
+def _replay_event(history: History, event: Event, records: pd.DataFrame) -> list[Candidate]:
     history = history.with_records(records)
-    if timeline:
-        return replay_arrivals(history, timeline.with_records(history, records), start, stop)
-    return with_looks(history, replay(history, start, stop))
+    return with_looks(history, replay(history, *_steps_of(history, event)))
+
+
+def _in_arrival_time(
+    history: History,
+    timeline: Timeline,
+    injection: Injection,
+    judge: Judge,
+    finished: list[Candidate],
+) -> list[Candidate]:
+    """Find when the detectors that see an event in its `finished` counts would first have seen it."""
+    event = injection.event
+    anyway = _during(event, judge.candidates)
+    still_wanted = judge.awaiting(event, finished, anyway)
+    if not still_wanted([]):
+        return []
+    history = history.about(event.substance).with_records(injection.records)
+    timeline = timeline.with_records(history, injection.records)
+    found = replay_arrivals(history, timeline, *_steps_of(history, event), still_wanted)
+    return credited(found, anyway)
+
+
+def _during(event: Event, candidates: list[Candidate]) -> list[Candidate]:
+    last = event.last_day + GRACE
+    return [found for found in candidates if event.first_day <= found.day <= last]
+
+
+def _steps_of(history: History, event: Event) -> tuple[int, int]:
+    series = history.series
+    return series.step(event.first_day), min(series.step(event.last_day + GRACE) + 1, series.steps)

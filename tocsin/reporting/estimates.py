@@ -8,7 +8,7 @@ import numpy as np
 
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL, Key
-from tocsin.periods import Days
+from tocsin.periods import Days, period_bounds
 from tocsin.project import Project
 from tocsin.reporting.sentences import counted, is_small, long_date
 from tocsin.settings import Settings
@@ -90,6 +90,7 @@ def provisional_sentence(rows: Rows, settings: Settings, suppress_below: int = 0
     if not (sentence := total_sentence(filling, so_far, settings.records_called, suppress_below)):
         return ""
     days = Days(*(date.fromisoformat(row["day"]) for row in (filling[0], filling[-1])))
-    which = "days" if settings.period == "day" else f"{settings.period}s that end"
-    when = f"from {long_date(days.first)} to {long_date(days.last)}"
-    return f"The {which} {when} are still filling up. {sentence}"
+    first = period_bounds(np.array([days.first], "datetime64[D]"), settings)[0][0].item()
+    if first == days.last:
+        return f"{long_date(first)} is still filling up. {sentence}"
+    return f"The days from {long_date(first)} to {long_date(days.last)} are still filling up. {sentence}"

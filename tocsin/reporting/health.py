@@ -37,7 +37,7 @@ _TROUBLES = """
 
 _DAY_TOTAL = """
     select total, usual from feed_day
-    where day = ? and status <> 'missing' and day not in (select day from nowcast where completeness < 1)
+    where day = ? and status = 'reported' and day not in (select day from nowcast where completeness < 1)
 """
 _THIN_DAY = """
     select detail from data_issues inner join feed_day using (day)

@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -201,6 +201,12 @@ class Settings(Section):
         """A value for `detectors` that chooses just these, and keeps their options and what is off."""
         turned_off = {name: options for name, options in self.detectors.items() if options is False}
         return turned_off | {name: self.chosen_detectors.get(name, {}) for name in names}
+
+    def with_only(self, names: Collection[str]) -> Self:
+        """Turn off every running detector but these."""
+        running = self.running_detectors
+        kept = {name: name in names and running[name] for name in running}
+        return self.model_copy(update={"detectors": kept})
 
     def day_of(self, moment: datetime) -> date:
         """The date in the project's time zone, or else in the machine's."""
