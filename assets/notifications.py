@@ -18,7 +18,7 @@ def notifications(location: Location) -> dg.AssetsDefinition:
         "notifications",
         "alerting",
         ["alerts", "data_issues", "feed_day", "refused"],
-        description="Current alerts and trouble with the feed, sent through the outbox. "
+        description="New alerts and trouble with the feed, sent through the outbox. "
         "History is never sent.",
     )
 

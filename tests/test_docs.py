@@ -14,7 +14,7 @@ from tocsin.settings.watching import Definition
 ROOT = Path(__file__).parents[1]
 CONTRIBUTING = ROOT / "CONTRIBUTING.md"
 MANUAL = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
-PAGES = [*MANUAL, CONTRIBUTING]
+PAGES = [*MANUAL, CONTRIBUTING, ROOT / "CHANGELOG.md"]
 
 
 def blocks(language, pages=MANUAL):
