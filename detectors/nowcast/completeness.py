@@ -77,10 +77,10 @@ class Delays:
         wanted, rows = np.unique(self._rows, return_inverse=True)
         doubts = _doubts(part or self._whole, reports, wanted, shares, ladder.band)
         longest = len(ladder.band) - 1
-        delays = np.arange(longest + 1) - self._waited[:, None]
-        share = np.where(delays >= 0, shares[self._rows[:, None], delays.clip(0)], 0.0)
-        share[:, longest] = 1.0
-        return Completeness(share=share, doubt=doubts[rows[:, None], ladder.band[delays.clip(0)]])
+        delays = np.arange(longest + 1 + self._waited.max()) - self._waited[:, None]
+        then = delays.clip(0, longest)
+        share = np.where(delays >= 0, shares[self._rows[:, None], then], 0.0)
+        return Completeness(share=share, doubt=doubts[rows[:, None], ladder.band[then]])
 
 
 @kernel

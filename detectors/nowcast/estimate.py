@@ -36,6 +36,7 @@ _SLOPE_GAINS = (0.0, 0.1)
 _SLOPE_DAMPING = 0.9
 _WIDEST_LEVEL = 2.0  # variance
 _LEAST_TO_COME = 0.25  # of the usual remainder, however early a period's records seem to be
+_LEAST_TELLING = 0.01  # share
 _CORRELATION = 0.6  # between the errors of two periods of one window
 _PRIOR_WEEKDAY = 3.0  # records
 _WEEKDAY_DAYS = 112
@@ -135,6 +136,10 @@ def _follow(
         level = level or (count + 0.5) / (max(share, 0.05) * weekdays[at])
         prior = level * weekdays[at]
         prior_doubt = level_doubt + scatter
+        if share < _LEAST_TELLING:  # a record that came so early says nothing of the rest
+            rest.mean[at] = max(prior - count, _LEAST_TO_COME * prior)
+            rest.doubt[at] = prior_doubt
+            continue
         log_doubt = known.doubt[at] * (1 - share) ** 2
         due = max(prior * share, _TINY)
         size = 1 / (prior_doubt + log_doubt)

@@ -27,7 +27,7 @@ _WEEKDAYS = 7
 _HALF_LIFE_DAYS = 14.0
 _HALF_LIFE_RECORDS = 300.0
 _LONGEST_HALF_LIFE_DAYS = 120.0
-_FEWEST_REPORTS = 4  # before which every day is taken as complete
+FEWEST_REPORTS = 4  # before which every day is taken as complete
 # Priors, in records.
 _PRIOR_BASE = 0.5
 _PRIOR_WEEKDAY = 10.0
@@ -124,7 +124,7 @@ def _learn(whole: Triangle, ladder: Ladder) -> None:
             sums[weekday] += step
             gaps *= _fading(gap, records)
             gaps[weekday, min(gap, len(gaps[0]) - 1)] += 1.0
-        if report >= max(ladder.first, _FEWEST_REPORTS):
+        if report >= max(ladder.first, FEWEST_REPORTS):
             _fit(sums, ladder.band, ladder.growth[report - ladder.first])
             for weekday in range(_WEEKDAYS):
                 seen = gaps[weekday] if gaps[weekday].any() else gaps.sum(axis=0)

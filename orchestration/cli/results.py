@@ -13,6 +13,7 @@ _BRIEF_COLUMNS = [
     "alert_id",
     "first_day",
     "last_day",
+    "raised_at",
     "substance",
     "region",
     "observed",
@@ -49,7 +50,10 @@ def alerts(folder: Path, form: str) -> None:
         ]
         table = table.set_column(table.column_names.index("region"), "region", [names])
     filled = [name for name in _IF_ANY if any(table[name].to_pylist())]
-    show(table.select(_BRIEF_COLUMNS + filled), form)
+    brief = [
+        name for name in _BRIEF_COLUMNS if name in table.column_names
+    ]  # as before an upgrade's run
+    show(table.select(brief + filled), form)
 
 
 @click.command()

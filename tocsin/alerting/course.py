@@ -10,6 +10,7 @@ from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import LIKELY, Amount, Scope
 from tocsin.alerting.tallies import Tallies
 from tocsin.periods import Days
+from tocsin.scoring.always import ALWAYS
 
 NEW, GROWING, STEADY, FADING = "new", "growing", "steady", "fading"
 # A rare word or name signals only on the days that it occurs, so its alert waits longer for a signal.
@@ -59,6 +60,8 @@ class Courses:
 
     def _days_known(self, episode: Episode, after: date, day: date) -> int:
         """Count the days after one, up to another. A day that is half complete counts as half."""
+        if episode.about.detector == ALWAYS:  # whose records need no others to be a signal
+            return (day - after).days
         steps = self._tallies.span(Days(after + timedelta(days=1), day))
         lacking = (1 - self._tallies.completeness(episode.latest, steps)).sum()
         return (day - after).days - round(lacking * self._settings.period_days)

@@ -102,6 +102,8 @@ class Episode:
     def lingers(self) -> bool:
         """Whether it is about a rare word or substance, of which a quiet week says nothing."""
         about = self.about
+        if about.detector == ALWAYS:  # or its next case, weeks later, would be told to nobody
+            return False
         return _is_rare(about) or any(
             _is_rare(signal.candidate)
             for signal in self.signals
@@ -153,6 +155,6 @@ def _is_rare(candidate: Candidate) -> bool:
     if candidate.terms or candidate.spellings:
         return True
     is_narrowed = candidate.regions or candidate.features or candidate.records
-    if candidate.substance == ALL or is_narrowed or candidate.detector == ALWAYS:
+    if candidate.substance == ALL or is_narrowed:
         return False
     return candidate.expected / candidate.days < RARE_A_DAY

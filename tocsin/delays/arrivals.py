@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from detectors.arrays import Ints
+from detectors.arrays import Bools, Ints
 from detectors.nowcast.triangle import Triangle
 from tocsin.names import ALL, UNKNOWN, Key
 from tocsin.periods import Dates, period_bounds
@@ -90,7 +90,7 @@ def read_arrivals(
             members[key].append(triangle)
     return Arrivals(
         origin=origin,
-        reports=np.unique(known[rows["known"].notna()]),
+        reports=report_days(known, rows["known"].notna().to_numpy()),
         triangles={key: Triangle.joined(members[key]) for key in sorted(members)},
         pending=pending,
     )
@@ -103,6 +103,11 @@ def numbered_days(days: Dates, known: Dates, settings: Settings) -> tuple[date, 
     dated = starts if settings.records.whole_periods else days.astype(starts.dtype)
     arrived = np.fmax(known.astype(starts.dtype), dated)
     return origin.item(), (dated - origin).astype(np.int64), (arrived - origin).astype(np.int64)
+
+
+def report_days(known: Ints, is_dated: Bools) -> Ints:
+    """List the days on which something arrived. A row with no date shows one only after all others."""
+    return np.unique(known[is_dated | (known > known[is_dated].max())])
 
 
 def _series_of(kind: str, name: str, watchlist: Watchlist) -> set[Key]:

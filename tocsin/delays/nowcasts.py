@@ -10,18 +10,21 @@ import pandas as pd
 
 from detectors.arrays import Ints
 from detectors.nowcast.estimate import QUANTILES
+from detectors.nowcast.growth import FEWEST_REPORTS
 from detectors.nowcast.replay import Periods, nowcasts
 from detectors.nowcast.triangle import Triangle
 from tocsin.delays.arrivals import Arrivals
 from tocsin.delays.learning import FeedDelays, periods_of
 from tocsin.delays.limits import LONGEST_DELAY
-from tocsin.errors import TocsinError
+from tocsin.errors import TocsinError, log
 from tocsin.names import Key
 from tocsin.settings import Settings
 from tocsin.watching.watchlist import Watchlist
 
 QUANTILE_COLUMNS = [f"q{str(level)[2:]:0<2}" for level in QUANTILES]
 _MOST_DELAY_DAYS = 3 * 366
+_PAUSE_IN_GAPS = 3
+_SHORTEST_PAUSE_DAYS = 7
 _USUALLY_IN = 0.99  # of the records, whose delay is the longest unless the user gives one
 
 
@@ -44,6 +47,7 @@ def nowcast_table(
 ) -> pd.DataFrame:
     """Nowcast the series in `names`, each of which is given with the cells that name it."""
     last = _last_day(arrivals, settings, request)
+    _warn_of_silence(arrivals, last)
     periods = periods_of(arrivals, settings, last)
     as_of = _as_of_days(arrivals, periods, last, request)
     by_max_delay = defaultdict(list)
@@ -100,6 +104,25 @@ def _last_day(arrivals: Arrivals, settings: Settings, request: Request) -> int:
         most = _MOST_DELAY_DAYS // settings.period_days
         raise TocsinError(f"--max-delay can be {most:,} {settings.period}s at most.")
     return arrivals.number(last)
+
+
+def _warn_of_silence(arrivals: Arrivals, last: int) -> None:
+    """Say so if the reports up to the day `last` are too few, or have lately paused for far too long."""
+    reports = arrivals.reports[arrivals.reports <= last]
+    if len(reports) <= FEWEST_REPORTS:
+        log.warning(
+            f"delays are learnt from {FEWEST_REPORTS + 1} days with reports, and there are "
+            f"{len(reports)}. Until then the counts so far are taken as final."
+        )
+        return
+    gaps = np.diff(reports, append=last)
+    longest_usual = max(_PAUSE_IN_GAPS * np.quantile(gaps[:-2], 0.99), _SHORTEST_PAUSE_DAYS)
+    for at in (-2, -1):
+        if gaps[at] > longest_usual:
+            log.warning(
+                f"nothing was reported for {gaps[at]} days after {arrivals.date_of(reports[at])}. "
+                "If the feed ends there, give that day as --as-of."
+            )
 
 
 def _as_of_days(arrivals: Arrivals, periods: Periods, last: int, request: Request) -> Ints:

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from detectors.nowcast.triangle import Triangle
@@ -14,6 +13,7 @@ from tocsin.delays.arrivals import (
     numbered_days,
     published_source,
     read_arrivals,
+    report_days,
 )
 from tocsin.delays.nowcasts import Request, nowcast_table
 from tocsin.errors import TocsinError
@@ -63,7 +63,7 @@ def nowcast_file(
         key = ALL, str(number)
         triangles[key] = Triangle.of(day[rows.index], known[rows.index], counts[rows.index])
         names[key] = dict(zip(labels, cells, strict=True))
-    reports = np.unique(known[frame[KNOWN].notna()])
+    reports = report_days(known, frame[KNOWN].notna().to_numpy())
     arrivals = Arrivals(origin=origin, reports=reports, triangles=triangles, pending=None)
     return nowcast_table(arrivals, names, settings, Watchlist(), request)
 

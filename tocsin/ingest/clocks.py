@@ -32,7 +32,7 @@ _NEWS = """
     insert into raw.news
     select distinct file, day from raw.rows
     where file = $file and status in ('counted', 'excluded')
-        and greatest(reported, day) >= $oldest
+        and (day >= $oldest or reported >= $latest_report)
         and rowid not in (select new_row from successions where counts_alike and reads_alike)
 """
 
@@ -55,5 +55,11 @@ def date_versions(db: Connection, file: int, landed_on: date) -> None:
     """Compare a loaded file's rows with those that they replace, and note the days that it changes."""
     db.execute(_SUCCESSIONS, {"file": file, "landed_on": landed_on})
     db.execute(_REDATE)
-    db.execute(_NEWS, {"file": file, "oldest": oldest_news(db, file, landed_on)})
+    # An old record is news too, if no earlier file had a later report.
+    latest_report = max(
+        scalar(db, "select max(known) from raw.rows where file < ?", file) or landed_on,
+        landed_on - timedelta(days=LONGEST_DELAY),
+    )
+    oldest = oldest_news(db, file, landed_on)
+    db.execute(_NEWS, {"file": file, "oldest": oldest, "latest_report": latest_report})
     db.execute("drop table successions")

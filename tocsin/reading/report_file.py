@@ -68,6 +68,8 @@ def _report_days(rows: Rows, times: Dates, guess: SeriesGuess, notify: Notify) -
     unusable[~unusable] = are_strays(known[~unusable])
     unusable |= (known > latest) & (np.mean(known > latest) < 0.5)
     known[unusable] = np.datetime64("NaT")
+    if unusable.all():
+        raise TocsinError(f"no row has a believable date in {mapping.reported!r}.")
     if unusable.any():
         line = rows.lines[int(unusable.argmax())]
         notify(

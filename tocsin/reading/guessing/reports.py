@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from detectors.arrays import Ints
+from detectors.series.panel import infer_period
 from tocsin.errors import TocsinError
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.columns import MOST, Column
@@ -19,6 +21,13 @@ def guess_reported(draft: Draft) -> None:
         for column in draft.given(draft.choices.reported):
             if np.isnat(days_of(column)).all():
                 raise TocsinError(f"{column.name!r} holds no dates, so it cannot be --reported.")
+            delays = _delays(draft, column)
+            is_daily = infer_period(draft.times) in ("hour", "day")
+            if is_daily and np.mean(delays < 0) > _LEAST_DATED:
+                raise TocsinError(
+                    f"in most rows {column.name!r} is before the row's date. "
+                    "Are --date and --reported swapped?"
+                )
             _take(draft, column)
         return
     is_revised = set(draft.given(draft.choices.revised))
@@ -41,10 +50,14 @@ def _rank(column: Column) -> int:
     return 2 * bool(column.named(words.REPORTED)) or bool(column.named(words.RESULTED))
 
 
+def _delays(draft: Draft, column: Column) -> Ints:
+    delays = days_of(column) - draft.times.astype("datetime64[D]")
+    return delays[~np.isnat(delays)].astype(np.int64)
+
+
 def _follows(draft: Draft, column: Column) -> bool:
     """Say whether most rows have a date there, and hardly any of those is before the row's own."""
-    delays = days_of(column) - draft.times.astype("datetime64[D]")
-    delays = delays[~np.isnat(delays)].astype(np.int64)
+    delays = _delays(draft, column)
     is_dated = len(delays) >= _LEAST_DATED * len(draft.times)
     return bool(is_dated and np.mean(delays > -_OWN_PERIOD_DAYS) > MOST)
 

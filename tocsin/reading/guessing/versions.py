@@ -8,7 +8,9 @@ from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.layout import Layout
 from tocsin.reading.guessing.times import days_of
 
+# What one report adds to a date is often less than what the last one did. A restated total seldom falls.
 _FALLING_SHARE = 0.15
+_RISES_PER_FALL = 3
 
 
 def settle_versions(draft: Draft, layout: Layout, count: Column) -> None:
@@ -18,26 +20,27 @@ def settle_versions(draft: Draft, layout: Layout, count: Column) -> None:
         return
     keys = [key for key in layout.keys if key not in dated]
     if not draft.choices.revised:
-        if dated[0].name == draft.records.get("reported") and _are_additions(
-            draft, keys, dated[0], count
-        ):
+        changes = _changes(draft, keys, dated[0], count)
+        is_report = dated[0].name == draft.records.get("reported")
+        falling = (changes < 0).mean()
+        if is_report and falling > _FALLING_SHARE:
             return
+        seems_restated = is_report and (changes > 0).mean() > _RISES_PER_FALL * falling
         added = Answer("they add up", {"revised": NONE})
         raise QuestionError(
             f"It has several rows for a date and key, each with another {dated[0].name!r}.",
             [Answer("the latest replaces the others", {"revised": dated[0].name}), added],
-            plain=added,
+            plain=None if seems_restated else added,
         )
     _keep_latest(draft, keys, dated[0])
 
 
-def _are_additions(draft: Draft, keys: list[Column], reported: Column, count: Column) -> bool:
-    """Say whether later reports of a date often have fewer than earlier ones. Restated totals do not."""
+def _changes(draft: Draft, keys: list[Column], reported: Column, count: Column) -> pd.Series:
+    """Give the change of the count from each row to the next one of the same date and keys."""
     rows = pd.DataFrame(
         {"cell": draft.cells(keys), "reported": days_of(reported), "n": count.numbers}
     )
-    changes = rows.sort_values("reported").groupby("cell")["n"].diff().dropna()
-    return bool((changes < 0).mean() > _FALLING_SHARE)
+    return rows.sort_values("reported").groupby("cell")["n"].diff().dropna()
 
 
 def _keep_latest(draft: Draft, keys: list[Column], version: Column) -> None:
