@@ -150,20 +150,33 @@ def _fit(sums: Floats, band: Ints, growth: Floats) -> None:
     """Fill in `growth`, as weekday x delay, from the sums of c and n for each weekday."""
     pooled = sums.sum(axis=0)
     usual = pooled[_ADDED] / (np.maximum(pooled[_BASE], 0.0) + _PRIOR_BASE)
+    effects = _weekday_effects(sums, usual, band)
     for weekday in range(_WEEKDAYS):
-        added = np.full(band[-1] + 1, _PRIOR_WEEKDAY)
-        due = np.full(band[-1] + 1, _PRIOR_WEEKDAY)
         for delay in range(len(band)):
-            added[band[delay]] += max(sums[weekday, _ADDED, delay], 0.0)
-            due[band[delay]] += max(sums[weekday, _BASE, delay] * usual[delay], 0.0)
-        for delay in range(len(band)):
-            growth[weekday, delay] = usual[delay] * added[band[delay]] / due[band[delay]]
+            growth[weekday, delay] = usual[delay] * effects[weekday, band[delay]]
     # Monthly counts show only some delays. Any other has the growth of the nearest that was seen.
     for delay in range(len(band) - 2, -1, -1):
         if pooled[_BASE, delay] == 0 and pooled[_ADDED, delay] == 0:
             nearest = _nearest_seen(pooled, delay)
             for weekday in range(_WEEKDAYS):
                 growth[weekday, delay] = growth[weekday, nearest]
+
+
+@kernel
+def _weekday_effects(sums: Floats, usual: Floats, band: Ints) -> Floats:
+    """Estimate weekday x band. As in James and Stein's rule, what chance explains is taken away."""
+    added = np.full((_WEEKDAYS, band[-1] + 1), _PRIOR_WEEKDAY)
+    due = added.copy()
+    variance = added.copy()
+    for weekday in range(_WEEKDAYS):
+        for delay in range(len(band)):
+            expected = max(sums[weekday, _BASE, delay] * usual[delay], 0.0)
+            added[weekday, band[delay]] += max(sums[weekday, _ADDED, delay], 0.0)
+            due[weekday, band[delay]] += expected
+            variance[weekday, band[delay]] += expected * (1 + max(usual[delay], 0.0))
+    chi_square = ((added - due) ** 2 / variance).sum(axis=0)
+    kept = np.maximum(1 - (_WEEKDAYS - 3) / np.maximum(chi_square, 1e-9), 0.0)
+    return 1 + kept * (added / due - 1)
 
 
 @kernel

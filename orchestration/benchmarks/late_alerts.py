@@ -41,7 +41,7 @@ _MIX = {
     "Oxycodone": 0.05,
 }
 # Records a day, regions, the median delay in days, and simulations.
-_FEEDS = ((1.5, 1, 21, 6), (6.0, 6, 21, 4), (60.0, 1, 21, 6), (60.0, 1, 2, 4))
+_FEEDS = ((1.5, 1, 21, 4), (6.0, 6, 21, 2), (60.0, 1, 21, 4), (60.0, 1, 2, 2))
 _EVENTS = 12  # in each simulation
 _MOSTLY_IN = 0.9
 _ARRIVALS = """(

@@ -1,12 +1,13 @@
 """A live feed: what is sent, withdrawn, provisional and stale."""
 
 import shutil
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import dagster as dg
 import numpy as np
 import pandas as pd
 import pytest
+import time_machine
 
 from orchestration.definitions import build
 from orchestration.instance import use_project
@@ -18,6 +19,7 @@ from tests.projects import (
     deliver,
     extra_calls,
     live_calls,
+    load,
     make,
     run,
     shell,
@@ -68,6 +70,8 @@ def test_the_schedule_raises_data_alerts_and_no_health_alert(tmp_path, hook):
     project = Project.open(
         make(tmp_path, files, LIVE, delivery=TO_HOOK, inbox={"settle_seconds": 0})
     )
+    with time_machine.travel(datetime.now(UTC) - timedelta(days=4)):
+        load(tmp_path)  # nothing has been delivered since
     use_project(project)
     definitions = build(project)
     with dg.DagsterInstance.get() as instance:

@@ -52,7 +52,9 @@ def test_later_data_changes_nothing_that_is_stored(whole, calls, tmp_path):
     deliver(tmp_path, "late.csv", calls[~early])
     assert "2024-04-21 to 2024-05-31" in run(tmp_path).stderr
     assert_same(tmp_path, whole)
-    pd.testing.assert_frame_equal(table(tmp_path, "alerts"), table(whole, "alerts"))
+    # When an alert was raised is a fact of each project's own deliveries.
+    alerts = (table(folder, "alerts").drop(columns="raised_at") for folder in (tmp_path, whole))
+    pd.testing.assert_frame_equal(*alerts)
 
 
 def test_a_day_alone_twice_or_on_one_worker_gives_the_same_rows(
@@ -80,7 +82,9 @@ def test_overlapping_files_in_random_order_give_the_same_rows(whole, calls, tmp_
     run(tmp_path)
     assert_same(tmp_path, whole, ignore=("rows_read", "duplicate"))
     standing = table(tmp_path, "alerts", "status <> 'withdrawn'")
-    pd.testing.assert_frame_equal(standing, table(whole, "alerts"))
+    pd.testing.assert_frame_equal(
+        standing.drop(columns="raised_at"), table(whole, "alerts").drop(columns="raised_at")
+    )
 
 
 @pytest.mark.thorough

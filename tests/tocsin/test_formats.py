@@ -1,13 +1,15 @@
 """What a release stored opens in every later one.
 
 `format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0, `journal_2/` by
-0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. Never rewrite them.
+0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. `journal_4/` is of 0.8.0.
+Never rewrite them.
 """
 
 import json
 import shutil
 import sqlite3
 from contextlib import closing
+from datetime import date
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -16,10 +18,13 @@ import pytest
 from assets.intake import clear_results
 from tests.projects import TO_HOOK, load, make, table
 from tests.servers import webhook
+from tocsin.alerting.alerts import read_alerts
+from tocsin.alerting.news import read_news
 from tocsin.delivery.outbox import flush
 from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.review.trail import read_reviews
+from tocsin.storage.journal import open_journal
 
 
 @pytest.fixture
@@ -78,6 +83,17 @@ def test_format_2_knows_how_far_its_source_was_read_and_journal_3_a_refused_file
     intake, rows = load(tmp_path)
     assert [row["substances"] for row in rows] == [["Aspirin"], ["Bleach"], ["Ink"]]
     assert intake.rows["duplicate"] == 1
+
+
+def test_journal_4_knows_when_its_alert_was_raised_and_that_it_was_news(project):
+    shutil.copy(Path(__file__).with_name("journal_4") / "journal.sqlite", project / ".tocsin")
+    opened = Project.open(project)
+    with open_journal(opened) as journal:
+        assert list(read_news(journal, date(2026, 12, 30)).values()) == [{"new"}]
+    load(project)
+    clear_results(opened)
+    (alert,) = read_alerts(opened)
+    assert (alert.first_day, alert.raised_at) == (date(2026, 12, 20), date(2026, 12, 30))
 
 
 def test_a_damaged_landed_file_is_named(project):

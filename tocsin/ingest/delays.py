@@ -25,13 +25,12 @@ _TABLES = ("nowcast", "completeness", "revisions")
 _LEARNED_RECORDS = 50_000
 _FEWEST_LEARNED_DAYS = 180
 _MOST_LEARNED_DAYS = 1095
-_NAMES = "(select map(list(alias), list(name)) from raw.aliases where kind = '{}')"
-_AS_COUNTED = f"""
-    select * replace (
-        list_distinct([coalesce({_NAMES.format("substance")}[s], s) for s in substances]) as substances,
-        coalesce({_NAMES.format("region")}[region], region) as region
+_AS_COUNTED = """
+    select rows.* replace (
+        list_distinct([coalesce(names['substance ' || s], s) for s in substances]) as substances,
+        coalesce(names['region ' || region], region) as region
     )
-    from raw.rows
+    from raw.rows, (select map(list(kind || ' ' || alias), list(name)) as names from raw.aliases)
 """
 _REVISIONS = """
     insert into revisions by name

@@ -38,6 +38,8 @@ class _DateRank(NamedTuple):
     """Not of its report, or of something else that came later."""
     written_as_dates: bool
     share_read: float
+    is_not_of_entry: bool
+    """Not of its entry or registration, which may be the only date that every row has."""
     named_as_date: bool
 
 
@@ -134,9 +136,10 @@ def _date_rank(column: Column) -> _DateRank | None:
         return None
     return _DateRank(
         convincing=convincing,
-        is_of_event=not (column.named(words.LATER) or column.named(words.REPORTED)),
+        is_of_event=not column.named(words.LATER),
         written_as_dates=not bare_numbers,
         share_read=round(share, 1),
+        is_not_of_entry=not column.named(words.REPORTED),
         named_as_date=named,
     )
 
