@@ -79,7 +79,9 @@ def test_what_late_records_raise_is_sent_once_and_shown_however_old_its_days_are
         assert {"Fentanyl", "Botulism", "three"} <= told.keys() and len(told) == len(mails)
         body = " ".join(told["Fentanyl"].get_body(["plain"]).get_content().split())
         assert f"to {long_date(ago(21))}, last reported on {long_date(TODAY)}" in body
-        listed = cli_frame("alerts", folder).set_index("substance")
+        listed = (
+            cli_frame("alerts", folder).query(f"first_day > '{ago(30)}'").set_index("substance")
+        )
         assert listed.loc["Fentanyl", ["status", "raised_at"]].tolist() == ["closed", str(TODAY)]
         with console(folder) as address:
             page.goto(address)

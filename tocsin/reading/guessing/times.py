@@ -39,7 +39,7 @@ class _DateRank(NamedTuple):
     written_as_dates: bool
     share_read: float
     is_not_of_entry: bool
-    """Not of its entry or registration, which may be the only date that every row has."""
+    """Not of its entry or its result, which may be the only date that every row has."""
     named_as_date: bool
 
 
@@ -139,7 +139,7 @@ def _date_rank(column: Column) -> _DateRank | None:
         is_of_event=not column.named(words.LATER),
         written_as_dates=not bare_numbers,
         share_read=round(share, 1),
-        is_not_of_entry=not column.named(words.REPORTED),
+        is_not_of_entry=not (column.named(words.REPORTED) or column.named(words.RESULTED)),
         named_as_date=named,
     )
 
