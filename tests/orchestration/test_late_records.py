@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 import time_machine
 
-from tests.projects import TO_HOOK, cli, cli_frame, deliver, make, run, shell, table
+from tests.projects import TO_HOOK, cli, cli_frame, deliver, load, make, run, shell, table
 from tests.servers import console, mail_server
+from tocsin.project import Project
+from tocsin.reporting.health import feed_health, lateness
 from tocsin.reporting.sentences import long_date
 
 RECORDS = {"id": "id", "substance": "substance", "reported": "reported"}
@@ -115,6 +117,19 @@ def test_a_feed_that_always_lags_sends_what_is_current_and_is_late_only_by_its_o
     with time_machine.travel(datetime.now(UTC) + timedelta(days=5)):
         run(folder)
     assert titles(hook)[1:] == ["Data alert: the feed is late"]
+
+
+def test_a_slow_feed_whose_newest_record_is_old_by_chance_is_not_late_while_records_arrive(
+    tmp_path,
+):
+    feed = known(deaths({"Heroin": 8}, three_weeks))
+    load(make(tmp_path, {"1.csv": feed[feed["day"] <= ago(20)]}, RECORDS))
+    project = Project.open(tmp_path)
+    assert [
+        problem for problem in feed_health(project).problems if "newest record" in problem
+    ] == []
+    with time_machine.travel(datetime.now(UTC) + timedelta(days=5)):
+        assert lateness(project)
 
 
 def test_without_report_dates_a_delivery_that_has_just_arrived_is_news_and_is_not_late(

@@ -1,8 +1,8 @@
 """Allowing for the many looks that are taken at a day while it fills up.
 
 Each run tests the provisional periods again, and chance gets a new try each time. So a period counts
-as one test, and as one more for each period that its series has provisional, times the share of its
-records that is still to come. A complete period counts as one.
+as more tests the longer its series stays provisional, and the more of its records are still to come.
+A complete period counts as one.
 """
 
 from collections.abc import Iterable
@@ -14,12 +14,15 @@ from tocsin.names import ALL, Key
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
 
+# One for the look itself, and one since an error of the shares moves all the provisional days at once.
+_TESTS_A_LOOK = 2
+
 
 def looks_at(feed: Feed, key: Key) -> Floats:
     """Give the number of tests that each step of one series counts as."""
     shares = feed.filling.shares(key, feed.series.days)
     provisional = (feed.filling.shares(key, feed.filling.days) < 1).sum()
-    return 1 + provisional * (1 - shares)
+    return 1 + _TESTS_A_LOOK * provisional * (1 - shares)
 
 
 def with_looks(feed: Feed, candidates: Iterable[Candidate]) -> list[Candidate]:

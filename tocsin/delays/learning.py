@@ -81,7 +81,7 @@ class FeedDelays:
         end = self.periods.starts[self.periods.of(newest) + 1] - 1
         is_over = self._has_whole_periods or end <= self.as_of[row]
         is_last_dated = not self.periods.is_dated[newest + 1 : end + 1].any()
-        return self.arrivals.date_of(end if is_over and is_last_dated else newest)
+        return self.arrivals.date_of(int(end if is_over and is_last_dated else newest))
 
     def filling(self, row: int) -> Filling:
         """Give the periods, up to the `last_day`, that were filling up on one of the as-of days."""

@@ -45,10 +45,20 @@ class Pace(NamedTuple):
     """The days in which half of its records arrive, or `age` if that is more."""
     delivered: date = date.min
     """The day on which its newest record was delivered."""
+    heard: date = date.min
+    """The day on which a record last became known."""
 
     def late_after_days(self, settings: Settings) -> int:
-        """Give the age of the newest record beyond which the feed is behind."""
-        return max(settings.late_after_days, self.age + settings.quality.max_age_days)
+        """Give the age of the newest record beyond which the feed is behind.
+
+        While records keep arriving, it is chance how soon the first of a day comes, so the feed
+        has until half of them are due.
+        """
+        max_age_days = settings.quality.max_age_days
+        is_arriving = (settings.today() - self.heard).days <= max_age_days
+        return max(
+            settings.late_after_days, (self.delay if is_arriving else self.age) + max_age_days
+        )
 
 
 def write_pace(db: Connection, project: Project, source: str, newest: date) -> None:
@@ -56,7 +66,10 @@ def write_pace(db: Connection, project: Project, source: str, newest: date) -> N
     age = max(_usual_age(db, query) for query in (_DELIVERIES, _REPORTS.format(source=source)))
     delay = round(scalar(db, _DELAY.format(source=source)) or 0)
     delivered = scalar(db, f"select min(arrived) from ({_DELIVERIES}) where day >= ?", newest)
-    pace = Pace(age=age, delay=min(max(delay, age), LONGEST_DELAY), delivered=delivered)
+    heard = scalar(db, f"select max(known) from {source}") or date.min
+    pace = Pace(
+        age=age, delay=min(max(delay, age), LONGEST_DELAY), delivered=delivered, heard=heard
+    )
     write_text(project.state / "pace", json.dumps(pace, default=str))
 
 
@@ -65,8 +78,8 @@ def read_pace(project: Project) -> Pace:
     path = project.state / "pace"
     if not path.exists():
         return Pace()
-    age, delay, delivered = json.loads(path.read_text())
-    return Pace(age=age, delay=delay, delivered=date.fromisoformat(delivered))
+    age, delay, *days = json.loads(path.read_text())
+    return Pace(age, delay, *map(date.fromisoformat, days))
 
 
 def _usual_age(db: Connection, arrivals: str) -> int:
