@@ -1,27 +1,42 @@
 """The backtest in arrival time against the plain one. Usage: arrival_time.py SCRATCH DATA"""
 
 import sys
-from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from commands import TOCSIN, measure
 
-from orchestration.benchmarks.late_alerts import late_records
-
-_FIRST = np.datetime64(date(2021, 1, 4))
+_DAYS = pd.date_range(end="2026-12-30", periods=1095)
+_MIX = {
+    "Fentanyl": 0.4,
+    "Cocaine": 0.25,
+    "Heroin": 0.15,
+    "Methamphetamine": 0.1,
+    "Alcohol": 0.07,
+    "Oxycodone": 0.03,
+}
 
 
 def _write_deaths(path: Path) -> Path:
-    """Simulate three years of six deaths a day in six counties, reported about three weeks late."""
-    records = late_records(a_day=6, regions=6, delay=21, seed=0)
-    records = records[records["known"] <= records["day"].max()]
-    deaths = records[["substance"]].assign(
-        county=records["region"],
-        date=_FIRST + records["day"].to_numpy(),
-        reported=_FIRST + records["known"].to_numpy(),
+    """Simulate six deaths a day in six counties, reported on weekdays about three weeks late."""
+    rng = np.random.default_rng(0)
+    days = _DAYS.repeat(rng.poisson(6, len(_DAYS)))
+    reported = days + pd.to_timedelta(rng.lognormal(np.log(21), 0.6, len(days)).round(), "D")
+    weekday = reported.day_of_week
+    county = rng.integers(6, size=len(days))
+    deaths = pd.DataFrame(
+        {
+            "date": days,
+            "reported": reported + pd.to_timedelta(np.where(weekday > 4, 7 - weekday, 0), "D"),
+            "substance": rng.choice(list(_MIX), len(days), p=list(_MIX.values())),
+            "county": [f"C{number}" for number in county],
+            "lat": 40 + county // 3 * 0.2,
+            "lon": -80 + county % 3 * 0.2,
+            "sex": rng.choice(["M", "F"], len(days)),
+        }
     )
-    deaths.to_csv(path, index=False)
+    deaths[deaths["reported"] <= _DAYS[-1]].to_csv(path, index_label="id")
     return path
 
 
