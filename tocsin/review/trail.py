@@ -94,7 +94,7 @@ def add_entry(
     snooze_end = str(until) if action == "snooze" else None
     with open_journal(project, write=True) as journal:
         journal.execute(
-            "insert into reviews values (null, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "insert into reviews values (null, ?, ?, ?, ?, ?, ?, ?, ?, 0)",
             [alert.alert_id, now(), who, action, kept_reason, note, snooze_end, to_json(alert)],
         )
 

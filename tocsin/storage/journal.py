@@ -56,6 +56,7 @@ _MIGRATIONS = (
             primary key (alert_id, day, change)
         )""",
     ),
+    ("alter table reviews add column is_shared integer not null default 0",),
 )
 
 
