@@ -24,7 +24,15 @@ _FIGURES = {
     "records": {"count": "sum(count)::bigint"},
     "feed_day": {
         name: f"any_value({name})"
-        for name in ("status", "rows_read", "counted", "duplicate", "excluded", "quarantined")
+        for name in (
+            "status",
+            "rows_read",
+            "counted",
+            "duplicate",
+            "excluded",
+            "quarantined",
+            "removed",
+        )
     },
     "calendar": {"weekday": "any_value(weekday)", "holiday": "any_value(holiday)"},
     "substance_day": {"count": "sum(count)::bigint"},

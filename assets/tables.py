@@ -11,7 +11,15 @@ from assets.detection import SERIES
 from assets.location import Location
 
 _FOR_CHANGES = ("data_issues", "calendar", "feed_day", "region_feature_day", "series_period")
-_NOTED = ("files", "refused", "nowcast", "completeness", "revisions", "region_positions")
+_NOTED = (
+    "files",
+    "refused",
+    "removals",
+    "nowcast",
+    "completeness",
+    "revisions",
+    "region_positions",
+)
 _FINDINGS = ("series_findings", "patterns", "clusters")
 _READS: dict[str, dict[str, Iterable[str]]] = {
     "raw": dict.fromkeys(_NOTED, ("raw_records",)),

@@ -62,7 +62,7 @@ class Runner:
         return Intake(
             refused=refused,
             notes=records["notes"],
-            rows={status: records[status] for status in STATUSES},
+            rows={status: records[status] for status in STATUSES if status in records},
             span=read_span(self.project),
         )
 

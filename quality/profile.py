@@ -77,7 +77,7 @@ _PROFILE = """
     ),
     unbalanced_files as (
         select first_day, last_day from files
-        where rows_read <> counted + duplicate + excluded + quarantined
+        where rows_read <> counted + duplicate + excluded + quarantined + removed
     ),
     feed as (
         select *, sum(unknown) over earlier / greatest(sum(counted) over earlier, 1) as usual_unknown
@@ -95,8 +95,8 @@ _PROFILE = """
         status,
         usual * coalesce(completeness, 1) as due,
         if(due >= 20 and status = 'reported', total / due, 1) as share_of_usual,
-        if($prepared, counted + duplicate + excluded + quarantined - rows_read, 0) as doubled,
-        abs(rows_read + doubled - counted - duplicate - excluded - quarantined)
+        if($prepared, counted + duplicate + excluded + quarantined + removed - rows_read, 0) as doubled,
+        abs(rows_read + doubled - counted - duplicate - excluded - quarantined - removed)
             + abs(counted - coalesce(n_rows, 0)) + abs(total - coalesce(by_record.n, 0))
             + abs(coalesce(mentions, 0) - coalesce(by_substance.n, 0))
             + abs(coalesce(mentions, 0) - coalesce(by_region.n, 0))

@@ -43,6 +43,7 @@ for _command in (
     simulate.simulate,
     running.run,
     running.retract,
+    running.removals,
     running.ui,
     running.demo,
     results.alerts,

@@ -83,6 +83,10 @@ def init(
     project = create_project(folder, values, sample, aliases)
     say(f"Made {project.root / 'tocsin.toml'}\n")
     _show(_columns(rows, guess), "Column", "Read as")
+    if any(name and name not in guess.roles for name in rows.names):
+        say(
+            "A column that is not kept is never shown. To keep one, list it as keep in [records].\n"
+        )
     if len(rows) >= _MAX_ROWS:
         say("The guess and these figures are of the file's first rows, about a million.")
     _show(_figures(settings, figures, pending_values(rows, settings.records)))
@@ -126,7 +130,7 @@ def _ask(question: "QuestionError") -> "Answer":
 
 def _columns(rows: "Rows", guess: "Guess") -> Iterator[tuple[str, str]]:
     for name in rows.names:
-        yield name or "(no name)", guess.roles.get(name, "not used")
+        yield name or "(no name)", guess.roles.get(name, "not used, and not kept")
 
 
 def _figures(

@@ -136,8 +136,8 @@ def export(
 def count(folder: Path, where: str | None, essence: str | None, form: str) -> None:
     """Count each day's records, or those that meet a condition. A missing day has no count."""
     from tocsin.project import Project
+    from tocsin.reporting.counts import count_by_day
     from tocsin.settings.watching import Definition
-    from tocsin.watching.counting import count_by_day
 
     if where is not None and essence is not None:
         raise click.UsageError("Give --where or --essence, not both.")

@@ -178,15 +178,48 @@ def retract(folder: Path, file: str, undo: bool) -> None:
 
     FILE is its name in the inbox, or the start of its digest. Its landed copy is kept.
     """
-    from assets.intake import clear_results
-    from tocsin.ingest.retraction import set_retracted
+    from tocsin.ingest.marks import set_retracted
     from tocsin.project import Project
 
     project = Project.open(folder)
-    with working(project) as runner:
+    with _rescoring(project):
         landed = set_retracted(project, file, retracted=not undo)
         say(f"{'Restored' if undo else 'Retracted'} {landed.name} ({landed.digest[:12]}).")
-        if not runner.ingest().rows["counted"]:
+
+
+@click.command()
+@FOLDER
+@click.argument("file")
+@click.option("--accept", is_flag=True, help="Remove the records that it lacks, however many.")
+@click.option("--undo", is_flag=True, help="Go on counting them.")
+def removals(folder: Path, file: str, accept: bool, undo: bool) -> None:
+    """Decide on the earlier records that a delivery lacks, and rescore.
+
+    FILE is its name, or the start of its digest, in the table `removals`. Its own rows count either way.
+    """
+    from tocsin.ingest.marks import ACCEPT, UNDO, decide
+    from tocsin.ingest.removals import dropping_delivery
+    from tocsin.project import Project
+
+    if accept == undo:
+        raise TocsinError("Give either --accept or --undo.")
+    project = Project.open(folder)
+    with _rescoring(project):
+        landed = dropping_delivery(project, file)
+        decide(project, landed.digest, ACCEPT if accept else UNDO)
+        outcome = "are removed" if accept else "go on counting"
+        say(f"The records that {landed.name} ({landed.digest[:12]}) lacks {outcome}.")
+
+
+@contextmanager
+def _rescoring(project: "Project") -> Iterator[None]:
+    """Hold the project while a delivery is marked, and then run the days that this changes."""
+    from assets.intake import clear_results
+
+    with working(project) as runner:
+        yield
+        intake = runner.ingest()
+        if not intake.rows["counted"]:
             clear_results(project)
             runner.deliver()
             say("No record is left.")

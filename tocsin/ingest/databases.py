@@ -1,11 +1,16 @@
 """Asking a source's database for rows. No message of this file holds its URL."""
 
+import marshal
+import math
 import os
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from dataclasses import dataclass
+from hashlib import blake2s
 from importlib.util import find_spec
-from typing import Any
+from threading import Thread
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
@@ -18,46 +23,100 @@ _BATCH_ROWS = 5_000
 _POLLED_STAMPS = 10_000
 _CONNECT_SECONDS = 10
 _LOCK_SECONDS = 20
+_DATE_CHARACTERS = 10
+_UNIX_DAY_DIGITS = 5
+_SQLITE_ARGUMENTS = 100
+_STOPS = ("cancel", "interrupt")  # what drivers call the way to stop a running query
+
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
 class Database:
-    """An open source."""
+    """An open source. All that is asked of it is answered as of one moment."""
 
     connection: sa.Connection
     rows: sa.Subquery
-    changed: str
+    changed: str | None
 
     @property
     def names(self) -> list[str]:
-        """Of the columns."""
+        """The names of the columns."""
         return list(self.rows.columns.keys())
 
-    def since(self, floor: Any, case: str | None) -> Generator[Sequence[Any], None, None]:
-        """Batches of the rows stamped `floor` or later, or not at all. Each row ends with its stamp.
+    def checksums(self, time: str, compared: list[str]) -> dict[str, str] | None:
+        """Sum up the `compared` columns for each span of the column `time`, which is about a day.
 
-        With the column `case`, the rows that share it come together, and have their latest stamp.
+        It gives None for a kind of database that Tocsin cannot ask for a checksum.
         """
-        stamp: Any = self.rows.columns[self.changed]
-        if case:
-            stamp = sa.func.max(stamp).over(partition_by=self.rows.columns[case])
-        stamped = sa.select(*self.rows.columns, stamp.label("tocsin_stamp")).subquery("stamped")
-        stamp = stamped.columns["tocsin_stamp"]
-        query = sa.select(stamped).order_by(stamp, *([stamped.columns[case]] if case else []))
-        if floor is not None:
-            is_wanted = (stamp >= sa.literal(floor)) | stamp.is_(None)
-            if isinstance(floor, str):  # a time in another spelling sorts anywhere
-                is_wanted |= stamp.not_like("____-__-__%")
-            query = query.where(is_wanted)
+        if self._dialect not in _ROW_HASHES:
+            return None
+        row_hash = _ROW_HASHES[self._dialect]([self.rows.columns[name] for name in compared])
+        # The inner query keeps SQLite from sorting whole rows.
+        hashed = sa.select(self._span(time).label("span"), row_hash.label("hash"))
+        span, row_hash = hashed.select_from(self.rows).offset(self._offset).subquery().columns
+        query = sa.select(span, sa.func.count(), sa.func.sum(row_hash)).group_by(span)
+        return {
+            str(name): f"{size} {total}" for name, size, total in self.connection.execute(query)
+        }
+
+    def fetch(self, time: str, spans: Collection[str] | None) -> Iterator[Sequence[Any]]:
+        """Read some spans' rows, or all, in batches. Each row ends with the name of its span."""
+        span = self._span(time)
+        query = sa.select(*self.rows.columns, span.label("tocsin_span"))
+        if spans is not None:
+            query = query.where(span.in_(sorted(spans)))
+        if self.changed:  # the latest version of an id comes last, and so stands
+            query = query.order_by(self.rows.columns[self.changed])
         with self.connection.execution_options(yield_per=_BATCH_ROWS).execute(query) as result:
             yield from result.partitions()
 
     def version(self) -> str:
-        """Changes when a row is written, unless it keeps its stamp or has one far in the past."""
+        """Give a text that changes when a row is added, deleted or stamped. It is cheap to ask for."""
+        size = self.connection.scalar(sa.select(sa.func.count()).select_from(self.rows))
+        if not self.changed:
+            return str(size)
         stamp = self.rows.columns[self.changed]
         counts = sa.select(stamp, sa.func.count()).group_by(stamp).order_by(stamp.desc())
         rows = self.connection.execute(counts.limit(_POLLED_STAMPS))
-        return fingerprint([(plain(value), count) for value, count in rows])
+        return fingerprint(size, [(plain(value), count) for value, count in rows])
+
+    @property
+    def _dialect(self) -> str:
+        return self.connection.dialect.name
+
+    @property
+    def _offset(self) -> int | None:
+        return 0 if self._dialect == "sqlite" else None
+
+    def _span(self, time: str) -> sa.ColumnElement[str]:
+        """The first ten characters of a written time are its date, and five of a Unix time about one."""
+        if self._dialect not in _ROW_HASHES:
+            return sa.literal_column("'all'")
+        text = sa.func.substr(sa.cast(self.rows.columns[time], sa.Text), 1, _DATE_CHARACTERS)
+        is_number = sa.func.ltrim(text, "0123456789") == ""
+        span = sa.case((is_number, sa.func.substr(text, 1, _UNIX_DAY_DIGITS)), else_=text)
+        return sa.func.coalesce(span, "")
+
+
+def _postgresql_hash(columns: list[Any]) -> sa.ColumnElement[int]:
+    return sa.func.hashtextextended(sa.cast(sa.func.row(*columns), sa.Text), 0)
+
+
+def _sqlite_hash(columns: list[Any]) -> sa.ColumnElement[int]:
+    """SQLite has no hash of its own, and lets a function have only so many arguments."""
+    if len(columns) > _SQLITE_ARGUMENTS:
+        columns = [_sqlite_hash(columns[:_SQLITE_ARGUMENTS]), *columns[_SQLITE_ARGUMENTS:]]
+        return _sqlite_hash(columns)
+    return sa.func.tocsin_hash(*columns)
+
+
+def _hash_values(*values: Any) -> int:
+    """Hash a row into 32 bits, so that SQLite's sum cannot overflow."""
+    return int.from_bytes(blake2s(marshal.dumps(values, 2), digest_size=4).digest())
+
+
+_ROW_HASHES = {"postgresql": _postgresql_hash, "sqlite": _sqlite_hash}
 
 
 def plain(value: Any) -> Any:
@@ -73,22 +132,68 @@ def column_named(name: str, names: list[str]) -> str:
     raise TocsinError(f"it has no column {name!r}. Its columns are: {', '.join(names)}.")
 
 
-@contextmanager
-def open_database(source: Source) -> Iterator[Database]:
-    """Nothing is committed. Errors complete "SOURCE cannot be read: ..."."""
-    with _connect(source.url_env) as connection:
+def ask_database(source: Source, ask: Callable[[Database], Answer], seconds: float) -> Answer:
+    """Connect, and call `ask` within a time limit. Errors complete "SOURCE cannot be read: ...".
+
+    Not every driver can be stopped, so the work is done in a thread that can be left behind.
+    """
+    answer: Future[Answer] = Future()
+    stoppers: list[Callable[[], object]] = []
+
+    def work() -> None:
         try:
-            if connection.dialect.name == "postgresql":
-                connection.exec_driver_sql("set transaction read only")
-                connection.exec_driver_sql(f"set local lock_timeout = '{_LOCK_SECONDS}s'")
-            probe = sa.select(sa.text("*")).select_from(_origin(source, [])).where(sa.false())
-            names = list(connection.execute(probe).keys())
-            if len(set(names)) < len(names):
-                raise TocsinError("two of its columns have one name. Rename one in the query.")
-            rows = _origin(source, names)
-            yield Database(connection, rows, changed=column_named(source.changed, names))
-        except sa.exc.SQLAlchemyError as error:
-            raise TocsinError(_why(error, connection.dialect.name)) from None
+            with _connect(source.url_env) as connection:
+                driver = connection.connection.driver_connection
+                stoppers.extend(getattr(driver, name) for name in _STOPS if hasattr(driver, name))
+                found = _ask(connection, source, ask, seconds)
+            answer.set_result(found)
+        except Exception as error:
+            answer.set_exception(error)
+
+    Thread(target=work, name="database", daemon=True).start()
+    try:
+        if not wait([answer], timeout=seconds).done:
+            raise TocsinError(
+                f"it took over {seconds:g} seconds. If it is just large, raise its timeout_seconds."
+            )
+    finally:
+        for stop in () if answer.done() else stoppers:
+            Thread(target=_try, args=[stop], daemon=True).start()  # a dead server may hold it too
+    return answer.result()
+
+
+def _try(stop: Callable[[], object]) -> None:
+    with suppress(Exception):  # the connection may have been closed meanwhile
+        stop()
+
+
+def _ask(
+    connection: sa.Connection, source: Source, ask: Callable[[Database], Answer], seconds: float
+) -> Answer:
+    """Nothing is committed."""
+    try:
+        _begin(connection, seconds)
+        probe = sa.select(sa.text("*")).select_from(_origin(source, [])).where(sa.false())
+        names = list(connection.execute(probe).keys())
+        if len(set(names)) < len(names):
+            raise TocsinError("two of its columns have one name. Rename one in the query.")
+        changed = source.changed and column_named(source.changed, names)
+        return ask(Database(connection, _origin(source, names), changed))
+    except sa.exc.SQLAlchemyError as error:
+        raise TocsinError(_why(error, connection.dialect.name)) from None
+
+
+def _begin(connection: sa.Connection, seconds: float) -> None:
+    """Start a transaction whose queries all see the same rows."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("set transaction isolation level repeatable read, read only")
+        connection.exec_driver_sql(f"set local lock_timeout = '{_LOCK_SECONDS}s'")
+        # The server then stops by itself, even if this process has gone.
+        connection.exec_driver_sql(f"set local statement_timeout = '{math.ceil(seconds) + 1}s'")
+    elif connection.dialect.name == "sqlite":
+        driver: Any = connection.connection.driver_connection
+        driver.create_function("tocsin_hash", -1, _hash_values, deterministic=True)
+        connection.exec_driver_sql("begin")
 
 
 def _origin(source: Source, names: list[str]) -> Any:

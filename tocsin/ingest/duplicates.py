@@ -1,5 +1,6 @@
 """Marking the rows that a later row of the same record replaces."""
 
+from tocsin.ingest.landing import Landed
 from tocsin.ingest.merging import merge_cases
 from tocsin.reading.table import Notify
 from tocsin.settings.records import DEFAULT_ID_DAYS, Records
@@ -7,8 +8,6 @@ from tocsin.storage.warehouse import Connection, scalar
 
 _MAX_MISTYPED_YEARS = 2  # in one file
 _MANY_MOVED = 10
-_MANY_ALIKE = 20
-_MOST = 0.9
 _ID_DAYS_FIX = (
     "Set id_days under [records] to the most days by which a correction can move a record"
 )
@@ -63,13 +62,25 @@ _MOVED = """
     from returned as old inner join ({new}) as new using (key)
     group by all
 """
-# Of the earlier rows that still stand on the new rows' days, how many have a new one just like them.
+# A database says which of its rows are gone. Any other is a record of its own, however alike.
+_STILL_IN_A_DATABASE = """
+    record_id is null and dropped_in is null
+    and file in (select file from raw.files where source is not null)
+"""
 _LOOKALIKES = """
-    with old as (from ({standing}) where day in (select day from ({new})))
-    select (select count(*) from old semi join (
-                select hash(day, time, substances, region, features, text, stated) as looks from ({new})
-            ) on looks = hash(day, time, substances, region, features, text, stated)),
-           (select count(*) from old)
+    with looks as (
+        select file, key, status, replaced_in, dropped_in,
+               hash(day, time, substances, region, features, text, stated) as looks
+        from raw.rows
+        where record_id is null and not is_named and day between $first and $last
+    ),
+    added as (
+        from looks where file = $file and status = 'counted'
+            and key not in (select key from looks where file < $file and status <> 'removed')
+    )
+    select count(*) from added semi join (
+        from looks where file < $file and status = 'counted' and dropped_in is null
+    ) as old using (looks)
 """
 _REPLACE = """
     update raw.rows set status = 'duplicate', replaced_in = {file} from replaced
@@ -80,8 +91,11 @@ _REPLACE = """
 """
 
 
-def mark_duplicates(db: Connection, file: int, part: int, mapping: Records, notify: Notify) -> None:
-    """Of a sheet that was just loaded, and of all that came before it."""
+def mark_duplicates(
+    db: Connection, landed: Landed, part: int, mapping: Records, notify: Notify
+) -> None:
+    """Mark the duplicates in a sheet that was just loaded, and the earlier rows that it replaces."""
+    file = landed.sequence
     here = f"file = {file} and part = {part}"
     db.execute(_TWINS.format(here=here, days=mapping.days_of_a_case))
     db.execute(_MARK_TWINS.format(here=here, merged=mapping.merge_rows))
@@ -94,12 +108,12 @@ def mark_duplicates(db: Connection, file: int, part: int, mapping: Records, noti
             "standing": f"from raw.rows where {earlier} and status in ('counted', 'excluded')",
             "new": f"from raw.rows where {here} and reason is null",
         }
+        if landed.source and mapping.overlap == "replace":
+            sides["standing"] += f" and not ({_STILL_IN_A_DATABASE})"
         db.execute(f"{_NEW_KEYS}; {_SENT_AGAIN}; {_REPLACE}".format(file=file, **sides))
         if mapping.id:
             db.execute(_MOVED.format_map(sides))
             reused += _replace_moved(db, file, mapping, notify)
-        elif mapping.overlap == "replace":
-            _note_lookalikes(db, sides, notify)
     if reused and mapping.id_days is None:
         notify(
             f"ids return more than {DEFAULT_ID_DAYS} days after they were used ({reused:,}), and "
@@ -108,14 +122,15 @@ def mark_duplicates(db: Connection, file: int, part: int, mapping: Records, noti
     db.execute(f"insert into raw.changed select distinct day from raw.rows where {here}")
 
 
-def _note_lookalikes(db: Connection, sides: dict[str, str], notify: Notify) -> None:
-    """A whole export whose rows were numbered afresh repeats no row exactly, and would count twice."""
-    ((alike, standing),) = db.sql(_LOOKALIKES.format_map(sides)).fetchall()
-    if alike >= _MANY_ALIKE and alike >= _MOST * standing:
-        notify(
-            f"{alike:,} of its rows differ from earlier ones only in columns that are not used, and "
-            "count again. If such a column is a row number, list it as ignore under [records]."
-        )
+def count_lookalikes(db: Connection, file: int) -> int:
+    """Count a file's rows that differ from an earlier one only in cells that no setting maps."""
+    query = "select min(day), max(day) from raw.rows where file = ? and record_id is null"
+    ((first, last),) = db.execute(query, [file]).fetchall()
+    if not first:
+        return 0
+    return int(
+        db.execute(_LOOKALIKES, {"file": file, "first": first, "last": last}).fetchall()[0][0]
+    )
 
 
 def _replace_moved(db: Connection, file: int, mapping: Records, notify: Notify) -> int:

@@ -1,7 +1,7 @@
 """Bringing the warehouse's raw tables up to date with the inbox and the settings."""
 
+import tempfile
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,15 +12,19 @@ from tocsin.errors import TocsinError, is_disk_fault
 from tocsin.ingest.aliases import project_aliases, store_aliases
 from tocsin.ingest.arrivals import Arrival, UnfinishedError, list_inbox
 from tocsin.ingest.calendar import calendar_days
+from tocsin.ingest.conventions import has_misread_files
 from tocsin.ingest.delays import store_delays
-from tocsin.ingest.landing import content_digest, land, landed_files, landed_path
+from tocsin.ingest.landing import Landed, content_digest, land, landed_files, landed_path
 from tocsin.ingest.loading import load_file
-from tocsin.ingest.retraction import is_retracted
+from tocsin.ingest.marks import decision_on, is_retracted
+from tocsin.ingest.redelivery import is_new_delivery
+from tocsin.ingest.removals import held_removals
 from tocsin.ingest.summaries import rows_by_status, summarize
 from tocsin.ingest.turns import Turns
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reading.aliases import Aliases
+from tocsin.reading.cells import column_key
 from tocsin.storage.files import remove_leftovers, replacing
 from tocsin.storage.published import publish_whole, reading
 from tocsin.storage.span import read_span, write_span
@@ -32,8 +36,11 @@ from tocsin.storage.warehouse import (
     scalar,
     transaction,
 )
+from tocsin.watching.kept_columns import kept_columns
 from tocsin.watching.storing import store_watchlist
 
+_MOST_READINGS = 3  # midnights may move rows to other days, and those may then be strays
+_LOADED = ("files", "rows", "news", "spellings", "digests", "rules_met")
 _MARK_PROVISIONAL = """
     update raw.days set completeness = nowcast.completeness from nowcast where nowcast.day = days.day
 """
@@ -70,16 +77,20 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
         for folder in (project.landed, project.published, project.checkpoints):
             remove_leftovers(folder)
         aliases = project_aliases(project, intake.note)
-        _load_landed(db, project, aliases, intake)
+        load_landed(db, project, aliases, intake)
         db.execute("create temp table refused (file varchar, version varchar, reason varchar)")
         _take_arrivals(db, project, aliases, intake, settle_seconds)
         for name in project.settings.sources:
             _take_source(db, project, name, aliases, intake)
+        for _ in range(_MOST_READINGS):
+            if has_misread_files(db, project.settings.records):
+                load_landed(db, project, aliases, intake, again=True)
         publish_whole(db, project, "refused", "from refused")
-        _check_columns(db, project)
+        _check_columns(db, project, intake)
         store_aliases(db, aliases)
         summarize(db, project)
         intake.rows = rows_by_status(db)
+        intake.notes += [message for _, message in held_removals(db)]
         store_watchlist(db, project, intake.note)
         _describe_days(db, project, intake)
     return intake
@@ -105,20 +116,32 @@ def loaded(project: Project) -> Intake:
     return intake
 
 
-def _load_landed(db: Connection, project: Project, aliases: Aliases, intake: Intake) -> None:
-    """Load the landed files that the warehouse lacks."""
+def load_landed(
+    db: Connection, project: Project, aliases: Aliases, intake: Intake, *, again: bool = False
+) -> None:
+    """Load the landed files that the warehouse lacks, or all of them if any was loaded otherwise.
+
+    With `again`, all are loaded by what they have shown together, and the inbox counts as seen.
+    """
     settings = project.settings
     files = [file for file in landed_files(project) if not is_retracted(project, file.digest)]
     periods = (settings.period, settings.week_starts) if settings.records.whole_periods else None
     renamed_totals = sorted(aliases.items()) if settings.records.running_totals else None
-    mapping = fingerprint(settings.records.model_dump_json(), periods, renamed_totals)
-    present = [
-        digest for (digest,) in db.sql("select digest from raw.files order by file").fetchall()
-    ]
-    same_files = present == [file.digest for file in files[: len(present)]]
-    if not same_files or scalar(db, "select value from raw.state where key = 'mapping'") != mapping:
+    windows = {name: one.window_days for name, one in settings.sources.items() if one.window_days}
+    kept = sorted(kept_columns(project))
+    mapping = fingerprint(
+        settings.records.model_dump_json(), periods, renamed_totals, windows, kept
+    )
+    present = db.sql("select digest, decision from raw.files order by file").fetchall()
+    wanted = [(file.digest, decision_on(project, file.digest)) for file in files[: len(present)]]
+    loaded_with = scalar(db, "select value from raw.state where key = 'mapping'")
+    if again or present != wanted or loaded_with != mapping:
         with transaction(db):
-            for table in ("state", "inbox", "files", "rows", "news", "spellings", "digests"):
+            for table in (
+                "state",
+                *_LOADED,
+                *(() if again else ("inbox", "instants", "day_sizes")),
+            ):
                 db.execute(f"delete from raw.{table}")
             db.execute("delete from quarantine; delete from files; delete from region_positions")
             db.execute("insert into raw.changed values (null)")
@@ -144,6 +167,9 @@ def _take_arrivals(
     for name, message in listing.unlisted.items():
         refuse(name, str(project.settings.today()), message)
     known = set(db.execute("from raw.inbox").fetchall())
+    # A file that goes back to an earlier version has to be looked at again.
+    for stamp in () if listing.unlisted else known - {one.stamp for one in listing.arrivals}:
+        db.execute("delete from raw.inbox where (name, size, version) = (?, ?, ?)", stamp)
     turns = Turns(project, landed_files(project))
     for arrival in listing.arrivals:
         if arrival.stamp in known:
@@ -160,33 +186,37 @@ def _take_arrivals(
             turns.keep(arrival, turns.of(arrival))
             refuse(arrival.name, arrival.version, f"{arrival.name} cannot be read: {_why(error)}")
     if not scalar(db, "select value from raw.state where key = 'mapping'"):
-        seen = db.sql("from raw.inbox").to_arrow_table()
-        _load_landed(db, project, aliases, intake)
-        append(db, "raw.inbox", seen)
+        load_landed(db, project, aliases, intake, again=True)
 
 
 def _take_source(
     db: Connection, project: Project, name: str, aliases: Aliases, intake: Intake
 ) -> None:
-    """It stops at rows that cannot be loaded, and reads them again the next time."""
-    from tocsin.ingest.sources import extracts  # SQLAlchemy is slow to import
+    """Land what has changed in a database. Rows that cannot be loaded are read again the next time."""
+    from tocsin.ingest.source_index import read_index, write_index
+    from tocsin.ingest.sources import difference  # SQLAlchemy is slow to import
 
-    turns = Turns(project, landed_files(project))
+    settings = project.settings
+    landed = landed_files(project)
+    files = [file for file in landed if file.source.get("name") == name]
+    sequence = Turns(project, landed).next()
     try:
-        with closing(extracts(project, name)) as files:
-            for file, path, origin in files:
-                digest = content_digest(path)
-                if landed_path(project, digest).exists():
-                    continue
-                with transaction(db), replacing(landed_path(project, digest)) as pending:
-                    landed = land(path, pending, digest, file, turns.next(), source=origin)
-                    load_file(db, project, landed, pending, aliases, intake.about(name))
-                turns.take(file, landed.sequence)
-                intake.landed.append(file)
-                if not project.settings.records.id and project.settings.records.overlap != "update":
-                    intake.note(
-                        f"{name}: without records.id, a row that is corrected counts twice."
-                    )
+        index = read_index(project, name, files)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            found = difference(
+                settings.sources[name], settings.records, index, Path(folder), sequence
+            )
+            if found and found.new_rows:
+                content = content_digest(found.new_rows)
+                extract = f"{name}:{len(files) + 1}"
+                file = Landed.now(project, content, extract, sequence, source={"name": name})
+                with transaction(db), replacing(landed_path(project, file.digest)) as pending:
+                    land(found.new_rows, pending, file, dropped=found.dropped(files))
+                    load_file(db, project, file, pending, aliases, intake.about(extract))
+                files.append(file)
+                intake.landed.append(extract)
+        if found:
+            write_index(project, name, files, found.index)
     except Exception as error:
         if _is_of_the_machine(error):
             raise
@@ -223,31 +253,53 @@ def _deliver(
     intake: Intake,
 ) -> None:
     name = arrival.name
-    digest = content_digest(path)
-    if landed_path(project, digest).exists():
-        if is_retracted(project, digest):
-            intake.note(f"{name} was retracted, and is left out.")
+    content = content_digest(path)
+    copies = [file for file in turns.landed if file.content == content]
+    if any(is_retracted(project, file.digest) for file in copies):
+        intake.note(f"{name} was retracted, and is left out.")
+        return
+    if copies and (
+        project.settings.records.overlap == "add"
+        or not is_new_delivery(arrival, content, turns.landed)
+    ):
         return
     sequence = turns.of(arrival)
     is_overtaken = turns.is_overtaken(sequence)
+    landed = Landed.now(project, content, name, sequence, modified_ns=arrival.modified_ns)
     # The file is landed only if it loads, and before the load commits: a crash loses neither.
-    with transaction(db), replacing(landed_path(project, digest)) as pending:
+    with transaction(db), replacing(landed_path(project, landed.digest)) as pending:
         try:
-            landed = land(path, pending, digest, name, sequence)
+            landed = land(path, pending, landed)
         finally:  # half a file may look damaged
             arrival.check_unchanged()
         load_file(db, project, landed, pending, aliases, intake.about(name))
         if is_overtaken:  # all files are then loaded again, in order
             db.execute("delete from raw.state where key = 'mapping'")
-    turns.take(name, sequence)
+    turns.take(landed)
     intake.landed.append(name)
     if is_overtaken:
         intake.note(f"{name} was refused earlier, and counts as delivered then: later files stand.")
 
 
-def _check_columns(db: Connection, project: Project) -> None:
-    absent = [set(names) for (names,) in db.sql("select absent_columns from raw.files").fetchall()]
-    if absent and (nowhere := sorted(set.intersection(*absent))):
+def _check_columns(db: Connection, project: Project, intake: Intake) -> None:
+    """Tell of the settings that no delivery so far bears out, as when a name is misspelled."""
+    mapping = project.settings.records
+    query = "select absent_columns, column_names from raw.files where rows_read > 0"
+    if not (files := db.sql(query).fetchall()):
+        return
+    headers = {name for _, names in files for name in names}
+    for name in mapping.keep:
+        if column_key(name) not in headers:
+            intake.note(f"records.keep names {name!r}, and no delivered file has such a column.")
+    rules_met = {rule for (rule,) in db.sql("from raw.rules_met").fetchall()}
+    for place, rule in enumerate(mapping.exclude):
+        if place not in rules_met:
+            intake.note(
+                f"records.exclude has never matched a row: no {rule.column!r} so far has been "
+                f"{' or '.join(map(repr, rule.values))}."
+            )
+    absent = [set(names) for names, _ in files]
+    if nowhere := sorted(set.intersection(*absent)):
         raise TocsinError(
             f"No delivered file has the column {', '.join(map(repr, nowhere))}. "
             f"Correct the name under [records] in {project.root / 'tocsin.toml'}."

@@ -1,11 +1,11 @@
-"""The store of record: each delivered file, once, as immutable Parquet named by its content."""
+"""The store of record: each delivered file as immutable Parquet named by its content."""
 
 import hashlib
 import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
@@ -20,8 +20,12 @@ from tocsin.project import Project
 from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import Grid
 
-FORMAT_VERSION = 2  # which added `source`. Other files are still written as 1
+FORMAT_VERSION = 3
 _PARQUET = {"compression": "zstd", "write_statistics": False, "write_page_checksum": True}
+_DROPPED = b"tocsin.dropped"
+
+Lines = dict[str, list[tuple[int, int]]]
+"""Rows of landed files: by each file's digest, the first and the last line of each run."""
 
 
 @dataclass(frozen=True)
@@ -29,14 +33,35 @@ class Landed:
     """What a landed file says about itself, in its Parquet metadata."""
 
     digest: str
+    """It names the landed file, and is `content` unless that had been landed before."""
+    content: str
+    """The SHA-256 of the file that was delivered."""
     name: str
     sequence: int
     """The order of delivery. A later file's version of a record replaces an earlier one's."""
     landed_at: str
-    code_page: bool
-    format: int = 1
+    code_page: bool = False
+    modified_ns: int = 0
+    """When the delivered file was written, if that is known."""
+    format: int = FORMAT_VERSION
     source: dict[str, Any] = field(default_factory=dict)
-    """Of rows from a database: its name, and how far it had been read."""
+    """Of rows from a database: its name."""
+
+    @classmethod
+    def now(cls, project: Project, content: str, name: str, sequence: int, **more: Any) -> "Landed":
+        """Describe a delivery that is about to be landed."""
+        digest = content
+        while landed_path(project, digest).exists():
+            digest = hashlib.sha256(f"{digest} {sequence}".encode()).hexdigest()
+        landed_at = datetime.now(UTC).isoformat(timespec="seconds")
+        return cls(
+            digest=digest,
+            content=content,
+            name=name,
+            sequence=sequence,
+            landed_at=landed_at,
+            **more,
+        )
 
 
 def landed_files(project: Project) -> list[Landed]:
@@ -47,13 +72,21 @@ def landed_files(project: Project) -> list[Landed]:
             facts = json.loads(pq.read_schema(path).metadata[b"tocsin"])
         if facts["format"] > FORMAT_VERSION:
             raise TocsinError(f"{path} was written by a later Tocsin. Upgrade it.")
-        files.append(Landed(**facts))
+        files.append(
+            Landed(**{"content": facts["digest"]} | facts)
+        )  # before format 3, they were one
     return sorted(files, key=lambda file: file.sequence)
 
 
 def landed_path(project: Project, digest: str) -> Path:
     """Where the file with this content is kept."""
     return project.landed / f"{digest}.parquet"
+
+
+def dropped_lines(path: Path) -> Lines:
+    """Read which earlier rows a landed extract of a database names as gone."""
+    with _reading_landed(path):
+        return dict(json.loads(pq.read_schema(path).metadata.get(_DROPPED, "{}")))
 
 
 def content_digest(path: Path) -> str:
@@ -68,27 +101,18 @@ def content_digest(path: Path) -> str:
 def land(
     file: Path,
     target: Path,
-    digest: str,
-    name: str,
-    sequence: int,
+    landed: Landed,
+    *,
+    dropped: Lines | None = None,
     max_rows: float = math.inf,
-    source: dict[str, Any] | None = None,
 ) -> Landed:
     """Write a delivered file's cells to `target`, or about its first `max_rows` rows."""
     with open_grid(file) as grid:
-        landed = Landed(
-            digest=digest,
-            name=name,
-            sequence=sequence,
-            landed_at=datetime.now(UTC).isoformat(timespec="seconds"),
-            code_page=grid.code_page,
-            format=FORMAT_VERSION if source else 1,
-            source=source or {},
-        )
-        facts = {key: value for key, value in asdict(landed).items() if source or key != "source"}
+        landed = replace(landed, code_page=grid.code_page)
         if (first := next(grid.batches, None)) is None:
             raise TocsinError("it is empty.")
-        schema = first.schema.with_metadata({"tocsin": json.dumps(facts)})
+        facts = {b"tocsin": json.dumps(asdict(landed)), _DROPPED: json.dumps(dropped or {})}
+        schema = first.schema.with_metadata(facts)
         with (
             pq.ParquetWriter(target, schema, **_PARQUET) as writer,
             prefetched(grid.batches) as batches,

@@ -6,45 +6,39 @@ from datetime import date, datetime
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from tocsin.errors import TocsinError
+from tocsin.ingest import conventions
 from tocsin.ingest.clocks import date_versions, known_sql
-from tocsin.ingest.duplicates import mark_duplicates
-from tocsin.ingest.landing import Landed, open_landed
+from tocsin.ingest.duplicates import count_lookalikes, mark_duplicates
+from tocsin.ingest.exports import FEW_ROWS, Export, compare_export
+from tocsin.ingest.identity import key_sql, other_columns
+from tocsin.ingest.landing import Landed, dropped_lines, open_landed
+from tocsin.ingest.marks import decision_on
 from tocsin.ingest.prefetch import prefetched
+from tocsin.ingest.quarantine import quarantine_rows, quarantine_strays
 from tocsin.ingest.records import Reading, type_rows
+from tocsin.ingest.removals import drop_lines, is_plausible_loss, remove_dropped
 from tocsin.ingest.settling import settle_counts
 from tocsin.ingest.spellings import note_spellings
 from tocsin.project import Project
-from tocsin.reading import limits
+from tocsin.reading import categories, limits
 from tocsin.reading.aliases import Aliases
 from tocsin.reading.cell_errors import CellErrors
 from tocsin.reading.cells import column_key
 from tocsin.reading.counts import count_cells
-from tocsin.reading.dates import DateSurvey
+from tocsin.reading.dates import DateSurvey, Instants
 from tocsin.reading.grid import Grid
 from tocsin.reading.numbers import settle_decimal
-from tocsin.reading.strays import STRAY_REASON, kept_range
+from tocsin.reading.strays import STRAY_REASON
 from tocsin.reading.table import Notify, Rows, read_rows
 from tocsin.reading.time_columns import written_times
-from tocsin.settings import Settings
 from tocsin.settings.records import Records
-from tocsin.storage.warehouse import Connection, append, scalar
+from tocsin.storage.warehouse import Connection, append
+from tocsin.watching.kept_columns import kept_columns
 
-_DATE_ORDER_FIX = 'Set date_order = "day-first" or "month-first" under [records] in tocsin.toml.'
-
-# With no id, a record is known by its content. The count is left out so that a total can be corrected.
-_NAMES = """day, time, lower(array_to_string(substances, chr(31))), lower(region),
-    lower(array_to_string(features, chr(31))), excluded"""
-_OTHER_CELLS = "latitude, longitude, lower(text), lower(replace(unmapped, chr(10), ''))"
-_IDENTITY = {
-    "replace": f"hash({_NAMES}, {_OTHER_CELLS})",
-    "update": f"hash({_NAMES})",
-    "add": "hash($file, $part, line, cell)",
-}
+_MOST_NAMED = 5  # columns in a message
 
 
 @dataclass
@@ -53,9 +47,11 @@ class _Survey:
 
     rows: int = 0
     dates: DateSurvey = field(default_factory=DateSurvey)
+    instants: dict[str, Instants] = field(default_factory=dict)
     counts: set[str] = field(default_factory=set)
     names: dict[str, None] = field(default_factory=dict)
     absent: set[str] = field(default_factory=set)
+    rules_met: set[int] = field(default_factory=set)
     errors: CellErrors = field(default_factory=CellErrors)
 
     def add(self, rows: Rows, mapping: Records) -> None:
@@ -65,62 +61,65 @@ class _Survey:
         for name in mapping.columns():
             self.errors.add(name, rows.column(name))
         sound = rows.problems.is_null()
-        self.dates.add(written_times(rows, mapping.time_columns).filter(sound))
-        for name in filter(None, (mapping.reported, mapping.revised)):
-            self.dates.add(rows.column(name).filter(sound))
+        times = {name: rows.column(name) for name in (mapping.reported, mapping.revised) if name}
+        times[mapping.time_columns.main] = written_times(rows, mapping.time_columns)
+        for name, column in times.items():
+            instants = self.dates.add(column.filter(sound))
+            self.instants[name] = instants.plus(self.instants.get(name, Instants()))
         if mapping.count_columns and not any(map(rows.has, mapping.count_columns)):
             rows.require(mapping.count_columns[0])
         for name in mapping.count_columns:
             self.counts.update(rows.column(name).filter(sound).unique().to_pylist())
+        for place, rule in enumerate(mapping.exclude):
+            alone = mapping.model_copy(update={"exclude": (rule,)})
+            if place not in self.rules_met and categories.excluded(rows, alone).any():
+                self.rules_met.add(place)
 
-    def reading(self, settings: Settings, today: date) -> Reading:
-        mapping = settings.records
-        dates = self.dates.reader(setting=mapping.date_order, fix=_DATE_ORDER_FIX, today=today)
+    def reading(self, db: Connection, project: Project, file: int, today: date) -> Reading:
+        mapping = project.settings.records
+        dates = conventions.date_reader(db, self.dates, mapping, today)
         return Reading(
             dates=replace(dates, weeks=mapping.week_system),
+            midnight_dates=conventions.midnight_dates(db, file, self.instants),
+            kept=kept_columns(project),
             decimal=settle_decimal(self.counts, mapping.decimal, whole=True, fix=""),
-            needs_days=settings.period != "month" and self.dates.names_days(),
+            needs_days=project.settings.period != "month"
+            and conventions.names_days(db, self.dates),
         )
 
 
 def load_file(
     db: Connection, project: Project, landed: Landed, path: Path, aliases: Aliases, notify: Notify
 ) -> None:
-    """Add a file's rows, and mark the earlier rows that they replace. Call it in a transaction."""
+    """Add a file's rows, and mark the earlier rows that it replaces or drops. Call it in a transaction."""
     mapping = project.settings.records
     file = landed.sequence
-    time = mapping.time_columns.main
-    survey = _Survey()
-    with (
-        open_landed(path, landed) as grid,
-        prefetched(read_rows(grid, time, mapping.encoding, notify)) as batches,
-    ):
-        for rows in batches:
-            survey.add(rows, mapping)
-    survey.errors.check_calculated()
-    survey.errors.report(notify)
+    survey = _survey(path, landed, mapping, notify)
     landed_at = datetime.fromisoformat(landed.landed_at)
-    reading = survey.reading(project.settings, today=landed_at.date())
+    reading = survey.reading(db, project, file, today=landed_at.date())
     landed_on = project.settings.day_of(landed_at)
-    known = known_sql(db, file, landed_on)
-
-    def with_types(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
-        for rows in read_rows(grid, time, mapping.encoding, lambda _: None):
-            yield type_rows(rows, project.settings, reading, notify)
-
-    with open_landed(path, landed) as grid, prefetched(with_types(grid)) as pairs:
-        for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
-            for rows, typed in sheet:
-                _insert(db, typed, file, part, mapping, known)
-                _quarantine(db, rows, typed["reason"].combine_chunks(), landed.name)
-            _quarantine_strays(db, landed, part, mapping)
-            mark_duplicates(db, file, part, mapping, notify)
+    source = landed.source.get("name")
+    if dropped := source and dropped_lines(path):
+        drop_lines(db, file, dropped, project.settings.sources.get(source), landed_on)
+    _insert_sheets(db, project, landed, path, reading, notify)
     _check_span(db, file, survey.rows)
     note_spellings(db, file)
     date_versions(db, file, landed_on)
+    if source:
+        export = Export(begins=None)
+        is_plausible = bool(dropped) and is_plausible_loss(db, file, source)
+    else:
+        export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
+        is_plausible = export.is_plausible
+        _ask_of_lookalikes(db, file, list(survey.names), mapping, notify)
+    decision = decision_on(project, landed.digest)
+    if dropped or export.lacking:
+        remove_dropped(db, file, landed_on, notify, decision=decision, is_plausible=is_plausible)
     if mapping.count_columns:
         settle_counts(db, file, mapping, aliases, notify)
     _note_columns(db, survey, mapping, notify)
+    for rule in survey.rules_met:
+        db.execute("insert into raw.rules_met select ? except from raw.rules_met", [rule])
     sources = mapping.substance_sources
     facts = {
         "file": file,
@@ -131,8 +130,65 @@ def load_file(
         "absent_columns": sorted(survey.absent),
         "lacks_substance": bool(sources) and survey.absent.issuperset(sources),
         "landed_on": landed_on,
+        "source": source,
+        "date_order": reading.dates.order,
+        "names_days": reading.needs_days,
+        "follows": export.follows,
+        "begins": export.begins,
+        "decision": decision,
     }
     append(db, "raw.files", pa.Table.from_pylist([facts]))
+
+
+def _survey(path: Path, landed: Landed, mapping: Records, notify: Notify) -> _Survey:
+    survey = _Survey()
+    with (
+        open_landed(path, landed) as grid,
+        prefetched(read_rows(grid, mapping.time_columns.main, mapping.encoding, notify)) as batches,
+    ):
+        for rows in batches:
+            survey.add(rows, mapping)
+    survey.errors.check_calculated()
+    survey.errors.report(notify)
+    return survey
+
+
+def _insert_sheets(
+    db: Connection, project: Project, landed: Landed, path: Path, reading: Reading, notify: Notify
+) -> None:
+    mapping = project.settings.records
+    file = landed.sequence
+    known = known_sql(db, file, project.settings.day_of(datetime.fromisoformat(landed.landed_at)))
+
+    def with_types(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
+        for rows in read_rows(grid, mapping.time_columns.main, mapping.encoding, lambda _: None):
+            yield type_rows(rows, project.settings, reading, notify)
+
+    with open_landed(path, landed) as grid, prefetched(with_types(grid)) as pairs:
+        for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
+            for rows, typed in sheet:
+                _insert(db, typed, file, part, mapping, known)
+                reasons = typed["reason"].combine_chunks()
+                quarantine_rows(db, landed.name, rows, reasons, reading.kept)
+            quarantine_strays(db, landed, part, mapping)
+            mark_duplicates(db, landed, part, mapping, notify)
+
+
+def _ask_of_lookalikes(
+    db: Connection, file: int, names: list[str], mapping: Records, notify: Notify
+) -> None:
+    """Nothing in a row with no id and no name says whether it corrects another, so the user has to."""
+    others = [repr(names[at]) for at in other_columns(names, mapping)]
+    if not others or mapping.overlap != "replace" or mapping.is_wide:
+        return
+    if alike := count_lookalikes(db, file):
+        columns = ", ".join(others[:_MOST_NAMED]) + (", ..." if others[_MOST_NAMED:] else "")
+        notify(
+            f"rows differ from earlier ones only in columns that are not used ({alike:,}, in "
+            f"{columns}), and count as other records. Are they the same ones, corrected or numbered "
+            "afresh? If so, list the columns that change as ignore under [records]. If not, list "
+            "those that tell records apart as identity."
+        )
 
 
 def _note_columns(db: Connection, survey: _Survey, mapping: Records, notify: Notify) -> None:
@@ -153,19 +209,15 @@ def _note_columns(db: Connection, survey: _Survey, mapping: Records, notify: Not
 def _insert(
     db: Connection, typed: pa.Table, file: int, part: int, mapping: Records, known: str
 ) -> None:
-    # A wide file's other cells, such as a row's total, change with any count that is corrected.
-    overlap = "update" if mapping.is_wide and mapping.overlap == "replace" else mapping.overlap
-    content = _IDENTITY[overlap]
-    if mapping.reported and mapping.overlap == "replace":
-        content = f"hash({content}, reported)"  # a later report of a day adds to the earlier ones
     # DuckDB takes time over the content's hash even for the rows that have an id.
-    content = content if typed["record_id"].null_count else "null"
+    content = key_sql(mapping) if typed["record_id"].null_count else "null"
     # DuckDB finds `typed` by its name here. Registered, each batch would be kept until the commit.
     db.execute(
         f"""
         insert into raw.rows by name
         select
-            * exclude (unmapped, excluded), $file as file, $part as part, 1 as copy,
+            * exclude (unmapped, person, excluded), $file as file, $part as part, 1 as copy,
+            hash(unmapped) as others, person is not null as is_named,
             false as repeated, {known} as known,
             if(record_id is null, {content}, hash(record_id)) as key,
             case when reason is not null then 'quarantined' when excluded then 'excluded'
@@ -176,55 +228,11 @@ def _insert(
     )
 
 
-def _place(name: str, sheet: str) -> str:
-    return f"{name} [{sheet}]" if sheet else name
-
-
-def _quarantine(db: Connection, rows: Rows, reasons: pa.Array, name: str) -> None:
-    bad = reasons.is_valid()
-    if size := bad.true_count:
-        cells = pc.binary_join_element_wise(*(column.filter(bad) for column in rows.cells), " | ")
-        columns = {
-            "file": [_place(name, rows.sheet)] * size,
-            "line": rows.lines.filter(bad),
-            "reason": reasons.filter(bad),
-            "row": cells,
-        }
-        append(db, "quarantine", pa.table(columns))
-
-
-def _quarantine_strays(db: Connection, landed: Landed, part: int, mapping: Records) -> None:
-    """Set aside a few rows that lie years from all the others: their year is mistyped."""
-    here = f"file = {landed.sequence} and part = {part} and status = 'counted'"
-    tally = db.sql(f"select day, count(*) as n from raw.rows where {here} group by 1 order by 1")
-    days, sizes = tally.fetchnumpy().values()
-    if not len(days):
-        return
-    days = days.astype("datetime64[D]")
-    first_kept, last_kept = kept_range(days, sizes, keep_early=mapping.earliest is not None)
-    if landed.source:  # which sends a correction of an old record among today's
-        earlier = f"file < {landed.sequence} and status = 'counted'"
-        if loaded_from := scalar(db, f"select min(day) from raw.rows where {earlier}"):
-            first_kept = np.clip(np.array(loaded_from, days.dtype), days[0], first_kept)
-    if (first_kept, last_kept) == (days[0], days[-1]):
-        return
-    strays = f"{here} and day not between '{first_kept}' and '{last_kept}'"
-    found = db.sql(f"select sheet, line, day from raw.rows where {strays}").fetchall()
-    for sheet, line, day in found:
-        place = _place(landed.name, sheet)
-        db.execute(
-            "insert into quarantine values (?, ?, ?, ?)", [place, line, STRAY_REASON, str(day)]
-        )
-    db.execute(
-        f"update raw.rows set status = 'quarantined', reason = ?, day = null where {strays}",
-        [STRAY_REASON],
-    )
-
-
 def _check_span(db: Connection, file: int, rows_read: int) -> None:
-    query = "select count(*), mode(reason) from raw.rows where file = ? and reason is not null"
-    quarantined, reason = db.execute(query, [file]).fetchall()[0]
-    if quarantined == rows_read > 0:
+    """Refuse a file that is plainly misread. A few bad rows are quarantined, as they are in any file."""
+    query = "select count(*), mode(reason) from raw.rows where file = ? and reason <> ?"
+    quarantined, reason = db.execute(query, [file, STRAY_REASON]).fetchall()[0]
+    if quarantined == rows_read > FEW_ROWS:
         raise TocsinError(f"none of its {rows_read:,} rows can be used: in most, {reason}.")
     query = "select min(day), max(day) from raw.rows where status = 'counted'"
     first, last = db.execute(query).fetchall()[0]

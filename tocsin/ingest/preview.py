@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tocsin.ingest.aliases import project_aliases
-from tocsin.ingest.landing import land
+from tocsin.ingest.landing import Landed, land
 from tocsin.ingest.loading import load_file
 from tocsin.names import ALL
 from tocsin.periods import Days, period_bounds
@@ -62,7 +62,7 @@ def preview(path: Path, settings: Settings, max_rows: int, notify: Notify) -> Pr
         project = Project(Path(scratch), settings)
         aliases = project_aliases(project, notify)
         target = project.root / "landed"
-        landed = land(path, target, digest="", name=path.name, sequence=1, max_rows=max_rows)
+        landed = land(path, target, Landed.now(project, "", path.name, 1), max_rows=max_rows)
         with open_warehouse(project) as db:
             load_file(db, project, landed, target, aliases, notify)
             return _figures(db, settings, aliases)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Floats
+from tocsin.ingest.identity import identity_cells, joined
 from tocsin.names import UNKNOWN, fold
 from tocsin.periods import period_bounds
 from tocsin.reading import categories
@@ -42,12 +43,20 @@ _OFFSETS_IN_A_ZONE = 2  # summer and winter time
 
 @dataclass(frozen=True)
 class Reading:
-    """What was settled for one file as a whole."""
+    """What was settled before a file's rows are read."""
 
     dates: DateReader
+    midnight_dates: frozenset[str]
+    """The columns in which midnight in UTC stands for a plain date."""
+    kept: frozenset[str]
+    """The keys of the columns that may be stored and shown."""
     decimal: str
     needs_days: bool
     """A date that is just a month or a year cannot be placed."""
+
+    def dates_of(self, column: str) -> DateReader:
+        """Give the reader of one column of times."""
+        return replace(self.dates, midnight_is_date=column in self.midnight_dates)
 
 
 def type_rows(
@@ -77,6 +86,8 @@ def type_rows(
             columns["substances"] = pa.array(lists, categories.TEXTS).take(cell)
     bad_count = ~_are_whole(stated)
     why = pc.if_else(bad_count, "the count is empty or not a whole number", _NO_TEXT)
+    too_large = f"the count is over the limit of {_LARGEST_COUNT:,}"
+    why = pc.if_else(np.abs(stated) > _LARGEST_COUNT, too_large, why)
     whole = np.where(bad_count, 1, stated).astype(np.int64)
     counted = {
         "sheet": pa.repeat(rows.sheet, len(rows)),
@@ -93,7 +104,7 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
     """The columns that do not depend on a row's counts."""
     mapping = settings.records
     written = written_times(rows, mapping.time_columns)
-    times = reading.dates.times(written, mapping.timezone)
+    times = reading.dates_of(mapping.time_columns.main).times(written, mapping.timezone)
     if len(times.offsets) > _OFFSETS_IN_A_ZONE or times.offsets == {0}:
         notify("its times have UTC offsets, and were taken as written. Set records.timezone.")
     days = times.local.astype("datetime64[D]")
@@ -118,10 +129,9 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
     substances, misflagged = categories.substances(rows, mapping)
     named_by_rule = categories.excluded(rows, mapping)
     size = len(rows)
-    return {
-        "record_id": _ids(rows.column(mapping.id), notify)
-        if mapping.id
-        else pa.nulls(size, "string"),
+    ids = _ids(rows.column(mapping.id), notify) if mapping.id else pa.nulls(size, "string")
+    return identity_cells(rows, mapping, has_ids=not ids.null_count) | {
+        "record_id": ids,
         "day": pa.array(days),
         "time": pa.array(times.local, mask=~times.has_clock | np.isnat(days)),
         "reported": _days(rows, mapping.reported, mapping, reading),
@@ -132,9 +142,8 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
         "latitude": pa.array(latitude, from_pandas=True),
         "longitude": pa.array(longitude, from_pandas=True),
         "features": features,
-        "text": _joined([rows.column(name) for name in mapping.text], size),
-        "cells": kept_cells(rows, mapping),
-        "unmapped": _unmapped(rows, mapping),
+        "text": joined([rows.column(name) for name in mapping.text], size),
+        "cells": kept_cells(rows, mapping, reading.kept),
         "out_of_range": misplaced | misvalued | misflagged,
         "named_by_rule": named_by_rule,
         "excluded": named_by_rule | (days < np.datetime64(mapping.earliest or date.min)),
@@ -158,7 +167,7 @@ def _denominators(rows: Rows, mapping: Records) -> pa.Array:
     column = rows.column(mapping.denominator)
     decimal = settle_decimal(column.unique().to_pylist(), mapping.decimal, whole=True, fix="")
     numbers = np.asarray(each_distinct(column, lambda t: parse_number(t, decimal), pa.float64()))
-    usable = _are_whole(numbers) & (numbers >= 0)
+    usable = (numbers >= 0) & (numbers < EXACT_FLOATS) & (numbers % 1 == 0)
     return pa.array(np.where(usable, numbers, 0).astype(np.int64), mask=~usable)
 
 
@@ -221,7 +230,8 @@ def _floats(column: pa.Array) -> Floats:
 def _days(rows: Rows, name: str | None, mapping: Records, reading: Reading) -> pa.Array:
     if not name:
         return pa.nulls(len(rows), pa.date32())
-    return pa.array(reading.dates.days(rows.as_dates(rows.column(name)), mapping.timezone))
+    written = rows.as_dates(rows.column(name))
+    return pa.array(reading.dates_of(name).days(written, mapping.timezone))
 
 
 def _pair(text: str) -> tuple[float, float]:
@@ -245,17 +255,3 @@ def _coordinates(rows: Rows, mapping: Records) -> tuple[Floats, Floats, Bools]:
     # 0, 0 is what a failed geocoder writes.
     absent = outside | np.isnan(latitude + longitude) | ((latitude == 0) & (longitude == 0))
     return np.where(absent, np.nan, latitude), np.where(absent, np.nan, longitude), outside
-
-
-def _joined(columns: list[pa.Array], size: int) -> pa.Array:
-    if not columns:
-        return pa.repeat("", size)
-    trimmed = map(pc.utf8_trim_whitespace, columns)
-    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*trimmed, "\n"))
-
-
-def _unmapped(rows: Rows, mapping: Records) -> pa.Array:
-    """The other cells, in the order of their names: they tell apart rows that have no id."""
-    mapped = set(map(column_key, [*mapping.columns(), *mapping.ignore]))
-    others = [(column_key(name), i) for i, name in enumerate(rows.names) if name]
-    return _joined([rows.cells[i] for key, i in sorted(others) if key not in mapped], len(rows))

@@ -2,17 +2,18 @@
 
 from datetime import date
 
+from tocsin.ingest.marks import UNDO
 from tocsin.names import ALL, UNKNOWN
 from tocsin.project import Project
 from tocsin.storage.audit import is_as_published
 from tocsin.storage.published import is_published, publish_whole
 from tocsin.storage.warehouse import Connection, scalar, transaction
 
-STATUSES = ("counted", "duplicate", "excluded", "quarantined")
-_PUBLISHED = ("quarantine", "files", "region_positions")
+STATUSES = ("counted", "duplicate", "excluded", "quarantined", "removed")
+_PUBLISHED = ("quarantine", "files", "removals", "region_positions")
 
 _FILES = f"""
-    insert into files
+    insert into files by name
     select file, name, digest, rows_read,
            {", ".join(f"coalesce({status}, 0)::bigint as {status}" for status in STATUSES)},
            first_day, last_day, column_names
@@ -21,6 +22,15 @@ _FILES = f"""
                {", ".join(f"count_if(status = '{status}') as {status}" for status in STATUSES)}
         from raw.rows group by file
     ) using (file)
+"""
+_REMOVALS = f"""
+    insert into removals by name
+    select day, record_id, count, own.name as file, line, later.name as dropped_by, later.digest,
+           case when status = 'removed' then 'removed' when later.decision = '{UNDO}' then 'kept'
+                else 'held' end as state
+    from raw.rows inner join raw.files as own using (file)
+    inner join raw.files as later on later.file = dropped_in
+    where status in ('counted', 'removed') and reason is null and not named_by_rule
 """
 # A day that has rows has a digest of its records, even if none of them counts.
 _DIGESTS = """
@@ -66,6 +76,7 @@ def summarize(db: Connection, project: Project) -> None:
     month = first.replace(day=1)
     with transaction(db):
         db.execute(f"delete from files; {_FILES}")
+        db.execute(f"delete from removals; {_REMOVALS}")
         db.execute("delete from raw.digests where day in (from raw.changed)")
         digests = _DIGESTS.format(days="day >= $first and day in (from raw.changed)")
         db.execute(f"insert into raw.digests {digests}", {"first": first})
@@ -96,6 +107,7 @@ def has_all_rows(db: Connection, project: Project) -> bool:
 
 
 def rows_by_status(db: Connection) -> dict[str, int]:
-    """Over all files."""
+    """Count the rows of all files. `removed` is left out where there are none."""
     sums = ", ".join(f"coalesce(sum({status}), 0)" for status in STATUSES)
-    return dict(zip(STATUSES, db.sql(f"select {sums} from files").fetchall()[0], strict=True))
+    rows = dict(zip(STATUSES, db.sql(f"select {sums} from files").fetchall()[0], strict=True))
+    return {status: size for status, size in rows.items() if size or status != "removed"}

@@ -1,5 +1,8 @@
 """The order of delivery. A refused file keeps its turn, so that it cannot undo later corrections."""
 
+from bisect import insort
+from operator import attrgetter
+
 from tocsin.ingest.arrivals import Arrival
 from tocsin.ingest.landing import Landed
 from tocsin.project import Project
@@ -11,6 +14,8 @@ class Turns:
 
     def __init__(self, project: Project, landed: list[Landed]) -> None:
         self._project = project
+        self.landed = list(landed)
+        """The files that have landed, in their order."""
         self._taken = {file.sequence: file.name for file in landed}
         with open_journal(project) as journal:
             rows = journal.execute("select * from kept_turns").fetchall()
@@ -36,9 +41,10 @@ class Turns:
         """Whether a file with a later turn has landed."""
         return sequence < max(self._taken, default=0)
 
-    def take(self, name: str, sequence: int) -> None:
-        """The file has landed."""
-        self._taken[sequence] = name
+    def take(self, file: Landed) -> None:
+        """Note that a file has landed."""
+        self._taken[file.sequence] = file.name
+        insort(self.landed, file, key=attrgetter("sequence"))
 
     def keep(self, arrival: Arrival, sequence: int) -> None:
         """The file was refused."""

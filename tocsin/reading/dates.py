@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import lru_cache, partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,8 @@ _ZONE_HOURS |= {"hst": -10, "hdt": -9, "akst": -9, "akdt": -8, "adt": -3, "nst":
 _ZONE_HOURS |= {"wet": 0, "west": 1, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "sast": 2, "msk": 3}
 _ZONE_HOURS |= {"hkt": 8, "sgt": 8, "awst": 8, "jst": 9, "kst": 9, "acst": 9.5, "acdt": 10.5}
 _ZONE_HOURS |= {"aest": 10, "aedt": 11, "chst": 10, "nzst": 12, "nzdt": 13}
+_UNIX_TIME = r"1\d{9}(\d{3}){0,3}(\.\d+)?"
+_MIDNIGHTS_PER_CLOCK = 10  # with more, the few other times are slips in a column of dates
 _DAYS_TO_1904 = 1462
 _EPOCH = datetime(1970, 1, 1)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
@@ -88,6 +91,22 @@ class DateOrderError(TocsinError):
     """A file's dates read well in two orders, and the user has not said which."""
 
 
+class Instants(NamedTuple):
+    """How many of a column's times have a UTC offset, by whether they fall at midnight in UTC."""
+
+    midnights: int = 0
+    others: int = 0
+
+    def plus(self, more: "Instants") -> "Instants":
+        """Add the times of more rows."""
+        return Instants(self.midnights + more.midnights, self.others + more.others)
+
+    @property
+    def are_dates(self) -> bool:
+        """Whether the midnights stand for plain dates, as they often do in JSON and Parquet."""
+        return self.midnights > _MIDNIGHTS_PER_CLOCK * self.others
+
+
 @dataclass(frozen=True)
 class Times:
     """A parsed column. NaT marks a cell that is not a date."""
@@ -108,6 +127,8 @@ class DateReader:
     """Decides the century of a year in two digits."""
     weeks: WeekSystem = "iso"
     """How a week like 2024-W05 is numbered. It is read as its first day."""
+    midnight_is_date: bool | None = None
+    """Whether midnight in UTC stands for a plain date. With None, each column decides."""
 
     @classmethod
     def for_columns(cls, *columns: pa.Array, setting: DateOrder | None, fix: str) -> "DateReader":
@@ -124,14 +145,15 @@ class DateReader:
         stamps = each_distinct(dates, read, pa.timestamp("s"))
         local = stamps.to_numpy(zero_copy_only=False)
         seconds, offsets = _clocks(clocks)
-        in_epoch = np.asarray(each_distinct(dates, _is_epoch, pa.bool_()))
-        offsets = np.where(in_epoch, 0, offsets)
+        offsets, is_midnight = _in_utc(dates, seconds, offsets)
         has_clock = (seconds >= 0) | (local != local.astype("datetime64[D]"))
         local = local + np.maximum(seconds, 0).astype("timedelta64[s]")
         local[seconds == _BAD_CLOCK] = np.datetime64("NaT")
         aware = (offsets != _NO_OFFSET) & ~np.isnat(local)
-        if _are_midnights(local[aware], offsets[aware]):
-            return Times(local=local, has_clock=has_clock & ~aware, offsets=set())
+        is_date = self.midnight_is_date
+        if _instants(offsets, is_midnight).are_dates if is_date is None else is_date:
+            has_clock &= ~is_midnight
+            aware &= ~is_midnight
         if not zone or not aware.any():
             dropped = set(np.unique(offsets[aware]).tolist())
             return Times(local=local, has_clock=has_clock, offsets=dropped)
@@ -150,10 +172,12 @@ class DateSurvey:
     def __init__(self) -> None:
         self._dates: set[str] = set()
 
-    def add(self, column: pa.Array) -> None:
-        """Note a column's dates."""
-        dates, _ = split_clocks(column)
+    def add(self, column: pa.Array) -> Instants:
+        """Note a column's dates, and count its times that have a UTC offset."""
+        dates, clocks = split_clocks(column)
         self._dates.update(dates.unique().to_pylist())
+        may_have_offset = pc.match_substring_regex(clocks, "[^0-9:]")
+        return _instants(*_in_utc(dates, *_clocks(pc.if_else(may_have_offset, clocks, ""))))
 
     def names_days(self) -> bool:
         """Whether most of the dates do, and are not just months or years."""
@@ -187,9 +211,20 @@ def serial_from_1900(text: str) -> str:
     return f"{int(match[1]) + _DAYS_TO_1904}{match[2] or ''}" if match else text
 
 
-def _are_midnights(times: NDArray[np.datetime64], offsets: Ints) -> bool:
-    """Whether all are at midnight in UTC, which is how JSON and Parquet often hold plain dates."""
-    return not offsets.any() and bool((times == times.astype("datetime64[D]")).all())
+def _in_utc(dates: pa.Array, seconds: Ints, offsets: Ints) -> tuple[Ints, Bools]:
+    """Give the offsets, with 0 for a Unix time, and say which times are at midnight in UTC."""
+
+    def seconds_into_day(text: str) -> int:
+        return int(text[:10]) % _DAY_SECONDS if _is_epoch(text) else _NO_CLOCK
+
+    unix_seconds = np.asarray(each_distinct(dates, seconds_into_day, pa.int64()))
+    offsets = np.where(unix_seconds >= 0, 0, offsets)
+    return offsets, (offsets == 0) & (np.maximum(seconds, unix_seconds) == 0)
+
+
+def _instants(offsets: Ints, is_midnight: Bools) -> Instants:
+    midnights = int(is_midnight.sum())
+    return Instants(midnights=midnights, others=int((offsets != _NO_OFFSET).sum()) - midnights)
 
 
 def _settle_order(
@@ -290,7 +325,7 @@ def _clock(text: str) -> tuple[int, int]:
 
 
 def _is_epoch(text: str) -> bool:
-    return bool(re.fullmatch(r"1\d{9}(\d{3}){0,3}(\.\d+)?", text))
+    return bool(re.fullmatch(_UNIX_TIME, text))
 
 
 def _date(

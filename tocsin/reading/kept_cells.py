@@ -1,4 +1,6 @@
-"""The cells of a row that no field of its record holds. Conditions and line lists read them."""
+"""The cells of a row that are kept beside its record's fields, for conditions and line lists."""
+
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -10,13 +12,16 @@ from tocsin.reading.table import Rows
 from tocsin.settings.records import Records
 
 
-def kept_cells(rows: Rows, mapping: Records) -> pa.MapArray:
-    """For each row, those that are not empty, by their column's key. A feature in bands has its number."""
-    left_out = set(map(column_key, [*_held_whole(mapping), *mapping.ignore]))
+def kept_cells(rows: Rows, mapping: Records, kept: Collection[str]) -> pa.MapArray:
+    """Map the keys of the `kept` columns to each row's cells that no field holds whole.
+
+    Empty cells are left out. A feature in bands has its number.
+    """
+    wanted = set(kept) - set(map(column_key, _held_whole(mapping)))
     columns = {
         key: pc.utf8_trim_whitespace(cells)
         for key, cells in zip(map(column_key, rows.names), rows.cells, strict=True)
-        if key and key not in left_out
+        if key in wanted
     }
     columns |= {
         column_key(name): amounts(rows, name, feature, mapping.decimal)

@@ -1,19 +1,19 @@
-"""Telling the few rows whose year is mistyped from the rest of their file."""
+"""Telling the few rows whose year is mistyped from the rest of their feed."""
 
 import numpy as np
 
 from detectors.arrays import Bools, Ints
 from tocsin.periods import Dates
 
-STRAY_REASON = "the date is years away from all the file's other dates"
+STRAY_REASON = "the date is years away from all the other dates"
 
 _GAP_DAYS = 3 * 365
-_GAP_RATIO = 20  # to the usual gap between a file's dates
+_GAP_RATIO = 20  # to the usual gap between dates
 _MIN_GAPS = 3  # to tell the usual one
-# Strays are a handful of rows, or one in a hundred, but never more than a quarter.
+# Strays are a handful of rows, or one in a hundred, but never more than a third.
 _FEW_STRAYS = 3
 _ROWS_PER_STRAY = 100
-_MIN_ROWS_PER_STRAY = 4
+_MIN_ROWS_PER_STRAY = 3
 
 
 def kept_range(days: Dates, sizes: Ints, *, keep_early: bool = False) -> tuple[Dates, Dates]:

@@ -125,7 +125,9 @@ class Records(Section):
     text: tuple[str, ...] = ()
     features: dict[str, Feature] = Field(default_factory=dict)
     exclude: tuple[Exclusion, ...] = ()
+    keep: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
+    identity: tuple[str, ...] = ()
     whole_periods: bool = False
     overlap: Literal["replace", "update", "add"] = "replace"
     encoding: str | None = None
@@ -212,4 +214,5 @@ class Records(Section):
         for feature in self.features.values():
             named += [feature.column, feature.unit]
         named += [rule.column for rule in self.exclude]
+        named += self.identity
         return [name for name in dict.fromkeys(named) if name]

@@ -20,6 +20,7 @@ TABLES = {
     "files": "file",
     "refused": "file",
     "quarantine": "file, line",
+    "removals": "day, file, line",
     "records": "day, time, file, line",
     "calendar": "day",
     "feed_day": "day",

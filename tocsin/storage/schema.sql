@@ -15,8 +15,22 @@ create table raw.inbox (name varchar, size bigint, version varchar);
 
 create table raw.files (
     file integer, digest varchar, name varchar, rows_read bigint,
-    column_names varchar[], absent_columns varchar[], lacks_substance boolean, landed_on date
+    column_names varchar[], absent_columns varchar[], lacks_substance boolean, landed_on date,
+    source varchar,  -- the database that it was read from
+    date_order varchar, names_days boolean,  -- what its dates showed
+    follows integer,  -- the earlier export that it sends again
+    begins date,  -- the first day of that line of exports
+    decision varchar  -- a user's, on the rows that it drops
 );
+
+-- What each file shows of its feed's dates, and how the file was read. See ingest/conventions.py.
+create table raw.instants (
+    file integer, name varchar, midnights bigint, others bigint, are_dates boolean
+);
+
+create table raw.day_sizes (file integer, part integer, day date, size bigint, is_stray boolean);
+
+create table raw.rules_met (rule integer);  -- the places in `exclude` of the rules that a row has met
 
 create table raw.rows (
     file integer, part integer, sheet varchar, line bigint,
@@ -27,11 +41,14 @@ create table raw.rows (
     denominator bigint,
     substances varchar[], region varchar, latitude double, longitude double,
     features varchar[], text varchar, cells map(varchar, varchar),
+    others ubigint,  -- a hash of the cells that no setting maps
+    is_named boolean,  -- it has no id, but says whose it is
     out_of_range boolean, repeated boolean, named_by_rule boolean,
-    status varchar,  -- counted, duplicate, excluded or quarantined
+    status varchar,  -- counted, duplicate, excluded, quarantined or removed
     reason varchar,
     known date,  -- when this version arrived; null for history that has no report date
     replaced_in integer,  -- the file that has the record's next version
+    dropped_in integer,  -- the file that shows that the source no longer has it
     outdated date  -- when that arrived, if it counts otherwise
 );
 
@@ -72,7 +89,13 @@ create table raw.ledger (stage varchar, day date, fingerprint varchar);
 
 create table files (
     file integer, name varchar, digest varchar, rows_read bigint, counted bigint, duplicate bigint,
-    excluded bigint, quarantined bigint, first_day date, last_day date, column_names varchar[]
+    excluded bigint, quarantined bigint, first_day date, last_day date, column_names varchar[],
+    removed bigint
+);
+
+create table removals (
+    day date, record_id varchar, count bigint, file varchar, line bigint, dropped_by varchar,
+    digest varchar, state varchar
 );
 
 create table quarantine (file varchar, line bigint, reason varchar, "row" varchar);

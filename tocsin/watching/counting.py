@@ -1,36 +1,15 @@
-"""Counting the published records that meet a condition."""
+"""Checking that the published records can answer a condition."""
 
 from collections.abc import Iterator
 
-import pyarrow as pa
-
 from tocsin.errors import TocsinError
 from tocsin.project import Project
-from tocsin.reading.table import Notify
+from tocsin.reading.cells import column_key
 from tocsin.settings.watching import Definition
-from tocsin.storage.published import reading
-from tocsin.storage.warehouse import Connection, arrow, scalar
+from tocsin.storage.warehouse import Connection, scalar
 from tocsin.watching.conditions import Condition
+from tocsin.watching.kept_columns import kept_columns
 from tocsin.watching.watchlist import check_columns, parse_definition, project_fields
-
-_BY_DAY = """
-    select day, if(status = 'missing', null, coalesce(count, 0))::bigint as count from feed_day
-    left join (select day, sum(count) as count from records where {condition} group by day) using (day)
-    order by day
-"""
-
-
-def count_by_day(project: Project, definition: Definition, notify: Notify) -> pa.Table:
-    """Every day of the feed. One that is missing has no count."""
-    with reading(project, "records", "feed_day", "files", "nowcast") as db:
-        condition = checked(db, project, definition)
-        for doubt in [*condition.doubts, *unmet(db, condition)]:
-            notify(doubt)
-        if first := scalar(db, "select min(day) from nowcast"):
-            notify(
-                f"the counts from {first} on are still filling up. See: tocsin nowcast {project.root}"
-            )
-        return arrow(db, _BY_DAY.format(condition=condition.sql))
 
 
 def unmet(db: Connection, condition: Condition) -> Iterator[str]:
@@ -40,7 +19,15 @@ def unmet(db: Connection, condition: Condition) -> Iterator[str]:
             yield f"no record so far has a value that {written} looks for."
 
 
-def checked(db: Connection, project: Project, definition: Definition) -> Condition:
+def unkept(project: Project, condition: Condition) -> list[str]:
+    """List the columns that a condition names, and that are not kept with the records."""
+    kept = kept_columns(project)
+    return [name for name in condition.cells if column_key(name) not in kept]
+
+
+def checked(
+    db: Connection, project: Project, definition: Definition, *, kept_only: bool = True
+) -> Condition:
     """A definition's condition, if the published `records` and `files` can answer it."""
     fields = project_fields(project)
     try:
@@ -52,6 +39,11 @@ def checked(db: Connection, project: Project, definition: Definition) -> Conditi
         if condition.cells:
             columns = scalar(db, "select list_distinct(flatten(list(column_names))) from files")
             check_columns(condition, fields, columns)
+        if kept_only and (names := unkept(project, condition)):
+            raise TocsinError(
+                f"{names[0]!r} is not kept with the records. To ask about it, list it as keep "
+                "under [records], and run."
+            )
     except TocsinError as error:
         raise TocsinError(f"Fix the condition: {error}") from None
     if condition.reads == {"text"} and not project.settings.records.text:

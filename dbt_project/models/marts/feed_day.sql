@@ -9,6 +9,7 @@ with delivered as (
         count_if(status = 'duplicate') as duplicate,
         count_if(status = 'excluded') as excluded,
         count_if(status = 'quarantined') as quarantined,
+        count_if(status = 'removed') as removed,
         count_if(repeated) as repeated,
         count_if(status = 'counted' and out_of_range) as out_of_range,
         count_if(status = 'counted' and (region = 'unknown' or substances = ['unknown'])) as unknown,

@@ -19,7 +19,7 @@ models:
         description: The total to expect, roughly, from the eight weeks before.
       - name: rows_read
         data_type: bigint
-        description: Counted, duplicate, excluded and quarantined rows together.
+        description: Counted, duplicate, excluded, quarantined and removed rows together.
       - name: counted
         data_type: bigint
         description: Rows that count.
@@ -32,6 +32,9 @@ models:
       - name: quarantined
         data_type: bigint
         description: Rows that cannot be read.
+      - name: removed
+        data_type: bigint
+        description: Rows that their source no longer has.
       - name: repeated
         data_type: bigint
         description: Rows that repeat another in their own file.

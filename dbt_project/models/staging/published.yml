@@ -17,10 +17,10 @@ sources:
             description: Its name in the inbox, or its source's with a number.
           - name: digest
             data_type: varchar
-            description: The SHA-256 of its content.
+            description: The SHA-256 of its content, or a hash of that if the content was delivered before.
           - name: rows_read
             data_type: bigint
-            description: Counted, duplicate, excluded and quarantined rows together.
+            description: Counted, duplicate, excluded, quarantined and removed rows together.
           - name: counted
             data_type: bigint
             description: Rows that count.
@@ -42,6 +42,39 @@ sources:
           - name: column_names
             data_type: varchar[]
             description: Its header, in lower case.
+          - name: removed
+            data_type: bigint
+            description: Rows that their source no longer has.
+
+      - name: removals
+        description: One row for each record that its database, or a later export, no longer has.
+        columns:
+          - name: day
+            data_type: date
+            description: The record's day.
+          - name: record_id
+            data_type: varchar
+            description: Its id, if it has one.
+          - name: count
+            data_type: bigint
+            description: What it counted for.
+          - name: file
+            data_type: varchar
+            description: The file that brought it.
+          - name: line
+            data_type: bigint
+            description: Where in that file its row starts.
+          - name: dropped_by
+            data_type: varchar
+            description: The delivery that lacks it.
+          - name: digest
+            data_type: varchar
+            description: That delivery's digest.
+          - name: state
+            data_type: varchar
+            description: >
+              `removed`; `held`, while it counts until someone decides; or `kept`, if someone has
+              undone the removal.
 
       - name: refused
         description: One row for each file, folder or source that cannot be read.
@@ -70,7 +103,7 @@ sources:
             description: Why it does not count.
           - name: row
             data_type: varchar
-            description: Its cells, joined by bars.
+            description: Its cells, joined by bars. Those of columns that are not kept are blank.
 
       - name: nowcast
         description: One row for each recent day that is still filling up.

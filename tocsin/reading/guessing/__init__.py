@@ -17,6 +17,7 @@ from tocsin.reading.guessing import calendar, cases, categories, conventions, fe
 from tocsin.reading.guessing.choices import Choices
 from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
+from tocsin.reading.guessing.keeping import guess_kept, may_identify
 from tocsin.reading.guessing.layout import Layout, guess_layout
 from tocsin.reading.guessing.measures import guess_counts
 from tocsin.reading.guessing.reports import guess_reported
@@ -44,6 +45,7 @@ def guess_settings(rows: Rows, choices: Choices) -> Guess:
     """A project's settings for these rows."""
     draft = guess_records(rows, choices)
     period = calendar.guess_period(draft)
+    guess_kept(draft)
     return Guess(
         settings=period | {"records": draft.records}, roles=draft.roles, warnings=draft.warnings
     )
@@ -188,7 +190,7 @@ def _guess_cases(draft: Draft) -> None:
         column
         for column in draft.free
         if column.distinct * _MIN_ROWS_PER_VALUE <= len(draft.rows)
-        and not (column.holds_numbers or column.holds_dates)
+        and not (column.holds_numbers or column.holds_dates or may_identify(column))
     ]
     categories.guess_left_over(draft, labels, is_aggregate=False)
     if draft.choices.total:

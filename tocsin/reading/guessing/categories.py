@@ -7,6 +7,7 @@ import numpy as np
 
 from tocsin.names import fold
 from tocsin.reading.cells import parse_flag
+from tocsin.reading.column_names import words_of
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.columns import MOST, Column
 from tocsin.reading.guessing.draft import Draft
@@ -137,7 +138,7 @@ def _says_no(column: Column) -> bool:
 
 def _holds_known_substances(column: Column) -> bool:
     def is_known(text: str) -> bool:
-        return words.naming(words.words_of(text), words.KNOWN_SUBSTANCE) == Naming.WHOLE
+        return words.naming(words_of(text), words.KNOWN_SUBSTANCE) == Naming.WHOLE
 
     return column.varies and column.share(is_known) >= _HALF
 
@@ -171,7 +172,7 @@ def _flag_block(columns: list[Column]) -> list[Column]:
 
 
 def _is_a_place(text: str) -> bool:
-    parts = words.words_of(text)
+    parts = words_of(text)
     has_place_word = words.naming(parts, words.PLACE) and len(parts) > 1
     return bool(
         has_place_word or words.naming(parts, words.DIRECTION) or _ZIP_OR_FIPS.fullmatch(text)

@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 from detectors.arrays import Bools, Floats, Ints
 from tocsin.names import tidy
 from tocsin.reading.cells import is_missing, parse_flag
+from tocsin.reading.column_names import words_of
 from tocsin.reading.counts import is_suppressed
 from tocsin.reading.dates import is_written_date
-from tocsin.reading.guessing.vocabulary import Naming, naming, words_of
+from tocsin.reading.guessing.vocabulary import Naming, naming
 from tocsin.reading.numbers import parse_number, settle_decimal
 
 MOST = 0.9

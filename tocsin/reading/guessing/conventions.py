@@ -8,6 +8,7 @@ import pandas as pd
 from detectors.arrays import Bools, Floats
 from tocsin.errors import TocsinError
 from tocsin.names import fold
+from tocsin.reading.column_names import words_of
 from tocsin.reading.counts import is_hidden
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.blocks import scatters_like_counts
@@ -195,7 +196,7 @@ def _totals_of(
     fitting = cells < _MAX_TABLE_CELLS // (key.distinct + 1)
     table = np.zeros((cells[fitting].max(initial=0) + 1, key.distinct + 1))
     np.add.at(table, (cells[fitting], key.codes[kept][fitting]), amounts[kept][fitting])
-    named = [bool(words.TOTAL_VALUE.fullmatch(" ".join(words.words_of(v)))) for v in key.values]
+    named = [bool(words.TOTAL_VALUE.fullmatch(" ".join(words_of(v)))) for v in key.values]
     present = np.append(
         np.isin(np.arange(key.distinct), key.codes[kept]), not key.filled[kept].all()
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tocsin.reading.column_names import is_personal, words_of
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.categories import separator
 from tocsin.reading.guessing.columns import MOST, Column
@@ -17,7 +18,8 @@ from tocsin.settings.records import RESERVED_FEATURES
 AGE_BANDS = [0, 6, 13, 20, 40, 60]
 
 _MIN_AGE_SHARE = 0.7
-_AGE_BAND = re.compile(r"\d+ ?(-|\u2013|to) ?\d+.*|\d+ ?\+.*|(<|under) ?\d+.*")
+_AGE = r"(1?\d?\d|999)(?!\d)"  # 999 closes the last band in some tables
+_AGE_BAND = re.compile(rf"{_AGE} ?(-|\u2013|to) ?{_AGE}.*|{_AGE} ?\+.*|(<|under) ?{_AGE}.*")
 
 
 def guess_details(draft: Draft) -> None:
@@ -66,7 +68,7 @@ def _age_rank(column: Column) -> int:
     in_bands = column.share(_AGE_BAND.fullmatch) > 0.5
     is_age = in_bands or column.share(lambda text: not math.isnan(parse_age(text))) > _MIN_AGE_SHARE
     naming = column.named(words.AGE)
-    if _holds_units(column) or column.holds_flags:
+    if _holds_units(column) or column.holds_flags or (is_personal(column.name) and not naming):
         return 0
     return 2 * naming + is_age if naming == Naming.WHOLE or (naming and is_age) else int(in_bands)
 
@@ -74,7 +76,7 @@ def _age_rank(column: Column) -> int:
 def _sex_rank(column: Column) -> int:
     by_values = (
         column.varies
-        and column.share(lambda t: words.SEX_VALUE.fullmatch("".join(words.words_of(t)))) > 0.6
+        and column.share(lambda t: words.SEX_VALUE.fullmatch("".join(words_of(t)))) > 0.6
     )
     return 2 * (column.named(words.SEX) >= Naming.HEAD) + by_values
 

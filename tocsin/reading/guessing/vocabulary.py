@@ -5,7 +5,6 @@ Each pattern matches one whole word, in lower case and without accents.
 """
 
 import re
-import unicodedata
 from enum import IntEnum
 
 
@@ -142,22 +141,18 @@ RESULTED = _any_of(r"results? resulted confirm\w* certif\w* finali[sz]ed publi\w
 """The same, if nothing is named more plainly."""
 ANY = _any_of(r"any all total")
 """A flag that sums up other flags."""
+BARE_NAME = _any_of(r"name nom nombre nome naam")
+HARMLESS = _any_of(
+    r"""outcomes? status results? severity acuity priority disposition route reason intent manner
+    type category class setting site scene source treatment therapy management race ethnicity
+    ausgang schweregrad gravite gravedad resultado esito"""
+)
+"""With few values, such a column describes a case and not a person."""
 OUTCOME = _any_of(
     r"""hospital\w* admit\w* admission dead deaths? died recover\w* active hospit \w*tode\w*
     gestorben\w* deces muertes deceased fatal\w* icu serious severe pregnan\w* male female confirmed
     transport\w* naloxone homeless vaccinated"""
 )
-
-
-def words_of(name: str) -> list[str]:
-    """A name's words, whether they are parted by spaces, marks or capitals."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)", " ", name)
-    spaced = spaced.replace("#", " no ").replace("%", " percent ")
-    spaced = re.sub(r"(?i)(?<=[a-z]{4})(name|count)\b", r" \1", spaced)
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
-    )
-    return re.findall(r"100k|[^\W\d_]+|\d+", plain.casefold())
 
 
 def naming(words: list[str], role: re.Pattern[str]) -> Naming:

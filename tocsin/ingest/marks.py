@@ -1,4 +1,4 @@
-"""Taking back a file. Its landed copy stays, with a mark beside it."""
+"""What users decide about a delivery. Its landed copy stays as it is, with a mark beside it."""
 
 import json
 from datetime import UTC, datetime
@@ -9,6 +9,11 @@ from tocsin.ingest.landing import FORMAT_VERSION, Landed, landed_files, landed_p
 from tocsin.project import Project
 from tocsin.storage.files import write_text
 
+ACCEPT = "accept"
+UNDO = "undo"
+"""The decisions on the records that a delivery drops."""
+
+_RETRACTED = "retracted"
 _SHORTEST_DIGEST = 8  # characters
 _SHOWN_DIGEST = 12  # characters
 _MAX_CHOICES = 20
@@ -16,23 +21,37 @@ _MAX_CHOICES = 20
 
 def is_retracted(project: Project, digest: str) -> bool:
     """Whether the file with this content is left out."""
-    return _mark(project, digest).exists()
+    return _mark(project, digest, _RETRACTED).exists()
 
 
 def set_retracted(project: Project, file: str, *, retracted: bool) -> Landed:
     """Retract or restore the delivery with this name, or whose digest begins so."""
-    landed = _delivery(project, file)
-    mark = _mark(project, landed.digest)
-    if retracted:
-        now = datetime.now(UTC).isoformat(timespec="seconds")
-        write_text(mark, json.dumps({"format": FORMAT_VERSION, "retracted_at": now}))
-    else:
-        mark.unlink(missing_ok=True)
+    landed = delivery_named(project, file, landed_files(project))
+    _set(_mark(project, landed.digest, _RETRACTED), retracted)
     return landed
 
 
-def _delivery(project: Project, file: str) -> Landed:
-    deliveries = landed_files(project)
+def decision_on(project: Project, digest: str) -> str | None:
+    """Give what a user has decided about the records that a delivery drops, if anything."""
+    return next((one for one in (UNDO, ACCEPT) if _mark(project, digest, one).exists()), None)
+
+
+def decide(project: Project, digest: str, decision: str) -> None:
+    """Accept or undo the removal of the records that a delivery drops."""
+    _set(_mark(project, digest, decision), True)
+    _set(_mark(project, digest, UNDO if decision == ACCEPT else ACCEPT), False)
+
+
+def _set(mark: Path, is_set: bool) -> None:
+    if is_set:
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        write_text(mark, json.dumps({"format": FORMAT_VERSION, "at": now}))
+    else:
+        mark.unlink(missing_ok=True)
+
+
+def delivery_named(project: Project, file: str, deliveries: list[Landed]) -> Landed:
+    """Find among `deliveries` the one with this name, or whose digest begins so."""
     name = file.removeprefix(f"{project.inbox}/")
     path = Path(file).resolve()
     if path.is_relative_to(project.inbox):
@@ -53,5 +72,5 @@ def _delivery(project: Project, file: str) -> Landed:
     return found[0]
 
 
-def _mark(project: Project, digest: str) -> Path:
-    return landed_path(project, digest).with_suffix(".retracted")
+def _mark(project: Project, digest: str, kind: str) -> Path:
+    return landed_path(project, digest).with_suffix(f".{kind}")

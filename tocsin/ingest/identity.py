@@ -1,0 +1,80 @@
+"""Telling which rows are versions of one record, where they have no id."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tocsin.reading.cells import column_key, each_distinct, is_missing
+from tocsin.reading.column_names import is_personal, names_person, numbers_case
+from tocsin.reading.table import Rows
+from tocsin.settings.records import Records
+
+_ANONYMOUS = r"(?i)^\W*(anon\w*|refused|declined|withheld|redacted|unk|none|x*|(j\w+ )?doe)\W*$"
+
+_EVENT = "day, time, lower(array_to_string(substances, chr(31))), lower(region)"
+_FEATURES = "lower(array_to_string({}, chr(31)))"
+# The count is left out, so that a total can be corrected.
+_SERIES = f"{_EVENT}, {_FEATURES.format('features')}, excluded"
+_OTHER_CELLS = "latitude, longitude, lower(text), lower(replace(unmapped, chr(10), ''))"
+_AGE_AND_SEX = "[f for f in features if split_part(lower(f), '=', 1) in ('age', 'sex')]"
+_PERSON = f"{_EVENT}, {_FEATURES.format(_AGE_AND_SEX)}, lower(replace(person, chr(10), ''))"
+
+
+def key_sql(mapping: Records) -> str:
+    """Write the SQL for the key that the versions of a record with no id share."""
+    if mapping.overlap == "add":
+        return "hash($file, $part, line, cell)"
+    if mapping.overlap == "update":
+        return f"hash({_SERIES})"
+    # A wide file's other cells, such as a row's total, change with any count that is corrected.
+    content = f"hash({_SERIES})" if mapping.is_wide else f"hash({_SERIES}, {_OTHER_CELLS})"
+    key = f"if(person is null, {content}, hash({_PERSON}))"
+    # A later report of a day adds to the earlier ones.
+    return f"hash({key}, reported)" if mapping.reported else key
+
+
+def is_ignored(name: str, mapping: Records) -> bool:
+    """Say whether a change in a column changes nothing. Personal cells always tell rows apart."""
+    return column_key(name) in map(column_key, mapping.ignore) and not is_personal(name)
+
+
+def other_columns(names: list[str], mapping: Records) -> list[int]:
+    """Find the columns that tell rows apart though no setting maps them, in order of their names."""
+    mapped = set(map(column_key, mapping.columns()))
+    ordered = sorted((column_key(name), at) for at, name in enumerate(names) if name)
+    return [at for key, at in ordered if key not in mapped and not is_ignored(names[at], mapping)]
+
+
+def identity_cells(rows: Rows, mapping: Records, *, has_ids: bool) -> dict[str, Any]:
+    """Make the columns `unmapped` and `person`, which `key_sql` reads. `has_ids` is of all rows."""
+    others = other_columns(rows.names, mapping)
+    nobody = pa.nulls(len(rows), pa.string())
+    return {
+        "unmapped": joined([rows.cells[at] for at in others], len(rows)),
+        "person": nobody if has_ids else _person(rows, others, mapping),
+    }
+
+
+def joined(columns: list[pa.Array], size: int) -> pa.Array:
+    """Join each row's cells, one to a line."""
+    if not columns:
+        return pa.repeat("", size)
+    trimmed = map(pc.utf8_trim_whitespace, columns)
+    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*trimmed, "\n"))
+
+
+def _person(rows: Rows, others: list[int], mapping: Records) -> pa.Array:
+    """Join the cells that say whose each record is. A row that does not say has null."""
+    if mapping.identity:
+        return joined(list(map(rows.column, mapping.identity)), len(rows))
+    if mapping.count_columns:
+        return pa.nulls(len(rows), pa.string())
+    columns = [(rows.names[at], rows.cells[at]) for at in others]
+    is_named = np.zeros(len(rows), bool)
+    for column in (cells for name, cells in columns if names_person(name)):
+        is_blank = np.asarray(each_distinct(column, is_missing, pa.bool_()))
+        is_named |= ~is_blank & ~np.asarray(pc.match_substring_regex(column, _ANONYMOUS))
+    telling = [cells for name, cells in columns if is_personal(name) or numbers_case(name)]
+    return pc.if_else(is_named, joined(telling, len(rows)), pa.scalar(None, pa.string()))

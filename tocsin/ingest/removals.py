@@ -1,0 +1,121 @@
+"""Taking out of the counts the rows that their source no longer has.
+
+A delivery first sets `dropped_in` on such rows. They are then removed, or held until someone decides.
+"""
+
+from datetime import date, timedelta
+
+import pyarrow as pa
+
+from tocsin.errors import TocsinError
+from tocsin.ingest.exports import FEW_ROWS
+from tocsin.ingest.landing import Landed, Lines, landed_files
+from tocsin.ingest.marks import ACCEPT, delivery_named
+from tocsin.project import Project
+from tocsin.reading.table import Notify
+from tocsin.settings.sources import Source
+from tocsin.storage.warehouse import Connection, open_warehouse, scalar
+
+_STANDS = "status in ('counted', 'excluded')"
+_DROP_LINES = """
+    update raw.rows set dropped_in = $file
+    from (select file, unnest(range(first, last + 1)) as line from runs join raw.files using (digest)) as gone
+    where (rows.file, rows.line) = (gone.file, gone.line)
+        and status <> 'duplicate' and coalesce(day >= $oldest, true)
+"""
+# A row that could not be read, and is gone, need not be corrected any more.
+_CLEAR_QUARANTINE = """
+    create or replace temp table cleared as
+    select name, line, day from raw.rows inner join raw.files using (file)
+    where dropped_in = {file} and status = 'quarantined';
+
+    delete from quarantine where (file, line) in (select (name, line) from cleared);
+    insert into raw.changed select distinct day from cleared;
+    update raw.rows set status = 'removed' where dropped_in = {file} and status = 'quarantined'
+"""
+_SOURCE_SIZES = f"""
+    select count_if(file < $file and dropped_in = $file and ({_STANDS} or replaced_in = $file)),
+           count_if(file = $file and {_STANDS}),
+           count_if(file < $file and (({_STANDS} and dropped_in is null) or dropped_in = $file))
+    from raw.rows where file = $file or file in (select file from raw.files where source = $source)
+"""
+_REMOVE = """
+    insert into raw.news select distinct {file}, day from raw.rows where {dropped};
+
+    update raw.rows set status = 'removed', outdated = if(status = 'counted', date '{landed_on}', null)
+    where {dropped}
+"""
+_HELD = "select dropped_by, digest, count(*) from removals where state = 'held' group by all"
+
+
+def drop_lines(
+    db: Connection, file: int, lines: Lines, source: Source | None, landed_on: date
+) -> None:
+    """Set `dropped_in` on the rows that an extract of a database names as gone."""
+    runs = pa.Table.from_pylist(
+        [
+            {"digest": digest, "first": first, "last": last}
+            for digest, spans in lines.items()
+            for first, last in spans
+        ]
+    )
+    window_days = source and source.window_days
+    oldest = landed_on - timedelta(window_days - 1) if window_days else date.min
+    db.register("runs", runs)
+    db.execute(_DROP_LINES, {"file": file, "oldest": oldest})
+    db.unregister("runs")
+    db.execute(_CLEAR_QUARANTINE.format(file=file))
+
+
+def is_plausible_loss(db: Connection, file: int, source: str) -> bool:
+    """Say whether a database has kept most of its size. One that has not may be being reloaded."""
+    ((gone, new, before),) = db.execute(_SOURCE_SIZES, {"file": file, "source": source}).fetchall()
+    return bool(gone - new <= FEW_ROWS or 2 * (gone - new) < before)
+
+
+def remove_dropped(
+    db: Connection,
+    file: int,
+    landed_on: date,
+    notify: Notify,
+    *,
+    decision: str | None,
+    is_plausible: bool,
+) -> None:
+    """Remove the rows that a file drops, if that is plausible or a user has accepted it."""
+    dropped = f"dropped_in = {file} and {_STANDS}"
+    db.execute(f"insert into raw.changed select distinct day from raw.rows where {dropped}")
+    if decision == ACCEPT or (is_plausible and not decision):
+        query = f"select count(*) from raw.rows where {dropped} and status = 'counted'"
+        if removed := scalar(db, query):
+            notify(
+                f"records that the source no longer has were removed ({removed:,}). "
+                "To see them: tocsin export DIR removals"
+            )
+        db.execute(_REMOVE.format(file=file, dropped=dropped, landed_on=landed_on))
+
+
+def dropping_delivery(project: Project, file: str) -> Landed:
+    """Find the delivery with this name or digest among those that drop earlier records."""
+    with open_warehouse(project) as db:
+        digests = {
+            digest for (digest,) in db.sql("select distinct digest from removals").fetchall()
+        }
+    landed = landed_files(project)
+    named = [one for one in landed if one.digest in digests and one.name == file]
+    found = delivery_named(project, file, named or landed)
+    if found.digest not in digests:
+        raise TocsinError(f"{file} lacks no earlier record. See: tocsin export DIR removals")
+    return found
+
+
+def held_removals(db: Connection) -> list[tuple[str, str]]:
+    """Give the digest of each delivery whose removals wait for a decision, and a message about it."""
+    return [
+        (
+            digest,
+            f"{name} lacks {size:,} earlier records, which is too many to remove unasked. "
+            f"They still count. Decide with: tocsin removals DIR {digest[:12]} --accept, or --undo",
+        )
+        for name, digest, size in sorted(db.sql(_HELD).fetchall())
+    ]

@@ -1,0 +1,55 @@
+"""Counting, for each day, the published records that meet a condition."""
+
+import pyarrow as pa
+
+from tocsin.project import Project
+from tocsin.reading.table import Notify
+from tocsin.settings.watching import Definition
+from tocsin.storage.published import reading
+from tocsin.storage.warehouse import Connection, arrow, scalar
+from tocsin.watching.counting import checked, unkept, unmet
+
+_BY_DAY = """
+    select day, if(status = 'missing', null, coalesce(count, 0))::bigint as count from feed_day
+    left join (select day, sum(count) as count from records where {condition} group by day) using (day)
+    order by day
+"""
+# Several sheets, or deliveries of one name, may each have a record on some line.
+_NUMBERED = """
+    select *, row_number() over (
+        partition by file, line, record_id order by day, time, substances, region
+    ) as nth
+    from {}
+"""
+_WIDEN = f"""
+    create temp table widened as
+    select ours.* exclude (nth) replace (coalesce(wider.cells, ours.cells) as cells)
+    from ({_NUMBERED.format("records")}) as ours left join ({_NUMBERED.format("wider_cells")}) as wider
+        on (ours.file, ours.line, ours.nth) = (wider.file, wider.line, wider.nth)
+        and ours.record_id is not distinct from wider.record_id;
+
+    create or replace temp view records as from widened
+"""
+
+
+def count_by_day(project: Project, definition: Definition, notify: Notify) -> pa.Table:
+    """Count every day of the feed. One that is missing has no count."""
+    with reading(project, "records", "feed_day", "files", "nowcast") as db:
+        condition = checked(db, project, definition, kept_only=False)
+        if columns := unkept(project, condition):
+            _widen_records(db, project, columns)
+        for doubt in [*condition.doubts, *unmet(db, condition)]:
+            notify(doubt)
+        if first := scalar(db, "select min(day) from nowcast"):
+            notify(
+                f"the counts from {first} on are still filling up. See: tocsin nowcast {project.root}"
+            )
+        return arrow(db, _BY_DAY.format(condition=condition.sql))
+
+
+def _widen_records(db: Connection, project: Project, columns: list[str]) -> None:
+    """Give the view `records` these columns too, so that a condition can be tried before it is saved."""
+    from tocsin.ingest.unkept import unkept_cells  # the readers are slow to import
+
+    db.register("wider_cells", unkept_cells(project, columns))
+    db.execute(_WIDEN)
