@@ -101,11 +101,18 @@ def bring_up_to_date(
     runner: "Runner", first: date | None, last: date | None
 ) -> tuple["Days | None", list[str]]:
     """Returns the days that were run, and the messages about mistakes that held up no alert."""
+    from assets.intake import clear_results
     from tocsin.delivery.outbox import problems
     from tocsin.reporting.sentences import plural
     from tocsin.storage.ledger import stale_stages
+    from tocsin.storage.published import is_published
 
     intake = runner.ingest()
+    if not intake.rows["counted"] and is_published(runner.project, "alerts"):
+        _account(runner.project, intake)
+        clear_results(runner.project)
+        runner.deliver()
+        return None, intake.refused
     if intake.refused and not intake.rows["counted"]:
         runner.deliver()
         raise TocsinError("\n".join(intake.refused))
@@ -143,7 +150,11 @@ def _summarize(project: "Project", days: "Days | None") -> None:
     from tocsin.reporting.current import current_report
     from tocsin.reporting.sentences import plural, sentence
     from tocsin.reporting.status import feed_status
+    from tocsin.storage.span import read_span
 
+    if not read_span(project):
+        say("No record is left.")
+        return
     status = feed_status(project)
     everything = read_alerts(project)
     alerts = [alert for alert in everything if alert.status != WITHDRAWN]
@@ -214,16 +225,8 @@ def removals(folder: Path, file: str, accept: bool, undo: bool) -> None:
 @contextmanager
 def _rescoring(project: "Project") -> Iterator[None]:
     """Hold the project while a delivery is marked, and then run the days that this changes."""
-    from assets.intake import clear_results
-
     with working(project) as runner:
         yield
-        intake = runner.ingest()
-        if not intake.rows["counted"]:
-            clear_results(project)
-            runner.deliver()
-            say("No record is left.")
-            return
         days, refused = bring_up_to_date(runner, None, None)
     _summarize(project, days)
     for message in refused:

@@ -1,11 +1,11 @@
 """Finding the records that an export lacks, where it plainly sends their days again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
-from detectors.arrays import Ints
+from detectors.arrays import Bools, Ints
 from tocsin.periods import Dates
 from tocsin.storage.warehouse import Connection, arrays, scalar
 
@@ -36,6 +36,15 @@ _OF_THIS_SOURCE = f"""
         select region from earlier group by region
         having not bool_or(is_repeated) and count(*) > {FEW_ROWS}
     )
+"""
+# An export that ends before the one that it follows may have been cut within its last day.
+_CUT_SHORT = """
+    delete from earlier where day = $last and not is_repeated
+        and $last < (select max(day) from raw.rows where file = $follows)
+"""
+_DROP = """
+    update raw.rows set dropped_in = $file
+    where rowid in (select row from earlier where not is_repeated and day >= $start)
 """
 _BY_DAY = """
     select day, count_if(is_repeated)::bigint as repeated, count_if(not is_repeated)::bigint as lacking,
@@ -73,7 +82,11 @@ class _Days:
     day: Dates
     repeated: Ints
     lacking: Ints
-    lacks_first: Ints
+    lacks_first: Bools
+
+    def after(self, day: date) -> int:
+        """Find the position of the first day that is later than this one."""
+        return int(self.day.searchsorted(np.datetime64(day), "right"))
 
     def is_plausible(self, start: int) -> bool:
         """Say whether a source could have deleted what is lacking from the day at `start` on."""
@@ -89,7 +102,7 @@ class _Days:
         day. A rolling export's first day is always taken as cut. An extract of the rows that were
         changed lately thins out over several days, and is whole only from the first that is complete.
         """
-        second = int(self.day.searchsorted(np.datetime64(first_day), "right"))
+        second = self.after(first_day)
         if not has_moved and self.is_plausible(0):
             return second if self.lacks_first[0] and self.lacking[0] > 1 else 0
         surplus_from = np.cumsum((self.repeated - self.lacking)[::-1])[::-1]
@@ -114,40 +127,44 @@ def compare_export(db: Connection, file: int, name: str, *, has_ids: bool) -> Ex
     follows = by_file[0][0]
     query = "select name, begins from raw.files where file = ?"
     ((earlier_name, began),) = db.execute(query, [follows]).fetchall()
+    export = Export(follows=follows, begins=min(began, first))
     repeated_files = [one for one, repeated, lacking in by_file if repeated >= lacking]
     db.execute(_OF_THIS_SOURCE, {"files": _line_of(db, follows) + repeated_files})
+    db.execute(_CUT_SHORT, {"follows": follows, "last": last})
     days = _Days(**arrays(db, _BY_DAY))
-    keeps_all = Export(follows=follows, begins=min(began, first))
     if not days.lacking.any():
-        return keeps_all
-    repeated = days.repeated.sum()
-    ((alike, identical),) = db.execute(_UNCHANGED, {"file": file}).fetchall()
-    if 2 * alike < repeated:  # a file of corrections
-        return keeps_all
-    start = days.first_whole(first, has_moved=began < first)
-    if 2 * days.repeated[start:].sum() < days.repeated[days.day > np.datetime64(first)].sum():
-        # Its rows are scattered among the earlier ones. It is a broken export if it has nothing to
-        # correct, and if the file before it held what it lacks.
-        start = int(days.day.searchsorted(np.datetime64(first), "right"))
-        was_whole = 2 * by_file[0][2] >= days.lacking.sum()
-        if days.is_plausible(start) or 2 * identical < repeated or not was_whole:
-            return keeps_all
+        return export
+    start = _first_judged(db, file, follows, days, first, has_moved=began < first)
     lacking = int(days.lacking[start:].sum())
     is_plausible = days.is_plausible(start)
     # Under a new name a few repeated rows prove little, and less if they have no id.
-    is_doubtful = name != earlier_name and lacking >= repeated * (
-        1 if has_ids else _PLAUSIBLE_SHARE
-    )
-    if not lacking or (lacking <= FEW_ROWS and (is_doubtful or not is_plausible)):
-        return keeps_all
-    db.execute(
-        """update raw.rows set dropped_in = ?
-           where rowid in (select row from earlier where not is_repeated and day >= ?)""",
-        [file, days.day[start].item()],
-    )
-    return Export(
-        follows=follows, begins=keeps_all.begins, lacking=lacking, is_plausible=is_plausible
-    )
+    proof = days.repeated.sum() * (1 if has_ids else _PLAUSIBLE_SHARE)
+    is_doubtful = not is_plausible or (name != earlier_name and lacking >= proof)
+    if not lacking or (lacking <= FEW_ROWS and is_doubtful):
+        return export
+    db.execute(_DROP, {"file": file, "start": days.day[start].item()})
+    return replace(export, lacking=lacking, is_plausible=is_plausible)
+
+
+def _first_judged(
+    db: Connection, file: int, follows: int, days: _Days, first: date, *, has_moved: bool
+) -> int:
+    """Find the position of the first day whose lacking rows are dropped. Past the end, none are."""
+    none = len(days.day)
+    ((alike, identical),) = db.execute(_UNCHANGED, {"file": file}).fetchall()
+    if 2 * alike < days.repeated.sum():  # a file of corrections
+        return none
+    second = days.after(first)
+    start = days.first_whole(first, has_moved=has_moved)
+    if days.repeated[second:start].sum() <= _PLAUSIBLE_SHARE * days.repeated[second:].sum():
+        return start
+    # Its rows are scattered among the earlier ones. It is then a broken export if it brings little of
+    # its own for their days, and if the file before it held what it lacks.
+    query = "select count(*) from raw.rows where file = ? and day < ?"
+    brings_little = 2 * identical >= scalar(db, query, file, days.day[-1].item())
+    query = "select 2 * count_if(file = ?) >= count(*) from earlier where not is_repeated"
+    is_broken = brings_little and scalar(db, query, follows) and not days.is_plausible(second)
+    return second if is_broken else none
 
 
 def _line_of(db: Connection, file: int) -> list[int]:

@@ -12,14 +12,14 @@ from tocsin.errors import TocsinError
 from tocsin.ingest import conventions
 from tocsin.ingest.clocks import date_versions, known_sql
 from tocsin.ingest.duplicates import count_lookalikes, mark_duplicates
-from tocsin.ingest.exports import FEW_ROWS, Export, compare_export
+from tocsin.ingest.exports import FEW_ROWS, compare_export
 from tocsin.ingest.identity import key_sql, other_columns
 from tocsin.ingest.landing import Landed, dropped_lines, open_landed
 from tocsin.ingest.marks import decision_on
 from tocsin.ingest.prefetch import prefetched
 from tocsin.ingest.quarantine import quarantine_rows, quarantine_strays
 from tocsin.ingest.records import Reading, type_rows
-from tocsin.ingest.removals import drop_lines, is_plausible_loss, remove_dropped
+from tocsin.ingest.removals import compare_source, drop_lines, remove_dropped
 from tocsin.ingest.settling import settle_counts
 from tocsin.ingest.spellings import note_spellings
 from tocsin.project import Project
@@ -106,15 +106,15 @@ def load_file(
     note_spellings(db, file)
     date_versions(db, file, landed_on)
     if source:
-        export = Export(begins=None)
-        is_plausible = bool(dropped) and is_plausible_loss(db, file, source)
+        export = compare_source(db, file, source)
     else:
         export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
-        is_plausible = export.is_plausible
         _ask_of_lookalikes(db, file, list(survey.names), mapping, notify)
     decision = decision_on(project, landed.digest)
-    if dropped or export.lacking:
-        remove_dropped(db, file, landed_on, notify, decision=decision, is_plausible=is_plausible)
+    if export.lacking:
+        remove_dropped(
+            db, file, landed_on, notify, decision=decision, is_plausible=export.is_plausible
+        )
     if mapping.count_columns:
         settle_counts(db, file, mapping, aliases, notify)
     _note_columns(db, survey, mapping, notify)

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import pyarrow as pa
 
 from tocsin.errors import TocsinError
-from tocsin.ingest.exports import FEW_ROWS
+from tocsin.ingest.exports import FEW_ROWS, Export
 from tocsin.ingest.landing import Landed, Lines, landed_files
 from tocsin.ingest.marks import ACCEPT, delivery_named
 from tocsin.project import Project
@@ -33,11 +33,20 @@ _CLEAR_QUARANTINE = """
     insert into raw.changed select distinct day from cleared;
     update raw.rows set status = 'removed' where dropped_in = {file} and status = 'quarantined'
 """
-_SOURCE_SIZES = f"""
-    select count_if(file < $file and dropped_in = $file and ({_STANDS} or replaced_in = $file)),
-           count_if(file = $file and {_STANDS}),
-           count_if(file < $file and (({_STANDS} and dropped_in is null) or dropped_in = $file))
-    from raw.rows where file = $file or file in (select file from raw.files where source = $source)
+# The rows of a database that stand, and whether each is gone from it with nothing decided.
+_OF_SOURCE = f"""
+    select rowid as row, file, dropped_in is null as is_there,
+           coalesce(dropped_in not in (select file from raw.files where decision is not null), false)
+               and not is_there as is_lost
+    from raw.rows
+    where {_STANDS} and (file = $file or file in (select file from raw.files where source = $source))
+"""
+_SOURCE_SIZES = (
+    f"select count_if(is_lost), count_if(is_there), count_if(file = $file) from ({_OF_SOURCE})"
+)
+_TAKE_OVER = f"""
+    update raw.rows set dropped_in = $file
+    where rowid in (select row from ({_OF_SOURCE}) where is_lost) and dropped_in <> $file
 """
 _REMOVE = """
     insert into raw.news select distinct {file}, day from raw.rows where {dropped};
@@ -67,10 +76,17 @@ def drop_lines(
     db.execute(_CLEAR_QUARANTINE.format(file=file))
 
 
-def is_plausible_loss(db: Connection, file: int, source: str) -> bool:
-    """Say whether a database has kept most of its size. One that has not may be being reloaded."""
-    ((gone, new, before),) = db.execute(_SOURCE_SIZES, {"file": file, "source": source}).fetchall()
-    return bool(gone - new <= FEW_ROWS or 2 * (gone - new) < before)
+def compare_source(db: Connection, file: int, source: str) -> Export:
+    """Judge what a database has lost. If that is half of its rows, it may be being reloaded.
+
+    Once it has filled up again, this extract also drops the rows whose removal has been held.
+    """
+    parameters = {"file": file, "source": source}
+    ((lost, there, new),) = db.execute(_SOURCE_SIZES, parameters).fetchall()
+    is_plausible = not lost or lost - new <= FEW_ROWS or lost < there
+    if lost and is_plausible:
+        db.execute(_TAKE_OVER, parameters)
+    return Export(begins=None, lacking=lost or 0, is_plausible=is_plausible)
 
 
 def remove_dropped(
