@@ -21,7 +21,7 @@ from tocsin.simulation.project import SETTINGS
 
 _DAYS = Days(date(2024, 1, 1), date(2025, 12, 31))
 _REPEATS = 3
-_SOURCE = """
+SOURCE = """
 [sources.calls]
 url_env = "CALLS_URL"
 table = "tocsin_benchmark"
@@ -66,7 +66,7 @@ def compare(folder: Path, millions: float) -> None:
                 (of_file.inbox / calls.name).hardlink_to(calls)
                 of_table = create_project(folder / f"table-{turn}", SETTINGS)
                 with (of_table.root / "tocsin.toml").open("a") as settings:
-                    settings.write(_SOURCE)
+                    settings.write(SOURCE)
                 for kind, project in (("csv", of_file), ("table", of_table)):
                     loads[kind].append(measure(sys.executable, "-P", "-c", _LOAD, project.root))
         finally:
