@@ -97,3 +97,13 @@ def test_a_misspelled_column_to_keep_is_named(tmp_path):
     make(tmp_path, {}, MAPPING | {"keep": ["outcom"]})
     deliver(tmp_path, "1.csv", CALLS)
     assert "'outcom'" in counted(tmp_path, "Iron")[1]
+
+
+def test_the_run_asks_where_a_part_of_a_day_has_a_row_just_like_an_earlier_one(tmp_path):
+    files = {
+        "1.csv": "date,substance\n2024-12-30,Heroin\n2024-12-30,Bleach\n2024-12-30,Lead\n",
+        "2.csv": "date,substance\n2024-12-30,Heroin\n2024-12-30,Iron\n",
+    }
+    records, notes = counted(make(tmp_path, files, MAPPING), "Heroin")
+    assert (records, "Are they other records?" in notes) == (1, True)
+    assert counted(make(tmp_path, {}, MAPPING | {"overlap": "add"}), "Heroin") == (2, "")

@@ -67,21 +67,6 @@ _STILL_IN_A_DATABASE = """
     record_id is null and dropped_in is null
     and file in (select file from raw.files where source is not null)
 """
-_LOOKALIKES = """
-    with looks as (
-        select file, key, status, replaced_in, dropped_in,
-               hash(day, time, substances, region, features, text, stated) as looks
-        from raw.rows
-        where record_id is null and not is_named and day between $first and $last
-    ),
-    added as (
-        from looks where file = $file and status = 'counted'
-            and key not in (select key from looks where file < $file and status <> 'removed')
-    )
-    select count(*) from added semi join (
-        from looks where file < $file and status = 'counted' and dropped_in is null
-    ) as old using (looks)
-"""
 _REPLACE = """
     update raw.rows set status = 'duplicate', replaced_in = {file} from replaced
     where (rows.file, rows.part, rows.line, rows.cell)
@@ -120,17 +105,6 @@ def mark_duplicates(
             f"count as other cases. {_ID_DAYS_FIX}."
         )
     db.execute(f"insert into raw.changed select distinct day from raw.rows where {here}")
-
-
-def count_lookalikes(db: Connection, file: int) -> int:
-    """Count a file's rows that differ from an earlier one only in cells that no setting maps."""
-    query = "select min(day), max(day) from raw.rows where file = ? and record_id is null"
-    ((first, last),) = db.execute(query, [file]).fetchall()
-    if not first:
-        return 0
-    return int(
-        db.execute(_LOOKALIKES, {"file": file, "first": first, "last": last}).fetchall()[0][0]
-    )
 
 
 def _replace_moved(db: Connection, file: int, mapping: Records, notify: Notify) -> int:

@@ -73,6 +73,8 @@ class Export:
     lacking: int = 0
     """The rows that it drops."""
     is_plausible: bool = True
+    is_partial: bool = False
+    """It lacks most of the earlier rows of the days whose rows it repeats."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +136,8 @@ def compare_export(db: Connection, file: int, name: str, *, has_ids: bool) -> Ex
     days = _Days(**arrays(db, _BY_DAY))
     if not days.lacking.any():
         return export
+    shared = days.repeated > 0
+    export = replace(export, is_partial=days.lacking[shared].sum() >= days.repeated.sum())
     start = _first_judged(db, file, follows, days, first, has_moved=began < first)
     lacking = int(days.lacking[start:].sum())
     is_plausible = days.is_plausible(start)

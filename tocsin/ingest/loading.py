@@ -11,10 +11,11 @@ import pyarrow as pa
 from tocsin.errors import TocsinError
 from tocsin.ingest import conventions
 from tocsin.ingest.clocks import date_versions, known_sql
-from tocsin.ingest.duplicates import count_lookalikes, mark_duplicates
+from tocsin.ingest.duplicates import mark_duplicates
 from tocsin.ingest.exports import FEW_ROWS, compare_export
-from tocsin.ingest.identity import key_sql, other_columns
+from tocsin.ingest.identity import key_sql
 from tocsin.ingest.landing import Landed, dropped_lines, open_landed
+from tocsin.ingest.lookalikes import ask_of_lookalikes, ask_of_repeats
 from tocsin.ingest.marks import decision_on
 from tocsin.ingest.prefetch import prefetched
 from tocsin.ingest.quarantine import quarantine_rows, quarantine_strays
@@ -37,8 +38,6 @@ from tocsin.reading.time_columns import written_times
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, append
 from tocsin.watching.kept_columns import kept_columns
-
-_MOST_NAMED = 5  # columns in a message
 
 
 @dataclass
@@ -109,7 +108,9 @@ def load_file(
         export = compare_source(db, file, source)
     else:
         export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
-        _ask_of_lookalikes(db, file, list(survey.names), mapping, notify)
+        ask_of_lookalikes(db, file, list(survey.names), mapping, notify)
+        if export.is_partial and not export.lacking:
+            ask_of_repeats(db, file, mapping, notify)
     decision = decision_on(project, landed.digest)
     if export.lacking:
         remove_dropped(
@@ -172,23 +173,6 @@ def _insert_sheets(
                 quarantine_rows(db, landed.name, rows, reasons, reading.kept)
             quarantine_strays(db, landed, part, mapping)
             mark_duplicates(db, landed, part, mapping, notify)
-
-
-def _ask_of_lookalikes(
-    db: Connection, file: int, names: list[str], mapping: Records, notify: Notify
-) -> None:
-    """Nothing in a row with no id and no name says whether it corrects another, so the user has to."""
-    others = [repr(names[at]) for at in other_columns(names, mapping)]
-    if not others or mapping.overlap != "replace" or mapping.is_wide:
-        return
-    if alike := count_lookalikes(db, file):
-        columns = ", ".join(others[:_MOST_NAMED]) + (", ..." if others[_MOST_NAMED:] else "")
-        notify(
-            f"rows differ from earlier ones only in columns that are not used ({alike:,}, in "
-            f"{columns}), and count as other records. Are they the same ones, corrected or numbered "
-            "afresh? If so, list the columns that change as ignore under [records]. If not, list "
-            "those that tell records apart as identity."
-        )
 
 
 def _note_columns(db: Connection, survey: _Survey, mapping: Records, notify: Notify) -> None:
