@@ -96,3 +96,8 @@ class Project:
     def journal(self) -> Path:
         """The SQLite file of alerts, messages and reviews, which cannot be rebuilt."""
         return self.state / "journal.sqlite"
+
+    @property
+    def backups(self) -> Path:
+        """The folder of the journal's rolling backups."""
+        return self.state / "backups"

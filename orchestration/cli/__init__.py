@@ -20,6 +20,7 @@ from orchestration.cli import (
     simulate,
     tree,
 )
+from orchestration.cli.journal_check import check_journal_first
 from orchestration.cli.terminal import WarningPrinter
 from orchestration.namesakes import INSTALLED, assets_of
 from tocsin.errors import TocsinError, log
@@ -60,6 +61,7 @@ for _command in (
     evaluate.backtest,
     evaluate.benchmark,
 ):
+    check_journal_first(_command, is_unattended=_command is running.run)
     tocsin.add_command(_command)
 
 

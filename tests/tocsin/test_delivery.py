@@ -2,8 +2,9 @@
 
 import logging
 import re
+import shutil
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime, timedelta
 
 import pytest
 from hypothesis import given
@@ -36,6 +37,19 @@ def project_in(folder, **settings):
 def tell(project, **changes):
     queue(project, [health_notice(project, replace(ALERT, **changes))])
     return flush(project)
+
+
+def let_pass(project, hours):
+    """Move the times of the tries so far into the past."""
+    with open_journal(project, write=True) as journal:
+        journal.create_function(
+            "earlier",
+            1,
+            lambda at: at and (datetime.fromisoformat(at) - timedelta(hours=hours)).isoformat(),
+        )
+        journal.execute(
+            "update tries set due_at = earlier(due_at), failing_since = earlier(failing_since)"
+        )
 
 
 def test_an_alert_is_sent_again_only_when_it_escalates(tmp_path, hook):
@@ -117,17 +131,45 @@ def test_a_dead_address_holds_up_no_other_and_is_given_up_aloud(tmp_path, monkey
         queue(project, [health_notice(project, replace(ALERT, alert_id=name)) for name in "abc"])
         flush(project)
         assert len(taken) == 3
-        for _ in range(31):
-            flush(project, early=True)
+        let_pass(project, hours=25)
+        flush(project)
         assert [mail["To"] for mail in taken] == ["duty@example.org"] * 4
         assert "could not be delivered" in taken[-1]["Subject"]
-        assert "given up after 30 tries (3): address " in problems(project)[0]
+        assert "given up after a day of tries (3): address " in problems(project)[0]
         monkeypatch.setenv("HOOK", url.replace("to=", dead.replace("gone", "chief")))
         flush(project)
     assert ([mail["To"] for mail in taken[4:]], problems(project)) == (
         ["chief@example.org"] * 4,
         [],
     )
+
+
+def test_tries_are_given_up_after_a_day_and_made_up_once_the_recipient_answers(tmp_path, hook):
+    project = project_in(tmp_path)
+    hook.status = 500
+    tell(project)
+    let_pass(project, hours=23)
+    flush(project)
+    assert "are waiting (1)" in problems(project)[0]
+    let_pass(project, hours=2)
+    flush(project)
+    assert "were given up after a day of tries (1)" in problems(project)[0]
+    hook.status = 200
+    flush(project, early=True)
+    titles = [message["title"].partition("] ")[2] for message in hook.taken]
+    assert titles == ["A message could not be delivered", "Aspirin, North (low)"]
+    assert problems(project) == []
+
+
+def test_a_message_that_is_always_refused_is_given_up_once(tmp_path, hook):
+    project = project_in(tmp_path)
+    hook.refused = "Aspirin"
+    tell(project)
+    let_pass(project, hours=25)
+    flush(project)
+    tries = len(hook.keys)
+    assert (flush(project, early=True), len(hook.keys)) == (0, tries)
+    assert ["could not be delivered" in message["title"] for message in hook.taken] == [True]
 
 
 def test_a_message_that_is_refused_holds_up_no_other(tmp_path, hook):
@@ -244,10 +286,11 @@ def test_a_route_hears_each_change_between_standing_and_withdrawn(tmp_path_facto
     assert heard == expected
 
 
-def test_a_failure_is_told_once_and_even_if_the_journal_cannot_be_written(tmp_path, hook):
+def test_a_failure_is_told_once_and_even_if_the_journal_is_lost(tmp_path, hook):
     project = project_in(tmp_path)
     for _ in range(2):
         tell_of_failure(project, "It broke.", "run")
+    shutil.rmtree(project.backups)
     project.journal.write_text("not a database, but long enough to be looked at" * 10)
     tell_of_failure(project, "It broke again.", "run")
     assert [message["message"][:9] for message in hook.taken] == ["It broke.", "It broke "]

@@ -1,7 +1,8 @@
 """What a release stored opens in every later one.
 
 `format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0, `journal_2/` by
-0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. `journal_4/` is of 0.8.0.
+0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. `journal_4/` is of 0.8.0, and
+`journal_5/` of 0.9.0. The whole projects `reviewed_0_2/` and `reviewed_0_7/` are run in test_upgrade.py.
 Never rewrite them.
 """
 
@@ -94,6 +95,16 @@ def test_journal_4_knows_when_its_alert_was_raised_and_that_it_was_news(project)
     clear_results(opened)
     (alert,) = read_alerts(opened)
     assert (alert.first_day, alert.raised_at) == (date(2026, 12, 20), date(2026, 12, 30))
+
+
+def test_journal_5_has_a_shared_note_a_failing_recipient_and_a_landed_file(project, hook):
+    shutil.copy(Path(__file__).with_name("journal_5") / "journal.sqlite", project / ".tocsin")
+    opened = Project.open(make(project, {}, {"id": "id", "substance": "drug"}, delivery=TO_HOOK))
+    assert read_reviews(opened)["20240301-a"].verdict.note == "A simulated spill."
+    with open_journal(opened) as journal:
+        assert journal.execute("select is_shared from reviews").fetchone()[0] == 1
+    assert (flush(opened, early=True), "Aspirin" in hook.taken[0]["title"]) == (1, True)
+    assert [message.split()[0] for message in load(project)[0].refused] == ["simulated.csv"]
 
 
 def test_a_damaged_landed_file_is_named(project):

@@ -1,6 +1,5 @@
 """The outbox: each message is stored first, and tried until it has been taken."""
 
-import sqlite3
 from collections.abc import Iterable, Iterator
 
 from filelock import FileLock, Timeout
@@ -8,7 +7,8 @@ from filelock import FileLock, Timeout
 from tocsin.alerting.lineage import successors
 from tocsin.delivery.notices import Notice, current_notices, opposite
 from tocsin.delivery.sending import Message, recipients
-from tocsin.delivery.tries import MOST_TRIES, Outcome, try_unsent, unsent
+from tocsin.delivery.tries import Outcome, try_unsent, unsent
+from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.storage.journal import Journal, now, open_journal
 from tocsin.storage.warehouse import fingerprint
@@ -17,7 +17,7 @@ from tocsin.watching.watchlist import Watchlist
 _UNDELIVERED = "undelivered"
 # A message that has reached nobody is dropped once it is no longer true.
 _DROP = """
-    delete from outbox where topic = ? and state <> 'sent' and reached = '[]'
+    delete from outbox where topic = ? and state <> 'sent'
     and (route, topic, rank) not in (select route, topic, rank from tries where state = 'sent')
 """
 
@@ -111,8 +111,8 @@ def _undelivered(project: Project, outcome: Outcome) -> Iterator[Notice]:
                 kind="failure",
                 topic=f"{_UNDELIVERED} {row['route']} {project.settings.today()}",
                 title="A message could not be delivered",
-                body=f"A message to {row['route']} was given up after {MOST_TRIES} tries: {problem}. "
-                "Correct the address, and it is sent there.",
+                body=f"A message to {row['route']} was given up after a day of tries: {problem}. "
+                "It is still sent if the address is corrected, or takes another message.",
                 is_for_all=is_for_all,
             )
 
@@ -123,7 +123,7 @@ def problems(project: Project) -> list[str]:
     with open_journal(project) as journal:
         for row in unsent(journal, project):
             by_route.setdefault((row["route"], row["state"]), []).append(row["problem"])
-    words = {"waiting": "are waiting", "failed": f"were given up after {MOST_TRIES} tries"}
+    words = {"waiting": "are waiting", "failed": "were given up after a day of tries"}
     return [
         f"Messages to {route} {words[state]} ({len(reasons)}): {max(filter(None, reasons))}."
         for (route, state), reasons in sorted(by_route.items())
@@ -132,14 +132,17 @@ def problems(project: Project) -> list[str]:
 
 
 def tell_of_failure(project: Project, what: str, since: str) -> None:
-    """Once a day for each `since`, which names the last success. A full disk does not stop it."""
+    """Once a day for each `since`, which names the last success.
+
+    A full disk or a lost journal does not stop it, but it is then told each time.
+    """
     body = f"{what} Until a run succeeds, new records raise no alerts."
     topic = f"failure {project.settings.today()} {since}"
     notice = Notice(kind="failure", topic=topic, title="A run failed", body=body)
     try:
         queue(project, [notice])
         flush(project)
-    except (sqlite3.Error, OSError):
+    except (TocsinError, OSError):
         title = f"[Tocsin {project.root.name}] {notice.title}"
         message = Message(id=fingerprint(title, body, topic), title=title, body=body)
         routes = project.settings.delivery.routes.values()

@@ -1,6 +1,5 @@
 """Trying the outbox's messages. Each recipient is served apart, and so holds up no other."""
 
-import json
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,12 +11,17 @@ from tocsin.project import Project
 from tocsin.storage.journal import Journal, now, open_journal
 from tocsin.storage.warehouse import fingerprint
 
-MOST_TRIES = 30  # about a day's, with these waits
+_GIVEN_UP_AFTER = timedelta(days=1)  # from the first failure, however many tries there were
 _FIRST_WAIT_SECONDS = 15  # it doubles with each attempt
 _LONGEST_WAIT_SECONDS = 3600
 _SLOW_FAILURE_SECONDS = 3
 _MOST_THREADS = 32
 _THIS_MESSAGE = "route = :route and topic = :topic and rank = :rank"
+_A_PLACE = "recipient like 'place %'"
+_NAME_PLACE = """
+    replace into tries select route, topic, rank, ?, state, attempts, due_at, null, null
+    from tries where route = ? and recipient = ?
+"""
 
 State = Literal["waiting", "sent", "failed"]
 
@@ -38,6 +42,7 @@ class _Try(NamedTuple):
     attempts: int = 0
     due_at: str = ""
     problem: str | None = None
+    failing_since: str | None = None
 
 
 def unsent(journal: Journal, project: Project) -> list[sqlite3.Row]:
@@ -58,6 +63,7 @@ def try_unsent(project: Project, *, early: bool) -> Outcome:
     with open_journal(project) as journal:
         rows = unsent(journal, project)
     by_route = {name: recipients(routes[name]) for name in {row["route"] for row in rows}}
+    _name_places(project, by_route)
     with ThreadPoolExecutor(_MOST_THREADS) as threads:
         rounds = [
             threads.submit(_serve, project, one, [r for r in rows if r["route"] == name], early)
@@ -69,9 +75,20 @@ def try_unsent(project: Project, *, early: bool) -> Outcome:
     return Outcome(sent=states.count("sent"), given_up=given_up)
 
 
+def _name_places(project: Project, by_route: dict[str, list[Recipient]]) -> None:
+    """Finish the migration to format 5, which knew the URLs that had a message only by place."""
+    with open_journal(project) as journal:
+        unnamed = {
+            route for (route,) in journal.execute(f"select route from tries where {_A_PLACE}")
+        }
+    for route in filter(by_route.get, unnamed):
+        places = [[one.key, route, f"place {one.position}"] for one in by_route[route]]
+        with open_journal(project, write=True) as journal:
+            journal.executemany(_NAME_PLACE, places)
+            journal.execute(f"delete from tries where route = ? and {_A_PLACE}", [route])
+
+
 def _standing(journal: Journal, row: sqlite3.Row, recipient: Recipient) -> _Try:
-    if recipient.position in json.loads(row["reached"]):  # as formats 1 and 2 noted it
-        return _Try(state="sent")
     query = (
         f"select {', '.join(_Try._fields)} from tries where {_THIS_MESSAGE} and recipient = :key"
     )
@@ -82,12 +99,18 @@ def _standing(journal: Journal, row: sqlite3.Row, recipient: Recipient) -> _Try:
 def _serve(
     project: Project, recipient: Recipient, rows: list[sqlite3.Row], early: bool
 ) -> list[tuple[sqlite3.Row, str]]:
-    """Send one recipient its messages, the least tried first. Returns those that are given up."""
+    """Send one recipient its messages, the least tried first. Returns those that are given up.
+
+    Once the recipient has taken a message, those that were given up earlier are tried too.
+    """
     with open_journal(project) as journal:
         standings = [(row, _standing(journal, row, recipient)) for row in rows]
     given_up = []
-    for row, last in sorted(standings, key=lambda pair: pair[1].attempts):
-        if last.state != "waiting" or not (early or last.due_at <= now()):
+    has_answered = False
+    standings.sort(key=lambda pair: (pair[1].state == "failed", pair[1].attempts))
+    for row, last in standings:
+        is_due = last.state == "waiting" and (early or last.due_at <= now())
+        if not (is_due or (last.state == "failed" and has_answered)):
             continue
         name = fingerprint(
             *(row[column] for column in ("route", "topic", "rank", "queued_at", "title"))
@@ -98,8 +121,9 @@ def _serve(
         latest = _after(last, problem)
         with open_journal(project, write=True) as journal:
             values = [row["route"], row["topic"], row["rank"], recipient.key, *latest]
-            journal.execute("replace into tries values (?, ?, ?, ?, ?, ?, ?, ?)", values)
-        if problem and latest.state == "failed":
+            journal.execute("replace into tries values (?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+        has_answered |= not problem
+        if problem and is_due and latest.state == "failed":
             given_up.append((row, problem))
         if problem and is_slow:  # a dead server would take as long over each of the rest
             break
@@ -111,11 +135,15 @@ def _after(last: _Try, problem: str | None) -> _Try:
     if not problem:
         return _Try(state="sent", attempts=attempts, due_at=now())
     seconds = min(_FIRST_WAIT_SECONDS * 2**last.attempts, _LONGEST_WAIT_SECONDS)
+    failing_since = last.failing_since or now()
+    failing_for = datetime.now(UTC) - datetime.fromisoformat(failing_since)
+    is_given_up = last.state == "failed" or failing_for >= _GIVEN_UP_AFTER
     return _Try(
-        state="waiting" if attempts < MOST_TRIES else "failed",
+        state="failed" if is_given_up else "waiting",
         attempts=attempts,
         due_at=(datetime.now(UTC) + timedelta(seconds=seconds)).isoformat(timespec="seconds"),
         problem=problem,
+        failing_since=failing_since,
     )
 
 

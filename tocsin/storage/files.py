@@ -32,6 +32,20 @@ def remove(path: Path) -> None:
     _once_closed(path, lambda: path.unlink(missing_ok=True))
 
 
+def move(path: Path, target: Path) -> None:
+    """Give a file another name on the same disk."""
+    _once_closed(path, lambda: path.replace(target))
+
+
+def stamp(path: Path) -> list[int]:
+    """Give a file's size and time, or nothing if it is not there."""
+    try:
+        facts = path.stat()
+    except FileNotFoundError:
+        return []
+    return [facts.st_size, facts.st_mtime_ns]
+
+
 def remove_leftovers(folder: Path) -> None:
     """Delete the temporary files of processes that were killed. Hold the writers' lock."""
     for path in folder.rglob(".*.tmp"):

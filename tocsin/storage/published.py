@@ -1,13 +1,14 @@
 """The Parquet copies that readers use, so that they never wait for a run or hold one up."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from uuid import uuid4
 
 import duckdb
+import pyarrow as pa
 
 from tocsin.errors import TocsinError
 from tocsin.periods import Days, Quarter
@@ -103,6 +104,12 @@ def is_published(project: Project, table: str) -> bool:
     return any((project.published / table).glob("*.parquet"))
 
 
+def require_columns(rows: pa.Table, names: Iterable[str]) -> None:
+    """Stop with the remedy if published rows lack one of this release's columns."""
+    if not set(names) <= set(rows.column_names):
+        raise TocsinError("The tables are those of an earlier release. Run: tocsin run DIR")
+
+
 def table_names(project: Project) -> list[str]:
     """Tocsin's tables, and then those of the project's own dbt models and seeds."""
     own = {path.stem for path in project.extensions.dbt_files()}
@@ -146,7 +153,7 @@ def reading(project: Project, *tables: str, days: Days | None = None) -> Iterato
             if not (paths := list(_pinned(files, opened))):
                 raise TocsinError(f"There is no {table} table yet. Run: tocsin run {project.root}")
             try:
-                # By name, since years that an earlier release wrote may lack a column.
+                # By name, since a run that changes a table's columns rewrites its files one by one.
                 rows = db.read_parquet(paths, hive_partitioning=False, union_by_name=True)
             except (duckdb.InvalidInputException, duckdb.IOException):
                 raise TocsinError(

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from tocsin.errors import log
 from tocsin.project import Project
-from tocsin.storage.files import remove, write_text
+from tocsin.storage.files import remove, stamp, write_text
 
 _BLOCK_BYTES = 4 * 1024**2
 _CHANGED = "was changed or damaged, and is written again"
@@ -72,16 +72,8 @@ def _read_seal(project: Project) -> dict[str, Any]:
         return {}
 
 
-def _stamp(path: Path) -> list[int]:
-    try:
-        facts = path.stat()
-    except FileNotFoundError:
-        return []
-    return [facts.st_size, facts.st_mtime_ns]
-
-
 def _warehouse_stamp(project: Project) -> list[int]:
-    return _stamp(project.warehouse) + _stamp(project.warehouse_log)
+    return stamp(project.warehouse) + stamp(project.warehouse_log)
 
 
 def _checksum(path: Path) -> int:
@@ -97,9 +89,9 @@ def _described(project: Project, known: _Files) -> _Files:
     files = {}
     for path in project.published.glob("*/*.parquet"):
         name = f"{path.parent.name}/{path.name}"
-        stamp = _stamp(path)
-        is_known = name in known and known[name]["stamp"] == stamp
-        files[name] = known[name] if is_known else {"stamp": stamp, "checksum": _checksum(path)}
+        found = stamp(path)
+        is_known = name in known and known[name]["stamp"] == found
+        files[name] = known[name] if is_known else {"stamp": found, "checksum": _checksum(path)}
     return files
 
 
