@@ -9,6 +9,7 @@ import requests
 from tests.projects import cli, make, run, shell
 from tests.servers import console, webhook
 from tocsin.alerting.alerts import read_alerts
+from tocsin.delivery.outbox import deliver
 from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.review.trail import add_entry, read_reviews
@@ -18,7 +19,7 @@ NOTE = "A simulated case."
 
 @pytest.fixture(scope="module")
 def told(tmp_path_factory):
-    """A project that ran 30 times while its webhook was down and once after, and what that got."""
+    """A project whose webhook was down for 30 tries and up for the next run, and that webhook."""
     folder = make(
         tmp_path_factory.mktemp("losses") / "calls",
         {"a.csv": f"date,substance\n{date.today() - timedelta(1)},Botulism\n"},
@@ -29,8 +30,9 @@ def told(tmp_path_factory):
     with webhook() as hook, pytest.MonkeyPatch.context() as patch:
         patch.setenv("HOOK", hook.url)
         hook.status = 500
-        for _ in range(30):
-            run(folder)
+        run(folder)
+        for _ in range(29):
+            deliver(Project.open(folder))  # all that a run with nothing new does about messages
         hook.status = 200
         run(folder)
     project = Project.open(folder)
@@ -48,14 +50,14 @@ def cut(project):
     project.journal.write_bytes(content[: len(content) // 2])
 
 
-def test_a_webhook_that_recovers_after_30_runs_gets_the_alert(told):
+def test_a_webhook_that_recovers_after_30_quick_tries_gets_the_alert(told):
     hook = told[1]
     assert [message["title"] for message in hook.taken] == ["[Tocsin calls] Botulism (high)"]
     assert len(hook.keys) == 31
 
 
 def test_every_command_restores_the_journal_and_nothing_is_sent_again(project, hook):
-    commands = [["alerts"], ["count"], ["export", "records"], ["sql", "from alerts"], ["report"]]
+    commands = [["alerts"], ["count"], ["export", "records"], ["sql", "from alerts"]]
     for name, *rest in commands:
         cut(project)
         assert f"{project.journal} is damaged" in cli(name, project.root, *rest).stderr

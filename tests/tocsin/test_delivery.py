@@ -4,7 +4,7 @@ import logging
 import re
 import shutil
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from hypothesis import given
@@ -39,17 +39,10 @@ def tell(project, **changes):
     return flush(project)
 
 
-def let_pass(project, hours):
-    """Move the times of the tries so far into the past."""
-    with open_journal(project, write=True) as journal:
-        journal.create_function(
-            "earlier",
-            1,
-            lambda at: at and (datetime.fromisoformat(at) - timedelta(hours=hours)).isoformat(),
-        )
-        journal.execute(
-            "update tries set due_at = earlier(due_at), failing_since = earlier(failing_since)"
-        )
+@pytest.fixture
+def clock(time_machine):
+    time_machine.move_to(datetime.now(UTC))
+    return time_machine
 
 
 def test_an_alert_is_sent_again_only_when_it_escalates(tmp_path, hook):
@@ -124,14 +117,14 @@ def test_a_message_waits_for_a_usable_url(tmp_path, hook, monkeypatch, url, said
 
 
 @pytest.mark.parametrize("dead", ["to=gone@example.org,", "cc=gone@example.org&to="])
-def test_a_dead_address_holds_up_no_other_and_is_given_up_aloud(tmp_path, monkeypatch, dead):
+def test_a_dead_address_holds_up_no_other_and_is_given_up_aloud(tmp_path, monkeypatch, clock, dead):
     project = project_in(tmp_path)
     with mail_server() as (url, taken):
         monkeypatch.setenv("HOOK", url.replace("to=", dead))
         queue(project, [health_notice(project, replace(ALERT, alert_id=name)) for name in "abc"])
         flush(project)
         assert len(taken) == 3
-        let_pass(project, hours=25)
+        clock.shift(timedelta(hours=25))
         flush(project)
         assert [mail["To"] for mail in taken] == ["duty@example.org"] * 4
         assert "could not be delivered" in taken[-1]["Subject"]
@@ -144,14 +137,16 @@ def test_a_dead_address_holds_up_no_other_and_is_given_up_aloud(tmp_path, monkey
     )
 
 
-def test_tries_are_given_up_after_a_day_and_made_up_once_the_recipient_answers(tmp_path, hook):
+def test_tries_are_given_up_after_a_day_and_made_up_once_the_recipient_answers(
+    tmp_path, hook, clock
+):
     project = project_in(tmp_path)
     hook.status = 500
     tell(project)
-    let_pass(project, hours=23)
+    clock.shift(timedelta(hours=23))
     flush(project)
     assert "are waiting (1)" in problems(project)[0]
-    let_pass(project, hours=2)
+    clock.shift(timedelta(hours=2))
     flush(project)
     assert "were given up after a day of tries (1)" in problems(project)[0]
     hook.status = 200
@@ -161,11 +156,11 @@ def test_tries_are_given_up_after_a_day_and_made_up_once_the_recipient_answers(t
     assert problems(project) == []
 
 
-def test_a_message_that_is_always_refused_is_given_up_once(tmp_path, hook):
+def test_a_message_that_is_always_refused_is_given_up_once(tmp_path, hook, clock):
     project = project_in(tmp_path)
     hook.refused = "Aspirin"
     tell(project)
-    let_pass(project, hours=25)
+    clock.shift(timedelta(hours=25))
     flush(project)
     tries = len(hook.keys)
     assert (flush(project, early=True), len(hook.keys)) == (0, tries)

@@ -9,6 +9,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -73,6 +74,7 @@ PLAIN_DAMAGE = {
     "cut by a byte": rewritten(lambda content: content[:-1]),
     "zeroed": rewritten(lambda content: bytes(len(content))),
     "text": rewritten(lambda _: b"no database"),
+    "its format lowered": by_sqlite("pragma user_version = 2"),
     "a table dropped": by_sqlite("drop table reviews"),
     "garbled figures": rewritten(lambda content: content.replace(b'{"alert_id"', b"?" * 11)),
 }
@@ -172,20 +174,19 @@ def test_a_copied_project_and_lost_backups_need_no_word(project, tmp_path, warni
     assert warnings == []
 
 
-def test_reading_makes_no_backup_and_writing_keeps_a_week_of_them(project):
+def test_reading_makes_no_backup_and_writing_keeps_a_week_of_them(project, time_machine):
     before = backups(project)
     notes(project)
     with open_journal(project, write=True):
         assert backups(project) == before
-    for revision in range(4, 15):
+    today = datetime.now(UTC).replace(hour=0)
+    for days, hours in product(range(1, 11), range(3)):
+        time_machine.move_to(today + timedelta(days=days, hours=hours), tick=False)
         note(project, "Daily.")
-        day = datetime.now(UTC) - timedelta(days=15 - revision)
-        for backup in backups(project)[: 3 if revision == 4 else 1]:
-            name = backup.path.name.replace(f"{backup.made_at:%Y%m%d}", f"{day:%Y%m%d}")
-            backup.path.rename(backup.path.with_name(name))
-    note(project, "Today.")
-    ages = [(datetime.now(UTC).date() - backup.made_at.date()).days for backup in backups(project)]
-    assert ages == list(range(7))
+    kept = [
+        ((one.made_at.date() - today.date()).days, one.made_at.hour) for one in backups(project)
+    ]
+    assert kept == [(10, 2), (10, 1), *((days, 2) for days in range(9, 3, -1))]
 
 
 def test_processes_and_threads_that_meet_damage_together_restore_it_once(project):
@@ -242,6 +243,17 @@ def test_a_backup_that_fails_is_told_and_made_up(project, warnings):
     notes(project)
     project.journal.unlink()
     assert notes(project) == [*NOTES, "Fourth."]
+
+
+def test_a_vanished_file_that_is_still_in_the_inbox_undoes_no_later_correction(tmp_path):
+    project = Project.open(make(tmp_path, {}, {"id": "id", "substance": "drug"}))
+    for name, drug in (("a.csv", "Aspirin"), ("b.csv", "Bleach")):
+        deliver(tmp_path, name, f"id,day,drug\n1,2024-03-01,{drug}\n")
+        load(tmp_path)
+    landed_path(project, landed_files(project)[0].digest).unlink()
+    intake, rows = load(tmp_path)
+    assert ([row["substances"] for row in rows], intake.refused) == ([["Bleach"]], [])
+    assert any("a.csv" in text and "was gone" in text for text in intake.notes)
 
 
 @pytest.mark.parametrize("remedy", ["restored", "delivered again", "retracted"])

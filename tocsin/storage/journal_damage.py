@@ -78,8 +78,17 @@ def _has_whole_pages(journal: sqlite3.Connection, path: Path) -> bool:
 def _has_readable_tables(journal: sqlite3.Connection, form: int) -> bool:
     with closing(sqlite3.connect(":memory:")) as model:
         migrate(model, form)
-        for (table,) in model.execute("select name from sqlite_master where type = 'table'"):
+        tables = _tables(model)
+        for table in tables:
             columns = [row[1] for row in model.execute(f"pragma table_info({table})")]
             journal.execute(f"select {', '.join(columns)} from {table}").fetchall()
+        migrate(model)
+        if _tables(journal) & (_tables(model) - tables):  # its format's number is damaged
+            return False
     figures = journal.execute("select figures from alerts union all select figures from reviews")
     return all(isinstance(json.loads(text), dict) for (text,) in figures)
+
+
+def _tables(journal: sqlite3.Connection) -> set[str]:
+    rows = journal.execute("select name from sqlite_master where type = 'table'")
+    return {name for (name,) in rows}
