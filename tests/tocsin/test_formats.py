@@ -68,7 +68,7 @@ def test_journal_2_sends_its_waiting_message_only_to_the_url_that_lacks_it(
     assert (hook.taken, ["Aspirin" in message["title"] for message in second.taken]) == ([], [True])
 
 
-def test_format_2_knows_how_far_its_source_was_read_and_journal_3_a_refused_files_turn(
+def test_format_2_knows_which_of_its_sources_rows_were_read_and_journal_3_a_refused_files_turn(
     tmp_path, monkeypatch
 ):
     shutil.copytree(Path(__file__).with_name("format_2"), tmp_path / ".tocsin")
@@ -79,7 +79,8 @@ def test_format_2_knows_how_far_its_source_was_read_and_journal_3_a_refused_file
     with closing(sqlite3.connect(tmp_path / "db")) as db:
         db.executescript(
             """create table calls (id, day, drug, written);
-            insert into calls values (2, '2024-03-04', 'Bleach', 11), (3, '2024-03-05', 'Ink', 12)"""
+            insert into calls values (1, '2024-03-03', 'Aspirin', ), (2, '2024-03-04', 'Bleach', 11),
+                (3, '2024-03-05', 'Ink', 12)"""
         )
     intake, rows = load(tmp_path)
     assert [row["substances"] for row in rows] == [["Aspirin"], ["Bleach"], ["Ink"]]
@@ -124,7 +125,7 @@ def test_a_later_journal_is_refused(project):
 def test_a_later_format_is_refused(project):
     path = next((project / ".tocsin" / "landed").iterdir())
     landed = pq.read_table(path)
-    facts = json.loads(landed.schema.metadata[b"tocsin"]) | {"format": 3}
+    facts = json.loads(landed.schema.metadata[b"tocsin"]) | {"format": 99}
     pq.write_table(landed.replace_schema_metadata({"tocsin": json.dumps(facts)}), path)
     with pytest.raises(TocsinError, match="later Tocsin"):
         load(project)

@@ -19,7 +19,7 @@ from tests.tocsin.test_delivery import ALERT, tell
 from tocsin.delivery.outbox import deliver as send_notices
 from tocsin.errors import TocsinError
 from tocsin.ingest.landing import landed_files, landed_path
-from tocsin.ingest.retraction import set_retracted
+from tocsin.ingest.marks import set_retracted
 from tocsin.project import Project
 from tocsin.review.trail import add_entry, read_reviews
 from tocsin.storage.backups import backups

@@ -1,45 +1,44 @@
 """Noticing that a landed file has vanished. The journal remembers every one that was there."""
 
-from typing import NamedTuple
+import json
+from dataclasses import asdict
 
-from tocsin.ingest.landing import landed_path
-from tocsin.ingest.retraction import is_retracted
+from tocsin.ingest.landing import Landed, landed_files, landed_path
 from tocsin.project import Project
 from tocsin.storage.journal import open_journal
-from tocsin.storage.warehouse import Connection
 
 _SHOWN_DIGEST = 12  # characters
 
 
-class LostFile(NamedTuple):
-    """A delivery whose landed copy is gone, and which nobody has retracted."""
-
-    name: str
-    digest: str
-    message: str
-
-
-def lost_files(db: Connection, project: Project) -> list[LostFile]:
-    """Remember the files that are loaded, and list those of earlier runs that are gone."""
-    rows = db.sql("select digest, name, file from raw.files").fetchall()
-    loaded = {row[0]: row for row in rows}
+def remember_landed(project: Project) -> None:
+    """Note in the journal the landed files that it does not know yet."""
     with open_journal(project) as journal:
-        known = dict(
-            journal.execute("select digest, name from landed order by sequence").fetchall()
-        )
-    if new := [row for digest, row in loaded.items() if digest not in known]:
-        with open_journal(project, write=True) as journal:
-            journal.executemany("insert or ignore into landed values (?, ?, ?)", new)
-    return [
-        LostFile(name=name, digest=digest, message=_message(project, name, digest))
-        for digest, name in known.items()
-        if digest not in loaded and not is_retracted(project, digest)
-    ]
+        known = {digest for (digest,) in journal.execute("select digest from landed")}
+    if _present(project) <= known:
+        return
+    new = [file for file in landed_files(project) if file.digest not in known]
+    with open_journal(project, write=True) as journal:
+        rows = [(file.digest, json.dumps(asdict(file))) for file in new]
+        journal.executemany("insert into landed values (?, ?)", rows)
 
 
-def _message(project: Project, name: str, digest: str) -> str:
+def lost_files(project: Project) -> list[Landed]:
+    """List the deliveries whose landed copy is gone, as they described themselves."""
+    present = _present(project)
+    with open_journal(project) as journal:
+        rows = journal.execute("select digest, facts from landed order by rowid").fetchall()
+    return [Landed(**json.loads(facts)) for digest, facts in rows if digest not in present]
+
+
+def loss_message(project: Project, lost: Landed) -> str:
+    """Name a lost file and the remedies."""
+    again = "" if lost.source else ", or deliver the file again"
     return (
-        f"{name} is no longer counted: its landed copy {landed_path(project, digest)} is gone. "
-        "Restore that from a backup, or deliver the file again. "
-        f"To go on without it: tocsin retract {project.root} {digest[:_SHOWN_DIGEST]}"
+        f"{lost.name} is no longer counted: its landed copy {landed_path(project, lost.digest)} "
+        f"is gone. Restore that from a backup{again}. "
+        f"To go on without it: tocsin retract {project.root} {lost.digest[:_SHOWN_DIGEST]}"
     )
+
+
+def _present(project: Project) -> set[str]:
+    return {path.stem for path in project.landed.glob("*.parquet")}

@@ -52,9 +52,7 @@ _MIGRATIONS = (
         "alter table reviews add column is_shared integer not null default 0",
         "create table revision as select 0 as number",
         "create table repairs (at text not null, sentence text not null)",
-        """create table landed (
-            digest text primary key, name text not null, sequence integer not null
-        )""",
+        "create table landed (digest text primary key, facts text not null)",
         "alter table tries add column failing_since text",
         "update tries set failing_since = due_at where state <> 'sent'",
         # Which URL stood at a place in its route is known only to a process that can send.
