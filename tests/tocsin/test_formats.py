@@ -79,7 +79,7 @@ def test_format_2_knows_which_of_its_sources_rows_were_read_and_journal_3_a_refu
     with closing(sqlite3.connect(tmp_path / "db")) as db:
         db.executescript(
             """create table calls (id, day, drug, written);
-            insert into calls values (1, '2024-03-03', 'Aspirin', ), (2, '2024-03-04', 'Bleach', 11),
+            insert into calls values (1, '2024-03-03', 'Aspirin', 10), (2, '2024-03-04', 'Bleach', 11),
                 (3, '2024-03-05', 'Ink', 12)"""
         )
     intake, rows = load(tmp_path)
