@@ -1,7 +1,8 @@
 """What a release stored opens in every later one.
 
 `format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0, `journal_2/` by
-0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. `journal_4/` is of 0.8.0.
+0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. `journal_4/` is of 0.8.0, and
+`journal_5/` of 0.9.0. The whole projects `reviewed_0_2/` and `reviewed_0_7/` are run in test_upgrade.py.
 Never rewrite them.
 """
 
@@ -67,7 +68,7 @@ def test_journal_2_sends_its_waiting_message_only_to_the_url_that_lacks_it(
     assert (hook.taken, ["Aspirin" in message["title"] for message in second.taken]) == ([], [True])
 
 
-def test_format_2_knows_how_far_its_source_was_read_and_journal_3_a_refused_files_turn(
+def test_format_2_knows_which_of_its_sources_rows_were_read_and_journal_3_a_refused_files_turn(
     tmp_path, monkeypatch
 ):
     shutil.copytree(Path(__file__).with_name("format_2"), tmp_path / ".tocsin")
@@ -78,7 +79,8 @@ def test_format_2_knows_how_far_its_source_was_read_and_journal_3_a_refused_file
     with closing(sqlite3.connect(tmp_path / "db")) as db:
         db.executescript(
             """create table calls (id, day, drug, written);
-            insert into calls values (2, '2024-03-04', 'Bleach', 11), (3, '2024-03-05', 'Ink', 12)"""
+            insert into calls values (1, '2024-03-03', 'Aspirin', 10), (2, '2024-03-04', 'Bleach', 11),
+                (3, '2024-03-05', 'Ink', 12)"""
         )
     intake, rows = load(tmp_path)
     assert [row["substances"] for row in rows] == [["Aspirin"], ["Bleach"], ["Ink"]]
@@ -94,6 +96,16 @@ def test_journal_4_knows_when_its_alert_was_raised_and_that_it_was_news(project)
     clear_results(opened)
     (alert,) = read_alerts(opened)
     assert (alert.first_day, alert.raised_at) == (date(2026, 12, 20), date(2026, 12, 30))
+
+
+def test_journal_5_has_a_shared_note_a_failing_recipient_and_a_landed_file(project, hook):
+    shutil.copy(Path(__file__).with_name("journal_5") / "journal.sqlite", project / ".tocsin")
+    opened = Project.open(make(project, {}, {"id": "id", "substance": "drug"}, delivery=TO_HOOK))
+    assert read_reviews(opened)["20240301-a"].verdict.note == "A simulated spill."
+    with open_journal(opened) as journal:
+        assert journal.execute("select is_shared from reviews").fetchone()[0] == 1
+    assert (flush(opened, early=True), "Aspirin" in hook.taken[0]["title"]) == (1, True)
+    assert [message.split()[0] for message in load(project)[0].refused] == ["simulated.csv"]
 
 
 def test_a_damaged_landed_file_is_named(project):
@@ -113,7 +125,7 @@ def test_a_later_journal_is_refused(project):
 def test_a_later_format_is_refused(project):
     path = next((project / ".tocsin" / "landed").iterdir())
     landed = pq.read_table(path)
-    facts = json.loads(landed.schema.metadata[b"tocsin"]) | {"format": 3}
+    facts = json.loads(landed.schema.metadata[b"tocsin"]) | {"format": 99}
     pq.write_table(landed.replace_schema_metadata({"tocsin": json.dumps(facts)}), path)
     with pytest.raises(TocsinError, match="later Tocsin"):
         load(project)
