@@ -39,21 +39,20 @@ def alerts(folder: Path, form: str) -> None:
     from tocsin.project import Project
     from tocsin.reporting.sentences import listed
     from tocsin.scoring.candidates import SCOPE
+    from tocsin.storage.published import require_columns
 
     table = alert_table(Project.open(folder))
     if form != "table":
         show(table.drop_columns([name for name in SCOPE if name != "spellings"]), form)
         return
+    require_columns(table, _BRIEF_COLUMNS + _IF_ANY)
     if len(table):
         names = [
             listed(regions, _MOST_REGION_NAMES) or "all" for regions in table["regions"].to_pylist()
         ]
         table = table.set_column(table.column_names.index("region"), "region", [names])
     filled = [name for name in _IF_ANY if any(table[name].to_pylist())]
-    brief = [
-        name for name in _BRIEF_COLUMNS if name in table.column_names
-    ]  # as before an upgrade's run
-    show(table.select(brief + filled), form)
+    show(table.select(_BRIEF_COLUMNS + filled), form)
 
 
 @click.command()

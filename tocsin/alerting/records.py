@@ -10,7 +10,7 @@ from tocsin.project import Project
 from tocsin.reading.cells import each_distinct
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.evidence import RECORD_NAME
-from tocsin.storage.published import TABLES, reading
+from tocsin.storage.published import TABLES, reading, require_columns
 from tocsin.storage.warehouse import Connection, arrow
 from tocsin.watching.watchlist import Watchlist
 
@@ -59,8 +59,7 @@ def in_order(records: pa.Table) -> pa.Table:
 
 def as_columns(records: pa.Table) -> pa.Table:
     """With a column for each name among their `cells`."""
-    if "cells" not in records.column_names:  # until the first run after an upgrade
-        return records
+    require_columns(records, ["cells"])
     cells = records["cells"].combine_chunks()
     records = records.drop_columns("cells")
     for name in sorted(cells.keys.unique().to_pylist()):

@@ -78,7 +78,7 @@ def create_app(project: Project, access: Access) -> FastAPI:
         response.headers.update(getattr(error, "headers", None) or {})
         return response
 
-    for kind in (TocsinError, HTTPException, RequestValidationError):
+    for kind in (TocsinError, OSError, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, explain)
     has_sign_in = bool(access.token or access.user_header)
     app.add_middleware(
@@ -97,7 +97,7 @@ def _status_and_message(error: Exception) -> tuple[int, str]:
     if isinstance(error, RequestValidationError):
         fields = ", ".join(str(problem["loc"][-1]) for problem in error.errors())
         return 400, f"This is missing or cannot be read: {fields}."
-    return 409, str(error)
+    return 503 if isinstance(error, OSError) else 409, str(error)
 
 
 def serve(

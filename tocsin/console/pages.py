@@ -12,6 +12,7 @@ from tocsin.console.access import form_token
 from tocsin.project import Project
 from tocsin.reporting import pages
 from tocsin.reporting.exports import write_csv
+from tocsin.storage.journal import check_journal
 
 _BATCH_ROWS = 10_000
 
@@ -23,7 +24,9 @@ TEMPLATES = pages.TEMPLATES.overlay(
 
 
 def _project(request: Request) -> Project:
-    return Project.open(request.app.state.root)  # each time, since its settings may have changed
+    project = Project.open(request.app.state.root)  # each time, since its settings may have changed
+    check_journal(project)
+    return project
 
 
 Current = Annotated[Project, Depends(_project)]

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -14,8 +14,16 @@ from tocsin.ingest.arrivals import Arrival, UnfinishedError, list_inbox
 from tocsin.ingest.calendar import calendar_days
 from tocsin.ingest.conventions import has_misread_files
 from tocsin.ingest.delays import store_delays
-from tocsin.ingest.landing import Landed, content_digest, land, landed_files, landed_path
+from tocsin.ingest.landing import (
+    FORMAT_VERSION,
+    Landed,
+    content_digest,
+    land,
+    landed_files,
+    landed_path,
+)
 from tocsin.ingest.loading import load_file
+from tocsin.ingest.lost_files import loss_message, lost_files, remember_landed
 from tocsin.ingest.marks import decision_on, is_retracted
 from tocsin.ingest.redelivery import is_new_delivery
 from tocsin.ingest.removals import held_removals
@@ -85,6 +93,10 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
         for _ in range(_MOST_READINGS):
             if has_misread_files(db, project.settings.records):
                 load_landed(db, project, aliases, intake, again=True)
+        remember_landed(project)
+        for lost in lost_files(project):
+            if not is_retracted(project, lost.digest):
+                _refuse(db, intake, lost.name, f"lost {lost.digest}", loss_message(project, lost))
         publish_whole(db, project, "refused", "from refused")
         _check_columns(db, project, intake)
         store_aliases(db, aliases)
@@ -255,17 +267,25 @@ def _deliver(
     name = arrival.name
     content = content_digest(path)
     copies = [file for file in turns.landed if file.content == content]
-    if any(is_retracted(project, file.digest) for file in copies):
+    lost = [file for file in turns.lost if file.content == content]
+    if any(is_retracted(project, file.digest) for file in copies + lost):
         intake.note(f"{name} was retracted, and is left out.")
         return
-    if copies and (
-        project.settings.records.overlap == "add"
-        or not is_new_delivery(arrival, content, turns.landed)
+    if (
+        not lost
+        and copies
+        and (
+            project.settings.records.overlap == "add"
+            or not is_new_delivery(arrival, content, turns.landed)
+        )
     ):
         return
-    sequence = turns.of(arrival)
-    is_overtaken = turns.is_overtaken(sequence)
-    landed = Landed.now(project, content, name, sequence, modified_ns=arrival.modified_ns)
+    if lost:
+        landed = replace(lost[-1], format=FORMAT_VERSION)
+    else:
+        sequence = turns.of(arrival)
+        landed = Landed.now(project, content, name, sequence, modified_ns=arrival.modified_ns)
+    is_overtaken = turns.is_overtaken(landed.sequence)
     # The file is landed only if it loads, and before the load commits: a crash loses neither.
     with transaction(db), replacing(landed_path(project, landed.digest)) as pending:
         try:
@@ -277,7 +297,9 @@ def _deliver(
             db.execute("delete from raw.state where key = 'mapping'")
     turns.take(landed)
     intake.landed.append(name)
-    if is_overtaken:
+    if lost:
+        intake.note(f"{name} is landed again, in its old turn: its landed copy was gone.")
+    elif is_overtaken:
         intake.note(f"{name} was refused earlier, and counts as delivered then: later files stand.")
 
 

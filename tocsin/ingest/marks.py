@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tocsin.errors import TocsinError
 from tocsin.ingest.landing import FORMAT_VERSION, Landed, landed_files, landed_path
+from tocsin.ingest.lost_files import lost_files
 from tocsin.project import Project
 from tocsin.storage.files import write_text
 
@@ -26,7 +27,7 @@ def is_retracted(project: Project, digest: str) -> bool:
 
 def set_retracted(project: Project, file: str, *, retracted: bool) -> Landed:
     """Retract or restore the delivery with this name, or whose digest begins so."""
-    landed = delivery_named(project, file, landed_files(project))
+    landed = delivery_named(project, file, landed_files(project) + lost_files(project))
     _set(_mark(project, landed.digest, _RETRACTED), retracted)
     return landed
 

@@ -5,6 +5,7 @@ from operator import attrgetter
 
 from tocsin.ingest.arrivals import Arrival
 from tocsin.ingest.landing import Landed
+from tocsin.ingest.lost_files import lost_files
 from tocsin.project import Project
 from tocsin.storage.journal import open_journal
 
@@ -16,6 +17,8 @@ class Turns:
         self._project = project
         self.landed = list(landed)
         """The files that have landed, in their order."""
+        self.lost = lost_files(project)
+        """The files whose landed copy has vanished. Their turns stay theirs."""
         self._taken = {file.sequence: file.name for file in landed}
         with open_journal(project) as journal:
             rows = journal.execute("select * from kept_turns").fetchall()
@@ -35,7 +38,8 @@ class Turns:
 
     def next(self) -> int:
         """The turn after all others."""
-        return max([0, *self._taken, *(sequence for _, sequence in self._kept.values())]) + 1
+        kept = (sequence for _, sequence in self._kept.values())
+        return max([0, *self._taken, *kept, *(file.sequence for file in self.lost)]) + 1
 
     def is_overtaken(self, sequence: int) -> bool:
         """Whether a file with a later turn has landed."""
@@ -44,6 +48,7 @@ class Turns:
     def take(self, file: Landed) -> None:
         """Note that a file has landed."""
         self._taken[file.sequence] = file.name
+        self.lost = [lost for lost in self.lost if lost.digest != file.digest]
         insort(self.landed, file, key=attrgetter("sequence"))
 
     def keep(self, arrival: Arrival, sequence: int) -> None:

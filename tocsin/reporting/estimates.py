@@ -24,7 +24,7 @@ _QUANTILES = (0.025, 0.5, 0.975)
 
 
 def published_filling(project: Project) -> Filling:
-    """Read how complete the recent periods are. A project that an earlier release ran does not say."""
+    """Read how complete the recent periods are. Nothing is known until a run has published that."""
     if not is_published(project, "completeness"):
         return Filling()
     with reading(project, "completeness") as db:

@@ -11,6 +11,7 @@ from tocsin.project import Project
 from tocsin.reporting.estimates import provisional_sentence
 from tocsin.reporting.sentences import figure, listed, long_date, plural
 from tocsin.settings import Settings
+from tocsin.storage.journal import recent_repairs
 from tocsin.storage.ledger import stale_stages
 from tocsin.storage.published import is_published, reading
 from tocsin.storage.span import read_span
@@ -107,7 +108,7 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
     is_latest = last == span.last
     tables = ["data_issues", "feed_day", "nowcast"] if is_published(project, "scores") else []
     refused = ["refused"] if is_latest and is_published(project, "refused") else []
-    health = Health(problems=_pending(project) if is_latest else [])
+    health = Health(_pending(project), recent_repairs(project)) if is_latest else Health()
     recent = Days(last - timedelta(_RECENT_DAYS + project.settings.period_days - 2), last)
     with reading(project, *tables, *refused) as db:  # connecting takes longer than the queries
         if refused and (names := scalar(db, "select list(file order by file) from refused")):
@@ -117,7 +118,7 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
         health.problems += map(str, troubles(db, project.settings, recent))
         if detail := scalar(db, _THIN_DAY, last):
             health.problems.append(f"On {long_date(last)}, {detail}.")
-        health.facts = _facts(db, last, suppress_below, project.settings.records_called)
+        health.facts += _facts(db, last, suppress_below, project.settings.records_called)
         is_filling = scalar(db, "select 1 from nowcast where day <= ?", last)
     if is_filling:
         health.facts += _nowcast(project, last, suppress_below)
