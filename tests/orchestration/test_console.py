@@ -173,6 +173,18 @@ def test_an_alert_is_reviewed_by_keyboard_alone(project, site, alerts, page):
     assert said == [("dismiss", "data error"), ("reopen", "")]
 
 
+def test_a_note_is_in_the_brief_only_if_its_box_was_ticked(site, alerts, page):
+    address = f"{site}/alerts/{alerts[SCRIPT].alert_id}"
+    visit(page, address)
+    page.get_by_label("Put this note in the brief").check()
+    press(page, "Add the note")  # which is refused, and keeps the tick
+    for note in ("to be handed on", "for the console"):
+        page.locator("textarea").fill(note)
+        press(page, "Add the note")
+    visit(page, f"{address}/brief")
+    assert page.locator("#notes .note").all_inner_texts() == ["to be handed on", ""]
+
+
 @pytest.mark.thorough
 def test_a_broken_feed_does_not_look_like_a_quiet_day(project, tmp_path, page):
     folder = shutil.copytree(project, tmp_path / "p")

@@ -46,6 +46,7 @@ def project(tmp_path_factory):
         calendar={"covariates": "weather.csv"},
         regions={"places": "places.csv"},
         detectors=SCANS | {"tipmon": {"scenarios": {"factory": SCENARIO}}, "wsare": {}},
+        privacy={"suppress_below": 0},  # linked records are always few
     )
     (folder / "output").write_text(run(folder).stderr)
     return folder

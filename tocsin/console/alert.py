@@ -92,14 +92,16 @@ def review(
     reason: Text = "",
     note: Text = "",
     until: Annotated[date | None, Form()] = None,
+    is_shared: Annotated[bool, Form()] = False,
     csrf: Text = "",
 ) -> Response:
     """Add to the audit trail. A form that is refused comes back with what was typed."""
     check_form(request, csrf)
+    typed: dict[str, Any] = {"reason": reason, "note": note, "is_shared": is_shared}
     try:
-        add_entry(project, alert, request.state.user, action, reason=reason, note=note, until=until)
+        add_entry(project, alert, request.state.user, action, until=until, **typed)
     except TocsinError as error:
-        return _page(request, project, alert, 400, message=str(error), note=note, reason=reason)
+        return _page(request, project, alert, 400, message=str(error), **typed)
     return RedirectResponse(f"/alerts/{alert.alert_id}#review", 303)
 
 
@@ -137,7 +139,7 @@ def _page(
         state=review.state(alert, today),
         run_url=run_id and f"{project.dagster_url}/runs/{run_id}",
         specs={"series": curve.spec},
-        form={"message": "", "note": "", "reason": ""} | typed,
+        form={"message": "", "note": "", "reason": "", "is_shared": False} | typed,
         snooze={"earliest": today + timedelta(days=1), "usual": today + _USUAL_SNOOZE},
         actions=ACTIONS,
         reasons=REASONS,

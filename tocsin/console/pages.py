@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse
 from tocsin.console.access import form_token
 from tocsin.project import Project
 from tocsin.reporting import pages
+from tocsin.reporting.audience import CONSOLE
 from tocsin.reporting.exports import write_csv
 
 _BATCH_ROWS = 10_000
@@ -40,6 +41,7 @@ def page(
         "user": getattr(request.state, "user", None),
         "can_sign_out": "id" in request.session,
         "form_token": lambda: form_token(request),
+        "audience": CONSOLE,
         "specs": {},
     }
     return HTMLResponse(TEMPLATES.get_template(template).render(common | values), status)

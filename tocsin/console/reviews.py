@@ -4,6 +4,7 @@ import pyarrow as pa
 from fastapi import APIRouter, Request, Response
 
 from tocsin.console.pages import Current, download, page
+from tocsin.reporting.audience import CONSOLE
 from tocsin.reporting.sentences import subject
 from tocsin.review.precision import precision
 from tocsin.review.trail import ACTIONS, Entry, Review, read_reviews
@@ -11,7 +12,7 @@ from tocsin.review.trail import ACTIONS, Entry, Review, read_reviews
 router = APIRouter()
 
 _MOST_ENTRIES = 100
-_COLUMNS = ("at", "who", "action", "reason", "note", "until")
+_COLUMNS = ("at", "who", "action", "reason", "note", "until", "is_shared")
 
 
 @router.get("/review")
@@ -35,7 +36,9 @@ def trail(project: Current) -> Response:
     columns = {name: [getattr(entry, name) for entry in entries] for name in _COLUMNS}
     about = {
         "alert_id": [entry.alert.alert_id for entry in entries],
-        "alert": [subject(entry.alert, 0, project.settings.records_called) for entry in entries],
+        "alert": [
+            subject(entry.alert, CONSOLE, project.settings.records_called) for entry in entries
+        ],
     }
     return download(pa.table(about | columns), "audit-trail.csv")
 

@@ -1,6 +1,6 @@
 """What there is to tell now. It follows from the published tables and the clock, so a crash loses none."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
@@ -11,9 +11,10 @@ from tocsin.ingest.landing import landed_files
 from tocsin.names import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.reporting.audience import Audience
 from tocsin.reporting.health import lateness, troubles
 from tocsin.reporting.news import lately_raised
-from tocsin.reporting.sentences import evidence, long_date, subject
+from tocsin.reporting.sentences import evidence, long_date, subject, withholds
 from tocsin.settings.operations import Kind, Route
 from tocsin.storage.journal import open_journal
 from tocsin.storage.published import is_published, reading
@@ -47,6 +48,12 @@ class Notice:
     """The rank that the alert got by an upgrade alone. Reaching that is no escalation."""
     is_for_all: bool = False
     """Every route gets it, whichever kinds it asks for."""
+    with_free_text: "Notice | None" = None
+    """The same notice with words from the records, which its own title and body never have."""
+
+    def as_told_to(self, route: Route) -> "Notice":
+        """Choose the wording that a route has asked for."""
+        return self.with_free_text if route.free_text and self.with_free_text else self
 
     def is_for(self, route: Route, watchlist: Watchlist) -> bool:
         """Whether a route wants it. An alert about the whole concerns every part."""
@@ -117,43 +124,59 @@ def _unless_carried(notice: Notice, alert: Alert, old: Carried | None) -> list[N
 
 
 def health_notice(project: Project, alert: Alert) -> Notice:
-    """Put an alert in its sentence."""
-    suppress_below = project.settings.privacy.suppress_below
+    """Put an alert in its sentence, and say where the rest of it is."""
     address = project.settings.console.url
     called = project.settings.records_called
-    what = subject(alert, suppress_below, called)
-    link = f"{address.rstrip('/')}/alerts/{alert.alert_id}" if address else ""
     name = f"Alert {alert.alert_id}" + (f", part of {alert.part_of}" if alert.part_of else "")
-    body = f"{what}: {evidence(alert, suppress_below, called)}\n\n{name}\n{link}".strip()
-    return Notice(
-        kind="health",
-        topic=alert.alert_id,
-        title=f"{what} ({alert.severity})",
-        body=body,
-        rank=SEVERITIES.index(alert.severity),
-        alert=alert,
-    )
+    page = f"/alerts/{alert.alert_id}"
+
+    def worded(audience: Audience) -> Notice:
+        what = subject(alert, audience, called)
+        lines = [f"{what}: {evidence(alert, audience, called)}", "", name]
+        if address:
+            lines.append(address.rstrip("/") + page)
+        elif withholds(alert, audience):
+            lines.append(f"The details are in the console (tocsin console DIR), at {page}")
+        return Notice(
+            kind="health",
+            topic=alert.alert_id,
+            title=f"{what} ({alert.severity})",
+            body="\n".join(lines),
+            rank=SEVERITIES.index(alert.severity),
+            alert=alert,
+        )
+
+    return _in_both_wordings(project, worded)
 
 
 def withdrawal_notice(project: Project, alert: Alert) -> Notice:
     """For those who were told of the alert."""
-    what = subject(alert, project.settings.privacy.suppress_below, project.settings.records_called)
     body = (
         f"Alert {alert.alert_id} of {long_date(alert.first_day)} is withdrawn: "
         "the records and settings, as they now stand, no longer give it."
     )
-    return Notice(
-        kind="withdrawn",
-        topic=opposite(alert.alert_id),
-        title=f"Withdrawn: {what}",
-        body=body,
-        alert=alert,
-    )
+
+    def worded(audience: Audience) -> Notice:
+        return Notice(
+            kind="withdrawn",
+            topic=opposite(alert.alert_id),
+            title=f"Withdrawn: {subject(alert, audience, project.settings.records_called)}",
+            body=body,
+            alert=alert,
+        )
+
+    return _in_both_wordings(project, worded)
+
+
+def _in_both_wordings(project: Project, worded: Callable[[Audience], Notice]) -> Notice:
+    audience = Audience.outside(project.settings)
+    return replace(worded(audience), with_free_text=worded(audience._replace(free_text=True)))
 
 
 def _troubles(project: Project, recent: date, upgraded: date) -> Iterator[Notice]:
+    settings = project.settings
     with reading(project, "data_issues", "feed_day") as db:
-        found = troubles(db, project.settings, Days(recent, date.max))
+        found = troubles(db, settings, Days(recent, date.max), settings.privacy.suppress_below)
     for trouble in found:
         if trouble.first <= upgraded:
             continue

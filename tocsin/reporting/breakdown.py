@@ -1,15 +1,19 @@
 """Who and where some records are: their counts by substance, region and feature."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date
 from typing import NamedTuple
 
 from tocsin.names import ALL, UNKNOWN, natural_order
 from tocsin.periods import Days
-from tocsin.reporting.sentences import figure, is_small
+from tocsin.reporting.sentences import figure, listed
+from tocsin.reporting.small_counts import pooled
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection
+
+_MOST_JOINED_NAMES = 3
+_MANY = 4  # times the least count that may be shown
 
 # Grouping whole lists is quicker than unnesting millions of them.
 _KINDS = """
@@ -48,45 +52,51 @@ class Breakdown(NamedTuple):
         return cls(total=counts["region"].total(), counts=dict(counts))
 
     def tables(
-        self, mapping: Records, suppress_below: int = 0, most: int = 10
+        self, mapping: Records, suppress_below: int = 0, most: int = 10, told: Collection[str] = ()
     ) -> dict[str, list[Share]]:
-        """Those that say anything. Bands are in their order, and other values commonest first."""
+        """Make the tables that say anything. Bands are in order, and other values commonest first.
+
+        Args:
+            mapping: Names the features.
+            suppress_below: The least count that may be shown.
+            most: How many values have a row of their own, unless they are bands.
+            told: Values whose counts the page gives elsewhere.
+        """
         tables = {}
         for name in ("substance", *mapping.features, "region"):
             counts = +self.counts.get(name, Counter())
             if not counts or ALL in counts:
                 continue
+            alone = counts.keys() - pooled(counts, suppress_below, told)
             if name in mapping.features and mapping.features[name].bands:
-                rows = [(band, counts[band]) for band in sorted(counts, key=band_order)]
+                named = sorted(alone, key=band_order)
             else:
-                rows = self._commonest(counts, suppress_below, most)
-            tables[name] = self._shares(rows, suppress_below)
+                named = sorted(alone, key=lambda value: (-counts[value], value))
+                named = named if len(counts) == len(alone) == most + 1 else named[:most]
+            if rows := self._rows(counts, named) if named else self._gist(counts, suppress_below):
+                tables[name] = rows
         return tables
 
-    def _commonest(
-        self, counts: Counter[str], suppress_below: int, most: int
-    ) -> list[tuple[str, int]]:
+    def _rows(self, counts: Counter[str], named: list[str]) -> list[Share]:
         """The rest are one row, unless a record may have several values, and be in that twice."""
-        rows = sorted(counts.items(), key=lambda row: (-row[1], row[0]))
-        named = min(sum(count >= suppress_below for _, count in rows), most)
-        if len(rest := rows[named:]) <= 1:
-            return rows
-        if counts.total() > self.total:
-            return rows[:named]
-        return [*rows[:named], (f"{len(rest):,} others", sum(count for _, count in rest))]
-
-    def _shares(self, rows: list[tuple[str, int]], suppress_below: int) -> list[Share]:
-        """One count that is left out would follow from the total, so the next smallest goes too."""
-        small = [value for value, count in rows if is_small(count, suppress_below)]
-        others = [(count, value) for value, count in rows if value not in small]
-        hidden = [min(others)[1]] if len(small) == 1 and others else []
+        rows = [(value, counts[value]) for value in named]
+        rest = sorted(counts.keys() - named, key=band_order)
+        if rest and counts.total() <= self.total:
+            label = listed(rest) if len(rest) <= _MOST_JOINED_NAMES else f"{len(rest):,} others"
+            rows.append((label, sum(counts[value] for value in rest)))
         return [
-            Share(
-                value=value,
-                shown="not shown" if value in hidden else figure(count, suppress_below),
-                share=None if value in small + hidden else count / max(self.total, 1),
-            )
+            Share(value=value, shown=figure(count), share=count / max(self.total, 1))
             for value, count in rows
+        ]
+
+    def _gist(self, counts: Counter[str], suppress_below: int) -> list[Share]:
+        """Where no count may be given, name the value that most records have, if there are many."""
+        ((value, count),) = counts.most_common(1)
+        if self.total < _MANY * suppress_below or 2 * count <= max(self.total, counts.total()):
+            return []
+        return [
+            Share(value=value, shown="most", share=None),
+            Share(value="Others", shown="not shown", share=None),
         ]
 
 

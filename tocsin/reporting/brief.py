@@ -1,19 +1,21 @@
-"""One printable page about one alert. It is made to be handed on, so small counts are always left out."""
+"""One printable page about one alert. It is made to be handed on, even from the console."""
 
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from tocsin.alerting.alerts import Alert
+from tocsin.names import fold
+from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.reporting import history
+from tocsin.reporting.audience import Audience
 from tocsin.reporting.curves import readable
 from tocsin.reporting.evidence import evidence_for
 from tocsin.reporting.pages import write_page
-from tocsin.reporting.sentences import is_small
+from tocsin.reporting.shown_rows import suppressed
 from tocsin.review.trail import ACTIONS, read_reviews
 
-_USUAL_SUPPRESSION = 5  # unless the settings give another
+_FEWEST_A_STEP = 2
 # So that it fits a page:
 _MOST_NOTES = 4
 _MOST_TABLES = 5
@@ -23,23 +25,31 @@ _MOST_VALUES = 5
 def brief(project: Project, alert: Alert) -> dict[str, Any]:
     """What the template needs."""
     settings = project.settings
-    suppress_below = settings.privacy.suppress_below or _USUAL_SUPPRESSION
+    audience = Audience.outside(settings)
+    suppress_below = audience.suppress_below
     found = evidence_for(project, alert, suppress_below)
     review = read_reviews(project)[alert.alert_id]
-    curve = readable(found.rows, settings, least=suppress_below)
+    curve = readable(found.rows, settings, least=max(suppress_below, _FEWEST_A_STEP))
     tables = found.who.tables(settings.records, suppress_below, _MOST_VALUES)
-    telling = ((name, rows) for name, rows in tables.items() if len(rows) > 1)
-    is_few = is_small(alert.observed, suppress_below)
+    # The sentence counts the records that show harm, which would undo a pool of that feature.
+    of_harm = {fold(feature.partition("=")[0]) for feature in settings.alerts.harm}
+    telling = (
+        (name, rows)
+        for name, rows in tables.items()
+        if len(rows) > 1
+        if fold(name) not in of_harm
+        or not any(map(audience.hides, found.who.counts[name].values()))
+    )
     return {
         "alert": alert,
         "found": found,
-        "rows": history.suppressed(curve.rows, suppress_below),
-        "who": {} if is_few else dict(islice(telling, _MOST_TABLES)),
+        "rows": suppressed(curve.rows, suppress_below, [Days(alert.since, alert.until)]),
+        "who": {} if audience.hides(alert.observed) else dict(islice(telling, _MOST_TABLES)),
         "state": review.state(alert, settings.today()),
-        "entries": review.entries[-_MOST_NOTES:],
+        "entries": [entry.as_shared() for entry in review.entries[-_MOST_NOTES:]],
         "actions": ACTIONS,
         "today": settings.today(),
-        "suppress_below": suppress_below,
+        "audience": audience,
         "specs": {"series": curve.spec},
     }
 

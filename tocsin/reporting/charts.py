@@ -43,7 +43,10 @@ def time_axis(ticks: str, count: int = 7) -> alt.X:
 
 @cache
 def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict[str, Any]:
-    """Rows of day, observed, expected, low, high, signal and any `FINAL`. `years` suits a long span."""
+    """Rows of day, observed, expected, low, high, signal, and any `FINAL` or `average`.
+
+    `years` suits a long span.
+    """
     base = alt.Chart(alt.NamedData(ROWS)).encode(x=time_axis("%b %Y" if years else "%d %b"))
     day_format = "%d %b %Y %H:%M" if clock else "%a %d %b %Y"
     tips = [
@@ -69,6 +72,9 @@ def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict
             y="final:Q", tooltip=final_tips
         ),
         base.mark_line(color=LINE, strokeWidth=1.5, interpolate="step").encode(y="expected:Q"),
+        base.transform_filter("isValid(datum.average)")
+        .mark_point(color=INK, shape="square", size=30, strokeWidth=1.2, opacity=1)
+        .encode(y="average:Q", tooltip=[tips[0], alt.Tooltip("average:Q")]),
         observed.mark_circle(color=INK, size=18, opacity=1).transform_filter("!datum.signal"),
         observed.mark_point(
             color=SIGNAL, shape="triangle-up", filled=True, size=70, opacity=1

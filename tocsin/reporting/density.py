@@ -5,8 +5,9 @@ from markupsafe import Markup
 
 from detectors.arrays import Floats
 from tocsin.periods import Days
-from tocsin.reporting.maps import Projection, dot_path, framed, label, shape
-from tocsin.reporting.sentences import figure, is_small
+from tocsin.reporting.maps import Projection, dot_path, framed, shape
+from tocsin.reporting.sentences import figure
+from tocsin.reporting.small_counts import is_small
 from tocsin.storage.warehouse import Connection
 
 _SQUARES = (14, 42, 84, 140)  # in the picture's units; the larger, for counts that may not be shown
@@ -28,7 +29,11 @@ def points_of(db: Connection, condition: str, days: Days) -> Floats:
 
 
 def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> Markup:
-    """Dots by the count of `points`, of which there are some, over where the `background`'s records lie."""
+    """Draw dots for `points`, of which there are some, over where the `background`'s records lie.
+
+    Where small counts are suppressed, no dot has a figure and there are just two sizes, or the
+    total less the dots would give the rest.
+    """
     both = np.concatenate([points, background])
     ends = [_OUTLYING, 1 - _OUTLYING]
     corners = [
@@ -38,7 +43,7 @@ def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> 
     projection = Projection.fitting(np.concatenate(corners))
     shapes = [
         shape("plain", dot_path(x, y, _BACKGROUND_DOT), "")
-        for x, y, count in _squares(projection, both, _SQUARES[0])
+        for x, y, count in _squares(projection, background, _SQUARES[0])
         if not is_small(count, suppress_below)
     ]
     for side in _SQUARES:
@@ -49,13 +54,15 @@ def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> 
     largest = max((count for _, _, count in shown), default=0)
     if not largest:
         return Markup()
+    if suppress_below:
+        shown = [(x, y, largest if 2 * count > largest else largest / 4) for x, y, count in shown]
     for x, y, count in sorted(shown, key=lambda row: -row[2]):
+        title = f"{suppress_below} or more" if suppress_below else figure(count)
         if side == _SQUARES[0]:
             radius = max(round(_LARGEST_DOT * (count / max(largest, 4)) ** 0.5, 1), _SMALLEST_DOT)
-            shapes.append(shape("marked", dot_path(x, y, radius), figure(count)))
+            shapes.append(shape("marked", dot_path(x, y, radius), title))
         else:
-            shapes.append(shape("marked area", dot_path(x, y, side / 2), figure(count)))
-            shapes.append(label(x, y, figure(count)))
+            shapes.append(shape("marked area", dot_path(x, y, side / 2), title))
     return framed(projection, "where the records are", shapes)
 
 

@@ -8,10 +8,12 @@ from tocsin.alerting.alerts import Alert, read_alerts
 from tocsin.alerting.listing import TABLES_READ, standing
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.reporting.audience import Audience
 from tocsin.reporting.cards import by_importance, cards
 from tocsin.reporting.health import feed_health
 from tocsin.reporting.news import lately_raised
 from tocsin.reporting.pages import write_page
+from tocsin.reporting.shown_rows import is_of_everything
 from tocsin.reporting.status import covered
 from tocsin.storage.published import reading
 
@@ -35,12 +37,17 @@ def write_digest(project: Project, day: date) -> Path:
     raised = lately_raised(project) if day == span.last else set()
     learnt = (alert for alert in listed.values() if alert.alert_id in raised)
     learnt_alerts = by_importance(alert for alert in learnt if alert.status == "closed")
+    shown = cards(project, open_alerts + learnt_alerts, day, is_of_everything)
+    audience = Audience.outside(project.settings)
+    health = feed_health(project, day, audience.suppress_below)
+    if any(audience.hides(alert.observed) and alert.until == day for alert in open_alerts):
+        health.facts = []  # the day's total, less the other alerts, might leave just that count
     return write_page(
         project,
         project.reports / "digests" / f"{day}.html",
         "digest.html",
         day=day,
-        health=feed_health(project, day, project.settings.privacy.suppress_below),
-        cards=cards(project, open_alerts, day),
-        learnt=cards(project, learnt_alerts, day),
+        health=health,
+        cards=shown[: len(open_alerts)],
+        learnt=shown[len(open_alerts) :],
     )

@@ -10,7 +10,8 @@ from tocsin.delays.filling import Filling
 from tocsin.names import ALL, Key
 from tocsin.periods import Days, period_bounds
 from tocsin.project import Project
-from tocsin.reporting.sentences import counted, is_small, long_date
+from tocsin.reporting.sentences import counted, long_date
+from tocsin.reporting.small_counts import is_small
 from tocsin.settings import Settings
 from tocsin.storage.published import is_published, reading
 from tocsin.watching.watchlist import Watchlist

@@ -8,6 +8,7 @@ from tocsin.delays.limits import LONGEST_DELAY
 from tocsin.delays.pace import read_pace
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.reporting.data_issues import issue_detail
 from tocsin.reporting.estimates import provisional_sentence
 from tocsin.reporting.sentences import figure, listed, long_date, plural
 from tocsin.settings import Settings
@@ -70,10 +71,19 @@ class Health:
     facts: list[str] = field(default_factory=list)
 
 
-def troubles(db: Connection, settings: Settings, days: Days) -> list[Trouble]:
-    """Those that reach into these days. The connection needs `data_issues` and `feed_day`."""
+def troubles(db: Connection, settings: Settings, days: Days, suppress_below: int) -> list[Trouble]:
+    """List those that reach into these days. The connection needs `data_issues` and `feed_day`."""
     found = db.execute(_TROUBLES, days._asdict() | {"period": settings.period_days}).fetchall()
-    return [Trouble(*row) for row in found]
+    return [
+        Trouble(
+            check=check,
+            blocking=blocking,
+            first=first,
+            last=last,
+            detail=issue_detail(detail, check, suppress_below),
+        )
+        for check, blocking, first, last, detail in found
+    ]
 
 
 def lateness(project: Project) -> str | None:
@@ -114,8 +124,9 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
             health.problems.append(f"Delivered, but unreadable and not counted: {listed(names)}.")
         if not tables:
             return health
-        health.problems += map(str, troubles(db, project.settings, recent))
+        health.problems += map(str, troubles(db, project.settings, recent, suppress_below))
         if detail := scalar(db, _THIN_DAY, last):
+            detail = issue_detail(detail, "volume", suppress_below)
             health.problems.append(f"On {long_date(last)}, {detail}.")
         health.facts = _facts(db, last, suppress_below, project.settings.records_called)
         is_filling = scalar(db, "select 1 from nowcast where day <= ?", last)

@@ -16,8 +16,7 @@ from tocsin.delays.filling import Filling
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.reporting.estimates import FINAL, Rows, published_filling, with_nowcast
-from tocsin.reporting.sentences import is_small
+from tocsin.reporting.estimates import Rows, published_filling, with_nowcast
 from tocsin.settings import Settings
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrays
@@ -81,17 +80,6 @@ def chart_rows(
     return [
         {"day": str(day), "signal": bool(is_marked)} | row
         for day, is_marked, row in zip(days, marked, figures, strict=True)
-    ]
-
-
-def suppressed(rows: Rows, suppress_below: int) -> Rows:
-    """Leave out small counts, and their nowcasts, which would give them away."""
-    hidden = dict.fromkeys(("observed", "to_come", "doubt", *FINAL))
-    return [
-        row | {name: None for name in hidden if name in row}
-        if is_small(row["observed"], suppress_below)
-        else row
-        for row in rows
     ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.series.outlook import quarter_ahead
 from tocsin.names import ALL, UNKNOWN
-from tocsin.reporting.sentences import is_small
+from tocsin.reporting.small_counts import is_small
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
 
@@ -26,9 +26,8 @@ class Rising:
     substance: str
     total: float
     before: float
-    forecast: float
-    low: float
-    high: float
+    forecast: dict[str, int]
+    """With its `low` and `high`. It is empty if it would give away a small count that it rests on."""
     rows: list[dict[str, Any]]
 
 
@@ -65,17 +64,26 @@ def rising_substances(db: Connection, settings: Settings, last: date) -> list[Ri
             "high": round(outlook.high[i]),
         }
         rows = _past_rows(totals, end, suppress_below)
-        rows.append({"quarter": _quarter_label(end, 1), **forecast})
+        before = round(outlook.before[i])
+        if any(is_small(total, suppress_below) for total in (*totals, before)):
+            forecast = {}
+        else:
+            rows.append({"quarter": _quarter_label(end, 1), **forecast})
         rising.append(
             Rising(
                 substance=table.index[i],
                 total=totals[-1],
-                before=round(outlook.before[i]),
+                before=before,
                 rows=rows,
-                **forecast,
+                forecast=forecast,
             )
         )
-    rising.sort(key=lambda found: (found.total + 1) / (found.before + 1), reverse=True)
+
+    def growth(found: Rising) -> float:
+        before = suppress_below if is_small(found.before, suppress_below) else found.before
+        return (found.total + 1) / (before + 1)
+
+    rising.sort(key=growth, reverse=True)
     return rising[:_MOST_SUBSTANCES]
 
 

@@ -12,8 +12,11 @@ import jinja2
 import platformdirs
 from markupsafe import Markup
 
+from tocsin.alerting.alerts import Alert
 from tocsin.project import Project
 from tocsin.reporting import sentences
+from tocsin.reporting.audience import Audience
+from tocsin.reporting.data_issues import issue_detail
 from tocsin.simulation.project import TRUTH_FILE
 from tocsin.storage.files import write_text
 
@@ -36,18 +39,30 @@ def _in_own_word(sentence: Callable[..., str]) -> Callable[..., str]:
     return worded
 
 
+def _for_audience(sentence: Callable[..., str]) -> Callable[..., str]:
+    """Make a filter that says of an alert only what the page's audience may be told."""
+
+    @jinja2.pass_context
+    def worded(context: jinja2.runtime.Context, alert: Alert) -> str:
+        return sentence(alert, context["audience"], context["called"])
+
+    return worded
+
+
 TEMPLATES.filters |= {
     "plural": sentences.plural,
     "long_date": sentences.long_date,
     "listed": sentences.listed,
     "recurrence": sentences.recurrence,
-    "subject": _in_own_word(sentences.subject),
+    "subject": _for_audience(sentences.subject),
     "counted": _in_own_word(sentences.counted),
     "watched": _in_own_word(sentences.watched),
     "days_of": sentences.days_of,
     "raised": sentences.raised,
     "course": sentences.course,
-    "evidence": _in_own_word(sentences.evidence),
+    "evidence": _for_audience(sentences.evidence),
+    "described": sentences.described,
+    "issue_detail": issue_detail,
     "expectation": sentences.expectation,
     "figure": sentences.figure,
     "percent": "{:.0%}".format,
@@ -88,10 +103,7 @@ def about(project: Project) -> dict[str, Any]:
 
 
 def write_page(project: Project, path: Path, template: str, **values: Any) -> Path:
-    """Write one of a project's reports. It may leave the machine, so it is told what to suppress."""
-    common = about(project) | {
-        "suppress_below": project.settings.privacy.suppress_below,
-        "specs": {},
-    }
+    """Write one of a project's reports, which may be handed on to anyone."""
+    common = about(project) | {"audience": Audience.outside(project.settings), "specs": {}}
     write_text(path, render(template, **common | values))
     return path

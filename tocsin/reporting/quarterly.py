@@ -4,10 +4,10 @@ from collections import Counter
 from datetime import timedelta
 from pathlib import Path
 
-from tocsin.alerting.alerts import WITHDRAWN, read_alerts
+from tocsin.alerting.alerts import WITHDRAWN, Alert, read_alerts
 from tocsin.periods import Days, Quarter
 from tocsin.project import Project
-from tocsin.reporting.breakdown import breakdown
+from tocsin.reporting.breakdown import Breakdown, breakdown
 from tocsin.reporting.cards import by_importance, cards
 from tocsin.reporting.charts import outlook_chart
 from tocsin.reporting.estimates import total_sentence
@@ -33,6 +33,7 @@ _NEW_SUBSTANCES = f"""
 def write_quarterly(project: Project, quarter: Quarter) -> Path:
     """Its totals, what emerged, how its alerts were judged, and what is rising."""
     settings = project.settings
+    suppress_below = settings.privacy.suppress_below
     span = covered(project, quarter.days)
     days = Days(max(quarter.days.first, span.first), min(quarter.days.last, span.last))
     raised = [alert for alert in read_alerts(project) if days.first <= alert.first_day <= days.last]
@@ -45,12 +46,14 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
     with reading(project, "baselines", "nowcast", "substance_day", "feed_day", "data_issues") as db:
         records = scalar(db, "select sum(total) from feed_day where day between ? and ?", *days)
         new_substances = db.execute(_NEW_SUBSTANCES, settled).fetchall()
-        feed_troubles = troubles(db, settings, days)
+        feed_troubles = troubles(db, settings, days, suppress_below)
         rising = rising_substances(db, settings, days.last)
     with reading(project, "records", "data_issues", days=days) as db:
         who, _ = breakdown(db, "true", days)
     rows = [row for row in nowcast_total(project, days.last) if row["day"] >= str(days.first)]
-    suppress_below = settings.privacy.suppress_below
+    shown = alerts[:_MOST_CARDS]
+    told = {name for name, _, _ in new_substances} | {found.substance for found in rising or ()}
+    told |= _accounted_for(shown, who, suppress_below)
     return write_page(
         project,
         project.reports / "quarterly" / f"{quarter}.html",
@@ -59,7 +62,7 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         days=days,
         raised=len(alerts),
         withdrawn=sum(alert.status == WITHDRAWN and not alert.replaced_by for alert in raised),
-        cards=cards(project, alerts[:_MOST_CARDS], span.last),
+        cards=cards(project, shown, span.last, is_totalled=lambda _: True),
         confirmed=sum(verdict.action == "confirm" for verdict in verdicts),
         reasons=reasons.most_common(),
         unjudged=len(alerts) - len(verdicts),
@@ -67,8 +70,23 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         specs={"outlook": outlook_chart()} if rising else {},
         records=records,
         estimate=total_sentence(rows, records or 0, settings.records_called, suppress_below),
-        totals=who.tables(settings.records, suppress_below),
-        new=new_substances,
+        totals=who.tables(settings.records, suppress_below, told=told),
+        new=sorted(new_substances, key=lambda row: (-max(row[2], suppress_below - 1), row[0])),
         troubles=feed_troubles,
         rising=rising,
     )
+
+
+def _accounted_for(alerts: list[Alert], who: Breakdown, suppress_below: int) -> set[str]:
+    """Find the values nearly all of whose records the alerts' own sentences may count."""
+    in_alerts = Counter[str]()
+    for alert in alerts:
+        values = [feature.partition("=")[2] for feature in alert.features]
+        names = [alert.substance, *alert.spellings, *alert.regions, *values]
+        in_alerts.update(dict.fromkeys(names, alert.observed))
+    return {
+        value
+        for counts in who.counts.values()
+        for value, count in counts.items()
+        if value in in_alerts and count - in_alerts[value] < suppress_below
+    }

@@ -18,7 +18,8 @@ from tocsin.reporting.current import report_path
 from tocsin.reporting.estimates import Rows, published_filling
 from tocsin.reporting.maps import region_map
 from tocsin.reporting.pages import write_page
-from tocsin.reporting.sentences import is_small
+from tocsin.reporting.shown_rows import Chart, hides_any, without_telling
+from tocsin.reporting.small_counts import is_small
 from tocsin.reporting.status import feed_status
 from tocsin.review.trail import read_reviews
 from tocsin.scoring.geography import Geography
@@ -43,7 +44,12 @@ def write_report(project: Project) -> Path:
         for alert in (*alerts[:_RECENT_CHARTS], *by_importance(alerts)[:_STRONGEST_CHARTS])
         if alert.status != WITHDRAWN and not is_small(alert.observed, suppress_below)
     }.values()
-    rows = _chart_rows(project, [alert for alert in charted if alert.is_series])
+    rows = _chart_rows(project, [alert for alert in charted if alert.is_series], alerts)
+    # The total of all records, less charts that reach back to the first, might give what they hide.
+    is_total_telling = is_small(status.records, suppress_below) or (
+        any(map(hides_any, rows.values()))
+        and any(history.around(settings, alert).first <= status.first_day for alert in charted)
+    )
     with reading(project, "region_positions", "patterns", "clusters") as db:
         places = Geography.of(db, project).places(status.last_day + timedelta(days=31))
         named = [place.name for place in places.values()]
@@ -53,13 +59,14 @@ def write_report(project: Project) -> Path:
             for name in project.settings.running_detectors
             if name in {*PATTERN_DETECTORS, *SCAN_DETECTORS}
         ]
-        sections = {name: _strongest(db, name, suppress_below) for name in searching}
+        sections = {name: _strongest(db, name, alerts, suppress_below) for name in searching}
     return write_page(
         project,
         report_path(project),
         "report.html",
         states={a.alert_id: reviews[a.alert_id].state(a, settings.today()) for a in alerts},
         status=status,
+        is_total_telling=is_total_telling,
         alerts=alerts,
         rows=rows,
         maps={
@@ -75,39 +82,54 @@ def write_report(project: Project) -> Path:
     )
 
 
-def _chart_rows(project: Project, alerts: list[Alert]) -> dict[str, Rows]:
+def _chart_rows(project: Project, alerts: list[Alert], on_page: list[Alert]) -> dict[str, Rows]:
     """Each from the files of its own years, since a query pays for every file that it can see."""
     settings = project.settings
     suppress_below = settings.privacy.suppress_below
-    by_years: dict[Days, list[Alert]] = defaultdict(list)
+    by_years: dict[Days, list[Chart]] = defaultdict(list)
     for alert in alerts:
-        first, last = history.around(settings, alert)
-        by_years[Days(date(first.year, 1, 1), date(last.year, 12, 31))].append(alert)
+        chart = Chart.among(alert, history.around(settings, alert), on_page)
+        first, last = chart.days_read
+        by_years[Days(date(first.year, 1, 1), date(last.year, 12, 31))].append(chart)
     spans = list(by_years)
     filling = published_filling(project)
     rows: dict[str, Rows] = {}
 
     def read(index: int) -> None:
         years = spans[index]
-        with reading(project, *history.tables_for(by_years[years]), days=years) as db:
-            for alert in by_years[years]:
-                days = history.around(settings, alert)
-                found = history.alert_rows(db, project, alert, days)
-                found = history.with_alerts_nowcast(found, alert, filling, settings.cycle)
-                rows[alert.alert_id] = history.suppressed(found, suppress_below)
+        with reading(project, *history.tables_for(alerts), days=years) as db:
+            for chart in by_years[years]:
+                found = chart.read(db, project)
+                found = history.with_alerts_nowcast(found, chart.alert, filling, settings.cycle)
+                rows[chart.alert.alert_id] = chart.shown(found, suppress_below)
 
     in_parallel(read, len(spans))  # a query of one series keeps just one core busy
-    return rows
+    drawn = without_telling([(alert, rows[alert.alert_id]) for alert in alerts], suppress_below)
+    return {alert.alert_id: shown for alert, shown in zip(alerts, drawn, strict=True) if shown}
 
 
-def _strongest(db: Connection, detector: str, suppress_below: int) -> list[dict[str, Any]]:
-    """A detector's strongest findings, at most one a month for each substance or term."""
+def _strongest(
+    db: Connection, detector: str, alerts: list[Alert], suppress_below: int
+) -> list[dict[str, Any]]:
+    """List a detector's strongest findings, at most one a month for each substance.
+
+    Terms are left out, since they say nothing without their words. One that `is_in_alert` gets no
+    figures: its count, less the days that the alert's chart shows, might give one that is left out.
+    """
     query = f"""
-        from (from patterns union all from clusters) where detector = ? and observed >= ?
+        from (from patterns union all from clusters)
+        where detector = ? and observed >= ? and len(terms) = 0
         qualify row_number() over (
-            partition by substance, terms[1], if(len(terms) = 0, date_trunc('month', day), null)
-            order by p_value, score desc, day
+            partition by substance, date_trunc('month', day) order by p_value, score desc, day
         ) = 1
         order by p_value * tests, day limit {_FINDINGS}
     """
-    return list(arrow(db, query, [detector, suppress_below]).to_pylist())
+    findings = arrow(db, query, [detector, suppress_below]).to_pylist()
+    for found in findings:
+        found["is_in_alert"] = bool(suppress_below) and any(
+            alert.substance == found["substance"]
+            and alert.since <= found["day"]
+            and found["since"] <= alert.until
+            for alert in alerts
+        )
+    return list(findings)

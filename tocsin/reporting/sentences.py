@@ -7,6 +7,8 @@ from datetime import date
 from detectors.patterns.evidence import in_words
 from tocsin.alerting.alerts import SAME_RECORDS, Alert
 from tocsin.names import ALL
+from tocsin.reporting.audience import LOG, Audience
+from tocsin.reporting.small_counts import is_small
 
 RECORDS = "records"
 _MONTH_DAYS = 30.44
@@ -14,6 +16,8 @@ _YEAR_DAYS = 365.25
 _IN_MONTHS_FROM_DAYS = 60
 _IN_YEARS_FROM_DAYS = 730
 _PROMPT_DAYS = 2  # a report within so many days of an alert's last is not worth a mention
+_TERMS = "terms"  # the detector that reads free text
+_SHARE_OF_DAY = re.compile(r": \d+% of the day's .*")
 _COURSES = {
     ("open", "growing"): "It is still growing.",
     ("open", "steady"): "Counts remain above the level from before it began.",
@@ -53,11 +57,6 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def is_small(count: float | None, suppress_below: int) -> bool:
-    """Whether a count is to be suppressed."""
-    return count is not None and 0 < count < suppress_below
-
-
 def figure(count: float, suppress_below: int = 0) -> str:
     """Like "1,304", or "<5"."""
     return f"<{suppress_below}" if is_small(count, suppress_below) else f"{count:,.0f}"
@@ -70,26 +69,45 @@ def expectation(mean: float) -> str:
     return f"{mean:,.1f}" if mean < 10 else f"{mean:,.0f}"
 
 
-def subject(alert: Alert, suppress_below: int = 0, called: str = RECORDS) -> str:
-    """What, and where. Of a small count, it says nothing that describes the records."""
+def subject(alert: Alert, audience: Audience, called: str = RECORDS) -> str:
+    """Say what an alert is about, and where. Of a few records, say nothing of who they are."""
     what = watched(alert.substance, called)
+    where = listed(alert.regions)
     if alert.spellings:
         what += ", under several names"
         if not alert.features:
             return what
-    if is_small(alert.observed, suppress_below) and not (alert.is_series or alert.is_rule):
-        kind = _kind_of_pattern(alert)
-        return kind if alert.substance == ALL else f"{kind}, {what}"
+    if kind := _withheld_kind(alert, audience):
+        return ", ".join(filter(None, [kind, "" if alert.substance == ALL else what, where]))
     if alert.terms or alert.records:
         own = alert.description.partition(f"; {SAME_RECORDS}")[0]
         return own[:1].upper() + own[1:]
-    return ", ".join(filter(None, [what, in_words(tuple(alert.features)), listed(alert.regions)]))
+    return ", ".join(filter(None, [what, in_words(tuple(alert.features)), where]))
 
 
-def _kind_of_pattern(alert: Alert) -> str:
+def _withheld_kind(alert: Alert, audience: Audience) -> str:
+    """Name the kind of pattern that an alert is, if the audience may not be told the pattern."""
     if alert.terms:
-        return "A new term"
-    return "Linked records" if alert.records else "A subgroup"
+        return "" if audience.free_text else "An unusual term in the free text"
+    if not audience.hides(alert.observed) or alert.is_rule:
+        return ""
+    if alert.records:
+        return "Linked records"
+    return "A subgroup" if alert.features else ""
+
+
+def withholds(alert: Alert, audience: Audience) -> bool:
+    """Say whether the console has a count or a word of this alert that the audience is not given."""
+    return audience.hides(alert.observed) or _withholds_words(alert, audience)
+
+
+def _withholds_words(alert: Alert, audience: Audience) -> bool:
+    return not audience.free_text and _TERMS in alert.detectors.split()
+
+
+def described(description: str, audience: Audience) -> str:
+    """Give a detector's own words, without any share of a day, from which a count would follow."""
+    return _SHARE_OF_DAY.sub("", description) if audience.suppress_below else description
 
 
 def recurrence(days: float | None) -> str:
@@ -117,24 +135,29 @@ def days_of(alert: Alert) -> str:
     return when
 
 
-def evidence(alert: Alert, suppress_below: int = 0, called: str = RECORDS) -> str:
-    """When, and observed against expected. Of a small count, no figure that gives it away."""
+def evidence(alert: Alert, audience: Audience, called: str = RECORDS) -> str:
+    """Say when, and observed against expected. Of a small count, give no figure that tells it."""
     when = days_of(alert)
     provisional = " Provisional: records are still coming in." if alert.provisional else ""
-    if is_small(alert.observed, suppress_below):
-        return f"Fewer than {suppress_below} {called} {when}. {alert.caveat}".strip() + provisional
+    if audience.hides(alert.observed):
+        few = f"Fewer than {audience.suppress_below} {called} {when}."
+        return f"{few} {alert.caveat}".strip() + provisional
     told = f"{counted(alert.observed, called)} {when}, {expectation(alert.expected)} expected."
     if alert.spellings:
         told += f" The names are {listed([f'“{name}”' for name in alert.spellings])}."
-    for clause in filter(None, alert.description.split("; ")):
-        if clause.startswith(SAME_RECORDS):
-            told += f" {clause[:1].upper()}{clause[1:]}."
-        elif alert.is_rule:
-            told += f" That meets its fixed rule: {clause}."
+    own, _, other_names = alert.description.partition(SAME_RECORDS)
+    if own := described(own.removesuffix("; "), audience):
+        if alert.is_rule:
+            told += f" That meets its fixed rule: {own}."
         elif alert.is_series:
-            told += f" It is a {clause}."
+            told += f" It is a {own}."
+    if other_names and not _withholds_words(alert, audience):
+        told += f" {SAME_RECORDS.capitalize()}{other_names}."
     if alert.harmed:
-        told += f" Records that show harm: {figure(alert.harmed, suppress_below)}."
+        if audience.hides(alert.harmed) or audience.hides(alert.observed - alert.harmed):
+            told += " Some of the records show harm."
+        else:
+            told += f" Records that show harm: {figure(alert.harmed)}."
     if alert.steepest:
         told += f" It is steepest in {listed(alert.steepest)}."
     if alert.subgroup and alert.is_series:
@@ -156,5 +179,5 @@ def course(alert: Alert) -> str:
 
 
 def sentence(alert: Alert, called: str = RECORDS) -> str:
-    """The whole finding."""
-    return f"{subject(alert, 0, called)}: {evidence(alert, 0, called)}"
+    """Put a whole alert in words, for a run's output."""
+    return f"{subject(alert, LOG, called)}: {evidence(alert, LOG, called)}"

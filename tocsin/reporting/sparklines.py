@@ -10,12 +10,13 @@ _HEIGHT = 48
 _FLOOR = _HEIGHT - 1
 _TALLEST_BAR = _HEIGHT - 9  # leaves room for a signal's mark
 _MARK_RISE = 7
+_FIGURES = ("observed", "average", "expected")
 
 
 def sparkline(rows: list[dict[str, Any]]) -> Markup:
     """The last rows' counts as bars, under a line of what was expected. Signals have a mark on top."""
     rows = rows[-_STEPS:]
-    top = max((row[name] or 0 for row in rows for name in ("observed", "expected")), default=0)
+    top = max((row.get(name) or 0 for row in rows for name in _FIGURES), default=0)
     if not top:
         return Markup()
     step_width = _WIDTH / _STEPS
@@ -27,8 +28,8 @@ def sparkline(rows: list[dict[str, Any]]) -> Markup:
 
     for i, row in enumerate(rows, _STEPS - len(rows)):
         x = round((i + 0.5) * step_width, 1)
-        if row["observed"]:
-            y = y_of(row["observed"])
+        if count := row["observed"] or row.get("average"):
+            y = y_of(count)
             kind = "signal" if row["signal"] else "bar"
             shapes.append(f'<path class="{kind}" d="M{x},{_FLOOR}V{y}"/>')
             if row["signal"]:

@@ -1,7 +1,7 @@
 """The audit trail. Entries are only ever added, and an alert's review is read off them."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
 from tocsin.alerting.alerts import SEVERITIES, Alert, from_json, to_json
@@ -39,6 +39,12 @@ class Entry:
     """The day on which a snooze ends."""
     alert: Alert
     """As it stood then."""
+    is_shared: bool
+    """Whether the reviewer chose to put the note in the alert's brief."""
+
+    def as_shared(self) -> "Entry":
+        """Give the entry as it may leave the console: with its note only if that is shared."""
+        return self if self.is_shared else replace(self, note="")
 
 
 @dataclass(frozen=True)
@@ -76,8 +82,9 @@ def add_entry(
     reason: str = "",
     note: str = "",
     until: date | None = None,
+    is_shared: bool = False,
 ) -> None:
-    """Add to the trail."""
+    """Add to the trail. The note stays in the console unless it `is_shared`."""
     note = note.replace("\r\n", "\n").strip()
     if action not in ACTIONS:
         raise TocsinError(f"Choose one of: {', '.join(ACTIONS)}.")
@@ -93,9 +100,10 @@ def add_entry(
     kept_reason = reason if action == "dismiss" else ""
     snooze_end = str(until) if action == "snooze" else None
     with open_journal(project, write=True) as journal:
+        done = [who, action, kept_reason, note, snooze_end]
         journal.execute(
-            "insert into reviews values (null, ?, ?, ?, ?, ?, ?, ?, ?, 0)",
-            [alert.alert_id, now(), who, action, kept_reason, note, snooze_end, to_json(alert)],
+            "insert into reviews values (null, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            [alert.alert_id, now(), *done, to_json(alert), is_shared and bool(note)],
         )
 
 
@@ -113,6 +121,7 @@ def read_reviews(project: Project) -> dict[str, Review]:
                 note=row["note"],
                 until=row["until"] and date.fromisoformat(row["until"]),
                 alert=from_json(row["figures"]),
+                is_shared=bool(row["is_shared"]),
             )
             reviews[latest(row["belongs_to"])].entries.append(entry)
     return reviews

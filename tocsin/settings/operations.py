@@ -51,6 +51,7 @@ class Route(Section):
     severity: Literal["low", "medium", "high"] = "low"
     substances: tuple[str, ...] = ()
     regions: tuple[str, ...] = ()
+    free_text: bool = False
 
 
 class Delivery(Section):
@@ -61,9 +62,9 @@ class Delivery(Section):
 
 
 class Privacy(Section):
-    """What may leave the machine."""
+    """What may leave the console."""
 
-    suppress_below: int = Field(0, ge=0)
+    suppress_below: int = Field(5, ge=0)
 
 
 class Compute(Section):

@@ -1,0 +1,141 @@
+"""A chart's rows as they may leave the console."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from tocsin.alerting.alerts import Alert
+from tocsin.names import ALL
+from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.reporting import history
+from tocsin.reporting.estimates import FINAL, Rows
+from tocsin.reporting.small_counts import is_small, pooled
+from tocsin.storage.warehouse import Connection
+
+_DRAWN = ("day", "signal", "observed", "expected", "low", "high", *FINAL)
+
+
+def suppressed(rows: Rows, suppress_below: int, totals: Iterable[Days]) -> Rows:
+    """Leave out the small counts, and any others from which a small one would follow.
+
+    A row that is left out has an `average`: that of the rows pooled with it, or None if it is small.
+
+    Args:
+        rows: One for each step, in order, with its last `day`.
+        suppress_below: The least count that may be shown.
+        totals: The spans whose totals are on the same page.
+    """
+    averages: dict[str, float | None] = {
+        row["day"]: None for row in rows if is_small(row["observed"], suppress_below)
+    }
+    if not averages:
+        return rows
+    for days in totals:
+        counts = _counts_within(rows, days)
+        if pool := pooled({day: count for day, count in counts.items() if count}, suppress_below):
+            pool.update(day for day, count in counts.items() if not count)
+            average = sum(counts[day] for day in pool) / len(pool)
+            averages |= dict.fromkeys(pool, round(average) if average >= suppress_below else None)
+    return [_shown(row, averages) for row in rows]
+
+
+def hides_any(rows: Rows) -> bool:
+    """Say whether `suppressed` left out any of these rows."""
+    return any("average" in row for row in rows)
+
+
+def _counts_within(rows: Rows, days: Days) -> dict[str, float]:
+    """Give the count of each step that has any of these days."""
+    ends = [row["day"] for row in rows]
+    return {
+        row["day"]: row["observed"]
+        for row, end_before in zip(rows, ["", *ends], strict=False)
+        if row["day"] >= str(days.first) and end_before < str(days.last)
+        if row["observed"] is not None
+    }
+
+
+def _shown(row: dict[str, Any], averages: dict[str, float | None]) -> dict[str, Any]:
+    shown = {name: row[name] for name in _DRAWN if name in row}
+    if expected := row["expected"]:
+        # A baseline learns from each count, so its exact steps would tell of the hidden ones.
+        shown["expected"] = round(expected, 1 if expected < 1 else 0)
+    if row["day"] not in averages:
+        return shown
+    hidden = {name: None for name in ("observed", *FINAL) if name in row}
+    return shown | hidden | {"average": averages[row["day"]], "signal": False}
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One alert's chart, on a page that may give other alerts' totals of the same records."""
+
+    alert: Alert
+    days: Days
+    totals: list[Days]
+
+    @classmethod
+    def among(cls, alert: Alert, days: Days, on_page: Iterable[Alert]) -> "Chart":
+        """Find which alerts on the page, this one included, count records that the chart shows."""
+        totals = [
+            Days(other.since, other.until)
+            for other in on_page
+            if other.since <= days.last and other.until >= days.first
+            if _selection(other) == _selection(alert)
+        ]
+        return cls(alert=alert, days=days, totals=totals)
+
+    @property
+    def days_read(self) -> Days:
+        """The chart's days and its totals' whole spans, so that all charts pool the same steps."""
+        spans = [self.days, *self.totals]
+        return Days(min(span.first for span in spans), max(span.last for span in spans))
+
+    def read(self, db: Connection, project: Project) -> Rows:
+        """Read the rows of `days_read`, with nothing left out."""
+        return history.alert_rows(db, project, self.alert, self.days_read)
+
+    def shown(self, rows: Rows, suppress_below: int) -> Rows:
+        """Give those of the rows that the chart draws, with small counts left out."""
+        first, last = map(str, self.days)
+        rows = suppressed(rows, suppress_below, self.totals)
+        return [row for row in rows if first <= row["day"] <= last]
+
+
+def without_telling(charts: list[tuple[Alert, Rows]], suppress_below: int) -> list[Rows]:
+    """Empty each of a page's charts that, less the charts of its parts, gives a hidden count."""
+
+    def is_telling(whole: Alert, rows: Rows) -> bool:
+        by_day: dict[str, dict[object, float | None]] = defaultdict(dict)
+        for part, part_rows in charts:
+            for row in part_rows if _is_part(part, whole) else ():
+                if row["observed"] or "average" in row:
+                    by_day[row["day"]][part.substance, part.region] = row["observed"]
+        return any(
+            None in parts and row["observed"] - sum(filter(None, parts)) < suppress_below
+            for row in rows
+            if row["observed"] and (parts := list(by_day[row["day"]].values()))
+        )
+
+    return [[] if is_telling(alert, rows) else rows for alert, rows in charts]
+
+
+def _is_part(part: Alert, whole: Alert) -> bool:
+    return (
+        part.is_series
+        and whole.is_series
+        and _selection(part) != _selection(whole)
+        and whole.substance in (ALL, part.substance)
+        and (not whole.regions or set() < set(part.regions) <= set(whole.regions))
+    )
+
+
+def is_of_everything(alert: Alert) -> bool:
+    """Say whether an alert's chart is of all the records, whose totals a page may give too."""
+    return alert.is_series and alert.substance == ALL and not alert.regions
+
+
+def _selection(alert: Alert) -> tuple[object, ...]:
+    return alert.substance, alert.regions, alert.features, alert.terms, alert.records
