@@ -20,6 +20,7 @@ from tests.servers import console, mail_server, webhook
 from tocsin.alerting.alerts import read_alerts
 from tocsin.periods import Quarter
 from tocsin.project import Project
+from tocsin.reporting.current import current_report
 from tocsin.review.trail import add_entry
 from tocsin.storage.published import TABLES
 
@@ -171,6 +172,8 @@ def test_suppression_can_be_turned_off(marked, tmp_path):
     cli("report", folder, "--alert", marked.heroin.alert_id)
     brief = brief_of(Project.open(folder), marked.heroin)
     assert table_in(brief, "Age") == [["0-5", "1"], ["6-12", "1"], ["20+", "38"]]
+    assert "are left out" in current_report(marked.project).read_text()
+    assert "are left out" not in current_report(Project.open(folder)).read_text()
 
 
 def test_a_brief_holds_a_note_only_if_its_reviewer_chose_that(marked):

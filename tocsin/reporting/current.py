@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tocsin.project import Project
+from tocsin.project import SETTINGS_FILE, Project
 
 
 def report_path(project: Project) -> Path:
@@ -11,10 +11,11 @@ def report_path(project: Project) -> Path:
 
 
 def current_report(project: Project) -> Path:
-    """The page, written again if it is gone, or if a run died between its alerts and it."""
+    """Give the page, written again if it is gone, or is older than the alerts or the settings."""
     path = report_path(project)
     alerts = next((project.published / "alerts").glob("*.parquet"))
-    if path.exists() and path.stat().st_mtime_ns >= alerts.stat().st_mtime_ns:
+    changed = max(file.stat().st_mtime_ns for file in (alerts, project.root / SETTINGS_FILE))
+    if path.exists() and path.stat().st_mtime_ns >= changed:
         return path
     from tocsin.reporting.report import write_report
 

@@ -19,7 +19,6 @@ from tocsin.reporting.status import covered
 from tocsin.review.precision import precision
 from tocsin.review.trail import read_reviews
 from tocsin.storage.published import reading
-from tocsin.storage.warehouse import scalar
 
 _MOST_CARDS = 20
 _MOST_NEW_SUBSTANCES = 20
@@ -44,7 +43,6 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
     reasons = Counter(verdict.reason for verdict in verdicts if verdict.action == "dismiss")
     settled = {"first": max(days.first, span.first + _SETTLING), "last": days.last}
     with reading(project, "baselines", "nowcast", "substance_day", "feed_day", "data_issues") as db:
-        records = scalar(db, "select sum(total) from feed_day where day between ? and ?", *days)
         new_substances = db.execute(_NEW_SUBSTANCES, settled).fetchall()
         feed_troubles = troubles(db, settings, days, suppress_below)
         rising = rising_substances(db, settings, days.last)
@@ -68,8 +66,8 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         unjudged=len(alerts) - len(verdicts),
         precision=precision(quarter_reviews),
         specs={"outlook": outlook_chart()} if rising else {},
-        records=records,
-        estimate=total_sentence(rows, records or 0, settings.records_called, suppress_below),
+        records=who.total,
+        estimate=total_sentence(rows, who.total, settings.records_called, suppress_below),
         totals=who.tables(settings.records, suppress_below, told=told),
         new=sorted(new_substances, key=lambda row: (-max(row[2], suppress_below - 1), row[0])),
         troubles=feed_troubles,

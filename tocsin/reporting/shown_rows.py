@@ -1,5 +1,6 @@
 """A chart's rows as they may leave the console."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -33,7 +34,8 @@ def suppressed(rows: Rows, suppress_below: int, totals: Iterable[Days]) -> Rows:
     if not averages:
         return rows
     for days in totals:
-        counts = _counts_within(rows, days)
+        steps = (row for row in _steps_within(rows, days) if row["observed"] is not None)
+        counts = {row["day"]: row["observed"] for row in steps}
         if pool := pooled({day: count for day, count in counts.items() if count}, suppress_below):
             pool.update(day for day, count in counts.items() if not count)
             average = sum(counts[day] for day in pool) / len(pool)
@@ -46,15 +48,10 @@ def hides_any(rows: Rows) -> bool:
     return any("average" in row for row in rows)
 
 
-def _counts_within(rows: Rows, days: Days) -> dict[str, float]:
-    """Give the count of each step that has any of these days."""
+def _steps_within(rows: Rows, days: Days) -> Rows:
+    """Pick the steps that have any of these days."""
     ends = [row["day"] for row in rows]
-    return {
-        row["day"]: row["observed"]
-        for row, end_before in zip(rows, ["", *ends], strict=False)
-        if row["day"] >= str(days.first) and end_before < str(days.last)
-        if row["observed"] is not None
-    }
+    return rows[bisect_left(ends, str(days.first)) : bisect_left(ends, str(days.last)) + 1]
 
 
 def _shown(row: dict[str, Any], averages: dict[str, float | None]) -> dict[str, Any]:
@@ -99,9 +96,7 @@ class Chart:
 
     def shown(self, rows: Rows, suppress_below: int) -> Rows:
         """Give those of the rows that the chart draws, with small counts left out."""
-        first, last = map(str, self.days)
-        rows = suppressed(rows, suppress_below, self.totals)
-        return [row for row in rows if first <= row["day"] <= last]
+        return _steps_within(suppressed(rows, suppress_below, self.totals), self.days)
 
 
 def without_telling(charts: list[tuple[Alert, Rows]], suppress_below: int) -> list[Rows]:
