@@ -34,7 +34,6 @@ RECORDS = {
     "substance": "substance",
     "text": ["notes"],
     "features": {"age": {"column": "age", "bands": [0, 6, 13, 20]}},
-    "ignore": ["name", "phone"],
 }
 ROUTES = {
     "hook": {"url_env": "HOOK"},

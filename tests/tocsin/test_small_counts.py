@@ -110,6 +110,15 @@ def test_a_chart_still_shows_a_rise_whose_days_it_pools():
     assert [row[0] for row in chart_of((3, 20, 41, 60))] == [None, None, 41, 60]
 
 
+def test_a_chart_tells_a_small_count_from_a_zero():
+    rows = suppressed(rows_of((2, 0, 7)), 5, [])
+    assert [(row["observed"], row.get("below")) for row in rows] == [
+        (None, 5),
+        (0, None),
+        (7, None),
+    ]
+
+
 def test_one_alerts_chart_does_not_undo_anothers_total():
     rows = rows_of((3, 20, 41, 9, 9, 9, 30, 30))
     earlier = replace(ALERT, since=DAYS[0], until=DAYS[2], observed=64)

@@ -43,7 +43,7 @@ def time_axis(ticks: str, count: int = 7) -> alt.X:
 
 @cache
 def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict[str, Any]:
-    """Rows of day, observed, expected, low, high, signal, and any `FINAL` or `average`.
+    """Rows of day, observed, expected, low, high, signal, and any `FINAL`, `average` or `below`.
 
     `years` suits a long span.
     """
@@ -71,6 +71,9 @@ def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict
         nowcast.mark_point(color=NOWCAST_LINE, size=14, strokeWidth=1.2, opacity=1).encode(
             y="final:Q", tooltip=final_tips
         ),
+        base.transform_filter("isValid(datum.below)")
+        .mark_rule(color=INK, strokeWidth=3, opacity=0.3)
+        .encode(y="below:Q", y2=alt.datum(0)),
         base.mark_line(color=LINE, strokeWidth=1.5, interpolate="step").encode(y="expected:Q"),
         base.transform_filter("isValid(datum.average)")
         .mark_point(color=INK, shape="square", size=30, strokeWidth=1.2, opacity=1)

@@ -21,7 +21,8 @@ _DRAWN = ("day", "signal", "observed", "expected", "low", "high", *FINAL)
 def suppressed(rows: Rows, suppress_below: int, totals: Iterable[Days]) -> Rows:
     """Leave out the small counts, and any others from which a small one would follow.
 
-    A row that is left out has an `average`: that of the rows pooled with it, or None if it is small.
+    A row that is left out has the `average` of the rows pooled with it. If that is small, or it is
+    in no pool, it has None there and says what it is `below`.
 
     Args:
         rows: One for each step, in order, with its last `day`.
@@ -40,7 +41,7 @@ def suppressed(rows: Rows, suppress_below: int, totals: Iterable[Days]) -> Rows:
             pool.update(day for day, count in counts.items() if not count)
             average = sum(counts[day] for day in pool) / len(pool)
             averages |= dict.fromkeys(pool, round(average) if average >= suppress_below else None)
-    return [_shown(row, averages) for row in rows]
+    return [_shown(row, averages, suppress_below) for row in rows]
 
 
 def hides_any(rows: Rows) -> bool:
@@ -54,7 +55,9 @@ def _steps_within(rows: Rows, days: Days) -> Rows:
     return rows[bisect_left(ends, str(days.first)) : bisect_left(ends, str(days.last)) + 1]
 
 
-def _shown(row: dict[str, Any], averages: dict[str, float | None]) -> dict[str, Any]:
+def _shown(
+    row: dict[str, Any], averages: dict[str, float | None], suppress_below: int
+) -> dict[str, Any]:
     shown = {name: row[name] for name in _DRAWN if name in row}
     if expected := row["expected"]:
         # A baseline learns from each count, so its exact steps would tell of the hidden ones.
@@ -62,7 +65,9 @@ def _shown(row: dict[str, Any], averages: dict[str, float | None]) -> dict[str, 
     if row["day"] not in averages:
         return shown
     hidden = {name: None for name in ("observed", *FINAL) if name in row}
-    return shown | hidden | {"average": averages[row["day"]], "signal": False}
+    average = averages[row["day"]]
+    below = None if average else suppress_below
+    return shown | hidden | {"average": average, "below": below, "signal": False}
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ _HEIGHT = 48
 _FLOOR = _HEIGHT - 1
 _TALLEST_BAR = _HEIGHT - 9  # leaves room for a signal's mark
 _MARK_RISE = 7
-_FIGURES = ("observed", "average", "expected")
+_FIGURES = ("observed", "average", "below", "expected")
 
 
 def sparkline(rows: list[dict[str, Any]]) -> Markup:
@@ -34,6 +34,8 @@ def sparkline(rows: list[dict[str, Any]]) -> Markup:
             shapes.append(f'<path class="{kind}" d="M{x},{_FLOOR}V{y}"/>')
             if row["signal"]:
                 shapes.append(f'<path class="tip" d="M{x},{y - _MARK_RISE:g}l2.5,5h-5z"/>')
+        elif row.get("below"):
+            shapes.append(f'<path class="bar few" d="M{x},{_FLOOR}V{y_of(row["below"])}"/>')
         if row["expected"] is not None:
             line.append(f"{x},{y_of(row['expected'])}")
     return Markup(
