@@ -47,9 +47,14 @@ def clock(time_machine):
 
 def test_an_alert_is_sent_again_only_when_it_escalates(tmp_path, hook):
     project = project_in(tmp_path, console={"url": "https://tocsin.example.org/"})
-    assert [tell(project, severity=s) for s in ("low", "low", "high", "medium")] == [1, 0, 1, 0]
+    assert [tell(project, severity=s, observed=8) for s in ("low", "low", "high", "medium")] == [
+        1,
+        0,
+        1,
+        0,
+    ]
     assert ["Escalated" in message["title"] for message in hook.taken] == [False, True]
-    assert "3 records on 1 Mar 2024, 0.2 expected" in hook.taken[0]["message"]
+    assert "8 records on 1 Mar 2024, 0.2 expected" in hook.taken[0]["message"]
     assert "https://tocsin.example.org/alerts/20240301-a" in hook.taken[0]["message"]
 
 

@@ -47,7 +47,8 @@ def queue(project: Project, notices: Iterable[Notice]) -> int:
         for notice in notices:
             for name, route in routes.items():
                 if notice.is_for(route, watchlist) and _is_news(notice, name, told):
-                    _add(journal, project, name, notice, escalated=(name, notice.topic) in told)
+                    worded = notice.as_told_to(route)
+                    _add(journal, project, name, worded, escalated=(name, notice.topic) in told)
                     told[name, notice.topic] = notice.rank
                     queued += 1
     return queued
