@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tocsin.errors import printable
+
 if TYPE_CHECKING:
     import pyarrow as pa
 
@@ -49,11 +51,6 @@ def format_option(*choices: str) -> Callable[[Any], Any]:
     )
 
 
-def printable(text: str) -> str:
-    """Users' text without the control characters that would steer a terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
-
-
 def say(message: str = "") -> None:
     """Print a result."""
     click.echo(printable(message))
@@ -86,7 +83,7 @@ def progress() -> Iterator[Callable[[str], None]]:
     console = Console(stderr=True, highlight=False, markup=False)
 
     def announce(step: str) -> None:
-        console.print(f"[{time.monotonic() - began:4.0f} s] {step}", soft_wrap=True)
+        console.print(f"[{time.monotonic() - began:4.0f} s] {printable(step)}", soft_wrap=True)
 
     with console.status("", spinner="dots") if console.is_terminal else nullcontext():
         yield announce
@@ -110,7 +107,7 @@ def _show_aligned(table: "pa.Table") -> None:
     def short(value: Any) -> str:
         if isinstance(value, float):
             return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
-        return cell_text(value).replace("\n", " ")
+        return re.sub(r"\r?\n|\t", " ", cell_text(value))
 
     columns = []
     for name, column in zip(table.column_names, table.columns, strict=True):
