@@ -40,7 +40,7 @@ _ZIP_MARK = b"PK\x03\x04"
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _XLSX_MEMBER = "xl/workbook.xml"
 _ODS_MEMBERS = {"mimetype", "content.xml"}
-_JSON_START = re.compile(r"\{|\[\s*(\{|\[\s*\")")
+_JSON_START = re.compile(r"\{|\[\s*(\{|\[\s*[\"\[{])")
 _MAX_NUL_BYTES = 2  # in the head of a text file
 _SUPPORTED = "Save it as CSV, TSV, xlsx, Parquet or JSON."
 
@@ -74,6 +74,8 @@ def _explained() -> Iterator[None]:
         raise
     except PermissionError as error:
         raise TocsinError(f"permission to open {error.filename} is denied.") from None
+    except RecursionError:
+        raise TocsinError("its values are nested too deeply. Save it as a flat table.") from None
     except Exception as error:
         if is_disk_fault(error):
             raise

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -16,6 +16,15 @@ Entry = tuple[int, Any]
 """A line's or an item's number, and its value."""
 
 _DEEPEST = 3  # objects within objects
+_NO_OBJECT = "the line is not a JSON object"
+_TOO_DEEP = "the row's values are nested too deeply"
+
+
+class _Unread(NamedTuple):
+    """A line that gives no row."""
+
+    text: str
+    problem: str
 
 
 def read_json(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
@@ -42,7 +51,7 @@ def _array(path: Path, encoding: str) -> list[Any] | None:
         raise TocsinError("it is one JSON document of over 1 GiB. Save it as JSON Lines.")
     try:
         document = json.loads(path.read_text(encoding=encoding))
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         if not is_array and first_line.rstrip().endswith("}"):
             return None
         line = getattr(error, "lineno", 1)
@@ -76,27 +85,44 @@ def _each_line(path: Path, encoding: str) -> Iterator[Entry]:
     with path.open(encoding=encoding) as file:
         for number, line in enumerate(Lines(file), 1):
             if line.strip():
-                try:
-                    value = json.loads(line)
-                except (ValueError, RecursionError):
-                    value = None
-                yield number, value if isinstance(value, dict) else line.strip()
+                yield number, _object(line.strip())
+
+
+def _object(line: str) -> dict[str, Any] | _Unread:
+    try:
+        value = json.loads(line)
+    except ValueError:
+        value = None
+    except RecursionError:
+        return _Unread(text=line, problem=_TOO_DEEP)
+    return value if isinstance(value, dict) else _Unread(text=line, problem=_NO_OBJECT)
 
 
 def _table(entries: Callable[[], Iterable[Entry]]) -> Iterator[pa.RecordBatch]:
     keys: dict[str, None] = {}
+    is_too_deep = False
     for _, value in entries():
+        is_too_deep |= isinstance(value, _Unread) and value.problem == _TOO_DEEP
         keys |= dict.fromkeys(value if isinstance(value, dict) else ())
         limits.check_columns(len(keys))
+    if is_too_deep and not keys:
+        raise RecursionError
     if not keys:
         raise TocsinError("it holds no whole JSON object. Save it with one object a line.")
 
     def lines() -> Iterator[Line]:
         yield Line(0, list(map(cell_text, keys)))
-        for number, value in entries():
-            if isinstance(value, dict):
-                yield Line(number, [cell_text(value.get(key)) for key in keys])
-            else:
-                yield Line(number, [cell_text(value)], problem="the line is not a JSON object")
+        yield from (_line(number, value, keys) for number, value in entries())
 
     yield from pack(lines(), len(keys))
+
+
+def _line(number: int, value: Any, keys: Iterable[str]) -> Line:
+    if isinstance(value, _Unread):
+        return Line(number, [cell_text(value.text)], problem=value.problem)
+    try:
+        if isinstance(value, dict):
+            return Line(number, [cell_text(value.get(key)) for key in keys])
+        return Line(number, [cell_text(value)], problem=_NO_OBJECT)
+    except RecursionError:
+        return Line(number, ["..."], problem=_TOO_DEEP)  # a blank line would be skipped
