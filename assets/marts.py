@@ -41,7 +41,7 @@ def marts(build: DbtBuild) -> dg.AssetsDefinition:
         with location.open(context) as project:
             with open_warehouse(project) as db:
                 asked = asked_days(location, context, db)
-                store_watchlist(db, project, log.warning)  # which may have changed since the load
+                store_watchlist(db, project)  # which may have changed since the load
                 days = {stage: ledger.begin(db, project, stage, asked) for stage in _STAGES}
                 set_build_range(db, project.settings, days["marts"], days["accounts"].first)
             with importing_meanwhile(*_NEEDED_NEXT):
@@ -71,7 +71,7 @@ def _check_prepared(db: Connection, project: Project) -> None:
         raise TocsinError(f"{prepared}: it leaves no record to count.")
     needs_cells = any("cells" in rule.reads for rule in Watchlist.of(project).rules.values())
     if needs_cells and not scalar(db, "select 1 from records where cells is not null limit 1"):
-        raise TocsinError(f"{prepared}: a fixed rule reads the column cells, so keep that.")
+        raise TocsinError(f"{prepared}: a fixed rule needs the column cells, so keep that.")
 
 
 def _finish(

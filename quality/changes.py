@@ -21,9 +21,10 @@ from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, arrays
 
 # After this long a change is how the feed is: a silent region, for one, is taken to have left.
+# An absent column is named for as long as it is away, since what reads it is blind.
 _NAMED_DAYS = 56
 _FEWEST_NAMED_PERIODS = 3
-_KINDS = ("silent", "thin", "backlog", "batches", "joined", "renamed", "lost")
+_KINDS = ("silent", "thin", "backlog", "batches", "joined", "renamed", "lost", "absent", "patchy")
 
 _SILENT = """
     insert into silent_regions
@@ -37,7 +38,7 @@ _LACKING = """
 """
 _NAMED = """
     select day, kind, name, former from feed_changes
-    where day between ? and ? and day - since < ? and not (
+    where day between ? and ? and (day - since < ? or kind = 'absent') and not (
         kind = 'silent' and name in (select former from feed_changes as c where c.day <= feed_changes.day)
     )
     order by all
@@ -48,6 +49,7 @@ def record_changes(db: Connection, project: Project, days: Days) -> None:
     """Add these days to `feed_changes`, `coverage` and `silent_regions`."""
     feed = TableFeed(db, project, days.last)
     changes = find_changes(feed.series, feed.reported, feed.watchlist, feed.filling)
+    changes = changes.plus(feed.absences())
     total = feed.reported(feed.series.of_keys([(ALL, ALL)]))
     names = project.settings.records.features if len(total) and total.steps else ()
     lost = [change for name in names for change in _losses_of(db, name, total)]
@@ -56,7 +58,7 @@ def record_changes(db: Connection, project: Project, days: Days) -> None:
 
 
 def _losses_of(db: Connection, attribute: str, total: SeriesSet) -> list[Change]:
-    """No series counts features, so these change no coverage."""
+    """These change no coverage."""
     rows = arrays(db, _LACKING, [f"{attribute}={UNKNOWN}", total.days[-1].item()])
     lacking = np.zeros(total.steps)
     lacking[total.days.searchsorted(rows["period_end"].astype(total.days.dtype))] = rows["count"]

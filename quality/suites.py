@@ -124,6 +124,11 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 "renamed", "a region seems to have a new name ({}). If so, add it to the aliases"
             ),
             _none("lost", "far more records than usual lack a value ({})"),
+            _none("absent", "records came without a column, so what reads it has no count ({})"),
+            _none(
+                "patchy",
+                "some records came without a column, so what reads it counts only the others ({})",
+            ),
         ],
         "variation": [
             _at_most(

@@ -34,8 +34,8 @@ strata as (
 ),
 
 placed as (
-    select * exclude (region), unnest(list_distinct(
-        [region, 'all'] {% if has_branches %} || raw.region_branches(region) {% endif %}
+    select * exclude (region) replace ({{ own_series('substance') }} as substance), unnest(list_distinct(
+        [{{ own_series('region') }}, 'all'] {% if has_branches %} || raw.region_branches(region) {% endif %}
     )) as region
     from strata
 ),

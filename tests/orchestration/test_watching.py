@@ -155,8 +155,7 @@ def test_a_correction_of_another_column_is_counted(feed, folder, tmp_path):
 @pytest.mark.parametrize(
     ("name", "where", "message"),
     [
-        ("a", "sit = 'home'", "no file has a column 'sit'. Did you mean 'site'"),
-        ("Bleach", "age < 6", "a substance has that name"),
+        ("Painkillers", "age < 6", "that name is kept for a branch"),
         ("a", "age <", "cannot be read at"),
     ],
 )

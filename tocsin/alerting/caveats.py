@@ -31,6 +31,8 @@ _NEWCOMER = "Most of the extra records are from a region that has just joined th
 _DEPARTURE = "A source has stopped reporting, which may have changed the mix of records."
 _NO_REGION = "Most of the extra records have no region, so they may be from a new source."
 _NO_SUBSTANCE = "These records name no substance, so the way that they are coded may have changed."
+_PATCHY = "The share of records that come with its columns has changed, and so may have their mix."
+_FILLED = "A column that it reads was empty for a time, and is now filled in."
 
 _THIN = 0.35  # of the expected records
 _SMALLEST_BATCH = 8  # records
@@ -40,6 +42,8 @@ _SLIGHT_RATIO = 1.1
 _UNEVEN_RATIO = 1.2
 _FAR = 3.0  # times
 _FEWEST_SUBSTANCES = 3
+# These changes cast no doubt on a slight rise in whatever series.
+_NARROW_CHANGES = ("silent", "absent", "patchy", "filled")
 _REMEMBERED = timedelta(days=730)  # a source's batches
 
 
@@ -75,8 +79,14 @@ class Caveats:
         if found.substance == UNKNOWN:
             return _NO_SUBSTANCE
         if not found.is_series:
-            return self._of_newcomer(found) or self._of_departure(found)
-        reasons = (self._of_place, self._of_newcomer, self._of_one_step, self._of_changes)
+            return self._of_columns(found) or self._of_newcomer(found) or self._of_departure(found)
+        reasons = (
+            self._of_place,
+            self._of_newcomer,
+            self._of_columns,
+            self._of_one_step,
+            self._of_changes,
+        )
         return next(filter(None, (reason(found) for reason in reasons)), "")
 
     def _has(self, kind: str, name: str, days: Days) -> bool:
@@ -155,6 +165,25 @@ class Caveats:
         is_no_more = found.observed <= found.expected * fall**2
         return _DEPARTURE if is_no_more else ""
 
+    def _of_columns(self, found: Candidate) -> str:
+        """An empty column teaches the baseline zeros, and the allowance for a patchy one is a guess."""
+        reader = self._feed.watchlist.reader_of(found.substance)
+        if self._has("filled", reader, found.span):
+            return _FILLED
+        region = found.regions[0] if len(found.regions) == 1 else ALL
+        shares = self._feed.changes.with_columns(found.substance, region)
+        span = self._tallies.span(found.span)
+        if shares is None or not span:
+            return ""
+        learned = SCALES[self._feed.settings.period].longest_hold
+        earlier = shares[max(span.start - learned, 0) : span.start]
+        during = shares[span.start : span.stop]
+        if not (earlier.any() and during.any()):
+            return ""
+        change = during[during > 0].mean() / np.median(earlier[earlier > 0])
+        most = max(change, 1 / change) ** 2
+        return _PATCHY if most > _UNEVEN_RATIO and found.observed <= most * found.expected else ""
+
     def _of_one_step(self, found: Candidate) -> str:
         """A batch falls on one step. A rise that is clear without its highest step is none."""
         scope = Scope.of(found)
@@ -213,7 +242,7 @@ class Caveats:
         if found.regions or ratio >= _SLIGHT_RATIO:
             return ""
         is_changing = any(
-            self._has(*change, days) for change in self._days if change[0] != "silent"
+            self._has(*change, days) for change in self._days if change[0] not in _NARROW_CHANGES
         )
         return _CHANGING if is_changing else ""
 

@@ -60,7 +60,9 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     earlier = _open_before(db, merger.tallies.branches, days.first)
     of_rules = [episode for episode in earlier if episode.founder.detector == RULE]
     episodes = merger.merge(signals, [one for one in earlier if one not in of_rules], days)
-    episodes += raise_rules(list(find_rules(db, feed, days)), of_rules, days, settings.merge_days)
+    others = {episode.alert_id for episode in episodes}
+    met = list(find_rules(db, feed, days))
+    episodes += raise_rules(met, of_rules, days, settings.merge_days, others)
     _store(db, merger.tallies, episodes, days.first)
     if days.first == feed.record_days.first:  # as after any change of the definitions
         for name, condition in {**feed.watchlist.definitions, **feed.watchlist.rules}.items():

@@ -63,7 +63,7 @@ def as_columns(records: pa.Table) -> pa.Table:
         return records
     cells = records["cells"].combine_chunks()
     records = records.drop_columns("cells")
-    for name in sorted(cells.keys.unique().to_pylist()):
+    for name in sorted(cells.keys.filter(cells.items.is_valid()).unique().to_pylist()):
         shown = f"{name} (in the file)" if name in records.column_names else name
         records = records.append_column(shown, pc.map_lookup(cells, name, "first"))
     return records

@@ -41,7 +41,7 @@ def find_rules(db: Connection, feed: Feed, days: Days) -> Iterator[Candidate]:
         table = pd.DataFrame(arrays(db, query, [days.first - reach, days.last]))
         for place, records in table.groupby("region"):
             for found in _met(rule, records, days, feed.record_days):
-                regions = () if place == ALL else (str(place),)
+                regions = () if place == ALL else (feed.watchlist.region_series(str(place)),)
                 yield replace(found, substance=name, regions=regions)
 
 
@@ -75,9 +75,12 @@ def _met(rule: Definition, records: pd.DataFrame, days: Days, known: Days) -> It
 
 
 def raise_rules(
-    found: list[Candidate], earlier: list[Episode], days: Days, merge_days: int
+    found: list[Candidate], earlier: list[Episode], days: Days, merge_days: int, others: set[str]
 ) -> list[Episode]:
-    """The `earlier` alerts and the new ones. A rule that is met again, by new records, is a new alert."""
+    """The `earlier` alerts and the new ones. A rule that is met again, by new records, is a new alert.
+
+    `others` are the ids of the other alerts of these days.
+    """
     by_day = defaultdict(list)
     for candidate in sorted(found, key=Candidate.sort_key):
         by_day[candidate.day].append(candidate)
@@ -105,6 +108,6 @@ def raise_rules(
                 still_open[candidate.scope].signals.append(signal)
                 continue
             episode = Episode(signals=[signal], course=[Course(day, "open", NEW, part_of=None)])
-            episode.alert_id = new_id(episode, taken=set())
+            episode.alert_id = new_id(episode, taken=others | {one.alert_id for one in episodes})
             episodes.append(still_open.setdefault(candidate.scope, episode))
     return episodes

@@ -62,12 +62,24 @@ def feature_shares(kinds: Kinds) -> list[dict[str, Any]]:
     ]
 
 
+def _comparable(kinds: Kinds) -> Kinds:
+    """Keep the known values of the attributes that were recorded in the weeks before too."""
+    recorded = {
+        feature.partition("=")[0]
+        for features, _, before in kinds
+        for feature in features
+        if before and has_value(feature)
+    }
+    return [
+        ([f for f in features if has_value(f) and f.partition("=")[0] in recorded], now, before)
+        for features, now, before in kinds
+    ]
+
+
 def driving_subgroup(kinds: Kinds, substance: str, until: date) -> list[str]:
     """Up to two features that are commoner in the alert's records than in those of the weeks before."""
     weights = np.array([kind[1:] for kind in kinds], np.int64).reshape(-1, 2).T
-    kinds = [
-        ([f for f in features if has_value(f)], now, before) for features, now, before in kinds
-    ]
+    kinds = _comparable(kinds)
     names = sorted({feature for features, _, _ in kinds for feature in features})
     if not names or not weights.any(axis=1).all():
         return []

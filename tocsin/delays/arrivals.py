@@ -113,9 +113,11 @@ def report_days(known: Ints, is_dated: Bools) -> Ints:
 def _series_of(kind: str, name: str, watchlist: Watchlist) -> set[Key]:
     """List the series that count one region's, substance's or condition's records."""
     if kind == "region":
-        return {(ALL, region) for region in (ALL, name, *watchlist.regions.holding(name))}
+        regions = (ALL, watchlist.region_series(name), *watchlist.regions.holding(name))
+        return {(ALL, region) for region in regions}
     if name == ALL:
         return set()
     if kind == "condition" or name == UNKNOWN:
         return {(name, ALL)}
-    return {NAMED, *((one, ALL) for one in (name, *watchlist.substances.holding(name)))}
+    substances = (watchlist.substance_series(name), *watchlist.substances.holding(name))
+    return {NAMED, *((substance, ALL) for substance in substances)}

@@ -53,6 +53,8 @@ class History:
     """If it is given, pattern detectors see no record that became known after this day."""
     joins: Mapping[str, int] | None = None
     """The step at which each region joined, if there are too few series left to tell."""
+    absences: Changes | None = None
+    """The columns that its records came without, which its counts cannot show."""
 
     @cached_property
     def first(self) -> date:
@@ -62,7 +64,8 @@ class History:
     @cached_property
     def changes(self) -> Changes:
         """Found afresh, since records may have been added."""
-        return find_changes(self.series, self._filled, self.watchlist, self.filling, self.joins)
+        found = find_changes(self.series, self._filled, self.watchlist, self.filling, self.joins)
+        return found.plus(self.absences) if self.absences else found
 
     def counted(self, part: SeriesSet) -> SeriesSet:
         """Every part has its counts already, and lacks only their coverage and completeness."""

@@ -12,7 +12,7 @@ from tocsin.evaluation.history import MET, History
 from tocsin.evaluation.timeline import Timeline
 from tocsin.project import Project
 from tocsin.review.verdicts import read_verdicts
-from tocsin.scoring.evidence import REPLAY, load_days, read_records
+from tocsin.scoring.evidence import REPLAY, load_days, named_as_series, read_records
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import scalar
@@ -55,6 +55,7 @@ def load_history(project: Project) -> tuple[History, pd.DataFrame]:
             watchlist=feed.watchlist,
             verdicts=read_verdicts(project),
             filling=feed.filling,
+            absences=feed.absences(),
         )
         first = history.first
         stride = scalar(db, "select count(*) from records") // _TEMPLATES + 1
@@ -72,10 +73,11 @@ def load_history(project: Project) -> tuple[History, pd.DataFrame]:
                 records = (
                     templates if stride == 1 else read_records(db, mapping, REPLAY, first, last)
                 )
+            records = named_as_series(records, feed.watchlist)
             history = replace(history, everything=replace(load_days(db, last), records=records))
         if needs_hours:
             history = replace(history, hourly=db.execute(_HOURLY, [first]).df())
-    return history, templates
+    return history, named_as_series(templates, history.watchlist)
 
 
 def load_timeline(project: Project, history: History) -> Timeline | None:
@@ -89,5 +91,6 @@ def load_timeline(project: Project, history: History) -> Timeline | None:
         if not scalar(db, f"select 1 from {source} where known > day limit 1"):
             return None
         late = db.execute(_LATE.format(source=source, name=MET), parameters).df()
+        late = named_as_series(late, history.watchlist)
         arrivals = read_arrivals(db, source, settings, history.watchlist)
     return Timeline.of(history, late, arrivals) if arrivals else None

@@ -78,11 +78,13 @@ def join_changes(joins: Mapping[str, int], regions: SeriesSet, gaps: Gaps) -> It
             )
 
 
-def loss_changes(what: str, is_lost: Bools, days: Dates, cycle: int) -> Iterator[Change]:
+def loss_changes(
+    what: str, is_lost: Bools, days: Dates, cycle: int, kind: Kind = "lost"
+) -> Iterator[Change]:
     """Steps that are at most a cycle apart are one change."""
     previous = since = -cycle - 2
     for step in np.flatnonzero(is_lost).tolist():
         if step - previous > cycle + 1:
             since = step
         previous = step
-        yield Change(day=days[step].item(), kind="lost", name=what, since=days[since].item())
+        yield Change(day=days[step].item(), kind=kind, name=what, since=days[since].item())

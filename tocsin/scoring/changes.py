@@ -16,7 +16,19 @@ from tocsin.scoring.series import SeriesSet
 from tocsin.storage.warehouse import Connection, append, arrays, arrow
 from tocsin.watching.watchlist import Watchlist
 
-Kind = Literal["silent", "thin", "backlog", "batches", "new", "joined", "renamed", "lost"]
+Kind = Literal[
+    "silent",
+    "thin",
+    "backlog",
+    "batches",
+    "new",
+    "joined",
+    "renamed",
+    "lost",
+    "absent",
+    "patchy",
+    "filled",
+]
 JOINING = ("new", "joined", "renamed")
 
 
@@ -27,7 +39,11 @@ class Change:
     day: date
     kind: Kind
     name: str
-    """A region, or `all` for the whole feed; if records have lost something, what that is."""
+    """A region, or `all` for the whole feed; if records have lost something, what that is.
+
+    For a column that is absent or patchy, the column and what reads it, like `site for at_school`.
+    For one that is newly filled, just what reads it.
+    """
     since: date
     former: str = ""
     """The name that a renamed region seems to have had."""
@@ -38,8 +54,14 @@ class Reach(NamedTuple):
 
     scope: str
     """feed: all. region: those in it. totals: those of no one region. substance: its total.
-    named regions, named substances: those that have one, other than `unknown`."""
+    named regions, named substances: those that have one, other than `unknown`.
+    columns: those of a definition or a watched feature. columns in R: the one of region R."""
     name: str = ""
+
+    @classmethod
+    def of_columns(cls, name: str, region: str) -> "Reach":
+        """Give the row for the records that came with the columns that a name of the watchlist reads."""
+        return cls("columns" if region == ALL else f"columns in {region}", name)
 
 
 @dataclass(frozen=True)
@@ -56,6 +78,24 @@ class Changes:
     def joined(self) -> dict[str, date]:
         """The day on which each region that joined the feed did so."""
         return {change.name: change.since for change in self.found if change.kind in JOINING}
+
+    def plus(self, others: "Changes") -> "Changes":
+        """Add the changes of another kind, which may be known for later steps too."""
+        last = self.days[-1].item() if len(self.days) else date.min
+        found = [change for change in others.found if change.day <= last]
+        coverage = {reach: shares[: len(self.days)] for reach, shares in others.coverage.items()}
+        return replace(self, found=[*self.found, *found], coverage=self.coverage | coverage)
+
+    def with_columns(self, substance: str, region: str) -> Floats | None:
+        """Give the share of each step's records that came with the columns that a series reads.
+
+        It is None if they all did.
+        """
+        name = self.watchlist.reader_of(substance)
+        overall = self.coverage.get(Reach.of_columns(name, ALL))
+        if overall is None or region == ALL:
+            return overall
+        return overall * self.coverage.get(Reach.of_columns(name, region), 1.0)
 
     def applied(self, part: SeriesSet) -> SeriesSet:
         """The part with its coverage, and with NaN where it had none."""
@@ -82,6 +122,10 @@ class Changes:
                 coverage[row] *= shares(Reach("totals")) * shares(Reach("substance", substance))
             elif Reach("region", region) in self.coverage:
                 coverage[row] *= shares(Reach("region", region))
+        if self.watchlist.columns:
+            for row, key in enumerate(part.keys):
+                if (with_columns := self.with_columns(*key)) is not None:
+                    coverage[row] *= with_columns[steps]
         if Reach("named regions") in self.coverage:
             coverage[~np.isin(part.regions, [ALL, UNKNOWN])] *= shares(Reach("named regions"))
         if Reach("named substances") in self.coverage:

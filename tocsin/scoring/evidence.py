@@ -6,11 +6,12 @@ from datetime import date
 
 import pandas as pd
 
-from detectors.patterns.evidence import SEVERAL, Cube, Evidence
+from detectors.patterns.evidence import SEVERAL, SUBSTANCE, Cube, Evidence
 from tocsin.periods import Days
 from tocsin.scoring.environment import read_environment
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, arrays, arrow
+from tocsin.watching.watchlist import Watchlist
 
 RECORD_NAME = "coalesce(record_id, file || ':' || line)"
 REPLAY = "replay"
@@ -56,17 +57,42 @@ def load_days(db: Connection, last: date) -> Evidence:
     return Evidence(first=first, reported=reported, environment=read_environment(db, last))
 
 
-def load_evidence(db: Connection, mapping: Records, needs: str, wanted: Days) -> Evidence:
+def load_evidence(
+    db: Connection, mapping: Records, watchlist: Watchlist, needs: str, wanted: Days
+) -> Evidence:
     """What one detector needs of these days."""
     last = wanted.last
     days = load_days(db, last)
-    if needs in UNORDERED:
-        return replace(days, records=_read_kinds(db, mapping, needs, days.first, wanted, "records"))
     if needs == "cube":
-        counts = db.execute(_CUBE, [days.first, last]).df()
-        return replace(days, cube=Cube.of(counts, len(days.reported)))
-    records = read_records(db, mapping, needs, days.first, last)
-    return replace(days, records=records.drop(columns="time", errors="ignore"))
+        counts = named_as_series(db.execute(_CUBE, [days.first, last]).df(), watchlist)
+        cube = Cube.of(counts, len(days.reported))
+        features = [
+            f"{name}={watchlist.substance_series(value) if name == SUBSTANCE else value}"
+            for name, _, value in (feature.partition("=") for feature in cube.features)
+        ]
+        return replace(days, cube=replace(cube, features=features))
+    if needs in UNORDERED:
+        records = _read_kinds(db, mapping, needs, days.first, wanted, "records")
+    else:
+        records = read_records(db, mapping, needs, days.first, last)
+        records = records.drop(columns="time", errors="ignore")
+    return replace(days, records=named_as_series(records, watchlist))
+
+
+def named_as_series(table: pd.DataFrame, watchlist: Watchlist) -> pd.DataFrame:
+    """Give a table's substances and regions the names of their series, which findings are about."""
+    if watchlist == Watchlist():
+        return table
+
+    def substances(cell: str) -> str:
+        return SEVERAL.join(map(watchlist.substance_series, cell.split(SEVERAL)))
+
+    renamers = {SUBSTANCE: substances, "region": watchlist.region_series}
+    for column in renamers.keys() & set(table):
+        names = {cell: renamers[column](cell) for cell in table[column].dropna().unique()}
+        if any(cell != name for cell, name in names.items()):
+            table = table.assign(**{column: table[column].map(names)})
+    return table
 
 
 def _read_kinds(

@@ -89,8 +89,8 @@ class SeriesSet:
     @property
     def levels(self) -> Ints:
         """Each series' place in `LEVELS`."""
-        of_substance = np.array(self.substances, str) != ALL
-        in_region = np.array(self.regions, str) != ALL
+        of_substance = np.array(self.substances, object) != ALL
+        in_region = np.array(self.regions, object) != ALL
         return SUBSTANCE * of_substance + REGION * in_region
 
     @property

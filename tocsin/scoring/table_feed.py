@@ -17,9 +17,10 @@ from tocsin.delays.filling import Filling
 from tocsin.names import ALL
 from tocsin.periods import Dates, Days
 from tocsin.project import Project
+from tocsin.scoring.absences import find_absences
 from tocsin.scoring.changes import Changes, read_changes
 from tocsin.scoring.environment import indicators, read_covariates
-from tocsin.scoring.evidence import load_evidence, records_with
+from tocsin.scoring.evidence import load_evidence, named_as_series, records_with
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.storage.verdicts import Verdict, stored_verdicts
@@ -82,6 +83,10 @@ class TableFeed:
         """As the quality checks stored them."""
         return read_changes(self._db, self.days, self.watchlist)
 
+    def absences(self) -> Changes:
+        """Find, in the records, the columns that went missing from what is watched."""
+        return find_absences(self._db, self.settings, self.watchlist, self.days)
+
     @cached_property
     def filling(self) -> Filling:
         """As of the latest arrival."""
@@ -139,11 +144,12 @@ class TableFeed:
     ) -> pd.DataFrame:
         """Those with one of these substances."""
         condition = f"{self.watchlist.selecting(substances)} and {self.watchlist.selecting([also])}"
-        return records_with(self._db, self.settings.records, condition, days, needs)
+        records = records_with(self._db, self.settings.records, condition, days, needs)
+        return named_as_series(records, self.watchlist)
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """Its days are numbered from the feed's first."""
-        return load_evidence(self._db, self.settings.records, needs, days)
+        return load_evidence(self._db, self.settings.records, self.watchlist, needs, days)
 
     @cached_property
     def _periods(self) -> dict[str, np.ndarray]:

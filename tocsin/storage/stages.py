@@ -24,7 +24,7 @@ records: its counted records, its calendar, how complete it is, and the verdicts
 deliveries: which rows of which files are dated that day, repeated ones too.
 blocked: whether a quality check stops it.
 lines: where its records that have no id lie, since they are then named by that.
-cells: its records' other columns, which only a definition reads.
+cells: its records' other columns, and which ones they came without. Only what is watched reads these.
 """
 
 
@@ -88,10 +88,7 @@ STAGES: dict[Stage, Plan] = {
 def facts(settings: Settings, stage: Stage) -> tuple[Fact, ...]:
     """Those that a stage's rows depend on."""
     found = STAGES[stage].facts
-    if any(
-        definition.where and (stage == "alerts" or not definition.is_rule)
-        for definition in settings.definitions.values()
-    ):
+    if settings.definitions or settings.watch.features:
         found += ("cells",)
     if stage in ("patterns", "alerts"):
         detectors = settings.made_detectors(PATTERN_DETECTORS).values()
@@ -111,11 +108,10 @@ def configuration(project: Project, stage: Stage) -> str:
     files = [settings.regions.places or ""] if "regions" in plan.settings else []
     files += settings.watch.files if "watch" in plan.settings else []
     paths = [project.root / name for name in files]
-    # A fixed rule has no series, so a new one leaves the earlier stages as they are.
     definitions = {
         name: definition.model_dump_json(exclude={"saved_by", "saved_on"})
         for name, definition in sorted(settings.definitions.items())
-        if stage == ("alerts" if definition.is_rule else "marts")
+        if "watch" in plan.settings
     }
     return fingerprint(
         settings.model_dump_json(include=set(plan.settings)),

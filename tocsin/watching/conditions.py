@@ -15,6 +15,10 @@ class Condition:
     """The columns of `records`."""
     cells: tuple[str, ...] = ()
     """The files' other columns that it names, which may be misspelled."""
+    features: tuple[str, ...] = ()
+    """The features that it names."""
+    columns: tuple[str, ...] = ()
+    """The files' columns without which a record cannot be judged."""
     doubts: tuple[str, ...] = ()
     """What was taken as written, but looks like a slip."""
     tests: tuple[tuple[str, str], ...] = ()

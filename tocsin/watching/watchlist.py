@@ -11,7 +11,10 @@ from tocsin.names import ALL, UNKNOWN
 from tocsin.project import Project
 from tocsin.reading.cells import column_key
 from tocsin.reading.trees import read_tree
+from tocsin.settings.records import Records
 from tocsin.settings.watching import Definition
+from tocsin.watching.clashes import series_name, value_of
+from tocsin.watching.columns import with_columns
 from tocsin.watching.conditions import Condition
 from tocsin.watching.essence import parse_essence
 from tocsin.watching.fields import Fields
@@ -29,6 +32,8 @@ class Watchlist:
     features: tuple[str, ...] = ()
     substances: Hierarchy = field(default_factory=Hierarchy)
     regions: Hierarchy = field(default_factory=Hierarchy)
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The files' columns that each definition and rule reads, and each feature, named like `age=`."""
 
     @classmethod
     def of(cls, project: Project) -> "Watchlist":
@@ -39,17 +44,26 @@ class Watchlist:
         rules: dict[str, Condition] = {}
         for name, definition in settings.definitions.items():
             try:
-                condition = parse_definition(definition, fields)
+                condition = parse_definition(definition, fields, settings.records)
             except TocsinError as error:
                 raise TocsinError(f"Fix [definitions.{name}] in tocsin.toml: {error}") from None
             (rules if definition.is_rule else definitions)[name] = condition
+        columns = {name: found.columns for name, found in (definitions | rules).items()}
+        for name in settings.watch.features:
+            columns[f"{name}="] = (settings.records.features[name].column,)
         return cls(
             definitions=definitions,
             rules=rules,
             features=settings.watch.features,
             substances=fields.named("substance").hierarchy,
             regions=fields.named("region").hierarchy,
+            columns={name: read for name, read in columns.items() if read},
         )
+
+    @property
+    def columns_read(self) -> tuple[str, ...]:
+        """All the files' columns that anything here reads."""
+        return tuple(sorted({column for read in self.columns.values() for column in read}))
 
     def condition(self, name: str) -> Condition | None:
         """Of a definition or a feature's value. Such records may have any substance."""
@@ -57,6 +71,23 @@ class Watchlist:
         if value and feature in self.features:
             return Condition(f"list_contains(features, {literal(name)})", frozenset(["features"]))
         return self.definitions.get(name) or self.rules.get(name)
+
+    def reader_of(self, substance: str) -> str:
+        """Give the name under which `columns` has the columns of a series."""
+        feature, _, value = substance.partition("=")
+        return f"{feature}=" if value and feature in self.features else substance
+
+    def substance_series(self, substance: str) -> str:
+        """Name the series that counts the records of just this substance."""
+        return series_name(substance, self.is_group)
+
+    def region_series(self, region: str) -> str:
+        """Name the series that counts the records of just this region."""
+        return series_name(region, self.regions.is_branch)
+
+    def recorded(self, substance: str) -> str:
+        """Give the substance, as the records have it, that a series counts."""
+        return value_of(substance, self.is_group)
 
     def is_group(self, substance: str, region: str = ALL) -> bool:
         """Whether a series counts records that other series of its level count too."""
@@ -83,7 +114,7 @@ class Watchlist:
     def selecting(self, substances: Collection[str], regions: Collection[str] = ()) -> str:
         """SQL for the records of any of these series' names, in any of these regions. None means all."""
         what = [found.sql for found in map(self.condition, substances) if found]
-        named = [name for name in substances if not self.condition(name)]
+        named = [self.recorded(name) for name in substances if not self.condition(name)]
         if len(named) == 1:  # four times as quick
             what.append(f"list_contains(substances, {literal(named[0])})")
         elif named:
@@ -92,7 +123,8 @@ class Watchlist:
             f"list_bool_or([{self.substances.holds_sql(name, 'v')} for v in substances])"
             for name in filter(self.substances.is_branch, substances)
         ]
-        where = [f"list_contains({literals(regions)}, region)"] if regions else []
+        places = [value_of(name, self.regions.is_branch) for name in regions]
+        where = [f"list_contains({literals(places)}, region)"] if places else []
         where += [
             self.regions.holds_sql(name, "region")
             for name in filter(self.regions.is_branch, regions)
@@ -111,17 +143,17 @@ def project_fields(project: Project) -> Fields:
     )
 
 
-def parse_definition(definition: Definition, fields: Fields) -> Condition:
+def parse_definition(definition: Definition, fields: Fields, mapping: Records) -> Condition:
     """Its errors read on from a colon."""
     if definition.essence is not None:
-        return parse_essence(definition.essence)
+        return with_columns(parse_essence(definition.essence), mapping)
     from tocsin.watching.where import parse_where  # its parser is slow to import
 
-    return parse_where(definition.where or "true", fields)
+    return with_columns(parse_where(definition.where or "true", fields), mapping)
 
 
 def check_columns(condition: Condition, fields: Fields, columns: Iterable[str]) -> None:
-    """A misspelled column would match nothing, without a word. `columns` are the files'."""
+    """Refuse a condition that names a column that is not among the files' `columns`."""
     known = set(columns)
     for name in condition.cells:
         if column_key(name) not in known:

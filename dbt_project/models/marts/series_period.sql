@@ -26,14 +26,16 @@ mixes as (
 ),
 {% endif %}
 
-cells as (
-    select period_end as day, substance, region, sum(count) as count, false as is_group
+named as (
+    select period_end as day, substance, region, sum(count) as count
     from (select period_end, unnest(substances) as substance, region, count from records)
     where substance <> 'all'
-    {% if 'substance' in watched.hierarchies %}
-        and substance not in (select unnest(branches) from mixes)
-    {% endif %}
     group by all
+),
+
+cells as (
+    select day, {{ own_series('substance') }} as substance, region, count, false as is_group
+    from named
 
     union all
 
@@ -66,12 +68,11 @@ branches as (
 {% endif %}
 
 series as (
-    select day, substance, region, count, is_group
+    select day, substance, {{ own_series('region') }} as region, count, is_group
     from cells
     where region <> 'all'
-    {% if 'region' in watched.hierarchies %}
-        and region not in (select branch from branches)
 
+    {% if 'region' in watched.hierarchies %}
     union all
 
     select day, substance, branch, sum(count), true
