@@ -9,6 +9,7 @@ from assets.days import Result, name_a_day
 from assets.intake import take_in
 from assets.location import Location
 from assets.tables import WRITTEN_WITH
+from tocsin.errors import printable
 from tocsin.ingest.inbox import loaded
 
 _TABLES = [table for table, writer in WRITTEN_WITH.items() if writer == "raw_records"]
@@ -47,7 +48,7 @@ def raw(location: Location) -> dg.AssetsDefinition:
         with location.open(context) as project:
             intake = take_in(project, config.settle_seconds) if config.look else loaded(project)
         for message in intake.notes + intake.refused:
-            context.log.warning(message)
+            context.log.warning(printable(message))
         news = {"new_files": len(intake.landed), "days": str(intake.span), "notes": intake.notes}
         facts: dict[str, Any] = {**news, **intake.rows}
         yield dg.MaterializeResult(asset_key=rows.key, metadata=facts, data_version=_SAME)

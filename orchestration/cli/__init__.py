@@ -21,7 +21,7 @@ from orchestration.cli import (
     tree,
 )
 from orchestration.cli.journal_check import check_journal_first
-from orchestration.cli.terminal import WarningPrinter
+from orchestration.cli.terminal import WarningPrinter, note
 from orchestration.namesakes import INSTALLED, assets_of
 from tocsin.errors import TocsinError, log
 
@@ -75,11 +75,11 @@ def main() -> None:
         with assets_of(INSTALLED):
             tocsin()
     except TocsinError as error:
-        click.echo(f"Error: {error}", err=True)
+        note(f"Error: {error}")
         sys.exit(2)
     except OSError as error:
         where = f": {os.fsdecode(error.filename)}" if error.filename else ""
-        click.echo(f"Error: {error.strerror or error}{where}", err=True)
+        note(f"Error: {error.strerror or error}{where}")
         sys.exit(1 if error.errno in (errno.ENOSPC, errno.EIO, None) else 2)
     finally:
         gc.freeze()  # or the interpreter spends seconds looking through them as it exits

@@ -13,7 +13,7 @@ import click
 
 from orchestration.cli.simulate import simulate
 from orchestration.cli.terminal import FOLDER, Day, note, progress, say, warn
-from tocsin.errors import TocsinError
+from tocsin.errors import TocsinError, printable
 
 if TYPE_CHECKING:
     from orchestration.runner import Runner
@@ -73,7 +73,11 @@ def working(project: "Project") -> Iterator["Runner"]:
             with open_runner(project, step) as runner:
                 yield runner
         except RunFailedError as error:
-            lines = [str(error), lack_of_room(project), f"Its log is in: tocsin ui {project.root}"]
+            lines = [
+                printable(str(error)),
+                lack_of_room(project),
+                f"Its log is in: tocsin ui {project.root}",
+            ]
             raise click.ClickException("\n".join(filter(None, lines))) from None
 
 

@@ -15,6 +15,7 @@ from orchestration.cli.terminal import (
     Day,
     format_option,
     note,
+    say,
     show,
     warn,
 )
@@ -249,7 +250,7 @@ def _print(result: "ScanResult", places: "dict[str, Place]", form: str) -> None:
     rows = [asdict(cluster) for cluster in result.clusters]
     if form in ("json", "geojson"):
         value = rows if form == "json" else cluster_features(result.clusters, places)
-        click.echo(json.dumps(value, default=str, ensure_ascii=False))
+        say(json.dumps(value, default=str, ensure_ascii=False))
     elif rows:
         names = [
             name

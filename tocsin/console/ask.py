@@ -107,7 +107,8 @@ def _page(
     question = asked.question
     names = series_names(project)
     watchlist = Watchlist.of(project)
-    substances = [name for name in names.substances if not watchlist.condition(name)]
+    named = (name for name in names.substances if not watchlist.condition(name))
+    substances = list(dict.fromkeys(map(watchlist.recorded, named)))
     features = feature_values(project)
     where = question.where()
     found = _answer(project, where, asked.days) if request.query_params else None

@@ -62,7 +62,7 @@ class Notice:
         alert = self.alert
         if not alert or self.kind != "health":
             return True
-        names = [alert.substance, *alert.spellings]
+        names = list(map(watchlist.recorded, [alert.substance, *alert.spellings]))
         return (
             self.rank >= SEVERITIES.index(route.severity)
             and (alert.substance == ALL or _meet(route.substances, names, watchlist.substances))

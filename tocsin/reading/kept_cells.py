@@ -15,7 +15,8 @@ from tocsin.settings.records import Records
 def kept_cells(rows: Rows, mapping: Records, kept: Collection[str]) -> pa.MapArray:
     """Map the keys of the `kept` columns to each row's cells that no field holds whole.
 
-    Empty cells are left out. A feature in bands has its number.
+    Empty cells are left out. A feature in bands has its number. A column that the rows lack has
+    a null, by which a condition knows that it cannot judge them.
     """
     wanted = set(kept) - set(map(column_key, _held_whole(mapping)))
     columns = {
@@ -28,10 +29,11 @@ def kept_cells(rows: Rows, mapping: Records, kept: Collection[str]) -> pa.MapArr
         for name, feature in mapping.features.items()
         if feature.bands
     }
+    columns |= {key: pa.nulls(len(rows), pa.string()) for key in kept if not rows.has(key)}
     keys = sorted(columns)
     is_filled = np.zeros((len(rows), len(keys)), bool)
     for i, key in enumerate(keys):
-        is_filled[:, i] = pc.not_equal(columns[key], "")
+        is_filled[:, i] = pc.not_equal(columns[key], "").fill_null(True)
     row, column = np.nonzero(is_filled)
     cells = pa.concat_arrays([pa.array([], pa.string()), *(columns[key] for key in keys)])
     return pa.MapArray.from_arrays(

@@ -28,6 +28,7 @@ from tocsin.scoring.table_feed import TableFeed
 from tocsin.settings.watching import Definition
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import arrays, arrow, scalar
+from tocsin.watching.columns import shares_lacking
 from tocsin.watching.conditions import Condition
 from tocsin.watching.counting import checked
 from tocsin.watching.watchlist import Watchlist
@@ -77,6 +78,8 @@ def answer(project: Project, where: str, days: Days) -> Answer:
         by_day["count"] = np.array([counts.get(day, 0) for day in by_day["day"].tolist()], float)
         latest = Days(max(_reaching(by_day), days.first), days.last)
         records = arrow(db, _RECORDS.format(condition=condition), latest)
+        lacking = shares_lacking(db, asked)
+        by_day["count"][[lacking.get(day) == 1 for day in by_day["day"].tolist()]] = np.nan
         feed = TableFeed(db, project, days.last)
         rows = _curve(feed, by_day, read.first, published_filling(project), _mix(asked, who))
         rows = [row for row in rows if row["day"] >= str(days.first)]

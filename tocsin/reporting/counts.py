@@ -7,10 +7,12 @@ from tocsin.reading.table import Notify
 from tocsin.settings.watching import Definition
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrow, scalar
+from tocsin.watching.columns import shares_lacking
 from tocsin.watching.counting import checked, unkept, unmet
 
 _BY_DAY = """
-    select day, if(status = 'missing', null, coalesce(count, 0))::bigint as count from feed_day
+    select day, if(status = 'missing' or day in $blind::date[], null, coalesce(count, 0))::bigint as count
+    from feed_day
     left join (select day, sum(count) as count from records where {condition} group by day) using (day)
     order by day
 """
@@ -33,7 +35,7 @@ _WIDEN = f"""
 
 
 def count_by_day(project: Project, definition: Definition, notify: Notify) -> pa.Table:
-    """Count every day of the feed. One that is missing has no count."""
+    """Count every day of the feed. One that is missing, or lacks a column that is read, has no count."""
     with reading(project, "records", "feed_day", "files", "nowcast") as db:
         condition = checked(db, project, definition, kept_only=False)
         if columns := unkept(project, condition):
@@ -44,7 +46,13 @@ def count_by_day(project: Project, definition: Definition, notify: Notify) -> pa
             notify(
                 f"the counts from {first} on are still filling up. See: tocsin nowcast {project.root}"
             )
-        return arrow(db, _BY_DAY.format(condition=condition.sql))
+        if lacking := shares_lacking(db, condition):
+            notify(
+                f"records that came without {' or '.join(map(repr, condition.columns))} are not "
+                f"counted. The first is of {min(lacking)}, and the last of {max(lacking)}."
+            )
+        blind = [day for day, share in lacking.items() if share == 1]
+        return arrow(db, _BY_DAY.format(condition=condition.sql), {"blind": blind})
 
 
 def _widen_records(db: Connection, project: Project, columns: list[str]) -> None:

@@ -21,7 +21,7 @@ def find_always(feed: Feed, first: date) -> Iterator[Candidate]:
     rows = [
         row
         for row, (substance, region) in enumerate(recent.keys)
-        if region == ALL and fold(substance) in named
+        if region == ALL and fold(feed.watchlist.recorded(substance)) in named
     ]
     series = feed.counted(recent.take(np.array(rows, np.int64)))
     expected = np.nan_to_num(feed.baseline(series).expected)

@@ -31,7 +31,7 @@ def checked(
     """A definition's condition, if the published `records` and `files` can answer it."""
     fields = project_fields(project)
     try:
-        condition = parse_definition(definition, fields)
+        condition = parse_definition(definition, fields, project.settings.records)
         if not condition.reads <= set(db.table("records").columns):
             raise TocsinError(
                 f"the records lack their other columns. Run: tocsin run {project.root}"

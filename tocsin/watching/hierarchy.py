@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from tocsin.names import ALL, UNKNOWN
+from tocsin.watching.clashes import MARK
 from tocsin.watching.patterns import literal, literals
 
 _STOPS = ".,;"
@@ -57,7 +58,7 @@ class Hierarchy:
         """The branches that count a name's records, its own too."""
         if name in (ALL, UNKNOWN):
             return ()
-        key = self.key(name)
+        key = self.key(name.removesuffix(MARK))
         if self.lengths:
             return tuple(key[:length] + _AND_MORE for length in self.lengths if length <= len(key))
         return self.by_key.get(key, ())

@@ -51,6 +51,7 @@ def parse_where(text: str, fields: Fields) -> Condition:
         sql=sql,
         reads=frozenset(column for field in builder.used for column in field.reads),
         cells=tuple(dict.fromkeys(field.cell for field in builder.used if field.cell)),
+        features=tuple(dict.fromkeys(field.prefix[:-1] for field in builder.used if field.prefix)),
         tests=tuple(builder.tests),
     )
 

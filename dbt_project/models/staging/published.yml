@@ -196,10 +196,10 @@ sources:
           - *day
           - name: kind
             data_type: varchar
-            description: "`silent`, `thin`, `backlog`, `batches`, `new`, `joined`, `renamed` or `lost`."
+            description: "`silent`, `thin`, `backlog`, `batches`, `new`, `joined`, `renamed`, `lost`, `absent`, `patchy` or `filled`."
           - name: name
             data_type: varchar
-            description: The region, `all`, or what records have lost.
+            description: The region, `all`, what records have lost, or a column and what reads it.
           - name: since
             data_type: date
             description: When the change began.
@@ -216,7 +216,7 @@ sources:
             description: The kind of series that it applies to.
           - name: name
             data_type: varchar
-            description: The region or substance, where the scope has one.
+            description: The region, substance, definition or feature, where the scope has one.
           - name: share
             data_type: double
             description: Of its usual records, those that the period holds.
