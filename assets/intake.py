@@ -6,7 +6,8 @@ import duckdb
 
 from tocsin.alerting.listing import publish_alerts
 from tocsin.errors import log
-from tocsin.ingest.inbox import Intake, ingest
+from tocsin.ingest.inbox import ingest
+from tocsin.ingest.intake import Intake
 from tocsin.ingest.summaries import has_all_rows
 from tocsin.project import Project
 from tocsin.review.verdicts import read_verdicts

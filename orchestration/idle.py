@@ -5,7 +5,8 @@ from contextlib import suppress
 from assets.intake import repair, take_in
 from orchestration.instance import has_recorded_all_days
 from tocsin.errors import TocsinError
-from tocsin.ingest.inbox import Intake, has_news
+from tocsin.ingest.inbox import has_news
+from tocsin.ingest.intake import Intake
 from tocsin.project import Project
 from tocsin.storage.ledger import stale_stages
 from tocsin.storage.locks import writing

@@ -18,7 +18,7 @@ from orchestration.due import due_days, first_unrecorded
 from orchestration.instance import note_all_days_recorded, use_project
 from orchestration.upkeep import close_dead_runs, leave_untold, tell_of_failed_runs
 from tocsin.errors import TocsinError
-from tocsin.ingest.inbox import Intake
+from tocsin.ingest.intake import Intake
 from tocsin.ingest.summaries import STATUSES
 from tocsin.periods import Days
 from tocsin.project import Project

@@ -138,7 +138,7 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
         ),
     },
     "privacy": {
-        "suppress_below": (5, "Smaller counts are left out of messages and reports."),
+        "suppress_below": (5, "Smaller counts are left out of messages and reports. 0 shows all."),
     },
 }
 

@@ -17,7 +17,7 @@ from tocsin.errors import TocsinError, printable
 
 if TYPE_CHECKING:
     from orchestration.runner import Runner
-    from tocsin.ingest.inbox import Intake
+    from tocsin.ingest.intake import Intake
     from tocsin.periods import Days
     from tocsin.project import Project
 

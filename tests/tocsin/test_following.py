@@ -118,7 +118,7 @@ def test_a_row_that_an_export_garbles_keeps_its_earlier_version(tmp_path):
 def test_an_export_that_lacks_too_much_is_held_until_someone_decides(tmp_path, kept):
     before = start(tmp_path, calls())
     ids, notes = after(tmp_path, "calls.csv", pd.concat([kept, calls([30])]))
-    assert (ids, "too many to remove" in notes) == (before | set(calls([30])["id"]), True)
+    assert (ids, "lacks too many" in notes) == (before | set(calls([30])["id"]), True)
     held = table(tmp_path, "removals")
     assert set(held["state"]) == {"held"}
     assert set(held["record_id"]) >= before - set(kept["id"]) - set(calls([0])["id"])

@@ -21,17 +21,22 @@ ROW = st.tuples(
 EXCLUDE = {"id": "id", "exclude": [{"column": "state", "values": ["cancelled"]}]}
 
 
+def own_rows(file):
+    return [(f"own{file}-{i}", f"2024-01-0{1 + i % 2}", "open") for i in range(24)]
+
+
 @settings(max_examples=15)
 @given(st.lists(st.lists(ROW, max_size=8), min_size=1, max_size=3))
-def test_rows_read_equal_counted_duplicate_excluded_and_quarantined(tmp_path_factory, files):
+def test_rows_read_equal_the_sum_of_their_statuses(tmp_path_factory, files):
     folder = make(tmp_path_factory.mktemp("project"), {}, EXCLUDE)
-    files = [[(f"own{i}", "2024-01-01", "open"), *rows] for i, rows in enumerate(files)]
+    files = [[*own_rows(i), *rows] for i, rows in enumerate(files)]
     for i, rows in enumerate(files):
         deliver(folder, f"{i}.csv", pd.DataFrame(rows, columns=["id", "day", "state"]))
     intake, counted = load(folder)
 
     everything = [row for rows in files for row in rows]
     readable = [row for row in everything if row[1] != "never"]
+    # Each file has ids of its own on both days, so that none sends a whole day again.
     latest = {row[0]: row for row in readable}
     kept = {(id_, day) for id_, day, state in latest.values() if state == "open"}
     assert {(row["record_id"], str(row["day"])) for row in counted} == kept

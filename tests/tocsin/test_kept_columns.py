@@ -23,7 +23,15 @@ def stored(folder):
     ].tolist()
 
 
-@pytest.mark.parametrize("more", [{}, {"ignore": ["name", "phone"]}, {"identity": ["name"]}])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"ignore": ["name", "phone"]},
+        {"identity": ["name"]},
+        {"exclude": [{"column": "name", "values": ["Test Alpha"]}]},
+    ],
+)
 def test_an_unused_column_is_in_neither_the_records_nor_the_quarantine(tmp_path, more):
     make(tmp_path, {"1.csv": CALLS}, MAPPING | more)
     assert stored(tmp_path) == (set(), ["soon | Aspirin |  |  | ", ""])

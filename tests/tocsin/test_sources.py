@@ -248,7 +248,7 @@ def test_a_table_that_is_being_reloaded_is_held_and_then_followed(tmp_path, sqli
     drugs(folder)
     sqlite.execute("delete from calls")
     intake, rows = load(folder)
-    assert (len(rows), "calls:2 lacks 40 earlier records" in intake.notes[0]) == (40, True)
+    assert (len(rows), "calls:2 lacks too many" in intake.notes[0]) == (40, True)
     sqlite.executescript("; ".join(map(call, range(1, 41))))
     assert set(drugs(folder)[0]) == set(map(str, range(1, 41)))
     assert set(table(folder, "removals")["state"]) == {"removed"}

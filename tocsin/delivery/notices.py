@@ -8,6 +8,7 @@ from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, Alert, read_alerts
 from tocsin.alerting.upgrades import Carried, read_carried
 from tocsin.delays.pace import read_pace
 from tocsin.ingest.landing import landed_files
+from tocsin.ingest.removals import held_removals
 from tocsin.names import ALL, fold
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -94,7 +95,7 @@ def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Not
     # The latest days that a feed can tell of lie as far back as its usual delay.
     days = settings.delivery.recent_days + settings.period_days - 1 + read_pace(project).delay
     recent = settings.today() - timedelta(days)
-    notices = [*_refused(project), *_late(project, expect_fresh)]
+    notices = [*_refused(project), *_held(project), *_late(project, expect_fresh)]
     with open_journal(project) as journal:
         if upgraded_through(journal, pending=True):
             return notices  # the published tables are partly another release's
@@ -207,6 +208,20 @@ def _late(project: Project, expect_fresh: bool) -> Iterator[Notice]:
             topic=f"late {span.last}",
             title="Data alert: the feed is late",
             body=f"{late} {_CAUTION}",
+        )
+
+
+def _held(project: Project) -> Iterator[Notice]:
+    if not is_published(project, "removals"):
+        return
+    with reading(project, "removals") as db:
+        held = held_removals(db)
+    for digest, message in held.items():
+        yield Notice(
+            kind="data",
+            topic=f"held {digest}",
+            title="Data alert: a delivery's removals are held",
+            body=message,
         )
 
 

@@ -54,7 +54,7 @@ _REMOVE = """
     update raw.rows set status = 'removed', outdated = if(status = 'counted', date '{landed_on}', null)
     where {dropped}
 """
-_HELD = "select dropped_by, digest, count(*) from removals where state = 'held' group by all"
+_HELD = "select distinct dropped_by, digest from removals where state = 'held' order by all"
 
 
 def drop_lines(
@@ -125,13 +125,12 @@ def dropping_delivery(project: Project, file: str) -> Landed:
     return found
 
 
-def held_removals(db: Connection) -> list[tuple[str, str]]:
-    """Give the digest of each delivery whose removals wait for a decision, and a message about it."""
-    return [
-        (
-            digest,
-            f"{name} lacks {size:,} earlier records, which is too many to remove unasked. "
-            f"They still count. Decide with: tocsin removals DIR {digest[:12]} --accept, or --undo",
+def held_removals(db: Connection) -> dict[str, str]:
+    """Give a message for each delivery whose removals wait for a decision, by its digest."""
+    return {
+        digest: (
+            f"{name} lacks too many earlier records to remove them unasked, so they still count. "
+            f"Decide with: tocsin removals DIR {digest[:12]} --accept, or --undo"
         )
-        for name, digest, size in sorted(db.sql(_HELD).fetchall())
-    ]
+        for name, digest in db.sql(_HELD).fetchall()
+    }

@@ -7,7 +7,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from tocsin.ingest.aliases import project_aliases
-from tocsin.ingest.inbox import Intake, load_landed
+from tocsin.ingest.intake import Intake
+from tocsin.ingest.reloading import load_landed
 from tocsin.project import Project
 from tocsin.storage.warehouse import arrow, open_warehouse
 

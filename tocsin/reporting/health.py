@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tocsin.delays.limits import LONGEST_DELAY
 from tocsin.delays.pace import read_pace
+from tocsin.ingest.removals import held_removals
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.data_issues import issue_detail
@@ -45,6 +46,7 @@ _THIN_DAY = """
     select detail from data_issues inner join feed_day using (day)
     where day = ? and "check" = 'volume' and status = 'reported'
 """
+_REFUSED = "select list(file order by file) from refused"
 _ANY_SCORE = "select 1 from scores where day between ? and ? and score is not null limit 1"
 
 
@@ -117,12 +119,14 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
     last = min(day or span.last, span.last)
     is_latest = last == span.last
     tables = ["data_issues", "feed_day", "nowcast"] if is_published(project, "scores") else []
-    refused = ["refused"] if is_latest and is_published(project, "refused") else []
+    intake = [name for name in ("refused", "removals") if is_latest and is_published(project, name)]
     health = Health(_pending(project), recent_repairs(project)) if is_latest else Health()
     recent = Days(last - timedelta(_RECENT_DAYS + project.settings.period_days - 2), last)
-    with reading(project, *tables, *refused) as db:  # connecting takes longer than the queries
-        if refused and (names := scalar(db, "select list(file order by file) from refused")):
+    with reading(project, *tables, *intake) as db:  # connecting takes longer than the queries
+        if "refused" in intake and (names := scalar(db, _REFUSED)):
             health.problems.append(f"Delivered, but unreadable and not counted: {listed(names)}.")
+        if "removals" in intake:
+            health.problems += held_removals(db).values()
         if not tables:
             return health
         health.problems += map(str, troubles(db, project.settings, recent, suppress_below))

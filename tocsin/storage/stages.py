@@ -88,7 +88,7 @@ STAGES: dict[Stage, Plan] = {
 def facts(settings: Settings, stage: Stage) -> tuple[Fact, ...]:
     """Those that a stage's rows depend on."""
     found = STAGES[stage].facts
-    if settings.definitions or settings.watch.features:
+    if stage == "accounts" or settings.definitions or settings.watch.features:
         found += ("cells",)
     if stage in ("patterns", "alerts"):
         detectors = settings.made_detectors(PATTERN_DETECTORS).values()
