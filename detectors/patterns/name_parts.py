@@ -3,12 +3,16 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
+
+from detectors.patterns.chemicals import marks
 
 _MIN_LETTERS = 3
 _MIN_DIGITS = 5
 _MIN_LETTERS_TO_BLUR = 7
+_MIN_LETTERS_OF_A_CHEMICAL = 6
+_LONGEST = 500  # characters of a name that are searched for parts
 _MOST_OF_THE_RECORDS = 0.7
 # Chinese and Japanese put no spaces between words, so each character is taken as one.
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff"
@@ -22,8 +26,8 @@ _WHOLE = "="  # begins the part that is a whole name
 def parts(name: str) -> set[str]:
     """The name itself, its words, and its pairs of words run together: OXY ELITE is OXYELITE."""
     words = plain_words(name)
-    pieces = [*words, *map("".join, pairwise(words))]
-    return {_WHOLE + name} | {_blurred(piece) for piece in pieces if _can_name(piece)}
+    pieces = [*zip(words), *pairwise(words)]
+    return {_WHOLE + name} | {_part(piece) for piece in pieces if _can_name("".join(piece))}
 
 
 def is_whole(part: str) -> bool:
@@ -48,7 +52,7 @@ def shared_phrase(records_by_name: Mapping[str, float], part: str) -> str:
 
 def plain_words(name: str) -> list[str]:
     """Without punctuation, accents and letter case."""
-    return [_plain(word) for word in _WORD.findall(name)]
+    return [_plain(word) for word in _WORD.findall(name[:_LONGEST])]
 
 
 def word_runs(name: str, *, leading: bool) -> set[str]:
@@ -62,15 +66,15 @@ def word_runs(name: str, *, leading: bool) -> set[str]:
 def leads(part: str, name: str) -> bool:
     """Whether a name begins with a part of it, as it does with its brand."""
     words = plain_words(name)
-    return is_whole(part) or part in (_blurred(words[0]), _blurred("".join(words[:2])))
+    return is_whole(part) or part in (_part(words[:1]), _part(words[:2]))
 
 
 def _runs(name: str, part: str) -> dict[str, str]:
     """Each run of the name's words that holds the part: its plain letters, and its text."""
-    matches = list(_WORD.finditer(name))
+    matches = list(_WORD.finditer(name[:_LONGEST]))
     words = [_plain(match.group()) for match in matches]
     spans = [(i, i + n) for n in (1, 2) for i in range(len(words) + 1 - n)]
-    begin, end = next(span for span in spans if _blurred("".join(words[slice(*span)])) == part)
+    begin, end = next(span for span in spans if _part(words[slice(*span)]) == part)
     return {
         "".join([*words[first:begin], part, *words[end:stop]]): name[
             matches[first].start() : matches[stop - 1].end()
@@ -89,6 +93,18 @@ def _can_name(piece: str) -> bool:
     if re.match(f"[{_UNSPACED}].*[{_UNSPACED}]", piece):
         return True
     return len(piece) >= (_MIN_DIGITS if piece.isdigit() else _MIN_LETTERS)
+
+
+def _part(words: Sequence[str]) -> str:
+    """Run one or two words together and blur them, but keep the marks that tell chemicals apart."""
+    piece = "".join(words)
+    blurred = _blurred(piece)
+    if blurred == piece:
+        return piece
+    # Short words may be one word typed apart, as in OXY ELITE.
+    long = [word for word in words if len(word) >= _MIN_LETTERS_OF_A_CHEMICAL]
+    marked = long if words[-1] in long else [*long, piece]
+    return "-".join([blurred, *(mark for word in marked for mark in marks(word))])
 
 
 def _blurred(piece: str) -> str:

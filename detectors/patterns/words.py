@@ -4,6 +4,8 @@ import re
 import unicodedata
 from itertools import pairwise
 
+from detectors.patterns.chemicals import differ
+
 _STOP_WORDS = frozenset(
     re.split(
         r"\s+",
@@ -14,8 +16,14 @@ _STOP_WORDS = frozenset(
     )
 )
 _MIN_LETTERS = 3
+_MAX_LETTERS = 200
 _MIN_LETTERS_TO_MERGE = 6
 _MAX_LETTERS_TO_MERGE = 40
+_KEYBOARD = ("qwertyuiop", "asdfghjkl", "zxcvbnm")
+_KEYS = {
+    key: (row, at + row / 2) for row, keys in enumerate(_KEYBOARD) for at, key in enumerate(keys)
+}
+_SOUND_ALIKE = ("aeiouy", "ckq", "csxz", "fvw", "bp", "bv", "dt", "gj", "gk", "ijy", "mn", "lr")
 
 
 def tokens(text: str) -> list[str]:
@@ -26,7 +34,8 @@ def tokens(text: str) -> list[str]:
 
 def is_word(token: str) -> bool:
     """Whether a token can be a term."""
-    return len(token) >= _MIN_LETTERS and not token.isdigit() and token not in _STOP_WORDS
+    has_length = _MIN_LETTERS <= len(token) <= _MAX_LETTERS
+    return has_length and not token.isdigit() and token not in _STOP_WORDS
 
 
 def phrases(text: str) -> list[list[str]]:
@@ -50,12 +59,13 @@ class Spellings:
     """Gives each word the first spelling seen that is one slip of the keys away from it.
 
     The first letter has to agree, which keeps methanol from being taken for ethanol, and words with
-    digits are codes, which are never merged.
+    digits are codes, which are never merged. Nor are the names of different chemicals.
     """
 
     def __init__(self) -> None:
         self._standard: dict[str, str] = {}
         self._by_deletion: dict[str, list[str]] = {}
+        self._merged: dict[str, list[str]] = {}
 
     def standard(self, term: str) -> str:
         """The standard spelling of a word or a phrase."""
@@ -73,8 +83,12 @@ class Spellings:
         keys = [word, *(word[:i] + word[i + 1 :] for i in range(1, len(word)))]
         for key in keys:
             for earlier in self._by_deletion.get(key, ()):
-                if _one_slip(word, earlier):
+                # Against all its spellings, or "chlorie" would join chlorine to chloride.
+                merged = self._merged[earlier]
+                if _one_slip(word, earlier) and not any(differ(word, one) for one in merged):
+                    merged.append(word)
                     return earlier
+        self._merged[word] = [word]
         for key in keys:
             self._by_deletion.setdefault(key, []).append(word)
         return word
@@ -85,7 +99,18 @@ def _one_slip(a: str, b: str) -> bool:
     if len(a) != len(b):
         return True
     differences = [i for i in range(len(a)) if a[i] != b[i]]
-    if len(differences) == 1:
-        return True
     i = differences[0]
+    if len(differences) == 1:
+        return _are_confused(a[i], b[i])
     return differences == [i, i + 1] and a[i] == b[i + 1] and a[i + 1] == b[i]
+
+
+def _are_confused(a: str, b: str) -> bool:
+    """Say whether one letter is typed for another: they sound alike, or their keys touch.
+
+    Any other change is meant, as from mephedrone to methedrone. Other alphabets get the doubt.
+    """
+    if a not in _KEYS or b not in _KEYS:
+        return True
+    do_touch = all(abs(ours - theirs) <= 1 for ours, theirs in zip(_KEYS[a], _KEYS[b], strict=True))
+    return do_touch or any(a in letters and b in letters for letters in _SOUND_ALIKE)
