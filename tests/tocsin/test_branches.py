@@ -35,7 +35,7 @@ def test_a_rise_spread_thinly_is_named_only_with_the_tree():
 
 
 def test_two_towns_that_signal_first_do_not_take_the_place_of_their_area():
-    areas = Hierarchy(above=AREAS | {"west": (), "east": ()}, of_regions=True)
+    areas = Hierarchy(above=AREAS | {"west": (), "east": ()})
     cells = grid(rate=1)[:103]
     for region, first in zip(REGIONS[3:], (9, 9, 3, 3, 3), strict=True):
         cells.loc[100:102, [("a", region)]] = [[first], [7], [7]]
@@ -43,7 +43,7 @@ def test_two_towns_that_signal_first_do_not_take_the_place_of_their_area():
 
 
 def test_a_rise_throughout_an_area_names_it_and_a_backlog_in_it_is_no_rise():
-    areas = Hierarchy(above=AREAS | {"west": (), "east": ()}, of_regions=True)
+    areas = Hierarchy(above=AREAS | {"west": (), "east": ()})
     cells = grid()
     cells.loc[100:103, [("a", region) for region in REGIONS[:3]]] += 10
     assert serious(watched(cells, regions=areas)) == [(100, "a", "west")]

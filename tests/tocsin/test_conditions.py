@@ -138,6 +138,26 @@ def test_anything_else_is_refused(meeting, where):
         meeting(where)
 
 
+@pytest.mark.parametrize(
+    ("where", "reason"),
+    [
+        pytest.param("(" * 31 + "true" + ")" * 31, "over 30 brackets", id="brackets"),
+        pytest.param("not " * 1900 + "true", "operators within each other", id="nots"),
+        pytest.param("age < " + "- " * 9000 + "1", "operators within each other", id="signs"),
+        pytest.param(" or ".join(["age < 1"] * 1200), "it has 1,200 tests", id="tests"),
+        pytest.param("true or " * 20_000, "longer than 100,000 characters", id="characters"),
+    ],
+)
+def test_a_large_condition_is_refused_with_the_limit_that_it_is_past(meeting, where, reason):
+    with pytest.raises(TocsinError, match=reason):
+        meeting(where)
+
+
+def test_a_large_condition_within_the_limits_is_taken(meeting):
+    assert meeting(" or ".join(f"(age between {n} and {n})" for n in range(7, 450))) == "b"
+    assert meeting(f"age in ({', '.join(map(str, range(-3000, 7)))})") == "d"
+
+
 def test_a_pattern_that_would_backtrack_for_ever_ends(project):
     sql = parse_where(f"text like '{'%a_' * 200}%b'", project_fields(project)).sql
     assert duckdb.sql(f"select {sql} from (select repeat('a', 20000) as text)").fetchall() == [
@@ -168,8 +188,22 @@ def has_term(text, term):
         re.sub(r"[*?]", r"[\g<0>]", term).replace("^", "*").replace("%", "*").replace("_", "?")
     )
     if pattern[0] == pattern[-1] == "!":
-        return fnmatchcase(f" {text} ", f"*[!a-z0-9]{pattern[1:-1]}[!a-z0-9]*")
-    return fnmatchcase(text, pattern)
+        text = f" {text} "
+    return any(fnmatchcase(text, form) for form in forms_of(pattern))
+
+
+def forms_of(pattern):
+    """Give a pattern with and without a separator at each end, and a code's dot."""
+    is_word = pattern[0] == pattern[-1] == "!"
+    pattern = pattern[1:-1] if is_word else pattern
+    separator = r"(?:[; ]|\[[^\]]*[; ][^\]]*\])"
+    forms = {pattern}
+    if not is_word and re.sub(rf"{separator}|\*", "", pattern):
+        forms |= {re.sub(rf"^\**{separator}", "", form) for form in forms}
+        forms |= {re.sub(rf"{separator}\**$", "", form) for form in forms}
+    code = r"(?<![a-z0-9])([a-z]\d[\dab])\.?(?=[a-z0-9])"
+    forms |= {re.sub(code, rf"\1{dot}", form) for form in forms for dot in ("", ".")}
+    return {f"*[!a-z0-9]{form}[!a-z0-9]*" if is_word else form for form in forms}
 
 
 def matches(query, texts):
@@ -178,7 +212,7 @@ def matches(query, texts):
 
 
 PIECES = st.lists(
-    st.sampled_from(["a", "B", "1", ".", "^", "_", "[ab]", "[0-9]", "[;/ ]"]),
+    st.sampled_from(["a", "B", ".", "^", "_", "[ab]", "[a-c]", "[;/ ]"]),
     min_size=1,
     max_size=4,
 )

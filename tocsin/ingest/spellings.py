@@ -7,6 +7,7 @@ order of delivery changes it.
 from tocsin.errors import TocsinError
 from tocsin.reading import limits
 from tocsin.storage.warehouse import Connection, scalar
+from tocsin.watching.values import feature_key_sql, key_sql
 
 _VALUES = {"substance": "unnest(substances)", "region": "region", "feature": "unnest(features)"}
 
@@ -32,14 +33,15 @@ def note_spellings(db: Connection, file: int) -> None:
 
 
 def _respell(db: Connection, kind: str) -> None:
+    key = feature_key_sql("spelling") if kind == "feature" else key_sql("spelling")
     variants = db.execute(
-        """
+        f"""
         select distinct spelling, first(spelling) over (
-            partition by raw.folded(kind, spelling)
+            partition by key
             order by first_day, spelling = upper(spelling), spelling = lower(spelling), spelling
         ) as shown
-        from raw.spellings
-        where kind = ? and raw.folded(kind, spelling) in (select raw.folded(kind, spelling) from seen)
+        from (select *, {key} as key from raw.spellings where kind = ?)
+        where key in (select {key} from seen)
         qualify spelling <> shown
         """,
         [kind],
@@ -51,7 +53,9 @@ def _respell(db: Connection, kind: str) -> None:
         change = "region = map($old, $new)[region]"
     else:
         affected = f"list_has_any({kind}s, $old)"
-        change = f"{kind}s = list_transform({kind}s, lambda x: coalesce(map($old, $new)[x], x))"
+        names = f"list_transform({kind}s, lambda x: coalesce(map($old, $new)[x], x))"
+        # Two spellings in one record count once.
+        change = f"{kind}s = list_filter({names}, lambda name, i: list_position({names}, name) = i)"
     old = [spelling for spelling, _ in variants]
     new = [shown for _, shown in variants]
     db.execute(

@@ -3,15 +3,14 @@
 from pathlib import Path
 
 from tocsin.errors import TocsinError
-from tocsin.names import ALL, UNKNOWN, fold, tidy
+from tocsin.names import ALL, UNKNOWN, fold, shortened, value_key
 from tocsin.reading.cells import is_missing
 from tocsin.reading.table import Notify, Rows, read_table
 
 KINDS = ("substance", "region")
-_ZIP_DIGITS = 5
 
 Aliases = dict[tuple[str, str], str]
-"""From a kind and a folded spelling to the name that it is counted under."""
+"""From a kind and a spelling's `value_key` to the name that it is counted under."""
 
 
 def read_aliases(path: Path, encoding: str | None, notify: Notify) -> Aliases:
@@ -28,16 +27,13 @@ def read_aliases(path: Path, encoding: str | None, notify: Notify) -> Aliases:
     # A name stands for its own other spellings too, so that it is one series.
     names: Aliases = {}
     for (kind, _), name in aliases.items():
-        names.setdefault((kind, fold(name)), name)
-    return names | {key: names[key[0], fold(name)] for key, name in aliases.items()}
+        names.setdefault((kind, value_key(name)), name)
+    return names | {key: names[key[0], value_key(name)] for key, name in aliases.items()}
 
 
 def renamed(aliases: Aliases, kind: str, name: str) -> str:
     """The name under which a substance or region is counted."""
-    key = fold(name)
-    if kind == "region" and key.isdigit() and (kind, key) not in aliases:
-        key = key.zfill(_ZIP_DIGITS)
-    return aliases.get((kind, key), name)
+    return aliases.get((kind, value_key(name)), name)
 
 
 def _as_written(rows: Rows) -> Aliases:
@@ -50,11 +46,12 @@ def _as_written(rows: Rows) -> Aliases:
             raise TocsinError(f"on line {line}, {problem}.")
         if kinds[0] not in KINDS:
             raise TocsinError(f"on line {line}, the kind is neither substance nor region.")
-        if is_missing(alias) or not name.strip() or ALL in (fold(alias), fold(name)):
+        if is_missing(alias) or not name.strip() or ALL in (value_key(alias), value_key(name)):
             raise TocsinError(f"on line {line}, a cell is empty or is {ALL!r}, which is the total.")
-        target = UNKNOWN if is_missing(name) else tidy(name)
+        target = UNKNOWN if is_missing(name) else shortened(name)
+        key = value_key(shortened(alias))
         for one in kinds:
-            if fold(aliases.setdefault((one, fold(alias)), target)) != fold(target):
+            if value_key(aliases.setdefault((one, key), target)) != value_key(target):
                 raise TocsinError(f"on line {line}, {alias!r} is given a second name.")
     return aliases
 
@@ -64,9 +61,9 @@ def _last_name(direct: Aliases, key: tuple[str, str]) -> str:
     kind, alias = key
     passed = {alias}
     name = direct[key]
-    while fold(following := renamed(direct, kind, name)) != fold(name):
-        if fold(name) in passed:
+    while value_key(following := renamed(direct, kind, name)) != value_key(name):
+        if value_key(name) in passed:
             raise TocsinError(f"{alias!r} leads round in a circle.")
-        passed.add(fold(name))
+        passed.add(value_key(name))
         name = following
     return following

@@ -1,7 +1,6 @@
 """Each row's substances, region and features, and whether the settings leave it out."""
 
 import math
-import re
 from bisect import bisect_right
 from functools import partial
 
@@ -10,24 +9,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from detectors.arrays import Bools
-from tocsin.names import ALL, UNKNOWN, fold, tidy
+from tocsin.names import ALL, UNKNOWN, shortened, tidy, value_key
 from tocsin.reading.cells import column_key, each_distinct, is_missing, is_pending, parse_flag
-from tocsin.reading.numbers import parse_age, parse_amount, years_in_unit
+from tocsin.reading.numbers import parse_amount, written_unit
 from tocsin.reading.table import Rows
+from tocsin.reading.units import Scale
+from tocsin.reading.values import Wanted, may_hold_flags
 from tocsin.settings.records import Feature, Records
 
 TEXTS = pa.list_(pa.string())
 
 _JOINER = "\x1f"  # in no text, so a list can be joined with it and split again
 _PENDING = "pending"
-_OLDEST = 120  # years
 
 
 def label(text: str) -> str:
     """The name under which a cell's value is counted."""
     if is_missing(text):
         return UNKNOWN
-    return f"{tidy(text)} (as written)" if fold(text) == ALL else tidy(text)
+    return f"{tidy(text)} (as written)" if value_key(text) == ALL else shortened(text)
 
 
 def regions(rows: Rows, mapping: Records) -> pa.Array:
@@ -107,37 +107,53 @@ def has_value(feature: str) -> bool:
 def excluded(rows: Rows, mapping: Records) -> Bools:
     """Whether a rule under `exclude` names each row."""
     named = np.zeros(len(rows), dtype=bool)
+    of_names = [mapping.substance, *mapping.substance_columns, mapping.region]
+    name_keys = set(map(column_key, filter(None, [*of_names, mapping.region_within])))
     for rule in mapping.exclude:
-        values = pa.array([fold(str(value)) for value in rule.values])
-        folded = each_distinct(rows.column(rule.column), fold, pa.string())
-        named |= np.asarray(pc.is_in(folded, values))
+        if rows.has(rule.column):  # or all of the file would have a missing value there
+            as_flags = column_key(rule.column) not in name_keys and may_hold_flags(rule.column)
+            is_named = Wanted.of(rule.values, as_flags=as_flags).__contains__
+            named |= np.asarray(each_distinct(rows.column(rule.column), is_named, pa.bool_()))
     return named
 
 
 def _labels(text: str, separator: str | None) -> list[str]:
     parts = text.split(separator) if separator else [text]
-    labels = {fold(part): label(part) for part in parts if not is_missing(part)}
+    labels = {value_key(part): label(part) for part in parts if not is_missing(part)}
     return [labels[key] for key in sorted(labels)] or [UNKNOWN]
 
 
 def units(rows: Rows, name: str, feature: Feature) -> set[str]:
-    """Those written after the numbers of a feature in bands, unless they can all be made years."""
-    if not feature.bands or _is_age(name):
+    """List the units that a feature's numbers are still in, once they have been converted."""
+    scale = Scale.named(name, feature.column)
+    written = set() if scale.is_age else _written_units(rows, feature)
+    return {
+        scale.target(unit.measures).name if (unit := scale.unit(text)) else text for text in written
+    }
+
+
+def assumed_units(rows: Rows, name: str, feature: Feature) -> set[str]:
+    """List the units into which a feature's numbers are converted, though its name gives none."""
+    scale = Scale.named(name, feature.column)
+    known = [] if scale.is_age else filter(None, map(scale.unit, _written_units(rows, feature)))
+    targets = {scale.target(unit.measures) for unit in known if scale.factor(unit) != 1}
+    return {unit.name for unit in targets if unit != scale.stated}
+
+
+def _written_units(rows: Rows, feature: Feature) -> set[str]:
+    if not feature.bands:
         return set()
-    texts = rows.column(feature.column).unique().to_pylist()
-    written = {parse_amount(text, None)[1] for text in texts}
-    return {unit for unit in written if unit and math.isnan(years_in_unit(unit))}
-
-
-def _is_age(name: str) -> bool:
-    return bool(re.search(r"\bage\b", column_key(name)))
+    pairs = (cells.partition(_JOINER) for cells in _with_unit(rows, feature).unique().to_pylist())
+    written = {written_unit(text) or value_key(unit) for text, _, unit in pairs}
+    return {unit for unit in written if not is_missing(unit)}
 
 
 def amounts(rows: Rows, name: str, feature: Feature, decimal: str | None) -> pa.Array:
-    """The numbers of a feature in bands, as text. An age is in years, and one out of range is empty."""
+    """The numbers of a feature in bands, as text. One that is out of range is empty."""
+    scale = Scale.named(name, feature.column)
 
     def written(cells: str) -> str:
-        value = _amount(cells, _is_age(name), decimal)
+        value = _amount(cells, scale, decimal)
         return "" if math.isnan(value) else f"{value:.12g}"
 
     return each_distinct(_with_unit(rows, feature), written, pa.string())
@@ -150,21 +166,18 @@ def _with_unit(rows: Rows, feature: Feature) -> pa.Array:
     return pc.binary_join_element_wise(column, rows.column(feature.unit), _JOINER)
 
 
-def _amount(cells: str, is_age: bool, decimal: str | None) -> float:
+def _amount(cells: str, scale: Scale, decimal: str | None) -> float:
     """NaN if it is out of range. A unit may follow the value."""
     text, _, unit = cells.partition(_JOINER)
-    value, own_unit = parse_amount(text, decimal)
-    if is_age or (own_unit and not math.isnan(parse_age(text))):
-        value = parse_age(text)
-    value *= 1 if is_missing(unit) else years_in_unit(unit)
-    return math.nan if is_age and not 0 <= value <= _OLDEST else value
+    value = parse_amount(text, scale, decimal, unit="" if is_missing(unit) else unit)
+    return value if scale.allows(value) else math.nan
 
 
-def _band(cells: str, bands: tuple[int, ...], is_age: bool, decimal: str | None) -> str | None:
+def _band(cells: str, bands: tuple[int, ...], scale: Scale, decimal: str | None) -> str | None:
     """The band's name, or None for a value that is out of range."""
     if is_missing(cells.partition(_JOINER)[0]):
         return UNKNOWN
-    if math.isnan(value := _amount(cells, is_age, decimal)):
+    if math.isnan(value := _amount(cells, scale, decimal)):
         return None
     at = bisect_right(bands, value)
     if at == 0:
@@ -178,7 +191,8 @@ def _feature(
     column = _with_unit(rows, feature)
     wrong = np.zeros(len(rows), dtype=bool)
     if feature.bands:
-        band = partial(_band, bands=feature.bands, is_age=_is_age(name), decimal=decimal)
+        scale = Scale.named(name, feature.column)
+        band = partial(_band, bands=feature.bands, scale=scale, decimal=decimal)
         column = each_distinct(column, band, pa.string())
         wrong = np.asarray(column.is_null())
         column = column.fill_null(UNKNOWN)

@@ -6,14 +6,18 @@ from typing import Any
 
 import pyarrow as pa
 
-from tocsin.names import UNKNOWN, fold
+from tocsin.names import UNKNOWN, fold, value_key
 from tocsin.reading.cell_errors import is_error
 
-_MISSING = {"", "na", "n/a", "#n/a", "n.a", "nan", "nat", "null", "\\n", "-", "?", ".", UNKNOWN}
-_MISSING |= {"not available", "not known", "not recorded", "not reported", "not stated"}
-_YES = re.compile(r"(y|yes|t|true|x|1|1\.0|pos|positive|ja|oui|si|sí|sim|wahr|vrai)(\W.*)?")
-_NO = {"n", "no", "f", "false", "0", "0.0", "neg", "negative"}
-_NO |= {"nein", "non", "nee", "não", "falsch", "faux"}
+MISSING = {"", "na", "n/a", "#n/a", "n.a", "nan", "nat", "null", "\\n", "-", "?", ".", UNKNOWN}
+MISSING |= {"not available", "not known", "not recorded", "not reported", "not stated"}
+# These words are plainly flags. The marks below are also codes for other things.
+YES_WORDS = {"yes", "true", "oui", "wahr", "vrai"}
+NO_WORDS = {"no", "false", "nein", "falsch", "faux"}
+YES = YES_WORDS | {"y", "t", "1", "x", "pos", "positive", "ja", "si", "sí", "sim"}
+NO = NO_WORDS | {"n", "f", "0", "neg", "negative", "non", "nee", "não"}
+# Yes, with any remark after it. The decimals of 1.5 are no remark.
+SAYS_YES = rf"(?:{'|'.join(sorted(YES))})(?:[ -+/:-@\[{{|–—-].*|[.,](?:[^0-9].*|0+)?)?"  # noqa: RUF001
 _WAITING = re.compile(
     r"\b(pending|pend|awaiting|awaited|outstanding|deferred|tbd|tbc|not yet|in (progress|process)"
     r"|to be (determined|confirmed)|to follow|under (investigation|review|study)|ausstehend"
@@ -36,22 +40,24 @@ def column_key(name: str) -> str:
 
 def is_missing(value: str) -> bool:
     """Whether a cell says that there is no value."""
-    return fold(value) in _MISSING or is_error(value)
+    key = value_key(value)
+    return key in MISSING or is_error(key)
 
 
 def is_pending(value: str, also: Collection[str] = ()) -> bool:
     """Say whether a cell means that its value is not known yet. `also` are the user's own such marks."""
-    folded = fold(value)
-    rest, waits = _WAITING.subn("", " ".join(re.findall(r"[^\W_]+", folded)))
+    key = value_key(value)
+    rest, waits = _WAITING.subn("", " ".join(re.findall(r"[^\W_]+", key)))
     only_waits = waits > 0 and all(map(_WAITED_FOR.fullmatch, rest.split()))
-    return only_waits or folded in map(fold, also)
+    return only_waits or key in map(value_key, also)
 
 
 def parse_flag(text: str) -> bool | None:
     """Yes, no, or None for a value that says neither."""
-    if _YES.fullmatch(fold(text)):
+    key = value_key(text)
+    if re.fullmatch(SAYS_YES, key):
         return True
-    return False if is_missing(text) or fold(text) in _NO else None
+    return False if key in NO or is_missing(text) else None
 
 
 def each_distinct(column: pa.Array, convert: Callable[[str], Any], kind: pa.DataType) -> pa.Array:

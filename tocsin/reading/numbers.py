@@ -7,21 +7,15 @@ from collections.abc import Iterable
 
 from tocsin.errors import TocsinError
 from tocsin.names import fold
+from tocsin.reading.units import Scale
 
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # like 1.234
 _OTHER_MARK = {".": ",", ",": "."}
 _SUSPICIOUS_POINTS = 5  # this many like 1.234, among whole numbers, may be thousands
-# In English, German, French, Spanish, Italian, Dutch and Portuguese.
-_YEARS_IN_UNIT = {
-    r"y|yrs?|years?|jahre?n?|a|ans?|ann[eé]es?|a[nñ]os?|ann[oi]|jaa?r(en)?": 1.0,
-    r"m|mos?|mths?|months?|monate?n?|mois|mes(es)?|mês|mes[ei]|maand(en)?": 1 / 12,
-    r"w|wks?|weeks?|wochen?|semaines?|semanas?|settiman[ae]|weken": 1 / 52,
-    r"d|dys?|days?|tage?n?|jours?|d[ií]as?|giorn[oi]|dag(en)?": 1 / 365,
-    r"h|hrs?|hours?|stunden?|heures?|horas?": 1 / 8760,
-    r"decades?": 10.0,
-}
-_AMOUNT = re.compile(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([^\W\d]+|%)[a-zµμ()./ ]*)?")
-_LOOSE_UNIT = re.compile(r"y\w*|m(o|n|th)\w*|w[ek]\w*|d[ay]\w*")  # such as "yo" or "mnths"
+_AMOUNT = re.compile(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([^\W\d]++|%)([a-zµμ()./ ]*))?")
+_AGE = Scale(is_age=True)
+RATIO = r"/| per "  # after a unit, as in mg/kg, it makes another unit
+PLACES = 9  # decimal places of a converted amount, so that 90 min is just 1.5 hours
 _NUDGE = {"<": -1e-6, ">": 1e-6, "": 0.0}  # puts "<1" in the band below 1
 
 
@@ -69,14 +63,31 @@ def parse_number(text: str, decimal: str) -> float:
     return number if math.isfinite(number) else math.nan
 
 
-def parse_amount(text: str, decimal: str | None) -> tuple[float, str]:
-    """A number, or NaN, and its unit, from forms like "500 mg", "1,000", "2,5" and "<1"."""
+def written_unit(text: str) -> str:
+    """Give the unit that follows the number in a text such as "500 mg" or "2 mg/kg", if any."""
+    match = _AMOUNT.fullmatch(fold(text))
+    unit, rest = match.groups("")[2:] if match else ("", "")
+    return unit + rest if re.search(RATIO, rest) else unit
+
+
+def parse_amount(text: str, scale: Scale, decimal: str | None = None, unit: str = "") -> float:
+    """Read a text such as "500 mg", "1,000", "2,5" or "<1" as a number on a scale, or as NaN.
+
+    `unit` is that of a bare number. One that cannot be converted is passed over, except in an age.
+    """
     if not (match := _AMOUNT.fullmatch(fold(text))):
-        return math.nan, ""
-    comparison, digits, unit = match.groups("")
+        return math.nan
+    comparison, digits, *_ = match.groups()
     readings = (parse_number(digits, mark) for mark in (decimal or ".", ".", ","))
     number = next((reading for reading in readings if not math.isnan(reading)), math.nan)
-    return number + _NUDGE[comparison], unit
+    written = written_unit(text) or unit
+    if scale.is_age and not written:  # 1,500 is a year and a half
+        number = parse_small_number(digits)
+    if known := scale.unit(written):
+        number = round(number * scale.factor(known), PLACES)
+    elif written and scale.is_age:
+        return math.nan
+    return number + _NUDGE[comparison]
 
 
 def parse_small_number(text: str) -> float:
@@ -86,17 +97,11 @@ def parse_small_number(text: str) -> float:
 
 def years_in_unit(text: str) -> float:
     """The length of a unit of age, such as "Month(s)"; or NaN."""
-    word = re.sub(r"\(.*\)|\.", "", fold(text)).strip()
-    lengths = (years for words, years in _YEARS_IN_UNIT.items() if re.fullmatch(words, word))
-    return next(lengths, math.nan)
+    # A loose spelling will not do here, or a column of "Yes" would be one of years.
+    unit = _AGE.unit(text) if len(text) == 1 else Scale().unit(text)
+    return _AGE.factor(unit) if unit and unit.measures == "time" else math.nan
 
 
 def parse_age(text: str) -> float:
     """Years, from forms like "34", "2,5", "18 months", "<1" and "90+"; or NaN."""
-    if not (match := _AMOUNT.fullmatch(fold(text))):
-        return math.nan
-    comparison, number, unit = match.groups()
-    years = years_in_unit(unit or "y")
-    if math.isnan(years) and _LOOSE_UNIT.fullmatch(unit):
-        years = years_in_unit(unit[0])
-    return parse_small_number(number) * years + _NUDGE[comparison]
+    return parse_amount(text, _AGE)

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from tocsin.names import ALL, fold
+from tocsin.names import ALL, value_key
 from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
 
@@ -14,14 +14,14 @@ ALWAYS = "always"  # in place of a detector's name
 
 def find_always(feed: Feed, first: date) -> Iterator[Candidate]:
     """One candidate for each step with a record, from the day `first` on."""
-    named = {fold(name) for name in feed.settings.alerts.always}
+    named = {value_key(name) for name in feed.settings.alerts.always}
     if not named:
         return
     recent = feed.series.between(feed.series.step(first), feed.series.steps)
     rows = [
         row
         for row, (substance, region) in enumerate(recent.keys)
-        if region == ALL and fold(substance) in named
+        if region == ALL and value_key(substance) in named
     ]
     series = feed.counted(recent.take(np.array(rows, np.int64)))
     expected = np.nan_to_num(feed.baseline(series).expected)

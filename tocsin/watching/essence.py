@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 from tocsin.errors import TocsinError
 from tocsin.watching.conditions import Condition
-from tocsin.watching.patterns import ANYTHING, LONGEST_PATTERN, escaped, matching, whole
+from tocsin.watching.patterns import (
+    ANYTHING,
+    LONGEST_PATTERN,
+    escaped,
+    matching,
+    whole,
+    with_either_dot,
+)
 
 _LONGEST = 200_000  # characters
 _DEEPEST = 30  # brackets
@@ -166,12 +173,26 @@ def _tokens(query: str, start: int) -> Iterator[_Token]:
 def _expression(pieces: list[str]) -> str:
     start = _LINE_START
     end = _LINE_END
-    if len(pieces) > 2 and pieces[0] == "!" and "!" in pieces[-2:]:
+    is_word = len(pieces) > 2 and pieces[0] == "!" and "!" in pieces[-2:]
+    if is_word:
         start = rf"(?:\A|{_EDGE})"
         end = rf"(?:\z|{_EDGE})"
         pieces = pieces[1 : -1 if pieces[-1] == "!" else -2]
     wildcards = {"^": ANYTHING, "%": ANYTHING, "_": "."}
-    return whole([wildcards.get(piece) or _characters(piece) for piece in pieces], start, end)
+    parts = with_either_dot(pieces, [wildcards.get(one) or _characters(one) for one in pieces])
+    # A field's start and end count as separators, so ^;T401;^ finds its first code and its last.
+    fixed = [at for at, part in enumerate(parts) if part != ANYTHING]
+    if not is_word and not all(_is_separator(pieces[at]) for at in fixed):
+        for at, edge in ((fixed[0], _LINE_START), (fixed[-1], _LINE_END)):
+            if _is_separator(pieces[at]):
+                parts[at] = f"(?:{parts[at]}|{edge})"
+    return whole(parts, start, end)
+
+
+def _is_separator(piece: str) -> bool:
+    """Say whether a piece is a semicolon or a space, or a set that lets one stand there."""
+    is_listed = ";" in piece or " " in piece
+    return not is_listed if piece.startswith("[^") else is_listed
 
 
 def _characters(piece: str) -> str:

@@ -6,6 +6,9 @@ from typing import Literal
 
 from tocsin.errors import TocsinError
 from tocsin.reading.cells import column_key
+from tocsin.reading.numbers import PLACES, RATIO
+from tocsin.reading.units import Scale
+from tocsin.reading.values import may_hold_flags
 from tocsin.settings.records import Records
 from tocsin.watching.hierarchy import Hierarchy
 from tocsin.watching.patterns import literal
@@ -13,6 +16,7 @@ from tocsin.watching.patterns import literal
 Kind = Literal["text", "number", "date", "timestamp"]
 
 _NUMBER = r"'^\s*([-+]?[\d.,]+)\s*(\pL[^\d]*|%)?$'"  # perhaps with a unit
+_UNIT = r"'[0-9][.,]? *([^0-9 .,()]+)'"
 _DATE_FORMS = {"day-first": "%d-%m-%Y", "month-first": "%m-%d-%Y"}
 _THOUSANDS = {".": r"'^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$'", ",": r"'\.\d{3}'"}
 
@@ -28,6 +32,10 @@ class Field:
     """Only the list's entries that begin so are this field's, without it."""
     number: str | None = None
     """Of a feature in bands: the number itself."""
+    scale: Scale = field(default_factory=Scale)
+    """What its numbers are measured in."""
+    as_flags: bool = False
+    """Whether its values may mean yes or no. A region's N does not."""
     hierarchy: Hierarchy = field(default_factory=Hierarchy)
     reads: tuple[str, ...] = ()
     """The columns of `records`."""
@@ -100,7 +108,13 @@ class Fields:
             return self._by_key[key]
         if key in self._ignored:
             raise TocsinError(f"{name!r} is listed as ignore under [records], so it is not kept.")
-        return Field(f"coalesce(cells[{literal(key)}], '')", reads=("cells",), cell=name)
+        return Field(
+            f"coalesce(cells[{literal(key)}], '')",
+            scale=Scale.named(name),
+            as_flags=may_hold_flags(name),
+            reads=("cells",),
+            cell=name,
+        )
 
     def as_date(self, text: str) -> str:
         """SQL for the date in a text, or null. Only `date_order` says how to read 01/02/2024."""
@@ -114,22 +128,36 @@ class Fields:
         )
         return f"(case {' '.join(cases)} end)"
 
-    def as_number(self, text: str) -> str:
-        """SQL for the number in a text, or null."""
+    def as_number(self, text: str, scale: Scale) -> str:
+        """SQL for the number in a text, or null. Its unit is converted as in a feature's bands."""
         digits = f"regexp_extract({text}, {_NUMBER}, 1)"
         group = "," if self.decimal == "." else "."
         is_grouped = f"regexp_matches({digits}, {_THOUSANDS[self.decimal]})"
         plain = f"if({is_grouped}, replace({digits}, '{group}', ''), {digits})"
-        return f"try_cast(replace({plain}, ',', '.') as double)"
+        number = f"try_cast(replace({plain}, ',', '.') as double)"
+        return f"round({number} * {_factor(text, scale)}, {PLACES})"
+
+
+def _factor(text: str, scale: Scale) -> str:
+    """Make SQL for what the number in a text is multiplied by, to be on a scale."""
+    cases = (
+        f"when regexp_full_match(unit, '{unit.spellings}') then {scale.factor(unit)!r}::double"
+        for unit in scale.units
+    )
+    written = f"replace(lower(regexp_extract({text}, {_UNIT}, 1)), '\u00b5', '\u03bc')"
+    converted = f"[case {' '.join(cases)} else 1 end for unit in [{written}]][1]"
+    return f"if(regexp_matches(lower({text}), '[0-9]$|{RATIO}'), 1, {converted})"
 
 
 def _feature(name: str, mapping: Records) -> Field:
-    if not mapping.features[name].bands:
-        return Field("features", several=True, prefix=f"{name}=", reads=("features",))
+    feature = mapping.features[name]
+    number = f"try_cast(cells[{literal(column_key(name))}] as double)"
     return Field(
         "features",
         several=True,
         prefix=f"{name}=",
-        number=f"try_cast(cells[{literal(column_key(name))}] as double)",
-        reads=("features", "cells"),
+        number=number if feature.bands else None,
+        scale=Scale.named(name, feature.column),
+        as_flags=may_hold_flags(name) and may_hold_flags(feature.column),
+        reads=("features", "cells") if feature.bands else ("features",),
     )

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from tocsin.names import ALL, UNKNOWN
+from tocsin.names import ALL, UNKNOWN, value_key
 from tocsin.watching.patterns import literal, literals
+from tocsin.watching.values import key_sql
 
-_STOPS = ".,;"
 _AND_MORE = "*"  # ends the name of a branch of codes
 
 
@@ -31,15 +31,13 @@ class Hierarchy:
         """The form in which a record's name is looked up."""
         if self.lengths:
             return name.upper().replace(".", "").removesuffix(_AND_MORE)
-        key = name.lower().rstrip(_STOPS)
-        return key.lstrip("0") if self.of_regions else key
+        return value_key(name)
 
     def key_sql(self, value: str) -> str:
         """The same."""
         if self.lengths:
             return f"replace(upper(nullif(nullif({value}, '{ALL}'), '{UNKNOWN}')), '.', '')"
-        key = f"rtrim(lower({value}), '{_STOPS}')"
-        return f"ltrim({key}, '0')" if self.of_regions else key
+        return key_sql(value)
 
     def is_branch(self, name: str) -> bool:
         """As it is spelled in the series."""
@@ -95,9 +93,10 @@ class Hierarchy:
     def by_key(self) -> dict[str, tuple[str, ...]]:
         """What `holding` gives for each key of a table."""
         branches = {branch for held_by in self.above.values() for branch in held_by}
-        return {
-            self.key(name): (name, *held_by) if name in branches else held_by
-            for name, held_by in self.above.items()
+        own = {self.key(name): (name, *self.above[name]) for name in self.above if name in branches}
+        # Where district 1 lies in zone 01, a record has the district.
+        return own | {
+            self.key(name): held_by for name, held_by in self.above.items() if name not in branches
         }
 
     @cached_property

@@ -1,12 +1,15 @@
 """The pieces of SQL that conditions are rebuilt from. A user's text enters only as a literal."""
 
 import math
+import re
 from collections.abc import Iterable
 
 from tocsin.errors import TocsinError
 
 ANYTHING = ".*"
 LONGEST_PATTERN = 1_000  # characters, as the user writes it
+# Among the kinds of a pattern's pieces: the first three characters of an ICD-10 code, and its dot.
+_CODE_START = re.compile(r"(?<![A-Z0-9])[A-Z]9[9A](?:(\.)|(?=[A-Z9]))")
 
 
 def literal(text: str) -> str:
@@ -36,6 +39,27 @@ def escaped(text: str) -> str:
     return "".join(
         char if char.isalnum() or char == " " else rf"\x{{{ord(char):x}}}" for char in text
     )
+
+
+def with_either_dot(written: list[str], pieces: list[str]) -> list[str]:
+    """Let a code in a pattern match with its dot and without, however the pattern has it.
+
+    `written` has the pattern's characters and sets, and `pieces` the regular expression of each.
+    """
+    pieces = list(pieces)
+    for code in _CODE_START.finditer("".join(map(_kind, written))):
+        if code[1]:
+            pieces[code.start(1)] = r"(?:\.|\B)"
+        else:
+            pieces[code.end() - 1] += r"\.?"
+    return pieces
+
+
+def _kind(piece: str) -> str:
+    """Give 9 for digits, A for the letters that a code's third place may have, and Z for others."""
+    kinds = {r"[0-9]|\[[0-9][0-9A-Za-z-]*\]": "9", "[ABab]": "A", r"[A-Za-z]|\[\w[\w-]*\]": "Z"}
+    found = (kind for pattern, kind in kinds.items() if re.fullmatch(pattern, piece))
+    return next(found, "." if piece == "." else " ")
 
 
 def whole(pieces: list[str], start: str = r"\A", end: str = r"\z") -> str:

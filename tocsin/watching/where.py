@@ -1,16 +1,20 @@
 """A SQL condition: parsed, held against what is allowed, and built again from its parts."""
 
 import logging
+import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 import sqlglot
 from sqlglot import exp
 
 from tocsin.errors import TocsinError
-from tocsin.names import UNKNOWN, tidy
+from tocsin.names import tidy
+from tocsin.reading.numbers import parse_amount, written_unit
+from tocsin.reading.values import Wanted
 from tocsin.watching.conditions import Condition
 from tocsin.watching.fields import Field, Fields
 from tocsin.watching.patterns import (
@@ -22,11 +26,16 @@ from tocsin.watching.patterns import (
     literals,
     matching,
     whole,
+    with_either_dot,
 )
+from tocsin.watching.values import missing_sql, wanted_sql
 
 _LONGEST = 100_000  # characters
-_MOST_TESTS = 500
+_MOST_TESTS = 1_000
 _DEEPEST = 30  # brackets
+_LEVELS_A_BRACKET = 5  # of the parsed tree: the bracket, or, and, not, and a test
+_TESTS = {"EQ", "NEQ", "LT", "LTE", "GT", "GTE", "BETWEEN", "IN", "LIKE", "ILIKE", "IS"}
+_TOO_DEEP = "it has too many operators within each other, such as a long run of not."
 _ORDERS: dict[type, str] = {exp.LT: "<", exp.LTE: "<=", exp.GT: ">", exp.GTE: ">="}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _UNCHANGING = (exp.Lower, exp.Upper, exp.Trim)  # letter case and outer spaces never matter
@@ -46,7 +55,10 @@ Value = str | float
 def parse_where(text: str, fields: Fields) -> Condition:
     """docs/watching.md gives the language."""
     builder = _Builder(fields)
-    sql = builder.test(_parse(text))
+    try:
+        sql = builder.test(_parse(text))
+    except RecursionError:
+        raise TocsinError(_TOO_DEEP) from None
     return Condition(
         sql=sql,
         reads=frozenset(column for field in builder.used for column in field.reads),
@@ -66,7 +78,7 @@ def _parse(text: str) -> exp.Expr:
         slip = error.errors[0] if error.errors else {}
         near = f"{slip.get('start_context', '')[-20:]}{slip.get('highlight', '')}"
         raise TocsinError(f"it cannot be read at {near[-_SHOWN:]!r}. {_ALLOWED}") from None
-    except (sqlglot.errors.SqlglotError, RecursionError):
+    except sqlglot.errors.SqlglotError:
         raise TocsinError("it cannot be read. Is a quotation mark left open?") from None
     if len(statements) != 1:
         raise TocsinError("give one condition, such as age < 6.")
@@ -74,17 +86,20 @@ def _parse(text: str) -> exp.Expr:
 
 
 def _check_size(text: str) -> None:
-    """Before it is parsed, since the parser calls itself for each bracket and each sign."""
+    """Refuse a condition that is too large to parse, and name the limit that it is past."""
     depth = 0
-    operators = 0
+    tests = 0
     for token in sqlglot.tokenize(text, dialect="duckdb"):
         kind = token.token_type.name
         depth += kind.startswith("L_") - kind.startswith("R_")
-        operators += kind not in ("STRING", "NUMBER", "COMMA")
-        if depth > _DEEPEST or operators > 4 * _MOST_TESTS:
-            raise TocsinError(
-                f"it has over {_MOST_TESTS} tests, or over {_DEEPEST} brackets within each other."
-            )
+        tests += kind in _TESTS
+        if depth > _DEEPEST:
+            raise TocsinError(f"it has over {_DEEPEST} brackets within each other.")
+    if tests > _MOST_TESTS:
+        raise TocsinError(
+            f"it has {tests:,} tests, and the limit is {_MOST_TESTS:,}. "
+            "Many values of one field make one test: substance in ('a', 'b')."
+        )
 
 
 def _refuse(node: exp.Expr) -> TocsinError:
@@ -98,8 +113,8 @@ class _Builder:
         self.tests: list[tuple[str, str]] = []
 
     def test(self, node: exp.Expr, depth: int = 0) -> str:
-        if depth > 3 * _DEEPEST:
-            raise TocsinError("it has too many tests within each other.")
+        if depth > _LEVELS_A_BRACKET * _DEEPEST:
+            raise TocsinError(_TOO_DEEP)
         if isinstance(node, exp.Paren):
             return self.test(node.this, depth + 1)
         if isinstance(node, exp.And | exp.Or):
@@ -163,23 +178,29 @@ class _Builder:
             raise _refuse(node)
         if len(pattern) > LONGEST_PATTERN:
             raise TocsinError(f"a pattern is longer than {LONGEST_PATTERN:,} characters.")
-        if not escape and (inner := re.fullmatch(r"%([^%_]+)%", pattern)):  # by far the quickest
+        # A plain word is by far the quickest. One with a digit may be a code.
+        if not escape and (inner := re.fullmatch(r"%([^%_0-9]+)%", pattern)):
             word = literal(inner[1])
             return field.any_value(
                 lambda value: f"contains(lower(({value})::varchar), lower({word}))"
             )
         wildcards = {"%": ANYTHING, "_": "."}
         tokens = re.findall(f"(?s){re.escape(escape)}.|." if escape else "(?s).", pattern)
-        expression = whole([wildcards.get(token) or escaped(token[-1]) for token in tokens])
+        pieces = [wildcards.get(token) or escaped(token[-1]) for token in tokens]
+        expression = whole(with_either_dot(tokens, pieces))
         return field.any_value(lambda value: matching(f"({value})::varchar", expression))
 
     def _is_empty(self, field: Field) -> str:
         if field.kind != "text":
             return f"({field.value} is null)"
-        return field.any_value(lambda value: f"(lower({value}) in ('', '{UNKNOWN}'))")
+        return field.any_value(missing_sql)
 
     def _among(self, field: Field, values: list[Value]) -> str:
+        if field.number:  # elsewhere, 3A may be a ward and not three years
+            values = [_on_scale(field, value) for value in values]
         texts = [value for value in values if _is_text(field, value)]
+        if field.as_flags and not field.number:
+            texts += [str(flag) for flag in (0, 1) if flag in values]
         tests = [self._among_texts(field, list(map(str, texts)))] if texts else []
         if others := [value for value in values if not _is_text(field, value)]:
             field, typed = self._typed(field, others)
@@ -191,18 +212,23 @@ class _Builder:
         """A branch's name stands for all that lies under it."""
         hierarchy = field.hierarchy
         branches = list(filter(None, map(hierarchy.branch_named, map(tidy, texts))))
-        names = literals(field.prefix.lower() + tidy(text).lower() for text in texts)
+        if "record_id" in field.reads:  # ids 7 and 007 are two records
+            return (
+                f"list_contains({literals(tidy(t).lower() for t in texts)}, lower({field.value}))"
+            )
+        wanted = Wanted.of(texts, as_flags=field.as_flags)
 
         def test(value: str) -> str:
             under = [hierarchy.holds_sql(branch, value) for branch in branches]
             if hierarchy.lengths:  # codes, whose full stops do not count
                 codes = literals(hierarchy.key(tidy(text)) for text in texts)
                 under.append(f"coalesce(list_contains({codes}, {hierarchy.key_sql(value)}), false)")
-            return f"({' or '.join([f'list_contains({names}, lower({value}))', *under])})"
+            return f"({' or '.join([wanted_sql(wanted, value), *under])})"
 
-        return replace(field, prefix="").any_value(test)
+        return field.any_value(test)
 
     def _ordered(self, field: Field, limits: list[tuple[str, Value]]) -> str:
+        limits = [(sign, _on_scale(field, limit)) for sign, limit in limits]
         field, typed = self._typed(field, [limit for _, limit in limits])
 
         def test(value: str) -> str:
@@ -222,10 +248,18 @@ class _Builder:
         if field.kind != "text":
             return field, str
         if all(isinstance(value, float) or re.fullmatch(_PLAIN_NUMBER, value) for value in values):
-            return replace(field, kind="number"), self._fields.as_number
+            return replace(field, kind="number"), partial(self._fields.as_number, scale=field.scale)
         if all(re.fullmatch(_ISO_DATE, str(value)) for value in values):
             return replace(field, kind="date"), self._fields.as_date
-        return field, "nullif(lower({}), '')".format
+        return field, lambda value: f"if({missing_sql(value)}, null, lower({value}))"
+
+
+def _on_scale(field: Field, value: Value) -> Value:
+    """Turn an amount such as '90 min' into a number of the field's unit. Leave any other value."""
+    if isinstance(value, str) and field.scale.unit(written_unit(value)):
+        amount = parse_amount(value, field.scale)
+        return value if math.isnan(amount) else amount
+    return value
 
 
 def _is_text(field: Field, value: Value) -> bool:
