@@ -214,6 +214,7 @@ AMOUNTS = {
     "Stay (days)": {"3": 3, "36 h": 1.5, "2 weeks": 14},
     "days_ill": {"48 hours": 2},
     "age": {"34": 34, "18 months": 1.5, "6m": 0.5, "3 yo": 3, "73 Day(s)": 0.2},
+    "Age (years or months)": {"2 y/o": 2, "6 m/o": 0.5},
     "Alter": {"18 Monate": 1.5},
     "age_months": {"18": 18, "2 years": 24},
     "dose": {"500 mg": 500, "2 g": 2000, "250 \u00b5g": 0.25, "2 g/L": 2, "0.5 L": 500},

@@ -14,7 +14,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 _SUSPICIOUS_POINTS = 5  # this many like 1.234, among whole numbers, may be thousands
 _AMOUNT = re.compile(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([^\W\d]++|%)([a-zµμ()./ ]*))?")
 _AGE = Scale(is_age=True)
-RATIO = r"/| per "  # after a unit, as in mg/kg, it makes another unit
+RATIO = r"/([^o]|o[a-z])| per "  # makes another unit, as in mg/kg. But y/o is years
 PLACES = 9  # decimal places of a converted amount, so that 90 min is just 1.5 hours
 _NUDGE = {"<": -1e-6, ">": 1e-6, "": 0.0}  # puts "<1" in the band below 1
 

@@ -87,8 +87,9 @@ class Scale:
         words = [_words(name) for name in names]
         is_age = any(_AGE.intersection(name) for name in words)
         # The unit ends the name, or leads it as in "days ill".
-        candidates = [name[-1] for name in words if name]
-        candidates += [name[0] for name in words if name and name[0].endswith("s")]
+        clear = [name for name in words if name and not _has_several_units(name)]
+        candidates = [name[-1] for name in clear]
+        candidates += [name[0] for name in clear if name[0].endswith("s")]
         units = [unit for word in candidates if (unit := _find(word, UNITS))]
         if is_age:  # so age_min is the least age
             units = [unit for unit in units if unit.measures == "time" and unit.size >= _DAY]
@@ -126,6 +127,11 @@ class Scale:
 
 def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", name)))
+
+
+def _has_several_units(words: list[str]) -> bool:
+    """Say whether a name leaves its unit open, as "Age (years or months)" does."""
+    return len({_find(word, UNITS) for word in words} - {None}) > 1
 
 
 def _find(word: str, units: tuple[Unit, ...]) -> Unit | None:

@@ -16,7 +16,7 @@ from tocsin.watching.patterns import literal
 Kind = Literal["text", "number", "date", "timestamp"]
 
 _NUMBER = r"'^\s*([-+]?[\d.,]+)\s*(\pL[^\d]*|%)?$'"  # perhaps with a unit
-_UNIT = r"'[0-9][.,]? *([^0-9 .,()]+)'"
+_UNIT = r"'[0-9][.,]? *([^0-9 .,()/]+)'"
 _DATE_FORMS = {"day-first": "%d-%m-%Y", "month-first": "%m-%d-%Y"}
 _THOUSANDS = {".": r"'^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$'", ",": r"'\.\d{3}'"}
 
