@@ -31,7 +31,6 @@ WHAT_COUNTS = (
 _PLAIN = str.maketrans(dict.fromkeys(INVISIBLE, "") | WIDTHS)
 _WHAT_COUNTS = re.compile(WHAT_COUNTS)
 _LAST_STOP = re.compile(r"(?<=[^\W\d])[.,;]+$")
-_CODE = re.compile(r"0*(\d+)(?:\.0)?")
 _CHECKSUM_BYTES = 6
 
 
@@ -68,11 +67,6 @@ def shortened(name: str) -> str:
     whole = value_key(name).encode(errors="replace")
     ending = f"\u2026 {hashlib.blake2b(whole, digest_size=_CHECKSUM_BYTES).hexdigest()}"
     return name[: LONGEST_NAME - len(ending)] + ending
-
-
-def as_number(code: str) -> str:
-    """A folded code as a spreadsheet leaves it, without leading zeros. A name stays as it is."""
-    return match[1] if (match := _CODE.fullmatch(code)) else code
 
 
 def same_codes(wanted: Iterable[str], named: dict[str, Value]) -> dict[str, Value]:

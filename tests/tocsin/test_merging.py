@@ -212,7 +212,7 @@ def test_a_rare_but_small_rise_is_not_high_unless_its_records_show_harm():
         (alert,) = alerts_in(history_of_records(records, alerts=alerts), 100)
         return alert.severity
 
-    assert (severity(), severity(harm=["outcome=Death"])) == ("medium", "high")
+    assert (severity(), severity(harm=["outcome=Death."])) == ("medium", "high")
     with pytest.raises(TocsinError, match=r"name that column under \[records.features\]"):
         severity(harm=["result=death"])
 

@@ -239,7 +239,7 @@ def test_only_ages_take_a_letter_for_a_unit_of_time(tmp_path):
     features = {name: {"column": "x", "bands": [0, 2, 100, 1000]} for name in ("age", "dose")}
     intake, rows = load(make(tmp_path, {"a": frame}, {"features": features}))
     doses = [row["features"][1].removeprefix("dose=") for row in rows]
-    assert doses == ["100-999", "1000+", "2-99", "0-1", "2-99"]
+    assert doses == ["100-999", "1000+", "2-99", "1000+", "1000+"]
     assert [rows[i]["features"][0] for i in (0, 3)] == ["age=unknown", "age=0-1"]
     assert "several units" in intake.notes[0]
 
@@ -250,7 +250,7 @@ def test_only_ages_take_a_letter_for_a_unit_of_time(tmp_path):
         (["Brown", "Brown.", "Ｂｒｏｗｎ", "BROWN,"], ["Brown"]),
         (["Washington D.C.", "washington d.c"], ["Washington D.C."]),
         (["02134", "2134"], ["02134"]),
-        (["01", "1", "T40.1", "T40.10"], ["01", "1", "T40.1", "T40.10"]),
+        (["01", "1", "T40.1", "T401", "T40.10"], ["01", "T40.1", "T40.10"]),
     ],
 )
 def test_spellings_of_one_region(tmp_path, spellings, shown):

@@ -185,6 +185,16 @@ def test_a_merged_case_counts_once_for_two_spellings_of_its_code(tmp_path):
     assert row["substances"] == ["T40.1"]
 
 
+def test_a_row_that_is_sent_again_in_other_spellings_counts_once(tmp_path):
+    header = "day,drug,zip,died\n"
+    files = {
+        "1.csv": f"{header}{YESTERDAY},T40.1,02134,Y\n",
+        "2.csv": f"{header}{YESTERDAY},T401,2134,1\n",
+    }
+    records = {"substance": "drug", "region": "zip", "features": {"died": {"column": "died"}}}
+    assert len(load(make(tmp_path, files, records))[1]) == 1
+
+
 def test_a_named_feature_is_found_in_any_spelling():
     features = ["died=Y", "died=N", "dx=T40.1", "sex=0", "seen=Y"]
     named = ["died=true", "dx=t401", "sex=F"]

@@ -11,8 +11,9 @@ from tocsin.alerting.records import select_records
 from tocsin.alerting.scopes import Scope
 from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares
 from tocsin.alerting.tallies import Tallies
-from tocsin.names import ALL, fold
+from tocsin.names import ALL
 from tocsin.periods import Days
+from tocsin.reading.values import is_among
 from tocsin.scoring.candidates import RULE, Candidate
 from tocsin.scoring.feed import Feed
 from tocsin.storage.warehouse import Connection
@@ -79,8 +80,9 @@ def alert_day(
 
 
 def _harmed(kinds: Kinds, harm: tuple[str, ...]) -> int | None:
-    wanted = set(map(fold, harm))
-    counts = (count for features, count, _ in kinds if not wanted.isdisjoint(map(fold, features)))
+    named = {feature for features, _, _ in kinds for feature in features} if harm else set()
+    wanted = {feature for feature in named if is_among(feature, harm)}
+    counts = (count for features, count, _ in kinds if not wanted.isdisjoint(features))
     return sum(counts) if harm else None
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
 
 from tocsin.alerting.alerts import Alert
-from tocsin.names import fold
+from tocsin.names import value_key
 from tocsin.scoring.candidates import Candidate, candidates_in
 from tocsin.storage.journal import Journal
 from tocsin.storage.warehouse import Connection, arrow
@@ -73,7 +73,7 @@ def is_alike(old: Alert, new: Alert | Candidate) -> bool:
 
 
 def _overlap(names: Iterable[str], others: Iterable[str]) -> bool:
-    return not set(map(fold, names)).isdisjoint(map(fold, others))
+    return not set(map(value_key, names)).isdisjoint(map(value_key, others))
 
 
 def _overlap_or_both_empty(names: Sequence[str], others: Sequence[str]) -> bool:

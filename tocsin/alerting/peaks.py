@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Floats, Ints
-from tocsin.names import fold
+from tocsin.names import value_key
 from tocsin.scoring.candidates import Candidate, Channel
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.nulls import null_runs
@@ -46,7 +46,7 @@ class _Strongest(NamedTuple):
 
 def strength(candidate: Candidate, weights: dict[str, float]) -> float:
     """-log of the number of such findings that its own p-value promises for one step."""
-    weight = weights.get(fold(candidate.substance), 1.0) if weights else 1.0
+    weight = weights.get(value_key(candidate.substance), 1.0) if weights else 1.0
     return -math.log(max(candidate.p_value * candidate.tests, 1e-300) / weight)
 
 

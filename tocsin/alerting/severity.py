@@ -4,8 +4,10 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from detectors.patterns.evidence import SEVERAL
 from tocsin.alerting.alerts import SEVERITIES
 from tocsin.alerting.episodes import Episode
 from tocsin.alerting.same_records import Records, has_features
@@ -13,6 +15,7 @@ from tocsin.alerting.scopes import Amount
 from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL
 from tocsin.periods import Days
+from tocsin.reading.values import is_among
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.candidates import Candidate
 
@@ -52,6 +55,14 @@ def severity_of(episode: Episode, day: date, tallies: Tallies, records: Records)
     return SEVERITIES[min(max(rank, earlier), len(SEVERITIES) - 1)]
 
 
+def _spellings(harm: tuple[str, ...], table: pd.DataFrame) -> tuple[str, ...]:
+    """List the features named as `harm`, both as they are set and as these records spell them."""
+    names = {feature.partition("=")[0] for feature in harm}.intersection(table)
+    cells = ((name, cell) for name in names for cell in table[name].dropna().unique())
+    features = (f"{name}={value}" for name, cell in cells for value in cell.split(SEVERAL))
+    return (*harm, *(feature for feature in features if is_among(feature, harm)))
+
+
 def _is_harmful(about: Candidate, days: Days, harm: tuple[str, ...], records: Records) -> bool:
     """Whether a larger share of its records show harm than in the half year before.
 
@@ -60,7 +71,7 @@ def _is_harmful(about: Candidate, days: Days, harm: tuple[str, ...], records: Re
 
     def tally(found: Candidate, span: Days) -> tuple[int, int]:
         table = records.of(found, span)
-        is_harmed = np.any(list(has_features(table, harm).values()), axis=0)
+        is_harmed = np.any(list(has_features(table, _spellings(harm, table)).values()), axis=0)
         return int(table["weight"][is_harmed].sum()), int(table["weight"].sum())
 
     before = Days(days.first - _USUAL_HARM, days.first - timedelta(days=1))

@@ -14,7 +14,7 @@ from tocsin.console.cache import until_republished
 from tocsin.console.names import alphabetical, counted_days, feature_values, series_names
 from tocsin.console.pages import Current, Text, download, page
 from tocsin.errors import TocsinError
-from tocsin.names import fold
+from tocsin.names import value_key
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting import answers
@@ -113,7 +113,7 @@ def _page(
     where = question.where()
     found = _answer(project, where, asked.days) if request.query_params else None
     curve = readable(found.rows if found else [], settings, has_signals=False)
-    known = {*map(fold, substances), *map(fold, names.regions)}
+    known = {*map(value_key, substances), *map(value_key, names.regions)}
     saved_as = [
         name for name, one in settings.definitions.items() if one.where == where and not one.is_rule
     ]
@@ -136,7 +136,9 @@ def _page(
         },
         mapping=settings.records,
         unknown=[
-            name for name in (*question.substances, *question.regions) if fold(name) not in known
+            name
+            for name in (*question.substances, *question.regions)
+            if value_key(name) not in known
         ],
         found=found,
         who=found.who.tables(settings.records) if found else {},
@@ -160,12 +162,12 @@ def _choices(
     names: list[str], chosen: tuple[str, ...], *, keep_order: bool = False
 ) -> dict[str, Any]:
     """The boxes to tick, with those that are ticked; and further names, which can be typed."""
-    ticked = set(map(fold, chosen))
+    ticked = set(map(value_key, chosen))
     boxes = names if len(names) <= _MOST_BOXES else names[: _MOST_BOXES // 2]
     boxes = boxes if keep_order else alphabetical(boxes)
-    boxes = boxes + [name for name in chosen if fold(name) not in map(fold, boxes)]
+    boxes = boxes + [name for name in chosen if value_key(name) not in map(value_key, boxes)]
     return {
-        "boxes": [(name, fold(name) in ticked) for name in boxes],
+        "boxes": [(name, value_key(name) in ticked) for name in boxes],
         "more": names[:_MOST_SUGGESTED] if len(names) > _MOST_BOXES else [],
         "chosen": chosen,
     }

@@ -12,7 +12,7 @@ from tocsin.console import charts, figures
 from tocsin.console.cache import until_republished
 from tocsin.console.names import alphabetical, counted_days, series_names
 from tocsin.console.pages import Current, page
-from tocsin.names import ALL, fold
+from tocsin.names import ALL, value_key
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.charts import counts_chart
@@ -60,7 +60,7 @@ def explore(
     regions = [ALL, *alphabetical(names.regions)]
     substance = _known(substance, substances)
     # An alert's `region` joins several by semicolons.
-    is_one = fold(region) in map(fold, regions)
+    is_one = value_key(region) in map(value_key, regions)
     chosen = [_known(name, regions) for name in ([region] if is_one else region.split(";"))]
     region = ";".join(chosen)
     return page(
@@ -105,7 +105,7 @@ def _specs(settings: Settings, *, years: bool) -> dict[str, Any]:
 
 def _known(name: str, names: list[str]) -> str:
     for known in names:
-        if fold(known) == fold(name):
+        if value_key(known) == value_key(name):
             return known
     raise HTTPException(404, f"There are no records of {name}.")
 

@@ -9,7 +9,7 @@ from tocsin.alerting.upgrades import Carried, read_carried
 from tocsin.delays.pace import read_pace
 from tocsin.ingest.landing import landed_files
 from tocsin.ingest.removals import held_removals
-from tocsin.names import ALL, fold
+from tocsin.names import ALL, value_key
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.audience import Audience
@@ -75,12 +75,12 @@ def _meet(wanted: Sequence[str], names: Sequence[str], hierarchy: Hierarchy) -> 
     """Whether nothing in particular is wanted, or a name is one that is, or lies above or under one."""
 
     def with_branches(some: Sequence[str]) -> set[str]:
-        return {fold(one) for name in some for one in (name, *hierarchy.holding(name))}
+        return {value_key(one) for name in some for one in (name, *hierarchy.holding(name))}
 
     return bool(
         not wanted
-        or with_branches(wanted).intersection(map(fold, names))
-        or with_branches(names).intersection(map(fold, wanted))
+        or with_branches(wanted).intersection(map(value_key, names))
+        or with_branches(names).intersection(map(value_key, wanted))
     )
 
 

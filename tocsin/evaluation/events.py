@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tocsin.alerting.alerts import Alert
 from tocsin.errors import TocsinError
-from tocsin.names import ALL, fold, tidy
+from tocsin.names import ALL, tidy, value_key
 from tocsin.project import Project
 from tocsin.reading.dates import DateReader
 from tocsin.reading.table import Rows, read_table
@@ -74,12 +74,14 @@ def concerns(event: Event, day: date, substance: str, regions: Collection[str]) 
     """Whether a finding falls in an event's time, and its substance and place or ones that hold them."""
     if not event.first_day <= day <= event.last_day + GRACE:
         return False
-    if ALL not in (event.substance, substance) and fold(event.substance) != fold(substance):
+    if ALL not in (event.substance, substance) and value_key(event.substance) != value_key(
+        substance
+    ):
         return False
     if event.region == ALL or not regions:
         return True
-    event_regions = set(map(fold, event.region.split(";")))
-    return not event_regions.isdisjoint(map(fold, regions))
+    event_regions = set(map(value_key, event.region.split(";")))
+    return not event_regions.isdisjoint(map(value_key, regions))
 
 
 def alerts_for(event: Event, alerts: list[Alert]) -> list[Alert]:

@@ -10,16 +10,18 @@ from tocsin.reading.cells import column_key, each_distinct, is_missing
 from tocsin.reading.column_names import is_personal, names_person, numbers_case
 from tocsin.reading.table import Rows
 from tocsin.settings.records import Records
+from tocsin.watching import values
 
 _ANONYMOUS = r"(?i)^\W*(anon\w*|refused|declined|withheld|redacted|unk|none|x*|(j\w+ )?doe)\W*$"
 
-_EVENT = "day, time, lower(array_to_string(substances, chr(31))), lower(region)"
-_FEATURES = "lower(array_to_string({}, chr(31)))"
+_SUBSTANCES = f"[{values.key_sql('name')} for name in substances]"
+_EVENT = f"day, time, {_SUBSTANCES}, {values.key_sql('region')}"
+_FEATURES = f"[{values.feature_key_sql('feature')} for feature in features]"
 # The count is left out, so that a total can be corrected.
-_SERIES = f"{_EVENT}, {_FEATURES.format('features')}, excluded"
+_SERIES = f"{_EVENT}, {_FEATURES}, excluded"
 _OTHER_CELLS = "latitude, longitude, lower(text), lower(replace(unmapped, chr(10), ''))"
-_AGE_AND_SEX = "[f for f in features if split_part(lower(f), '=', 1) in ('age', 'sex')]"
-_PERSON = f"{_EVENT}, {_FEATURES.format(_AGE_AND_SEX)}, lower(replace(person, chr(10), ''))"
+_AGE_AND_SEX = f"[f for f in {_FEATURES} if split_part(lower(f), '=', 1) in ('age', 'sex')]"
+_PERSON = f"{_EVENT}, {_AGE_AND_SEX}, lower(replace(person, chr(10), ''))"
 
 
 def key_sql(mapping: Records) -> str:

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Floats
 from tocsin.ingest.identity import identity_cells, joined
-from tocsin.names import UNKNOWN, fold
+from tocsin.names import fold
 from tocsin.periods import period_bounds
 from tocsin.reading import categories
 from tocsin.reading.cell_errors import is_error
-from tocsin.reading.cells import column_key, each_distinct, is_missing, is_pending
+from tocsin.reading.cells import MISSING, column_key, each_distinct, is_missing, is_pending
 from tocsin.reading.counts import count_cells, stated_counts
 from tocsin.reading.dates import FUTURE_MARGIN, DateReader, lacks_day
 from tocsin.reading.grid import EXACT_FLOATS
@@ -123,8 +123,11 @@ def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify)
     features, misvalued = categories.features(rows, mapping)
     for name, feature in mapping.features.items():
         if len(categories.units(rows, name, feature)) > 1:
+            notify(f"{feature.column!r} has several units that cannot be converted into one.")
+        for unit in sorted(categories.assumed_units(rows, name, feature)):
             notify(
-                f"{feature.column!r} has several units, and its bands take each number as written."
+                f"the bands of {name} are taken to be in {unit}. "
+                f"To say which unit they are in, end the feature's name with it: {name}_{unit}."
             )
     substances, misflagged = categories.substances(rows, mapping)
     named_by_rule = categories.excluded(rows, mapping)
@@ -173,7 +176,7 @@ def _denominators(rows: Rows, mapping: Records) -> pa.Array:
 
 def _ids(column: pa.Array, notify: Notify) -> pa.Array:
     ids = pc.utf8_trim_whitespace(column)
-    blank = pc.is_in(pc.utf8_lower(ids), pa.array(["", "na", "n/a", "null", "nan", "-", UNKNOWN]))
+    blank = pc.is_in(pc.utf8_lower(ids), pa.array(sorted(MISSING)))
     ids = pc.if_else(blank, _NO_TEXT, ids)
     if not pc.any(pc.match_substring_regex(ids, r"^#|\.0+$|[eE]\+")).as_py():
         return ids

@@ -10,7 +10,7 @@ from shapely.errors import ShapelyError
 
 from tocsin.encodings import decode
 from tocsin.errors import TocsinError
-from tocsin.names import as_number, fold, tidy
+from tocsin.names import tidy, value_key
 from tocsin.reading.table import Notify
 
 _HALF_TURN = 180  # degrees
@@ -26,7 +26,7 @@ def read_boundaries(
         labels = [
             {"id": feature.get("id")} | (feature.get("properties") or {}) for feature in features
         ]
-        key = _name_property(labels, set(map(as_number, known)))
+        key = _name_property(labels, set(map(value_key, known)))
         parts: dict[str, list[shapely.Geometry]] = {}
         for feature, properties in zip(features, labels, strict=True):
             name = tidy(str(properties.get(key)))
@@ -68,7 +68,7 @@ def _name_property(labels: list[dict[str, Any]], known: set[str]) -> str:
     """The property that holds most known names, or else one that is called a name."""
 
     def rank(key: str) -> tuple[int, bool]:
-        names = (as_number(fold(str(properties.get(key)))) for properties in labels)
+        names = (value_key(str(properties.get(key))) for properties in labels)
         return sum(name in known for name in names), "name" in key.lower()
 
     return max(dict.fromkeys(key for properties in labels for key in properties), key=rank)

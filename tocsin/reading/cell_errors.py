@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 from tocsin.errors import TocsinError
 
 UNCALCULATED = "#UNCALCULATED!"
-_ERROR = r"#[¡¿]?[^\s#]{3,14}[!?]|#NV|#{4,}"  # in any language; or a column that was too narrow
+ERROR = r"#[¡¿]?[^\s#]{3,14}[!?]|#NV|#{4,}"  # in any language; or a column that was too narrow
 _RECALCULATE = "Open it in a spreadsheet, and save it again."
 
 
 def is_error(text: str) -> bool:
     """Whether a cell holds one."""
-    return text.startswith("#") and bool(re.fullmatch(_ERROR, text, re.IGNORECASE))
+    return text.startswith("#") and bool(re.fullmatch(ERROR, text, re.IGNORECASE))
 
 
 class CellErrors:

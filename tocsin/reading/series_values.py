@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from detectors.arrays import Floats, Ints
 from tocsin.errors import TocsinError
-from tocsin.names import UNKNOWN, fold, tidy
+from tocsin.names import UNKNOWN, fold, shortened, value_key
 from tocsin.periods import Dates
 from tocsin.reading import categories
 from tocsin.reading.aliases import KINDS, Aliases, renamed
@@ -211,10 +211,9 @@ def _one_spelling(column: pa.Array, aliases: Aliases, kinds: Sequence[str]) -> p
     def name(text: str) -> str:
         if is_missing(text):
             return UNKNOWN
-        text = next(
-            (aliases[kind, fold(text)] for kind in kinds if (kind, fold(text)) in aliases), text
-        )
-        return shown.setdefault(fold(text), tidy(text))
+        key = value_key(shortened(text))
+        text = next((aliases[kind, key] for kind in kinds if (kind, key) in aliases), text)
+        return shown.setdefault(value_key(text), shortened(text))
 
     return _sorted(each_distinct(column, name, pa.string()).to_pandas())
 

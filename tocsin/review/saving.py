@@ -3,7 +3,7 @@
 from tocsin.alerting.alerts import Alert
 from tocsin.editing import add_table, editing
 from tocsin.errors import TocsinError
-from tocsin.names import fold, tidy
+from tocsin.names import fold, tidy, value_key
 from tocsin.project import Project
 from tocsin.review.trail import add_entry
 
@@ -17,7 +17,7 @@ def save_definition(project: Project, name: str, where: str, who: str, taken: li
     if not name or len(name) > LONGEST_NAME or not name.isprintable():
         raise TocsinError(f"Give it a name of up to {LONGEST_NAME} characters.")
     with editing(project) as settings:
-        if fold(name) in map(fold, [*taken, *settings.get("definitions", {})]):
+        if value_key(name) in map(value_key, [*taken, *settings.get("definitions", {})]):
             raise TocsinError(f"{name} is watched already. Choose another name.")
         values = {"where": where, "saved_by": who, "saved_on": project.settings.today()}
         add_table(settings, "definitions", name, values)

@@ -9,7 +9,7 @@ import numpy as np
 from detectors.arrays import Bools, Ints
 from detectors.series.baseline import Baseline, CountFilter
 from detectors.series.count_filter.state import State
-from tocsin.names import ALL, fold
+from tocsin.names import ALL, value_key
 from tocsin.periods import in_periods
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.series import SeriesSet
@@ -67,9 +67,9 @@ def _confirmed(series: SeriesSet, verdicts: Iterable[Verdict], watchlist: Watchl
     for outbreak in outbreaks:
         rows = set(range(len(series)))
         if outbreak.substance != ALL:
-            rows &= substances[fold(outbreak.substance)]
+            rows &= substances[value_key(outbreak.substance)]
         if outbreak.regions:
-            rows &= set().union(*(regions[fold(name)] for name in outbreak.regions))
+            rows &= set().union(*(regions[value_key(name)] for name in outbreak.regions))
         steps = series.days >= np.datetime64(outbreak.first_day)
         steps &= series.first_days <= np.datetime64(outbreak.until)
         marked[np.ix_(np.fromiter(rows, np.int64), steps)] = True
@@ -77,8 +77,10 @@ def _confirmed(series: SeriesSet, verdicts: Iterable[Verdict], watchlist: Watchl
 
 
 def _rows_under(names: list[str], hierarchy: Hierarchy) -> dict[str, set[int]]:
-    """By each folded name, its rows, and those under it if it is a branch."""
-    keys = {name: {fold(one) for one in (name, *hierarchy.holding(name))} for name in set(names)}
+    """By each name's key, its rows, and those under it if it is a branch."""
+    keys = {
+        name: {value_key(one) for one in (name, *hierarchy.holding(name))} for name in set(names)
+    }
     rows: dict[str, set[int]] = defaultdict(set)
     for row, name in enumerate(names):
         for key in keys[name]:

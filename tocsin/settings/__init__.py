@@ -26,7 +26,7 @@ from tocsin.encodings import decode
 from tocsin.errors import TocsinError
 from tocsin.extensions.detectors import own_detectors
 from tocsin.extensions.files import FOLDER, Extensions
-from tocsin.names import ALL, UNKNOWN, fold, tidy
+from tocsin.names import ALL, UNKNOWN, fold, tidy, value_key
 from tocsin.settings.calendar import Calendar
 from tocsin.settings.operations import Compute, Console, Delivery, Inbox, Privacy, Triggers
 from tocsin.settings.records import Records
@@ -55,8 +55,8 @@ class Alerts(Section):
         return DAYS_IN["month"] / self.false_alerts_per_month
 
     def folded_weights(self) -> dict[str, float]:
-        """The weights, by the substances' folded names."""
-        return {fold(name): weight for name, weight in self.weights.items()}
+        """The weights, by the `value_key` of each substance."""
+        return {value_key(name): weight for name, weight in self.weights.items()}
 
 
 class Regions(Section):

@@ -2,13 +2,6 @@
 
 create schema raw;
 
--- As `names.fold`. A region's code of five digits may also have lost its leading zeros.
-create macro raw.folded(kind, spelling) as if(
-    kind = 'region' and regexp_full_match(spelling, '[1-9]\d{2,3}'),
-    lpad(spelling, 5, '0'),
-    regexp_replace(lower(spelling), '(\pL)[.,;]+$', '\1')
-);
-
 create table raw.state (key varchar, value varchar);
 
 create table raw.inbox (name varchar, size bigint, version varchar);

@@ -22,8 +22,6 @@ class Hierarchy:
     above: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each name in the table, all the branches that it lies under."""
     lengths: tuple[int, ...] = ()
-    of_regions: bool = False
-    """Their codes may have lost leading zeros."""
 
     def __bool__(self) -> bool:
         return bool(self.above or self.lengths)

@@ -1,7 +1,7 @@
 """When two values are the same, in SQL. It is made from the tables that Python reads values by."""
 
 from tocsin.names import INVISIBLE, SECOND_FORMS, WHAT_COUNTS, WIDTHS
-from tocsin.reading.cell_errors import _ERROR
+from tocsin.reading.cell_errors import ERROR
 from tocsin.reading.cells import MISSING, SAYS_YES
 from tocsin.reading.values import ONE_VALUE, Wanted
 from tocsin.watching.patterns import escaped, literal, literals
@@ -38,7 +38,7 @@ def wanted_sql(wanted: Wanted, value: str) -> str:
     keys = wanted.keys | MISSING if wanted.takes_missing else wanted.keys
     tests = [f"list_contains({literals(sorted(keys))}, {key})"]
     if wanted.takes_missing:
-        tests.append(f"regexp_full_match({key}, {literal(_ERROR)}, 'i')")
+        tests.append(f"regexp_full_match({key}, {literal(ERROR)}, 'i')")
     if wanted.takes_remarks:
         tests.append(f"regexp_full_match({key}, {literal(SAYS_YES)})")
     return f"({' or '.join(tests)})"

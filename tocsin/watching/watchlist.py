@@ -138,8 +138,8 @@ def project_fields(project: Project) -> Fields:
     watch = project.settings.watch
     return Fields(
         project.settings.records,
-        substances=_hierarchy(project, watch.substances, of_regions=False),
-        regions=_hierarchy(project, watch.regions, of_regions=True),
+        substances=_hierarchy(project, watch.substances),
+        regions=_hierarchy(project, watch.regions),
     )
 
 
@@ -163,16 +163,16 @@ def check_columns(condition: Condition, fields: Fields, columns: Iterable[str]) 
             raise TocsinError(f"no file has a column {name!r}. {hint}")
 
 
-def _hierarchy(project: Project, setting: str | tuple[int, ...], *, of_regions: bool) -> Hierarchy:
+def _hierarchy(project: Project, setting: str | tuple[int, ...]) -> Hierarchy:
     if not isinstance(setting, str):
         return Hierarchy(lengths=setting)
     path = project.root / setting
     if not path.is_file():
         raise TocsinError(f"[watch] in tocsin.toml names {path}, and there is no such file.")
     stat = path.stat()
-    return _from_file(path, (stat.st_mtime_ns, stat.st_size), of_regions)
+    return _from_file(path, (stat.st_mtime_ns, stat.st_size))
 
 
 @lru_cache(maxsize=8)
-def _from_file(path: Path, _version: object, of_regions: bool) -> Hierarchy:
-    return Hierarchy(above=read_tree(path, lambda _: None), of_regions=of_regions)
+def _from_file(path: Path, _version: object) -> Hierarchy:
+    return Hierarchy(above=read_tree(path, lambda _: None))

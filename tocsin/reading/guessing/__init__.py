@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from tocsin.errors import TocsinError
-from tocsin.names import fold
 from tocsin.reading.cells import each_distinct
 from tocsin.reading.dates import FUTURE_MARGIN
 from tocsin.reading.guessing import calendar, cases, categories, conventions, features
@@ -27,6 +26,7 @@ from tocsin.reading.guessing.versions import settle_versions
 from tocsin.reading.strays import are_strays
 from tocsin.reading.table import SHEET, Rows
 from tocsin.reading.time_columns import written_times
+from tocsin.reading.values import Wanted, may_hold_flags
 
 _MIN_ROWS_PER_VALUE = 2  # of a column of categories, on average
 
@@ -66,8 +66,9 @@ def guess_time(rows: Rows, choices: Choices) -> Draft:
     usable[usable] = ~are_strays(times[usable])
     exclude = _exclusions(rows, choices)
     for rule in exclude:
-        folded = each_distinct(rows.column(rule["column"]), fold, "string")
-        usable &= ~np.isin(folded, list(map(fold, rule["values"])))
+        wanted = Wanted.of(rule["values"], as_flags=may_hold_flags(rule["column"]))
+        named = each_distinct(rows.column(rule["column"]), wanted.__contains__, "bool")
+        usable &= ~np.asarray(named)
     if not usable.any():
         raise TocsinError("--exclude leaves no row.")
     records = {
