@@ -2,7 +2,8 @@
 
 `format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0, `journal_2/` by
 0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. `journal_4/` is of 0.8.0, and
-`journal_5/` of 0.9.0. The whole projects `reviewed_0_2/` and `reviewed_0_7/` are run in test_upgrade.py.
+`journal_5/` and `format_3/` of 0.9.0.
+The whole projects `reviewed_0_2/` and `reviewed_0_7/` are run in test_upgrade.py.
 Never rewrite them.
 """
 
@@ -85,6 +86,21 @@ def test_format_2_knows_which_of_its_sources_rows_were_read_and_journal_3_a_refu
     intake, rows = load(tmp_path)
     assert [row["substances"] for row in rows] == [["Aspirin"], ["Bleach"], ["Ink"]]
     assert intake.rows["duplicate"] == 1
+
+
+def test_format_3_keeps_a_repeated_delivery_a_deleted_row_and_a_removal_that_was_undone(
+    tmp_path, monkeypatch
+):
+    shutil.copytree(Path(__file__).with_name("format_3"), tmp_path / ".tocsin")
+    shutil.move(tmp_path / ".tocsin" / "tocsin.toml", tmp_path)
+    monkeypatch.setenv("CALLS", f"sqlite:///{tmp_path / 'db'}")
+    with closing(sqlite3.connect(tmp_path / "db")) as db:
+        db.execute("create table calls as select 'a' as id, '2024-03-03' as day, 'Ink' as drug")
+    intake, rows = load(tmp_path)
+    assert sorted(row["substances"][0] for row in rows) == ["Aspirin", "Bleach", "Ink", "Zinc"]
+    assert (intake.landed, len(table(tmp_path, "files"))) == ([], 6)
+    removals = table(tmp_path, "removals")
+    assert removals[["record_id", "state"]].to_numpy().tolist() == [["2", "kept"], ["b", "removed"]]
 
 
 def test_journal_4_knows_when_its_alert_was_raised_and_that_it_was_news(project):
