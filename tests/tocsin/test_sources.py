@@ -261,6 +261,7 @@ def test_rows_that_age_out_of_a_window_still_count(tmp_path, sqlite):
     drugs(folder)
     sqlite.execute("delete from calls where id >= 6")
     assert sorted(drugs(folder)[0]) == list("01234578")
+    assert sorted(drugs(make(folder, {}, MAPPING))[0]) == list("01234578")
 
 
 def test_a_bad_row_leaves_the_quarantine_when_it_is_corrected(tmp_path, sqlite):

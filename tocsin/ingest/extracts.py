@@ -43,7 +43,8 @@ def take_source(
             if found and found.new_rows:
                 content = content_digest(found.new_rows)
                 extract = f"{name}:{len(files) + 1}"
-                file = Landed.now(project, content, extract, sequence, source={"name": name})
+                origin = {"name": name, "window_days": settings.sources[name].window_days}
+                file = Landed.now(project, content, extract, sequence, source=origin)
                 with transaction(db), replacing(landed_path(project, file.digest)) as pending:
                     land(found.new_rows, pending, file, dropped=found.dropped(files))
                     load_file(db, project, file, pending, aliases, intake.about(extract))

@@ -45,7 +45,7 @@ class Landed:
     """When the delivered file was written, if that is known."""
     format: int = FORMAT_VERSION
     source: dict[str, Any] = field(default_factory=dict)
-    """Of rows from a database: its name."""
+    """Of rows from a database: its name, and its `window_days`."""
 
     @classmethod
     def now(cls, project: Project, content: str, name: str, sequence: int, **more: Any) -> "Landed":

@@ -99,7 +99,10 @@ def load_file(
     landed_on = project.settings.day_of(landed_at)
     source = landed.source.get("name")
     if dropped := source and dropped_lines(path):
-        drop_lines(db, file, dropped, project.settings.sources.get(source), landed_on)
+        # A source that has left the settings keeps the window that it had.
+        settings = project.settings.sources.get(source)
+        window_days = settings.window_days if settings else landed.source.get("window_days")
+        drop_lines(db, file, dropped, window_days, landed_on)
     _insert_sheets(db, project, landed, path, reading, notify)
     _check_span(db, file, survey.rows)
     note_spellings(db, file)

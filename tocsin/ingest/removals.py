@@ -13,7 +13,6 @@ from tocsin.ingest.landing import Landed, Lines, landed_files
 from tocsin.ingest.marks import ACCEPT, delivery_named
 from tocsin.project import Project
 from tocsin.reading.table import Notify
-from tocsin.settings.sources import Source
 from tocsin.storage.warehouse import Connection, open_warehouse, scalar
 
 _STANDS = "status in ('counted', 'excluded')"
@@ -58,9 +57,9 @@ _HELD = "select distinct dropped_by, digest from removals where state = 'held' o
 
 
 def drop_lines(
-    db: Connection, file: int, lines: Lines, source: Source | None, landed_on: date
+    db: Connection, file: int, lines: Lines, window_days: int | None, landed_on: date
 ) -> None:
-    """Set `dropped_in` on the rows that an extract of a database names as gone."""
+    """Set `dropped_in` on the rows that an extract of a database names as gone, within its window."""
     runs = pa.Table.from_pylist(
         [
             {"digest": digest, "first": first, "last": last}
@@ -68,7 +67,6 @@ def drop_lines(
             for first, last in spans
         ]
     )
-    window_days = source and source.window_days
     oldest = landed_on - timedelta(window_days - 1) if window_days else date.min
     db.register("runs", runs)
     db.execute(_DROP_LINES, {"file": file, "oldest": oldest})
