@@ -252,7 +252,7 @@ def test_signing_in_names_the_reviewer_and_signing_out_ends_it(project, guarded,
         page.get_by_role("button", name="Sign in").click()
     page.get_by_role("button", name="Add the note").click()
     page.get_by_text("Write a note first.").wait_for()
-    page.get_by_label("Note").fill("seen")
+    page.get_by_role("textbox", name="Note").fill("seen")
     page.get_by_role("button", name="Add the note").click()
     page.get_by_role("button", name="Sign out").click()
     assert [entry.who for entry in entries(project, alert)] == ["duty officer"]

@@ -145,7 +145,8 @@ def test_xylazine_is_asked_about_watched_read_and_briefed_by_keyboard_on_a_phone
             "xylazine" in text.lower()
             for text in page.locator("#records .note").all_text_contents()
         )
-        assert "race" in page.locator("#records dt").all_text_contents()
+        shown = page.locator("#records dt").all_text_contents()
+        assert ("fentanyl" in shown, "race" in shown) == (True, False)  # no setting uses race
         assert fits()
         tab_to(page, "Note")
         page.keyboard.type("Told the examiner.")
@@ -153,7 +154,8 @@ def test_xylazine_is_asked_about_watched_read_and_briefed_by_keyboard_on_a_phone
         press(page, "Mute “xylazine”")
         assert Project.open(folder).settings.detectors["terms"] == {"ignore": ["xylazine"]}
         press(page, "Brief")
-        assert "Told the examiner." in page.inner_text("#notes")
+        assert "Noted by" in page.inner_text("#notes")
+        assert "Told the examiner." not in page.inner_text("#notes")  # the note was not shared
         assert not re.search(r"\t[1-4]\t", page.inner_text("#who"))
         assert fits()
         assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1

@@ -12,6 +12,7 @@ from tests.projects import (
     live_calls,
     make,
     run,
+    shell,
     table,
 )
 
@@ -27,7 +28,7 @@ def test_a_broken_export_is_held_and_a_deleted_outbreak_is_withdrawn_until_that_
     deliver(tmp_path, "calls.csv", everything.iloc[::3])
     assert "lacks too many" in run(tmp_path).stderr
     assert hook.taken[-1]["title"].endswith("Data alert: a delivery's removals are held")
-    assert "lacks too many" in cli("status", tmp_path).output
+    assert "lacks too many" in shell("status", tmp_path).stdout
     assert len(table(tmp_path, "records")) == len(everything)
 
     deliver(tmp_path, "calls.csv", everything.iloc[: len(usual)])

@@ -55,7 +55,7 @@ def project(tmp_path_factory):
 def meeting(project):
     _, rows = load(project.root)
     cells = pa.array([row.pop("cells") for row in rows], pa.map_(pa.string(), pa.string()))
-    rows = [row | {"key": 0} for row in rows]  # too large for a guessed type
+    rows = [row | {"key": 0, "others": 0} for row in rows]  # too large for a guessed type
     db = duckdb.connect()
     db.register("records", pa.Table.from_pylist(rows).append_column("cells", cells))
 

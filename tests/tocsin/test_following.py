@@ -75,6 +75,9 @@ def test_a_row_on_the_first_day_and_one_beyond_a_shortened_export_are_removed(tm
         pytest.param(calls().iloc[::7].assign(drug="C"), id="corrections"),
         pytest.param(calls().iloc[100:119].drop(index=105).assign(drug="C"), id="a day recoded"),
         pytest.param(calls().iloc[::7].assign(outcome="admitted"), id="unused cells corrected"),
+        pytest.param(
+            calls().iloc[100:119].drop(index=105).assign(outcome="well"), id="a day followed up"
+        ),
         pytest.param(calls(prefix="B", per_day=40), id="another site"),
         pytest.param(pd.concat([calls(prefix="B"), calls().iloc[[55]]]), id="a transferred case"),
         pytest.param(calls(range(1, 31)).iloc[6:], id="ragged first day"),
@@ -98,6 +101,29 @@ def test_one_sites_export_leaves_the_rows_of_another_site_in_a_joint_file(tmp_pa
     south = calls(per_day=1, prefix="S", site="South")
     before = start(tmp_path, pd.concat([north, south]), MAPPING | {"region": "site"})
     assert after(tmp_path, "north.csv", north.drop(index=55))[0] == before - {"5-5"}
+
+
+def test_a_joint_file_of_corrections_exposes_no_site_to_the_export_of_another(tmp_path):
+    start(tmp_path, calls())
+    after(tmp_path, "south.csv", calls(prefix="S"))
+    fixes = pd.concat([calls().iloc[50:53], calls(prefix="S").iloc[[55]]]).assign(drug="C")
+    before = after(tmp_path, "fixes.csv", fixes)[0]
+    assert after(tmp_path, "calls.csv", calls())[0] == before
+
+
+def test_small_sites_in_a_joint_history_outlast_one_sites_export(tmp_path):
+    small = [calls(range(5, 10), per_day=1, prefix=site, site=site) for site in "ST"]
+    north = calls(site="North")
+    before = start(tmp_path, pd.concat([north, *small]), MAPPING | {"region": "site"})
+    assert after(tmp_path, "north.csv", north)[0] == before
+
+
+def test_a_window_that_moves_by_the_hour_loses_nothing(tmp_path):
+    hours = calls(range(5)).assign(day=pd.date_range(FIRST, periods=50, freq="h").astype(str))
+    start(tmp_path, hours.iloc[:40].iloc[::-1])
+    for step in (1, 6):
+        window = hours.iloc[step : 40 + step].iloc[::-1]
+        assert after(tmp_path, "calls.csv", window)[0] == set(hours["id"][: 40 + step])
 
 
 def test_a_row_that_an_export_garbles_keeps_its_earlier_version(tmp_path):

@@ -91,6 +91,12 @@ def test_a_count_past_the_limit_is_named_as_such(tmp_path):
     ]
 
 
+def test_true_in_a_rule_of_exclusion_stands_for_every_yes(tmp_path):
+    rows = "day,flag\n2024-01-01,x\n2024-01-01,positive\n2024-01-01,no\n"
+    make(tmp_path, {"a.csv": rows}, {"exclude": [{"column": "flag", "values": [True]}]})
+    assert load(tmp_path)[0].rows["excluded"] == 2
+
+
 def test_a_rule_of_exclusion_is_named_until_it_has_matched_a_row(tmp_path):
     rules = [{"column": "state", "values": ["void"]}, {"column": "state", "values": ["test"]}]
     make(tmp_path, {"a.csv": "day,state\n2024-01-01,open\n2024-01-01,test\n"}, {"exclude": rules})

@@ -13,16 +13,19 @@ FEW_ROWS = 10
 """The loss of so many rows is plausible in a feed of any size."""
 
 _PLAUSIBLE_SHARE = 0.25
+_RARE_SHARE = 0.02  # a file that lacks no more is whole, even if its unused cells have changed
 
-# The earlier files' rows on the export's days, that it repeats or that still stand.
+# The earlier files' rows on the export's days, that it repeats or that stand with nothing decided.
 _EARLIER = """
     create or replace temp table earlier as
-    select rowid as row, file, line, day, region, replaced_in is not null as is_repeated
+    select rowid as row, file, line, key, day, time, region,
+           replaced_in is not null as is_repeated
     from raw.rows
     where file < $file and day between $first and $last
         and file in (select file from raw.files where source is null)
         and (replaced_in = $file or (
-            status in ('counted', 'excluded') and dropped_in is null
+            status in ('counted', 'excluded')
+            and coalesce(dropped_in, 0) not in (select file from raw.files where decision is not null)
             and key not in (select key from raw.rows where file = $file and status = 'quarantined')
         ))
 """
@@ -30,12 +33,26 @@ _BY_FILE = """
     select file, count_if(is_repeated) as repeated, count_if(not is_repeated)
     from earlier group by file having repeated > 0 order by repeated desc, file desc
 """
-# Many rows of a region that the export has none of are another site's.
-_OF_THIS_SOURCE = f"""
-    delete from earlier where not list_contains($files, file) or region in (
-        select region from earlier group by region
-        having not bool_or(is_repeated) and count(*) > {FEW_ROWS}
+# A file beside the line of exports, such as one of corrections, may hold another site's records too.
+_OF_THIS_SOURCE = """
+    delete from earlier where not (is_repeated or list_contains($line, file)) and not (
+        list_contains($side::integer[], file) and key not in (
+            select key from raw.rows where not list_contains($line || $side::integer[], file)
+        )
     )
+"""
+# A region that the export has nothing of is another site's if it is large, or if most regions are so.
+_OF_OTHER_SITES = f"""
+    delete from earlier where region in (
+        select region from earlier group by region
+        qualify not bool_or(is_repeated) and (count(*) > {FEW_ROWS} or (
+            count(*) > 1 and 2 * count_if(bool_or(is_repeated)) over () <= count(*) over ()
+        ))
+    )
+"""
+_BEFORE_FIRST_TIME = """
+    delete from earlier where day = $first and not is_repeated
+        and time < (select min(time) from raw.rows where file = $file and day = $first)
 """
 # An export that ends before the one that it follows may have been cut within its last day.
 _CUT_SHORT = """
@@ -130,8 +147,10 @@ def compare_export(db: Connection, file: int, name: str, *, has_ids: bool) -> Ex
     query = "select name, begins from raw.files where file = ?"
     ((earlier_name, began),) = db.execute(query, [follows]).fetchall()
     export = Export(follows=follows, begins=min(began, first))
-    repeated_files = [one for one, repeated, lacking in by_file if repeated >= lacking]
-    db.execute(_OF_THIS_SOURCE, {"files": _line_of(db, follows) + repeated_files})
+    repeated_files = [one for one, repeated, lacking in by_file if repeated > lacking]
+    db.execute(_OF_THIS_SOURCE, {"line": _line_of(db, follows), "side": repeated_files})
+    db.execute(_OF_OTHER_SITES)
+    db.execute(_BEFORE_FIRST_TIME, {"file": file, "first": first})
     db.execute(_CUT_SHORT, {"follows": follows, "last": last})
     days = _Days(**arrays(db, _BY_DAY))
     if not days.lacking.any():
@@ -156,7 +175,9 @@ def _first_judged(
     """Find the position of the first day whose lacking rows are dropped. Past the end, none are."""
     none = len(days.day)
     ((alike, identical),) = db.execute(_UNCHANGED, {"file": file}).fetchall()
-    if 2 * alike < days.repeated.sum():  # a file of corrections
+    repeated = days.repeated.sum()
+    unchanged = alike if days.lacking.sum() <= _RARE_SHARE * repeated else identical or 0
+    if 2 * unchanged < repeated:  # a file of corrections
         return none
     second = days.after(first)
     start = days.first_whole(first, has_moved=has_moved)

@@ -89,7 +89,7 @@ class Exclusion(Section):
     """Rows to leave out: those whose column holds one of the values."""
 
     column: str
-    values: tuple[str | int, ...] = Field(min_length=1)
+    values: tuple[str | bool | int, ...] = Field(min_length=1)
 
 
 class Records(Section):

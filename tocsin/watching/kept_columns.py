@@ -5,7 +5,6 @@ import re
 from tocsin.encodings import decode
 from tocsin.project import Project
 from tocsin.reading.cells import column_key
-from tocsin.reading.column_names import is_personal
 from tocsin.watching.watchlist import Watchlist
 
 _CELL_IN_SQL = re.compile(r"""cells"?\s*[\[,]\s*'((?:[^']|'')+)'""", re.IGNORECASE)
@@ -15,9 +14,8 @@ def kept_columns(project: Project) -> frozenset[str]:
     """Give the keys of the columns that a setting, a definition or a project's own model names."""
     mapping = project.settings.records
     watchlist = Watchlist.of(project)
-    # A name that only tells rows apart, or leaves out a test patient, is not needed after loading.
-    rules = tuple(rule for rule in mapping.exclude if not is_personal(rule.column))
-    names = mapping.model_copy(update={"identity": (), "exclude": rules}).columns()
+    # A column that only tells rows apart, or leaves some out, is not needed after loading.
+    names = mapping.model_copy(update={"identity": (), "exclude": ()}).columns()
     for condition in (*watchlist.definitions.values(), *watchlist.rules.values()):
         names += condition.cells
     for path in project.extensions.dbt_files():
