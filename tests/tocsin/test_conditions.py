@@ -34,6 +34,7 @@ RECORDS = {
     "substance_separator": ";",
     "region": "County",
     "text": ["Notes"],
+    "keep": ["Dose", "Site of exposure", "Seen"],
     "ignore": ["Name"],
     "date_order": "month-first",
     "features": {
