@@ -80,7 +80,7 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
             "Rows to leave out, such as totals.",
         ),
         "keep": (["outcome"], "Other columns to store and show. The rest are left out."),
-        "ignore": (["row"], "Columns that change when a row with no id is sent again."),
+        "ignore": (["outcome"], "Columns that change when a row with no id is sent again."),
         "identity": (["patient_no"], "Columns that tell apart records with no id."),
         "earliest": (date(2020, 1, 1), "Rows before this date are not counted."),
     },

@@ -199,7 +199,7 @@ def retract(folder: Path, file: str, undo: bool) -> None:
     project = Project.open(folder)
     with _rescoring(project):
         landed = set_retracted(project, file, retracted=not undo)
-        say(f"{'Restored' if undo else 'Retracted'} {landed.name} ({landed.digest[:12]}).")
+        say(f"{'Restored' if undo else 'Retracted'} {landed.name} ({landed.short_digest}).")
 
 
 @click.command()
@@ -223,7 +223,7 @@ def removals(folder: Path, file: str, accept: bool, undo: bool) -> None:
         landed = dropping_delivery(project, file)
         decide(project, landed.digest, ACCEPT if accept else UNDO)
         outcome = "are removed" if accept else "go on counting"
-        say(f"The records that {landed.name} ({landed.digest[:12]}) lacks {outcome}.")
+        say(f"The records that {landed.name} ({landed.short_digest}) lacks {outcome}.")
 
 
 @contextmanager

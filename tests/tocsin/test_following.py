@@ -103,6 +103,88 @@ def test_one_sites_export_leaves_the_rows_of_another_site_in_a_joint_file(tmp_pa
     assert after(tmp_path, "north.csv", north.drop(index=55))[0] == before - {"5-5"}
 
 
+def test_a_column_that_names_the_site_tells_sites_apart_though_no_setting_uses_it(tmp_path):
+    north = calls(Hospital="North")
+    before = start(tmp_path, pd.concat([north, calls(per_day=1, prefix="S", Hospital="South")]))
+    assert after(tmp_path, "north.csv", north.drop(index=55))[0] == before - {"5-5"}
+    assert after(tmp_path, "north.csv", north.drop(index=[55, 66]))[0] == before - {"5-5", "6-6"}
+
+
+@pytest.mark.parametrize("is_joint", [False, True])
+@pytest.mark.parametrize("mapping", [MAPPING, MAPPING | {"region": "site"}])
+def test_sites_that_each_number_their_records_from_one_keep_them_all(tmp_path, mapping, is_joint):
+    north = calls(range(10), site="North").assign(id=range(100))
+    south = calls(range(10), per_day=2, site="South").assign(id=range(20))
+    start(tmp_path, pd.concat([north, south]) if is_joint else north, mapping)
+    after(tmp_path, "south.csv", south)
+    assert len(load(tmp_path)[1]) == 120
+    after(tmp_path, "fix.csv", south.iloc[[7]].assign(drug="C"))
+    after(tmp_path, "north.csv", north.drop(index=55))
+    counted = Counter(row["substances"][0] for row in load(tmp_path)[1])
+    assert counted == {"A": 60, "B": 58, "C": 1}
+
+
+def test_records_whose_region_or_date_is_corrected_still_count_once(tmp_path):
+    start(tmp_path, calls(site="North"), MAPPING | {"region": "site"})
+    after(tmp_path, "1.csv", calls(site="South").iloc[::7].assign(drug="C"))
+    after(tmp_path, "2.csv", calls(site="North").iloc[1::7].assign(day=day(3)))
+    assert len(load(tmp_path)[1]) == 300
+
+
+def test_the_run_asks_where_two_sites_with_no_ids_may_have_rows_alike(tmp_path):
+    start(tmp_path, pd.DataFrame({"day": day(0), "drug": list("AABCDE")}), {"substance": "drug"})
+    south = pd.DataFrame({"day": day(0), "drug": list("AABCDF")})
+    assert 'overlap = "add"' in after(tmp_path, "south.csv", south)[1]
+
+
+@pytest.mark.parametrize("mapping", [MAPPING, {"substance": "drug"}], ids=["ids", "no ids"])
+def test_an_exports_own_date_and_row_numbers_change_no_record(tmp_path, mapping):
+    def exported(rows, number):
+        return rows.assign(Row=range(len(rows)), ExportedAt=day(number))
+
+    rows = calls(range(3), per_day=4)
+    start(tmp_path, exported(rows, 3), mapping)
+    notes = after(tmp_path, "calls.csv", exported(rows.drop(index=5), 4))[1]
+    assert (len(load(tmp_path)[1]), "?" in notes) == (11, False)
+
+
+def test_the_feeds_first_rows_are_removed_once_the_exports_start_has_stood_for_two_days(tmp_path):
+    start(tmp_path, calls(range(10)))
+    counted = [after(tmp_path, "calls.csv", calls(range(end)).iloc[3:])[0] for end in (11, 12, 13)]
+    assert [len(ids) for ids in counted] == [110, 120, 127]
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_an_export_of_the_latest_hundred_rows_loses_nothing(tmp_path, order):
+    rows = pd.concat([calls([0], per_day=40), calls(range(1, 20), per_day=5)])
+    start(tmp_path, rows.iloc[:100].iloc[::order])
+    for end in range(105, 136, 5):
+        window = rows.iloc[end - 100 : end].iloc[::order]
+        assert after(tmp_path, "calls.csv", window)[0] == set(rows["id"][:end])
+
+
+def test_an_old_row_that_stays_in_a_rolling_export_does_not_stretch_its_window(tmp_path):
+    start(tmp_path, calls())
+    for first in range(2, 7):
+        window = pd.concat([calls([1]).iloc[[4]], calls(range(first, first + 30))])
+        assert after(tmp_path, "calls.csv", window)[0] == set(calls(range(first + 30))["id"])
+
+
+def test_a_row_that_a_database_deletes_is_removed_though_a_file_sent_it_later(
+    tmp_path, monkeypatch
+):
+    url = f"sqlite:///{tmp_path / 'db'}"
+    monkeypatch.setenv("CALLS", url)
+    engine = sa.create_engine(url, poolclass=sa.NullPool)
+    make(tmp_path, {}, MAPPING, sources={"calls": {"url_env": "CALLS", "table": "calls"}})
+    rows = calls(range(5))
+    rows.to_sql("calls", engine, index=False)
+    load(tmp_path)
+    after(tmp_path, "sample.csv", rows.iloc[20:25])
+    rows.drop(index=22).to_sql("calls", engine, index=False, if_exists="replace")
+    assert {row["record_id"] for row in load(tmp_path)[1]} == set(rows["id"]) - {"2-2"}
+
+
 def test_a_joint_file_of_corrections_exposes_no_site_to_the_export_of_another(tmp_path):
     start(tmp_path, calls())
     after(tmp_path, "south.csv", calls(prefix="S"))

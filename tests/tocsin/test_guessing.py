@@ -349,3 +349,8 @@ def test_the_field_files_give_their_published_totals(data, tmp_path, name, flags
         for substance in totals
     }
     assert found == totals
+
+
+def test_numbers_that_name_a_person_are_no_counts(guess):
+    people = daily(phone=5550100 + poisson(900), MRN=700000 + poisson(5000))
+    assert "count" not in guess(people)

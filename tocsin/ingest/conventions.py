@@ -1,4 +1,4 @@
-"""What a feed shows as a whole of how its dates are meant, so that no row's file decides that.
+"""What a feed shows as a whole of how its dates and ids are meant, so that no row's file decides that.
 
 Each file is read by what the feed has shown so far. If a later file changes the answer for an earlier
 one, all files are read again.
@@ -9,6 +9,7 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
+from tocsin.ingest.shared_ids import has_misread_ids
 from tocsin.reading.dates import DateOrderError, DateReader, DateSurvey, Instants
 from tocsin.reading.strays import kept_range
 from tocsin.settings.records import Records
@@ -73,6 +74,8 @@ def stray_days(db: Connection, here: str, mapping: Records) -> str | None:
 
 def has_misread_files(db: Connection, mapping: Records) -> bool:
     """Say whether a file was read otherwise than the whole feed now shows that it should be."""
+    if has_misread_ids(db):
+        return True
     feed = _feed_instants(db, without=0)
     as_read = db.sql("select distinct name, are_dates from raw.instants where midnights > 0")
     if any(feed[name].are_dates != were_dates for name, were_dates in as_read.fetchall()):

@@ -2,6 +2,7 @@
 
 from tocsin.ingest.landing import Landed
 from tocsin.ingest.merging import merge_cases
+from tocsin.ingest.shared_ids import finds_shared_ids
 from tocsin.reading.table import Notify
 from tocsin.settings.records import DEFAULT_ID_DAYS, Records
 from tocsin.storage.warehouse import Connection, scalar
@@ -9,7 +10,7 @@ from tocsin.storage.warehouse import Connection, scalar
 _MAX_MISTYPED_YEARS = 2  # in one file
 _MANY_MOVED = 10
 _ID_DAYS_FIX = (
-    "Set id_days under [records] to the most days by which a correction can move a record"
+    "set id_days under [records] to the most days by which a correction can move a record"
 )
 
 # The rows that share their key with another of their sheet. `nth_case` tells apart the cases that
@@ -56,7 +57,7 @@ _MOVED = """
     from ({standing}) as old semi join new_keys using (key);
 
     create or replace temp table moved as
-    select old.file, old.part, old.line, old.cell, old.day, min(abs(new.day - old.day)) as days,
+    select old.file, old.part, old.line, old.cell, key, old.day, min(abs(new.day - old.day)) as days,
            bool_or((old.substances, old.region, old.features, old.text)
                    = (new.substances, new.region, new.features, new.text)) as alike
     from returned as old inner join ({new}) as new using (key)
@@ -87,6 +88,8 @@ def mark_duplicates(
     if mapping.merge_rows:
         merge_cases(db, here, mapping)
     reused = scalar(db, "select count(*) from twins where is_new_case")
+    doubts: list[str] = []
+    redated = "select key from twins group by key having min(day) < max(day)"
     earlier = f"(file < {file} or (file = {file} and part < {part}))"
     if scalar(db, f"select 1 from raw.rows where {earlier} limit 1"):
         sides = {
@@ -98,12 +101,17 @@ def mark_duplicates(
         db.execute(f"{_NEW_KEYS}; {_SENT_AGAIN}; {_REPLACE}".format(file=file, **sides))
         if mapping.id:
             db.execute(_MOVED.format_map(sides))
-            reused += _replace_moved(db, file, mapping, notify)
+            reused += _replace_moved(db, file, mapping, doubts.append)
+            redated += " union select key from replaced"
     if reused and mapping.id_days is None:
-        notify(
+        doubts.append(
             f"ids return more than {DEFAULT_ID_DAYS} days after they were used ({reused:,}), and "
-            f"count as other cases. {_ID_DAYS_FIX}."
+            f"count as other cases. To settle it, {_ID_DAYS_FIX}."
         )
+    if mapping.id and finds_shared_ids(db, file, here, redated, mapping.days_of_a_case):
+        doubts = ["its sites share ids, so each site is taken to number its own records."]
+    for doubt in doubts:
+        notify(doubt)
     db.execute(f"insert into raw.changed select distinct day from raw.rows where {here}")
 
 
@@ -120,6 +128,7 @@ def _replace_moved(db: Connection, file: int, mapping: Records, notify: Notify) 
     if mistyped or (mapping.id_days is None and near >= _MANY_MOVED):
         notify(
             f"earlier records are moved to another date under their ids ({near + far * mistyped:,}). "
-            f"Are they other cases? {_ID_DAYS_FIX}."
+            "Are they other cases? If each site numbers its own, add a column named site to the "
+            f"files. If ids start again, {_ID_DAYS_FIX}."
         )
     return 0 if mistyped else far

@@ -33,7 +33,9 @@ def take_source(
     settings = project.settings
     landed = landed_files(project)
     files = [file for file in landed if file.source.get("name") == name]
-    sequence = Turns(project, landed).next()
+    turns = Turns(project, landed)
+    sequence = turns.next()
+    lost = [file for file in turns.lost if file.source.get("name") == name]
     try:
         index = read_index(project, name, files)
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -42,7 +44,7 @@ def take_source(
             )
             if found and found.new_rows:
                 content = content_digest(found.new_rows)
-                extract = f"{name}:{len(files) + 1}"
+                extract = f"{name}:{len(files) + len(lost) + 1}"
                 origin = {"name": name, "window_days": settings.sources[name].window_days}
                 file = Landed.now(project, content, extract, sequence, source=origin)
                 with transaction(db), replacing(landed_path(project, file.digest)) as pending:

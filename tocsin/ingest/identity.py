@@ -6,8 +6,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tocsin.names import fold
 from tocsin.reading.cells import column_key, each_distinct, is_missing
-from tocsin.reading.column_names import is_personal, names_person, numbers_case
+from tocsin.reading.column_names import (
+    describes_export,
+    is_personal,
+    names_person,
+    names_sender,
+    numbers_case,
+)
 from tocsin.reading.table import Rows
 from tocsin.settings.records import Records
 from tocsin.watching import values
@@ -46,16 +53,21 @@ def other_columns(names: list[str], mapping: Records) -> list[int]:
     """Find the columns that tell rows apart though no setting maps them, in order of their names."""
     mapped = set(map(column_key, mapping.columns()))
     ordered = sorted((column_key(name), at) for at, name in enumerate(names) if name)
-    return [at for key, at in ordered if key not in mapped and not is_ignored(names[at], mapping)]
+    return [
+        at
+        for key, at in ordered
+        if not (key in mapped or is_ignored(names[at], mapping) or describes_export(names[at]))
+    ]
 
 
 def identity_cells(rows: Rows, mapping: Records, *, has_ids: bool) -> dict[str, Any]:
-    """Make the columns `unmapped` and `person`, which `key_sql` reads. `has_ids` is of all rows."""
+    """Make the columns `unmapped`, `person` and `sender`. `has_ids` says that every row has an id."""
     others = other_columns(rows.names, mapping)
     nobody = pa.nulls(len(rows), pa.string())
     return {
         "unmapped": joined([rows.cells[at] for at in others], len(rows)),
         "person": nobody if has_ids else _person(rows, others, mapping),
+        "sender": _sender(rows, mapping),
     }
 
 
@@ -65,6 +77,15 @@ def joined(columns: list[pa.Array], size: int) -> pa.Array:
         return pa.repeat("", size)
     trimmed = map(pc.utf8_trim_whitespace, columns)
     return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*trimmed, "\n"))
+
+
+def _sender(rows: Rows, mapping: Records) -> pa.Array:
+    """Give the cells that name each row's site, or null where they are missing."""
+    named = sorted(name for name in rows.names if names_sender(name))
+    if not (names := [name for name in named if not is_ignored(name, mapping)]):
+        return pa.nulls(len(rows), pa.string())
+    cells = joined(list(map(rows.column, names)), len(rows))
+    return each_distinct(cells, lambda cell: None if is_missing(cell) else fold(cell), pa.string())
 
 
 def _person(rows: Rows, others: list[int], mapping: Records) -> pa.Array:

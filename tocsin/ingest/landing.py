@@ -21,6 +21,7 @@ from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import Grid
 
 FORMAT_VERSION = 3
+SHOWN_DIGEST = 12  # characters
 _PARQUET = {"compression": "zstd", "write_statistics": False, "write_page_checksum": True}
 _DROPPED = b"tocsin.dropped"
 
@@ -46,6 +47,11 @@ class Landed:
     format: int = FORMAT_VERSION
     source: dict[str, Any] = field(default_factory=dict)
     """Of rows from a database: its name, and its `window_days`."""
+
+    @property
+    def short_digest(self) -> str:
+        """The start of the digest, by which messages and commands name the delivery."""
+        return self.digest[:SHOWN_DIGEST]
 
     @classmethod
     def now(cls, project: Project, content: str, name: str, sequence: int, **more: Any) -> "Landed":

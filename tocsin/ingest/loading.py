@@ -12,7 +12,7 @@ from tocsin.errors import TocsinError
 from tocsin.ingest import conventions
 from tocsin.ingest.clocks import date_versions, known_sql
 from tocsin.ingest.duplicates import mark_duplicates
-from tocsin.ingest.exports import FEW_ROWS, compare_export
+from tocsin.ingest.exports import Export, compare_export
 from tocsin.ingest.identity import key_sql
 from tocsin.ingest.landing import Landed, dropped_lines, open_landed
 from tocsin.ingest.lookalikes import ask_of_lookalikes, ask_of_repeats
@@ -20,8 +20,9 @@ from tocsin.ingest.marks import decision_on
 from tocsin.ingest.prefetch import prefetched
 from tocsin.ingest.quarantine import quarantine_rows, quarantine_strays
 from tocsin.ingest.records import Reading, type_rows
-from tocsin.ingest.removals import compare_source, drop_lines, remove_dropped
+from tocsin.ingest.removals import FEW_ROWS, compare_source, drop_lines, remove_dropped
 from tocsin.ingest.settling import settle_counts
+from tocsin.ingest.shared_ids import id_key_sql
 from tocsin.ingest.spellings import note_spellings
 from tocsin.project import Project
 from tocsin.reading import categories, limits
@@ -102,23 +103,20 @@ def load_file(
         # A source that has left the settings keeps the window that it had.
         settings = project.settings.sources.get(source)
         window_days = settings.window_days if settings else landed.source.get("window_days")
-        drop_lines(db, file, dropped, window_days, landed_on)
-    _insert_sheets(db, project, landed, path, reading, notify)
+        drop_lines(db, file, dropped, window_days, landed_on, mapping.days_of_a_case)
+    _insert_sheets(db, project, landed, path, reading, landed_on, notify)
     _check_span(db, file, survey.rows)
     note_spellings(db, file)
     date_versions(db, file, landed_on)
     if source:
-        export = compare_source(db, file, source)
+        export = Export(loss=compare_source(db, file, source))
     else:
         export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
         ask_of_lookalikes(db, file, list(survey.names), mapping, notify)
-        if export.is_partial and not export.lacking:
+        if export.may_be_other_records:
             ask_of_repeats(db, file, mapping, notify)
     decision = decision_on(project, landed.digest)
-    if export.lacking:
-        remove_dropped(
-            db, file, landed_on, notify, decision=decision, is_plausible=export.is_plausible
-        )
+    remove_dropped(db, file, export.loss, landed_on, decision, notify)
     if mapping.count_columns:
         settle_counts(db, file, mapping, aliases, notify)
     _note_columns(db, survey, mapping, notify)
@@ -138,7 +136,8 @@ def load_file(
         "date_order": reading.dates.order,
         "names_days": reading.needs_days,
         "follows": export.follows,
-        "begins": export.begins,
+        "starts_on": export.starts_on,
+        "moved_on": export.moved_on,
         "decision": decision,
     }
     append(db, "raw.files", pa.Table.from_pylist([facts]))
@@ -158,11 +157,17 @@ def _survey(path: Path, landed: Landed, mapping: Records, notify: Notify) -> _Su
 
 
 def _insert_sheets(
-    db: Connection, project: Project, landed: Landed, path: Path, reading: Reading, notify: Notify
+    db: Connection,
+    project: Project,
+    landed: Landed,
+    path: Path,
+    reading: Reading,
+    landed_on: date,
+    notify: Notify,
 ) -> None:
     mapping = project.settings.records
     file = landed.sequence
-    known = known_sql(db, file, project.settings.day_of(datetime.fromisoformat(landed.landed_at)))
+    known = known_sql(db, file, landed_on)
 
     def with_types(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
         for rows in read_rows(grid, mapping.time_columns.main, mapping.encoding, lambda _: None):
@@ -203,10 +208,11 @@ def _insert(
         f"""
         insert into raw.rows by name
         select
-            * exclude (unmapped, person, excluded), $file as file, $part as part, 1 as copy,
+            * exclude (unmapped, person, sender, excluded), $file as file, $part as part, 1 as copy,
             hash(unmapped) as others, person is not null as is_named,
+            if(sender is null, null, hash(sender)) as site,
             false as repeated, {known} as known,
-            if(record_id is null, {content}, hash(record_id)) as key,
+            if(record_id is null, {content}, {id_key_sql(db)}) as key,
             case when reason is not null then 'quarantined' when excluded then 'excluded'
                  else 'counted' end as status
         from typed

@@ -7,8 +7,6 @@ from tocsin.ingest.landing import Landed, landed_files, landed_path
 from tocsin.project import Project
 from tocsin.storage.journal import open_journal
 
-_SHOWN_DIGEST = 12  # characters
-
 
 def remember_landed(project: Project) -> None:
     """Note in the journal the landed files that it does not know yet."""
@@ -36,7 +34,7 @@ def loss_message(project: Project, lost: Landed) -> str:
     return (
         f"{lost.name} is no longer counted: its landed copy {landed_path(project, lost.digest)} "
         f"is gone. Restore that from a backup{again}. "
-        f"To go on without it: tocsin retract {project.root} {lost.digest[:_SHOWN_DIGEST]}"
+        f"To go on without it: tocsin retract {project.root} {lost.short_digest}"
     )
 
 

@@ -16,7 +16,6 @@ UNDO = "undo"
 
 _RETRACTED = "retracted"
 _SHORTEST_DIGEST = 8  # characters
-_SHOWN_DIGEST = 12  # characters
 _MAX_CHOICES = 20
 
 
@@ -66,8 +65,7 @@ def delivery_named(project: Project, file: str, deliveries: list[Landed]) -> Lan
         )
     if len(found) > 1:
         choices = "; ".join(
-            f"{landed.digest[:_SHOWN_DIGEST]}, landed {landed.landed_at}"
-            for landed in found[-_MAX_CHOICES:]
+            f"{landed.short_digest}, landed {landed.landed_at}" for landed in found[-_MAX_CHOICES:]
         )
         raise TocsinError(f"{len(found)} deliveries are named {file!r}. Give a digest: {choices}.")
     return found[0]

@@ -1,4 +1,4 @@
-"""The words of a column's name, and what they say about people."""
+"""The words of a column's name, and what they say about people, senders and exports."""
 
 import re
 import unicodedata
@@ -20,6 +20,22 @@ _ABOUT_PERSON = re.compile(
     r"|indirizzo|endereco|initials|caller|contact|mother|father|parent|guardian|kin|passport"
 )
 _NUMBERS_CASE = re.compile(rf"(?:record|case|call|event|incident|visit|encounter|report){_NUMBER}")
+_NAMES_SENDER = re.compile(
+    r"""((reporting|sending|treating|poison|health)[ ]?)?(
+        site|hospital|facility|cent(re|er)|clinic|lab(oratory)?|agency|station|provider|sender
+        |source|organi[sz]ation|jurisdiction|region|krankenhaus|klinik|standort|einrichtung
+        |hopital|etablissement|centro|ospedale|ziekenhuis
+    )([ ]?(name|id|code))?""",
+    re.VERBOSE,
+)
+_WHEN = r"(?:date|time|datetime|timestamp|ts|at|on)"
+_EXPORTED = r"(?:export|extract|extraction|download|snapshot|generate|refresh)(?:e?d)?"
+_DESCRIBES_EXPORT = re.compile(
+    rf"""{_EXPORTED}([ ]?{_WHEN})*|{_WHEN}[ ](of[ ])?{_EXPORTED}|(data[ ])?as[ ]?of([ ]date)?
+    |exportdatum|datenstand|row([ ]?(no|nr|num|number|index))?|line[ ]?(no|nr|num|number)
+    |unnamed[ ]0|zeile""",
+    re.VERBOSE,
+)
 
 
 def words_of(name: str) -> list[str]:
@@ -47,3 +63,13 @@ def is_personal(name: str) -> bool:
 def numbers_case(name: str) -> bool:
     """Say whether a column holds the numbers of cases or calls."""
     return bool(_NUMBERS_CASE.fullmatch(" ".join(words_of(name))))
+
+
+def names_sender(name: str) -> bool:
+    """Say whether a column names the site that a record comes from, such as its hospital."""
+    return bool(_NAMES_SENDER.fullmatch(" ".join(words_of(name))))
+
+
+def describes_export(name: str) -> bool:
+    """Say whether a column is about the export and not the record, as its date or a row number is."""
+    return bool(_DESCRIBES_EXPORT.fullmatch(" ".join(words_of(name))))

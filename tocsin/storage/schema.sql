@@ -12,7 +12,8 @@ create table raw.files (
     source varchar,  -- the database that it was read from
     date_order varchar, names_days boolean,  -- what its dates showed
     follows integer,  -- the earlier export that it sends again
-    begins date,  -- the first day of that line of exports
+    starts_on date,  -- its first day
+    moved_on date,  -- the last day of the latest export of that line that lost rows at its start
     decision varchar  -- a user's, on the rows that it drops
 );
 
@@ -22,6 +23,8 @@ create table raw.instants (
 );
 
 create table raw.day_sizes (file integer, part integer, day date, size bigint, is_stray boolean);
+
+create table raw.shared_ids (file integer);  -- the file that shows that each site numbers its own records
 
 create table raw.rules_met (rule integer);  -- the places in `exclude` of the rules that a row has met
 
@@ -35,6 +38,7 @@ create table raw.rows (
     substances varchar[], region varchar, latitude double, longitude double,
     features varchar[], text varchar, cells map(varchar, varchar),
     others ubigint,  -- a hash of the cells that no setting maps
+    site ubigint,  -- a hash of the cells that name its sender
     is_named boolean,  -- it has no id, but says whose it is
     out_of_range boolean, repeated boolean, named_by_rule boolean,
     status varchar,  -- counted, duplicate, excluded, quarantined or removed

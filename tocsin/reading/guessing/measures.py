@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tocsin.reading.column_names import is_personal
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.blocks import are_one_block, is_at_least, total_columns
 from tocsin.reading.guessing.choices import NONE, Answer, QuestionError
@@ -52,11 +53,13 @@ def guess_counts(draft: Draft, layout: Layout) -> list[Column]:
 
 
 def _is_label(draft: Draft, column: Column) -> bool:
-    """Whether its numbers name the row, or are a part of its date."""
+    """Whether its numbers name the row or a person, or are a part of its date."""
     if column.is_named(words.ID):
         return True
     if column.named(words.COUNT):
         return False
+    if is_personal(column.name):
+        return True
     if len(column.cells) >= _MIN_NUMBERED_ROWS and np.all(np.diff(column.numbers) == 1):
         return True
     if max(column.named(words.AGE), column.named(words.CODE)) >= Naming.HEAD:
@@ -202,7 +205,7 @@ def _check_for_measurements(draft: Draft, keys: list[Column], columns: list[Colu
 def _which(columns: list[Column], blocks: list[list[Column]]) -> QuestionError:
     likeliest = sorted(columns, key=lambda column: not column.named(words.COUNT))
     distinct = dict.fromkeys(tuple(block) for block in blocks if len(block) > 1)
-    answers = [*_each(likeliest), *(_block(list(block)) for block in distinct)]
+    answers = [*_each(likeliest), *(_block(list(block)) for block in distinct), _EACH_ROW]
     return QuestionError("Several columns hold whole numbers. Which are the counts?", answers)
 
 
