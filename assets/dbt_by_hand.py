@@ -7,9 +7,9 @@ from assets.dbt_files import building_environment, dbt_executable, manifest
 from assets.intake import repair, take_in
 from tocsin.project import Project
 from tocsin.storage.build_range import set_build_range
+from tocsin.storage.checksums import request_audit
 from tocsin.storage.locks import writing
 from tocsin.storage.published import expose_published
-from tocsin.storage.seal import request_audit
 from tocsin.storage.warehouse import data_span, open_warehouse
 
 

@@ -15,7 +15,7 @@ from assets.location import Location, columns_of
 from assets.tables import WRITTEN_WITH
 from tocsin.errors import TocsinError
 from tocsin.project import Project
-from tocsin.storage.seal import request_audit
+from tocsin.storage.checksums import request_audit
 
 _FAILED = ("error", "fail")
 _OTHER_TESTS = "dbt_tests"  # the asset of those that test no model of their own build

@@ -13,10 +13,10 @@ from tocsin.project import Project
 from tocsin.review.verdicts import read_verdicts
 from tocsin.storage import ledger
 from tocsin.storage.audit import forget_changed_days, has_sound_tables
+from tocsin.storage.checksums import is_audit_due, note_audited
 from tocsin.storage.files import remove
 from tocsin.storage.locks import writing
 from tocsin.storage.published import drop_removed_models
-from tocsin.storage.seal import is_audit_due, note_audited
 from tocsin.storage.stages import STAGES
 from tocsin.storage.verdicts import store_verdicts
 from tocsin.storage.warehouse import discard, is_damage, open_warehouse

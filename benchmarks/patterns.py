@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from timing import compare, peak_gib, timed
 
+from benchmarks.accuracy.citybn import YEAR, read_sets
+from benchmarks.accuracy.links import complaints
 from detectors import LinkIndex
 from detectors.patterns.eigenevent import EigenEvent
 from detectors.patterns.evidence import Cube, Evidence
 from detectors.patterns.wsare import Wsare
-from orchestration.benchmarks.citybn import YEAR, read_sets
-from orchestration.benchmarks.links import complaints
 
 INDEXED_RECORDS = 1_000_000
 INDEXED_DAYS = 60  # so few that every record is within the time horizon

@@ -20,7 +20,7 @@ import pandas as pd
 from commands import TOCSIN, measure
 from feeds import write_calls
 
-from orchestration.benchmarks.watching import watch_much
+from benchmarks.accuracy.watching import watch_much
 from tocsin.editing import editing
 from tocsin.errors import TocsinError
 from tocsin.periods import Days

@@ -8,7 +8,7 @@ from typing import cast
 
 import dagster as dg
 
-from orchestration.namesakes import INSTALLED, assets_of
+from orchestration.duplicate_names import INSTALLED, assets_of
 from tocsin.errors import TocsinError
 from tocsin.project import Project
 

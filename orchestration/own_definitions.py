@@ -6,7 +6,7 @@ from functools import cache
 
 import dagster as dg
 
-from orchestration.namesakes import assets_of
+from orchestration.duplicate_names import assets_of
 from tocsin.errors import TocsinError, log
 from tocsin.extensions.scripts import naming_users_line, note_users_file, run_script
 from tocsin.project import Project

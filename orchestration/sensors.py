@@ -13,8 +13,8 @@ from assets.days import CATCH_UP, range_tags
 from assets.location import Location
 from orchestration.due import due_days
 from orchestration.jobs import DELIVER, INGEST, Jobs, latest_runs, run_config
-from orchestration.news import look
 from orchestration.reloading import Reloader
+from orchestration.seen_inputs import look
 from orchestration.upkeep import close_dead_runs, has_failed, tell_of_failed_runs
 from tocsin.delivery.outbox import flush
 from tocsin.errors import TocsinError

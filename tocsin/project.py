@@ -45,6 +45,11 @@ class Project:
         return self.root / "reports"
 
     @property
+    def alerts_page(self) -> Path:
+        """The static page that lists the alerts."""
+        return self.reports / "alerts.html"
+
+    @property
     def extensions(self) -> Extensions:
         """The user's own models, rules, detectors and assets."""
         return Extensions(self.root / FOLDER)

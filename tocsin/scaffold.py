@@ -114,10 +114,13 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
     "detectors": {
         "counts": ({}, "Spikes and slow rises against an overdispersed forecast."),
         "scan": ({}, "Clusters of neighbouring regions, if their places are known."),
-        "names": (False, "Turns off new substances and rising names, which come with counts."),
+        "names": (
+            False,
+            "DeliveryOrder off new substances and rising names, which come with counts.",
+        ),
         "subgroups": (
             False,
-            "Turns off rises in an age band or a symptom, which come with counts.",
+            "DeliveryOrder off rises in an age band or a symptom, which come with counts.",
         ),
         "terms": ({}, "New and rising words in the free text."),
         "stl": ({}, "A seasonal-trend baseline with a z-score and a 3-day rule."),

@@ -10,9 +10,9 @@ from scipy import special
 
 from detectors.arrays import Floats, Ints
 from detectors.compiled import kernel
-from detectors.findings import Finding
 from detectors.options import require
 from detectors.patterns.evidence import Cube, Evidence, PatternDetector, in_words
+from detectors.raw_scores import RawScore
 
 Indicator = Literal["eigenvalue", "spatial", "feature"]
 _INDICATORS: tuple[Indicator, ...] = ("eigenvalue", "spatial", "feature")
@@ -51,7 +51,7 @@ class EigenEvent(PatternDetector):
         require(self.recent_days >= 1, "recent_days must be 1 or more.")
         require(self.least_history >= 2, "least_history must be 2 or more.")
 
-    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+    def find(self, evidence: Evidence, start: int = 0) -> list[RawScore]:
         """One finding a day. The score is the largest distance's z."""
         cube = evidence.cube
         if cube is None:
@@ -109,7 +109,7 @@ class _Moments:
         return np.divide(distances - self.mean, spread, out=zeros, where=spread > _ROUNDING)
 
 
-def _explain(evidence: Evidence, cube: Cube, day: int, usual: Floats, z: float) -> Finding:
+def _explain(evidence: Evidence, cube: Cube, day: int, usual: Floats, z: float) -> RawScore:
     """Name the regions and features that lie furthest above the baseline's mean."""
     today = cube.counts[day]
 
@@ -126,7 +126,7 @@ def _explain(evidence: Evidence, cube: Cube, day: int, usual: Floats, z: float) 
     cell = np.ix_(rows, columns[:1])
     moved = f"more {in_words(features)}, most in {', '.join(regions)}" if rows else "a fall"
     when = evidence.date_of(day)
-    return Finding(
+    return RawScore(
         day=when,
         since=when,
         description=f"the pattern of records shifted: {moved}",

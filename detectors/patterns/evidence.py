@@ -11,7 +11,7 @@ import pandas as pd
 
 from detectors.arrays import Bools, Floats
 from detectors.detector import Detector
-from detectors.findings import Finding
+from detectors.raw_scores import RawScore
 
 SEVERAL = "\x1f"  # joins the values of an attribute that a record has several of
 SUBSTANCE = "substance"
@@ -95,7 +95,7 @@ class PatternDetector(Detector, ABC):
     """How many days before `start` it reads; None for all of them."""
 
     @abstractmethod
-    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+    def find(self, evidence: Evidence, start: int = 0) -> list[RawScore]:
         """The findings of each day from `start` on. They do not depend on `start`."""
 
 

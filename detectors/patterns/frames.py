@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import stats
 
 from detectors.arrays import Floats
-from detectors.findings import findings_frame
 from detectors.options import configure, require
 from detectors.patterns.evidence import NOT_ATTRIBUTES, SEVERAL, Cube, Evidence
 from detectors.patterns.registry import PATTERN_DETECTORS
+from detectors.raw_scores import scores_frame
 
 _COUNT_COLUMNS = {"day", "region", "feature", "count"}
 
@@ -65,7 +65,7 @@ def find_patterns(
         cube=Cube.of(rows, len(days)) if len(rows) else None,
     )
     first = max((pd.Timestamp(start) - days[0]).days, 0) if start else 0
-    found = findings_frame(detector.find(evidence, first))
+    found = scores_frame(detector.find(evidence, first))
     adjusted = _adjusted(found["p_value"].to_numpy(float), days_searched=len(days) - first)
     return found.assign(discovery=adjusted <= false_discovery_rate)
 

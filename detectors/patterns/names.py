@@ -10,11 +10,11 @@ import numpy as np
 from scipy import special
 
 from detectors.arrays import Bools, Floats, Ints, ranges, running
-from detectors.findings import Finding
 from detectors.options import require
 from detectors.patterns.evidence import SUBSTANCE, Evidence, PatternDetector
 from detectors.patterns.name_index import NameIndex
 from detectors.patterns.name_parts import is_whole, leads, shared_phrase
+from detectors.raw_scores import RawScore
 
 _WINDOWS = (7, 28, 90)
 _HISTORY_DAYS = 1095
@@ -75,7 +75,7 @@ class Names(PatternDetector):
     lookback_days = _SPENT_DAYS + _WINDOWS[-1] + _HISTORY_DAYS
     sure_below = 1e-10
 
-    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+    def find(self, evidence: Evidence, start: int = 0) -> list[RawScore]:
         """Names on the days that they occur. The score is -log10 of the uncorrected p-value."""
         table = evidence.table("names")
         require(SUBSTANCE in table, "names needs a column named substance.")
@@ -216,7 +216,7 @@ def _distinct(rises: list[_Rise]) -> Iterator[tuple[_Rise, _Rise]]:
 
 def _finding(
     evidence: Evidence, index: NameIndex, rise: _Rise, strongest: _Rise, tried: float
-) -> Finding:
+) -> RawScore:
     names = rise.spellings
     first_cell = int(rise.test.first_cell)
     description = "rising"
@@ -232,7 +232,7 @@ def _finding(
         description += f' under several names, such as "{names[0]}" and "{names[1]}"'
     else:
         description = f"{'rare' if rise.test.earlier else description} substance"
-    return Finding(
+    return RawScore(
         day=evidence.date_of(index.day[rise.cell]),
         since=evidence.date_of(index.day[first_cell]),
         description=description,

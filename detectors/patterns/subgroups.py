@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from detectors.arrays import Bools, Floats, Ints, running
-from detectors.findings import Finding
 from detectors.patterns.evidence import SUBSTANCE, Evidence, PatternDetector, in_words
 from detectors.patterns.groups import Counted, Groups
+from detectors.raw_scores import RawScore
 from detectors.series.rises import Forecasts, RiseTest
 
 _RECENT_DAYS = 14
@@ -44,7 +44,7 @@ class Subgroups(PatternDetector):
     needs = "features"
     lookback_days = _RECENT_DAYS + _HISTORY_DAYS
 
-    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+    def find(self, evidence: Evidence, start: int = 0) -> list[RawScore]:
         """Each substance's most unusual group on each day. The score is -log10 of its own p-value."""
         table = evidence.table("subgroups")
         first = start - self.lookback_days
@@ -163,9 +163,9 @@ def _dispersion(counts: Floats, totals: Floats, share: Floats) -> tuple[Floats, 
 
 def _finding(
     evidence: Evidence, first: int, substance: str, rise: _Rise, p_value: float
-) -> Finding:
+) -> RawScore:
     features = (f"{SUBSTANCE}={substance}", *rise.features) if substance else rise.features
-    return Finding(
+    return RawScore(
         day=evidence.date_of(first + rise.day),
         since=evidence.date_of(first + rise.day + 1 - rise.window),
         description=in_words(features),

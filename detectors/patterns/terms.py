@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import special
 
 from detectors.arrays import Floats, Ints, ranges, running
-from detectors.findings import Finding
 from detectors.options import require
 from detectors.patterns.evidence import Evidence, PatternDetector
 from detectors.patterns.wording import Rise, Wording
 from detectors.patterns.words import Spellings, terms
+from detectors.raw_scores import RawScore
 
 _MIN_DAYS = 56  # of history
 _KEPT_BELOW = 0.5  # a corrected p-value
@@ -55,7 +55,7 @@ class Terms(PatternDetector):
         require(self.least_ratio >= 1, "least_ratio must be 1 or more.")
         require(self.least_records >= 1, "least_records must be 1 or more.")
 
-    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+    def find(self, evidence: Evidence, start: int = 0) -> list[RawScore]:
         """Terms on the days that they occur. The score is -log10 of the uncorrected p-value."""
         table = evidence.table("terms")
         require("text" in table, "terms needs a column of text.")
@@ -94,7 +94,7 @@ class Terms(PatternDetector):
                 continue
             explained.update(rows)
             kind = "rising" if tests.expected[i] else "new"
-            finding = Finding(
+            finding = RawScore(
                 day=evidence.date_of(day[i]),
                 since=evidence.date_of(index.day_of[rows[0]]),
                 description=f'{kind} term "{spellings[0]}"',

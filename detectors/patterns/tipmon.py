@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.findings import Finding
 from detectors.options import require
 from detectors.patterns.evidence import Evidence, PatternDetector
 from detectors.patterns.links import Link, LinkIndex
 from detectors.patterns.scenarios import Scenario
+from detectors.raw_scores import RawScore
 
 _MIN_DAYS = 28
 _WAYS = 3  # in which a new record can be linked: as a pair, or to either record of an earlier pair
@@ -42,7 +42,7 @@ class Tipmon(PatternDetector):
     def __post_init__(self) -> None:
         require(self.history_days >= _MIN_DAYS, f"history_days must be {_MIN_DAYS} or more.")
 
-    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+    def find(self, evidence: Evidence, start: int = 0) -> list[RawScore]:
         """Each day's best pair, or the triplet around it. The score is log10 of the Bayes factor."""
         table = evidence.table("tipmon")
         index = LinkIndex(table, self.scenarios, history_days=self.history_days)
@@ -63,7 +63,7 @@ class Tipmon(PatternDetector):
                 triplets = index.best_triplets(pair.records[-1:], count=1)
                 link = max([pair, *triplets], key=lambda link: link.score)
                 tests = _WAYS * len(today) * len(index.scenarios)
-                finding = Finding(
+                finding = RawScore(
                     day=evidence.date_of(day),
                     since=evidence.date_of(days[link.records[0]]),
                     description=_describe(link),

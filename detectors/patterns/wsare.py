@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats, Ints
-from detectors.findings import Finding, seeded
 from detectors.options import require
 from detectors.patterns.evidence import (
     NOT_ATTRIBUTES,
@@ -21,6 +20,7 @@ from detectors.patterns.evidence import (
 )
 from detectors.patterns.network import Sample, Structure, draw, learn_structure
 from detectors.patterns.rules import best_rule
+from detectors.raw_scores import RawScore, seeded
 
 _LAGS = (35, 42, 49, 56)  # days
 _RELEARN_DAYS = 30
@@ -64,18 +64,18 @@ class Wsare(PatternDetector):
         require(self.randomizations > 0, "randomizations must be 1 or more.")
         require(self.history_days >= 60, "history_days must be 60 or more.")
 
-    def find(self, evidence: Evidence, start: int = 0) -> list[Finding]:
+    def find(self, evidence: Evidence, start: int = 0) -> list[RawScore]:
         """The best rule of each day. The score is -log10 of Fisher's p-value."""
         if evidence.records is not None or evidence.cube is None:
             return list(self._days(evidence, start))
         # Counts keep no record's features together, so each attribute is searched with the region alone.
-        by_day: dict[date, list[Finding]] = {}
+        by_day: dict[date, list[RawScore]] = {}
         for records in _by_attribute(evidence.cube):
             for finding in self._days(replace(evidence, records=records), start):
                 by_day.setdefault(finding.day, []).append(finding)
         return [_best_of(by_day[day]) for day in sorted(by_day)]
 
-    def _days(self, evidence: Evidence, start: int) -> Iterator[Finding]:
+    def _days(self, evidence: Evidence, start: int) -> Iterator[RawScore]:
         records = _Coded(evidence)
         settings = evidence.settings()
         structures: dict[int, Structure] = {}
@@ -133,7 +133,7 @@ class Wsare(PatternDetector):
         baseline: _Baseline,
         rng: np.random.Generator,
         when: date,
-    ) -> Finding:
+    ) -> RawScore:
         both = np.concatenate([records.codes[:, today], baseline.codes], axis=1)
         kind = np.zeros(both.shape[1], np.int64)
         for variable in both:  # numbered in order of appearance, which no later value can change
@@ -156,7 +156,7 @@ class Wsare(PatternDetector):
         )
         named = tuple(records.labels[i] for i in rule.components)
         usual_share = rule.baseline / earlier.sum()
-        return Finding(
+        return RawScore(
             day=when,
             since=when,
             description=_describe(named, rule.recent / recent.sum(), usual_share),
@@ -176,7 +176,7 @@ def _describe(components: tuple[str, ...], share: float, usual_share: float) -> 
     return f"{in_words(components)}: {share:.0%} of the day's records, {usual} expected"
 
 
-def _best_of(findings: list[Finding]) -> Finding:
+def _best_of(findings: list[RawScore]) -> RawScore:
     """The best of one day's searches, with Sidak's correction for their number."""
     best = min(findings, key=lambda finding: (finding.p_value, -finding.score))
     return replace(best, p_value=1 - (1 - best.p_value) ** len(findings))

@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.compiled import in_parallel, workers
-from detectors.findings import seeded
+from detectors.raw_scores import seeded
 
 HOPELESS = 20  # replicas that beat the data, after which an early stop comes (Besag and Clifford)
 _FIRST_BLOCK = 32  # replicas

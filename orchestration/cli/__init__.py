@@ -22,7 +22,7 @@ from orchestration.cli import (
 )
 from orchestration.cli.journal_check import check_journal_first
 from orchestration.cli.terminal import WarningPrinter, note
-from orchestration.namesakes import INSTALLED, assets_of
+from orchestration.duplicate_names import INSTALLED, assets_of
 from tocsin.errors import TocsinError, log
 
 __all__ = ["main"]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from orchestration.benchmarks import BENCHMARKS, run_benchmark
+from benchmarks.accuracy import BENCHMARKS, run_benchmark
 from orchestration.cli.running import bring_up_to_date, working
 from orchestration.cli.terminal import EXISTING_FILE, FOLDER, format_option, note, say, show, warn
 from tocsin.errors import TocsinError

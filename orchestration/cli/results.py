@@ -38,7 +38,7 @@ def alerts(folder: Path, form: str) -> None:
     from tocsin.alerting.alerts import alert_table
     from tocsin.project import Project
     from tocsin.reporting.sentences import listed
-    from tocsin.scoring.candidates import SCOPE
+    from tocsin.scoring.scores import SCOPE
     from tocsin.storage.published import require_columns
 
     table = alert_table(Project.open(folder))

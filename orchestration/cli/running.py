@@ -273,7 +273,6 @@ def demo(context: click.Context, folder: Path | None) -> None:
     from tocsin.editing import editing
     from tocsin.evaluation.events import alerts_for, read_events
     from tocsin.project import Project
-    from tocsin.reporting.current import report_path
     from tocsin.reporting.sentences import plural, sentence
     from tocsin.simulation.project import TRUTH_FILE
 
@@ -302,5 +301,5 @@ def demo(context: click.Context, folder: Path | None) -> None:
         if len(found) > 3 or not found:
             say(f"  and {plural(len(found) - 3, 'more alert')}" if found else "  no alert")
     say(f"\n{plural(len(others), 'other alert')} in two simulated years.")
-    say(f"Report: {report_path(project)}\nConsole: tocsin console {project.root}")
+    say(f"Report: {project.alerts_page}\nConsole: tocsin console {project.root}")
     say(f"Dagster: tocsin ui {project.root}")

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.accuracy import syndromes
 from detectors import decompose, detect
-from orchestration.benchmarks import syndromes
 
 
 def frame(values, freq="D", **columns):

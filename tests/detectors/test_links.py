@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.accuracy.links import complaints, planted_rank
 from detectors import Copied, LinkIndex, Scenario, find_patterns
-from orchestration.benchmarks.links import complaints, planted_rank
 
 
 def test_the_odds_are_those_worked_by_hand():

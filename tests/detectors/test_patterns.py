@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from benchmarks.accuracy import citybn
 from detectors import find_patterns
 from detectors.patterns.eigenevent import EigenEvent
 from detectors.patterns.network import Sample, draw, learn_structure
 from detectors.patterns.rules import best_rule
 from detectors.patterns.words import Spellings
-from orchestration.benchmarks import citybn
 
 DAYS = pd.date_range("2022-01-01", periods=730)
 

@@ -5,11 +5,11 @@ from scipy import stats
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
+from benchmarks.accuracy import run_benchmark
 from detectors import detect
 from detectors.series.panel import Panel
 from detectors.series.pareto import ParetoTail
 from detectors.series.surprisal import Surprisal
-from orchestration.benchmarks import run_benchmark
 
 
 def monthly(seed, steps=150):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from orchestration.benchmarks.links import complaints
+from benchmarks.accuracy.links import complaints
 from tests.projects import cli, cli_frame, make, run, table
 from tocsin.alerting.alerts import read_alerts
 from tocsin.project import Project

@@ -62,6 +62,6 @@ def test_only_the_outbreak_alarms_and_the_backtest_agrees(feed):
     serious = alerts.query("severity != 'low'")[["first_day", "region", "status", "trend"]]
     assert serious.to_numpy().tolist() == [[str(DAYS[151].date()), "always", "closed", "fading"]]
     history, _ = load_history(Project.open(feed))
-    assert [episode.alert_id for episode in alerts_of(history)] == alerts["alert_id"].tolist()
+    assert [alert.alert_id for alert in alerts_of(history)] == alerts["alert_id"].tolist()
     stored = table(feed, "baselines", "region = 'all'")["expected"]
     assert np.array_equal(history.baseline(history.series).expected[0], stored, equal_nan=True)

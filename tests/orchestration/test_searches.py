@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from orchestration.benchmarks.links import complaints
+from benchmarks.accuracy.links import complaints
 from tests.projects import TOCSIN, cli_frame, make, run, table
 from tests.servers import console
 

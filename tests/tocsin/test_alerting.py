@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from orchestration.benchmarks.budget import delivered, history_of_records, simulated_history
+from benchmarks.accuracy.budget import delivered, history_of_records, simulated_history
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.signals import signals_within
 from tocsin.evaluation.injection import injected_events
 from tocsin.evaluation.replay import replay
 from tocsin.periods import Days
-from tocsin.scoring.candidates import Candidate, read_strongest, write_candidates
 from tocsin.scoring.environment import indicators
+from tocsin.scoring.scores import Score, read_strongest, store_scores
 from tocsin.settings import Alerts, Settings
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import SCHEMA
@@ -21,11 +21,9 @@ from tocsin.storage.warehouse import SCHEMA
 SETTINGS = Settings(records=Records(time="day"))
 
 
-def candidate(
-    day, substance="all", regions=(), observed=30, expected=10, p=1e-4, detector="counts"
-):
+def score(day, substance="all", regions=(), observed=30, expected=10, p=1e-4, detector="counts"):
     when = date(2024, 1, 1) + timedelta(days=day)
-    return Candidate(
+    return Score(
         when, when, "", observed, expected, 0, p, regions, detector=detector, substance=substance
     )
 
@@ -33,7 +31,7 @@ def candidate(
 def test_a_detector_that_overstates_is_brought_to_the_budget_without_looking_ahead():
     rng = np.random.default_rng(0)
     settings = Settings(records=Records(time="day"), detectors={"cusum": {}})
-    found = [candidate(day, str(day), p=rng.random() ** 3, detector="cusum") for day in range(7300)]
+    found = [score(day, str(day), p=rng.random() ** 3, detector="cusum") for day in range(7300)]
     calibration = Calibration(found, [], settings)
     signals = list(signals_within(0.5, found[1100:], calibration))
     assert 0.5 / 1.5 < len(signals) / (6200 / 30.44) < 0.5 * 1.5
@@ -43,31 +41,31 @@ def test_a_detector_that_overstates_is_brought_to_the_budget_without_looking_ahe
 
 
 def test_an_epidemic_is_never_suppressed_for_being_over_budget():
-    found = [candidate(day, f"s{day}", p=1e-9) for day in range(400)]
+    found = [score(day, f"s{day}", p=1e-9) for day in range(400)]
     assert len(list(signals_within(0.5, found, Calibration(found, [], SETTINGS)))) == 400
 
 
 def test_a_weighted_substance_alerts_on_less():
     weighted = Settings(records=Records(time="day"), alerts=Alerts(weights={"A": 10}))
-    found = [candidate(0, "a", p=0.05), candidate(0, "b", p=0.05)]
+    found = [score(0, "a", p=0.05), score(0, "b", p=0.05)]
     signals = signals_within(0.5, found, Calibration(found, [], weighted))
-    assert [signal.candidate.substance for signal in signals] == ["a"]
+    assert [signal.score.substance for signal in signals] == ["a"]
 
 
 @pytest.mark.parametrize("weights", [{}, {"A": 50}])
-def test_each_days_strongest_calibrate_as_all_candidates_do(weights):
+def test_each_days_strongest_calibrate_as_all_scores_do(weights):
     rng = np.random.default_rng(1)
     settings = Settings(records=Records(time="day"), alerts=Alerts(weights=weights))
     found = [
         replace(
-            candidate(int(day), str(rng.choice(list("abcdef"))), p=round(rng.random() ** 2, 2)),
+            score(int(day), str(rng.choice(list("abcdef"))), p=round(rng.random() ** 2, 2)),
             level=str(rng.choice(["substance", "region"])),
             tests=float(rng.integers(1, 3)),
         )
         for day in rng.integers(0, 300, 3000)
     ]
     db = duckdb.connect().execute(SCHEMA)
-    write_candidates(db, "series_findings", found)
+    store_scores(db, "series_findings", found)
     strongest = read_strongest(db, Days(date.min, date.max), by_substance=bool(weights))
     assert len(strongest) < 0.8 * len(found)
     few, whole = (Calibration(known, [], settings) for known in (strongest, found))

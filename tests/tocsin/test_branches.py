@@ -2,7 +2,7 @@
 
 import pytest
 
-from orchestration.benchmarks.watching import with_branches
+from benchmarks.accuracy.watching import with_branches
 from tests.histories import REGIONS, counts, grid, history_of, serious
 from tocsin.watching.hierarchy import Hierarchy
 from tocsin.watching.watchlist import Watchlist

@@ -20,8 +20,8 @@ import pytest
 from assets.intake import clear_results
 from tests.projects import TO_HOOK, load, make, table
 from tests.servers import webhook
+from tocsin.alerting.alert_changes import read_news
 from tocsin.alerting.alerts import read_alerts
-from tocsin.alerting.news import read_news
 from tocsin.delivery.outbox import flush
 from tocsin.errors import TocsinError
 from tocsin.project import Project

@@ -19,14 +19,14 @@ from tests.histories import (
     history_of_records,
     serious,
 )
-from tocsin.alerting.episodes import Signal
-from tocsin.alerting.kinship import describe
+from tocsin.alerting.alert_history import Signal
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.levels import steepest
 from tocsin.alerting.merging import Merger
-from tocsin.alerting.tallies import Tallies
+from tocsin.alerting.overlap import describe
 from tocsin.errors import TocsinError
 from tocsin.periods import Days
-from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.scores import Score
 
 STARTS = st.integers(62, 76)
 SHAPES = st.sampled_from([(18, 30, 12), (15,) * 14, tuple(range(3, 45, 4)), (60,) * 14])
@@ -41,12 +41,12 @@ def with_event(cells, key, start, extra):
 def named_on(cells, substance, region, start):
     """The first day on which some alert's row has the event's substance and place."""
     days = [
-        signal.candidate.day
+        signal.score.day
         for alert in alerts_in(history_of(cells))
         for signal in alert.signals
-        if (about := alert.as_of(signal.candidate.day).about).substance == substance
+        if (about := alert.as_of(signal.score.day).about).substance == substance
         and region in about.regions
-        and signal.candidate.day >= day(start)
+        and signal.score.day >= day(start)
     ]
     return min(days, default=day(999))
 
@@ -77,7 +77,7 @@ def test_a_rise_everywhere_is_one_alert_that_lists_its_steepest_part():
     history = history_of(cells.round())
     (alert,) = (alert for alert in alerts_in(history) if alert.latest.day >= day(99))
     assert (alert.about.regions, alert.severity) == ((), "high")
-    assert steepest(Tallies(history), alert.scope, Days(day(100), day(119))) == ["r2"]
+    assert steepest(Counts(history), alert.scope, Days(day(100), day(119))) == ["r2"]
 
 
 def test_a_later_outbreak_within_a_general_rise_is_its_own_alert_and_part_of_that():
@@ -150,9 +150,7 @@ def merged(*found):
 
 def finding(number, substance, observed=30, expected=10, p=1e-4):
     when = day(number)
-    return Candidate(
-        when, when, "", observed, expected, 0, p, detector="counts", substance=substance
-    )
+    return Score(when, when, "", observed, expected, 0, p, detector="counts", substance=substance)
 
 
 def test_a_new_surge_is_not_hidden_in_a_weak_old_alert():

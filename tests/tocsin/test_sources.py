@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import pytest
 import sqlalchemy as sa
 
-from orchestration.news import look
+from orchestration.seen_inputs import look
 from tests.projects import load, make, table
 from tests.servers import SECRET, free_port, wait_for
 from tocsin.ingest.landing import landed_files

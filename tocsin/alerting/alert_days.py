@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
-from tocsin.alerting.episodes import Episode
-from tocsin.alerting.kinship import describe
+from tocsin.alerting.alert_history import AlertHistory
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.levels import steepest
+from tocsin.alerting.overlap import describe
 from tocsin.alerting.records import select_records
 from tocsin.alerting.scopes import Scope
 from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares
-from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.reading.values import is_among
-from tocsin.scoring.candidates import RULE, Candidate
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import RULE, Score
 from tocsin.storage.warehouse import Connection
 
 _TOTALS = """
@@ -26,7 +26,7 @@ _TOTALS = """
 
 @dataclass(frozen=True)
 class _Evidence:
-    about: Candidate
+    about: Score
     since: date
     until: date
     observed: float
@@ -36,13 +36,13 @@ class _Evidence:
 
 
 def alert_day(
-    db: Connection, tallies: Tallies, episode: Episode
+    db: Connection, counts: Counts, alert: AlertHistory
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Its row of `alert_days` for the day of its last signal, and the shares of its features."""
-    feed = tallies.feed
-    day = episode.latest.day
-    so_far = [signal.candidate for signal in episode.signals]
-    about = episode.about
+    feed = counts.feed
+    day = alert.latest.day
+    so_far = [signal.score for signal in alert.signals]
+    about = alert.about
     alike = [c for c in so_far if c.scope == about.scope and c.is_phrase == about.is_phrase]
     if about.is_phrase or about.detector == RULE:
         evidence = _of_finding(db, feed, [_as_one(db, feed, alike, so_far[-1].day)])
@@ -51,30 +51,30 @@ def alert_day(
     else:
         evidence = _of_series(db, feed, about, alike)
     days = Days(evidence.since, evidence.until)
-    lead = episode.strongest
+    lead = alert.strongest
     state = {
         "day": day,
-        "alert_id": episode.alert_id,
-        "change": _change(episode),
-        "severity": episode.severity,
+        "alert_id": alert.alert_id,
+        "change": _change(alert),
+        "severity": alert.severity,
         "substance": evidence.about.substance,
         "regions": evidence.about.regions,
         "features": evidence.about.features,
         "terms": evidence.about.terms,
         "records": evidence.about.records,
         "spellings": evidence.about.spellings if about.is_phrase else (),
-        "description": describe(evidence.about, episode),
+        "description": describe(evidence.about, alert),
         "since": evidence.since,
         "until": evidence.until,
         "observed": evidence.observed,
         "expected": evidence.expected,
-        "p_value": lead.candidate.p_value if lead.recurrence_days else None,
+        "p_value": lead.score.p_value if lead.recurrence_days else None,
         "recurrence_days": lead.recurrence_days or None,
-        "detectors": " ".join(sorted({candidate.detector for candidate in so_far})),
+        "detectors": " ".join(sorted({score.detector for score in so_far})),
         "subgroup": ";".join(evidence.subgroup),
         "harmed": _harmed(evidence.kinds, feed.settings.alerts.harm),
         "caveat": lead.caveat,
-        "steepest": steepest(tallies, Scope.of(about), days) if about.is_series else [],
+        "steepest": steepest(counts, Scope.of(about), days) if about.is_series else [],
     }
     return state, feature_shares(evidence.kinds)
 
@@ -86,14 +86,14 @@ def _harmed(kinds: Kinds, harm: tuple[str, ...]) -> int | None:
     return sum(counts) if harm else None
 
 
-def _change(episode: Episode) -> str:
-    earlier = [signal for signal in episode.signals if signal.candidate.day < episode.latest.day]
+def _change(alert: AlertHistory) -> str:
+    earlier = [signal for signal in alert.signals if signal.score.day < alert.latest.day]
     if not earlier:
         return "opened"
-    return "continued" if earlier[-1].severity == episode.severity else "escalated"
+    return "continued" if earlier[-1].severity == alert.severity else "escalated"
 
 
-def _of_series(db: Connection, feed: Feed, about: Candidate, alike: list[Candidate]) -> _Evidence:
+def _of_series(db: Connection, feed: Feed, about: Score, alike: list[Score]) -> _Evidence:
     """The counts and the baseline over all the days of its signals."""
     since = min(alike[0].since, about.since)
     until = max(alike[-1].day, about.day)
@@ -119,8 +119,8 @@ def _of_series(db: Connection, feed: Feed, about: Candidate, alike: list[Candida
     )
 
 
-def _as_one(db: Connection, feed: Feed, alike: list[Candidate], until: date) -> Candidate:
-    """A phrase's or a rule's findings as one: the records of all their spellings, on all their days."""
+def _as_one(db: Connection, feed: Feed, alike: list[Score], until: date) -> Score:
+    """A phrase's or a rule's scores as one: the records of all their spellings, on all their days."""
     latest = alike[-1]
     whole = replace(
         latest,
@@ -133,9 +133,9 @@ def _as_one(db: Connection, feed: Feed, alike: list[Candidate], until: date) -> 
     return replace(whole, observed=sum(counts), expected=expected)
 
 
-def _of_finding(db: Connection, feed: Feed, alike: list[Candidate]) -> _Evidence:
-    """No series counts just these records, so the finding with the largest excess stands for them."""
-    about = max(alike, key=lambda candidate: (candidate.excess, candidate.day))
+def _of_finding(db: Connection, feed: Feed, alike: list[Score]) -> _Evidence:
+    """No series counts just these records, so the score with the largest excess stands for them."""
+    about = max(alike, key=lambda score: (score.excess, score.day))
     kinds: Kinds = []
     if feed.settings.records.features:
         usual = count_kinds(

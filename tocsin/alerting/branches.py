@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from tocsin.alerting.scopes import Scope
 from tocsin.names import ALL
-from tocsin.scoring.candidates import Candidate, Under
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import Score, Under
 
 _KEPT_SCOPES = 4096
 
@@ -30,7 +30,7 @@ class Branches:
         """With just this substance, or this region."""
         return scope._replace(**{field: self._under[field].get(name, frozenset([name]))})
 
-    def marked(self, found: Candidate) -> Candidate:
+    def marked(self, found: Score) -> Score:
         """With what lies under its substance and its region."""
         names = {
             "substances": ALL if found.spellings else found.substance,

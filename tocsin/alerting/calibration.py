@@ -16,7 +16,7 @@ from detectors.arrays import Floats
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.peaks import NO_PEAKS, NullPeaks, find_peaks, strength
 from tocsin.periods import in_periods
-from tocsin.scoring.candidates import Candidate, Channel
+from tocsin.scoring.scores import Channel, Score
 from tocsin.settings import Settings
 
 _REFIT_DAYS = 28
@@ -48,50 +48,50 @@ class Tail(NamedTuple):
 
 
 def days_needed(settings: Settings) -> timedelta:
-    """How long before a day the candidates that calibrate it can lie."""
+    """How long before a day the scores that calibrate it can lie."""
     return timedelta(days=_REFIT_DAYS + _HISTORY_DAYS + 2 * settings.merge_days)
 
 
 class Calibration:
     """Of the detectors that the settings name. Each answer depends only on earlier days.
 
-    With `opened`, the day of each channel's first candidate, those beyond `days_needed` can be left out.
+    With `opened`, the day of each channel's first score, those beyond `days_needed` can be left out.
     So can all but a channel's strongest of each day.
     """
 
     def __init__(
         self,
-        candidates: Iterable[Candidate],
+        scores: Iterable[Score],
         nulls: Iterable[NullPeaks],
         settings: Settings,
         opened: Mapping[Channel, date] | None = None,
     ) -> None:
         self.settings = settings
         detectors = settings.made_detectors()
-        found = sorted((c for c in candidates if c.detector in detectors), key=Candidate.sort_key)
+        found = sorted((c for c in scores if c.detector in detectors), key=Score.sort_key)
         self._weights = settings.alerts.folded_weights()
         self._peaks = find_peaks(found, settings)
         self._nulls = sorted(nulls, key=lambda null: null.day)
         self._opened = opened or {c.channel: c.day for c in reversed(found)}
         self._event_days = np.unique(
             [
-                candidate.day.toordinal()
-                for candidate in found
-                if candidate.p_value * candidate.tests < detectors[candidate.detector].sure_below
+                score.day.toordinal()
+                for score in found
+                if score.p_value * score.tests < detectors[score.detector].sure_below
             ]
         )
         self._tails: dict[tuple[Channel, int], Tail] = {}
 
-    def recurrence_days(self, candidate: Candidate) -> float:
-        """How seldom the detectors together raise a false alert at the level of this candidate."""
-        day = candidate.day.toordinal()
-        key = candidate.channel, day - day % _REFIT_DAYS
+    def recurrence_days(self, score: Score) -> float:
+        """How seldom the detectors together raise a false alert at the level of this score."""
+        day = score.day.toordinal()
+        key = score.channel, day - day % _REFIT_DAYS
         if key not in self._tails:
             self._tails[key] = self._fit(*key)
         tail = self._tails[key]
-        opened = {channel for channel, first in self._opened.items() if first <= candidate.day}
-        channels = max(len(opened | {candidate.channel}) * _ALERTS_PER_PEAK, 1)
-        beyond = (strength(candidate, self._weights) - tail.level) / tail.scale
+        opened = {channel for channel, first in self._opened.items() if first <= score.day}
+        channels = max(len(opened | {score.channel}) * _ALERTS_PER_PEAK, 1)
+        beyond = (strength(score, self._weights) - tail.level) / tail.scale
         return math.exp(min(beyond, _LARGEST_EXPONENT)) / (tail.rate * channels)
 
     def _fit(self, channel: Channel, today: int) -> Tail:

@@ -8,16 +8,16 @@ import numpy as np
 from detectors.feeds.gaps import CYCLES, REPAID
 from detectors.patterns.subgroups import Subgroups
 from detectors.series.scales import SCALES
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
-from tocsin.alerting.tallies import Tallies
 from tocsin.delays.arrivals import NAMED
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
 from tocsin.reading.categories import has_value
 from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.changes import Reach
+from tocsin.scoring.scores import Score
 
 _BACKLOG = "It follows days with few or no records, so it may be a backlog."
 _STRAGGLERS = "It follows a backlog, of which it may be the rest."
@@ -50,10 +50,10 @@ _REMEMBERED = timedelta(days=730)  # a source's batches
 class Caveats:
     """Of one feed's signals."""
 
-    def __init__(self, tallies: Tallies, records: Records) -> None:
-        self._tallies = tallies
+    def __init__(self, counts: Counts, records: Records) -> None:
+        self._counts = counts
         self._records = records
-        self._feed = tallies.feed
+        self._feed = counts.feed
         self._regions = frozenset(
             name
             for name in set(self._feed.series.regions) - {ALL, UNKNOWN}
@@ -63,7 +63,7 @@ class Caveats:
         for change in self._feed.changes.found:
             self._days[change.kind, change.name].append(change.day)
 
-    def is_artefact(self, found: Candidate) -> bool:
+    def is_artefact(self, found: Score) -> bool:
         """Whether it is about what records lack, of which a data alert tells, or lack so far."""
         if UNKNOWN in found.regions or not all(map(has_value, found.features)):
             return True
@@ -72,7 +72,7 @@ class Caveats:
         may_be_named = found.day >= (self._feed.filling.first_provisional(NAMED[0]) or date.max)
         return may_be_named or self._has("lost", "substance", found.span)
 
-    def of(self, found: Candidate) -> str:
+    def of(self, found: Score) -> str:
         """A sentence, or none."""
         if found.detector == ALWAYS:
             return ""
@@ -92,44 +92,44 @@ class Caveats:
     def _has(self, kind: str, name: str, days: Days) -> bool:
         return any(days.first <= day <= days.last for day in self._days.get((kind, name), ()))
 
-    def _of_place(self, found: Candidate) -> str:
-        tallies = self._tallies
+    def _of_place(self, found: Score) -> str:
+        counts = self._counts
         days = found.span
         scope = Scope.of(found)
         if not found.regions:
-            whole = tallies.amount(scope, days)
+            whole = counts.amount(scope, days)
             nowhere = scope._replace(regions=frozenset([UNKNOWN]))
-            unplaced = tallies.amount(nowhere, days)
+            unplaced = counts.amount(nowhere, days)
             if unplaced.excess <= MOST * whole.excess or 2 * unplaced.expected > whole.expected:
                 return ""
             # The regions' own baselines allow for records that have only lost their region.
-            placed = tallies.amount(scope._replace(regions=self._regions), days)
+            placed = counts.amount(scope._replace(regions=self._regions), days)
             is_placed = placed.excess >= (1 - MOST) * whole.excess
             return "" if is_placed or self._is_alone(nowhere, days) else _NO_REGION
         # Its baseline has learned from the zeros before its first record, and follows slowly.
         scale = SCALES[self._feed.settings.period]
         oldest = found.since - timedelta(days=scale.longest_hold * self._feed.settings.period_days)
         regions = (scope.regions & self._regions) - self._feed.changes.joined.keys()
-        new = frozenset(name for name in regions if tallies.first_day((ALL, name)) >= oldest)
+        new = frozenset(name for name in regions if counts.first_day((ALL, name)) >= oldest)
         if (
             not new
-            or tallies.amount(Scope(scope.substances, new), days).observed < MOST * found.excess
+            or counts.amount(Scope(scope.substances, new), days).observed < MOST * found.excess
         ):
             return ""
         return "" if self._is_one_thing(Scope(regions=new), days) else _FIRST_RECORDS
 
     def _is_one_thing(self, place: Scope, days: Days) -> bool:
         """Whether a substance that is not the usual one has most of a place's excess."""
-        whole = self._tallies.amount(place, days)
-        everywhere = self._tallies.amount(Scope(), days)
+        whole = self._counts.amount(place, days)
+        everywhere = self._counts.amount(Scope(), days)
         return any(
             amount.excess >= MOST * whole.excess
-            and self._tallies.amount(Scope(frozenset([name])), days).expected
+            and self._counts.amount(Scope(frozenset([name])), days).expected
             < MOST * everywhere.expected
-            for name, amount in self._tallies.parts(place, days, "substance").items()
+            for name, amount in self._counts.parts(place, days, "substance").items()
         )
 
-    def _of_newcomer(self, found: Candidate) -> str:
+    def _of_newcomer(self, found: Score) -> str:
         """The totals allow for a new region, but not for what only it reports."""
         if found.regions:
             return ""
@@ -146,7 +146,7 @@ class Caveats:
             return ""
         days = found.span
         if found.is_series:
-            by_region = self._tallies.parts(Scope.of(found), days, "region")
+            by_region = self._counts.parts(Scope.of(found), days, "region")
             others = [amount for name, amount in by_region.items() if name not in new]
             is_elsewhere = sum(amount.excess for amount in others) > (1 - MOST) * found.excess
             has_own_baseline = not new.isdisjoint(by_region)
@@ -155,24 +155,24 @@ class Caveats:
         from_new = records["weight"][records["region"].isin(new)].sum()
         return _NEWCOMER if from_new >= MOST * found.excess else ""
 
-    def _of_departure(self, found: Candidate) -> str:
+    def _of_departure(self, found: Score) -> str:
         """A subgroup is judged by its share, which rises when other records stop coming."""
         coverage = self._feed.changes.coverage.get(Reach("totals"))
-        steps = self._tallies.span(Days(found.day - timedelta(Subgroups.lookback_days), found.day))
+        steps = self._counts.span(Days(found.day - timedelta(Subgroups.lookback_days), found.day))
         if coverage is None or not found.features or not steps:
             return ""
         fall = np.median(coverage[steps.start : steps.stop]) / coverage[steps.stop - 1]
         is_no_more = found.observed <= found.expected * fall**2
         return _DEPARTURE if is_no_more else ""
 
-    def _of_columns(self, found: Candidate) -> str:
+    def _of_columns(self, found: Score) -> str:
         """An empty column teaches the baseline zeros, and the allowance for a patchy one is a guess."""
         reader = self._feed.watchlist.reader_of(found.substance)
         if self._has("filled", reader, found.span):
             return _FILLED
         region = found.regions[0] if len(found.regions) == 1 else ALL
         shares = self._feed.changes.with_columns(found.substance, region)
-        span = self._tallies.span(found.span)
+        span = self._counts.span(found.span)
         if shares is None or not span:
             return ""
         learned = SCALES[self._feed.settings.period].longest_hold
@@ -184,13 +184,13 @@ class Caveats:
         most = max(change, 1 / change) ** 2
         return _PATCHY if most > _UNEVEN_RATIO and found.observed <= most * found.expected else ""
 
-    def _of_one_step(self, found: Candidate) -> str:
+    def _of_one_step(self, found: Score) -> str:
         """A batch falls on one step. A rise that is clear without its highest step is none."""
         scope = Scope.of(found)
-        span = self._tallies.span(found.span)
+        span = self._counts.span(found.span)
         if not span:
             return ""
-        steps = self._tallies.steps(scope, span)
+        steps = self._counts.steps(scope, span)
         highest = int((steps.observed - steps.expected).argmax())
         peak = steps.total(slice(highest, highest + 1))
         if peak.excess < _SMALLEST_BATCH or steps.total().without([peak]).deviate >= CLEAR:
@@ -216,12 +216,12 @@ class Caveats:
 
     def _is_alone(self, scope: Scope, days: Days) -> bool:
         """Whether a substance has risen far more than the rest of its place, as no feed would make it."""
-        own = self._tallies.amount(scope, days)
-        rest = self._tallies.amount(Scope(regions=scope.regions), days).without([own])
+        own = self._counts.amount(scope, days)
+        rest = self._counts.amount(Scope(regions=scope.regions), days).without([own])
         has_others = bool(scope.substances) and rest.expected >= own.expected
         return has_others and rest.ratio < _BATCH_RATIO and own.beyond(rest).ratio >= _FAR
 
-    def _of_changes(self, found: Candidate) -> str:
+    def _of_changes(self, found: Score) -> str:
         """The allowance for a change is an estimate, so a rise within its error says little."""
         days = found.span
         ratio = found.observed / max(found.expected, 1e-9)
@@ -235,8 +235,8 @@ class Caveats:
         if is_after_backlog and ratio < _STRAGGLING_RATIO:
             return _STRAGGLERS
         scope = Scope.of(found)
-        adjusted = self._tallies.amount(scope, days).expected
-        unadjusted = self._tallies.within(Scope(), scope, days).expected
+        adjusted = self._counts.amount(scope, days).expected
+        unadjusted = self._counts.within(Scope(), scope, days).expected
         if unadjusted > adjusted and found.observed < _UNEVEN_RATIO * unadjusted:
             return _UNEVEN
         if found.regions or ratio >= _SLIGHT_RATIO:
@@ -249,13 +249,13 @@ class Caveats:
     def _source(self, scope: Scope, day: date, peak: Amount) -> Scope:
         """The one region that has most of a step's excess, or else the scope."""
         if len(scope.regions) != 1:
-            for name, amount in self._tallies.parts(scope, Days(day, day), "region").items():
+            for name, amount in self._counts.parts(scope, Days(day, day), "region").items():
                 if amount.excess >= MOST * peak.excess and amount.expected < MOST * peak.expected:
                     return scope._replace(regions=frozenset([name]))
         return scope
 
     def _follows_gap(self, scope: Scope, step: int, peak: Amount) -> bool:
-        before = self._tallies.steps(
+        before = self._counts.steps(
             scope, range(step - CYCLES * self._feed.series.panel.cycle, step)
         )
         is_thin = before.observed <= _THIN * before.expected
@@ -273,15 +273,15 @@ class Caveats:
         """Whether several of the place's other substances rose too, and the scope's not far more steeply."""
         days = Days(day, day)
         place = Scope(regions=scope.regions)
-        parts = self._tallies.parts(place, days, "substance")
+        parts = self._counts.parts(place, days, "substance")
         ranked = sorted(parts.keys() - {UNKNOWN}, key=lambda name: (-parts[name].excess, name))
         if len(ranked) < _FEWEST_SUBSTANCES:
             return False
         names = scope.substances or frozenset(ranked[:1])
-        own = self._tallies.amount(place._replace(substances=names), days)
+        own = self._counts.amount(place._replace(substances=names), days)
         unnamed = parts.get(UNKNOWN, Amount())
         # A source that sends batches has a wide baseline, which would hide this one.
-        rest = self._tallies.amount(place, days).without([own, unnamed])._replace(variance=0.0)
+        rest = self._counts.amount(place, days).without([own, unnamed])._replace(variance=0.0)
         second = next((parts[name] for name in ranked if name not in names), Amount())
         is_up = rest.deviate >= CLEAR and rest.without([second]).deviate >= LIKELY
         steepest = _FAR**2 if rest.ratio >= _FAR else _FAR

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from tocsin.alerting.episodes import Episode
+from tocsin.alerting.alert_history import AlertHistory
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import LIKELY, Amount, Scope
-from tocsin.alerting.tallies import Tallies
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 
@@ -26,111 +26,109 @@ _KEPT_STRETCHES = 4096  # each is asked about on four days
 class Courses:
     """Of one feed's alerts."""
 
-    def __init__(self, tallies: Tallies, records: Records) -> None:
-        self._tallies = tallies
+    def __init__(self, counts: Counts, records: Records) -> None:
+        self._counts = counts
         self._records = records
-        self._settings = tallies.feed.settings
-        self._cycle = tallies.feed.series.panel.cycle
+        self._settings = counts.feed.settings
+        self._cycle = counts.feed.series.panel.cycle
         self._compared = lru_cache(_KEPT_STRETCHES)(self._compare)
 
-    def closing(self, episode: Episode, day: date) -> str | None:
+    def closing(self, alert: AlertHistory, day: date) -> str | None:
         """If it closes on this day, its last trend: whether counts came down or the level stayed."""
-        quiet_days = self._days_known(episode, episode.latest.day, day)
-        overdue = quiet_days - _longest_quiet(episode, self._settings.merge_days)
+        quiet_days = self._days_known(alert, alert.latest.day, day)
+        overdue = quiet_days - _longest_quiet(alert, self._settings.merge_days)
         # Records take long to count, so an alert that is no series is looked at once a week.
-        if overdue <= 0 or (overdue % 7 != 1 and not episode.about.is_series):
+        if overdue <= 0 or (overdue % 7 != 1 and not alert.about.is_series):
             return None
-        if not self._is_well_above(episode, day):
+        if not self._is_well_above(alert, day):
             return FADING
         return STEADY if quiet_days > _NEW_LEVEL_DAYS else None
 
-    def trend(self, episode: Episode, day: date) -> str:
+    def trend(self, alert: AlertHistory, day: date) -> str:
         """Of an open alert: its latest stretch, a week at most, against the one before."""
-        if (day - episode.first_day).days < max(_NEW_DAYS, self._settings.period_days):
+        if (day - alert.first_day).days < max(_NEW_DAYS, self._settings.period_days):
             return NEW
-        if not episode.about.is_series:
-            return self._trend_of_signals(episode, day)
-        steps = self._tallies.span(episode.days(day))
-        today = self._trend_at(episode, steps)
-        shown = episode.course[-1].trend
+        if not alert.about.is_series:
+            return self._trend_of_signals(alert, day)
+        steps = self._counts.span(alert.days(day))
+        today = self._trend_at(alert, steps)
+        shown = alert.course[-1].trend
         # A day's change has to hold for a second, or the trend would flicker.
-        if self._cycle == 1 or today == self._trend_at(episode, steps[:-1]):
+        if self._cycle == 1 or today == self._trend_at(alert, steps[:-1]):
             return today
         return STEADY if shown == NEW else shown
 
-    def _days_known(self, episode: Episode, after: date, day: date) -> int:
+    def _days_known(self, alert: AlertHistory, after: date, day: date) -> int:
         """Count the days after one, up to another. A day that is half complete counts as half."""
-        if episode.about.detector == ALWAYS:  # whose records need no others to be a signal
+        if alert.about.detector == ALWAYS:  # whose records need no others to be a signal
             return (day - after).days
-        steps = self._tallies.span(Days(after + timedelta(days=1), day))
-        lacking = (1 - self._tallies.completeness(episode.latest, steps)).sum()
+        steps = self._counts.span(Days(after + timedelta(days=1), day))
+        lacking = (1 - self._counts.completeness(alert.latest, steps)).sum()
         return (day - after).days - round(lacking * self._settings.period_days)
 
-    def _trend_of_signals(self, episode: Episode, day: date) -> str:
-        if (day - episode.strongest.candidate.day).days < _NEW_DAYS:
+    def _trend_of_signals(self, alert: AlertHistory, day: date) -> str:
+        if (day - alert.strongest.score.day).days < _NEW_DAYS:
             return GROWING
         merge_days = self._settings.merge_days
-        quiet_days = self._days_known(episode, episode.latest.day, day)
-        is_quiet = quiet_days > (RARE_DAYS if episode.lingers else merge_days) // 2
-        was_kept_open = quiet_days > _longest_quiet(episode, merge_days)
+        quiet_days = self._days_known(alert, alert.latest.day, day)
+        is_quiet = quiet_days > (RARE_DAYS if alert.lingers else merge_days) // 2
+        was_kept_open = quiet_days > _longest_quiet(alert, merge_days)
         return FADING if is_quiet and not was_kept_open else STEADY
 
-    def _trend_at(self, episode: Episode, steps: range) -> str:
+    def _trend_at(self, alert: AlertHistory, steps: range) -> str:
         """Steps that are mostly still to come can show a rise, but never a fall."""
-        trend = self._change(episode, steps)
+        trend = self._change(alert, steps)
         if trend != FADING:
             return trend
-        shares = self._tallies.completeness(episode.latest, steps)
+        shares = self._counts.completeness(alert.latest, steps)
         telling = int(np.count_nonzero(shares >= _TELLING_SHARE))
         if telling == len(steps):
             return FADING
-        return self._change(episode, steps[:telling]) if telling > 1 else STEADY
+        return self._change(alert, steps[:telling]) if telling > 1 else STEADY
 
-    def _change(self, episode: Episode, steps: range) -> str:
-        length = int(np.clip(len(steps) // 2, 1, self._stretch(episode)))
-        latest = self._against_level(episode, range(steps.stop - length, steps.stop))
-        before = self._against_level(episode, range(steps.stop - 2 * length, steps.stop - length))
+    def _change(self, alert: AlertHistory, steps: range) -> str:
+        length = int(np.clip(len(steps) // 2, 1, self._stretch(alert)))
+        latest = self._against_level(alert, range(steps.stop - length, steps.stop))
+        before = self._against_level(alert, range(steps.stop - 2 * length, steps.stop - length))
         if not latest.expected or not before.expected:
             return STEADY
         if latest.deviate < LIKELY / 2 or _outdoes(before, latest):
             return FADING
         return GROWING if _outdoes(latest, before) else STEADY
 
-    def _stretch(self, episode: Episode) -> int:
+    def _stretch(self, alert: AlertHistory) -> int:
         """The steps that are enough to tell a level."""
-        return max(_telling_days(episode) // self._settings.period_days, 2)
+        return max(_telling_days(alert) // self._settings.period_days, 2)
 
-    def _is_well_above(self, episode: Episode, day: date) -> bool:
-        about = episode.about
+    def _is_well_above(self, alert: AlertHistory, day: date) -> bool:
+        about = alert.about
         if about.is_series:
-            stop = self._tallies.span(Days(day, day)).stop
-            latest = self._against_level(episode, range(stop - self._stretch(episode), stop))
+            stop = self._counts.span(Days(day, day)).stop
+            latest = self._against_level(alert, range(stop - self._stretch(alert), stop))
             if not latest.expected:
-                return bool(self._against_level(episode, self._before(episode)).expected)
+                return bool(self._against_level(alert, self._before(alert)).expected)
         else:
-            before = day - timedelta(days=_telling_days(episode))
+            before = day - timedelta(days=_telling_days(alert))
             table = self._records.of(about, Days(before + timedelta(days=1), day))
-            days = self._days_known(episode, before, day)
+            days = self._days_known(alert, before, day)
             latest = Amount(float(table["weight"].sum()), about.expected / about.days * days)
         # While records are still to come, a level that looks high is given the benefit of the doubt.
-        is_filling = (
-            self._tallies.completeness(about, self._tallies.span(Days(day, day))) < 1
-        ).any()
+        is_filling = (self._counts.completeness(about, self._counts.span(Days(day, day))) < 1).any()
         is_clear = is_filling or latest.deviate >= LIKELY
         return bool(latest.observed > 1 and latest.ratio >= _WELL_ABOVE and is_clear)
 
-    def _before(self, episode: Episode) -> range:
+    def _before(self, alert: AlertHistory) -> range:
         """The cycle that ends with its first step."""
-        first = self._tallies.feed.series.step(episode.days(episode.first_day).first)
+        first = self._counts.feed.series.step(alert.days(alert.first_day).first)
         return range(first + 1 - self._cycle, first + 1)
 
-    def _against_level(self, episode: Episode, steps: range) -> Amount:
-        return self._compared(episode.scope, self._before(episode), steps)
+    def _against_level(self, alert: AlertHistory, steps: range) -> Amount:
+        return self._compared(alert.scope, self._before(alert), steps)
 
     def _compare(self, scope: Scope, before: range, steps: range) -> Amount:
         """Each step against the baseline of the same weekday, in the cycle `before`."""
-        then = self._tallies.steps(scope, before)
-        now = self._tallies.steps(scope, steps)
+        then = self._counts.steps(scope, before)
+        now = self._counts.steps(scope, steps)
         level = then.total()
         if not then.known.any():
             return Amount()
@@ -143,14 +141,14 @@ class Courses:
         return Amount(float(now.observed.sum()), expected, expected * dispersion)
 
 
-def _longest_quiet(episode: Episode, merge_days: int) -> int:
+def _longest_quiet(alert: AlertHistory, merge_days: int) -> int:
     """The days without a signal after which it may close."""
-    return max(merge_days, RARE_DAYS * episode.lingers)
+    return max(merge_days, RARE_DAYS * alert.lingers)
 
 
-def _telling_days(episode: Episode) -> int:
+def _telling_days(alert: AlertHistory) -> int:
     """Those that are enough to tell its level."""
-    return RARE_DAYS if episode.lingers else 7
+    return RARE_DAYS if alert.lingers else 7
 
 
 def _outdoes(one: Amount, other: Amount) -> bool:

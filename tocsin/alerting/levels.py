@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Generic, Literal, NamedTuple, TypeVar
 
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
-from tocsin.alerting.tallies import Tallies
 from tocsin.names import UNKNOWN
 from tocsin.periods import Days
 
@@ -38,16 +38,14 @@ class Part(NamedTuple, Generic[Owner]):
     """Whether it has only just risen, so that it may be the start of something general."""
 
 
-def separate(tallies: Tallies, parts: Iterable[Part[Owner]]) -> list[Part[Owner]]:
+def separate(counts: Counts, parts: Iterable[Part[Owner]]) -> list[Part[Owner]]:
     """Those that have risen, largest first, and without any that overlaps a larger one.
 
     A definition may overlap anything in its regions, so it comes last.
     """
     chosen: list[Part[Owner]] = []
-    for part in sorted(parts, key=lambda p: (tallies.is_condition(p.scope), -p.amount.expected)):
-        reach = (
-            Scope(regions=part.scope.regions) if tallies.is_condition(part.scope) else part.scope
-        )
+    for part in sorted(parts, key=lambda p: (counts.is_condition(p.scope), -p.amount.expected)):
+        reach = Scope(regions=part.scope.regions) if counts.is_condition(part.scope) else part.scope
         if part.amount.excess > 0 and not any(reach.common(c.scope) for c in chosen):
             chosen.append(part)
     return chosen
@@ -84,15 +82,15 @@ def stands_out(part: Amount, rest: Amount, standard: Standard) -> bool:
     return beyond.deviate >= standard.deviate and beyond.ratio >= standard.ratio
 
 
-def is_widespread(tallies: Tallies, scope: Scope, days: Days, known: list[Part[Owner]]) -> bool:
+def is_widespread(counts: Counts, scope: Scope, days: Days, known: list[Part[Owner]]) -> bool:
     """False if, without the known parts and one more region or substance, the rest has clearly not risen."""
-    whole = tallies.amount(scope, days)
+    whole = counts.amount(scope, days)
     rest = whole.without(part.amount for part in known)
-    for by, field in dimensions(tallies, scope):
+    for by, field in dimensions(counts, scope):
         if not all(getattr(part.scope, field) for part in known):
             continue
         taken = {name for part in known for name in getattr(part.scope, field)}
-        for name, amount in tallies.parts(scope, days, by).items():
+        for name, amount in counts.parts(scope, days, by).items():
             left = rest.without([amount])
             is_flat = left.deviate < LIKELY / 2 and left.scaled(whole.ratio).deviate < -_FLATTER
             if name not in taken and is_flat and amount.deviate >= LIKELY:
@@ -100,12 +98,12 @@ def is_widespread(tallies: Tallies, scope: Scope, days: Days, known: list[Part[O
     return True
 
 
-def steepest(tallies: Tallies, scope: Scope, days: Days) -> list[str]:
+def steepest(counts: Counts, scope: Scope, days: Days) -> list[str]:
     """The few regions and substances of a rise that are clearly steeper than its rest."""
-    whole = tallies.amount(scope, days)
+    whole = counts.amount(scope, days)
     found = []
-    for by, _ in dimensions(tallies, scope):
-        for name, amount in tallies.parts(scope, days, by).items():
+    for by, _ in dimensions(counts, scope):
+        for name, amount in counts.parts(scope, days, by).items():
             beyond = amount.beyond(whole.without([amount]))
             is_steep = beyond.deviate >= CLEAR and beyond.ratio >= _STEEPER
             if is_steep and name != UNKNOWN and amount.observed < whole.observed:
@@ -113,11 +111,11 @@ def steepest(tallies: Tallies, scope: Scope, days: Days) -> list[str]:
     return [name for _, name in sorted(found)[:_MOST_STEEPEST]]
 
 
-def dimensions(tallies: Tallies, scope: Scope) -> list[tuple[Literal["region", "substance"], str]]:
+def dimensions(counts: Counts, scope: Scope) -> list[tuple[Literal["region", "substance"], str]]:
     """The ways in which a scope has parts, each with the field of a scope that names them."""
     dimensions: list[tuple[Literal["region", "substance"], str]] = []
     if len(scope.regions) != 1:
         dimensions.append(("region", "regions"))
-    if not scope.substances or tallies.branches.heads(scope).substances != scope.substances:
+    if not scope.substances or counts.branches.heads(scope).substances != scope.substances:
         dimensions.append(("substance", "substances"))
     return dimensions

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from tocsin.alerting.alerts import Alert
 from tocsin.names import value_key
-from tocsin.scoring.candidates import Candidate, candidates_in
+from tocsin.scoring.scores import Score, scores_in
 from tocsin.storage.journal import Journal
 from tocsin.storage.warehouse import Connection, arrow
 
@@ -54,7 +54,7 @@ class Heirs:
         if is_alike(old, new) and shared_days.days >= 0:
             closeness = 3 if bool(old.regions) == bool(new.regions) else 2
         else:
-            signals = candidates_in(arrow(self._db, _SIGNALS, [new.alert_id]))
+            signals = scores_in(arrow(self._db, _SIGNALS, [new.alert_id]))
             during = (
                 found for found in signals if found.since <= old.until and found.day >= old.since
             )
@@ -62,7 +62,7 @@ class Heirs:
         return closeness, new.alert_id == old.alert_id, shared_days.days
 
 
-def is_alike(old: Alert, new: Alert | Candidate) -> bool:
+def is_alike(old: Alert, new: Alert | Score) -> bool:
     """Whether they share a substance, a place, and any terms or records."""
     return (
         _overlap([new.substance, *new.spellings], [old.substance, *old.spellings])

@@ -7,9 +7,9 @@ from datetime import date
 
 import pyarrow as pa
 
+from tocsin.alerting.alert_changes import NewsKeeper
 from tocsin.alerting.alerts import WITHDRAWN, Alert, from_json, to_json
 from tocsin.alerting.lineage import Heirs
-from tocsin.alerting.news import NewsKeeper
 from tocsin.alerting.upgrades import carry_over
 from tocsin.periods import Days
 from tocsin.project import Project

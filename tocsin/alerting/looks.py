@@ -11,8 +11,8 @@ from functools import cache
 
 from detectors.arrays import Floats
 from tocsin.names import ALL, Key
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import Score
 
 # One for the look itself, and one since an error of the shares moves all the provisional days at once.
 _TESTS_A_LOOK = 2
@@ -25,17 +25,17 @@ def looks_at(feed: Feed, key: Key) -> Floats:
     return 1 + _TESTS_A_LOOK * provisional * (1 - shares)
 
 
-def with_looks(feed: Feed, candidates: Iterable[Candidate]) -> list[Candidate]:
-    """Multiply the `tests` of each candidate whose days are still filling up."""
+def with_looks(feed: Feed, scores: Iterable[Score]) -> list[Score]:
+    """Multiply the `tests` of each score whose days are still filling up."""
     if not len(feed.filling.days):
-        return list(candidates)
+        return list(scores)
     first_provisional = feed.filling.days[0].item()
     looks = cache(lambda key: looks_at(feed, key))
 
-    def charged(found: Candidate) -> Candidate:
+    def charged(found: Score) -> Score:
         steps = slice(feed.series.step(found.since), feed.series.step(found.day) + 1)
         region = found.regions[0] if len(found.regions) == 1 else ALL
         of_days = looks((found.substance, region))[steps]
         return replace(found, tests=found.tests * float(of_days.mean() if len(of_days) else 1))
 
-    return [charged(found) if found.day >= first_provisional else found for found in candidates]
+    return [charged(found) if found.day >= first_provisional else found for found in scores]

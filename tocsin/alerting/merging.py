@@ -8,120 +8,125 @@ from datetime import date
 from functools import cache, partial
 from itertools import count
 
+from tocsin.alerting.alert_history import AlertHistory, Course, Signal
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.caveats import Caveats
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.course import FADING, NEW, Courses
-from tocsin.alerting.episodes import Course, Episode, Signal
 from tocsin.alerting.locating import Locator
 from tocsin.alerting.naming import named
 from tocsin.alerting.placing import Placing
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.severity import MEDIUM_DAYS, severity_of
 from tocsin.alerting.signals import signals_within
-from tocsin.alerting.tallies import Tallies
 from tocsin.periods import Days
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import Score
 
 
 def raise_alerts(
-    feed: Feed, candidates: Iterable[Candidate], calibration: Calibration
-) -> list[Episode]:
-    """The alerts that these candidates open, at the project's budget."""
+    feed: Feed, scores: Iterable[Score], calibration: Calibration
+) -> list[AlertHistory]:
+    """The alerts that these scores open, at the project's budget."""
     budget = calibration.settings.alerts.false_alerts_per_month
-    return Merger(feed).merge(signals_within(budget, candidates, calibration))
+    return Merger(feed).merge(signals_within(budget, scores, calibration))
 
 
 class Merger:
     """For one feed, whose counts and records say which signals explain which."""
 
     def __init__(self, feed: Feed) -> None:
-        self.tallies = Tallies(feed)
+        self.counts = Counts(feed)
         self._records = Records(feed)
-        self._caveats = Caveats(self.tallies, self._records)
+        self._caveats = Caveats(self.counts, self._records)
         self._caveat_of = cache(self._caveats.of)
-        self._named = cache(partial(named, tallies=self.tallies, records=self._records))
-        self._locator = Locator(self.tallies)
-        self._courses = Courses(self.tallies, self._records)
+        self._named = cache(partial(named, counts=self.counts, records=self._records))
+        self._locator = Locator(self.counts)
+        self._courses = Courses(self.counts, self._records)
 
     def merge(
-        self, signals: Iterable[Signal], earlier: Iterable[Episode] = (), days: Days | None = None
-    ) -> list[Episode]:
+        self,
+        signals: Iterable[Signal],
+        earlier: Iterable[AlertHistory] = (),
+        days: Days | None = None,
+    ) -> list[AlertHistory]:
         """The `earlier` alerts, which are open and in order of id, and those that these signals open.
 
         With `days`, each alert's course is followed through them. Without, only the signals matter.
         """
         by_day = defaultdict(list)
         for signal in signals:
-            found = self._named(self.tallies.branches.marked(signal.candidate))
+            found = self._named(self.counts.branches.marked(signal.score))
             found = self._locator.as_branch(found)
-            by_day[found.day].append(replace(signal, candidate=found))
-        episodes = list(earlier)
+            by_day[found.day].append(replace(signal, score=found))
+        alerts = list(earlier)
         if not days and not by_day:
-            return episodes
-        still_open = list(episodes)
+            return alerts
+        still_open = list(alerts)
         for day in (days or Days(min(by_day), max(by_day))).each():
-            still_open = [episode for episode in still_open if not self._closes(episode, day)]
+            still_open = [alert for alert in still_open if not self._closes(alert, day)]
             if todays := self._believed(by_day.get(day, [])):
                 todays += self._believed(self._locator.added(todays, still_open))
                 opened = self._place(todays, still_open, day)
-                episodes += opened
-                still_open += sorted(opened, key=lambda episode: episode.alert_id)
+                alerts += opened
+                still_open += sorted(opened, key=lambda alert: alert.alert_id)
                 still_open = [e for e in still_open if e.course[-1].status == "open"]
-            for episode in still_open if days else []:
-                note_course(episode, day, trend=self._courses.trend(episode, day))
-        return episodes
+            for alert in still_open if days else []:
+                note_course(alert, day, trend=self._courses.trend(alert, day))
+        return alerts
 
     def _believed(self, signals: list[Signal]) -> list[Signal]:
         """With their caveats. One that has a caveat, and that chance gives every year, is left out."""
         judged = (
-            replace(signal, caveat=self._caveat_of(signal.candidate))
+            replace(signal, caveat=self._caveat_of(signal.score))
             for signal in signals
-            if not self._caveats.is_artefact(signal.candidate)
+            if not self._caveats.is_artefact(signal.score)
         )
         return [s for s in judged if not s.caveat or s.recurrence_days >= MEDIUM_DAYS]
 
-    def _closes(self, episode: Episode, day: date) -> bool:
-        if trend := self._courses.closing(episode, day):
-            note_course(episode, day, status="closed", trend=trend)
+    def _closes(self, alert: AlertHistory, day: date) -> bool:
+        if trend := self._courses.closing(alert, day):
+            note_course(alert, day, status="closed", trend=trend)
         return bool(trend)
 
-    def _place(self, signals: list[Signal], still_open: list[Episode], day: date) -> list[Episode]:
+    def _place(
+        self, signals: list[Signal], still_open: list[AlertHistory], day: date
+    ) -> list[AlertHistory]:
         """Returns the alerts that were opened."""
-        placing = Placing(self.tallies, self._records, still_open, day)
+        placing = Placing(self.counts, self._records, still_open, day)
         placing.place(signals)
         taken: set[str] = set()
-        for episode in placing.opened:
-            episode.alert_id = new_id(episode, taken)
-            episode.course.append(Course(day=day, status="open", trend=NEW, part_of=None))
-            taken.add(episode.alert_id)
+        for alert in placing.opened:
+            alert.alert_id = new_id(alert, taken)
+            alert.course.append(Course(day=day, status="open", trend=NEW, part_of=None))
+            taken.add(alert.alert_id)
         for part, whole in placing.parts_of:
             note_course(part, day, part_of=whole.alert_id)
-        for episode in placing.superseded:
-            note_course(episode, day, status="closed", trend=FADING)
-        for episode in still_open + placing.opened:
-            if episode.latest.day == day:
-                severity = severity_of(episode, day, self.tallies, self._records)
-                episode.signals = [
-                    replace(signal, severity=severity) if signal.candidate.day == day else signal
-                    for signal in episode.signals
+        for alert in placing.superseded:
+            note_course(alert, day, status="closed", trend=FADING)
+        for alert in still_open + placing.opened:
+            if alert.latest.day == day:
+                severity = severity_of(alert, day, self.counts, self._records)
+                alert.signals = [
+                    replace(signal, severity=severity) if signal.score.day == day else signal
+                    for signal in alert.signals
                 ]
         return placing.opened
 
 
-def note_course(episode: Episode, day: date, **changes: str) -> None:
+def note_course(alert: AlertHistory, day: date, **changes: str) -> None:
     """Keep one row of its course for each day on which that changes."""
-    last = episode.course[-1]
+    last = alert.course[-1]
     changed = last._replace(**changes)  # type: ignore[arg-type]
     if changed != last:
         if last.day == day:
-            episode.course.pop()
-        episode.course.append(changed._replace(day=day))
+            alert.course.pop()
+        alert.course.append(changed._replace(day=day))
 
 
-def new_id(episode: Episode, taken: set[str]) -> str:
+def new_id(alert: AlertHistory, taken: set[str]) -> str:
     """The day, and a hash of what its rarest signal is about. Two alerts may be about the same."""
-    first = max(episode.signals, key=lambda signal: signal.recurrence_days).candidate
+    first = max(alert.signals, key=lambda signal: signal.recurrence_days).score
     subject = repr(first.scope).lower()
     digests = (
         hashlib.sha256(f"{subject}{'+' * repeat}".encode()).hexdigest() for repeat in count()

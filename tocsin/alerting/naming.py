@@ -7,19 +7,19 @@ import pandas as pd
 
 from detectors.patterns.evidence import SEVERAL, UNNAMED, has_any
 from detectors.patterns.name_parts import plain_words
-from tocsin.alerting.episodes import RARE_A_DAY
+from tocsin.alerting.alert_history import RARE_A_DAY
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import MOST, Scope
-from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL
-from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.scores import Score
 
 _FEWEST_RECORDS = 3
 _LEAST_RATIO = 3.0  # below it, the usual records would decide the name
 
 
-def named(found: Candidate, tallies: Tallies, records: Records) -> Candidate:
-    """The finding as one of a substance, if most of its records have one, or names that begin alike."""
+def named(found: Score, counts: Counts, records: Records) -> Score:
+    """The score as one of a substance, if most of its records have one, or names that begin alike."""
     is_general = found.substance == ALL and not (found.regions or found.terms or found.records)
     if not is_general or found.observed < _LEAST_RATIO * found.expected:
         return found
@@ -29,8 +29,8 @@ def named(found: Candidate, tallies: Tallies, records: Records) -> Candidate:
     observed = float(table["weight"][has_any(table["substance"], spellings)].sum())
     if observed < max(MOST * found.observed, _FEWEST_RECORDS):
         return found
-    usual = tallies.amount(Scope(frozenset(spellings)), days).expected
-    if usual > (1 - MOST) * tallies.amount(Scope(), days).expected:
+    usual = counts.amount(Scope(frozenset(spellings)), days).expected
+    if usual > (1 - MOST) * counts.amount(Scope(), days).expected:
         return found  # it would have most of any rise
     if len(spellings) > 1:
         expected = found.expected if found.features else usual

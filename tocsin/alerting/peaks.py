@@ -1,4 +1,4 @@
-"""A channel's peaks: the strongest day of each run of findings, since one fluke lasts several days."""
+"""A channel's peaks: the strongest day of each run of scores, since one fluke lasts several days."""
 
 import math
 from collections import defaultdict
@@ -11,9 +11,9 @@ import numpy as np
 
 from detectors.arrays import Floats, Ints
 from tocsin.names import value_key
-from tocsin.scoring.candidates import Candidate, Channel
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.nulls import null_runs
+from tocsin.scoring.scores import Channel, Score
 from tocsin.settings import Settings
 
 
@@ -41,13 +41,13 @@ class NullPeaks:
 
 class _Strongest(NamedTuple):
     strength: float
-    candidate: Candidate
+    score: Score
 
 
-def strength(candidate: Candidate, weights: dict[str, float]) -> float:
-    """-log of the number of such findings that its own p-value promises for one step."""
-    weight = weights.get(value_key(candidate.substance), 1.0) if weights else 1.0
-    return -math.log(max(candidate.p_value * candidate.tests, 1e-300) / weight)
+def strength(score: Score, weights: dict[str, float]) -> float:
+    """-log of the number of such scores that its own p-value promises for one step."""
+    weight = weights.get(value_key(score.substance), 1.0) if weights else 1.0
+    return -math.log(max(score.p_value * score.tests, 1e-300) / weight)
 
 
 def null_peaks(feed: Feed, first: date) -> list[NullPeaks]:
@@ -61,20 +61,20 @@ def null_peaks(feed: Feed, first: date) -> list[NullPeaks]:
             peaks=peaks.strengths.tolist(),
         )
         for run in null_runs(feed, first)
-        for (detector, level), peaks in find_peaks(run.candidates, feed.settings).items()
+        for (detector, level), peaks in find_peaks(run.scores, feed.settings).items()
     ]
 
 
-def find_peaks(candidates: Iterable[Candidate], settings: Settings) -> dict[Channel, Peaks]:
+def find_peaks(scores: Iterable[Score], settings: Settings) -> dict[Channel, Peaks]:
     """Each day's strongest, unless the same thing is stronger on a day nearby."""
     weights = settings.alerts.folded_weights()
     strongest_by_day: dict[Channel, dict[int, _Strongest]] = defaultdict(dict)
-    for candidate in candidates:
-        by_day = strongest_by_day[candidate.channel]
-        day = candidate.day.toordinal()
-        value = strength(candidate, weights)
+    for score in scores:
+        by_day = strongest_by_day[score.channel]
+        day = score.day.toordinal()
+        value = strength(score, weights)
         if day not in by_day or value > by_day[day].strength:
-            by_day[day] = _Strongest(strength=value, candidate=candidate)
+            by_day[day] = _Strongest(strength=value, score=score)
     peaks = {}
     for channel, by_day in strongest_by_day.items():
         days = [day for day in sorted(by_day) if not _is_outdone(by_day, day, settings.merge_days)]
@@ -88,12 +88,12 @@ def _is_outdone(by_day: dict[int, _Strongest], day: int, reach: int) -> bool:
     return any(
         other in by_day
         and (by_day[other].strength, other) > (here.strength, day)
-        and _is_same_thing(here.candidate, by_day[other].candidate)
+        and _is_same_thing(here.score, by_day[other].score)
         for other in range(day - reach, day + reach + 1)
     )
 
 
-def _is_same_thing(one: Candidate, other: Candidate) -> bool:
+def _is_same_thing(one: Score, other: Score) -> bool:
     same_subject = (one.substance, one.terms[:1]) == (other.substance, other.terms[:1])
     same_place = one.regions == other.regions or not set(one.regions).isdisjoint(other.regions)
     return same_subject and same_place

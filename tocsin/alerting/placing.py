@@ -4,16 +4,16 @@ from dataclasses import replace
 from datetime import date
 
 from tocsin.alerting import levels
-from tocsin.alerting.episodes import Episode, Signal
-from tocsin.alerting.kinship import kinship
+from tocsin.alerting.alert_history import AlertHistory, Signal
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.levels import Part
 from tocsin.alerting.open_alerts import SECOND_RISE_DAYS, OpenAlerts, Owner
+from tocsin.alerting.overlap import overlap
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import CLEAR, LIKELY, Scope
 from tocsin.alerting.severity import MEDIUM_DAYS
-from tocsin.alerting.tallies import Tallies
 from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.scores import Score
 
 _FAR_STRONGER = 10.0  # times the recurrence interval
 _PAUSE_DAYS = 2
@@ -23,27 +23,25 @@ class Placing:
     """It adds signals to the open alerts, and lists what else came of them."""
 
     def __init__(
-        self, tallies: Tallies, records: Records, still_open: list[Episode], day: date
+        self, counts: Counts, records: Records, still_open: list[AlertHistory], day: date
     ) -> None:
-        self.opened: list[Episode] = []
-        self.superseded: list[Episode] = []
-        self.parts_of: list[tuple[Episode, Episode]] = []
+        self.opened: list[AlertHistory] = []
+        self.superseded: list[AlertHistory] = []
+        self.parts_of: list[tuple[AlertHistory, AlertHistory]] = []
         """Each alert that was found to be part of a wider one, with that."""
-        self._tallies = tallies
+        self._counts = counts
         self._records = records
         self._day = day
-        self._resting: list[Episode] = []
-        self._alerts = OpenAlerts(tallies, list(still_open), day)
-        self._homes: dict[Candidate, Episode] = {}
+        self._resting: list[AlertHistory] = []
+        self._alerts = OpenAlerts(counts, list(still_open), day)
+        self._homes: dict[Score, AlertHistory] = {}
 
     def place(self, signals: list[Signal]) -> None:
         """A signal that its parts explain waits for them, and then follows the largest."""
-        active = self._alerts.episodes
+        active = self._alerts.alerts
         self.superseded = [e for e in active if any(_starts_afresh(s, e) for s in signals)]
-        self._resting = [episode for episode in active if self._is_resting(episode, signals)]
-        active[:] = [
-            episode for episode in active if episode not in self.superseded + self._resting
-        ]
+        self._resting = [alert for alert in active if self._is_resting(alert, signals)]
+        active[:] = [alert for alert in active if alert not in self.superseded + self._resting]
         narrowest_first = sorted(signals, key=Signal.turn, reverse=True)
         unexplained: list[Signal] = []
         waiting: dict[Signal, Owner] = {}
@@ -58,24 +56,24 @@ class Placing:
             if self.opened and (owner := self._explanation(signal, unexplained)):
                 waiting[signal] = owner
             elif not (self._join_kin(signal) or self._join_wider(signal)):
-                self._open_or_widen(signal, self._alerts.parts(signal.candidate, unexplained))
+                self._open_or_widen(signal, self._alerts.parts(signal.score, unexplained))
         for signal in narrowest_first:
             if owner := waiting.get(signal):
-                home = owner if isinstance(owner, Episode) else self._homes[owner.candidate]
+                home = owner if isinstance(owner, AlertHistory) else self._homes[owner.score]
                 self._add(home, signal)
 
-    def _is_resting(self, episode: Episode, signals: list[Signal]) -> bool:
+    def _is_resting(self, alert: AlertHistory, signals: list[Signal]) -> bool:
         """Whether it has had no signal for so long that a rise from new records is a second one."""
-        last = episode.latest.day
-        longest = max(SECOND_RISE_DAYS, self._tallies.feed.settings.merge_days)
-        if episode.lingers or (self._day - last).days <= longest:
+        last = alert.latest.day
+        longest = max(SECOND_RISE_DAYS, self._counts.feed.settings.merge_days)
+        if alert.lingers or (self._day - last).days <= longest:
             return False
-        found = (signal.candidate for signal in signals)
-        return not any(one.since <= last and Scope.of(one).common(episode.scope) for one in found)
+        found = (signal.score for signal in signals)
+        return not any(one.since <= last and Scope.of(one).common(alert.scope) for one in found)
 
     def _explanation(self, signal: Signal, narrower: list[Signal]) -> Owner | None:
         """The largest of a signal's parts, if they explain what any wider alert does not."""
-        found = signal.candidate
+        found = signal.score
         parts = self._alerts.parts(found, narrower)
         batches = [part for part in parts if isinstance(part.owner, Signal) and part.owner.caveat]
         if not parts or (signal.caveat and len(batches) > 1):
@@ -98,50 +96,50 @@ class Placing:
     def _join_kin(self, signal: Signal) -> bool:
         """Join the alert that is about the same thing, by its name or by its records."""
         kin = [
-            (found, episode)
-            for episode in self._alerts.episodes
-            if (found := kinship(signal, episode, self._tallies, self._records))
+            (found, alert)
+            for alert in self._alerts.alerts
+            if (found := overlap(signal, alert, self._counts, self._records))
         ]
         if kin:
-            closest, episode = max(kin, key=lambda pair: pair[0].closeness)
-            self._add(episode, signal, leads=closest.leads and signal.candidate.detector != ALWAYS)
+            closest, alert = max(kin, key=lambda pair: pair[0].closeness)
+            self._add(alert, signal, leads=closest.leads and signal.score.detector != ALWAYS)
         return bool(kin)
 
     def _join_wider(self, signal: Signal) -> bool:
         """Join an alert that holds the signal's series, if it is that alert's cause or part of its rise."""
-        found = signal.candidate
-        for episode in self._alerts.holding(found):
-            if self._alerts.is_cause(found, episode):
-                self._add(episode, signal, leads=True)
+        found = signal.score
+        for alert in self._alerts.holding(found):
+            if self._alerts.is_cause(found, alert):
+                self._add(alert, signal, leads=True)
                 return True
-            during = (other for other in episode.signals if other.candidate.day >= found.since)
+            during = (other for other in alert.signals if other.score.day >= found.since)
             is_same_batch = signal.caveat and any(other.caveat for other in during)
             if is_same_batch or (
-                found.detector != ALWAYS and self._alerts.rides_along(found, episode)
+                found.detector != ALWAYS and self._alerts.rides_along(found, alert)
             ):
-                self._add(episode, signal)
+                self._add(alert, signal)
                 return True
         return False
 
     def _open_or_widen(self, signal: Signal, parts: list[Part[Owner]]) -> None:
-        found = signal.candidate
+        found = signal.score
         scope = Scope.of(found)
         whole = self._alerts.amount(found)
         is_filled = levels.fill(parts, whole)
-        crossing = [episode for episode, _ in self._alerts.crossing(scope) if found.is_series]
-        inside = [episode for episode in crossing if self._alerts.lies_in(episode, found)]
+        crossing = [alert for alert, _ in self._alerts.crossing(scope) if found.is_series]
+        inside = [alert for alert in crossing if self._alerts.lies_in(alert, found)]
         if inside and not (
-            is_filled or levels.is_widespread(self._tallies, scope, found.span, parts)
+            is_filled or levels.is_widespread(self._counts, scope, found.span, parts)
         ):
             inside = []
-        begun = [episode for episode in inside if self._alerts.has_grown_into(episode, found)]
+        begun = [alert for alert in inside if self._alerts.has_grown_into(alert, found)]
         if found.regions:  # a cluster that has spread
             begun += [
                 e for e in crossing if e.scope.regions and e.scope.substances == scope.substances
             ]
         if begun:
-            episode = min(begun, key=lambda episode: episode.first_day)
-            self._add(episode, signal, leads=True)
+            alert = min(begun, key=lambda alert: alert.first_day)
+            self._add(alert, signal, leads=True)
         else:
             rest = whole.without(part.amount for part in parts if not part.is_recent)
             if not is_filled and rest.excess < (1 - levels.SOME) * whole.excess:
@@ -149,32 +147,32 @@ class Placing:
                 signal = replace(
                     signal, recurrence_days=min(signal.recurrence_days, rest.recurrence_days)
                 )
-            episode = self._open(signal)
-        self.parts_of += [(part, episode) for part in inside if part is not episode]
+            alert = self._open(signal)
+        self.parts_of += [(part, alert) for part in inside if part is not alert]
 
-    def _open(self, signal: Signal) -> Episode:
-        found = signal.candidate
-        wider = [e for e in self._resting if e.headline.candidate.scope == found.scope]
+    def _open(self, signal: Signal) -> AlertHistory:
+        found = signal.score
+        wider = [e for e in self._resting if e.headline.score.scope == found.scope]
         wider += [
-            episode
-            for episode in self._alerts.holding(found)
-            if episode.scope.substances
-            or self._alerts.rest(episode, Scope.of(found), found.span).deviate >= LIKELY
+            alert
+            for alert in self._alerts.holding(found)
+            if alert.scope.substances
+            or self._alerts.rest(alert, Scope.of(found), found.span).deviate >= LIKELY
         ]
-        episode = Episode()
-        self._add(episode, signal, leads=True)
-        self.opened.append(episode)
-        self._alerts.episodes.append(episode)
-        self.parts_of += [(episode, whole) for whole in wider[:1]]
-        return episode
+        alert = AlertHistory()
+        self._add(alert, signal, leads=True)
+        self.opened.append(alert)
+        self._alerts.alerts.append(alert)
+        self.parts_of += [(alert, whole) for whole in wider[:1]]
+        return alert
 
-    def _add(self, episode: Episode, signal: Signal, *, leads: bool = False) -> None:
-        episode.signals.append(replace(signal, leads=leads))
-        self._homes[signal.candidate] = episode
+    def _add(self, alert: AlertHistory, signal: Signal, *, leads: bool = False) -> None:
+        alert.signals.append(replace(signal, leads=leads))
+        self._homes[signal.score] = alert
 
 
-def _are_under(found: Candidate, parts: list[Part[Owner]]) -> bool:
-    """Whether they are narrower only by lying under the finding's branch."""
+def _are_under(found: Score, parts: list[Part[Owner]]) -> bool:
+    """Whether they are narrower only by lying under the score's branch."""
     scope = Scope.of(found)
     return all(
         depth or whole == own
@@ -183,11 +181,11 @@ def _are_under(found: Candidate, parts: list[Part[Owner]]) -> bool:
     )
 
 
-def _starts_afresh(signal: Signal, episode: Episode) -> bool:
+def _starts_afresh(signal: Signal, alert: AlertHistory) -> bool:
     """A far stronger signal, after a pause and from new records, is not hidden in a weak old alert."""
-    new = signal.candidate
-    if new.scope != episode.headline.candidate.scope:
+    new = signal.score
+    if new.scope != alert.headline.score.scope:
         return False
-    rarest = episode.strongest.recurrence_days
-    paused = new.since > episode.latest.day and (new.day - episode.latest.day).days > _PAUSE_DAYS
+    rarest = alert.strongest.recurrence_days
+    paused = new.since > alert.latest.day and (new.day - alert.latest.day).days > _PAUSE_DAYS
     return paused and 0 < rarest < MEDIUM_DAYS and signal.recurrence_days > _FAR_STRONGER * rarest

@@ -1,4 +1,4 @@
-"""The alerts' stage. The candidates and signals of earlier days are the state that it takes up."""
+"""The alerts' stage. The scores and signals of earlier days are the state that it takes up."""
 
 from dataclasses import asdict
 from datetime import date
@@ -7,27 +7,27 @@ from typing import Any
 import pyarrow as pa
 
 from tocsin.alerting.alert_days import alert_day
+from tocsin.alerting.alert_history import AlertHistory, Course, Signal
 from tocsin.alerting.branches import Branches
 from tocsin.alerting.calibration import Calibration, days_needed
-from tocsin.alerting.episodes import Course, Episode, Signal
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.looks import with_looks
 from tocsin.alerting.merging import Merger
 from tocsin.alerting.peaks import NullPeaks, null_peaks
 from tocsin.alerting.rules import find_rules, raise_rules
 from tocsin.alerting.signals import signals_within
-from tocsin.alerting.tallies import Tallies
 from tocsin.errors import log
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.always import find_always
-from tocsin.scoring.candidates import (
-    RULE,
-    candidates_in,
-    first_days,
-    read_candidates,
-    read_strongest,
-)
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import (
+    RULE,
+    first_days,
+    read_scores,
+    read_strongest,
+    scores_in,
+)
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.storage.warehouse import Connection, append, arrow
 from tocsin.watching.counting import unmet
@@ -54,16 +54,16 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     calibrating = Days(days.first - days_needed(settings), days.last)
     known = read_strongest(db, calibrating, by_substance=bool(settings.alerts.weights))
     calibration = Calibration(known, _nulls(db, feed, days), settings, first_days(db, days.last))
-    new = with_looks(feed, [*read_candidates(db, days), *find_always(feed, days.first)])
+    new = with_looks(feed, [*read_scores(db, days), *find_always(feed, days.first)])
     merger = Merger(feed)
     signals = signals_within(settings.alerts.false_alerts_per_month, new, calibration)
-    earlier = _open_before(db, merger.tallies.branches, days.first)
-    of_rules = [episode for episode in earlier if episode.founder.detector == RULE]
-    episodes = merger.merge(signals, [one for one in earlier if one not in of_rules], days)
-    others = {episode.alert_id for episode in episodes}
+    earlier = _open_before(db, merger.counts.branches, days.first)
+    of_rules = [alert for alert in earlier if alert.founder.detector == RULE]
+    alerts = merger.merge(signals, [one for one in earlier if one not in of_rules], days)
+    others = {alert.alert_id for alert in alerts}
     met = list(find_rules(db, feed, days))
-    episodes += raise_rules(met, of_rules, days, settings.merge_days, others)
-    _store(db, merger.tallies, episodes, days.first)
+    alerts += raise_rules(met, of_rules, days, settings.merge_days, others)
+    _store(db, merger.counts, alerts, days.first)
     if days.first == feed.record_days.first:  # as after any change of the definitions
         for name, condition in {**feed.watchlist.definitions, **feed.watchlist.rules}.items():
             for doubt in [*condition.doubts, *unmet(db, condition)]:
@@ -76,34 +76,34 @@ def _nulls(db: Connection, feed: Feed, days: Days) -> list[NullPeaks]:
     return [NullPeaks(**row) for row in stored.to_pylist()]
 
 
-def _open_before(db: Connection, branches: Branches, first: date) -> list[Episode]:
+def _open_before(db: Connection, branches: Branches, first: date) -> list[AlertHistory]:
     """The alerts that were open the day before, as they stood then."""
-    episodes = []
+    alerts = []
     for course in arrow(db, _OPEN, [first]).to_pylist():
         alert_id = course.pop("alert_id")
         rows = arrow(db, _SIGNALS, [alert_id, first])
         stored = zip(
-            map(branches.marked, candidates_in(rows.drop_columns(_OF_THE_SIGNAL))),
+            map(branches.marked, scores_in(rows.drop_columns(_OF_THE_SIGNAL))),
             rows.select(_OF_THE_SIGNAL).to_pylist(),
             strict=True,
         )
-        signals = [Signal(candidate=candidate, **fields) for candidate, fields in stored]
-        episodes.append(Episode(alert_id=alert_id, signals=signals, course=[Course(**course)]))
-    return sorted(episodes, key=lambda episode: episode.alert_id)
+        signals = [Signal(score=score, **fields) for score, fields in stored]
+        alerts.append(AlertHistory(alert_id=alert_id, signals=signals, course=[Course(**course)]))
+    return sorted(alerts, key=lambda alert: alert.alert_id)
 
 
-def _store(db: Connection, tallies: Tallies, episodes: list[Episode], first: date) -> None:
+def _store(db: Connection, counts: Counts, alerts: list[AlertHistory], first: date) -> None:
     signals = []
     states = []
     features = []
     courses = []
-    for episode in episodes:
-        named = {"alert_id": episode.alert_id}
-        new = {turn: s for turn, s in enumerate(episode.signals) if s.candidate.day >= first}
+    for alert in alerts:
+        named = {"alert_id": alert.alert_id}
+        new = {turn: s for turn, s in enumerate(alert.signals) if s.score.day >= first}
         signals += [_signal_row(signal) | named | {"turn": turn} for turn, signal in new.items()]
-        courses += [row._asdict() | named for row in episode.course if row.day >= first]
-        for day in sorted({signal.candidate.day for signal in new.values()}):
-            state, shares = alert_day(db, tallies, episode.as_of(day))
+        courses += [row._asdict() | named for row in alert.course if row.day >= first]
+        for day in sorted({signal.score.day for signal in new.values()}):
+            state, shares = alert_day(db, counts, alert.as_of(day))
             states.append(state)
             features += [share | {"day": day} | named for share in shares]
     _add(db, "signals", signals)
@@ -113,7 +113,7 @@ def _store(db: Connection, tallies: Tallies, episodes: list[Episode], first: dat
 
 
 def _signal_row(signal: Signal) -> dict[str, Any]:
-    found = signal.candidate.row()
+    found = signal.score.row()
     row = {name: value for name, value in found.items() if name not in _NOT_IN_SIGNALS}
     row |= {name: getattr(signal, name) for name in _OF_THE_SIGNAL}
     return row | {"recurrence_days": signal.recurrence_days or None}

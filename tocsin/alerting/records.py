@@ -8,8 +8,8 @@ from tocsin.alerting.alerts import Alert
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reading.cells import each_distinct
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.evidence import RECORD_NAME
+from tocsin.scoring.scores import Score
 from tocsin.storage.published import TABLES, reading, require_columns
 from tocsin.storage.warehouse import Connection, arrow
 from tocsin.watching.watchlist import Watchlist
@@ -18,9 +18,9 @@ TABLES_READ = ("records", "data_issues")
 
 
 def select_records(
-    db: Connection, watchlist: Watchlist, alert: Alert | Candidate, columns: str = "*"
+    db: Connection, watchlist: Watchlist, alert: Alert | Score, columns: str = "*"
 ) -> pa.Table:
-    """Some columns of the records that an alert or a finding counts, in no order."""
+    """Some columns of the records that an alert or a score counts, in no order."""
     conditions = {
         "since": "day >= $since",
         "until": "day <= $until",

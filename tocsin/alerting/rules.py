@@ -9,14 +9,14 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from tocsin.alerting.alert_history import AlertHistory, Course, Signal
 from tocsin.alerting.alerts import SEVERITIES
 from tocsin.alerting.course import FADING, NEW, STEADY
-from tocsin.alerting.episodes import Course, Episode, Signal
 from tocsin.alerting.merging import new_id, note_course
 from tocsin.names import ALL
 from tocsin.periods import Days
-from tocsin.scoring.candidates import RULE, Candidate
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import RULE, Score
 from tocsin.settings.watching import Definition
 from tocsin.storage.warehouse import Connection, arrays
 
@@ -31,7 +31,7 @@ _RECORDS = """
 """
 
 
-def find_rules(db: Connection, feed: Feed, days: Days) -> Iterator[Candidate]:
+def find_rules(db: Connection, feed: Feed, days: Days) -> Iterator[Score]:
     """One for each rule, region and day on which a record brought the count to the rule's."""
     for name, condition in feed.watchlist.rules.items():
         rule = feed.settings.definitions[name]
@@ -45,7 +45,7 @@ def find_rules(db: Connection, feed: Feed, days: Days) -> Iterator[Candidate]:
                 yield replace(found, substance=name, regions=regions)
 
 
-def _met(rule: Definition, records: pd.DataFrame, days: Days, known: Days) -> Iterator[Candidate]:
+def _met(rule: Definition, records: pd.DataFrame, days: Days, known: Days) -> Iterator[Score]:
     """Of one region's records, which are in order of time. One without a time counts at midnight."""
     moments = records["moment"].to_numpy("datetime64[s]")
     dates = records["day"].to_numpy("datetime64[D]")
@@ -62,7 +62,7 @@ def _met(rule: Definition, records: pd.DataFrame, days: Days, known: Days) -> It
     for day, since in zip(met_on.tolist(), dates[firsts[is_met][at]].tolist(), strict=True):
         span = Days(since, day)
         usual = Days(max(since - timedelta(_USUAL_DAYS), known.first), since - _DAY)
-        yield Candidate(
+        yield Score(
             day=day,
             since=since,
             description=f"at least {rule.at_least} within {rule.within_hours:g} hours",
@@ -75,17 +75,17 @@ def _met(rule: Definition, records: pd.DataFrame, days: Days, known: Days) -> It
 
 
 def raise_rules(
-    found: list[Candidate], earlier: list[Episode], days: Days, merge_days: int, others: set[str]
-) -> list[Episode]:
+    found: list[Score], earlier: list[AlertHistory], days: Days, merge_days: int, others: set[str]
+) -> list[AlertHistory]:
     """The `earlier` alerts and the new ones. A rule that is met again, by new records, is a new alert.
 
     `others` are the ids of the other alerts of these days.
     """
     by_day = defaultdict(list)
-    for candidate in sorted(found, key=Candidate.sort_key):
-        by_day[candidate.day].append(candidate)
-    episodes = list(earlier)
-    still_open = {episode.latest.scope: episode for episode in earlier}
+    for score in sorted(found, key=Score.sort_key):
+        by_day[score.day].append(score)
+    alerts = list(earlier)
+    still_open = {alert.latest.scope: alert for alert in earlier}
     for day in days.each():
         goes_on = {
             one.scope
@@ -93,8 +93,8 @@ def raise_rules(
             if one.scope in still_open and one.since <= still_open[one.scope].latest.day
         }
         is_met = {one.scope for one in by_day[day]}
-        for scope, episode in list(still_open.items()):
-            is_quiet = (day - episode.latest.day).days > merge_days
+        for scope, alert in list(still_open.items()):
+            is_quiet = (day - alert.latest.day).days > merge_days
             if scope not in goes_on and (is_quiet or scope in is_met):
                 note_course(
                     still_open.pop(scope),
@@ -102,12 +102,12 @@ def raise_rules(
                     status="closed",
                     trend=FADING if is_quiet else STEADY,
                 )
-        for candidate in by_day[day]:
-            signal = Signal(candidate, recurrence_days=0.0, leads=True, severity=SEVERITIES[-1])
-            if candidate.scope in goes_on:
-                still_open[candidate.scope].signals.append(signal)
+        for score in by_day[day]:
+            signal = Signal(score, recurrence_days=0.0, leads=True, severity=SEVERITIES[-1])
+            if score.scope in goes_on:
+                still_open[score.scope].signals.append(signal)
                 continue
-            episode = Episode(signals=[signal], course=[Course(day, "open", NEW, part_of=None)])
-            episode.alert_id = new_id(episode, taken=others | {one.alert_id for one in episodes})
-            episodes.append(still_open.setdefault(candidate.scope, episode))
-    return episodes
+            alert = AlertHistory(signals=[signal], course=[Course(day, "open", NEW, part_of=None)])
+            alert.alert_id = new_id(alert, taken=others | {one.alert_id for one in alerts})
+            alerts.append(still_open.setdefault(score.scope, alert))
+    return alerts

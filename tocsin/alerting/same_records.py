@@ -1,4 +1,4 @@
-"""Whether two findings that are not parts of one another's series are about the same records."""
+"""Whether two scores that are not parts of one another's series are about the same records."""
 
 from collections import defaultdict, deque
 from datetime import timedelta
@@ -13,8 +13,8 @@ from detectors.patterns.words import terms
 from tocsin.alerting.scopes import Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import Score
 
 _KEPT_TABLES = 16
 _BEFORE = timedelta(days=28)  # which say how often two things are usually found together
@@ -28,14 +28,14 @@ class _Table(NamedTuple):
 
 
 class Records:
-    """Those of one feed's findings."""
+    """Those of one feed's scores."""
 
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
         self._kept: deque[_Table] = deque(maxlen=_KEPT_TABLES)
 
-    def of(self, found: Candidate, days: Days, also: Candidate | None = None) -> pd.DataFrame:
-        """The records of a finding's kind, and `also` of another's, on days that need not be its own."""
+    def of(self, found: Score, days: Days, also: Score | None = None) -> pd.DataFrame:
+        """The records of a score's kind, and `also` of another's, on days that need not be its own."""
         both = [found, also] if also else [found]
         needs = "records" if any(one.terms or one.records for one in both) else "attributes"
         # The rows do not show which definitions they meet, so the feed is asked.
@@ -50,11 +50,11 @@ class Records:
             table = _where(table, _matches(table, one))
         return table
 
-    def overlap(self, found: Candidate, other: Candidate) -> bool:
-        """Whether any of a finding's records is of another's kind. It is quick to ask of many others."""
+    def overlap(self, found: Score, other: Score) -> bool:
+        """Whether any of a score's records is of another's kind. It is quick to ask of many others."""
         return not self.of(found, found.span, also=other).empty
 
-    def share(self, part: Candidate, whole: Candidate) -> float:
+    def share(self, part: Score, whole: Score) -> float:
         """Of the excess of `whole`, what lies in records that are also of the kind of `part`."""
         if whole.excess <= 0:
             return 0.0
@@ -66,8 +66,8 @@ class Records:
         usual = (earlier_shared + shared / max(count, 1)) / (earlier_count + 1)
         return (shared - usual * expected) / whole.excess
 
-    def _shared(self, found: Candidate, other: Candidate, days: Days) -> tuple[float, float]:
-        """A finding's records on some days, and those of them that are of another's kind."""
+    def _shared(self, found: Score, other: Score, days: Days) -> tuple[float, float]:
+        """A score's records on some days, and those of them that are of another's kind."""
         shared = self.of(found, days, also=other)
         return float(self.of(found, days)["weight"].sum()), float(shared["weight"].sum())
 
@@ -104,7 +104,7 @@ def _has_folded(cells: pd.Series, values: list[str]) -> Bools:
     return has_any(pd.Series(kinds, dtype=object).str.casefold(), values)[codes]
 
 
-def _matches(table: pd.DataFrame, found: Candidate) -> Bools:
+def _matches(table: pd.DataFrame, found: Score) -> Bools:
     """In all but its substance."""
     matches = np.ones(len(table), bool)
     if found.regions:

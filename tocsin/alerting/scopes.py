@@ -7,7 +7,7 @@ from typing import NamedTuple
 from scipy import special
 
 from tocsin.names import ALL
-from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.scores import Score
 
 CLEAR = 3.3  # standard deviations, at which a rise would be near to a signal of its own
 LIKELY = 2.0
@@ -23,8 +23,8 @@ class Scope(NamedTuple):
     regions: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, found: Candidate) -> "Scope":
-        """The series that hold a finding's records."""
+    def of(cls, found: Score) -> "Scope":
+        """The series that hold a score's records."""
         substances = frozenset(found.spellings or [found.substance]) - {ALL}
         return cls(
             substances=found.under.substances or substances,

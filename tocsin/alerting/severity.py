@@ -8,16 +8,16 @@ import pandas as pd
 from scipy import special
 
 from detectors.patterns.evidence import SEVERAL
+from tocsin.alerting.alert_history import AlertHistory
 from tocsin.alerting.alerts import SEVERITIES
-from tocsin.alerting.episodes import Episode
+from tocsin.alerting.counts import Counts
 from tocsin.alerting.same_records import Records, has_features
 from tocsin.alerting.scopes import Amount
-from tocsin.alerting.tallies import Tallies
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.reading.values import is_among
 from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.scores import Score
 
 MEDIUM_DAYS = 365.25  # of recurrence
 _HIGH_DAYS = 100 * 365.25
@@ -31,19 +31,19 @@ _FEWEST_RECORDS = 20
 _HARM_SIGNIFICANCE = 0.01
 
 
-def severity_of(episode: Episode, day: date, tallies: Tallies, records: Records) -> str:
+def severity_of(alert: AlertHistory, day: date, counts: Counts, records: Records) -> str:
     """At the end of a day on which it had a signal. It never falls."""
-    if any(signal.candidate.detector == ALWAYS for signal in episode.signals):
+    if any(signal.score.detector == ALWAYS for signal in alert.signals):
         return SEVERITIES[-1]
-    strongest = episode.strongest
-    about = episode.about
-    harm = tallies.feed.settings.alerts.harm
-    is_harmful = bool(harm) and _is_harmful(about, episode.days(day), harm, records)
+    strongest = alert.strongest
+    about = alert.about
+    harm = counts.feed.settings.alerts.harm
+    is_harmful = bool(harm) and _is_harmful(about, alert.days(day), harm, records)
     # A batch of ordinary records would show the ordinary share of harm.
     rarity = 0.0 if strongest.caveat and not is_harmful else strongest.recurrence_days
     sizes = [Amount(about.observed, about.expected)]
     if about.is_series:
-        sizes.append(tallies.amount(episode.scope, episode.days(day)))
+        sizes.append(counts.amount(alert.scope, alert.days(day)))
 
     def reaches(days: float, excess: float, ratio: float) -> bool:
         return rarity >= days and any(s.excess >= excess and s.ratio >= ratio for s in sizes)
@@ -51,7 +51,7 @@ def severity_of(episode: Episode, day: date, tallies: Tallies, records: Records)
     rank = int(reaches(MEDIUM_DAYS, _MEDIUM_EXCESS, _MEDIUM_RATIO))
     rank += int(reaches(_HIGH_DAYS, _HIGH_EXCESS, _HIGH_RATIO))
     rank += int(is_harmful)
-    earlier = max(SEVERITIES.index(signal.severity) for signal in episode.signals)
+    earlier = max(SEVERITIES.index(signal.severity) for signal in alert.signals)
     return SEVERITIES[min(max(rank, earlier), len(SEVERITIES) - 1)]
 
 
@@ -63,13 +63,13 @@ def _spellings(harm: tuple[str, ...], table: pd.DataFrame) -> tuple[str, ...]:
     return (*harm, *(feature for feature in features if is_among(feature, harm)))
 
 
-def _is_harmful(about: Candidate, days: Days, harm: tuple[str, ...], records: Records) -> bool:
+def _is_harmful(about: Score, days: Days, harm: tuple[str, ...], records: Records) -> bool:
     """Whether a larger share of its records show harm than in the half year before.
 
     Something too new to have a share of its own is compared with all records.
     """
 
-    def tally(found: Candidate, span: Days) -> tuple[int, int]:
+    def tally(found: Score, span: Days) -> tuple[int, int]:
         table = records.of(found, span)
         is_harmed = np.any(list(has_features(table, _spellings(harm, table)).values()), axis=0)
         return int(table["weight"][is_harmed].sum()), int(table["weight"].sum())

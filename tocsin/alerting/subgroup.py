@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from detectors.findings import seeded
 from detectors.patterns.rules import best_rule
+from detectors.raw_scores import seeded
 from tocsin.periods import Days
 from tocsin.reading.categories import has_value
 from tocsin.storage.warehouse import Connection

@@ -10,7 +10,7 @@ from tocsin.console.cache import until_republished
 from tocsin.console.pages import Current, page
 from tocsin.delivery.outbox import problems
 from tocsin.project import Project
-from tocsin.reporting import news
+from tocsin.reporting import since_yesterday
 from tocsin.reporting.cards import Card, by_importance, sparklines
 from tocsin.reporting.health import feed_health, lateness
 from tocsin.review.trail import read_reviews
@@ -45,16 +45,16 @@ def _states(project: Project) -> dict[str, tuple[Alert, str]]:
     }
 
 
-def _latest_news(project: Project, last: date) -> news.News:
+def _latest_news(project: Project, last: date) -> since_yesterday.News:
     """Gather it from yesterday on or, if there is none and the feed has stopped, from its `last` day."""
     yesterday = project.settings.today() - timedelta(days=1)
     found = _news_since(project, yesterday)
     return found if found.changes or not lateness(project) else _news_since(project, last)
 
 
-@until_republished("alerts", *news.TABLES)
-def _news_since(project: Project, since: date) -> news.News:
-    return news.news(project, all_alerts(project), since)
+@until_republished("alerts", *since_yesterday.TABLES)
+def _news_since(project: Project, since: date) -> since_yesterday.News:
+    return since_yesterday.news(project, all_alerts(project), since)
 
 
 @router.get("/")
@@ -69,7 +69,7 @@ def today(request: Request, project: Current) -> Response:
         if alert.status == "closed" and state in ("unreviewed", "escalated")
     ]
     # Late records can raise an alert whose days are over. It needs a look as much as an open one.
-    raised = news.lately_raised(project)
+    raised = since_yesterday.lately_raised(project)
     learnt = [alert for alert, _ in unreviewed if alert.alert_id in raised]
     unreviewed = [(alert, state) for alert, state in unreviewed if alert.alert_id not in raised]
     wanted = by_importance(alert for alert, state in opened if state not in _PUT_ASIDE)

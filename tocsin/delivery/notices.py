@@ -14,8 +14,8 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.audience import Audience
 from tocsin.reporting.health import lateness, troubles
-from tocsin.reporting.news import lately_raised
 from tocsin.reporting.sentences import evidence, long_date, subject, withholds
+from tocsin.reporting.since_yesterday import lately_raised
 from tocsin.settings.operations import Kind, Route
 from tocsin.storage.journal import open_journal
 from tocsin.storage.published import is_published, reading

@@ -14,15 +14,15 @@ import numpy as np
 from detectors.series.baseline import Baseline, CountFilter
 from detectors.series.count_filter.state import State
 from detectors.series.panel import DAYS_IN
-from tocsin.alerting.episodes import Signal
+from tocsin.alerting.alert_history import Signal
 from tocsin.alerting.looks import looks_at, with_looks
 from tocsin.delays.arrivals import TOTAL
 from tocsin.delays.filling import Filling
 from tocsin.evaluation.history import History
 from tocsin.evaluation.timeline import Report, Timeline
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.forecasts import Unlearned, forecast
-from tocsin.scoring.stages import find_candidates
+from tocsin.scoring.scores import Score
+from tocsin.scoring.stages import find_scores
 
 BUDGETS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
 """The false alerts a month at which a backtest judges each detector, besides the project's own."""
@@ -37,16 +37,16 @@ def replay_arrivals(
     timeline: Timeline,
     start: int = 0,
     stop: int | None = None,
-    still_wanted: Callable[[list[Candidate]], Collection[str]] | None = None,
-) -> list[Candidate]:
-    """Find the candidates of a range of steps, each again whenever a later run makes it stronger.
+    still_wanted: Callable[[list[Score]], Collection[str]] | None = None,
+) -> list[Score]:
+    """Find the scores of a range of steps, each again whenever a later run makes it stronger.
 
     Args:
         history: With all its records.
         timeline: When they arrived.
         start: The first step to score.
         stop: The step after the last.
-        still_wanted: Given the latest run's candidates, it names the detectors that the next needs.
+        still_wanted: Given the latest run's scores, it names the detectors that the next needs.
     """
     history = history.until(history.series.steps if stop is None else stop)
     runs = _Runs(history, timeline)
@@ -54,12 +54,12 @@ def replay_arrivals(
     budget = max(settings.alerts.false_alerts_per_month, BUDGETS[-1])
     loosest = DAYS_IN["month"] / settings.period_days / budget / _SCREEN_MARGIN
     least_chance: dict[object, float] = {}
-    found: list[Candidate] = []
-    latest: list[Candidate] = []
+    found: list[Score] = []
+    latest: list[Score] = []
 
-    def is_stronger(candidate: Candidate) -> bool:
-        chance = candidate.p_value * candidate.tests
-        return candidate.eligible and chance < least_chance.get(_key(candidate), np.inf)
+    def is_stronger(score: Score) -> bool:
+        chance = score.p_value * score.tests
+        return score.eligible and chance < least_chance.get(_key(score), np.inf)
 
     for known, first_changed, day in runs.each():
         first = max(first_changed, start)
@@ -71,9 +71,9 @@ def replay_arrivals(
             settings = settings.with_only(wanted)
         run = runs.forecast(replace(known, settings=settings))
         rarer = np.maximum(loosest * looks_at(run, TOTAL), 1)
-        candidates = find_candidates(run, run.series.first_days[first].item(), rarer)
-        charged = with_looks(run, filter(is_stronger, candidates))
-        latest = [replace(candidate, known=day) for candidate in filter(is_stronger, charged)]
+        scores = find_scores(run, run.series.first_days[first].item(), rarer)
+        charged = with_looks(run, filter(is_stronger, scores))
+        latest = [replace(score, known=day) for score in filter(is_stronger, charged)]
         least_chance |= {_key(one): one.p_value * one.tests for one in latest}
         found += latest
     return found
@@ -83,16 +83,16 @@ def as_first_found(signals: Iterable[Signal]) -> list[Signal]:
     """Keep each signal once: as strong as it ever was, and dated by the first run that found it."""
     kept: dict[object, Signal] = {}
     for signal in signals:
-        found = signal.candidate
+        found = signal.score
         key = _key(found)
         if key in kept:
-            kept[key] = replace(signal, candidate=replace(found, known=kept[key].candidate.known))
+            kept[key] = replace(signal, score=replace(found, known=kept[key].score.known))
         else:
             kept[key] = signal
     return list(kept.values())
 
 
-def _key(found: Candidate) -> tuple[object, ...]:
+def _key(found: Score) -> tuple[object, ...]:
     return found.day, found.detector, found.scope
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from detectors.findings import seeded
+from detectors.raw_scores import seeded
+from tocsin.alerting.alert_history import AlertHistory
 from tocsin.alerting.alerts import SEVERITIES
 from tocsin.alerting.calibration import Calibration
-from tocsin.alerting.episodes import Episode
 from tocsin.alerting.merging import raise_alerts
 from tocsin.evaluation.disruptions import NEW_REGION, Disruption, kinds_for
 from tocsin.evaluation.events import GRACE, concerns
@@ -21,7 +21,7 @@ from tocsin.evaluation.injection import SIZES, Injection, Injector
 from tocsin.evaluation.judge import credited
 from tocsin.evaluation.replay import replay
 from tocsin.names import ALL, UNKNOWN
-from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.scores import Score
 from tocsin.scoring.series import REGION
 
 _STEPS = {7: 56, 1: 18}  # of a trial, by the steps in a week
@@ -59,9 +59,7 @@ class ChangeTrial:
             row["found_without"] = self._is_found(with_event, usual, calibration)
         return row
 
-    def _is_found(
-        self, history: History, anyway: list[Candidate], calibration: Calibration
-    ) -> bool:
+    def _is_found(self, history: History, anyway: list[Score], calibration: Calibration) -> bool:
         """It may wait for a weekly batch, and be under its region's new name."""
         assert self.injection
         event = self.injection.event
@@ -71,7 +69,7 @@ class ChangeTrial:
         stop = min(history.series.step(event.last_day + GRACE) + 1, self.change.stop)
         found = replay(history.about(event.substance), self.change.start, stop)
         alerts = raise_alerts(history, credited(found, anyway), calibration)
-        signals = (signal.candidate for alert in alerts for signal in alert.signals)
+        signals = (signal.score for alert in alerts for signal in alert.signals)
         return any(concerns(event, one.day, one.substance, one.regions) for one in signals)
 
 
@@ -108,12 +106,12 @@ def change_trials(
         yield ChangeTrial(change=change, injection=injection)
 
 
-def _serious(history: History, found: list[Candidate], calibration: Calibration) -> list[Episode]:
+def _serious(history: History, found: list[Score], calibration: Calibration) -> list[AlertHistory]:
     alerts = raise_alerts(history, found, calibration)
     return [alert for alert in alerts if alert.severity != SEVERITIES[0]]
 
 
-def _is_same(alert: Episode, other: Episode, region: str) -> bool:
+def _is_same(alert: AlertHistory, other: AlertHistory, region: str) -> bool:
     """A real event of the history is no false alarm, though a change puts it later or in a new region."""
     first = max(alert.first_day, other.first_day)
     last = min(alert.latest.day, other.latest.day)

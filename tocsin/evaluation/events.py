@@ -1,4 +1,4 @@
-"""Known events, and the alerts that count as finding them."""
+"""Known events, and the alerts that count as score them."""
 
 from collections.abc import Collection
 from datetime import date, timedelta
@@ -71,7 +71,7 @@ def confirmed_events(project: Project, listed: list[Event]) -> list[Event]:
 
 
 def concerns(event: Event, day: date, substance: str, regions: Collection[str]) -> bool:
-    """Whether a finding falls in an event's time, and its substance and place or ones that hold them."""
+    """Whether a score falls in an event's time, and its substance and place or ones that hold them."""
     if not event.first_day <= day <= event.last_day + GRACE:
         return False
     if ALL not in (event.substance, substance) and value_key(event.substance) != value_key(

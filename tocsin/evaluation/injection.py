@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats
-from detectors.findings import seeded
 from detectors.patterns.evidence import SEVERAL
+from detectors.raw_scores import seeded
 from detectors.scan.geography import flatten
 from tocsin.evaluation.history import History
 from tocsin.names import ALL, UNKNOWN

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Ints
-from detectors.findings import seeded
+from detectors.raw_scores import seeded
 from detectors.series.panel import DAYS_IN
 from tocsin.evaluation.judge import BASELINE
 from tocsin.evaluation.trials import Trials

@@ -20,7 +20,7 @@ from tocsin.evaluation.injection import Injection, injected_events
 from tocsin.evaluation.judge import Judge, credited
 from tocsin.evaluation.replay import replay
 from tocsin.evaluation.timeline import Timeline
-from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.scores import Score
 from tocsin.scoring.tasks import run_tasks
 from tocsin.simulation.events import Event
 
@@ -72,12 +72,12 @@ def run_trials(history: History, experiment: Experiment, progress: Callable[[str
     finished = _replay_years(history, stop)
     if timeline := experiment.timeline:
         progress(f"Replaying {len(timeline.reports):,} days of arrivals")
-        candidates = replay_arrivals(history, timeline, stop=stop)
+        scores = replay_arrivals(history, timeline, stop=stop)
         wait = timeline.longest_usual_delay
     else:
-        candidates = with_looks(history, finished)
+        scores = with_looks(history, finished)
         wait = timedelta()
-    judge = Judge(history, finished, candidates, experiment.compared, experiment.known, wait)
+    judge = Judge(history, finished, scores, experiment.compared, experiment.known, wait)
     days = pd.DatetimeIndex(
         [day for day in series.days[settled:stop].tolist() if day.year in years]
     )
@@ -86,7 +86,7 @@ def run_trials(history: History, experiment: Experiment, progress: Callable[[str
     for number, event in enumerate(experiment.known):
         in_history = series.days[0] <= event.last_day and event.first_day <= series.days[-1]
         if in_history and event.first_day.year in years:
-            delays += judge.delays(f"known {number}", event, "known", candidates)
+            delays += judge.delays(f"known {number}", event, "known", scores)
     delays += _injected_delays(history, experiment, judge, settled, progress)
     return Trials(
         events=pd.DataFrame(delays),
@@ -96,7 +96,7 @@ def run_trials(history: History, experiment: Experiment, progress: Callable[[str
     )
 
 
-def _replay_years(history: History, stop: int) -> list[Candidate]:
+def _replay_years(history: History, stop: int) -> list[Score]:
     """On a cluster, a year to a task."""
     cuts = {0, stop}
     if history.settings.compute.scheduler:
@@ -149,7 +149,7 @@ def _changes(
     return run_tasks(history.settings, tasks)
 
 
-def _replay_event(history: History, event: Event, records: pd.DataFrame) -> list[Candidate]:
+def _replay_event(history: History, event: Event, records: pd.DataFrame) -> list[Score]:
     history = history.with_records(records)
     return with_looks(history, replay(history, *_steps_of(history, event)))
 
@@ -159,11 +159,11 @@ def _in_arrival_time(
     timeline: Timeline,
     injection: Injection,
     judge: Judge,
-    finished: list[Candidate],
-) -> list[Candidate]:
+    finished: list[Score],
+) -> list[Score]:
     """Find when the detectors that see an event in its `finished` counts would first have seen it."""
     event = injection.event
-    anyway = _during(event, judge.candidates)
+    anyway = _during(event, judge.scores)
     still_wanted = judge.awaiting(event, finished, anyway)
     if not still_wanted([]):
         return []
@@ -173,9 +173,9 @@ def _in_arrival_time(
     return credited(found, anyway)
 
 
-def _during(event: Event, candidates: list[Candidate]) -> list[Candidate]:
+def _during(event: Event, scores: list[Score]) -> list[Score]:
     last = event.last_day + GRACE
-    return [found for found in candidates if event.first_day <= found.day <= last]
+    return [found for found in scores if event.first_day <= found.day <= last]
 
 
 def _steps_of(history: History, event: Event) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tocsin.errors import TocsinError
 from tocsin.ingest.arrivals import Arrival, UnfinishedError, list_inbox
+from tocsin.ingest.delivery_order import DeliveryOrder
 from tocsin.ingest.intake import Intake, is_of_the_machine, note_refusal
 from tocsin.ingest.landing import (
     FORMAT_VERSION,
@@ -19,7 +20,6 @@ from tocsin.ingest.loading import load_file
 from tocsin.ingest.marks import is_retracted
 from tocsin.ingest.redelivery import is_new_delivery
 from tocsin.ingest.reloading import load_landed
-from tocsin.ingest.turns import Turns
 from tocsin.project import Project
 from tocsin.reading.aliases import Aliases
 from tocsin.storage.files import replacing
@@ -43,7 +43,7 @@ def take_arrivals(
     # A file that goes back to an earlier version has to be looked at again.
     for stamp in () if listing.unlisted else known - {one.stamp for one in listing.arrivals}:
         db.execute("delete from raw.inbox where (name, size, version) = (?, ?, ?)", stamp)
-    turns = Turns(project, landed_files(project))
+    turns = DeliveryOrder(project, landed_files(project))
     for arrival in listing.arrivals:
         if arrival.stamp in known:
             continue
@@ -74,7 +74,7 @@ def _deliver(
     project: Project,
     arrival: Arrival,
     path: Path,
-    turns: Turns,
+    turns: DeliveryOrder,
     aliases: Aliases,
     intake: Intake,
 ) -> None:

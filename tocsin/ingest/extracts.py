@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from tocsin.errors import TocsinError
+from tocsin.ingest.delivery_order import DeliveryOrder
 from tocsin.ingest.intake import Intake, is_of_the_machine, note_refusal
 from tocsin.ingest.landing import (
     Landed,
@@ -13,7 +14,6 @@ from tocsin.ingest.landing import (
     landed_path,
 )
 from tocsin.ingest.loading import load_file
-from tocsin.ingest.turns import Turns
 from tocsin.project import Project
 from tocsin.reading.aliases import Aliases
 from tocsin.storage.files import replacing
@@ -33,7 +33,7 @@ def take_source(
     settings = project.settings
     landed = landed_files(project)
     files = [file for file in landed if file.source.get("name") == name]
-    turns = Turns(project, landed)
+    turns = DeliveryOrder(project, landed)
     sequence = turns.next()
     lost = [file for file in turns.lost if file.source.get("name") == name]
     try:

@@ -5,14 +5,9 @@ from pathlib import Path
 from tocsin.project import SETTINGS_FILE, Project
 
 
-def report_path(project: Project) -> Path:
-    """Where the page is written."""
-    return project.reports / "alerts.html"
-
-
 def current_report(project: Project) -> Path:
     """Give the page, written again if it is gone, or is older than the alerts or the settings."""
-    path = report_path(project)
+    path = project.alerts_page
     alerts = next((project.published / "alerts").glob("*.parquet"))
     changed = max(file.stat().st_mtime_ns for file in (alerts, project.root / SETTINGS_FILE))
     if path.exists() and path.stat().st_mtime_ns >= changed:

@@ -11,9 +11,9 @@ from tocsin.project import Project
 from tocsin.reporting.audience import Audience
 from tocsin.reporting.cards import by_importance, cards
 from tocsin.reporting.health import feed_health
-from tocsin.reporting.news import lately_raised
 from tocsin.reporting.pages import write_page
 from tocsin.reporting.shown_rows import is_of_everything
+from tocsin.reporting.since_yesterday import lately_raised
 from tocsin.reporting.status import covered
 from tocsin.storage.published import reading
 

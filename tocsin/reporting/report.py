@@ -14,7 +14,6 @@ from tocsin.project import Project
 from tocsin.reporting import history
 from tocsin.reporting.cards import by_importance
 from tocsin.reporting.charts import counts_chart
-from tocsin.reporting.current import report_path
 from tocsin.reporting.estimates import Rows, published_filling
 from tocsin.reporting.maps import region_map
 from tocsin.reporting.pages import write_page
@@ -62,7 +61,7 @@ def write_report(project: Project) -> Path:
         sections = {name: _strongest(db, name, alerts, suppress_below) for name in searching}
     return write_page(
         project,
-        report_path(project),
+        project.alerts_page,
         "report.html",
         states={a.alert_id: reviews[a.alert_id].state(a, settings.today()) for a in alerts},
         status=status,

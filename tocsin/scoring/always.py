@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 
 from tocsin.names import ALL, value_key
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import Score
 
 ALWAYS = "always"  # in place of a detector's name
 
 
-def find_always(feed: Feed, first: date) -> Iterator[Candidate]:
-    """One candidate for each step with a record, from the day `first` on."""
+def find_always(feed: Feed, first: date) -> Iterator[Score]:
+    """One score for each step with a record, from the day `first` on."""
     named = {value_key(name) for name in feed.settings.alerts.always}
     if not named:
         return
@@ -26,7 +26,7 @@ def find_always(feed: Feed, first: date) -> Iterator[Candidate]:
     series = feed.counted(recent.take(np.array(rows, np.int64)))
     expected = np.nan_to_num(feed.baseline(series).expected)
     for row, step in zip(*np.nonzero(series.panel.values > 0), strict=True):
-        yield Candidate(
+        yield Score(
             day=series.days[step].item(),
             since=series.first_days[step].item(),
             description="",

@@ -15,9 +15,9 @@ from detectors.scan.registry import SCAN_DETECTORS
 from detectors.series.baseline import Baseline
 from detectors.series.panel import DAYS_IN
 from tocsin.names import ALL
-from tocsin.scoring.candidates import Candidate, rounded
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.geography import Geography
+from tocsin.scoring.scores import Score, rounded
 from tocsin.scoring.series import LEVELS, REGION, SUBSTANCE, TOTAL, SeriesSet
 
 # A score under this, plus the log of the effective number of tries, is not worth its replicas.
@@ -30,7 +30,7 @@ _MASKING = (
 
 def scan_tasks(
     feed: Feed, first: date, rarer: Floats | None = None
-) -> Iterator[Callable[[], list[Candidate]]]:
+) -> Iterator[Callable[[], list[Score]]]:
     """Make pure tasks that together give the clusters from the day `first` on.
 
     With `rarer`, each step's weak clusters go untested: those that are not so many times rarer than
@@ -85,14 +85,14 @@ class _Scanner:
     geography: Geography
     rarer: Floats
 
-    def clusters(self, baseline: Baseline, start: int) -> list[Candidate]:
+    def clusters(self, baseline: Baseline, start: int) -> list[Score]:
         """Those of each step from `start` on that are still above expected on that step."""
         start = max(start, self.scan.steps_read(self.series.panel.period) - 1)
         return [
-            candidate
+            score
             for regions in self._substances(baseline)
             for steps in self._alike_steps(regions, start)
-            for candidate in self._scan_steps(regions, steps)
+            for score in self._scan_steps(regions, steps)
         ]
 
     def _substances(self, baseline: Baseline) -> Iterator[_Regions]:
@@ -121,7 +121,7 @@ class _Scanner:
         changes = np.flatnonzero(np.diff(months) | np.diff(present)) + 1
         return np.split(steps, changes) if len(steps) else []
 
-    def _scan_steps(self, regions: _Regions, steps: Ints) -> Iterator[Candidate]:
+    def _scan_steps(self, regions: _Regions, steps: Ints) -> Iterator[Score]:
         rows = np.flatnonzero(regions.born <= steps[0])
         day = self.series.days[steps[0]].item()
         coordinates = self.geography.coordinates(regions.names[rows], day)
@@ -161,7 +161,7 @@ class _Scanner:
 
     def _scan_step(
         self, substance: str, cases: Cases, tests: float, threshold: float
-    ) -> Iterator[Candidate]:
+    ) -> Iterator[Score]:
         assert cases.expected is not None
         day = (cases.bounds[-1] - 1).item()
         period = self.series.panel.period
@@ -175,7 +175,7 @@ class _Scanner:
             inside = np.isin(cases.locations, cluster.locations)
             is_still_high = cases.counts[-1, inside].sum() > cases.expected[-1, inside].sum()
             if cluster.p_value * tests < 1 and is_still_high:
-                yield Candidate(
+                yield Score(
                     day=day,
                     since=cluster.first_day,
                     description="",

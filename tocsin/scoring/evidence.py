@@ -80,7 +80,7 @@ def load_evidence(
 
 
 def named_as_series(table: pd.DataFrame, watchlist: Watchlist) -> pd.DataFrame:
-    """Give a table's substances and regions the names of their series, which findings are about."""
+    """Give a table's substances and regions the names of their series, which scores are about."""
     if watchlist == Watchlist():
         return table
 

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats, Ints
-from detectors.findings import seeded
+from detectors.raw_scores import seeded
 from detectors.series.baseline import Baseline
 from detectors.series.panel import DAYS_IN, Panel
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scales import SCALES
 from detectors.series.scores import SeriesDetector
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.forecasts import forecast_from_start
-from tocsin.scoring.scores import Part, candidates_of, split
+from tocsin.scoring.scores import Score
 from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.series_scores import Part, notable_scores, split
 from tocsin.scoring.tasks import run_tasks
 from tocsin.settings import Settings
 
@@ -39,7 +39,7 @@ class NullRun:
     day: date
     days: float
     """How long the simulated history is."""
-    candidates: list[Candidate]
+    scores: list[Score]
 
 
 def null_runs(feed: Feed, first: date) -> Iterator[NullRun]:
@@ -57,9 +57,9 @@ def null_runs(feed: Feed, first: date) -> Iterator[NullRun]:
             copy = _simulate(feed, step, settling)
             for name, detector in detectors.items():
                 if run := _run(name, detector, copy, settling, feed.settings):
-                    steps, candidates = run
+                    steps, scores = run
                     day = series.days[step].item()
-                    yield NullRun(day=day, days=steps * DAYS_IN[period], candidates=candidates)
+                    yield NullRun(day=day, days=steps * DAYS_IN[period], scores=scores)
 
 
 def _steps_due(series: SeriesSet) -> list[int]:
@@ -71,21 +71,21 @@ def _steps_due(series: SeriesSet) -> list[int]:
 
 def _run(
     name: str, detector: SeriesDetector, copy: SeriesSet, start: int, settings: Settings
-) -> tuple[int, list[Candidate]] | None:
+) -> tuple[int, list[Score]] | None:
     """The steps scored and what was found; None if the detector needs more history."""
     if not detector.is_quick:
         copy = copy.between(0, start + round(_SHORTEST_DAYS / DAYS_IN[copy.panel.period]))
     tasks = (partial(_score, part) for part in split(name, detector, copy, start))
     results = list(run_tasks(settings, tasks))
     scored = max((steps for steps, _ in results), default=0)
-    found = [candidate for _, candidates in results for candidate in candidates]
+    found = [score for _, scores in results for score in scores]
     return (scored, found) if 2 * scored > copy.steps - start else None
 
 
-def _score(part: Part) -> tuple[int, list[Candidate]]:
+def _score(part: Part) -> tuple[int, list[Score]]:
     scores = part.score(bounds=False)
     scored = int((~np.isnan(scores.score)).sum(axis=1).max())
-    return scored, list(candidates_of(part, scores))
+    return scored, list(notable_scores(part, scores))
 
 
 def _simulate(feed: Feed, step: int, settling: int) -> SeriesSet:

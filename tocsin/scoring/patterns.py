@@ -7,31 +7,31 @@ from functools import partial
 
 import numpy as np
 
-from detectors.findings import Finding
 from detectors.patterns.evidence import SUBSTANCE, Evidence, PatternDetector
 from detectors.patterns.registry import PATTERN_DETECTORS
+from detectors.raw_scores import RawScore
 from tocsin.names import ALL
 from tocsin.periods import Days, in_periods
-from tocsin.scoring.candidates import Candidate, rounded
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import Score, rounded
 
 _SUBSTANCE = f"{SUBSTANCE}="
 _BLOCK_IN_LOOKBACKS = 2
 
 
-def pattern_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Candidate]]]:
-    """Pure tasks that together give each detector's findings of a rise, from the day `first` on."""
+def pattern_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]]]:
+    """Pure tasks that together give each detector's scores of a rise, from the day `first` on."""
     for name, detector in feed.settings.made_detectors(PATTERN_DETECTORS).items():
         for start, days in _blocks(feed.record_days, first, detector.lookback_days):
             evidence = _with_judgements(feed, feed.evidence(detector.needs, days))
             yield partial(_rises, name, detector, evidence, (start - evidence.first).days)
 
 
-def _rises(name: str, detector: PatternDetector, evidence: Evidence, start: int) -> list[Candidate]:
+def _rises(name: str, detector: PatternDetector, evidence: Evidence, start: int) -> list[Score]:
     return [
-        _candidate(name, finding)
-        for finding in detector.find(evidence, start)
-        if finding.p_value < 1 and finding.observed > finding.expected
+        _score(name, score)
+        for score in detector.find(evidence, start)
+        if score.p_value < 1 and score.observed > score.expected
     ]
 
 
@@ -60,15 +60,15 @@ def _with_judgements(feed: Feed, evidence: Evidence) -> Evidence:
     return replace(evidence, judged=judged, unusual=unusual)
 
 
-def _candidate(detector: str, finding: Finding) -> Candidate:
+def _score(detector: str, score: RawScore) -> Score:
     """With any substance taken out of its features."""
-    substance = next((f for f in finding.features if f.startswith(_SUBSTANCE)), ALL)
+    substance = next((f for f in score.features if f.startswith(_SUBSTANCE)), ALL)
     return replace(
-        Candidate(**vars(finding)),
+        Score(**vars(score)),
         detector=detector,
         substance=substance.removeprefix(_SUBSTANCE),
-        features=tuple(feature for feature in finding.features if feature != substance),
-        expected=rounded(finding.expected),
-        score=rounded(finding.score),
-        p_value=rounded(finding.p_value),
+        features=tuple(feature for feature in score.features if feature != substance),
+        expected=rounded(score.expected),
+        score=rounded(score.score),
+        p_value=rounded(score.p_value),
     )

@@ -1,173 +1,139 @@
-"""Running the time-series detectors that the settings name."""
+"""What detectors of every family hand to alerting."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import date
-from functools import partial
+from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
-from detectors.arrays import Bools, Floats, Ints
-from detectors.series.registry import SERIES_DETECTORS
-from detectors.series.scores import SeriesDetector, SeriesScores
-from tocsin.names import ALL, UNKNOWN
-from tocsin.periods import in_periods
-from tocsin.scoring.candidates import Candidate
-from tocsin.scoring.feed import Feed
-from tocsin.scoring.hours import score_hours
-from tocsin.scoring.series import LEVELS, SUBSTANCE, TOTAL, SeriesSet
+from detectors.raw_scores import RawScore
+from tocsin.names import ALL
+from tocsin.periods import Days
+from tocsin.storage.warehouse import Connection, append, arrow
 
-_LONGEST_WINDOW = 56  # steps of evidence that an alert cites
-# A slow rise in one place is more often a drift of its baseline than an event. So such a finding
-# counts as one test for each step of its evidence, up to so many.
-_MOST_TESTS = 8
+TABLES = ("series_findings", "patterns", "clusters")
+RULE = "rule"  # in place of a detector's name
+SCOPE = ["regions", "features", "terms", "records", "spellings"]
+_NOT_STORED = ("under", "depths", "known")
+_ALL_TABLES = " union all ".join(f"from {table}" for table in TABLES)
+
+Channel = tuple[str, str]
+"""A detector and a level."""
+
+
+class Under(NamedTuple):
+    """If a score's substance or region is a branch of a hierarchy: its names, and all under it."""
+
+    substances: frozenset[str] = frozenset()
+    regions: frozenset[str] = frozenset()
+
+
+NO_BRANCH = Under()
 
 
 @dataclass(frozen=True)
-class Part:
-    """The series that one detector sees at a time."""
+class Score(RawScore):
+    """A score that may become a signal."""
 
-    name: str
-    detector: SeriesDetector
-    series: SeriesSet
-    reported: Bools
-    """False for those that are there only as ancestors."""
-    start: int
-    """The first step to score."""
-    hours: Floats | None = None
+    detector: str = ""
+    substance: str = ALL
+    level: str = ""
+    """Which of the detector's series it is from: the total, a substance, a region, or both."""
+    tests: float = 1.0
+    """How many like it the detector tested at this level on this day."""
+    eligible: bool = True
+    """False if the detector's own rule did not alarm. It then serves only for calibration."""
+    under: Under = NO_BRANCH
+    """Merging fills this in, and the next. Neither is stored."""
+    depths: tuple[int, int] = (0, 0)
+    """Of its substance and its region, if they are branches. The widest branches have 1."""
+    known: date | None = None
+    """In a replay in arrival time, the day on which it was found. It is not stored."""
 
-    def score(self, *, bounds: bool) -> SeriesScores:
-        """Run the detector. Only the table `scores` needs its upper `bounds`."""
-        if self.hours is not None:
-            return score_hours(self.detector, self.series, self.hours, self.start)
-        score = self.detector.score if bounds else self.detector.score_without_bounds
-        panel = self.series.panel
-        if panel.coverage is None or self.detector.uses_baseline:
-            return score(panel, self.start)
-        # Any other detector is shown what an unchanged feed would have brought.
-        scores = score(replace(panel, values=np.rint(panel.values / panel.coverage)), self.start)
-        coverage = panel.coverage[:, self.start :]
-        return replace(scores, expected=scores.expected * coverage, upper=scores.upper * coverage)
+    @property
+    def channel(self) -> Channel:
+        """The unit that has a share of the budget, and is calibrated."""
+        return self.detector, self.level
 
+    @property
+    def scope(self) -> tuple[object, ...]:
+        """Which records it is about."""
+        return self.substance, self.regions, self.features, self.terms[:1], self.records
 
-def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
-    """All the scoring from the day `first` on. Each part holds what its detector needs."""
-    start = feed.series.step(first)
-    for name, detector in feed.settings.made_detectors(SERIES_DETECTORS).items():
-        lookback = detector.lookback(feed.settings.period)
-        series = feed.series
-        # Groups are no shares of the total, and have no hours.
-        if detector.needs in ("siblings", "hours"):
-            series = series.without_groups(feed.watchlist)
-        in_chunks = detector.needs == "series"
-        for block, block_start in series.blocks(start, lookback, in_chunks=in_chunks):
-            for part in split(name, detector, feed.counted(block), block_start):
-                yield _supplied(part, feed)
+    @property
+    def is_series(self) -> bool:
+        """Whether its records are all those of some substances in some regions."""
+        return not (self.features or self.terms or self.records or self.detector == RULE)
 
+    @property
+    def is_phrase(self) -> bool:
+        """Whether its substance is what several names share, and no series."""
+        return len(self.spellings) > 1
 
-def score_tasks(
-    feed: Feed, first: date
-) -> Iterator[Callable[[], tuple[pa.Table, list[Candidate]]]]:
-    """Pure tasks, each of which gives rows of the table `scores` and the candidates among them."""
-    return (partial(_rows_and_candidates, part) for part in parts_to_score(feed, first))
+    @property
+    def span(self) -> Days:
+        """The days of its evidence."""
+        return Days(self.since, self.day)
 
+    @property
+    def days(self) -> int:
+        """Of its evidence."""
+        return (self.day - self.since).days + 1
 
-def split(name: str, detector: SeriesDetector, series: SeriesSet, start: int) -> Iterator[Part]:
-    """The parts that a detector's needs allow."""
-    for rows, reported in _groups(detector, series):
-        chosen = series.take(rows)
-        named = replace(chosen, panel=replace(chosen.panel, names=tuple(chosen.substances)))
-        yield Part(name=name, detector=detector, series=named, reported=reported, start=start)
+    @property
+    def found_on(self) -> date:
+        """The day on which a run could first have found it."""
+        return self.known or self.day
 
+    @property
+    def excess(self) -> float:
+        """Records beyond those expected."""
+        return self.observed - self.expected
 
-def _groups(detector: SeriesDetector, series: SeriesSet) -> Iterator[tuple[Ints, Bools]]:
-    if detector.needs == "series":
-        yield from series.chunks()
-        return
-    levels = {"panel": range(len(LEVELS)), "hours": [TOTAL, SUBSTANCE], "siblings": [SUBSTANCE]}
-    rows = np.flatnonzero(np.isin(series.levels, levels[detector.needs]))
-    if len(rows):
-        yield rows, np.ones(len(rows), bool)
+    def sort_key(self) -> tuple[object, ...]:
+        """An order that does not depend on how the work was cut up."""
+        return tuple(self.row().values())
 
-
-def _supplied(part: Part, feed: Feed) -> Part:
-    series = part.series
-    if part.detector.uses_baseline:
-        panel = replace(series.panel, baseline=feed.baseline(series))
-        part = replace(part, series=replace(series, panel=panel))
-    elif periods := feed.settings.calendar.unusual_periods:
-        # Any other detector learns from whatever it is shown.
-        is_unusual = in_periods(series.first_days, series.days, periods)
-        counts = np.where(is_unusual, np.nan, series.panel.values)
-        part = replace(part, series=series.with_counts(counts, series.panel.denominators))
-    if part.detector.needs == "hours":
-        part = replace(part, hours=feed.hours(series))
-    return part
+    def row(self) -> dict[str, Any]:
+        """What is stored of it."""
+        return {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
 
 
-def _rows_and_candidates(part: Part) -> tuple[pa.Table, list[Candidate]]:
-    """A day that is missing or blocked gets no rows."""
-    scores = part.score(bounds=True)
-    panel = part.series.panel
-    observed = panel.values[:, part.start :]
-    is_filling = panel.filling is not None and panel.filling[:, part.start :, 0] < 1
-    columns = vars(scores) | {
-        "observed": observed,
-        "provisional": np.broadcast_to(is_filling, observed.shape),
-    }
-    rows = part.series.rows(part.reported[:, None] & ~np.isnan(observed), part.start, columns)
-    statuses = pa.array(["scored", "too little history"]).dictionary_encode()
-    rows = rows.append_column("status", statuses.take(rows["score"].is_null().cast(pa.int8())))
-    detector = pa.array([part.name]).dictionary_encode()
-    rows = rows.append_column("detector", detector.take(np.zeros(len(rows), np.int8)))
-    return rows, list(candidates_of(part, scores))
+def rounded(value: float) -> float:
+    """To 8 digits. Later ones can depend on how a linear algebra library orders its sums."""
+    return float(f"{value:.8g}")
 
 
-def candidates_of(part: Part, scores: SeriesScores) -> Iterator[Candidate]:
-    """The rises, among a part's scores, that chance gives less than once a step."""
-    series = part.series
-    levels = series.levels
-    first_days = series.first_days
-    observed = series.panel.values[:, part.start :]
-    tests = series.tested[levels, part.start :]
-    p_values = _p_values(scores, tests)
-    rose = (observed > 0) & ~(observed <= scores.expected)
-    is_rare = (p_values * tests < 1) | scores.alarm
-    is_placed = np.array(series.regions) != UNKNOWN
-    found = (part.reported & is_placed)[:, None] & series.is_born(part.start) & rose & is_rare
-    for cell in zip(*np.nonzero(found), strict=True):
-        row = cell[0]
-        step = part.start + cell[1]
-        window = min(scores.window[cell], _LONGEST_WINDOW)
-        first = max(step + 1 - window, series.born[row], 0)
-        counts = series.panel.values[row, first : step + 1]
-        expected = np.full(len(counts), scores.expected[cell])
-        if series.panel.baseline:
-            expected = series.panel.baseline.expected[row, first : step + 1]
-        regions = () if series.regions[row] == ALL else (series.regions[row],)
-        yield Candidate(
-            day=series.days[step].item(),
-            since=first_days[first].item(),
-            description="",
-            observed=float(np.nansum(counts)),
-            expected=float(np.nansum(expected[~np.isnan(counts)])),
-            score=float(scores.score[cell]),
-            p_value=float(p_values[cell]),
-            regions=regions,
-            detector=part.name,
-            substance=series.substances[row],
-            level=LEVELS[levels[row]],
-            tests=float(tests[cell]) * (min(int(window), _MOST_TESTS) if regions else 1),
-            eligible=bool(scores.alarm[cell] or p_values[cell] < part.detector.loosest_p),
-        )
+def store_scores(db: Connection, table: str, scores: Iterable[Score]) -> None:
+    """Add rows to one of `TABLES`."""
+    if rows := [score.row() for score in scores]:
+        append(db, table, pa.Table.from_pylist(rows))
 
 
-def _p_values(scores: SeriesScores, tests: Floats) -> Floats:
-    """A rule with no probability model is ranked by its score, which calibration turns into a rate."""
-    p_values = scores.p_value.copy()
-    ranked = np.isnan(p_values) & ~np.isnan(scores.score)
-    p_values[ranked] = np.exp(-10 * np.clip(scores.score[ranked], -1, 60)) / np.maximum(
-        tests[ranked], 1
-    )
-    return p_values
+def read_scores(db: Connection, days: Days) -> list[Score]:
+    """Everything that was found on these days."""
+    query = f"from ({_ALL_TABLES}) where day between ? and ? order by all"
+    return scores_in(arrow(db, query, days))
+
+
+def read_strongest(db: Connection, days: Days, *, by_substance: bool) -> list[Score]:
+    """Of each channel's scores on each day, or each substance's, those with the most evidence."""
+    alike = "detector, level, day, substance" if by_substance else "detector, level, day"
+    # Those that are equal but for rounding are all kept, so that the caller decides among them.
+    query = f"""
+        from ({_ALL_TABLES}) where day between ? and ?
+        qualify p_value * tests <= 1.000001 * min(p_value * tests) over (partition by {alike}) + 1e-300
+    """
+    return scores_in(arrow(db, query, days))
+
+
+def scores_in(rows: pa.Table) -> list[Score]:
+    """From rows whose columns are fields of a score."""
+    return [Score(**row | {name: tuple(row[name]) for name in SCOPE}) for row in rows.to_pylist()]
+
+
+def first_days(db: Connection, last: date) -> dict[Channel, date]:
+    """The day of each channel's first score, up to `last`."""
+    query = f"select detector, level, min(day) from ({_ALL_TABLES}) where day <= ? group by all"
+    return {(detector, level): day for detector, level, day in db.execute(query, [last]).fetchall()}

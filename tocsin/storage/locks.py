@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from tocsin.project import Project
 from tocsin.storage import waiting
-from tocsin.storage.seal import unsealed
+from tocsin.storage.checksums import unsealed
 
 _WORDS_OF_COMMAND = 2  # such as `tocsin run`. Later ones may be secrets
 

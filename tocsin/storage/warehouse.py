@@ -18,10 +18,10 @@ from tocsin.errors import log
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage import waiting
+from tocsin.storage.checksums import note_audited, request_audit
 from tocsin.storage.files import remove
 from tocsin.storage.locks import writing
 from tocsin.storage.releases import note_release
-from tocsin.storage.seal import note_audited, request_audit
 
 Connection = duckdb.DuckDBPyConnection
 

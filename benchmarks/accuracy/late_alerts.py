@@ -8,9 +8,9 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+from benchmarks.accuracy.processes import each_in_parallel
 from detectors.patterns.evidence import Evidence
 from detectors.series.panel import DAYS_IN, Panel
-from orchestration.benchmarks.processes import each_in_parallel
 from tocsin.alerting.merging import Merger
 from tocsin.alerting.signals import signals_within
 from tocsin.delays.arrivals import TOTAL, read_arrivals
@@ -22,8 +22,8 @@ from tocsin.evaluation.judge import credited
 from tocsin.evaluation.replay import calibrate, replay
 from tocsin.evaluation.timeline import Timeline
 from tocsin.reading.places import Place
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.geography import Geography
+from tocsin.scoring.scores import Score
 from tocsin.scoring.series import SeriesSet
 from tocsin.settings import Settings
 from tocsin.settings.records import Records
@@ -140,8 +140,8 @@ def _run(a_day: float, regions: int, delay: int, seed: int) -> tuple[int, int, p
     first = _FIRST + timedelta(days=_SETTLING_DAYS)
     last = _FIRST + timedelta(days=_DAYS - _LAST_DAYS)
 
-    def alerts(candidates: list[Candidate]) -> int:
-        merged = Merger(history).merge(as_first_found(within(candidates)))
+    def alerts(scores: list[Score]) -> int:
+        merged = Merger(history).merge(as_first_found(within(scores)))
         return sum(first <= alert.first_day < last for alert in merged)
 
     wait = int(np.quantile(records["known"] - records["day"], _MOSTLY_IN))
@@ -162,9 +162,9 @@ def _run(a_day: float, regions: int, delay: int, seed: int) -> tuple[int, int, p
             ],
         }
         row = {}
-        for name, candidates in ways.items():
-            during = [c for c in candidates if concerns(event, c.day, c.substance, c.regions)]
-            days = [(signal.candidate.found_on - event.first_day).days for signal in within(during)]
+        for name, scores in ways.items():
+            during = [c for c in scores if concerns(event, c.day, c.substance, c.regions)]
+            days = [(signal.score.found_on - event.first_day).days for signal in within(during)]
             row[name] = min(days, default=np.nan)
         delays.append(row)
     return alerts(found), alerts(finished), pd.DataFrame(delays)

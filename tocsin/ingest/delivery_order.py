@@ -10,7 +10,7 @@ from tocsin.project import Project
 from tocsin.storage.journal import open_journal
 
 
-class Turns:
+class DeliveryOrder:
     """Hands out the sequence numbers of one look at the inbox."""
 
     def __init__(self, project: Project, landed: list[Landed]) -> None:

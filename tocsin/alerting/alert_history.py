@@ -10,16 +10,16 @@ from tocsin.alerting.scopes import Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.candidates import Candidate
+from tocsin.scoring.scores import Score
 
 RARE_A_DAY = 1 / 7
 
 
 @dataclass(frozen=True)
 class Signal:
-    """A candidate that is within the budget. Merging fills in the fields that have defaults."""
+    """A score that is within the budget. Merging fills in the fields that have defaults."""
 
-    candidate: Candidate
+    score: Score
     recurrence_days: float
     caveat: str = ""
     """Why it may be no more than a change of the feed."""
@@ -30,7 +30,7 @@ class Signal:
 
     def turn(self) -> tuple[object, ...]:
         """Its place among its day's signals: the widest first, and then the strongest."""
-        found = self.candidate
+        found = self.score
         scope = Scope.of(found)
         substance_depth, region_depth = found.depths
         return (
@@ -61,7 +61,7 @@ class Course(NamedTuple):
 
 
 @dataclass(eq=False)
-class Episode:
+class AlertHistory:
     """The signals of one event, in the order in which they joined."""
 
     alert_id: str = ""
@@ -71,12 +71,12 @@ class Episode:
     @property
     def first_day(self) -> date:
         """The day on which it was raised."""
-        return self.signals[0].candidate.day
+        return self.signals[0].score.day
 
     @property
-    def latest(self) -> Candidate:
+    def latest(self) -> Score:
         """Its last signal."""
-        return self.signals[-1].candidate
+        return self.signals[-1].score
 
     @property
     def headline(self) -> Signal:
@@ -84,14 +84,14 @@ class Episode:
         return next(signal for signal in reversed(self.signals) if signal.leads)
 
     @property
-    def founder(self) -> Candidate:
+    def founder(self) -> Score:
         """What it was first about."""
-        return self.signals[0].candidate
+        return self.signals[0].score
 
     @property
     def scope(self) -> Scope:
         """The series that hold the records of its headline."""
-        return Scope.of(self.headline.candidate)
+        return Scope.of(self.headline.score)
 
     @property
     def severity(self) -> str:
@@ -105,21 +105,21 @@ class Episode:
         if about.detector == ALWAYS:  # or its next case, weeks later, would be told to nobody
             return False
         return _is_rare(about) or any(
-            _is_rare(signal.candidate)
+            _is_rare(signal.score)
             for signal in self.signals
-            if signal.candidate.substance == about.substance
+            if signal.score.substance == about.substance
         )
 
     def days(self, today: date) -> Days:
         """From the start of its evidence."""
-        scope = self.headline.candidate.scope
-        first = next(s.candidate for s in self.signals if s.candidate.scope == scope)
-        return Days(min(first.since, self.headline.candidate.since), today)
+        scope = self.headline.score.scope
+        first = next(s.score for s in self.signals if s.score.scope == scope)
+        return Days(min(first.since, self.headline.score.since), today)
 
-    def as_of(self, day: date) -> "Episode":
+    def as_of(self, day: date) -> "AlertHistory":
         """As it stood at the end of a day."""
-        signals = [signal for signal in self.signals if signal.candidate.day <= day]
-        return Episode(self.alert_id, signals, [row for row in self.course if row.day <= day])
+        signals = [signal for signal in self.signals if signal.score.day <= day]
+        return AlertHistory(self.alert_id, signals, [row for row in self.course if row.day <= day])
 
     @property
     def strongest(self) -> Signal:
@@ -129,32 +129,32 @@ class Episode:
         return max(self.signals, key=Signal.weight)
 
     @property
-    def about(self) -> Candidate:
+    def about(self) -> Score:
         """Its headline, or the name that stands for that.
 
         One spelling of a name that rises under several stands for them all, and a new substance is
         about one place only if all its records are there.
         """
-        about = self.headline.candidate
-        named = [s for s in self.signals if s.candidate.detector == ALWAYS]
+        about = self.headline.score
+        named = [s for s in self.signals if s.score.detector == ALWAYS]
         if named:
-            return named[-1].candidate
+            return named[-1].score
         if about.is_phrase:
             return about
-        named = [s for s in self.signals if about.substance in s.candidate.spellings]
-        named = [signal for signal in named if signal.candidate.is_series]
-        found = [s.candidate for s in sorted(named, key=lambda signal: -signal.recurrence_days)]
+        named = [s for s in self.signals if about.substance in s.score.spellings]
+        named = [signal for signal in named if signal.score.is_series]
+        found = [s.score for s in sorted(named, key=lambda signal: -signal.recurrence_days)]
         if phrase := next((one for one in found if one.is_phrase), None):
             return phrase
         is_local = about.regions and all(one.observed <= about.observed for one in found)
         return found[0] if found and not is_local else about
 
 
-def _is_rare(candidate: Candidate) -> bool:
+def _is_rare(score: Score) -> bool:
     """Whether it is about a term, a name, or a substance that has a record less than once a week."""
-    if candidate.terms or candidate.spellings:
+    if score.terms or score.spellings:
         return True
-    is_narrowed = candidate.regions or candidate.features or candidate.records
-    if candidate.substance == ALL or is_narrowed:
+    is_narrowed = score.regions or score.features or score.records
+    if score.substance == ALL or is_narrowed:
         return False
-    return candidate.expected / candidate.days < RARE_A_DAY
+    return score.expected / score.days < RARE_A_DAY

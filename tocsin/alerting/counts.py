@@ -15,9 +15,9 @@ from tocsin.alerting.branches import Branches
 from tocsin.alerting.scopes import Amount, Scope
 from tocsin.names import ALL, Key
 from tocsin.periods import Days
-from tocsin.scoring.candidates import Candidate
 from tocsin.scoring.changes import Reach
 from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import Score
 from tocsin.scoring.series import SeriesSet
 
 _BLOCK = 128  # steps that are read at a time
@@ -60,7 +60,7 @@ class _Cut(NamedTuple):
         return compress(self.row_of, np.array(self.has_records[:, steps].any(axis=1)))
 
 
-class Tallies:
+class Counts:
     """Of one feed. It reads a substance's series when they are first asked for, and keeps them."""
 
     def __init__(self, feed: Feed) -> None:
@@ -114,7 +114,7 @@ class Tallies:
             return parts
         return {name: amount for name, amount in parts.items() if not hierarchy.is_branch(name)}
 
-    def completeness(self, found: Candidate, steps: range) -> Floats:
+    def completeness(self, found: Score, steps: range) -> Floats:
         """Give, for each step, the share that is in of the records that a signal is about."""
         region = found.regions[0] if len(found.regions) == 1 else ALL
         days = self._series.days[max(steps.start, 0) : max(steps.stop, 0)]

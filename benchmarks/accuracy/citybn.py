@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.accuracy.processes import each_in_parallel
 from detectors.arrays import Floats, Ints
-from detectors.findings import Finding
 from detectors.patterns.eigenevent import EigenEvent
 from detectors.patterns.evidence import Cube, Evidence
 from detectors.patterns.wsare import Wsare
-from orchestration.benchmarks.processes import each_in_parallel
+from detectors.raw_scores import RawScore
 
 YEAR = 365
 _LONGEST_DELAY = 14
@@ -55,12 +55,12 @@ def read_answers(folder: Path) -> tuple[dict[str, Floats], Ints]:
     return p_values, days
 
 
-def second_year(find: Callable[[Evidence, int], list[Finding]], evidence: Evidence) -> Floats:
+def second_year(find: Callable[[Evidence, int], list[RawScore]], evidence: Evidence) -> Floats:
     """A detector's smallest p-value on each day."""
     p_values = np.ones(YEAR)
-    for finding in find(evidence, YEAR):
-        day = (finding.day - evidence.first).days - YEAR
-        p_values[day] = min(p_values[day], finding.p_value)
+    for score in find(evidence, YEAR):
+        day = (score.day - evidence.first).days - YEAR
+        p_values[day] = min(p_values[day], score.p_value)
     return p_values
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.accuracy.pipeline import guessed_settings, project_of
 from detectors.series.scales import SCALES
-from orchestration.benchmarks.pipeline import guessed_settings, project_of
 from tocsin.evaluation.change_trials import change_trials
 from tocsin.evaluation.metrics import by_change
 from tocsin.evaluation.published_history import load_history

@@ -6,9 +6,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from benchmarks.accuracy.processes import each_in_parallel
 from detectors.patterns.evidence import Evidence
 from detectors.series.panel import DAYS_IN, Panel
-from orchestration.benchmarks.processes import each_in_parallel
 from tocsin.evaluation.history import History
 from tocsin.evaluation.replay import alerts_of
 from tocsin.names import ALL, fold

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from benchmarks.accuracy.pipeline import guessed_settings, project_of
 from detectors.series.panel import DAYS_IN
-from orchestration.benchmarks.pipeline import guessed_settings, project_of
 from tocsin.alerting.alerts import read_alerts
-from tocsin.alerting.kinship import describe
+from tocsin.alerting.overlap import describe
 from tocsin.evaluation.history import History
 from tocsin.evaluation.published_history import load_history
 from tocsin.evaluation.replay import alerts_of
@@ -67,11 +67,11 @@ def replayed(history: History, detectors: dict[str, dict[str, object]]) -> list[
     can_signal = np.nansum(history.series.panel.values, axis=1) > 1
     series = history.series.take(np.flatnonzero(can_signal))
     alerts = []
-    for episode in alerts_of(replace(history, settings=settings, series=series)):
-        about = episode.about
+    for alert in alerts_of(replace(history, settings=settings, series=series)):
+        about = alert.about
         region = ";".join(about.regions) or ALL
-        description = describe(about, episode)
-        alerts.append(Named(episode.first_day, about.substance, description, region))
+        description = describe(about, alert)
+        alerts.append(Named(alert.first_day, about.substance, description, region))
     return alerts
 
 

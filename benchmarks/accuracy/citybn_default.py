@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.accuracy.citybn import YEAR, read_answers, read_sets, score_protocol
+from benchmarks.accuracy.processes import each_in_parallel
 from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
 from detectors.series.panel import Panel
-from orchestration.benchmarks.citybn import YEAR, read_answers, read_sets, score_protocol
-from orchestration.benchmarks.processes import each_in_parallel
 from tocsin.evaluation.history import History
 from tocsin.evaluation.replay import calibrate, replay
 from tocsin.names import ALL
@@ -47,7 +47,7 @@ def measure(folder: Path) -> pd.DataFrame:
 
 
 def _rarities(settings: Settings, evidence: Evidence) -> Floats:
-    """For each day of the second year, one over the recurrence interval of its strongest candidate."""
+    """For each day of the second year, one over the recurrence interval of its strongest score."""
     cube = evidence.cube
     assert cube is not None
     columns = cube.attributes()["symptom"]
@@ -61,10 +61,10 @@ def _rarities(settings: Settings, evidence: Evidence) -> Floats:
     panel = replace(panel, covariates=indicators(evidence.environment))
     series = SeriesSet.of(panel, panel.times.to_numpy("datetime64[D]"), keys)
     history = History(settings=settings, series=series)
-    candidates = replay(history)
-    calibration = calibrate(history, candidates)
+    scores = replay(history)
+    calibration = calibrate(history, scores)
     rarities = np.full(YEAR, 1e9)
-    for candidate in candidates:
-        if (day := (candidate.day - evidence.first).days - YEAR) >= 0:
-            rarities[day] = min(rarities[day], 1 / calibration.recurrence_days(candidate))
+    for score in scores:
+        if (day := (score.day - evidence.first).days - YEAR) >= 0:
+            rarities[day] = min(rarities[day], 1 / calibration.recurrence_days(score))
     return rarities

@@ -10,7 +10,7 @@ import pandas as pd
 
 
 @dataclass(frozen=True)
-class Finding:
+class RawScore:
     """The most unusual thing, or one of them, that a detector found on one day."""
 
     day: date
@@ -33,9 +33,9 @@ class Finding:
     """Its records have one of these substances. The one among its features is what they share."""
 
 
-def findings_frame(findings: Iterable[Finding]) -> pd.DataFrame:
+def scores_frame(findings: Iterable[RawScore]) -> pd.DataFrame:
     """One row for each finding."""
-    frame = pd.DataFrame(map(asdict, findings), columns=[field.name for field in fields(Finding)])
+    frame = pd.DataFrame(map(asdict, findings), columns=[field.name for field in fields(RawScore)])
     return frame.astype({"day": "datetime64[s]", "since": "datetime64[s]"})
 
 

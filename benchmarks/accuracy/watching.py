@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.accuracy.budget import simulated_history
+from benchmarks.accuracy.pipeline import run_all
+from benchmarks.accuracy.processes import each_in_parallel
 from detectors.series.panel import DAYS_IN
-from orchestration.benchmarks.budget import simulated_history
-from orchestration.benchmarks.pipeline import run_all
-from orchestration.benchmarks.processes import each_in_parallel
 from tocsin.alerting.alerts import read_alerts
 from tocsin.editing import editing
 from tocsin.evaluation.history import History
@@ -130,10 +130,10 @@ def _delays(seed: int) -> dict[str, int]:
 
     def delay(searched: History, wanted: list[str]) -> int:
         days = (
-            signal.candidate.day
+            signal.score.day
             for alert in alerts_of(searched)
             for signal in alert.signals
-            if signal.leads and signal.candidate.substance in wanted
+            if signal.leads and signal.score.substance in wanted
         )
         return min(((day - onset).days for day in days if day >= onset), default=_RISE_DAYS)
 

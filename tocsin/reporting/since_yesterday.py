@@ -4,8 +4,8 @@ from collections import defaultdict
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from tocsin.alerting.alert_changes import CHANGES, CLOSED, CONTINUED, MORE_SEVERE, NEW, read_news
 from tocsin.alerting.alerts import WITHDRAWN, Alert
-from tocsin.alerting.news import CHANGES, CLOSED, CONTINUED, MORE_SEVERE, NEW, read_news
 from tocsin.project import Project
 from tocsin.storage.journal import open_journal
 from tocsin.storage.published import reading

@@ -1,0 +1,1 @@
+"""Speed benchmarks, which are scripts, and the accuracy benchmarks of `tocsin benchmark`."""
