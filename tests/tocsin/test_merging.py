@@ -20,11 +20,13 @@ from tests.histories import (
     serious,
 )
 from tocsin.alerting.alert_history import Signal
+from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.levels import steepest
-from tocsin.alerting.merging import Merger
+from tocsin.alerting.merging import Merger, raise_alerts
 from tocsin.alerting.overlap import describe
 from tocsin.errors import TocsinError
+from tocsin.evaluation.replay import replay
 from tocsin.periods import Days
 from tocsin.scoring.scores import Score
 
@@ -48,7 +50,7 @@ def named_on(cells, substance, region, start):
         and region in about.regions
         and signal.score.day >= day(start)
     ]
-    return min(days, default=day(999))
+    return min(days, default=None)
 
 
 @settings(max_examples=12, phases=[Phase.generate])
@@ -67,7 +69,9 @@ def test_a_second_event_delays_the_naming_of_neither_by_more_than_a_day(
     both = with_event(with_event(quiet, *one), *other)
     for key, first, extra in (one, other):
         alone = named_on(with_event(quiet, key, first, extra), *key, first)
-        assert (named_on(both, *key, first) - alone).days <= 1
+        together = named_on(both, *key, first)
+        assert alone and together, "The event was never named."
+        assert (together - alone).days <= 1
 
 
 def test_a_rise_everywhere_is_one_alert_that_lists_its_steepest_part():
@@ -159,6 +163,59 @@ def test_a_new_surge_is_not_hidden_in_a_weak_old_alert():
     (alert,) = merged(weak, finding(1, "a", p=1e-9))
     assert [signal.severity for signal in alert.signals] == ["low", "high"]
     assert alert.alert_id == merged(weak)[0].alert_id
+
+
+def window(first, last, substance, cells, p=1e-4):
+    """A score over some days of a substance whose usual count is 48 a day."""
+    observed = cells.loc[first:last, substance].to_numpy().sum()
+    one_day = finding(last, substance, observed, 48 * (last - first + 1), p)
+    return Signal(replace(one_day, since=day(first)), 1 / p)
+
+
+def spiked(*spikes):
+    cells = grid(days=160) * 0 + 6
+    for number, substances, extra in spikes:
+        cells.loc[number : number + 1, list(substances)] += extra
+    return cells
+
+
+@pytest.mark.parametrize("later", ["a", "all"])
+def test_a_spike_that_has_had_its_alert_raises_no_second_one_weeks_later(later):
+    cells = spiked((100, "a", 12))
+    again = window(95, 122, "a", cells)
+    again = replace(again, score=replace(again.score, substance=later))
+    alerts = Merger(history_of(cells)).merge([window(100, 101, "a", cells), again])
+    assert [alert.first_day for alert in alerts] == [day(101)]
+    assert [alert.first_day for alert in Merger(history_of(cells)).merge([again])] == [day(122)]
+
+
+def test_a_second_spike_has_an_alert_that_counts_none_of_the_first_ones_days():
+    cells = spiked((100, "a", 12), (121, "a", 12))
+    signals = [window(100, 101, "a", cells), window(95, 122, "a", cells)]
+    _, second = Merger(history_of(cells)).merge(signals)
+    assert (second.about.since, second.about.observed) == (day(102), 21 * 48 + 2 * 8 * 12)
+
+
+def test_a_slight_rise_of_all_records_spends_little_of_one_substances_steep_rise():
+    cells = spiked((100, "a", 12))
+    total = Signal(finding(101, "all", 240, 144, p=1e-3), 1e3)
+    alerts = Merger(history_of(cells)).merge([total])
+    alerts[0].signals[:] = [replace(total, leads=True)]
+    _, second = Merger(history_of(cells)).merge([window(95, 122, "a", cells)], alerts)
+    assert second.about.substance == "a"
+
+
+@pytest.mark.parametrize("budget", [0.05, 0.5])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_alert_opens_on_a_signal_that_is_below_the_budgets_threshold(seed, budget):
+    cells = grid(seed=seed)
+    cells.loc[80:, ("a", "r0")] += 14
+    cells.loc[95:] += np.random.default_rng(seed).poisson(0.5, cells.loc[95:].shape)
+    history = history_of(cells, alerts={"false_alerts_per_month": budget})
+    found = replay(history, 56)
+    alerts = raise_alerts(history, found, Calibration(found, [], history.settings))
+    assert alerts
+    assert min(alert.signals[0].recurrence_days for alert in alerts) >= 30.4 / budget
 
 
 def test_a_rare_substance_stays_one_alert_between_its_records():

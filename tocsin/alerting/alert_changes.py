@@ -11,9 +11,9 @@ import numpy as np
 
 from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, Alert
 from tocsin.alerting.lineage import successors
-from tocsin.alerting.records import select_records
 from tocsin.delays.limits import LONGEST_DELAY
 from tocsin.project import Project
+from tocsin.scoring.selection import Selection
 from tocsin.storage.journal import Journal
 from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
 from tocsin.watching.watchlist import Watchlist
@@ -104,7 +104,7 @@ class NewsKeeper:
         """Find the day by which such a share of an alert's records was known, if the records say."""
         if not self._has_dates:
             return None
-        records = select_records(self._db, self._watchlist, alert, "known, count")
+        records = Selection.of(alert).read(self._db, self._watchlist, alert.days, "known, count")
         dated = records.drop_null().sort_by("known")
         so_far = dated["count"].to_numpy().cumsum()
         if not so_far.any():

@@ -1,12 +1,12 @@
 """An alert while it is being built: its signals, and what they say as of a day."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
 from tocsin.alerting.alerts import SEVERITIES
-from tocsin.alerting.scopes import Scope
+from tocsin.alerting.scopes import MOST, Amount, Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
@@ -46,6 +46,18 @@ class Signal:
             found.scope,
         )
 
+    def as_rare_as(self, rest: Amount, whole: Amount, threshold: float) -> "Signal | None":
+        """Discount the signal to the `rest` that other alerts leave of its `whole` amount.
+
+        A rest that keeps most of the excess changes nothing. Returns None if chance gives the rest
+        more often than once in `threshold` days.
+        """
+        if rest.excess >= MOST * whole.excess:
+            return self
+        if rest.recurrence_days < threshold:
+            return None
+        return replace(self, recurrence_days=min(self.recurrence_days, rest.recurrence_days))
+
     def weight(self) -> tuple[bool, float]:
         """Any signal with no caveat outweighs one that has."""
         return not self.caveat, self.recurrence_days
@@ -72,6 +84,11 @@ class AlertHistory:
     def first_day(self) -> date:
         """The day on which it was raised."""
         return self.signals[0].score.day
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the alert has not closed yet."""
+        return self.course[-1].status == "open"
 
     @property
     def latest(self) -> Score:

@@ -7,6 +7,7 @@ from datetime import date
 import pyarrow as pa
 
 from tocsin.errors import TocsinError
+from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage.published import TABLES, reading
 from tocsin.storage.warehouse import arrow
@@ -53,6 +54,11 @@ class Alert:
     harmed: int | None = None
     raised_at: date | None = None
     reported_on: date | None = None
+
+    @property
+    def days(self) -> Days:
+        """The days whose records the alert counts."""
+        return Days(self.since, self.until)
 
     @property
     def is_series(self) -> bool:

@@ -1,11 +1,11 @@
 """Following an alert that a correction or an upgrade replaced to the one that now stands for it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from datetime import timedelta
 
 from tocsin.alerting.alerts import Alert
-from tocsin.names import value_key
-from tocsin.scoring.scores import Score, scores_in
+from tocsin.scoring.scores import scores_in
+from tocsin.scoring.selection import Selection
 from tocsin.storage.journal import Journal
 from tocsin.storage.warehouse import Connection, arrow
 
@@ -51,30 +51,13 @@ class Heirs:
         shared_days = min(max(new.until, new.last_day), old.until) - max(new.since, old.since)
         if apart > self._reach:
             return (0,)
-        if is_alike(old, new) and shared_days.days >= 0:
+        selection = Selection.of(old)
+        if selection.resembles(Selection.of(new)) and shared_days.days >= 0:
             closeness = 3 if bool(old.regions) == bool(new.regions) else 2
         else:
             signals = scores_in(arrow(self._db, _SIGNALS, [new.alert_id]))
             during = (
                 found for found in signals if found.since <= old.until and found.day >= old.since
             )
-            closeness = any(is_alike(old, found) for found in during)
+            closeness = any(selection.resembles(Selection.of(found)) for found in during)
         return closeness, new.alert_id == old.alert_id, shared_days.days
-
-
-def is_alike(old: Alert, new: Alert | Score) -> bool:
-    """Whether they share a substance, a place, and any terms or records."""
-    return (
-        _overlap([new.substance, *new.spellings], [old.substance, *old.spellings])
-        and (not new.regions or not old.regions or _overlap(new.regions, old.regions))
-        and _overlap_or_both_empty(new.terms, old.terms)
-        and _overlap_or_both_empty(new.records, old.records)
-    )
-
-
-def _overlap(names: Iterable[str], others: Iterable[str]) -> bool:
-    return not set(map(value_key, names)).isdisjoint(map(value_key, others))
-
-
-def _overlap_or_both_empty(names: Sequence[str], others: Sequence[str]) -> bool:
-    return _overlap(names, others) or not (names or others)

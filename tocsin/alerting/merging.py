@@ -19,6 +19,7 @@ from tocsin.alerting.placing import Placing
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.severity import MEDIUM_DAYS, severity_of
 from tocsin.alerting.signals import signals_within
+from tocsin.alerting.spent import SpentRecords
 from tocsin.periods import Days
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.scores import Score
@@ -42,6 +43,7 @@ class Merger:
         self._caveat_of = cache(self._caveats.of)
         self._named = cache(partial(named, counts=self.counts, records=self._records))
         self._locator = Locator(self.counts)
+        self._spent = SpentRecords(self.counts, self._records)
         self._courses = Courses(self.counts, self._records)
 
     def merge(
@@ -50,8 +52,9 @@ class Merger:
         earlier: Iterable[AlertHistory] = (),
         days: Days | None = None,
     ) -> list[AlertHistory]:
-        """The `earlier` alerts, which are open and in order of id, and those that these signals open.
+        """Give the `earlier` alerts, which are in order of id, and those that these signals open.
 
+        `earlier` has the open alerts, and the closed ones that the signals' days reach back to.
         With `days`, each alert's course is followed through them. Without, only the signals matter.
         """
         by_day = defaultdict(list)
@@ -62,24 +65,28 @@ class Merger:
         alerts = list(earlier)
         if not days and not by_day:
             return alerts
-        still_open = list(alerts)
+        still_open = [alert for alert in alerts if alert.is_open]
         for day in (days or Days(min(by_day), max(by_day))).each():
             still_open = [alert for alert in still_open if not self._closes(alert, day)]
-            if todays := self._believed(by_day.get(day, [])):
-                todays += self._believed(self._locator.added(todays, still_open))
+            closed = [alert for alert in alerts if not alert.is_open] if day in by_day else []
+            if todays := self._believed(by_day.get(day, []), closed):
+                todays += self._believed(self._locator.added(todays, still_open), closed)
                 opened = self._place(todays, still_open, day)
                 alerts += opened
                 still_open += sorted(opened, key=lambda alert: alert.alert_id)
-                still_open = [e for e in still_open if e.course[-1].status == "open"]
+                still_open = [alert for alert in still_open if alert.is_open]
             for alert in still_open if days else []:
                 note_course(alert, day, trend=self._courses.trend(alert, day))
         return alerts
 
-    def _believed(self, signals: list[Signal]) -> list[Signal]:
-        """With their caveats. One that has a caveat, and that chance gives every year, is left out."""
+    def _believed(self, signals: list[Signal], closed: list[AlertHistory]) -> list[Signal]:
+        """Give the signals that are news, with their caveats.
+
+        A signal that has a caveat is left out if chance gives it every year.
+        """
         judged = (
             replace(signal, caveat=self._caveat_of(signal.score))
-            for signal in signals
+            for signal in filter(None, (self._spent.unspent(one, closed) for one in signals))
             if not self._caveats.is_artefact(signal.score)
         )
         return [s for s in judged if not s.caveat or s.recurrence_days >= MEDIUM_DAYS]

@@ -59,8 +59,7 @@ class Placing:
                 self._open_or_widen(signal, self._alerts.parts(signal.score, unexplained))
         for signal in narrowest_first:
             if owner := waiting.get(signal):
-                home = owner if isinstance(owner, AlertHistory) else self._homes[owner.score]
-                self._add(home, signal)
+                self._follow(owner, signal)
 
     def _is_resting(self, alert: AlertHistory, signals: list[Signal]) -> bool:
         """Whether it has had no signal for so long that a rise from new records is a second one."""
@@ -141,13 +140,14 @@ class Placing:
             alert = min(begun, key=lambda alert: alert.first_day)
             self._add(alert, signal, leads=True)
         else:
-            rest = whole.without(part.amount for part in parts if not part.is_recent)
-            if not is_filled and rest.excess < (1 - levels.SOME) * whole.excess:
-                # It is only as rare as what other alerts leave of it.
-                signal = replace(
-                    signal, recurrence_days=min(signal.recurrence_days, rest.recurrence_days)
-                )
-            alert = self._open(signal)
+            older = [] if is_filled else [part for part in parts if not part.is_recent]
+            rest = whole.without(part.amount for part in older)
+            threshold = self._counts.feed.settings.alerts.shortest_recurrence
+            left = signal.as_rare_as(rest, whole, threshold) if older else signal
+            if not left:  # what other alerts leave of it is no signal
+                self._follow(max(older, key=lambda part: part.amount.excess).owner, signal)
+                return
+            alert = self._open(left)
         self.parts_of += [(part, alert) for part in inside if part is not alert]
 
     def _open(self, signal: Signal) -> AlertHistory:
@@ -165,6 +165,10 @@ class Placing:
         self._alerts.alerts.append(alert)
         self.parts_of += [(alert, whole) for whole in wider[:1]]
         return alert
+
+    def _follow(self, owner: Owner, signal: Signal) -> None:
+        """Add a signal to an alert, or to the alert that another signal has joined."""
+        self._add(owner if isinstance(owner, AlertHistory) else self._homes[owner.score], signal)
 
     def _add(self, alert: AlertHistory, signal: Signal, *, leads: bool = False) -> None:
         alert.signals.append(replace(signal, leads=leads))

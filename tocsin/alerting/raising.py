@@ -34,12 +34,12 @@ from tocsin.watching.counting import unmet
 
 _NOT_IN_SIGNALS = ("eligible", "tests", "level")
 _OF_THE_SIGNAL = ["recurrence_days", "caveat", "leads", "severity"]
-_OPEN = """
+_STILL_NEEDED = """
     from (
-        from alert_course where day < ?
+        from alert_course where day < $first
         qualify row_number() over (partition by alert_id order by day desc) = 1
     )
-    where status = 'open'
+    where status = 'open' or alert_id in (select alert_id from signals where day >= $since and day < $first)
 """
 _SIGNALS = """
     select * exclude (alert_id, turn) replace (coalesce(recurrence_days, 0) as recurrence_days)
@@ -56,13 +56,16 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     calibration = Calibration(known, _nulls(db, feed, days), settings, first_days(db, days.last))
     new = with_looks(feed, [*read_scores(db, days), *find_always(feed, days.first)])
     merger = Merger(feed)
-    signals = signals_within(settings.alerts.false_alerts_per_month, new, calibration)
-    earlier = _open_before(db, merger.counts.branches, days.first)
+    signals = list(signals_within(settings.alerts.false_alerts_per_month, new, calibration))
+    since = min((signal.score.since for signal in signals), default=days.first)
+    earlier = _earlier_alerts(db, merger.counts.branches, days.first, since)
     of_rules = [alert for alert in earlier if alert.founder.detector == RULE]
     alerts = merger.merge(signals, [one for one in earlier if one not in of_rules], days)
     others = {alert.alert_id for alert in alerts}
     met = list(find_rules(db, feed, days))
-    alerts += raise_rules(met, of_rules, days, settings.merge_days, others)
+    alerts += raise_rules(
+        met, [one for one in of_rules if one.is_open], days, settings.merge_days, others
+    )
     _store(db, merger.counts, alerts, days.first)
     if days.first == feed.record_days.first:  # as after any change of the definitions
         for name, condition in {**feed.watchlist.definitions, **feed.watchlist.rules}.items():
@@ -76,10 +79,12 @@ def _nulls(db: Connection, feed: Feed, days: Days) -> list[NullPeaks]:
     return [NullPeaks(**row) for row in stored.to_pylist()]
 
 
-def _open_before(db: Connection, branches: Branches, first: date) -> list[AlertHistory]:
-    """The alerts that were open the day before, as they stood then."""
+def _earlier_alerts(
+    db: Connection, branches: Branches, first: date, since: date
+) -> list[AlertHistory]:
+    """Read the alerts as they stood before the day `first`: those open, and those with a signal `since`."""
     alerts = []
-    for course in arrow(db, _OPEN, [first]).to_pylist():
+    for course in arrow(db, _STILL_NEEDED, {"first": first, "since": since}).to_pylist():
         alert_id = course.pop("alert_id")
         rows = arrow(db, _SIGNALS, [alert_id, first])
         stored = zip(

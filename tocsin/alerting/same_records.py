@@ -1,6 +1,6 @@
 """Whether two scores that are not parts of one another's series are about the same records."""
 
-from collections import defaultdict, deque
+from collections import deque
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -9,12 +9,12 @@ import pandas as pd
 
 from detectors.arrays import Bools
 from detectors.patterns.evidence import has_any
-from detectors.patterns.words import terms
 from tocsin.alerting.scopes import Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.scores import Score
+from tocsin.scoring.selection import Selection
 
 _KEPT_TABLES = 16
 _BEFORE = timedelta(days=28)  # which say how often two things are usually found together
@@ -90,30 +90,10 @@ def _where(table: pd.DataFrame, wanted: Bools) -> pd.DataFrame:
     return table if wanted.all() else table[wanted]
 
 
-def has_features(table: pd.DataFrame, features: tuple[str, ...]) -> dict[str, Bools]:
-    """For each attribute of these features: which records have one of its values."""
-    values = defaultdict(list)
-    for feature in features:
-        name, _, value = feature.partition("=")
-        values[name].append(value.casefold())
-    return {name: _has_folded(table[name], values[name]) for name in values if name in table}
-
-
-def _has_folded(cells: pd.Series, values: list[str]) -> Bools:
-    codes, kinds = pd.factorize(cells, use_na_sentinel=False)
-    return has_any(pd.Series(kinds, dtype=object).str.casefold(), values)[codes]
-
-
-def _matches(table: pd.DataFrame, found: Score) -> Bools:
-    """In all but its substance."""
+def _matches(table: pd.DataFrame, score: Score) -> Bools:
+    """Say which rows are of a score's kind in all but their substance."""
     matches = np.ones(len(table), bool)
-    if found.regions:
-        matches &= table["region"].isin(Scope.of(found).regions).to_numpy()
-    if found.records:
-        matches &= table["id"].isin(found.records).to_numpy()
-    for has_one in has_features(table, found.features).values():
-        matches &= has_one
-    if found.terms:
-        texts = table["text"][matches].fillna("")
-        matches[matches] = [not set(found.terms).isdisjoint(terms(text)) for text in texts]
+    if score.regions:
+        matches &= table["region"].isin(Scope.of(score).regions).to_numpy()
+    matches[matches] = Selection.of(score).matches(_where(table, matches))
     return matches

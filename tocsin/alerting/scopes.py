@@ -74,7 +74,7 @@ class Amount(NamedTuple):
     def recurrence_days(self) -> float:
         """A rough figure, for what is left of a signal once other alerts have taken their part."""
         chance = max(float(special.ndtr(-self.deviate)) * _TRIES_A_DAY, 1e-300)
-        return max(1 / chance, _TRIES_A_DAY)
+        return 1 / chance
 
     def without(self, parts: Iterable["Amount"]) -> "Amount":
         """The rest. What is beyond Poisson's variance is common to all the parts."""

@@ -11,13 +11,14 @@ from detectors.patterns.evidence import SEVERAL
 from tocsin.alerting.alert_history import AlertHistory
 from tocsin.alerting.alerts import SEVERITIES
 from tocsin.alerting.counts import Counts
-from tocsin.alerting.same_records import Records, has_features
+from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import Amount
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.reading.values import is_among
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.scores import Score
+from tocsin.scoring.selection import has_features
 
 MEDIUM_DAYS = 365.25  # of recurrence
 _HIGH_DAYS = 100 * 365.25

@@ -8,8 +8,10 @@ import numpy as np
 
 from detectors.patterns.rules import best_rule
 from detectors.raw_scores import seeded
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.reading.categories import has_value
+from tocsin.scoring.selection import Selection
 from tocsin.storage.warehouse import Connection
 from tocsin.watching.watchlist import Watchlist
 
@@ -22,24 +24,16 @@ _MOST_RECORDS = 20_000  # on each side; more are thinned, to keep the randomizat
 Kinds = list[tuple[list[str], int, int]]
 """Each combination of features, with its records in the alert and in the weeks before."""
 
-_KINDS = """
-    select features, coalesce(sum(count) filter (day >= $since), 0),
-           coalesce(sum(count) filter (day < $since), 0)
-    from records
-    where day between $before and $until and {what} and (day < $since or {where})
-    group by features order by features
-"""
 
-
-def count_kinds(
-    db: Connection, watchlist: Watchlist, substance: str, regions: tuple[str, ...], days: Days
-) -> Kinds:
-    """Of a substance's records in these regions and days, and everywhere in the weeks before."""
-    query = _KINDS.format(
-        what=watchlist.selecting([substance]), where=watchlist.selecting([], regions)
-    )
-    before = days.first - timedelta(days=_BEFORE_DAYS)
-    return db.execute(query, {"before": before, "since": days.first, "until": days.last}).fetchall()
+def count_kinds(db: Connection, watchlist: Watchlist, selection: Selection, days: Days) -> Kinds:
+    """Count a selection's records on these days, and its substance's everywhere in the weeks before."""
+    usual = Selection(ALL if selection.spellings else selection.substance)
+    before = Days(days.first - timedelta(days=_BEFORE_DAYS), days.first - timedelta(days=1))
+    now, earlier = Counter[tuple[str, ...]](), Counter[tuple[str, ...]]()
+    for counts, counted, span in ((now, selection, days), (earlier, usual, before)):
+        for row in counted.count_by("features", db, watchlist, span):
+            counts[tuple(row["features"])] += row["count"]
+    return [(list(kind), now[kind], earlier[kind]) for kind in sorted(now.keys() | earlier.keys())]
 
 
 def feature_shares(kinds: Kinds) -> list[dict[str, Any]]:

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Form, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
 from tocsin.alerting.alerts import WITHDRAWN, Alert
-from tocsin.alerting.lineage import is_alike, successors
+from tocsin.alerting.lineage import successors
 from tocsin.alerting.listing import run_behind
 from tocsin.alerting.records import line_list
 from tocsin.console.access import check_form
@@ -17,7 +17,6 @@ from tocsin.console.cache import until_republished
 from tocsin.console.lists import all_alerts
 from tocsin.console.pages import Current, Text, download, page
 from tocsin.errors import TocsinError
-from tocsin.names import ALL
 from tocsin.project import Project
 from tocsin.reporting import evidence
 from tocsin.reporting.brief import brief
@@ -25,9 +24,9 @@ from tocsin.reporting.charts import counts_chart
 from tocsin.reporting.curves import Curve, readable
 from tocsin.review.saving import mutable_words, mute
 from tocsin.review.trail import ACTIONS, LONGEST_NOTE, REASONS, add_entry, read_reviews
+from tocsin.scoring.selection import Selection
 from tocsin.storage.journal import open_journal
 from tocsin.storage.published import is_published
-from tocsin.watching.questions import Question
 from tocsin.watching.watchlist import Watchlist
 
 router = APIRouter(prefix="/alerts/{alert_id}")
@@ -149,19 +148,17 @@ def _page(
 
 def _is_forerunner(other: Alert, alert: Alert) -> bool:
     is_same_kind = bool(other.features) == bool(alert.features)
-    return other.first_day < alert.first_day and is_same_kind and is_alike(other, alert)
+    return (
+        other.first_day < alert.first_day
+        and is_same_kind
+        and Selection.of(other).resembles(Selection.of(alert))
+    )
 
 
 def _question(project: Project, alert: Alert) -> str:
     """The address's query that asks about an alert's records, if the form can."""
-    if alert.records or Watchlist.of(project).condition(alert.substance):
+    if not (question := Selection.of(alert).as_question(Watchlist.of(project))):
         return ""
-    question = Question(
-        substances=tuple(name for name in alert.spellings or [alert.substance] if name != ALL),
-        regions=tuple(alert.regions),
-        features={name: (value,) for name, _, value in (f.partition("=") for f in alert.features)},
-        words=tuple(alert.terms),
-    )
     return urlencode(
         [*question.pairs(), ("from", alert.since - _ASKED_BEFORE), ("to", alert.until)]
     )

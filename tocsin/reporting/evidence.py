@@ -1,7 +1,7 @@
 """What the page of one alert shows."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -11,13 +11,14 @@ from markupsafe import Markup
 
 from detectors.arrays import Floats
 from tocsin.alerting.alerts import Alert
-from tocsin.alerting.records import in_order, select_records
+from tocsin.alerting.records import in_order
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting import history
 from tocsin.reporting.breakdown import Breakdown, band_order
 from tocsin.reporting.estimates import Rows, published_filling
 from tocsin.reporting.whereabouts import records_map
+from tocsin.scoring.selection import Selection
 from tocsin.settings.records import Records
 from tocsin.storage.published import reading
 from tocsin.storage.span import read_span
@@ -33,7 +34,7 @@ _RISEN_STANDARD_ERRORS = 3
 _YEAR = timedelta(weeks=52)
 _SIGNALS = """
     select detector, count(distinct day) over by_detector as days, min(day) over by_detector as first_day,
-           day, since, substance, regions, description, observed, expected, p_value, recurrence_days
+           day, substance, regions, description
     from signals where alert_id = ? window by_detector as (partition by detector)
     qualify row_number() over (partition by detector order by recurrence_days desc, day) = 1
     order by recurrence_days desc, detector
@@ -81,10 +82,11 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
     watchlist = Watchlist.of(project)
     span = read_span(project)
     filling = published_filling(project)
-    earlier = replace(alert, since=alert.since - _YEAR, until=alert.until - _YEAR)
-    has_last_year = span and span.first <= earlier.since and earlier.until < alert.since
-    with reading(project, *TABLES, days=Days(min(days.first, earlier.since), days.last)) as db:
-        records = in_order(select_records(db, watchlist, alert))
+    selection = Selection.of(alert)
+    earlier = Days(alert.since - _YEAR, alert.until - _YEAR)
+    has_last_year = span and span.first <= earlier.first and earlier.last < alert.since
+    with reading(project, *TABLES, days=Days(min(days.first, earlier.first), days.last)) as db:
+        records = in_order(selection.read(db, watchlist, alert.days))
         kinds = db.from_arrow(records).aggregate("substances, region, features, sum(count)::bigint")
         who = Breakdown.of(kinds.fetchall())
         is_everywhere = alert.is_series and not alert.regions
@@ -94,20 +96,19 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
         ]
         marked = watchlist.regions.members(alert.regions, known)
         marked += [name for name, observed, _ in regions if observed >= suppress_below]
-        own_days = Days(alert.since, alert.until)
-        before = select_records(db, watchlist, earlier, "count")["count"]
+        before = selection.count(db, watchlist, earlier)
         rows = history.alert_rows(db, project, alert, days)
         return Evidence(
             rows=history.with_alerts_nowcast(rows, alert, filling, project.settings.cycle),
             map=records_map(
-                db, project, own_days, who, lambda: _points(records), marked, suppress_below
+                db, project, alert.days, who, lambda: _points(records), marked, suppress_below
             ),
             regions=regions,
             drivers=_drivers(db, alert, project.settings.records),
             signals=arrow(db, _SIGNALS, [alert.alert_id]).to_pylist(),
             records=records[-MOST_RECORDS:].to_pylist(maps_as_pydicts="strict")[::-1],
             who=who,
-            last_year=int(before.to_numpy().sum()) if has_last_year and not alert.records else None,
+            last_year=before if has_last_year and not alert.records else None,
         )
 
 
@@ -122,10 +123,17 @@ def _excess_by_region(
     query = """
         select region, sum(observed)::bigint as seen, coalesce(sum(expected), 0) as due from baselines
         where substance = ? and region <> 'all' and day between ? and ? and observed is not null
-        group by region having seen > due order by seen - due desc, region
+        group by region
     """
     found = db.execute(query, [alert.substance, alert.since, alert.until]).fetchall()
-    return [row for row in found if not watchlist.regions.is_branch(row[0])][:_MOST_REGIONS]
+    found = [row for row in found if not watchlist.regions.is_branch(row[0])]
+    if (
+        history.daily_level(db, alert) is not None
+    ):  # the baselines then give only the regions' shares
+        scale = alert.expected / max(sum(due for _, _, due in found), 1e-9)
+        found = [(region, seen, due * scale) for region, seen, due in found]
+    risen = (row for row in found if row[1] > row[2])
+    return sorted(risen, key=lambda row: (row[2] - row[1], row[0]))[:_MOST_REGIONS]
 
 
 def _drivers(db: Connection, alert: Alert, mapping: Records) -> dict[str, list[Driver]]:

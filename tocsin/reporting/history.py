@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,16 +9,16 @@ from scipy import stats
 
 from detectors.arrays import Floats
 from tocsin.alerting.alerts import Alert
-from tocsin.alerting.records import select_records
 from tocsin.delays.arrivals import TOTAL
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL
-from tocsin.periods import Days
+from tocsin.periods import Days, period_bounds
 from tocsin.project import Project
 from tocsin.reporting.estimates import Rows, published_filling, with_nowcast
+from tocsin.scoring.selection import Selection
 from tocsin.settings import Settings
 from tocsin.storage.published import reading
-from tocsin.storage.warehouse import Connection, arrays
+from tocsin.storage.warehouse import Connection, arrays, arrow
 from tocsin.watching.watchlist import Watchlist
 
 TABLES = ("baselines", "alert_days", "records", "data_issues", "calendar")
@@ -114,20 +113,37 @@ def tables_for(alerts: Iterable[Alert]) -> tuple[str, ...]:
     return ("baselines", "alert_days") if are_series else TABLES
 
 
+def daily_level(db: Connection, alert: Alert) -> float | None:
+    """Give the records that an alert expects a day, or None if its series' baseline gives them."""
+    query = "from alert_days where alert_id = ? and day = ?"
+    rows = arrow(db, query, [alert.alert_id, alert.last_day]).to_pylist()
+    return rows[0].get("daily_level") if rows else None
+
+
 def alert_rows(db: Connection, project: Project, alert: Alert, days: Days) -> Rows:
     """An alert's own records, with its signal days marked."""
     found = db.execute("select day from alert_days where alert_id = ?", [alert.alert_id]).fetchall()
     signal_days = {day for (day,) in found}
     if alert.is_series:
-        return series_rows(db, [alert.substance], alert.regions, days, signal_days)
+        rows = series_rows(db, [alert.substance], alert.regions, days, signal_days)
+        level = daily_level(db, alert)
+        return rows if level is None else _at_level(rows, level, project.settings, signal_days)
     # No series counts just these, so the alert's own expected count is spread evenly.
     ends, lengths = arrays(db, _STEPS, days).values()
     ends = ends.astype("datetime64[D]")
-    wider = replace(alert, since=days.first, until=days.last)
-    records = select_records(db, Watchlist.of(project), wider, "day, count")
+    records = Selection.of(alert).read(db, Watchlist.of(project), days, "day, count")
     steps = ends.searchsorted(records["day"].to_numpy())
     observed = np.bincount(steps, records["count"].to_numpy(), len(ends) + 1)[:-1]
-    expected = alert.expected / Days(alert.since, alert.until).size * lengths
+    expected = alert.expected / alert.days.size * lengths
     at = ends.searchsorted(np.array(sorted(signal_days), ends.dtype))
     signal_steps = set(ends[at[at < len(ends)]].tolist())
     return chart_rows(ends.tolist(), observed.astype(float), expected, expected, signal_steps)
+
+
+def _at_level(rows: Rows, level: float, settings: Settings, signals: set[date]) -> Rows:
+    """Put a daily level in the place of the rows' baseline."""
+    ends = np.array([row["day"] for row in rows], "datetime64[D]")
+    firsts, lasts = period_bounds(ends, settings)
+    expected = level * ((lasts - firsts).astype(float) + 1)
+    observed = np.array([row["observed"] for row in rows], float)
+    return chart_rows(ends.tolist(), observed, expected, expected, signals)

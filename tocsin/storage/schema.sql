@@ -154,7 +154,7 @@ create table alert_days (
     regions varchar[], features varchar[], terms varchar[], records varchar[], description varchar,
     since date, until date, observed bigint, expected double, p_value double,
     recurrence_days double, detectors varchar, subgroup varchar, spellings varchar[],
-    caveat varchar, steepest varchar[], harmed bigint
+    caveat varchar, steepest varchar[], harmed bigint, daily_level double
 );
 
 create table alert_course (

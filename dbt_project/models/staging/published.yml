@@ -461,6 +461,9 @@ sources:
             name: harmed
             data_type: bigint
             description: Its records that show harm, if the settings say what that is.
+          - name: daily_level
+            data_type: double
+            description: The records expected a day, if `expected` does not come from a baseline.
 
       - name: alert_features
         description: One row for each alert, day and feature.
