@@ -25,6 +25,7 @@ _CITYBN = "citybn/counts.parquet"
 BENCHMARKS = {
     "field": Benchmark("field:measure", "field/events.csv"),
     "changes": Benchmark("changes:measure", "field/events.csv"),
+    "merging": Benchmark("merging:measure"),
     "cincinnati": Benchmark("pipeline:cincinnati", _CINCINNATI),
     "connecticut": Benchmark("pipeline:connecticut", "connecticut/drug_deaths.csv"),
     "defaults": Benchmark("pipeline:defaults", _CINCINNATI),

@@ -1,7 +1,7 @@
 """Real events in four real feeds: which are named in time, and at how many alerts a month."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -12,13 +12,14 @@ import pandas as pd
 
 from benchmarks.accuracy.pipeline import guessed_settings, project_of
 from detectors.series.panel import DAYS_IN
-from tocsin.alerting.alerts import read_alerts
+from tocsin.alerting.alert_history import AlertHistory
 from tocsin.alerting.overlap import describe
 from tocsin.evaluation.history import History
 from tocsin.evaluation.published_history import load_history
 from tocsin.evaluation.replay import alerts_of
 from tocsin.names import ALL
 from tocsin.reading.guessing.choices import Choices
+from tocsin.storage.published import reading
 
 _FEEDS = {
     "allegheny": ("allegheny_deaths.csv", Choices()),
@@ -27,11 +28,18 @@ _FEEDS = {
     "nndss": ("nndss_weekly.csv", Choices(week_system="mmwr")),
 }
 _PEERS = ("ears-c2", "farrington", "essence")
+_ROWS = f"""
+    select alert_id, day, min(day) over (partition by alert_id), substance, description,
+           coalesce(nullif(array_to_string(regions, ';'), ''), '{ALL}')
+    from alert_days
+"""
 
 
 class Named(NamedTuple):
-    """What an alert's row says, as it last stood."""
+    """What an alert's row said on one day."""
 
+    alert_id: str
+    day: date
     first_day: date
     substance: str
     description: str
@@ -41,7 +49,8 @@ class Named(NamedTuple):
 def measure(folder: Path) -> pd.DataFrame:
     """The day on which each event was named, if that was in time; and each feed's alerts a month.
 
-    Each feed has the settings that `tocsin init` writes, with the holidays of the United States. Each
+    An event is named on the first day on which the row of an alert said so. That alert must not be
+    older than the event. Each feed has the settings that `tocsin init` writes, with the holidays of the United States. Each
     peer takes the place of the default detectors, with the same calibration, budget and merging.
     """
     events = pd.read_csv(folder / "events.csv", keep_default_na=False)
@@ -50,10 +59,8 @@ def measure(folder: Path) -> pd.DataFrame:
         settings = guessed_settings(folder / file, choices) | {"calendar": {"country": "US"}}
         with project_of(settings, folder / file) as project:
             history, _ = load_history(project)
-            rows = read_alerts(project)
-        alerts = {
-            "default": [Named(a.first_day, a.substance, a.description, a.region) for a in rows]
-        }
+            with reading(project, "alert_days") as db:
+                alerts = {"default": [Named(*row) for row in db.execute(_ROWS).fetchall()]}
         alerts |= {peer: replayed(history, {peer: {}}) for peer in _PEERS}
         months = history.series.steps * DAYS_IN[history.settings.period] / DAYS_IN["month"]
         tables.append(judge(events[events["feed"] == feed], alerts, months))
@@ -61,18 +68,24 @@ def measure(folder: Path) -> pd.DataFrame:
 
 
 def replayed(history: History, detectors: dict[str, dict[str, object]]) -> list[Named]:
-    """The alerts that these detectors would have raised."""
+    """Give the rows of the alerts that these detectors would have raised."""
     settings = history.settings.model_copy(update={"detectors": detectors})
     # A series of one record can give no signal, and most typed names have just one.
     can_signal = np.nansum(history.series.panel.values, axis=1) > 1
     series = history.series.take(np.flatnonzero(can_signal))
-    alerts = []
-    for alert in alerts_of(replace(history, settings=settings, series=series)):
-        about = alert.about
+    alerts = alerts_of(replace(history, settings=settings, series=series))
+    return [row for alert in alerts for row in rows_of(alert)]
+
+
+def rows_of(alert: AlertHistory) -> Iterator[Named]:
+    """Give what an alert's row said on each day on which it had a signal."""
+    for day in {signal.score.day for signal in alert.signals}:
+        then = alert.as_of(day)
+        about = then.about
         region = ";".join(about.regions) or ALL
-        description = describe(about, alert)
-        alerts.append(Named(alert.first_day, about.substance, description, region))
-    return alerts
+        yield Named(
+            alert.alert_id, day, alert.first_day, about.substance, describe(about, then), region
+        )
 
 
 def judge(events: pd.DataFrame, alerts: dict[str, list[Named]], months: float) -> pd.DataFrame:
@@ -82,7 +95,7 @@ def judge(events: pd.DataFrame, alerts: dict[str, list[Named]], months: float) -
         | {method: _named_on(event, raised) for method, raised in alerts.items()}
         for event in events.to_dict("records")
     ]
-    rates = {method: f"{len(raised) / months:.2f}" for method, raised in alerts.items()}
+    rates = {method: f"{len({row.alert_id for row in raised}) / months:.2f}" for method, raised in alerts.items()}
     rows.append({"feed": rows[0]["feed"], "event": "alerts a month", "named_by": ""} | rates)
     return pd.DataFrame(rows)
 
@@ -91,10 +104,11 @@ def _named_on(event: dict[str, str], alerts: Iterable[Named]) -> str:
     substance = re.compile(event["substance"], re.IGNORECASE)
     region = re.compile(event["region"], re.IGNORECASE)
     days = [
-        str(alert.first_day)
+        str(alert.day)
         for alert in alerts
         if (substance.search(alert.substance) or substance.search(alert.description))
         and region.search(alert.region)
+        and str(alert.first_day) >= event["not_before"]
     ]
-    in_time = [day for day in days if event["not_before"] <= day <= event["named_by"]]
+    in_time = [day for day in days if day <= event["named_by"]]
     return min(in_time, default="-")
