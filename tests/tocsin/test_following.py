@@ -185,6 +185,16 @@ def test_a_row_that_a_database_deletes_is_removed_though_a_file_sent_it_later(
     assert {row["record_id"] for row in load(tmp_path)[1]} == set(rows["id"]) - {"2-2"}
 
 
+def test_a_database_that_takes_the_place_of_files_drops_what_it_lacks(tmp_path, monkeypatch):
+    url = f"sqlite:///{tmp_path / 'db'}"
+    monkeypatch.setenv("CALLS", url)
+    before = start(tmp_path, calls())
+    engine = sa.create_engine(url, poolclass=sa.NullPool)
+    calls().drop(index=55).to_sql("calls", engine, index=False)
+    make(tmp_path, {}, MAPPING, sources={"calls": {"url_env": "CALLS", "table": "calls"}})
+    assert {row["record_id"] for row in load(tmp_path)[1]} == before - {"5-5"}
+
+
 def test_a_joint_file_of_corrections_exposes_no_site_to_the_export_of_another(tmp_path):
     start(tmp_path, calls())
     after(tmp_path, "south.csv", calls(prefix="S"))
@@ -234,6 +244,44 @@ def test_an_export_that_lacks_too_much_is_held_until_someone_decides(tmp_path, k
     intake, rows = load(tmp_path)
     assert {row["record_id"] for row in rows} == ids - set(held["record_id"])
     assert "too many" not in " ".join(intake.notes)
+
+
+def test_a_deletion_is_followed_after_two_exports_were_held(tmp_path):
+    rows = calls()
+    start(tmp_path, rows)
+    for _ in range(2):
+        rows = pd.concat([rows, calls([30], per_day=1, prefix=str(len(rows)))], ignore_index=True)
+        after(tmp_path, "calls.csv", rows.drop(index=range(80, 250)))
+    assert after(tmp_path, "calls.csv", rows.drop(index=55))[0] == set(rows["id"]) - {"5-5"}
+
+
+def test_a_record_that_was_corrected_in_a_file_of_its_own_can_be_deleted(tmp_path):
+    before = start(tmp_path, calls())
+    after(tmp_path, "fix.csv", calls().iloc[[55]].assign(drug="C"))
+    assert after(tmp_path, "calls.csv", calls().drop(index=55))[0] == before - {"5-5"}
+
+
+def test_a_whole_export_drops_a_record_that_was_alone_in_its_days_file(tmp_path):
+    rows = calls(range(20), per_day=1)
+    start(tmp_path, rows[:10])
+    for number in range(10, 20):
+        deliver(tmp_path, f"day{number}.csv", rows.iloc[[number]])
+    assert after(tmp_path, "full.csv", rows.drop(index=14))[0] == set(rows["id"]) - {"14-0"}
+
+
+def test_test_records_with_a_region_of_their_own_can_be_purged(tmp_path):
+    rows = calls(county=["North", "South", "East"] * 100)
+    rows.loc[100:111, "county"] = "TEST"
+    start(tmp_path, rows, MAPPING | {"region": "county"})
+    real = rows.query("county != 'TEST'")
+    assert after(tmp_path, "calls.csv", real)[0] == set(real["id"])
+
+
+def test_an_export_that_is_cut_short_is_held_in_whatever_order_it_is(tmp_path):
+    rows = calls().sort_values(["drug", "day"])
+    before = start(tmp_path, rows)
+    ids, notes = after(tmp_path, "calls.csv", rows[:-40])
+    assert (ids, "lacks too many" in notes) == (before, True)
 
 
 def test_a_held_export_is_settled_by_a_whole_one(tmp_path):

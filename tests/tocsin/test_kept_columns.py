@@ -37,6 +37,11 @@ def test_an_unused_column_is_in_neither_the_records_nor_the_quarantine(tmp_path,
     assert stored(tmp_path) == (set(), ["soon | Aspirin |  |  | ", ""])
 
 
+def test_no_cell_is_quoted_of_a_row_whose_date_is_in_another_column(tmp_path):
+    make(tmp_path, {"1.csv": CALLS + "555-0108,2024-12-30,Test Hotel,Iron,well\n"}, MAPPING)
+    assert stored(tmp_path)[1] == ["soon | Aspirin |  |  | ", "", ""]
+
+
 def test_a_column_is_kept_for_as_long_as_a_setting_a_definition_or_a_model_names_it(tmp_path):
     make(tmp_path, {"1.csv": CALLS}, MAPPING | {"keep": ["Outcome"]})
     assert stored(tmp_path) == ({"outcome"}, ["soon | Aspirin |  |  | well", ""])

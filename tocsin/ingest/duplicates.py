@@ -89,7 +89,6 @@ def mark_duplicates(
         merge_cases(db, here, mapping)
     reused = scalar(db, "select count(*) from twins where is_new_case")
     doubts: list[str] = []
-    redated = "select key from twins group by key having min(day) < max(day)"
     earlier = f"(file < {file} or (file = {file} and part < {part}))"
     if scalar(db, f"select 1 from raw.rows where {earlier} limit 1"):
         sides = {
@@ -102,13 +101,12 @@ def mark_duplicates(
         if mapping.id:
             db.execute(_MOVED.format_map(sides))
             reused += _replace_moved(db, file, mapping, doubts.append)
-            redated += " union select key from replaced"
     if reused and mapping.id_days is None:
         doubts.append(
             f"ids return more than {DEFAULT_ID_DAYS} days after they were used ({reused:,}), and "
             f"count as other cases. To settle it, {_ID_DAYS_FIX}."
         )
-    if mapping.id and finds_shared_ids(db, file, here, redated, mapping.days_of_a_case):
+    if mapping.id and finds_shared_ids(db, file, here, mapping.days_of_a_case):
         doubts = ["its sites share ids, so each site is taken to number its own records."]
     for doubt in doubts:
         notify(doubt)

@@ -5,6 +5,7 @@ on is the export whole? Could the source have deleted what the export lacks from
 """
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -27,23 +28,29 @@ _EARLIER = f"""
             and key not in (select key from raw.rows where file = $file and status = 'quarantined')
         ))
 """
-_BY_FILE = """
-    select file, count_if(is_repeated) as repeated, count_if(not is_repeated)
-    from earlier group by file having repeated > 0 order by repeated desc, file desc
+_MOST_REPEATED = """
+    select file from earlier where is_repeated group by file order by count(*) desc, file desc limit 1
 """
-# A file beside the line of exports, such as one of corrections, may hold another site's records too.
+# Each other file that has rows on the export's days, and how many of those records the export has.
+_COVERED = """
+    select file, name, count(*), count_if(key in (select key from raw.rows where file = $file))
+    from raw.rows inner join raw.files using (file)
+    where day between $first and $last and source is null and not list_contains($line, file)
+    group by all
+"""
+# A row is of the export's source if its own files have had the record, and no foreign one has.
 _OF_OTHER_FILES = """
-    delete from earlier where not (is_repeated or list_contains($line, file)) and not (
-        list_contains($side::integer[], file) and key not in (
-            select key from raw.rows where not list_contains($line || $side::integer[], file)
-        )
+    delete from earlier where not (is_repeated or list_contains($line, file)) and (
+        key not in (select key from raw.rows where list_contains($line || $own::integer[], file))
+        or key in (select key from raw.rows where list_contains($foreign::integer[], file))
     )
 """
-# A place that the export has nothing of is another site if it is large, or if most places are so.
+# A place that the export has nothing of is another site if most places are so. In a file of another
+# name than the one that it follows, so is any large place.
 _OF_OTHER_PLACES = f"""
     delete from earlier where {{place}} in (
         select {{place}} from earlier group by {{place}}
-        qualify not bool_or(is_repeated) and (count(*) > {FEW_ROWS} or (
+        qualify not bool_or(is_repeated) and (($is_renamed and count(*) > {FEW_ROWS}) or (
             count(*) > 1 and 2 * count_if(bool_or(is_repeated)) over () <= count(*) over ()
         ))
     )
@@ -62,6 +69,11 @@ _IS_NEWEST_FIRST = "select arg_min(day, line) > arg_max(day, line) from earlier 
 _CUT_SHORT = """
     delete from earlier where day = $last and not is_repeated
         and $last < (select max(day) from raw.rows where file = $follows)
+"""
+# The lines that end the file that it follows, and that it lacks.
+_LOST_TAIL = """
+    select count(*) from earlier where file = $1 and day >= $2
+        and line > (select max(line) from earlier where file = $1 and is_repeated)
 """
 _BY_DAY = """
     select day, count_if(is_repeated)::bigint as repeated, count_if(not is_repeated)::bigint as lacking
@@ -100,7 +112,7 @@ def compare_export(db: Connection, file: int, name: str, *, has_ids: bool) -> Ex
     """Set `dropped_in` on the earlier rows that a loaded file drops. Its duplicates are marked."""
     query = "select min(day), max(day) from raw.rows where file = ? and reason is null"
     ((first, last),) = db.execute(query, [file]).fetchall()
-    if not (line := _gather_earlier(db, file, first, last)):
+    if not (line := _gather_earlier(db, file, name, first, last)):
         return Export(starts_on=first)
     follows = line[0]
     moved_on = _moved_on(db, file, line, first, last)
@@ -111,7 +123,9 @@ def compare_export(db: Connection, file: int, name: str, *, has_ids: bool) -> Ex
         return export
     whole_from = days.first_whole(first, (last - moved_on).days if moved_on else None)
     start = _first_judged(db, file, follows, days, first, whole_from)
-    loss = Loss(int(days.lacking[start:].sum()), days.is_plausible(start))
+    lost = int(days.lacking[start:].sum())
+    is_cut = lost and scalar(db, _LOST_TAIL, follows, days.day[start].item()) > FEW_ROWS
+    loss = Loss(lost, days.is_plausible(start) and not is_cut)
     earlier_name = scalar(db, "select name from raw.files where file = ?", follows)
     # Under a new name a few repeated rows prove little, and less if they have no id.
     proof = days.repeated.sum() * (1 if has_ids else PLAUSIBLE_SHARE)
@@ -121,12 +135,11 @@ def compare_export(db: Connection, file: int, name: str, *, has_ids: bool) -> Ex
     if loss.rows:
         db.execute(_DROP, {"file": file, "start": days.day[start].item()})
     is_partial = days.lacking[days.repeated > 0].sum() >= days.repeated.sum()
-    is_named_otherwise = re.sub(r"\d+", "", name) != re.sub(r"\d+", "", earlier_name)
-    is_unlike = bool(is_partial or is_doubtful or is_named_otherwise)
+    is_unlike = bool(is_partial or is_doubtful or _stem(name) != _stem(earlier_name))
     return replace(export, loss=loss, may_be_other_records=is_unlike)
 
 
-def _gather_earlier(db: Connection, file: int, first: date, last: date) -> list[int]:
+def _gather_earlier(db: Connection, file: int, name: str, first: date, last: date) -> list[int]:
     """Put into the table `earlier` the rows of the export's own source on its days.
 
     Returns the exports that it follows, the latest first, or nothing if it repeats no row.
@@ -134,17 +147,48 @@ def _gather_earlier(db: Connection, file: int, first: date, last: date) -> list[
     if not scalar(db, "select 1 from raw.rows where file < $1 and replaced_in = $1 limit 1", file):
         return []
     db.execute(_EARLIER, {"file": file, "first": first, "last": last})
-    if not (by_file := db.sql(_BY_FILE).fetchall()):
+    if not (latest := scalar(db, _MOST_REPEATED)):
         return []
     follows = dict(db.sql("select file, follows from raw.files").fetchall())
-    line = [by_file[0][0]]
+    line = [latest]
     while earlier := follows[line[-1]]:
         line.append(earlier)
-    side = [one for one, repeated, lacking in by_file if repeated > lacking]
-    db.execute(_OF_OTHER_FILES, {"line": line, "side": side})
+    span = {"file": file, "first": first, "last": last, "line": line}
+    own, foreign = _own_and_foreign(db.execute(_COVERED, span).fetchall())
+    db.execute(_OF_OTHER_FILES, {"line": line, "own": own, "foreign": foreign})
+    is_renamed = _stem(name) != _stem(
+        scalar(db, "select name from raw.files where file = ?", latest)
+    )
     for place in ("site", "region"):
-        db.execute(_OF_OTHER_PLACES.format(place=place))
+        db.execute(_OF_OTHER_PLACES.format(place=place), {"is_renamed": is_renamed})
     return line
+
+
+def _own_and_foreign(files: list[tuple[int, str, int, int]]) -> tuple[list[int], list[int]]:
+    """Tell the files of an export's source from those of others, by the share of rows that it has.
+
+    A file of a few rows shows little, so it is judged with all that are named like it. If the export
+    lacks those, it may be a correction of a record that was then deleted, and it is neither.
+    """
+    rows: Counter[str] = Counter()
+    lacking: Counter[str] = Counter()
+    for _, name, size, covered in files:
+        rows[_stem(name)] += size
+        lacking[_stem(name)] += size - covered
+    own = []
+    foreign = []
+    for file, name, size, covered in files:
+        is_of_own_kind = lacking[_stem(name)] <= PLAUSIBLE_SHARE * rows[_stem(name)]
+        if 2 * covered > size or (size <= FEW_ROWS and is_of_own_kind):
+            own.append(file)
+        elif size > FEW_ROWS:
+            foreign.append(file)
+    return own, foreign
+
+
+def _stem(name: str) -> str:
+    """Give a file's name without its dates and numbers."""
+    return re.sub(r"\d+", "", name)
 
 
 def _moved_on(db: Connection, file: int, line: list[int], first: date, last: date) -> date | None:

@@ -1,13 +1,14 @@
 """Telling which rows are versions of one record, where they have no id."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tocsin.names import fold
-from tocsin.reading.cells import column_key, each_distinct, is_missing
+from tocsin.names import fold, value_key
+from tocsin.reading.cells import MISSING, column_key, each_distinct, is_missing
 from tocsin.reading.column_names import (
     describes_export,
     is_personal,
@@ -16,10 +17,15 @@ from tocsin.reading.column_names import (
     numbers_case,
 )
 from tocsin.reading.table import Rows
+from tocsin.reading.values import ONE_VALUE
 from tocsin.settings.records import Records
 from tocsin.watching import values
 
 _ANONYMOUS = r"(?i)^\W*(anon\w*|refused|declined|withheld|redacted|unk|none|x*|(j\w+ )?doe)\W*$"
+_DATE = re.compile(
+    r"(\d{1,4})[-./](\d\d?)[-./](\d{1,4})(?:[ t](\d\d?):(\d\d)[:.\d]* ?(?:([ap])m|z)?)?"
+)
+_FLAGS = {key: word for word, keys in ONE_VALUE.items() for key in keys}
 
 _SUBSTANCES = f"[{values.key_sql('name')} for name in substances]"
 _EVENT = f"day, time, {_SUBSTANCES}, {values.key_sql('region')}"
@@ -64,8 +70,10 @@ def identity_cells(rows: Rows, mapping: Records, *, has_ids: bool) -> dict[str, 
     """Make the columns `unmapped`, `person` and `sender`. `has_ids` says that every row has an id."""
     others = other_columns(rows.names, mapping)
     nobody = pa.nulls(len(rows), pa.string())
+    # Only a row with no id is known by these cells, so only then does their spelling matter.
+    join = joined if has_ids else _joined_meanings
     return {
-        "unmapped": joined([rows.cells[at] for at in others], len(rows)),
+        "unmapped": join([rows.cells[at] for at in others], len(rows)),
         "person": nobody if has_ids else _person(rows, others, mapping),
         "sender": _sender(rows, mapping),
     }
@@ -77,6 +85,23 @@ def joined(columns: list[pa.Array], size: int) -> pa.Array:
         return pa.repeat("", size)
     trimmed = map(pc.utf8_trim_whitespace, columns)
     return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*trimmed, "\n"))
+
+
+def _joined_meanings(columns: list[pa.Array], size: int) -> pa.Array:
+    return joined([each_distinct(column, _meaning, pa.string()) for column in columns], size)
+
+
+def _meaning(cell: str) -> str:
+    """Give the form that a cell keeps when a spreadsheet or another format spells it anew."""
+    key = value_key(cell)
+    if key in MISSING:
+        return ""
+    if date := _DATE.fullmatch(key):
+        # Nothing says which number is the day, so they are sorted. A year may lose its century.
+        numbers = sorted(int(number) % 100 for number in date.group(1, 2, 3))
+        hour, minute = (int(number or 0) for number in date.group(4, 5))
+        return f"{numbers} {hour % 12 + 12 * (date[6] == 'p') if date[6] else hour}:{minute}"
+    return _FLAGS.get(key, key)
 
 
 def _sender(rows: Rows, mapping: Records) -> pa.Array:
@@ -91,7 +116,7 @@ def _sender(rows: Rows, mapping: Records) -> pa.Array:
 def _person(rows: Rows, others: list[int], mapping: Records) -> pa.Array:
     """Join the cells that say whose each record is. A row that does not say has null."""
     if mapping.identity:
-        return joined(list(map(rows.column, mapping.identity)), len(rows))
+        return _joined_meanings(list(map(rows.column, mapping.identity)), len(rows))
     if mapping.count_columns:
         return pa.nulls(len(rows), pa.string())
     columns = [(rows.names[at], rows.cells[at]) for at in others]
@@ -100,4 +125,4 @@ def _person(rows: Rows, others: list[int], mapping: Records) -> pa.Array:
         is_blank = np.asarray(each_distinct(column, is_missing, pa.bool_()))
         is_named |= ~is_blank & ~np.asarray(pc.match_substring_regex(column, _ANONYMOUS))
     telling = [cells for name, cells in columns if is_personal(name) or numbers_case(name)]
-    return pc.if_else(is_named, joined(telling, len(rows)), pa.scalar(None, pa.string()))
+    return pc.if_else(is_named, _joined_meanings(telling, len(rows)), pa.scalar(None, pa.string()))

@@ -21,8 +21,9 @@ from tocsin.ingest.prefetch import prefetched
 from tocsin.ingest.quarantine import quarantine_rows, quarantine_strays
 from tocsin.ingest.records import Reading, type_rows
 from tocsin.ingest.removals import FEW_ROWS, compare_source, drop_lines, remove_dropped
+from tocsin.ingest.reshaped import replace_reshaped
 from tocsin.ingest.settling import settle_counts
-from tocsin.ingest.shared_ids import id_key_sql
+from tocsin.ingest.shared_ids import are_shared, id_key_sql
 from tocsin.ingest.spellings import note_spellings
 from tocsin.project import Project
 from tocsin.reading import categories, limits
@@ -37,7 +38,7 @@ from tocsin.reading.strays import STRAY_REASON
 from tocsin.reading.table import Notify, Rows, read_rows
 from tocsin.reading.time_columns import written_times
 from tocsin.settings.records import Records
-from tocsin.storage.warehouse import Connection, append
+from tocsin.storage.warehouse import Connection, append, scalar
 from tocsin.watching.kept_columns import kept_columns
 
 
@@ -106,10 +107,15 @@ def load_file(
         drop_lines(db, file, dropped, window_days, landed_on, mapping.days_of_a_case)
     _insert_sheets(db, project, landed, path, reading, landed_on, notify)
     _check_span(db, file, survey.rows)
+    columns = list(map(column_key, survey.names))
+    if mapping.overlap == "replace" and not (mapping.count_columns or source):
+        replace_reshaped(db, file, columns, are_shared=are_shared(db))
     note_spellings(db, file)
     date_versions(db, file, landed_on)
-    if source:
+    if source and scalar(db, "select 1 from raw.files where source = ?", source):
         export = Export(loss=compare_source(db, file, source))
+    elif source:  # a database's first extract is an export of what files have delivered so far
+        export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
     else:
         export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
         ask_of_lookalikes(db, file, list(survey.names), mapping, notify)
@@ -128,7 +134,7 @@ def load_file(
         "digest": landed.digest,
         "name": landed.name,
         "rows_read": survey.rows,
-        "column_names": list(map(column_key, survey.names)),
+        "column_names": columns,
         "absent_columns": sorted(survey.absent),
         "lacks_substance": bool(sources) and survey.absent.issuperset(sources),
         "landed_on": landed_on,

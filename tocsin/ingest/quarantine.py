@@ -13,6 +13,9 @@ from tocsin.reading.table import Rows
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, append
 
+_DATE = r"^\s*\d{1,4}[-./](\d\d?|\pL{3})[-./]\d{1,4}\b"
+_SOUND_ROWS_SEEN = 200
+
 
 def quarantine_rows(
     db: Connection, name: str, rows: Rows, reasons: pa.Array, kept: Collection[str]
@@ -32,9 +35,23 @@ def quarantine_rows(
             "file": [_place(name, rows.sheet)] * size,
             "line": rows.lines.filter(bad),
             "reason": reasons.filter(bad),
-            "row": pc.if_else(rows.problems.filter(bad).is_null(), quoted, ""),
+            "row": pc.if_else(_have_slipped(rows, bad), "", quoted),
         }
         append(db, "quarantine", pa.table(columns))
+
+
+def _have_slipped(rows: Rows, bad: pa.Array) -> pa.Array:
+    """Find the bad rows that have too many or too few cells, or a date in a column that holds none."""
+    slipped = rows.problems.filter(bad).is_valid()
+    sound = pc.indices_nonzero(pc.invert(bad))[:_SOUND_ROWS_SEEN]
+    for column in rows.cells if len(sound) else ():
+        usual = column.take(sound)
+        if (
+            pc.not_equal(usual, "").true_count
+            and not pc.match_substring_regex(usual, _DATE).true_count
+        ):
+            slipped = pc.or_(slipped, pc.match_substring_regex(column.filter(bad), _DATE))
+    return slipped
 
 
 def quarantine_strays(db: Connection, landed: Landed, part: int, mapping: Records) -> None:

@@ -33,6 +33,8 @@ _PAIR = re.compile(r"(-?\d+\.\d+)[\s,;]+(-?\d+\.\d+)")
 # WKT, or GeoJSON. An address before the pair may be in High Point.
 _X_FIRST = re.compile(r"(?i)(^|;)\s*point ?z?m? ?\(\s*$|coordinates\W*$")
 _ROUNDED_ID = r"^\d([.,]\d{1,5})?E\+\d\d$"  # as a spreadsheet shows a long number
+_NO_ID_YET = r"(?i)^(pending|tb[acd]|none|new|temp|missing|unassigned|unk|x+|00+|9{7,})$"
+_LONG_ID = 5  # characters
 _FLOAT_ID = r"^\d(\.\d+)?[eE]\+[1-9]\d$"
 _LONG_IN_A_SHEET = r".*E\+(?!1[0-4])"
 _LARGEST_COUNT = 10**9
@@ -176,8 +178,7 @@ def _denominators(rows: Rows, mapping: Records) -> pa.Array:
 
 def _ids(column: pa.Array, notify: Notify) -> pa.Array:
     ids = pc.utf8_trim_whitespace(column)
-    blank = pc.is_in(pc.utf8_lower(ids), pa.array(sorted(MISSING)))
-    ids = pc.if_else(blank, _NO_TEXT, ids)
+    ids = pc.if_else(_are_placeholders(ids), _NO_TEXT, ids)
     if not pc.any(pc.match_substring_regex(ids, r"^#|\.0+$|[eE]\+")).as_py():
         return ids
     if any(map(_is_rounded, ids.filter(pc.match_substring(ids, "+")).unique().to_pylist())):
@@ -186,6 +187,17 @@ def _ids(column: pa.Array, notify: Notify) -> pa.Array:
             "missing. Export them as text."
         )
     return each_distinct(ids, _mended_id, pa.string())
+
+
+def _are_placeholders(ids: pa.Array) -> pa.Array:
+    """Find what stands in for an id that is missing. A 0 does so only among long ids."""
+    is_blank = pc.is_in(pc.utf8_lower(ids), pa.array(sorted(MISSING)))
+    is_word = pc.or_(is_blank, pc.match_substring_regex(ids, _NO_ID_YET))
+    is_zero = pc.equal(ids, "0")
+    if not is_zero.true_count:
+        return is_word
+    lengths = pc.utf8_length(ids.filter(pc.invert(pc.or_(is_word, is_zero))))
+    return pc.or_(is_word, is_zero) if (pc.min(lengths).as_py() or 0) >= _LONG_ID else is_word
 
 
 def _is_rounded(text: str) -> bool:

@@ -10,7 +10,7 @@ _SITE = f"coalesce(site, if(region <> '{UNKNOWN}', hash({values.key_sql('region'
 
 def id_key_sql(db: Connection) -> str:
     """Write the SQL for the key that the versions of a record with an id share."""
-    return f"hash(record_id, {_SITE})" if _are_shared(db) else "hash(record_id)"
+    return f"hash(record_id, {_SITE})" if are_shared(db) else "hash(record_id)"
 
 
 def has_misread_ids(db: Connection) -> bool:
@@ -18,29 +18,37 @@ def has_misread_ids(db: Connection) -> bool:
     return bool(scalar(db, "select 1 from raw.state where key = 'ids are misread'"))
 
 
-def finds_shared_ids(
-    db: Connection, file: int, here: str, redated: str, days_of_a_case: int
-) -> bool:
-    """Look in the sheet `here` for a site most of whose ids another site has used on other days.
+def finds_shared_ids(db: Connection, file: int, here: str, days_of_a_case: int) -> bool:
+    """Look in the sheet `here` for a site most of whose ids another site has used for other records.
 
-    `redated` is a query for the keys that the sheet has given more than one day. A correction seldom
-    changes both the day and the site of a record.
+    A correction seldom changes both the site of a record and its day, its time or its features.
     """
-    if _are_shared(db) or not scalar(db, f"select 1 from ({redated}) limit 1"):
+    has_places = (
+        f"select 1 from raw.rows where {here} and (site is not null or region <> '{UNKNOWN}')"
+    )
+    if are_shared(db) or not scalar(db, f"{has_places} limit 1"):
         return False
     query = f"""
-        with uses as (
-            select key, day, {_SITE} as place, {here} as is_new from raw.rows
-            where record_id is not null and reason is null and key in ({redated})
-                and ({here} or replaced_in = {file})
+        with versions as (
+            select key, day, hash(time, features) as details, site, region, {here} as is_new
+            from raw.rows
+            where record_id is not null and reason is null and ({here} or replaced_in = {file})
+        ),
+        uses as (
+            select *, {_SITE} as place from versions semi join (
+                select key from versions group by key
+                having min(day) < max(day) or min(site) < max(site)
+            ) using (key)
         ),
         shared as (
             select new.place, count(distinct key) as ids
             from (from uses where is_new) as new inner join uses as other using (key)
-            where new.place <> other.place and abs(new.day - other.day) between 1 and {days_of_a_case}
+            where new.place <> other.place and abs(new.day - other.day) <= {days_of_a_case}
+                and (new.day <> other.day or (new.site <> other.site and new.details <> other.details))
             group by new.place having ids >= {_FEWEST_SHARED}
         ),
-        sent as (select {_SITE} as place, count(distinct key) as ids from raw.rows where {here} group by 1)
+        sent as (select {_SITE} as place, count(distinct key) as ids from raw.rows
+                 where {here} and exists (from shared) group by 1)
         select 1 from shared inner join sent using (place) where 2 * shared.ids > sent.ids limit 1
     """
     if is_found := bool(scalar(db, query)):
@@ -49,5 +57,6 @@ def finds_shared_ids(
     return is_found
 
 
-def _are_shared(db: Connection) -> bool:
+def are_shared(db: Connection) -> bool:
+    """Say whether the feed has shown that its sites share ids."""
     return bool(scalar(db, "select 1 from raw.shared_ids limit 1"))

@@ -21,11 +21,11 @@ _ABOUT_PERSON = re.compile(
 )
 _NUMBERS_CASE = re.compile(rf"(?:record|case|call|event|incident|visit|encounter|report){_NUMBER}")
 _NAMES_SENDER = re.compile(
-    r"""((reporting|sending|treating|poison|health)[ ]?)?(
+    r"""((reporting|sending|treating|poison|health|ems)[ ]?)?(
         site|hospital|facility|cent(re|er)|clinic|lab(oratory)?|agency|station|provider|sender
         |source|organi[sz]ation|jurisdiction|region|krankenhaus|klinik|standort|einrichtung
         |hopital|etablissement|centro|ospedale|ziekenhuis
-    )([ ]?(name|id|code))?""",
+    )([ ]?(name|id|code))?|.+[ ](facility|hospital|agency)[ ]?(name|id|code)""",
     re.VERBOSE,
 )
 _WHEN = r"(?:date|time|datetime|timestamp|ts|at|on)"
