@@ -116,11 +116,11 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
         "scan": ({}, "Clusters of neighbouring regions, if their places are known."),
         "names": (
             False,
-            "DeliveryOrder off new substances and rising names, which come with counts.",
+            "Turn off new substances and rising names, which come with counts.",
         ),
         "subgroups": (
             False,
-            "DeliveryOrder off rises in an age band or a symptom, which come with counts.",
+            "Turn off rises in an age band or a symptom, which come with counts.",
         ),
         "terms": ({}, "New and rising words in the free text."),
         "stl": ({}, "A seasonal-trend baseline with a z-score and a 3-day rule."),

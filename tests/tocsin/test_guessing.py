@@ -354,3 +354,15 @@ def test_the_field_files_give_their_published_totals(data, tmp_path, name, flags
 def test_numbers_that_name_a_person_are_no_counts(guess):
     people = daily(phone=5550100 + poisson(900), MRN=700000 + poisson(5000))
     assert "count" not in guess(people)
+
+
+@pytest.mark.parametrize("form", ["{} North Yates Street Apt 2", "{} Elm St", "Hauptstr. {}"])
+def test_a_column_of_street_addresses_is_no_region(guess, form):
+    addresses = [form.format(number) for number in range(1, 90)]
+    assert "region" not in guess(calls(drug=["Heroin", "Iron"], incident_location=addresses))
+
+
+def test_a_substance_column_keeps_its_role_when_one_of_its_values_is_left_out(guess):
+    runs = calls(drug=["Heroin", "Iron", "Alcohol"], status=["completed", "cancelled"])
+    settings = guess(runs.assign(run_id=range(5000, 5400)), exclude=("drug=Alcohol",))
+    assert (settings["substance"], settings["id"]) == ("drug", "run_id")

@@ -83,6 +83,9 @@ id,day,substance,outcome,flag,zip,home_zip,dx,delay
         ("--where", "zip = '02134'", 2),
         ("--where", "zip = 2134", 2),
         ("--where", "zip = '2134'", 2),
+        ("--where", "home_zip like '021%'", 4),
+        ("--where", "home_zip between '02130' and '02134'", 2),
+        ("--where", "substance between 'T40.0' and 'T40.2'", 2),
         ("--where", "delay < 2", 1),
         ("--where", "delay > '1 day'", 2),
         ("--where", "text like '%T40.1%'", 3),
@@ -238,6 +241,16 @@ def test_an_amount_is_in_its_columns_unit_in_bands_and_in_conditions(name):
     scale = Scale.named(name)
     assert [parse_amount(text, scale) for text in texts] == numbers
     assert in_sql(FIELDS.as_number("cell", scale), texts) == numbers
+
+
+def test_an_amount_equals_itself_in_any_unit_and_a_code_does_not():
+    doses = ["500 mg", "0.5 g", "500", "5 g", "500MG"]
+    assert meeting("dose = '500 mg'", "dose", doses) == ["500 mg", "0.5 g", "500", "500MG"]
+    assert meeting("ward = '3A'", "ward", ["3a", "3", "36 months"]) == ["3a"]
+
+
+def test_an_age_in_years_and_months_is_their_sum():
+    assert parse_amount("2 years 3 months", Scale.named("age")) == 2.25
 
 
 def test_a_column_of_units_serves_any_amount(tmp_path):

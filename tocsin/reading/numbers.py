@@ -13,6 +13,7 @@ _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # like 1.234
 _OTHER_MARK = {".": ",", ",": "."}
 _SUSPICIOUS_POINTS = 5  # this many like 1.234, among whole numbers, may be thousands
 _AMOUNT = re.compile(r"([<>]?)=? ?(-?[\d.,]+) ?\+? ?(?:([^\W\d]++|%)([a-zµμ()./ ]*))?")
+_TWO_AMOUNTS = re.compile(r"(\d+ ?[^\W\d]+),? ?(\d+ ?[^\W\d]+)")  # like 2 years 3 months
 _AGE = Scale(is_age=True)
 RATIO = r"/([^o]|o[a-z])| per "  # makes another unit, as in mg/kg. But y/o is years
 PLACES = 9  # decimal places of a converted amount, so that 90 min is just 1.5 hours
@@ -75,6 +76,8 @@ def parse_amount(text: str, scale: Scale, decimal: str | None = None, unit: str 
 
     `unit` is that of a bare number. One that cannot be converted is passed over, except in an age.
     """
+    if scale.is_age and (parts := _TWO_AMOUNTS.fullmatch(fold(text))):
+        return sum(parse_amount(part, scale, decimal) for part in parts.groups())
     if not (match := _AMOUNT.fullmatch(fold(text))):
         return math.nan
     comparison, digits, *_ = match.groups()

@@ -15,6 +15,7 @@ from tocsin.reporting.sentences import figure, listed, long_date, plural
 from tocsin.settings import Settings
 from tocsin.storage.journal import recent_repairs
 from tocsin.storage.ledger import stale_stages
+from tocsin.settings import Settings
 from tocsin.storage.published import is_published, reading
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection, scalar
@@ -133,7 +134,7 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
         if detail := scalar(db, _THIN_DAY, last):
             detail = issue_detail(detail, "volume", suppress_below)
             health.problems.append(f"On {long_date(last)}, {detail}.")
-        health.facts += _facts(db, last, suppress_below, project.settings.records_called)
+        health.facts += _facts(db, last, suppress_below, project.settings)
         is_filling = scalar(db, "select 1 from nowcast where day <= ?", last)
     if is_filling:
         health.facts += _nowcast(project, last, suppress_below)
@@ -148,12 +149,16 @@ def feed_health(project: Project, day: date | None = None, suppress_below: int =
     return health
 
 
-def _facts(db: Connection, day: date, suppress_below: int, called: str) -> list[str]:
+def _facts(db: Connection, day: date, suppress_below: int, settings: Settings) -> list[str]:
     facts = []
+    noun = settings.records_called[:1].upper() + settings.records_called[1:]
     for total, usual in db.execute(_DAY_TOTAL, [day]).fetchall():
-        usually = f", against about {usual:,.0f} on such a day" if usual >= 1 else ""
-        noun = called[:1].upper() + called[1:]
-        facts.append(f"{noun} on {long_date(day)}: {figure(total, suppress_below)}{usually}.")
+        count = figure(total, suppress_below)
+        if settings.records.whole_periods:  # `usual` is a day's count
+            facts.append(f"{noun} in the {settings.period} to {long_date(day)}: {count}.")
+        else:
+            usually = f", against about {usual:,.0f} on such a day" if usual >= 1 else ""
+            facts.append(f"{noun} on {long_date(day)}: {count}{usually}.")
     return facts
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from tocsin.errors import TocsinError
 from tocsin.reading.cells import column_key
+from tocsin.reading.column_names import words_of
 from tocsin.reading.numbers import PLACES, RATIO
 from tocsin.reading.units import Scale
 from tocsin.reading.values import may_hold_flags
@@ -41,6 +42,14 @@ class Field:
     """The columns of `records`."""
     cell: str | None = None
     """The file's column, if it has no other place than in `cells`."""
+    is_zip: bool = False
+
+    def padded(self, text: str) -> str:
+        """Make SQL that gives a ZIP code back the zeros that a spreadsheet has taken from it."""
+        if not self.is_zip:
+            return text
+        digits = rf"regexp_extract({text}, '^([0-9]{{3,5}})(\.0)?$', 1)"
+        return f"if({digits} = '', {text}, lpad({digits}, 5, '0'))"
 
     def any_value(self, test: Callable[[str], str]) -> str:
         """Whether a test, which makes SQL from a value's, holds for the value or for any of several."""
@@ -53,6 +62,10 @@ class Field:
                 f"{test(value)} for v in {self.value} if starts_with(v, {literal(self.prefix)})"
             )
         return f"coalesce(list_bool_or([{tested}]), false)"
+
+
+def _is_zip(name: str) -> bool:
+    return not {"zip", "zipcode", "zcta"}.isdisjoint(words_of(name))
 
 
 def _own(column: str, kind: Kind = "text") -> Field:
@@ -75,7 +88,9 @@ class Fields:
             "count": _own("count", "number"),
             "denominator": _own("denominator", "number"),
             "substance": substance,
-            "region": Field("region", hierarchy=regions, reads=("region",)),
+            "region": Field(
+                "region", hierarchy=regions, reads=("region",), is_zip=_is_zip(mapping.region or "")
+            ),
             "latitude": _own("latitude", "number"),
             "longitude": _own("longitude", "number"),
             "text": _own("text"),
@@ -114,6 +129,7 @@ class Fields:
             as_flags=may_hold_flags(name),
             reads=("cells",),
             cell=name,
+            is_zip=_is_zip(name),
         )
 
     def as_date(self, text: str) -> str:
@@ -158,6 +174,7 @@ def _feature(name: str, mapping: Records) -> Field:
         prefix=f"{name}=",
         number=number if feature.bands else None,
         scale=Scale.named(name, feature.column),
+        is_zip=_is_zip(feature.column),
         as_flags=may_hold_flags(name) and may_hold_flags(feature.column),
         reads=("features", "cells") if feature.bands else ("features",),
     )

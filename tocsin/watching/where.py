@@ -45,6 +45,7 @@ _ALLOWED = (
     "and join such tests with and, or and not."
 )
 _PLAIN_NUMBER = r"-?(0|[1-9]\d*)(\.\d+)?"
+_AMOUNT = r"[\d.,]+( \w+|[^\W\d]{2,})"
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 _SHOWN = 60  # characters of what is refused
 _CURLY = "\u2018\u2019\u201c\u201d"
@@ -189,7 +190,9 @@ class _Builder:
         tokens = re.findall(f"(?s){re.escape(escape)}.|." if escape else "(?s).", pattern)
         pieces = [wildcards.get(token) or escaped(token[-1]) for token in tokens]
         expression = whole(with_either_dot(tokens, pieces))
-        return field.any_value(lambda value: matching(f"({value})::varchar", expression))
+        return field.any_value(
+            lambda value: matching(field.padded(f"({value})::varchar"), expression)
+        )
 
     def _is_empty(self, field: Field) -> str:
         if field.kind != "text":
@@ -199,6 +202,9 @@ class _Builder:
     def _among(self, field: Field, values: list[Value]) -> str:
         if field.number:  # elsewhere, 3A may be a ward and not three years
             values = [_on_scale(field, value) for value in values]
+        else:
+            amounts = (_on_scale(field, one) for one in values if re.fullmatch(_AMOUNT, str(one)))
+            values = [*values, *(amount for amount in amounts if isinstance(amount, float))]
         texts = [value for value in values if _is_text(field, value)]
         if field.as_flags and not field.number:
             texts += [str(flag) for flag in (0, 1) if flag in values]
@@ -252,7 +258,12 @@ class _Builder:
             return replace(field, kind="number"), partial(self._fields.as_number, scale=field.scale)
         if all(re.fullmatch(_ISO_DATE, str(value)) for value in values):
             return replace(field, kind="date"), self._fields.as_date
-        return field, lambda value: f"if({missing_sql(value)}, null, lower({value}))"
+        return field, lambda value: f"if({missing_sql(value)}, null, {_as_code(field, value)})"
+
+
+def _as_code(field: Field, value: str) -> str:
+    """Make SQL for a text in the form in which codes are in order, with or without their dot or zeros."""
+    return rf"regexp_replace(lower({field.padded(value)}), '^([a-z][0-9][0-9ab])\.', '\1')"
 
 
 def _on_scale(field: Field, value: Value) -> Value:
@@ -294,7 +305,7 @@ def _written(field: Field, value: Value) -> str:
     if field.kind == "number":
         return f"{_number(value)!r}::double"
     if field.kind == "text":
-        return literal(str(value).lower())
+        return _as_code(field, literal(str(value)))
     try:
         moment = datetime.fromisoformat(str(value)).replace(tzinfo=None)
     except ValueError:

@@ -13,6 +13,7 @@ from tocsin.errors import TocsinError
 from tocsin.reading.cells import each_distinct
 from tocsin.reading.dates import FUTURE_MARGIN
 from tocsin.reading.guessing import calendar, cases, categories, conventions, features
+from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.choices import Choices
 from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
@@ -89,7 +90,9 @@ def guess_time(rows: Rows, choices: Choices) -> Draft:
     for part, name in time.named.items():
         draft.take("time" if len(time.named) == 1 else f"time: {part}", draft.column(name))
     for rule in exclude:
-        draft.take("says which rows are left out", draft.column(rule["column"]))
+        column = draft.column(rule["column"])
+        if not (column.varies and (column.named(words.SUBSTANCE) or column.named(words.PLACE))):
+            draft.take("says which rows are left out", column)
     return draft
 
 

@@ -18,6 +18,12 @@ _HALF = 0.5
 _MAX_LEFT_OVER = 2  # among more columns of categories, none is taken for its position alone
 _MAX_UNUSED = 4  # nor among records with more columns of any kind
 _ZIP_OR_FIPS = re.compile(r"\d{5}(-\d{4})?")
+# An address would name a household in every report.
+_STREET_ADDRESS = re.compile(
+    r"(?i)^\d+[a-z]?,? +(\S+ +)+(st(reet)?|ave(nue)?|r(oa)?d|dr(ive)?|l(a)?ne?|blvd|boulevard|way|c(our)?t"
+    r"|pl(ace)?|h(igh)?wy|pike|ter(race)?|cir(cle)?)\b|^\d+,? +(rue|avenue)\b|\bapt\b"
+    r"|(stra(ss|\u00df)e|str\.|straat|weg|gasse) \d|^(calle|via|rua) .*\d"
+)
 
 
 def guess_named_categories(draft: Draft, candidates: list[Column]) -> None:
@@ -191,6 +197,7 @@ def _place_rank(column: Column) -> tuple[bool, ...]:
         or column.holds_dates
         or has_fractions
         or is_position
+        or column.share(_STREET_ADDRESS.search) > _HALF
     ):
         return ()
     by_name = column.named(words.PLACE) >= (Naming.HEAD if column.holds_numbers else Naming.PART)

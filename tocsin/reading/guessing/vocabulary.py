@@ -81,9 +81,7 @@ MEASURE = _any_of(
     negatives? lat lon lng latitude longitude weekday dow doy quarter"""
 )
 
-_CASES = (
-    r"record case call event incident visit encounter report death fall dossier caso cas melding"
-)
+_CASES = r"record case call run event incident visit encounter report death fall dossier caso cas melding"
 _IDENTIFIER = r"id no nr num number numero nummer ref key"
 ID = re.compile(
     rf"(.* )?({'|'.join(_CASES.split())}) ?({'|'.join(_IDENTIFIER.split())})"
