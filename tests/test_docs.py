@@ -13,7 +13,7 @@ from tocsin.settings.watching import Definition
 
 ROOT = Path(__file__).parents[1]
 CONTRIBUTING = ROOT / "CONTRIBUTING.md"
-MANUAL = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
+MANUAL = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*/README.md")]
 PAGES = [*MANUAL, CONTRIBUTING, ROOT / "CHANGELOG.md"]
 
 

@@ -95,7 +95,10 @@ def judge(events: pd.DataFrame, alerts: dict[str, list[Named]], months: float) -
         | {method: _named_on(event, raised) for method, raised in alerts.items()}
         for event in events.to_dict("records")
     ]
-    rates = {method: f"{len({row.alert_id for row in raised}) / months:.2f}" for method, raised in alerts.items()}
+    rates = {
+        method: f"{len({row.alert_id for row in raised}) / months:.2f}"
+        for method, raised in alerts.items()
+    }
     rows.append({"feed": rows[0]["feed"], "event": "alerts a month", "named_by": ""} | rates)
     return pd.DataFrame(rows)
 

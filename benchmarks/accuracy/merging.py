@@ -37,6 +37,7 @@ _REGIONS = 9
 _CLUSTER = 3
 _FIRST_TESTED = 100
 _DAYS = 170
+_GRACE = timedelta(days=2)
 _SHAPES = (np.array([1.0, 1.5, 0.7]), np.full(14, 0.7), np.linspace(0.1, 1.5, 21))
 _UNEVENNESS = 0.3  # the standard deviation of the logarithm of each series' part in an event
 
@@ -87,21 +88,23 @@ def judge(events: list[Planted], alerts: list[AlertHistory]) -> dict[str, int]:
         named = list(_namings(event, alerts))
         if named:
             naming.add(min(named)[1])
-        delays.append((min(named, default=(event.last + timedelta(days=3),))[0] - event.first).days)
+        delays.append((min(named, default=(event.last + _GRACE,))[0] - event.first).days)
     first = min(event.first for event in events)
-    others = [one for one in alerts if one.first_day >= first and one.alert_id not in naming]
+    last = max(event.last for event in events) + _GRACE
+    others = [one.first_day for one in alerts if one.alert_id not in naming]
     return {
         "events": len(events),
         "named": len(naming),
         "days": sum(delays),
-        "other_alerts": len(others),
+        "others_during": sum(first <= day <= last for day in others),
+        "others_after": sum(last < day for day in others),
     }
 
 
 def _namings(event: Planted, alerts: list[AlertHistory]) -> Iterator[tuple[date, str]]:
     for alert in alerts:
         for day in {signal.score.day for signal in alert.signals}:
-            is_in_time = event.first <= day <= event.last + timedelta(days=2)
+            is_in_time = event.first <= day <= event.last + _GRACE
             if is_in_time and event.is_named_by(alert.as_of(day).about):
                 yield day, alert.alert_id
 

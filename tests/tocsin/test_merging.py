@@ -22,7 +22,7 @@ from tests.histories import (
 from tocsin.alerting.alert_history import Signal
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.counts import Counts
-from tocsin.alerting.levels import steepest
+from tocsin.alerting.subgroup import steepest
 from tocsin.alerting.merging import Merger, raise_alerts
 from tocsin.alerting.overlap import describe
 from tocsin.errors import TocsinError

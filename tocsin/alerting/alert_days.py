@@ -6,10 +6,9 @@ from typing import Any
 from tocsin.alerting.alert_history import AlertHistory
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.figures import figures_of
-from tocsin.alerting.levels import steepest
 from tocsin.alerting.overlap import describe
 from tocsin.alerting.scopes import Scope
-from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares
+from tocsin.alerting.subgroup import Kinds, count_kinds, driving_subgroup, feature_shares, steepest
 from tocsin.reading.values import is_among
 from tocsin.storage.warehouse import Connection
 

@@ -1,6 +1,5 @@
 """An alert while it is being built: its signals, and what they say as of a day."""
 
-import math
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
@@ -27,24 +26,6 @@ class Signal:
     """Whether it became what its alert is about."""
     severity: str = SEVERITIES[0]
     """Its alert's, at the end of its day."""
-
-    def turn(self) -> tuple[object, ...]:
-        """Its place among its day's signals: the widest first, and then the strongest."""
-        found = self.score
-        scope = Scope.of(found)
-        substance_depth, region_depth = found.depths
-        return (
-            not found.is_series,
-            bool(scope.substances) + bool(scope.regions),
-            not found.is_phrase,
-            bool(scope.regions),
-            region_depth or math.inf,
-            -len(found.regions),
-            substance_depth or math.inf,
-            -self.recurrence_days,
-            found.detector,
-            found.scope,
-        )
 
     def as_rare_as(self, rest: Amount, whole: Amount, threshold: float) -> "Signal | None":
         """Discount the signal to the `rest` that other alerts leave of its `whole` amount.

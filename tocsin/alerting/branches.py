@@ -37,11 +37,7 @@ class Branches:
             "regions": found.regions[0] if len(found.regions) == 1 else ALL,
         }
         under = Under(*(self._under[field].get(name, frozenset()) for field, name in names.items()))
-        substance, region = (
-            len(self._hierarchies[field].holding(name)) if name in self._under[field] else 0
-            for field, name in names.items()
-        )
-        return replace(found, under=under, depths=(substance, region))
+        return replace(found, under=under)
 
     def above(self, scope: Scope) -> Iterator[Scope]:
         """The scopes that have a wider branch in place of its substances or regions, narrowest first."""

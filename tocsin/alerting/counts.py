@@ -114,6 +114,15 @@ class Counts:
             return parts
         return {name: amount for name, amount in parts.items() if not hierarchy.is_branch(name)}
 
+    def dimensions(self, scope: Scope) -> list[tuple[Literal["region", "substance"], str]]:
+        """List the ways in which a scope has parts, each with the field of a scope that names them."""
+        dimensions: list[tuple[Literal["region", "substance"], str]] = []
+        if len(scope.regions) != 1:
+            dimensions.append(("region", "regions"))
+        if not scope.substances or self.branches.heads(scope).substances != scope.substances:
+            dimensions.append(("substance", "substances"))
+        return dimensions
+
     def completeness(self, found: Score, steps: range) -> Floats:
         """Give, for each step, the share that is in of the records that a signal is about."""
         region = found.regions[0] if len(found.regions) == 1 else ALL

@@ -13,7 +13,6 @@ from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.caveats import Caveats
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.course import FADING, NEW, Courses
-from tocsin.alerting.locating import Locator
 from tocsin.alerting.naming import named
 from tocsin.alerting.placing import Placing
 from tocsin.alerting.same_records import Records
@@ -42,7 +41,6 @@ class Merger:
         self._caveats = Caveats(self.counts, self._records)
         self._caveat_of = cache(self._caveats.of)
         self._named = cache(partial(named, counts=self.counts, records=self._records))
-        self._locator = Locator(self.counts)
         self._spent = SpentRecords(self.counts, self._records)
         self._courses = Courses(self.counts, self._records)
 
@@ -60,7 +58,6 @@ class Merger:
         by_day = defaultdict(list)
         for signal in signals:
             found = self._named(self.counts.branches.marked(signal.score))
-            found = self._locator.as_branch(found)
             by_day[found.day].append(replace(signal, score=found))
         alerts = list(earlier)
         if not days and not by_day:
@@ -69,9 +66,10 @@ class Merger:
         for day in (days or Days(min(by_day), max(by_day))).each():
             still_open = [alert for alert in still_open if not self._closes(alert, day)]
             closed = [alert for alert in alerts if not alert.is_open] if day in by_day else []
-            if todays := self._believed(by_day.get(day, []), closed):
-                todays += self._believed(self._locator.added(todays, still_open), closed)
-                opened = self._place(todays, still_open, day)
+            believed = partial(self._believed, closed=closed)
+            if todays := list(filter(None, map(believed, by_day.get(day, [])))):
+                placing = Placing(self.counts, self._records, believed, todays, still_open)
+                opened = self._place(placing, still_open, day)
                 alerts += opened
                 still_open += sorted(opened, key=lambda alert: alert.alert_id)
                 still_open = [alert for alert in still_open if alert.is_open]
@@ -79,17 +77,17 @@ class Merger:
                 note_course(alert, day, trend=self._courses.trend(alert, day))
         return alerts
 
-    def _believed(self, signals: list[Signal], closed: list[AlertHistory]) -> list[Signal]:
-        """Give the signals that are news, with their caveats.
+    def _believed(self, signal: Signal, closed: list[AlertHistory]) -> Signal | None:
+        """Give a signal with its caveat, or None if it is no news.
 
-        A signal that has a caveat is left out if chance gives it every year.
+        A signal that has a caveat is no news if chance gives it every year.
         """
-        judged = (
-            replace(signal, caveat=self._caveat_of(signal.score))
-            for signal in filter(None, (self._spent.unspent(one, closed) for one in signals))
-            if not self._caveats.is_artefact(signal.score)
-        )
-        return [s for s in judged if not s.caveat or s.recurrence_days >= MEDIUM_DAYS]
+        unspent = self._spent.unspent(signal, closed)
+        if not unspent or self._caveats.is_artefact(unspent.score):
+            return None
+        caveat = self._caveat_of(unspent.score)
+        is_slight = caveat and unspent.recurrence_days < MEDIUM_DAYS
+        return None if is_slight else replace(unspent, caveat=caveat)
 
     def _closes(self, alert: AlertHistory, day: date) -> bool:
         if trend := self._courses.closing(alert, day):
@@ -97,11 +95,10 @@ class Merger:
         return bool(trend)
 
     def _place(
-        self, signals: list[Signal], still_open: list[AlertHistory], day: date
+        self, placing: Placing, still_open: list[AlertHistory], day: date
     ) -> list[AlertHistory]:
-        """Returns the alerts that were opened."""
-        placing = Placing(self.counts, self._records, still_open, day)
-        placing.place(signals)
+        """Place a day's signals, and give the alerts that they opened."""
+        placing.place()
         taken: set[str] = set()
         for alert in placing.opened:
             alert.alert_id = new_id(alert, taken)

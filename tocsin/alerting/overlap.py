@@ -1,12 +1,12 @@
 """Whether a signal is about the same thing as an alert: by its scope, its names or its records."""
 
 from dataclasses import replace
+from datetime import date
 from typing import NamedTuple
 
 from tocsin.alerting.alert_history import AlertHistory, Signal
 from tocsin.alerting.alerts import SAME_RECORDS
 from tocsin.alerting.counts import Counts
-from tocsin.alerting.levels import TOGETHER, stands_out
 from tocsin.alerting.same_names import have_same_names
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import CLEAR, MOST, Amount, Scope
@@ -15,16 +15,15 @@ from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.scores import Score
 
 _BY_RECORDS, _BY_NAME, _BY_SCOPE = range(3)
-_COMMONER = (
-    2.0  # times as many records: a rare thing is not explained by what it is usually found with
-)
+_COMMONER = 2.0  # times as many records
 _RARE = 0.1  # records a day, below which all things are equally rare
 _MOST_NAMES = 4
 _HALF = 0.5
+_FAR_STEEPER = 3.0  # times
 
 
 class Overlap(NamedTuple):
-    """Of a signal to an alert."""
+    """How closely a signal matches an alert."""
 
     closeness: int
     leads: bool
@@ -34,7 +33,10 @@ class Overlap(NamedTuple):
 def overlap(
     signal: Signal, alert: AlertHistory, counts: Counts, records: Records
 ) -> Overlap | None:
-    """None if they differ, or if one is a part of the other's series: `levels` decides those."""
+    """Say how a signal is about the same thing as an alert, or give None.
+
+    It is also None if they share a series and differ in level, which `causes` decides.
+    """
     new = signal.score
     old = alert.headline.score
     is_stronger = signal.weight() > alert.headline.weight()
@@ -48,11 +50,11 @@ def overlap(
         return None
     if not records.overlap(new, old):
         return None
-    return _by_records(new, alert, counts, records, is_stronger=is_stronger)
+    return _by_records(new, alert, counts, records)
 
 
 def describe(about: Score, alert: AlertHistory) -> str:
-    """With any other substance or term that has risen in the same records, and so has no alert."""
+    """Describe an alert, with the other substances and terms that rose in its records."""
     others = {
         found.terms[0] if found.terms else found.substance: None
         for found in (signal.score for signal in alert.signals)
@@ -103,36 +105,44 @@ def _words(found: Score) -> set[str]:
 
 
 def _by_records(
-    new: Score, alert: AlertHistory, counts: Counts, records: Records, *, is_stronger: bool
+    new: Score, alert: AlertHistory, counts: Counts, records: Records
 ) -> Overlap | None:
+    """Join a signal to an alert whose records have most of its excess, unless that would hide it.
+
+    A new drug is always found with a common one, so a rarer signal also needs most of the alert's excess.
+    """
     old = alert.headline.score
-    if old.is_series:
-        days = alert.days(new.day)
-        amount = counts.amount(alert.scope, days)
-        so_far = replace(
-            old, since=days.first, day=new.day, observed=amount.observed, expected=amount.expected
-        )
-    else:
-        so_far = old
-    explained = records.share(old, whole=new)
-    if explained <= 0:
+    is_subgroup = new.features and new.substance in {
+        ALL,
+        *(s.score.substance for s in alert.signals),
+    }
+    if records.share(old, whole=new) < (_HALF if is_subgroup else MOST):
         return None
-    is_cause = records.share(new, so_far) >= MOST and records.share(new, alert.founder) >= _HALF
-    substances = {ALL, *(signal.score.substance for signal in alert.signals)}
-    is_known = new.substance in substances - {ALL, old.substance}
-    if (is_known or (new.features and new.substance in substances)) and explained >= _HALF:
-        return Overlap(
-            _BY_RECORDS, leads=is_cause and is_stronger and old.substance == new.substance
-        )
     commonness = (new.expected / new.days + _RARE) / (old.expected / old.days + _RARE)
-    if is_cause and commonness < 1 / _COMMONER:
-        return Overlap(_BY_RECORDS, leads=True)
-    if explained >= MOST and (is_cause or commonness > _COMMONER or old.features):
-        return Overlap(_BY_RECORDS, leads=bool(old.features))
-    if explained >= MOST and counts.is_condition(alert.scope) and old.is_series:
-        # It lies within a definition's records, and is judged as any part of a wider alert is.
-        part = Amount(new.observed, new.expected, new.expected)
-        rest = counts.amount(alert.scope, new.span).without([part])
-        if rest.deviate >= CLEAR and not stands_out(part, rest, TOGETHER):
-            return Overlap(_BY_RECORDS, leads=False)
+    if records.share(new, whole=_so_far(alert, new.day, counts)) >= MOST:
+        says_more = not old.is_series or commonness < 1 / _COMMONER
+        return Overlap(_BY_RECORDS, leads=new.is_series and says_more)
+    if is_subgroup or old.features or commonness > _COMMONER or _rises_with(new, alert, counts):
+        return Overlap(_BY_RECORDS, leads=new.is_series and bool(old.features))
     return None
+
+
+def _so_far(alert: AlertHistory, day: date, counts: Counts) -> Score:
+    """Give an alert's headline over all its days, if a baseline knows them."""
+    headline = alert.headline.score
+    if not headline.is_series:
+        return headline
+    days = alert.days(day)
+    amount = counts.amount(alert.scope, days)
+    return replace(
+        headline, since=days.first, day=day, observed=amount.observed, expected=amount.expected
+    )
+
+
+def _rises_with(new: Score, alert: AlertHistory, counts: Counts) -> bool:
+    """Say whether a signal within a definition's records has risen about as the rest of those have."""
+    if not (counts.is_condition(alert.scope) and alert.headline.score.is_series):
+        return False
+    part = Amount(new.observed, new.expected, new.expected)
+    rest = counts.amount(alert.scope, new.span).without([part])
+    return rest.deviate >= CLEAR and part.beyond(rest).ratio < _FAR_STEEPER

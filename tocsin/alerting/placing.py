@@ -1,192 +1,207 @@
-"""One day's signals, widest first: each joins the alert whose records account for it, or opens one."""
+"""Giving each of one day's signals to the alert of its cause, and opening the alerts that are missing."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
-from tocsin.alerting import levels
 from tocsin.alerting.alert_history import AlertHistory, Signal
+from tocsin.alerting.causes import Causes
 from tocsin.alerting.counts import Counts
-from tocsin.alerting.levels import Part
-from tocsin.alerting.open_alerts import SECOND_RISE_DAYS, OpenAlerts, Owner
 from tocsin.alerting.overlap import overlap
 from tocsin.alerting.same_records import Records
-from tocsin.alerting.scopes import CLEAR, LIKELY, Scope
+from tocsin.alerting.scopes import Scope
 from tocsin.alerting.severity import MEDIUM_DAYS
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.scores import Score
 
 _FAR_STRONGER = 10.0  # times the recurrence interval
 _PAUSE_DAYS = 2
+_SECOND_RISE_DAYS = 14  # without a signal, after which an alert that is still open takes in no more
 
 
 class Placing:
-    """It adds signals to the open alerts, and lists what else came of them."""
+    """Adds one day's signals to the open alerts, and lists what else came of them.
+
+    `believed` gives a signal with its caveat, or None if the signal is no news.
+    """
 
     def __init__(
-        self, counts: Counts, records: Records, still_open: list[AlertHistory], day: date
+        self,
+        counts: Counts,
+        records: Records,
+        believed: Callable[[Signal], Signal | None],
+        signals: list[Signal],
+        still_open: list[AlertHistory],
     ) -> None:
-        self.opened: list[AlertHistory] = []
-        self.superseded: list[AlertHistory] = []
-        self.parts_of: list[tuple[AlertHistory, AlertHistory]] = []
-        """Each alert that was found to be part of a wider one, with that."""
         self._counts = counts
         self._records = records
-        self._day = day
-        self._resting: list[AlertHistory] = []
-        self._alerts = OpenAlerts(counts, list(still_open), day)
+        self._period = timedelta(days=counts.feed.settings.period_days)
+        self._believed = believed
+        self._signals = sorted(signals, key=_turn)
+        self._of_scope: dict[Scope, Signal] = {}
+        for signal in self._signals:
+            if signal.score.is_series:
+                self._of_scope.setdefault(Scope.of(signal.score), signal)
+        self._causes = Causes(counts, list(self._of_scope))
         self._homes: dict[Score, AlertHistory] = {}
-
-    def place(self, signals: list[Signal]) -> None:
-        """A signal that its parts explain waits for them, and then follows the largest."""
-        active = self._alerts.alerts
-        self.superseded = [e for e in active if any(_starts_afresh(s, e) for s in signals)]
-        self._resting = [alert for alert in active if self._is_resting(alert, signals)]
-        active[:] = [alert for alert in active if alert not in self.superseded + self._resting]
-        narrowest_first = sorted(signals, key=Signal.turn, reverse=True)
-        unexplained: list[Signal] = []
-        waiting: dict[Signal, Owner] = {}
-        for signal in narrowest_first:
-            if owner := self._explanation(signal, unexplained):
-                waiting[signal] = owner
-            else:
-                unexplained.append(signal)
-        while unexplained:
-            signal = unexplained.pop()
-            # The alerts that have opened meanwhile may explain it now.
-            if self.opened and (owner := self._explanation(signal, unexplained)):
-                waiting[signal] = owner
-            elif not (self._join_kin(signal) or self._join_wider(signal)):
-                self._open_or_widen(signal, self._alerts.parts(signal.score, unexplained))
-        for signal in narrowest_first:
-            if owner := waiting.get(signal):
-                self._follow(owner, signal)
-
-    def _is_resting(self, alert: AlertHistory, signals: list[Signal]) -> bool:
-        """Whether it has had no signal for so long that a rise from new records is a second one."""
-        last = alert.latest.day
-        longest = max(SECOND_RISE_DAYS, self._counts.feed.settings.merge_days)
-        if alert.lingers or (self._day - last).days <= longest:
-            return False
-        found = (signal.score for signal in signals)
-        return not any(one.since <= last and Scope.of(one).common(alert.scope) for one in found)
-
-    def _explanation(self, signal: Signal, narrower: list[Signal]) -> Owner | None:
-        """The largest of a signal's parts, if they explain what any wider alert does not."""
-        found = signal.score
-        parts = self._alerts.parts(found, narrower)
-        batches = [part for part in parts if isinstance(part.owner, Signal) and part.owner.caveat]
-        if not parts or (signal.caveat and len(batches) > 1):
-            return None  # several batches at once are one thing to review
-        whole = self._alerts.amount(found)
-        if levels.fill(parts, whole) or (
-            _are_under(found, parts) and levels.are_typical(parts, whole)
-        ):
-            return None
-        amounts = [part.amount for part in parts]
-        for wider in self._alerts.holding(found)[:1]:
-            rest = self._alerts.rest(wider, Scope.of(found), found.span)
-            if rest.deviate >= CLEAR:
-                whole = whole.beyond(rest)
-                amounts = [amount.beyond(rest) for amount in amounts]
-        if not levels.explain(amounts, whole):
-            return None
-        return max(parts, key=lambda part: part.amount.excess).owner
-
-    def _join_kin(self, signal: Signal) -> bool:
-        """Join the alert that is about the same thing, by its name or by its records."""
-        kin = [
-            (found, alert)
-            for alert in self._alerts.alerts
-            if (found := overlap(signal, alert, self._counts, self._records))
+        self.opened: list[AlertHistory] = []
+        self.superseded = [
+            one for one in still_open if any(_starts_afresh(s, one) for s in signals)
         ]
-        if kin:
-            closest, alert = max(kin, key=lambda pair: pair[0].closeness)
-            self._add(alert, signal, leads=closest.leads and signal.score.detector != ALWAYS)
-        return bool(kin)
+        self.parts_of: list[tuple[AlertHistory, AlertHistory]] = []
+        """Each alert that was found to be part of another, with that other."""
+        self._resting = [alert for alert in still_open if self._is_resting(alert)]
+        self._alerts = [one for one in still_open if one not in self.superseded + self._resting]
 
-    def _join_wider(self, signal: Signal) -> bool:
-        """Join an alert that holds the signal's series, if it is that alert's cause or part of its rise."""
-        found = signal.score
-        for alert in self._alerts.holding(found):
-            if self._alerts.is_cause(found, alert):
-                self._add(alert, signal, leads=True)
-                return True
-            during = (other for other in alert.signals if other.score.day >= found.since)
-            is_same_batch = signal.caveat and any(other.caveat for other in during)
-            if is_same_batch or (
-                found.detector != ALWAYS and self._alerts.rides_along(found, alert)
-            ):
+    def place(self) -> None:
+        """Take the signals in turn. An alert that one of them opens can explain the later ones."""
+        for signal in self._signals:
+            if signal.score in self._homes:
+                continue
+            if not _has_levels(signal.score):
+                self._join_or_open(signal, frozenset())
+            elif (alert := self._batch_of(signal) or self._alert_of_cause(signal)) is not None:
                 self._add(alert, signal)
-                return True
-        return False
 
-    def _open_or_widen(self, signal: Signal, parts: list[Part[Owner]]) -> None:
-        found = signal.score
-        scope = Scope.of(found)
-        whole = self._alerts.amount(found)
-        is_filled = levels.fill(parts, whole)
-        crossing = [alert for alert, _ in self._alerts.crossing(scope) if found.is_series]
-        inside = [alert for alert in crossing if self._alerts.lies_in(alert, found)]
-        if inside and not (
-            is_filled or levels.is_widespread(self._counts, scope, found.span, parts)
-        ):
-            inside = []
-        begun = [alert for alert in inside if self._alerts.has_grown_into(alert, found)]
-        if found.regions:  # a cluster that has spread
-            begun += [
-                e for e in crossing if e.scope.regions and e.scope.substances == scope.substances
-            ]
-        if begun:
-            alert = min(begun, key=lambda alert: alert.first_day)
-            self._add(alert, signal, leads=True)
-        else:
-            older = [] if is_filled else [part for part in parts if not part.is_recent]
-            rest = whole.without(part.amount for part in older)
-            threshold = self._counts.feed.settings.alerts.shortest_recurrence
-            left = signal.as_rare_as(rest, whole, threshold) if older else signal
-            if not left:  # what other alerts leave of it is no signal
-                self._follow(max(older, key=lambda part: part.amount.excess).owner, signal)
-                return
-            alert = self._open(left)
-        self.parts_of += [(part, alert) for part in inside if part is not alert]
+    def _alert_of_cause(self, signal: Signal) -> AlertHistory | None:
+        """Find or open the alert of a signal's cause. There is none if the cause is no news."""
+        score = signal.score
+        alerts = self._told(score.since)
+        cause = self._causes.of(score, list(alerts))
+        alert = alerts.get(cause.scope)
+        if alert and _has_levels(alert.headline.score):
+            others = [scope for scope, other in alerts.items() if other is not alert]
+            name = self._causes.better_name(alert, score, others)
+            if name and (renaming := self._signal_of(name, signal)):
+                self._add(alert, renaming, leads=True)
+        if alert and alert.scope != Scope.of(score):
+            return alert
+        founder = self._signal_of(cause.scope, signal)
+        return founder and self._join_or_open(founder, cause.needed)
 
-    def _open(self, signal: Signal) -> AlertHistory:
-        found = signal.score
-        wider = [e for e in self._resting if e.headline.score.scope == found.scope]
+    def _told(self, since: date) -> dict[Scope, AlertHistory]:
+        """Give the open alerts by their selections.
+
+        An alert that has widened keeps the part that it began in, for as long as that goes on signalling.
+        """
+        told = {alert.scope: alert for alert in self._alerts if alert.headline.score.is_series}
+        for scope, alert in list(told.items()):
+            lately = (one.score for one in alert.signals if one.score.day >= since - self._period)
+            names = {Scope.of(one.score) for one in alert.signals if one.leads}
+            for name in map(Scope.of, lately):
+                if name in names and scope.holds(name):
+                    told.setdefault(name, alert)
+        return told
+
+    def _signal_of(self, scope: Scope, signal: Signal) -> Signal | None:
+        """Give the day's signal of a selection. One that has none borrows that which it explains."""
+        if scope == Scope.of(signal.score):
+            return signal
+        moved = self._causes.moved(signal.score, scope)
+        return self._of_scope.get(scope) or self._believed(replace(signal, score=moved))
+
+    def _batch_of(self, signal: Signal) -> AlertHistory | None:
+        """Find an alert that holds a doubtful signal, and is in doubt on the same days."""
+        score = signal.score
+        for alert in self._crossing(score) if signal.caveat else []:
+            is_during = alert.latest.day >= score.since
+            if is_during and alert.headline.caveat and alert.scope.holds(Scope.of(score)):
+                return alert
+        return None
+
+    def _join_or_open(self, signal: Signal, needed: frozenset[Scope]) -> AlertHistory:
+        """Give a cause to the alert about the same thing, or to one that it replaces, or to a new one."""
+        score = signal.score
+        if score in self._homes:
+            return self._homes[score]
+        overlaps = (
+            (overlap(signal, one, self._counts, self._records), one) for one in self._alerts
+        )
+        if alike := [(found, alert) for found, alert in overlaps if found]:
+            closest, alert = max(alike, key=lambda pair: pair[0].closeness)
+            self._add(alert, signal, leads=closest.leads and score.detector != ALWAYS)
+            return alert
+        scope = Scope.of(score)
+        crossing = self._crossing(score)
+        replaced = [alert for alert in crossing if self._replaces(score, alert, needed)]
+        alert = min(replaced, key=lambda one: one.first_day, default=None) or self._open(
+            score, needed
+        )
+        self._add(alert, signal, leads=True)
+        self.parts_of += [
+            (one, alert) for one in crossing if one is not alert and scope.holds(one.scope)
+        ]
+        return alert
+
+    def _replaces(self, score: Score, alert: AlertHistory, needed: frozenset[Scope]) -> bool:
+        """Say whether an alert was only the first sign of a score's rise, or is a cluster that has moved."""
+        scope = Scope.of(score)
+        if scope.regions and alert.scope.regions and scope.substances == alert.scope.substances:
+            return True
+        goes_on = score.since <= alert.latest.day + self._period
+        return goes_on and self._causes.makes_needless(scope, alert, list(needed), score)
+
+    def _open(self, score: Score, needed: frozenset[Scope]) -> AlertHistory:
+        wider = [one for one in self._resting if one.headline.score.scope == score.scope]
         wider += [
-            alert
-            for alert in self._alerts.holding(found)
-            if alert.scope.substances
-            or self._alerts.rest(alert, Scope.of(found), found.span).deviate >= LIKELY
+            one
+            for one in self._crossing(score)
+            if one.scope in needed and one.scope.holds(Scope.of(score))
         ]
         alert = AlertHistory()
-        self._add(alert, signal, leads=True)
         self.opened.append(alert)
-        self._alerts.alerts.append(alert)
+        self._alerts.append(alert)
         self.parts_of += [(alert, whole) for whole in wider[:1]]
         return alert
 
-    def _follow(self, owner: Owner, signal: Signal) -> None:
-        """Add a signal to an alert, or to the alert that another signal has joined."""
-        self._add(owner if isinstance(owner, AlertHistory) else self._homes[owner.score], signal)
-
     def _add(self, alert: AlertHistory, signal: Signal, *, leads: bool = False) -> None:
-        alert.signals.append(replace(signal, leads=leads))
-        self._homes[signal.score] = alert
+        if signal.score not in self._homes:
+            alert.signals.append(replace(signal, leads=leads))
+            self._homes[signal.score] = alert
+
+    def _crossing(self, score: Score) -> list[AlertHistory]:
+        """List the alerts that share a series with a score."""
+        if not score.is_series or score.detector == ALWAYS:
+            return []
+        scope = Scope.of(score)
+        return [
+            one for one in self._alerts if one.headline.score.is_series and one.scope.common(scope)
+        ]
+
+    def _is_resting(self, alert: AlertHistory) -> bool:
+        """Say whether an alert has had no signal for so long that a rise from new records is a second one."""
+        last = alert.latest.day
+        scores = [signal.score for signal in self._signals]
+        longest = max(_SECOND_RISE_DAYS, self._counts.feed.settings.merge_days)
+        if alert.lingers or (scores[0].day - last).days <= longest:
+            return False
+        return not any(one.since <= last and Scope.of(one).common(alert.scope) for one in scores)
 
 
-def _are_under(found: Score, parts: list[Part[Owner]]) -> bool:
-    """Whether they are narrower only by lying under the score's branch."""
-    scope = Scope.of(found)
-    return all(
-        depth or whole == own
-        for part in parts
-        for depth, whole, own in zip(found.depths, scope, part.scope, strict=True)
+def _has_levels(score: Score) -> bool:
+    """Say whether a score is of plain series, whose baselines can be compared with those of others."""
+    return score.is_series and not score.spellings and score.detector != ALWAYS
+
+
+def _turn(signal: Signal) -> tuple[object, ...]:
+    """Order a day's signals: phrases, series, and then the rest, each with the strongest first.
+
+    Doubtful signals come after the others, the widest first, since a batch is in all its parts.
+    """
+    score = signal.score
+    narrowness = sum(map(bool, Scope.of(score)))
+    doubt = 1 + narrowness if signal.caveat else 0
+    return (
+        not score.is_series,
+        not score.is_phrase,
+        doubt,
+        -signal.recurrence_days,
+        score.sort_key(),
     )
 
 
 def _starts_afresh(signal: Signal, alert: AlertHistory) -> bool:
-    """A far stronger signal, after a pause and from new records, is not hidden in a weak old alert."""
+    """Say whether a far stronger signal, after a pause and from new records, would hide in a weak alert."""
     new = signal.score
     if new.scope != alert.headline.score.scope:
         return False

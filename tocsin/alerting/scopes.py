@@ -12,7 +12,7 @@ from tocsin.scoring.scores import Score
 CLEAR = 3.3  # standard deviations, at which a rise would be near to a signal of its own
 LIKELY = 2.0
 MOST = 0.7  # of an excess
-_LEAST_EXPECTED = 0.05
+LEAST_EXPECTED = 0.05
 _TRIES_A_DAY = 30.0  # the windows and channels in which chance could give a rise
 
 
@@ -30,6 +30,10 @@ class Scope(NamedTuple):
             substances=found.under.substances or substances,
             regions=found.under.regions or frozenset(found.regions),
         )
+
+    def order(self) -> tuple[list[str], ...]:
+        """Give a key by which scopes sort the same way in every run."""
+        return tuple(map(sorted, self))
 
     def holds(self, other: "Scope") -> bool:
         """Whether all the other's series are among these."""
@@ -60,12 +64,12 @@ class Amount(NamedTuple):
     @property
     def ratio(self) -> float:
         """Observed over expected."""
-        return self.observed / max(self.expected, _LEAST_EXPECTED)
+        return self.observed / max(self.expected, LEAST_EXPECTED)
 
     @property
     def deviate(self) -> float:
         """In standard deviations: the signed root of the deviance, over that of the dispersion."""
-        expected = max(self.expected, _LEAST_EXPECTED)
+        expected = max(self.expected, LEAST_EXPECTED)
         deviance = 2 * max(special.kl_div(max(self.observed, 0.0), expected), 0.0)
         root = math.sqrt(deviance / max(self.variance / expected, 1.0))
         return math.copysign(root, self.observed - expected)

@@ -1,4 +1,4 @@
-"""Who an alert's records are, against who the substance's usually are."""
+"""What drives an alert: the features that are commoner in its records, and its steepest parts."""
 
 from collections import Counter
 from datetime import date, timedelta
@@ -8,7 +8,9 @@ import numpy as np
 
 from detectors.patterns.rules import best_rule
 from detectors.raw_scores import seeded
-from tocsin.names import ALL
+from tocsin.alerting.counts import Counts
+from tocsin.alerting.scopes import CLEAR, Scope
+from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
 from tocsin.reading.categories import has_value
 from tocsin.scoring.selection import Selection
@@ -17,6 +19,8 @@ from tocsin.watching.watchlist import Watchlist
 
 _BEFORE_DAYS = 56
 _MOST_FEATURES = 2
+_MOST_STEEPEST = 3
+_STEEPER = 1.2  # times the rise of the rest
 _SIGNIFICANCE = 0.01
 _RANDOMIZATIONS = 299
 _MOST_RECORDS = 20_000  # on each side; more are thinned, to keep the randomizations quick
@@ -91,3 +95,16 @@ def driving_subgroup(kinds: Kinds, substance: str, until: date) -> list[str]:
         rng=rng,
     )
     return [names[i] for i in rule.components] if rule.p_value <= _SIGNIFICANCE else []
+
+
+def steepest(counts: Counts, scope: Scope, days: Days) -> list[str]:
+    """List the few regions and substances of a rise that are clearly steeper than its rest."""
+    whole = counts.amount(scope, days)
+    found = []
+    for by, _ in counts.dimensions(scope):
+        for name, amount in counts.parts(scope, days, by).items():
+            beyond = amount.beyond(whole.without([amount]))
+            is_steep = beyond.deviate >= CLEAR and beyond.ratio >= _STEEPER
+            if is_steep and name != UNKNOWN and amount.observed < whole.observed:
+                found.append((-beyond.deviate, name))
+    return [name for _, name in sorted(found)[:_MOST_STEEPEST]]

@@ -15,7 +15,7 @@ from tocsin.storage.warehouse import Connection, append, arrow
 TABLES = ("series_findings", "patterns", "clusters")
 RULE = "rule"  # in place of a detector's name
 SCOPE = ["regions", "features", "terms", "records", "spellings"]
-_NOT_STORED = ("under", "depths", "known")
+_NOT_STORED = ("under", "known")
 _ALL_TABLES = " union all ".join(f"from {table}" for table in TABLES)
 
 Channel = tuple[str, str]
@@ -45,9 +45,7 @@ class Score(RawScore):
     eligible: bool = True
     """False if the detector's own rule did not alarm. It then serves only for calibration."""
     under: Under = NO_BRANCH
-    """Merging fills this in, and the next. Neither is stored."""
-    depths: tuple[int, int] = (0, 0)
-    """Of its substance and its region, if they are branches. The widest branches have 1."""
+    """Merging fills this in. It is not stored."""
     known: date | None = None
     """In a replay in arrival time, the day on which it was found. It is not stored."""
 
