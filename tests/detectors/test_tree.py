@@ -1,3 +1,4 @@
+import itertools
 import json
 import math
 
@@ -72,6 +73,44 @@ def test_it_gives_treescans_answers(data):
     assert list(cut.values())[:4] == ["Node3", 4, 5, 21]
     assert (round(cut["expected"], 2), round(cut["score"], 6)) == (10.43, 4.796446)
     assert cut["p_value"] == pytest.approx(0.047, abs=0.015)  # TreeScan's has a deviation of 0.007
+
+
+class TreeScanShuffles:
+    """Shuffles as TreeScan does: by sorting on Lehmer's generator, seeded anew for each replica."""
+
+    def __init__(self) -> None:
+        self.seeds = itertools.count(12_345_678 + 1)
+
+    def permutation(self, values: np.ndarray) -> np.ndarray:
+        state = next(self.seeds)
+        keys = [state := state * 48_271 % (2**31 - 1) for _ in values]
+        return values[np.argsort(keys)]
+
+
+@pytest.mark.parametrize(
+    ("last_start", "last_end", "p_value"),
+    [(28, 28, 0.047), (14, 21, 0.021)],  # as in the tests of TreeScan 2.4.0, and of an earlier one
+)
+def test_treescans_shuffles_give_its_p_values_exactly(
+    data, monkeypatch, last_start, last_end, p_value
+):
+    above = read_tree(data / "treescan" / "tree.tre", pytest.fail)
+    names = sorted(above)
+    scan = TreeScan.of([[names.index(branch) for branch in above[name]] for name in names])
+    cases = pd.read_csv(data / "treescan" / "TreeTemporal.cas", names=["node", "count", "day"])
+    windows = tree_windows(28, longest=None, least_share=0, prospective=False)
+    monkeypatch.setattr(
+        inference,
+        "replica_maxima",
+        lambda simulate, replicas, *_: simulate(TreeScanShuffles(), replicas),
+    )
+    cuts = scan.temporal(
+        nodes=cases["node"].map(names.index).to_numpy(),
+        steps=cases["day"].to_numpy() - 1,
+        counts=cases["count"].to_numpy(),
+        windows=windows[(windows[:, 0] < last_start) & (windows[:, 1] <= last_end)],
+    )
+    assert (names[cuts[0].node], cuts[0].p_value) == ("Node3", p_value)
 
 
 def test_tables_with_headers_and_dates_give_dates(tmp_path):
