@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.options import require
-from detectors.series.baseline import baseline_of
+from detectors.series.count_filter.forecast import baseline_of
 from detectors.series.panel import Panel, Period
 from detectors.series.rises import Forecasts, RiseTest
 from detectors.series.scores import SeriesDetector, SeriesScores

@@ -7,7 +7,7 @@ from scipy import special
 
 from detectors.arrays import Floats
 from detectors.options import require
-from detectors.series.baseline import baseline_of
+from detectors.series.count_filter.forecast import baseline_of
 from detectors.series.panel import Panel
 from detectors.series.scales import SCALES
 from detectors.series.scores import SeriesDetector, SeriesScores, count_tail, normal_tail, surprise

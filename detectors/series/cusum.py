@@ -8,7 +8,7 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.compiled import kernel
 from detectors.options import require
-from detectors.series.baseline import baseline_of
+from detectors.series.count_filter.forecast import baseline_of
 from detectors.series.panel import Panel
 from detectors.series.scores import SeriesDetector, SeriesScores
 

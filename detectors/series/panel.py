@@ -3,17 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from detectors.arrays import Bools, Floats, Ints
+from detectors.series.baseline import Baseline
 from detectors.series.occasions import NO_OCCASION, Holidays, number_occasions, occasion_names
-
-if TYPE_CHECKING:
-    from detectors.series.baseline import Baseline
 
 Period = Literal["hour", "day", "week", "month", "year"]
 
@@ -57,7 +55,7 @@ class Panel:
     """Of the series, for detectors whose options name them."""
     filling: Floats | None = None
     """Series x step x 2: the share of its records that is known so far, and the variance of its log."""
-    baseline: "Baseline | None" = None
+    baseline: Baseline | None = None
     """The project's, for the detectors that use one."""
 
     @classmethod

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from detectors.compiled import kernel
-from detectors.series.baseline import CountFilter, forecast_counts
+from detectors.series.count_filter.forecast import CountFilter, forecast_counts
 from detectors.series.panel import Panel
 from detectors.vectors import multiply
 

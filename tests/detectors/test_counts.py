@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from detectors.series.baseline import forecast_counts
+from detectors.series.count_filter.forecast import forecast_counts
 from detectors.series.counts import Counts
 from detectors.series.panel import Panel
 

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from detectors import detect
-from detectors.series.baseline import forecast_counts
+from detectors.series.count_filter.forecast import forecast_counts
 from detectors.series.panel import Panel
 from detectors.series.registry import series_detector
 

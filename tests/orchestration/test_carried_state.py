@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from detectors.series.baseline import CountFilter
+from detectors.series.count_filter.forecast import CountFilter
 from tests.projects import TOCSIN, assert_same, deliver, make, run, table
 from tocsin.periods import Days
 from tocsin.simulation.calls import World

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from detectors.series.baseline import CountFilter
+from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.panel import Panel
 from tocsin.console import charts, figures
 from tocsin.console.cache import until_republished

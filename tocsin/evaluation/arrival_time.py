@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from detectors.series.baseline import Baseline, CountFilter
+from detectors.series.baseline import Baseline
+from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.count_filter.state import State
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.alert_history import Signal

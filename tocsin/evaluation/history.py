@@ -12,7 +12,8 @@ import pandas as pd
 from detectors.arrays import Bools, Floats
 from detectors.patterns.evidence import SEVERAL, Cube, Evidence, has_any
 from detectors.patterns.frames import feature_counts
-from detectors.series.baseline import Baseline, CountFilter
+from detectors.series.baseline import Baseline
+from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.registry import SERIES_DETECTORS
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL, UNKNOWN

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from markupsafe import Markup
 
-from detectors.series.baseline import CountFilter
+from detectors.series.count_filter.forecast import CountFilter
 from tocsin.alerting.records import in_order
 from tocsin.delays.arrivals import NAMED, TOTAL
 from tocsin.delays.filling import Filling

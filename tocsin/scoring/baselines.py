@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from detectors.arrays import Bools
-from detectors.series.baseline import CountFilter
+from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.count_filter.state import State
 from tocsin.names import Key
 from tocsin.periods import Days

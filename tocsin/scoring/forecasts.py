@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Bools, Ints
-from detectors.series.baseline import Baseline, CountFilter
+from detectors.series.baseline import Baseline
+from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.count_filter.state import State
 from tocsin.names import ALL, value_key
 from tocsin.periods import in_periods
