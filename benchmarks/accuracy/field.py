@@ -50,7 +50,9 @@ def measure(folder: Path) -> pd.DataFrame:
     """The day on which each event was named, if that was in time; and each feed's alerts a month.
 
     An event is named on the first day on which the row of an alert said so. That alert must not be
-    older than the event. Each feed has the settings that `tocsin init` writes, with the holidays of the United States. Each
+    older than the event.
+
+    Each feed has the settings that `tocsin init` writes, with the holidays of the United States. Each
     peer takes the place of the default detectors, with the same calibration, budget and merging.
     """
     events = pd.read_csv(folder / "events.csv", keep_default_na=False)

@@ -22,9 +22,9 @@ from tests.histories import (
 from tocsin.alerting.alert_history import Signal
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.counts import Counts
-from tocsin.alerting.subgroup import steepest
 from tocsin.alerting.merging import Merger, raise_alerts
 from tocsin.alerting.overlap import describe
+from tocsin.alerting.subgroup import steepest
 from tocsin.errors import TocsinError
 from tocsin.evaluation.replay import replay
 from tocsin.periods import Days

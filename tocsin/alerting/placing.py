@@ -74,10 +74,11 @@ class Placing:
             name = self._causes.better_name(alert, score, others)
             if name and (renaming := self._signal_of(name, signal)):
                 self._add(alert, renaming, leads=True)
-        if alert and alert.scope != Scope.of(score):
-            return alert
+        if alert:
+            is_own = alert.scope == Scope.of(score)  # and so may take the lead
+            return self._join_or_open(signal, cause.needed) if is_own else alert
         founder = self._signal_of(cause.scope, signal)
-        return founder and self._join_or_open(founder, cause.needed)
+        return self._join_or_open(founder, cause.needed) if founder else None
 
     def _told(self, since: date) -> dict[Scope, AlertHistory]:
         """Give the open alerts by their selections.

@@ -15,7 +15,6 @@ from tocsin.reporting.sentences import figure, listed, long_date, plural
 from tocsin.settings import Settings
 from tocsin.storage.journal import recent_repairs
 from tocsin.storage.ledger import stale_stages
-from tocsin.settings import Settings
 from tocsin.storage.published import is_published, reading
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection, scalar
