@@ -21,11 +21,11 @@ class Signal:
     score: Score
     recurrence_days: float
     caveat: str = ""
-    """Why it may be no more than a change of the feed."""
+    """Why the signal may be no more than a change of the feed."""
     leads: bool = False
-    """Whether it became what its alert is about."""
+    """Whether the signal became its alert's headline."""
     severity: str = SEVERITIES[0]
-    """Its alert's, at the end of its day."""
+    """The severity of its alert at the end of its day."""
 
     def as_rare_as(self, rest: Amount, whole: Amount, threshold: float) -> "Signal | None":
         """Discount the signal to the `rest` that other alerts leave of its `whole` amount.
@@ -40,7 +40,7 @@ class Signal:
         return replace(self, recurrence_days=min(self.recurrence_days, rest.recurrence_days))
 
     def weight(self) -> tuple[bool, float]:
-        """Any signal with no caveat outweighs one that has."""
+        """Give a key to compare signals by. One with no caveat outweighs any that has one."""
         return not self.caveat, self.recurrence_days
 
 
@@ -63,7 +63,7 @@ class AlertHistory:
 
     @property
     def first_day(self) -> date:
-        """The day on which it was raised."""
+        """The day of the alert's first signal."""
         return self.signals[0].score.day
 
     @property
@@ -73,7 +73,7 @@ class AlertHistory:
 
     @property
     def latest(self) -> Score:
-        """Its last signal."""
+        """The score of the alert's last signal."""
         return self.signals[-1].score
 
     @property
@@ -83,22 +83,22 @@ class AlertHistory:
 
     @property
     def founder(self) -> Score:
-        """What it was first about."""
+        """The score that opened the alert."""
         return self.signals[0].score
 
     @property
     def scope(self) -> Scope:
-        """The series that hold the records of its headline."""
+        """The series that hold the records of the alert's headline."""
         return Scope.of(self.headline.score)
 
     @property
     def severity(self) -> str:
-        """It never falls."""
+        """The alert's severity after its last signal. It never falls."""
         return self.signals[-1].severity
 
     @property
     def lingers(self) -> bool:
-        """Whether it is about a rare word or substance, of which a quiet week says nothing."""
+        """Whether the alert is about a rare word or substance, of which a quiet week says nothing."""
         about = self.about
         if about.detector == ALWAYS:  # or its next case, weeks later, would be told to nobody
             return False
@@ -109,13 +109,13 @@ class AlertHistory:
         )
 
     def days(self, today: date) -> Days:
-        """From the start of its evidence."""
+        """Give the days from the start of the headline's evidence to today."""
         scope = self.headline.score.scope
         first = next(s.score for s in self.signals if s.score.scope == scope)
         return Days(min(first.since, self.headline.score.since), today)
 
     def as_of(self, day: date) -> "AlertHistory":
-        """As it stood at the end of a day."""
+        """Give the alert as it stood at the end of a day."""
         signals = [signal for signal in self.signals if signal.score.day <= day]
         return AlertHistory(self.alert_id, signals, [row for row in self.course if row.day <= day])
 
@@ -128,7 +128,7 @@ class AlertHistory:
 
     @property
     def about(self) -> Score:
-        """Its headline, or the name that stands for that.
+        """The score that names the alert, which is usually its headline.
 
         One spelling of a name that rises under several stands for them all, and a new substance is
         about one place only if all its records are there.
@@ -149,7 +149,7 @@ class AlertHistory:
 
 
 def _is_rare(score: Score) -> bool:
-    """Whether it is about a term, a name, or a substance that has a record less than once a week."""
+    """Say whether a score is of a term, a name, or a substance with under a record a week."""
     if score.terms or score.spellings:
         return True
     is_narrowed = score.regions or score.features or score.records

@@ -13,7 +13,7 @@ _KEPT_SCOPES = 4096
 
 
 class Branches:
-    """A branch's scope has its own name and all that lie under it. So it holds theirs, as a set."""
+    """Makes a branch's scope from its own name and all those under it, so that it holds their scopes."""
 
     def __init__(self, feed: Feed) -> None:
         watchlist = feed.watchlist
@@ -27,11 +27,11 @@ class Branches:
         self.heads = lru_cache(_KEPT_SCOPES)(self._heads)
 
     def narrowed(self, scope: Scope, field: str, name: str) -> Scope:
-        """With just this substance, or this region."""
+        """Narrow a scope to one substance or one region, which may be a branch."""
         return scope._replace(**{field: self._under[field].get(name, frozenset([name]))})
 
     def marked(self, found: Score) -> Score:
-        """With what lies under its substance and its region."""
+        """Fill in the names that lie under a score's substance and region."""
         names = {
             "substances": ALL if found.spellings else found.substance,
             "regions": found.regions[0] if len(found.regions) == 1 else ALL,
@@ -40,7 +40,7 @@ class Branches:
         return replace(found, under=under)
 
     def above(self, scope: Scope) -> Iterator[Scope]:
-        """The scopes that have a wider branch in place of its substances or regions, narrowest first."""
+        """Widen a scope to each branch that holds its substances or regions, the narrowest first."""
         for field, hierarchy in self._hierarchies.items():
             names = getattr(scope, field)
             holding = hierarchy.holding(min(names)) if names else ()
@@ -49,7 +49,7 @@ class Branches:
                     yield self.narrowed(scope, field, branch)
 
     def _heads(self, scope: Scope) -> Scope:
-        """The names whose series count a scope's records: those that lie under no other of its names."""
+        """Keep the names of a scope that lie under none of its others. Their series count its records."""
         return Scope(
             *(
                 frozenset(

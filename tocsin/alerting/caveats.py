@@ -1,4 +1,4 @@
-"""What a signal may be instead of an event, where the data cannot tell."""
+"""Saying which change of the feed a signal may be, where the counts cannot tell that from an event."""
 
 from collections import defaultdict
 from datetime import date, timedelta
@@ -48,7 +48,7 @@ _REMEMBERED = timedelta(days=730)  # a source's batches
 
 
 class Caveats:
-    """Of one feed's signals."""
+    """Finds the caveats of one feed's signals."""
 
     def __init__(self, counts: Counts, records: Records) -> None:
         self._counts = counts
@@ -64,7 +64,7 @@ class Caveats:
             self._days[change.kind, change.name].append(change.day)
 
     def is_artefact(self, found: Score) -> bool:
-        """Whether it is about what records lack, of which a data alert tells, or lack so far."""
+        """Say whether a score is only about values that records lack. A data alert tells of those."""
         if UNKNOWN in found.regions or not all(map(has_value, found.features)):
             return True
         if found.substance != UNKNOWN:
@@ -73,7 +73,7 @@ class Caveats:
         return may_be_named or self._has("lost", "substance", found.span)
 
     def of(self, found: Score) -> str:
-        """A sentence, or none."""
+        """Give the sentence that casts doubt on a score, or an empty one."""
         if found.detector == ALWAYS:
             return ""
         if found.substance == UNKNOWN:
@@ -247,7 +247,7 @@ class Caveats:
         return _CHANGING if is_changing else ""
 
     def _source(self, scope: Scope, day: date, peak: Amount) -> Scope:
-        """The one region that has most of a step's excess, or else the scope."""
+        """Narrow a scope to the one region that has most of a step's excess, if there is one."""
         if len(scope.regions) != 1:
             for name, amount in self._counts.parts(scope, Days(day, day), "region").items():
                 if amount.excess >= MOST * peak.excess and amount.expected < MOST * peak.expected:

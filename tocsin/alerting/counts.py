@@ -38,10 +38,10 @@ class Steps(NamedTuple):
     coverage: Floats
     """The share of their usual records that should be in, summed over those."""
     persistence: Floats
-    """Times the variance."""
+    """How much a step's deviation carries over to the next, times the variance."""
 
     def total(self, steps: slice = slice(None)) -> Amount:
-        """Over these steps. Runs of high or low steps widen a long window's variance."""
+        """Add up some steps. Runs of high or low steps widen a long window's variance."""
         observed, expected, variance, known, _, persistence = (row[steps] for row in self)
         widening = persistence.sum() * (1 - 1 / max(int(np.count_nonzero(known)), 1))
         return Amount(
@@ -61,7 +61,7 @@ class _Cut(NamedTuple):
 
 
 class Counts:
-    """Of one feed. It reads a substance's series when they are first asked for, and keeps them."""
+    """Counts one feed's scopes. A substance's series are read when they are first asked for, and kept."""
 
     def __init__(self, feed: Feed) -> None:
         self.feed = feed
@@ -73,16 +73,16 @@ class Counts:
         self._cuts = lru_cache(_KEPT_CUTS)(self._cut)
 
     def span(self, days: Days) -> range:
-        """The steps that end on these days."""
+        """Give the steps that end on these days."""
         stop = self._series.days.searchsorted(np.datetime64(days.last), "right")
         return range(self._series.step(days.first), int(stop))
 
     def amount(self, scope: Scope, days: Days) -> Amount:
-        """Over these days."""
+        """Count a scope's records on these days, with what was expected."""
         return self.steps(scope, self.span(days)).total()
 
     def within(self, whole: Scope, part: Scope, days: Days) -> Amount:
-        """A part's amount, with the whole's records that have lost the name that would put them in it."""
+        """Count a part, scaled up for those of the whole's records that have lost their place or name."""
         span = self.span(days)
         kept = np.ones(len(span))
         for field in Scope._fields:
@@ -92,7 +92,7 @@ class Counts:
         return Steps(*(figures / kept for figures in self.steps(part, span))).total()
 
     def steps(self, scope: Scope, steps: range) -> Steps:
-        """A record of two of the substances counts twice."""
+        """Give a scope's figures for each step. A record that has two of its substances counts twice."""
         sums = np.zeros((len(Steps._fields), len(steps)))
         for block, taken, placed in _pieces(steps, _BLOCK):
             sums[:, placed] = self._summed(scope, block)[:, taken]
@@ -106,7 +106,7 @@ class Counts:
         *,
         with_branches: bool = False,
     ) -> dict[str, Amount]:
-        """The amount of each region, or substance, of a scope that has a record on these days."""
+        """Count each region, or each substance, of a scope that has a record on these days."""
         parts = self._parts(scope, self.span(days), by)
         watchlist = self.feed.watchlist
         hierarchy = watchlist.regions if by == "region" else watchlist.substances
@@ -130,13 +130,13 @@ class Counts:
         return self.feed.filling.shares((found.substance, region), days)
 
     def is_condition(self, scope: Scope) -> bool:
-        """Whether it is of a definition or a feature, whose records may be any substance's."""
+        """Say whether a scope is a definition or a feature, whose records may be any substance's."""
         return len(scope.substances) == 1 and bool(
             self.feed.watchlist.condition(min(scope.substances))
         )
 
     def first_day(self, key: Key) -> date:
-        """That of the step of a series' first record."""
+        """Give the last day of the period in which a series had its first record."""
         born = self._series.born[self._series.row_of[key]]
         return self._series.days[min(born, self._series.steps - 1)].item()
 
@@ -198,7 +198,7 @@ class Counts:
                 self._blocks[substance, block][region] = figures[row]
 
     def _figures(self, part: SeriesSet) -> Floats:
-        """Series x field of `Steps` x step."""
+        """Give an array of series, by field of `Steps`, by step."""
         if not len(part):
             return np.zeros((0, len(Steps._fields), part.steps))
         baseline = self.feed.baseline(part)
@@ -218,7 +218,7 @@ class Counts:
 
 
 def _pieces(steps: range, length: int) -> Iterator[tuple[int, slice, slice]]:
-    """Each block that these steps touch, with where they lie in it, and where among themselves."""
+    """Cut steps into blocks. Give each block's number, and its steps' places in it and among all."""
     for block in range(max(steps.start, 0) // length, (steps.stop - 1) // length + 1):
         offset = block * length
         first = max(steps.start, offset)

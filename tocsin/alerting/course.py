@@ -24,7 +24,7 @@ _KEPT_STRETCHES = 4096  # each is asked about on four days
 
 
 class Courses:
-    """Of one feed's alerts."""
+    """Follows the alerts of one feed: whether each is growing or fading, and when it closes."""
 
     def __init__(self, counts: Counts, records: Records) -> None:
         self._counts = counts
@@ -34,7 +34,7 @@ class Courses:
         self._compared = lru_cache(_KEPT_STRETCHES)(self._compare)
 
     def closing(self, alert: AlertHistory, day: date) -> str | None:
-        """If it closes on this day, its last trend: whether counts came down or the level stayed."""
+        """Give the last trend of an alert that closes on this day, or None if it stays open."""
         quiet_days = self._days_known(alert, alert.latest.day, day)
         overdue = quiet_days - _longest_quiet(alert, self._settings.merge_days)
         # Records take long to count, so an alert that is no series is looked at once a week.
@@ -45,7 +45,7 @@ class Courses:
         return STEADY if quiet_days > _NEW_LEVEL_DAYS else None
 
     def trend(self, alert: AlertHistory, day: date) -> str:
-        """Of an open alert: its latest stretch, a week at most, against the one before."""
+        """Compare an open alert's latest stretch of days, a week at most, with the stretch before."""
         if (day - alert.first_day).days < max(_NEW_DAYS, self._settings.period_days):
             return NEW
         if not alert.about.is_series:
@@ -97,7 +97,7 @@ class Courses:
         return GROWING if _outdoes(latest, before) else STEADY
 
     def _stretch(self, alert: AlertHistory) -> int:
-        """The steps that are enough to tell a level."""
+        """Give the number of steps that is enough to tell an alert's level."""
         return max(_telling_days(alert) // self._settings.period_days, 2)
 
     def _is_well_above(self, alert: AlertHistory, day: date) -> bool:
@@ -118,7 +118,7 @@ class Courses:
         return bool(latest.observed > 1 and latest.ratio >= _WELL_ABOVE and is_clear)
 
     def _before(self, alert: AlertHistory) -> range:
-        """The cycle that ends with its first step."""
+        """Give the week of steps that ends with an alert's first."""
         first = self._counts.feed.series.step(alert.days(alert.first_day).first)
         return range(first + 1 - self._cycle, first + 1)
 
@@ -126,7 +126,7 @@ class Courses:
         return self._compared(alert.scope, self._before(alert), steps)
 
     def _compare(self, scope: Scope, before: range, steps: range) -> Amount:
-        """Each step against the baseline of the same weekday, in the cycle `before`."""
+        """Compare each step with the baseline of the same weekday in the week `before`."""
         then = self._counts.steps(scope, before)
         now = self._counts.steps(scope, steps)
         level = then.total()
@@ -142,12 +142,12 @@ class Courses:
 
 
 def _longest_quiet(alert: AlertHistory, merge_days: int) -> int:
-    """The days without a signal after which it may close."""
+    """Give the number of days without a signal after which an alert may close."""
     return max(merge_days, RARE_DAYS * alert.lingers)
 
 
 def _telling_days(alert: AlertHistory) -> int:
-    """Those that are enough to tell its level."""
+    """Give the number of days that is enough to tell an alert's level."""
     return RARE_DAYS if alert.lingers else 7
 
 

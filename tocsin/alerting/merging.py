@@ -27,13 +27,13 @@ from tocsin.scoring.scores import Score
 def raise_alerts(
     feed: Feed, scores: Iterable[Score], calibration: Calibration
 ) -> list[AlertHistory]:
-    """The alerts that these scores open, at the project's budget."""
+    """Give the alerts that these scores open, at the project's budget."""
     budget = calibration.settings.alerts.false_alerts_per_month
     return Merger(feed).merge(signals_within(budget, scores, calibration))
 
 
 class Merger:
-    """For one feed, whose counts and records say which signals explain which."""
+    """Gathers one feed's signals into alerts, day by day."""
 
     def __init__(self, feed: Feed) -> None:
         self.counts = Counts(feed)
@@ -119,7 +119,7 @@ class Merger:
 
 
 def note_course(alert: AlertHistory, day: date, **changes: str) -> None:
-    """Keep one row of its course for each day on which that changes."""
+    """Record a change of an alert's status, trend or `part_of`, in one row for each day."""
     last = alert.course[-1]
     changed = last._replace(**changes)  # type: ignore[arg-type]
     if changed != last:
@@ -129,7 +129,7 @@ def note_course(alert: AlertHistory, day: date, **changes: str) -> None:
 
 
 def new_id(alert: AlertHistory, taken: set[str]) -> str:
-    """The day, and a hash of what its rarest signal is about. Two alerts may be about the same."""
+    """Make an id from an alert's day and a hash of its rarest signal's selection, unlike those taken."""
     first = max(alert.signals, key=lambda signal: signal.recurrence_days).score
     subject = repr(first.scope).lower()
     digests = (

@@ -65,7 +65,7 @@ def describe(about: Score, alert: AlertHistory) -> str:
 
 
 def _is_another_name(found: Score, about: Score) -> bool:
-    """Whether a signal of an alert names something that the headline neither is nor holds."""
+    """Say whether a signal of an alert names something that the headline neither is nor holds."""
     if found.terms:
         return _words(found).isdisjoint(_words(about))
     if found.substance == ALL or (about.substance == ALL and about.is_series):
@@ -95,7 +95,7 @@ def _has_same_name(new: Score, alert: AlertHistory) -> bool:
 
 
 def _breadth(found: Score) -> tuple[bool, bool]:
-    """Among scores of one name, a whole series says more than a subgroup, and a phrase than a spelling."""
+    """Rank scores of one name: a whole series above a subgroup, and a phrase above a spelling."""
     return not found.features, found.is_phrase
 
 

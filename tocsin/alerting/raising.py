@@ -1,4 +1,4 @@
-"""The alerts' stage. The scores and signals of earlier days are the state that it takes up."""
+"""Raising and storing the alerts of some days. It goes on from the stored signals of earlier days."""
 
 from dataclasses import asdict
 from datetime import date

@@ -1,4 +1,4 @@
-"""Whether two scores that are not parts of one another's series are about the same records."""
+"""Measuring how many records two scores share, where their series cannot tell."""
 
 from collections import deque
 from datetime import timedelta
@@ -28,14 +28,14 @@ class _Table(NamedTuple):
 
 
 class Records:
-    """Those of one feed's scores."""
+    """Reads the records of one feed's scores, and keeps the latest that were read."""
 
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
         self._kept: deque[_Table] = deque(maxlen=_KEPT_TABLES)
 
     def of(self, found: Score, days: Days, also: Score | None = None) -> pd.DataFrame:
-        """The records of a score's kind, and `also` of another's, on days that need not be its own."""
+        """Read the records of a score's selection on any days. With `also`, they have to be in both."""
         both = [found, also] if also else [found]
         needs = "records" if any(one.terms or one.records for one in both) else "attributes"
         # The rows do not show which definitions they meet, so the feed is asked.
@@ -51,11 +51,11 @@ class Records:
         return table
 
     def overlap(self, found: Score, other: Score) -> bool:
-        """Whether any of a score's records is of another's kind. It is quick to ask of many others."""
+        """Say whether any of a score's records is in another's selection. It is quick to ask of many."""
         return not self.of(found, found.span, also=other).empty
 
     def share(self, part: Score, whole: Score) -> float:
-        """Of the excess of `whole`, what lies in records that are also of the kind of `part`."""
+        """Measure the share of the excess of `whole` that lies in the selection of `part`."""
         if whole.excess <= 0:
             return 0.0
         expected = min(part.expected / part.days * whole.days, whole.expected)
@@ -67,7 +67,7 @@ class Records:
         return (shared - usual * expected) / whole.excess
 
     def _shared(self, found: Score, other: Score, days: Days) -> tuple[float, float]:
-        """A score's records on some days, and those of them that are of another's kind."""
+        """Count a score's records on some days, and those of them that are in another's selection."""
         shared = self.of(found, days, also=other)
         return float(self.of(found, days)["weight"].sum()), float(shared["weight"].sum())
 

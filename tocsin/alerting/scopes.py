@@ -24,7 +24,7 @@ class Scope(NamedTuple):
 
     @classmethod
     def of(cls, found: Score) -> "Scope":
-        """The series that hold a score's records."""
+        """Give the series that hold a score's records."""
         substances = frozenset(found.spellings or [found.substance]) - {ALL}
         return cls(
             substances=found.under.substances or substances,
@@ -36,11 +36,11 @@ class Scope(NamedTuple):
         return tuple(map(sorted, self))
 
     def holds(self, other: "Scope") -> bool:
-        """Whether all the other's series are among these."""
+        """Say whether all of another scope's series are among these."""
         return self.common(other) == other
 
     def common(self, other: "Scope") -> "Scope | None":
-        """The series that are in both."""
+        """Give the series that are in both scopes, or None if there are none."""
         both = []
         for ours, theirs in zip(self, other, strict=True):
             if ours and theirs and ours.isdisjoint(theirs):
@@ -50,7 +50,7 @@ class Scope(NamedTuple):
 
 
 class Amount(NamedTuple):
-    """Some records, against the baseline."""
+    """A count of records, with the count that was expected and its variance."""
 
     observed: float = 0.0
     expected: float = 0.0
@@ -58,17 +58,17 @@ class Amount(NamedTuple):
 
     @property
     def excess(self) -> float:
-        """Records beyond those expected."""
+        """The records beyond those expected."""
         return self.observed - self.expected
 
     @property
     def ratio(self) -> float:
-        """Observed over expected."""
+        """The observed count over the expected one."""
         return self.observed / max(self.expected, LEAST_EXPECTED)
 
     @property
     def deviate(self) -> float:
-        """In standard deviations: the signed root of the deviance, over that of the dispersion."""
+        """The excess in standard deviations: the signed root of the quasi-Poisson deviance."""
         expected = max(self.expected, LEAST_EXPECTED)
         deviance = 2 * max(special.kl_div(max(self.observed, 0.0), expected), 0.0)
         root = math.sqrt(deviance / max(self.variance / expected, 1.0))
@@ -76,25 +76,25 @@ class Amount(NamedTuple):
 
     @property
     def recurrence_days(self) -> float:
-        """A rough figure, for what is left of a signal once other alerts have taken their part."""
+        """A rough recurrence interval, for what is left of a signal once other alerts have their part."""
         chance = max(float(special.ndtr(-self.deviate)) * _TRIES_A_DAY, 1e-300)
         return 1 / chance
 
     def without(self, parts: Iterable["Amount"]) -> "Amount":
-        """The rest. What is beyond Poisson's variance is common to all the parts."""
+        """Take some parts away. What is beyond Poisson's variance is common to all the parts."""
         parts = list(parts)
         observed = self.observed - sum(part.observed for part in parts)
         expected = max(self.expected - sum(part.expected for part in parts), 0.0)
         return self.scaled(expected / max(self.expected, 1e-9))._replace(observed=observed)
 
     def scaled(self, factor: float) -> "Amount":
-        """The same records, against so many times the expectation."""
+        """Compare the same records with so many times the expected count."""
         expected = self.expected * factor
         variance = expected + max(self.variance - self.expected, 0.0) * factor**2
         return Amount(observed=self.observed, expected=expected, variance=variance)
 
     def beyond(self, rest: "Amount") -> "Amount":
-        """Against what it would be had it risen as the rest has."""
+        """Compare these records with what they would be, had they risen as the rest have."""
         if rest.observed <= rest.expected:
             return self
         scaled = self.scaled(rest.ratio)

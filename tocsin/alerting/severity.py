@@ -33,7 +33,7 @@ _HARM_SIGNIFICANCE = 0.01
 
 
 def severity_of(alert: AlertHistory, day: date, counts: Counts, records: Records) -> str:
-    """At the end of a day on which it had a signal. It never falls."""
+    """Give an alert's severity at the end of a day on which it had a signal. It never falls."""
     if any(signal.score.detector == ALWAYS for signal in alert.signals):
         return SEVERITIES[-1]
     strongest = alert.strongest
@@ -65,7 +65,7 @@ def _spellings(harm: tuple[str, ...], table: pd.DataFrame) -> tuple[str, ...]:
 
 
 def _is_harmful(about: Score, days: Days, harm: tuple[str, ...], records: Records) -> bool:
-    """Whether a larger share of its records show harm than in the half year before.
+    """Say whether a larger share of an alert's records show harm than in the half year before.
 
     Something too new to have a share of its own is compared with all records.
     """

@@ -1,4 +1,4 @@
-"""What detectors of every family hand to alerting."""
+"""Scores, which detectors of every family hand to alerting, and the tables that store them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ Channel = tuple[str, str]
 
 
 class Under(NamedTuple):
-    """If a score's substance or region is a branch of a hierarchy: its names, and all under it."""
+    """The names in and under a score's substance and region, if those are branches of a hierarchy."""
 
     substances: frozenset[str] = frozenset()
     regions: frozenset[str] = frozenset()
@@ -39,9 +39,9 @@ class Score(RawScore):
     detector: str = ""
     substance: str = ALL
     level: str = ""
-    """Which of the detector's series it is from: the total, a substance, a region, or both."""
+    """Which of the detector's series the score is from: the total, a substance, a region, or both."""
     tests: float = 1.0
-    """How many like it the detector tested at this level on this day."""
+    """How many selections the detector tested at this level on this day."""
     eligible: bool = True
     """False if the detector's own rule did not alarm. It then serves only for calibration."""
     under: Under = NO_BRANCH
@@ -56,32 +56,32 @@ class Score(RawScore):
 
     @property
     def scope(self) -> tuple[object, ...]:
-        """Which records it is about."""
+        """A key that is equal for scores of the same selection."""
         return self.substance, self.regions, self.features, self.terms[:1], self.records
 
     @property
     def is_series(self) -> bool:
-        """Whether its records are all those of some substances in some regions."""
+        """Whether the score's records are all those of some substances in some regions."""
         return not (self.features or self.terms or self.records or self.detector == RULE)
 
     @property
     def is_phrase(self) -> bool:
-        """Whether its substance is what several names share, and no series."""
+        """Whether the score's substance is the words that several names share."""
         return len(self.spellings) > 1
 
     @property
     def span(self) -> Days:
-        """The days of its evidence."""
+        """The days of the score's evidence."""
         return Days(self.since, self.day)
 
     @property
     def days(self) -> int:
-        """Of its evidence."""
+        """The number of days of the score's evidence."""
         return (self.day - self.since).days + 1
 
     @property
     def found_on(self) -> date:
-        """The day on which a run could first have found it."""
+        """The day on which a run could first have found the score."""
         return self.known or self.day
 
     @property
@@ -90,16 +90,16 @@ class Score(RawScore):
         return self.observed - self.expected
 
     def sort_key(self) -> tuple[object, ...]:
-        """An order that does not depend on how the work was cut up."""
+        """Give an order that does not depend on how the work was cut up."""
         return tuple(self.row().values())
 
     def row(self) -> dict[str, Any]:
-        """What is stored of it."""
+        """Give the fields of the score that are stored."""
         return {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
 
 
 def rounded(value: float) -> float:
-    """To 8 digits. Later ones can depend on how a linear algebra library orders its sums."""
+    """Round to 8 digits. Later ones can depend on how a linear algebra library orders its sums."""
     return float(f"{value:.8g}")
 
 
@@ -110,13 +110,13 @@ def store_scores(db: Connection, table: str, scores: Iterable[Score]) -> None:
 
 
 def read_scores(db: Connection, days: Days) -> list[Score]:
-    """Everything that was found on these days."""
+    """Read all the stored scores of these days."""
     query = f"from ({_ALL_TABLES}) where day between ? and ? order by all"
     return scores_in(arrow(db, query, days))
 
 
 def read_strongest(db: Connection, days: Days, *, by_substance: bool) -> list[Score]:
-    """Of each channel's scores on each day, or each substance's, those with the most evidence."""
+    """Read each day's strongest scores of each channel, or of each substance in it."""
     alike = "detector, level, day, substance" if by_substance else "detector, level, day"
     # Those that are equal but for rounding are all kept, so that the caller decides among them.
     query = f"""
@@ -127,11 +127,11 @@ def read_strongest(db: Connection, days: Days, *, by_substance: bool) -> list[Sc
 
 
 def scores_in(rows: pa.Table) -> list[Score]:
-    """From rows whose columns are fields of a score."""
+    """Make scores from rows whose columns are their fields."""
     return [Score(**row | {name: tuple(row[name]) for name in SCOPE}) for row in rows.to_pylist()]
 
 
 def first_days(db: Connection, last: date) -> dict[Channel, date]:
-    """The day of each channel's first score, up to `last`."""
+    """Give the day of each channel's first score, up to `last`."""
     query = f"select detector, level, min(day) from ({_ALL_TABLES}) where day <= ? group by all"
     return {(detector, level): day for detector, level, day in db.execute(query, [last]).fetchall()}
