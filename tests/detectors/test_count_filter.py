@@ -7,10 +7,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from detectors.compiled import kernel
 from detectors.series.count_filter.forecast import CountFilter, forecast_counts
 from detectors.series.panel import Panel
-from detectors.vectors import multiply
 
 STEPS = 900
 PARENTS = [-1, 0, 0, 1, 1, 1, 1, 1]
@@ -64,18 +62,3 @@ def test_no_window_reaches_back_into_a_confirmed_outbreak():
     assert baseline.held_out[0].tolist() == outbreaks[0].tolist()
     assert baseline.reach[0, 70:74].tolist() == [1, 2, 3, 4]
     assert abs(baseline.expected[0, 70] - 30) < 1
-
-
-@kernel
-def product(vector, matrix):
-    out = np.zeros(len(vector))
-    multiply(vector, matrix.ravel(), len(vector), out)
-    return out
-
-
-@given(st.integers(1, 30))
-def test_the_vector_product_is_numpys(size):
-    rng = np.random.default_rng(size)
-    vector = rng.normal(size=size)
-    matrix = rng.normal(size=(size, size))
-    np.testing.assert_allclose(product(vector, matrix), vector @ matrix, atol=1e-12)

@@ -7,7 +7,6 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.compiled import step_kernel
 from detectors.series.count_filter.design import LEVEL, SLOPE
-from detectors.vectors import multiply
 
 _WIDEST_LEVEL = 2.0  # variance; a run of zeros must not make the level unknowable
 _LOWEST_LOG = -30.0
@@ -54,7 +53,13 @@ def predict(
 ) -> tuple[float, float]:
     """The rate, and the variance of its log. It fills `gain`: each term's covariance with that log."""
     size = len(coefficients)
-    multiply(terms, covariance, size, gain)
+    for column in range(size):
+        gain[column] = 0.0
+    for row in range(size):
+        line = covariance[row * size : (row + 1) * size]
+        term_value = terms[row]
+        for column in range(size):
+            gain[column] += line[column] * term_value
     log_rate = 0.0
     spread = irregular
     for term in range(size):
