@@ -278,9 +278,9 @@ def test_test_records_with_a_region_of_their_own_can_be_purged(tmp_path):
 
 
 def test_an_export_that_is_cut_short_is_held_in_whatever_order_it_is(tmp_path):
-    rows = calls().sort_values(["drug", "day"])
+    rows = calls().assign(drug=list("ABCDE") * 60).sort_values(["drug", "day"])
     before = start(tmp_path, rows)
-    ids, notes = after(tmp_path, "calls.csv", rows[:-40])
+    ids, notes = after(tmp_path, "calls.csv", rows.iloc[:-60])
     assert (ids, "lacks too many" in notes) == (before, True)
 
 

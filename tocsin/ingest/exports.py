@@ -65,14 +65,23 @@ _LOST_AT_START = """
     from earlier where day = $first and not list_contains($older::integer[], file)
 """
 _IS_NEWEST_FIRST = "select arg_min(day, line) > arg_max(day, line) from earlier where file = ?"
-# An export that ends before the one that it follows may have been cut within its last day.
+# An export may be cut within its last day if a row's file went further. So may its first, but that is
+# judged apart for the exports of its line.
 _CUT_SHORT = """
-    delete from earlier where day = $last and not is_repeated
-        and $last < (select max(day) from raw.rows where file = $follows)
+    with spans as (
+        select file, min(day) as first, max(day) as last from raw.rows
+        where file in (select file from earlier where not is_repeated and day in ($first, $last))
+        group by file
+    )
+    delete from earlier using spans
+    where earlier.file = spans.file and not is_repeated and (
+        (day = $last and spans.last > $last)
+        or (day = $first and spans.first < $first and not list_contains($line, spans.file))
+    )
 """
-# The lines that end the file that it follows, and that it lacks.
+# The days of the last lines of the file that it follows, as far as it lacks those.
 _LOST_TAIL = """
-    select count(*) from earlier where file = $1 and day >= $2
+    select count(distinct day) from earlier where file = $1 and day >= $2
         and line > (select max(line) from earlier where file = $1 and is_repeated)
 """
 _BY_DAY = """
@@ -117,14 +126,16 @@ def compare_export(db: Connection, file: int, name: str, *, has_ids: bool) -> Ex
     follows = line[0]
     moved_on = _moved_on(db, file, line, first, last)
     export = Export(starts_on=first, follows=follows, moved_on=moved_on)
-    db.execute(_CUT_SHORT, {"follows": follows, "last": last})
+    db.execute(_CUT_SHORT, {"line": line, "first": first, "last": last})
     days = ExportDays(**arrays(db, _BY_DAY))
     if not days.lacking.any():
         return export
     whole_from = days.first_whole(first, (last - moved_on).days if moved_on else None)
     start = _first_judged(db, file, follows, days, first, whole_from)
     lost = int(days.lacking[start:].sum())
-    is_cut = lost and scalar(db, _LOST_TAIL, follows, days.day[start].item()) > FEW_ROWS
+    # An export in another order than by date, if it is cut short, loses rows of most of its days.
+    tail_days = scalar(db, _LOST_TAIL, follows, days.day[start].item()) if lost else 0
+    is_cut = tail_days > max(FEW_ROWS, len(days.day) / 2)
     loss = Loss(lost, days.is_plausible(start) and not is_cut)
     earlier_name = scalar(db, "select name from raw.files where file = ?", follows)
     # Under a new name a few repeated rows prove little, and less if they have no id.
