@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 
 from tocsin.alerting.alert_history import AlertHistory, Signal
 from tocsin.alerting.causes import Causes
@@ -11,11 +11,14 @@ from tocsin.alerting.overlap import overlap
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import Scope
 from tocsin.alerting.severity import MEDIUM_DAYS
+from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.scores import Score
 
 _FAR_STRONGER = 10.0  # times the recurrence interval
 _PAUSE_DAYS = 2
+_FIRST_PERIODS = 2  # after an alert's first, in which it is still beginning
+_MUCH_STEEPER = 1.5  # times
 _SECOND_RISE_DAYS = 14  # without a signal, after which an alert that is still open takes in no more
 
 
@@ -66,9 +69,9 @@ class Placing:
     def _alert_of_cause(self, signal: Signal) -> AlertHistory | None:
         """Find or open the alert of a signal's cause. There is none if the cause is no news."""
         score = signal.score
-        alerts = self._told(score.since)
+        alerts = {alert.scope: alert for alert in self._alerts if alert.headline.score.is_series}
         cause = self._causes.of(score, list(alerts))
-        alert = alerts.get(cause.scope)
+        alert = alerts.get(cause.scope) or self._keeping(cause.scope, score.span)
         if alert and _has_levels(alert.headline.score):
             others = [scope for scope, other in alerts.items() if other is not alert]
             name = self._causes.better_name(alert, score, others)
@@ -80,19 +83,23 @@ class Placing:
         founder = self._signal_of(cause.scope, signal)
         return self._join_or_open(founder, cause.needed) if founder else None
 
-    def _told(self, since: date) -> dict[Scope, AlertHistory]:
-        """Give the open alerts by their selections.
+    def _keeping(self, part: Scope, days: Days) -> AlertHistory | None:
+        """Find a wider alert in whose first days a part signalled, and stood out about as far as now."""
 
-        An alert that has widened keeps the part that it began in, for as long as that goes on signalling.
-        """
-        told = {alert.scope: alert for alert in self._alerts if alert.headline.score.is_series}
-        for scope, alert in list(told.items()):
-            lately = (one.score for one in alert.signals if one.score.day >= since - self._period)
-            names = {Scope.of(one.score) for one in alert.signals if one.leads}
-            for name in map(Scope.of, lately):
-                if name in names and scope.holds(name):
-                    told.setdefault(name, alert)
-        return told
+        def steepness(alert: AlertHistory, span: Days) -> float:
+            own, whole = (self._counts.amount(scope, span).ratio for scope in (part, alert.scope))
+            return own / max(whole, 1)
+
+        for alert in self._alerts:
+            if alert.headline.score.is_series and alert.scope.holds(part):
+                early = alert.as_of(alert.first_day + _FIRST_PERIODS * self._period).signals
+                spans = [one.score.span for one in early if Scope.of(one.score) == part]
+                if any(
+                    steepness(alert, days) < _MUCH_STEEPER * steepness(alert, span)
+                    for span in spans
+                ):
+                    return alert
+        return None
 
     def _signal_of(self, scope: Scope, signal: Signal) -> Signal | None:
         """Give the day's signal of a selection. One that has none borrows that which it explains."""
