@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test test-all lint docs
+.PHONY: install demo test test-thorough lint docs
 
 install: .venv/.installed
 
@@ -13,8 +13,8 @@ demo: .venv/.installed
 test: .venv/.dev-installed
 	$(PYTEST) -m "not thorough"
 
-test-all: .venv/.dev-installed
-	$(PYTEST)
+test-thorough: .venv/.dev-installed
+	$(PYTEST) -m thorough
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .

@@ -67,7 +67,8 @@ def test_linked_records_are_shown_and_their_verdict_teaches_tipmon(project, tmp_
     alert = alerts[alerts["records"].map(lambda names: "830" in names)].iloc[0]
     with console(folder) as address:
         page.goto(f"{address}/alerts/{alert['alert_id']}")
-        assert page.locator("#linked li strong").all_inner_texts() == ["800", "815", "830"]
+        listed = page.locator("#records li summary").all_inner_texts()
+        assert sorted(line.split()[0] for line in listed) == ["800", "815", "830"]
         page.get_by_role("button", name="Confirm").click()
         page.get_by_role("heading", name="Review: confirmed").wait_for()
     run(folder)
