@@ -45,6 +45,8 @@ UNNAMED = visits(zip="02134", admitted="true", weight="70", remark="")
         pytest.param(NAMED, NAMED.assign(dob="3/14/1962"), id="a date by a spreadsheet"),
         pytest.param(NAMED, NAMED.assign(dob="1962-03-14 00:00:00")[5:7], id="a timestamp"),
         pytest.param(NAMED, NAMED.assign(mrn="42")[5:7], id="lost zeros"),
+        pytest.param(NAMED, NAMED.assign(dob="22719"), id="a serial number"),
+        pytest.param(NAMED, NAMED.assign(dob=""), id="a column emptied"),
         pytest.param(NAMED, NAMED.drop(columns="phone"), id="a column less"),
         pytest.param(NAMED.drop(columns="dob"), NAMED, id="a column more"),
         pytest.param(UNNAMED, UNNAMED.drop(columns="zip"), id="an unused column less"),

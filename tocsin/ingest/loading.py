@@ -21,7 +21,7 @@ from tocsin.ingest.prefetch import prefetched
 from tocsin.ingest.quarantine import quarantine_rows, quarantine_strays
 from tocsin.ingest.records import Reading, type_rows
 from tocsin.ingest.removals import FEW_ROWS, compare_source, drop_lines, remove_dropped
-from tocsin.ingest.reshaped import replace_reshaped
+from tocsin.ingest.reshaped import replace_reshaped, shape_of
 from tocsin.ingest.settling import settle_counts
 from tocsin.ingest.shared_ids import are_shared, id_key_sql
 from tocsin.ingest.spellings import note_spellings
@@ -47,6 +47,7 @@ class _Survey:
     """What a first pass finds out about a file as a whole."""
 
     rows: int = 0
+    shape: str = ""
     dates: DateSurvey = field(default_factory=DateSurvey)
     instants: dict[str, Instants] = field(default_factory=dict)
     counts: set[str] = field(default_factory=set)
@@ -57,6 +58,7 @@ class _Survey:
 
     def add(self, rows: Rows, mapping: Records) -> None:
         self.rows += len(count_cells(rows, mapping).rows) if mapping.is_wide else len(rows)
+        self.shape = self.shape or shape_of(rows, mapping)
         self.names |= dict.fromkeys(filter(None, rows.names))
         self.absent |= {name for name in mapping.columns() if not rows.has(name)}
         for name in mapping.columns():
@@ -107,9 +109,8 @@ def load_file(
         drop_lines(db, file, dropped, window_days, landed_on, mapping.days_of_a_case)
     _insert_sheets(db, project, landed, path, reading, landed_on, notify)
     _check_span(db, file, survey.rows)
-    columns = list(map(column_key, survey.names))
     if mapping.overlap == "replace" and not (mapping.count_columns or source):
-        replace_reshaped(db, file, columns, are_shared=are_shared(db))
+        replace_reshaped(db, file, survey.shape, are_shared=are_shared(db))
     note_spellings(db, file)
     date_versions(db, file, landed_on)
     if source and scalar(db, "select 1 from raw.files where source = ?", source):
@@ -134,7 +135,8 @@ def load_file(
         "digest": landed.digest,
         "name": landed.name,
         "rows_read": survey.rows,
-        "column_names": columns,
+        "column_names": list(map(column_key, survey.names)),
+        "shape": survey.shape,
         "absent_columns": sorted(survey.absent),
         "lacks_substance": bool(sources) and survey.absent.issuperset(sources),
         "landed_on": landed_on,

@@ -11,6 +11,7 @@ create table raw.files (
     column_names varchar[], absent_columns varchar[], lacks_substance boolean, landed_on date,
     source varchar,  -- the database that it was read from
     date_order varchar, names_days boolean,  -- what its dates showed
+    shape varchar,  -- the names and usual forms of the columns that no setting maps
     follows integer,  -- the earlier export that it sends again
     starts_on date,  -- its first day
     moved_on date,  -- the last day of the latest export of that line that lost rows at its start
