@@ -10,6 +10,8 @@ from tocsin.alerting.alerts import read_alerts
 from tocsin.project import Project
 from tocsin.review.trail import add_entry
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="module")
 def tested(tmp_path_factory):
@@ -114,7 +116,6 @@ def judged(tmp_path_factory):
     return folder, before, printed
 
 
-@pytest.mark.thorough
 def test_the_backtest_raises_the_pipelines_alerts_with_verdicts_and_always_in_play(judged):
     folder = judged[0]
     raised = table(folder, "alerts", "status <> 'withdrawn'").sort_values("alert_id")
@@ -125,7 +126,6 @@ def test_the_backtest_raises_the_pipelines_alerts_with_verdicts_and_always_in_pl
     assert detectors >= {"always", "counts", "cusum", "hourly-profile", "tipmon"}
 
 
-@pytest.mark.thorough
 def test_every_detector_that_uses_a_baseline_is_handed_the_projects(judged):
     folder, before, _ = judged
     keys = ["day", "substance", "region"]
@@ -136,7 +136,6 @@ def test_every_detector_that_uses_a_baseline_is_handed_the_projects(judged):
     assert not table(folder, "scores", "detector = 'cusum'")["expected"].equals(before)
 
 
-@pytest.mark.thorough
 def test_the_recommended_settings_keep_the_users_options(judged):
     recommended = tomllib.loads(judged[2].partition("Recommended settings:")[2])
     assert recommended == {

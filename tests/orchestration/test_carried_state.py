@@ -16,6 +16,8 @@ from tocsin.simulation.calls import World
 from tocsin.simulation.events import plant_events
 from tocsin.simulation.project import SETTINGS, call_tables
 
+pytestmark = pytest.mark.thorough
+
 RECORDS = {name: value for name, value in SETTINGS["records"].items() if name != "reported"}
 DAYS = pd.date_range("2024-01-01", "2024-08-31")
 SURGE = "2024-08-25"  # of a substance that is first seen then, after the last checkpoint but one
@@ -101,7 +103,6 @@ def test_a_late_record_replays_from_before_its_day_whatever_became_of_the_checkp
     assert first_step == (224 if fate == "kept" else 0)
 
 
-@pytest.mark.thorough
 def test_a_checkpoint_that_a_late_record_outdated_is_not_used(whole, calls, tmp_path):
     late = calls["time"].dt.normalize().eq("2024-06-01") & (calls.index % 2 == 0)
     run(project(tmp_path, {"most.csv": calls[~late]}))
@@ -111,7 +112,6 @@ def test_a_checkpoint_that_a_late_record_outdated_is_not_used(whole, calls, tmp_
     assert_same(tmp_path, whole)
 
 
-@pytest.mark.thorough
 def test_a_whole_export_reruns_only_from_the_first_day_that_differs(
     whole, but_three_days, calls, tmp_path
 ):
@@ -135,7 +135,6 @@ def test_a_whole_export_reruns_only_from_the_first_day_that_differs(
     assert "up to date" in run(folder).stdout
 
 
-@pytest.mark.thorough
 def test_a_bad_row_that_every_export_repeats_does_not_come_to_block_its_day(tmp_path):
     rows = ["day,n", *(f"{day:%Y-%m-%d},2" for day in DAYS[:40]), "2024-01-20,many"]
     run(make(tmp_path, {"first.csv": "\n".join(rows)}, {"count": "n"}))
@@ -145,7 +144,6 @@ def test_a_bad_row_that_every_export_repeats_does_not_come_to_block_its_day(tmp_
     assert table(tmp_path, "data_issues", "blocking").empty
 
 
-@pytest.mark.thorough
 def test_published_files_that_were_deleted_are_written_again(whole, tmp_path):
     folder = shutil.copytree(whole, tmp_path / "p")
     shutil.rmtree(folder / ".tocsin" / "published" / "baselines")
@@ -188,7 +186,6 @@ def test_a_run_with_nothing_to_do_imports_no_heavy_library(whole):
     }
 
 
-@pytest.mark.thorough
 def test_a_lost_dagster_history_is_recorded_again(whole, tmp_path):
     folder = shutil.copytree(whole, tmp_path / "p")
     shutil.rmtree(folder / ".tocsin" / "dagster" / "history")

@@ -16,6 +16,8 @@ from tests.projects import LIVE, deliver, extra_calls, live_calls, make, run, ta
 from tocsin.project import Project
 from tocsin.storage.published import TABLES, reading
 
+pytestmark = pytest.mark.thorough
+
 CALLS = live_calls(45)
 DAYS = sorted(set(CALLS["day"]))
 GAP = DAYS[35]

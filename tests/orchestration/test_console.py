@@ -16,6 +16,8 @@ from tocsin.alerting.alerts import read_alerts
 from tocsin.project import Project
 from tocsin.review.trail import read_reviews
 
+pytestmark = pytest.mark.thorough
+
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "x'); drop table--", '{{ 1 + 1 }}" onfocus="a']
 SCRIPT, TOKEN = HOSTILE[0], "a-long-token-for-the-tests"
 RECORDS = {
@@ -185,7 +187,6 @@ def test_a_note_is_in_the_brief_only_if_its_box_was_ticked(site, alerts, page):
     assert page.locator("#notes .note").all_inner_texts() == ["to be handed on", ""]
 
 
-@pytest.mark.thorough
 def test_a_broken_feed_does_not_look_like_a_quiet_day(project, tmp_path, page):
     folder = shutil.copytree(project, tmp_path / "p")
     make(folder, {}, RECORDS, detectors={"fixed-threshold": {"limit": 1e6}})

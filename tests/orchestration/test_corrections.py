@@ -27,6 +27,8 @@ from tests.projects import (
 )
 from tocsin.project import Project
 
+pytestmark = pytest.mark.thorough
+
 
 def ago(days):
     return str(date.today() - timedelta(days=days))
@@ -52,7 +54,6 @@ def test_a_mistaken_file_is_sent_retracted_and_withdrawn_and_history_is_never_se
     assert (table(folder, "alerts")["status"].tolist(), len(hook.taken)) == (["closed", "open"], 1)
 
 
-@pytest.mark.thorough
 def test_retracting_the_only_file_leaves_a_project_that_works(tmp_path):
     calls = pd.concat([live_calls(40), extra_calls(60)])
     run(make(tmp_path, {"a.csv": calls}, LIVE))

@@ -14,8 +14,9 @@ from tests.servers import SECRET, free_port, mail_server, serving, wait_for
 from tocsin.project import Project
 from tocsin.storage.locks import heartbeat
 
+pytestmark = pytest.mark.thorough
 
-@pytest.mark.thorough
+
 def test_a_dropped_file_sends_one_mail_and_one_webhook(tmp_path, postgres, hook, monkeypatch):
     routes = {"routes": {"mail": {"url_env": "MAIL"}} | TO_HOOK["routes"]}
     quick = {"inbox": {"settle_seconds": 1}, "triggers": {"poll_seconds": 2}}

@@ -9,9 +9,12 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
 import pandas as pd
+import pytest
 import time_machine
 
 from tests.projects import TO_HOOK, cli, deliver, make, run
+
+pytestmark = pytest.mark.thorough
 
 DAYS = int(os.environ.get("TOCSIN_DELIVERY_DAYS", "10"))
 FIRST_LOAD = date(2025, 9, 1)

@@ -14,6 +14,8 @@ from tocsin.evaluation.replay import alerts_of
 from tocsin.project import Project
 from tocsin.settings import validate_settings
 
+pytestmark = pytest.mark.thorough
+
 DAYS = pd.date_range("2024-01-01", periods=200)
 
 
@@ -45,7 +47,6 @@ def test_a_brand_under_many_spellings_is_one_alert_with_its_records(tmp_path, pa
     assert page.errors == []
 
 
-@pytest.mark.thorough
 def test_more_visits_are_no_rise_but_a_larger_share_is(tmp_path):
     rng = np.random.default_rng(0)
     rows = pd.MultiIndex.from_product([DAYS, ["A", "B"]], names=["day", "site"]).to_frame(False)
@@ -80,7 +81,6 @@ def test_more_visits_are_no_rise_but_a_larger_share_is(tmp_path):
     assert (highest("visits"), highest("none")) == ("B", "A")
 
 
-@pytest.mark.thorough
 def test_a_marked_period_and_a_named_event_raise_nothing_later(tmp_path):
     weeks = pd.date_range("2015-01-05", "2022-12-26", freq="7D")
     fairs = [weeks[52 * year + 20 + 5 * (year % 3)] for year in range(8)]

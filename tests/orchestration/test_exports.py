@@ -6,10 +6,11 @@ import pytest
 
 from tests.projects import cli, deliver, make, run, table
 
+pytestmark = pytest.mark.thorough
+
 DAYS = pd.date_range("2024-01-01", periods=70).strftime("%Y-%m-%d")
 
 
-@pytest.mark.thorough
 def test_a_correction_withdraws_its_alert_and_suppressed_cells_block_nothing(tmp_path):
     rng = np.random.default_rng(1)
     rows = pd.DataFrame({"date": DAYS, "North": rng.poisson(15, 70), "South": rng.poisson(2, 70)})
@@ -31,7 +32,6 @@ def test_a_correction_withdraws_its_alert_and_suppressed_cells_block_nothing(tmp
     assert not table(folder, "data_issues")["blocking"].any()
 
 
-@pytest.mark.thorough
 def test_aliases_apply_to_all_days_when_their_table_changes_and_blindness_is_told_of(tmp_path):
     totals = pd.DataFrame(
         {"day": DAYS[:30], "drug": "coke;Cocaine", "place": "01", "n": range(1, 31)}

@@ -24,6 +24,8 @@ from tocsin.storage.ledger import stale_stages
 from tocsin.storage.locks import writing
 from tocsin.storage.warehouse import data_span, open_warehouse
 
+pytestmark = pytest.mark.thorough
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "extended" / "extensions"
 CALLS = live_calls(40, ("Antidepressants", "Novel sedative", "Bleach"), ("North", "")).assign(
     age="30"
@@ -162,7 +164,6 @@ def test_records_that_a_join_doubles_block_their_day_though_others_are_dropped(f
     assert not list(folder.glob(".tocsin/published/alerts_by_month/*"))
 
 
-@pytest.mark.thorough
 def test_a_mistake_after_the_alerts_names_its_line_and_reruns_just_the_last_day(folder):
     path = edit(folder, "models/alerts_by_month.sql", "where status", "where state")
     edit(folder, "definitions.py", "index=False", "index=False, sep=1")

@@ -27,6 +27,8 @@ from tests.projects import (
 )
 from tests.servers import webhook
 
+pytestmark = pytest.mark.thorough
+
 KILLS = int(os.environ.get("TOCSIN_KILLS", "2"))
 
 
@@ -101,7 +103,6 @@ def test_a_report_that_a_killed_run_left_behind_is_written_again(projects, tmp_p
     assert "Aspirin" in (folder / "reports" / "alerts.html").read_text()
 
 
-@pytest.mark.thorough
 def test_three_runs_together_and_a_reader_all_succeed(projects, tmp_path, hook):
     waiting, done, _ = projects
     folder = shutil.copytree(waiting, tmp_path / "p")

@@ -18,6 +18,8 @@ from tocsin.simulation.calls import World
 from tocsin.simulation.events import plant_events
 from tocsin.simulation.project import SETTINGS, call_tables
 
+pytestmark = pytest.mark.thorough
+
 OUTAGE, CUT = "2024-02-20", "2024-04-20"
 DETECTORS = {name: {} for name in ("counts", "ears-c2", "scan", "wsare", "eigenevent", "terms")}
 
@@ -70,7 +72,6 @@ def test_a_day_alone_twice_or_on_one_worker_gives_the_same_rows(
     assert "up to date" in run(tmp_path).stdout
 
 
-@pytest.mark.thorough
 def test_overlapping_files_in_random_order_give_the_same_rows(whole, calls, tmp_path):
     rng, size = np.random.default_rng(0), len(calls) // 6 + 1
     project(tmp_path, {})
@@ -87,7 +88,6 @@ def test_overlapping_files_in_random_order_give_the_same_rows(whole, calls, tmp_
     )
 
 
-@pytest.mark.thorough
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(whole, calls, tmp_path):
     from distributed import Client
 
@@ -151,7 +151,9 @@ def test_the_first_weeks_say_too_little_history(whole):
 
 
 def test_each_alert_lists_the_records_that_it_counts(whole):
-    for alert in table(whole, "alerts").itertuples():
+    alerts = table(whole, "alerts")
+    assert len(alerts)
+    for alert in alerts.itertuples():
         listed = cli("export", whole, "records", "--alert", alert.alert_id, "--format", "parquet")
         assert (
             pa.parquet.read_table(pa.BufferReader(listed.stdout_bytes)).num_rows == alert.observed

@@ -14,6 +14,8 @@ from tocsin.project import Project
 from tocsin.reporting.health import feed_health, lateness
 from tocsin.reporting.sentences import long_date
 
+pytestmark = pytest.mark.thorough
+
 RECORDS = {"id": "id", "substance": "substance", "reported": "reported"}
 TODAY = date.today()
 

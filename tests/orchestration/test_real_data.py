@@ -11,6 +11,8 @@ from tests.projects import cli_frame, run, table
 from tests.servers import console
 from tocsin.project import Project
 
+pytestmark = pytest.mark.thorough
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 

@@ -31,6 +31,8 @@ from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.storage.ledger import stale_stages
 
+pytestmark = pytest.mark.thorough
+
 CALLS = live_calls(days=40)
 DAYS = sorted(set(CALLS["day"]))
 
@@ -176,7 +178,6 @@ def test_whoever_holds_the_warehouse_is_named_and_not_waited_for_for_ever(
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it emulates Windows through /proc")
-@pytest.mark.thorough
 def test_under_windows_rules_a_run_waits_for_a_reader_and_for_nothing_else(
     original, folder, monkeypatch
 ):

@@ -13,6 +13,8 @@ from benchmarks.accuracy.links import complaints
 from tests.projects import TOCSIN, cli_frame, make, run, table
 from tests.servers import console
 
+pytestmark = pytest.mark.thorough
+
 DAYS = pd.date_range("2024-01-01", periods=100)
 SCANS = {"scan": {"model": "bayesian"}, "scan-rectangles": {}, "scan-subsets": {}}
 SCENARIO = {"fields": {"product": {"probability": 0.9}, "text": {"kind": "text"}}}
@@ -60,7 +62,6 @@ def test_linked_records_raise_an_alert_that_lists_them(project):
     assert {800, 815, 830} in listed
 
 
-@pytest.mark.thorough
 def test_linked_records_are_shown_and_their_verdict_teaches_tipmon(project, tmp_path, page):
     folder = shutil.copytree(project, tmp_path / "p")
     alerts = table(folder, "alerts")
@@ -95,7 +96,8 @@ def test_the_report_has_a_section_for_each(project):
 
 
 def test_the_calendar_carries_the_users_covariates(project):
-    assert cli_frame("export", project, "calendar")["covariates"].str.startswith("heat=").all()
+    covariates = cli_frame("export", project, "calendar")["covariates"]
+    assert covariates.str.startswith("heat=").sum() == len(DAYS)
 
 
 def test_the_workspace_file_loads(project):

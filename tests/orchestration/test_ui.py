@@ -13,6 +13,8 @@ from tests.projects import TO_HOOK, TOCSIN, assert_same, deliver, make, run, tab
 from tests.servers import free_port, serving, wait_for
 from tocsin.project import Project
 
+pytestmark = pytest.mark.thorough
+
 Status = dg.DagsterRunStatus
 
 

@@ -141,6 +141,11 @@ def test_bad_rows_are_quarantined_with_their_line_and_spoil_no_other(tmp_path):
     assert intake.rows == {"counted": 11, "duplicate": 0, "excluded": 0, "quarantined": 8}
 
 
+def test_a_plain_block_is_split_by_the_fast_splitter():
+    columns = _plain_columns("a,1\nb,2\n", ",", 2)
+    assert [column.to_pylist() for column in columns] == [["a", "b"], ["1", "2"]]
+
+
 @given(st.lists(st.text('a1,;" \té', max_size=8), min_size=1, max_size=4), st.sampled_from(",;\t"))
 @settings(max_examples=1500)
 def test_the_fast_splitter_agrees_with_the_careful_one(lines, delimiter):
