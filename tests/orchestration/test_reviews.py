@@ -1,7 +1,7 @@
 """What verdicts do to the pipeline, and the reports that tell of them."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from tests.projects import cli, cli_frame, make, run, shell, table
 from tocsin.alerting.alerts import read_alerts
 from tocsin.project import Project
 from tocsin.review.precision import precision
-from tocsin.review.trail import add_entry, read_reviews
+from tocsin.review.trail import Entry, Review, add_entry, read_reviews
 
 DAYS = pd.date_range("2023-01-01", "2024-06-30")
 RECORDS = {"substance": "drug", "count": "n"}
@@ -124,3 +124,22 @@ def test_reports_are_partitioned_assets_and_leave_out_small_counts(reviewed):
 def test_a_report_outside_the_data_is_refused(reviewed):
     done = shell("report", reviewed[0].root, "--quarter", "2019-Q1")
     assert (done.returncode, "2023-01-01 to 2024-06-30" in done.stderr) == (2, True)
+
+
+def test_dismissing_one_of_two_alerts_that_become_one_leaves_the_other_confirmed(reviewed):
+    wave = next(alert for alert in read_alerts(reviewed[0]) if alert.substance == "Bleach")
+    part = replace(wave, alert_id="part", regions=["West"])
+    renumbered = replace(wave, alert_id="renumbered")
+
+    def verdict(*done):
+        entries = [
+            Entry(datetime(2024, 7, 1), "duty", action, reason, "", None, alert, is_shared=False)
+            for alert, action, reason in ((wave, "confirm", ""), *done)
+        ]
+        return Review(entries, alert_id="heir").verdict.action
+
+    assert (
+        verdict((part, "dismiss", "duplicate")) == verdict((part, "dismiss", "chance")) == "confirm"
+    )
+    assert verdict((renumbered, "dismiss", "data error")) == "dismiss"
+    assert verdict((replace(part, alert_id="heir"), "dismiss", "data error")) == "dismiss"

@@ -8,6 +8,7 @@ from tocsin.alerting.alerts import SEVERITIES, Alert, from_json, to_json
 from tocsin.alerting.lineage import successors
 from tocsin.errors import TocsinError
 from tocsin.project import Project
+from tocsin.scoring.selection import Selection
 from tocsin.storage.journal import now, open_journal
 
 ACTIONS = {
@@ -52,6 +53,7 @@ class Review:
     """The entries about one alert and those that it replaced, oldest first."""
 
     entries: list[Entry] = field(default_factory=list)
+    alert_id: str = ""
 
     @property
     def verdict(self) -> Entry | None:
@@ -70,7 +72,22 @@ class Review:
         return "escalated" if is_worse and last.action != "confirm" else ACTIONS[last.action]
 
     def _last(self, *actions: str) -> Entry | None:
-        return next((entry for entry in reversed(self.entries) if entry.action in actions), None)
+        """Find the latest entry of these kinds that holds for the whole alert.
+
+        When several alerts have become one, putting one of them aside says nothing of another that
+        was confirmed.
+        """
+        entries = [entry for entry in self.entries if entry.action in actions]
+        if not entries:
+            return None
+        last = entries[-1]
+        is_own = last.alert.alert_id == self.alert_id and last.reason != "duplicate"
+        if is_own or last.action == "confirm":
+            return last
+        latest = {entry.alert.alert_id: entry for entry in entries}
+        selection = Selection.of(last.alert)
+        confirmed = (one for one in latest.values() if one.action == "confirm")
+        return next((one for one in confirmed if Selection.of(one.alert) != selection), last)
 
 
 def add_entry(
@@ -123,5 +140,6 @@ def read_reviews(project: Project) -> dict[str, Review]:
                 alert=from_json(row["figures"]),
                 is_shared=bool(row["is_shared"]),
             )
-            reviews[latest(row["belongs_to"])].entries.append(entry)
+            alert_id = latest(row["belongs_to"])
+            reviews.setdefault(alert_id, Review(alert_id=alert_id)).entries.append(entry)
     return reviews
