@@ -110,6 +110,24 @@ def test_a_chance_alert_in_the_total_lends_no_later_event_its_date():
     assert raised[:2] == [(day(90), "all"), (day(92), "c")]
 
 
+def test_a_chance_alert_in_one_region_does_not_grow_on_a_later_wave():
+    cells = grid()
+    cells.loc[84, (slice(None), "r4")] += (22, 0, 0)
+    cells.loc[90:] *= 1.7
+    early, wave = alerts_in(history_of(cells.round()), 80)
+    assert (early.about.regions, early.latest.day < day(90)) == (("r4",), True)
+    assert (wave.about.substance, wave.about.regions) == ("all", ())
+
+
+def test_a_substance_that_goes_on_rising_after_the_rest_of_its_region_is_named_within_days():
+    cells = grid("abcde")
+    cells.loc[90:97, (slice(None), "r4")] *= 2.5
+    cells.loc[98:, ("b", "r4")] *= 6
+    region, substance = (a for a in alerts_in(history_of(cells.round()), 90) if a.severity != "low")
+    assert (region.about.substance, substance.about.substance) == ("all", "b")
+    assert substance.first_day <= day(101) and substance.days(day(101)).first >= day(97)
+
+
 def deaths(*bursts):
     """Two common drugs, and some bursts of a day, a list of drugs and a number of records."""
     rng = np.random.default_rng(0)

@@ -4,8 +4,9 @@ A detector tests each level against its own threshold, so the level that signals
 that has risen. The cause may be wider, narrower, or an alert that is open already.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from tocsin.alerting.alert_history import AlertHistory
@@ -17,9 +18,10 @@ from tocsin.periods import Days
 from tocsin.scoring.scores import Score
 
 # Prices are in squared standard deviations.
-_PRICE_OF_AN_ALERT = 1.0  # which is open already
+_PRICE_OF_AN_ALERT = 1.0  # that is open, and has signalled lately
 _PRICE_OF_A_NEW_NAME = 2.0  # so that an alert's name does not flicker
 _AT_THE_START = 2 * UNEVENNESS  # a wave is seen first where it is steepest
+_LATEST_PERIODS = 3
 _MOST_RIVALS = 8  # of a day's signals, the strongest first
 
 
@@ -29,7 +31,9 @@ class Cause(NamedTuple):
     scope: Scope
     """The selection that has the largest share of the signal's excess."""
     needed: frozenset[Scope]
-    """All the selections that the signal's days need."""
+    """All the selections that the counts need."""
+    days: Days
+    """The days on which that is so."""
 
 
 class Causes:
@@ -37,23 +41,41 @@ class Causes:
 
     def __init__(self, counts: Counts, signalled: Sequence[Scope]) -> None:
         self._counts = counts
+        self._period = timedelta(days=counts.feed.settings.period_days)
         self._signalled = signalled[:_MOST_RIVALS]
 
-    def of(self, score: Score, alerts: Sequence[Scope]) -> Cause:
-        """Choose among a signal, the day's others, the open alerts, and what lies around and inside it."""
+    def of(self, score: Score, alerts: Mapping[Scope, AlertHistory]) -> Cause:
+        """Find a signal's cause on its days. If that is an open alert, it has to hold on the latest too.
+
+        Otherwise the days that an alert has told of long ago would outweigh a new event.
+        """
         own = Scope.of(score)
-        days = score.span
+        cause = self._choose(own, score.span, alerts, is_vouched=True)
+        lately = self._lately(score.day)
+        if cause and cause.scope in alerts and lately.first > score.since:
+            latest = self._choose(own, lately, alerts, is_vouched=False)
+            if latest and (latest.scope in alerts or cause.scope not in latest.needed):
+                return latest
+        return cause or Cause(own, frozenset(), score.span)
+
+    def _choose(
+        self, own: Scope, days: Days, alerts: Mapping[Scope, AlertHistory], *, is_vouched: bool
+    ) -> Cause | None:
+        """Choose among a selection, the day's signals, the open alerts, and what is around and in it."""
         rivals = [own, *self._signalled, *self._wider(own), *self._narrower(own, days)]
         explanation = Explanation(self._counts, days, [*rivals, *alerts])
-        prices = {scope: explanation.price(scope) for scope in rivals}
-        prices |= dict.fromkeys(alerts, _PRICE_OF_AN_ALERT)
-        prices[own] = min(prices[own], _price_of_a_signal(explanation, own))
+        prices = {scope: explanation.price(scope) for scope in (*rivals, *alerts)}
+        paused = self._lately(days.last).first - self._period
+        going_on = (scope for scope, alert in alerts.items() if alert.latest.day >= paused)
+        prices |= dict.fromkeys(going_on, _PRICE_OF_AN_ALERT)
+        if is_vouched:
+            prices[own] = min(prices[own], _price_of_a_signal(explanation, own))
         needed = explanation.choose(prices)
         if own in needed and own not in alerts:
-            return Cause(own, needed)
+            return Cause(own, needed, days)
         shares = {scope: explanation.accounts_for(scope, needed, own) for scope in needed}
         causes = sorted((scope for scope in needed if shares[scope] > 0), key=Scope.order)
-        return Cause(max(causes, key=shares.__getitem__, default=own), needed)
+        return Cause(max(causes, key=shares.__getitem__), needed, days) if causes else None
 
     def makes_needless(
         self, scope: Scope, alert: AlertHistory, others: Sequence[Scope], score: Score
@@ -97,18 +119,22 @@ class Causes:
         is_better = worth(best) > worth(old) + _PRICE_OF_A_NEW_NAME
         return best if is_better and self.makes_needless(best, alert, alerts, score) else None
 
-    def moved(self, score: Score, scope: Scope) -> Score:
-        """Give a score of another selection, with this score's detector, days and p-value."""
-        amount = self._counts.amount(scope, score.span)
+    def moved(self, score: Score, scope: Scope, days: Days) -> Score:
+        """Give a score of another selection or of fewer days, with this score's detector and p-value."""
+        amount = self._counts.amount(scope, days)
         heads = self._counts.branches.heads(scope)
         moved = replace(
             score,
+            since=days.first,
             substance=min(heads.substances, default=ALL),
             regions=tuple(sorted(heads.regions)),
             observed=amount.observed,
             expected=amount.expected,
         )
         return self._counts.branches.marked(moved)
+
+    def _lately(self, day: date) -> Days:
+        return Days(day - _LATEST_PERIODS * self._period + timedelta(days=1), day)
 
     def _wider(self, scope: Scope) -> list[Scope]:
         totals = [Scope(), Scope(substances=scope.substances), Scope(regions=scope.regions)]

@@ -53,6 +53,8 @@ def figures_of(db: Connection, watchlist: Watchlist, alert: AlertHistory) -> Fig
     )
     is_one_series = about.is_series and not about.is_phrase
     since = min(score.since for score in ([scores[0], about] if is_one_series else scores))
+    if is_one_series and not about.spellings:  # an alert that was renamed keeps its first days
+        since = min(since, alert.first_day)
     # A phrase's records go on while any of its spellings signals.
     days = Days(since, alert.latest.day if about.is_phrase else scores[-1].day)
     if is_one_series and not about.spellings:

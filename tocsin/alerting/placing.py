@@ -70,17 +70,17 @@ class Placing:
         """Find or open the alert of a signal's cause. There is none if the cause is no news."""
         score = signal.score
         alerts = {alert.scope: alert for alert in self._alerts if alert.headline.score.is_series}
-        cause = self._causes.of(score, list(alerts))
-        alert = alerts.get(cause.scope) or self._keeping(cause.scope, score.span)
+        cause = self._causes.of(score, alerts)
+        alert = alerts.get(cause.scope) or self._keeping(cause.scope, cause.days)
         if alert and _has_levels(alert.headline.score):
             others = [scope for scope, other in alerts.items() if other is not alert]
             name = self._causes.better_name(alert, score, others)
-            if name and (renaming := self._signal_of(name, signal)):
+            if name and (renaming := self._signal_of(name, score.span, signal)):
                 self._add(alert, renaming, leads=True)
         if alert:
             is_own = alert.scope == Scope.of(score)  # and so may take the lead
             return self._join_or_open(signal, cause.needed) if is_own else alert
-        founder = self._signal_of(cause.scope, signal)
+        founder = self._signal_of(cause.scope, cause.days, signal)
         return self._join_or_open(founder, cause.needed) if founder else None
 
     def _keeping(self, part: Scope, days: Days) -> AlertHistory | None:
@@ -101,12 +101,13 @@ class Placing:
                     return alert
         return None
 
-    def _signal_of(self, scope: Scope, signal: Signal) -> Signal | None:
-        """Give the day's signal of a selection. One that has none borrows that which it explains."""
-        if scope == Scope.of(signal.score):
-            return signal
-        moved = self._causes.moved(signal.score, scope)
-        return self._of_scope.get(scope) or self._believed(replace(signal, score=moved))
+    def _signal_of(self, scope: Scope, days: Days, signal: Signal) -> Signal | None:
+        """Give the day's signal of a selection. One that has none borrows the signal that it explains."""
+        own = signal if scope == Scope.of(signal.score) else self._of_scope.get(scope)
+        if own and days == signal.score.span:
+            return own
+        lender = own or signal
+        return self._believed(replace(lender, score=self._causes.moved(lender.score, scope, days)))
 
     def _batch_of(self, signal: Signal) -> AlertHistory | None:
         """Find an alert that holds a doubtful signal, and is in doubt on the same days."""
@@ -142,11 +143,13 @@ class Placing:
         return alert
 
     def _replaces(self, score: Score, alert: AlertHistory, needed: frozenset[Scope]) -> bool:
-        """Say whether an alert was only the first sign of a score's rise, or is a cluster that has moved."""
+        """Say whether an alert was only the first sign of a score's rise, or has spread into it."""
         scope = Scope.of(score)
-        if scope.regions and alert.scope.regions and scope.substances == alert.scope.substances:
-            return True
         goes_on = score.since <= alert.latest.day + self._period
+        if alert.scope.regions and scope.substances == alert.scope.substances:
+            is_everywhere = scope.substances and goes_on and alert.scope not in needed
+            if scope.regions or is_everywhere:
+                return True
         return goes_on and self._causes.makes_needless(scope, alert, list(needed), score)
 
     def _open(self, score: Score, needed: frozenset[Scope]) -> AlertHistory:
