@@ -128,6 +128,14 @@ def test_a_substance_that_goes_on_rising_after_the_rest_of_its_region_is_named_w
     assert substance.first_day <= day(101) and substance.days(day(101)).first >= day(97)
 
 
+def test_a_wave_that_is_uneven_among_many_substances_and_regions_is_one_alert():
+    cells = grid("abcdefghijklmnopqrst", rate=20)
+    rng = np.random.default_rng(0)
+    steepness = np.outer(rng.lognormal(0, 0.4, 20), rng.lognormal(0, 0.4, len(REGIONS)))
+    cells.loc[100:] += rng.poisson(20 * np.outer(np.linspace(0.3, 1.5, 20), steepness.ravel()))
+    assert [found[1:] for found in serious(history_of(cells), 100)] == [("all",)]
+
+
 def deaths(*bursts):
     """Two common drugs, and some bursts of a day, a list of drugs and a number of records."""
     rng = np.random.default_rng(0)

@@ -4,7 +4,7 @@ A detector tests each level against its own threshold, so the level that signals
 that has risen. The cause may be wider, narrower, or an alert that is open already.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tocsin.alerting.alert_history import AlertHistory
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.explanation import UNEVENNESS, Explanation
-from tocsin.alerting.scopes import LIKELY, MOST, Scope
+from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Scope
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
 from tocsin.scoring.scores import Score
@@ -21,6 +21,7 @@ from tocsin.scoring.scores import Score
 _PRICE_OF_AN_ALERT = 1.0  # that is open, and has signalled lately
 _PRICE_OF_A_NEW_NAME = 2.0  # so that an alert's name does not flicker
 _AT_THE_START = 2 * UNEVENNESS  # a wave is seen first where it is steepest
+_STEEPEST_PART = 5.0  # times the excess of the rest of a wave, for each expected record
 _LATEST_PERIODS = 3
 _MOST_RIVALS = 8  # of a day's signals, the strongest first
 
@@ -62,6 +63,8 @@ class Causes:
         self, own: Scope, days: Days, alerts: Mapping[Scope, AlertHistory], *, is_vouched: bool
     ) -> Cause | None:
         """Choose among a selection, the day's signals, the open alerts, and what is around and in it."""
+        if wave := self._wave_of(own, days, alerts):
+            return Cause(wave, frozenset([wave]), days)
         rivals = [own, *self._signalled, *self._wider(own), *self._narrower(own, days)]
         explanation = Explanation(self._counts, days, [*rivals, *alerts])
         prices = {scope: explanation.price(scope) for scope in (*rivals, *alerts)}
@@ -71,11 +74,29 @@ class Causes:
         if is_vouched:
             prices[own] = min(prices[own], _price_of_a_signal(explanation, own))
         needed = explanation.choose(prices)
-        if own in needed and own not in alerts:
-            return Cause(own, needed, days)
         shares = {scope: explanation.accounts_for(scope, needed, own) for scope in needed}
         causes = sorted((scope for scope in needed if shares[scope] > 0), key=Scope.order)
-        return Cause(max(causes, key=shares.__getitem__), needed, days) if causes else None
+        if own in needed and own not in alerts:
+            causes = [own]
+        if not causes:
+            return None
+        cause = max(causes, key=shares.__getitem__)
+        return Cause(self._wave_of(cause, days, alerts) or cause, needed, days)
+
+    def _wave_of(self, part: Scope, days: Days, alerts: Collection[Scope]) -> Scope | None:
+        """Find an alert whose rest has clearly risen, and nearly enough to account for a part of it."""
+        if part in alerts:
+            return None
+        own = self._counts.amount(part, days)
+        for wave in (one for one in alerts if one.holds(part)):
+            inside = [
+                one for one in alerts if one != wave and wave.holds(one) and not one.common(part)
+            ]
+            others = (self._counts.amount(one, days) for one in inside)
+            rest = self._counts.amount(wave, days).without([own, *others])
+            if rest.deviate >= CLEAR and own.ratio - 1 < _STEEPEST_PART * (rest.ratio - 1):
+                return wave
+        return None
 
     def makes_needless(
         self, scope: Scope, alert: AlertHistory, others: Sequence[Scope], score: Score

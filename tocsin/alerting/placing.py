@@ -17,8 +17,6 @@ from tocsin.scoring.scores import Score
 
 _FAR_STRONGER = 10.0  # times the recurrence interval
 _PAUSE_DAYS = 2
-_FIRST_PERIODS = 2  # after an alert's first, in which it is still beginning
-_MUCH_STEEPER = 1.5  # times
 _SECOND_RISE_DAYS = 14  # without a signal, after which an alert that is still open takes in no more
 
 
@@ -71,7 +69,7 @@ class Placing:
         score = signal.score
         alerts = {alert.scope: alert for alert in self._alerts if alert.headline.score.is_series}
         cause = self._causes.of(score, alerts)
-        alert = alerts.get(cause.scope) or self._keeping(cause.scope, cause.days)
+        alert = alerts.get(cause.scope)
         if alert and _has_levels(alert.headline.score):
             others = [scope for scope, other in alerts.items() if other is not alert]
             name = self._causes.better_name(alert, score, others)
@@ -82,24 +80,6 @@ class Placing:
             return self._join_or_open(signal, cause.needed) if is_own else alert
         founder = self._signal_of(cause.scope, cause.days, signal)
         return self._join_or_open(founder, cause.needed) if founder else None
-
-    def _keeping(self, part: Scope, days: Days) -> AlertHistory | None:
-        """Find a wider alert in whose first days a part signalled, and stood out about as far as now."""
-
-        def steepness(alert: AlertHistory, span: Days) -> float:
-            own, whole = (self._counts.amount(scope, span).ratio for scope in (part, alert.scope))
-            return own / max(whole, 1)
-
-        for alert in self._alerts:
-            if alert.headline.score.is_series and alert.scope.holds(part):
-                early = alert.as_of(alert.first_day + _FIRST_PERIODS * self._period).signals
-                spans = [one.score.span for one in early if Scope.of(one.score) == part]
-                if any(
-                    steepness(alert, days) < _MUCH_STEEPER * steepness(alert, span)
-                    for span in spans
-                ):
-                    return alert
-        return None
 
     def _signal_of(self, scope: Scope, days: Days, signal: Signal) -> Signal | None:
         """Give the day's signal of a selection. One that has none borrows the signal that it explains."""
