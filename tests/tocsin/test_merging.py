@@ -110,12 +110,12 @@ def test_a_chance_alert_in_the_total_lends_no_later_event_its_date():
     assert raised[:2] == [(day(90), "all"), (day(92), "c")]
 
 
-def test_a_chance_alert_in_one_region_does_not_grow_on_a_later_wave():
+def test_an_alert_whose_spike_is_over_does_not_grow_on_a_later_wave():
     cells = grid()
-    cells.loc[84, (slice(None), "r4")] += (22, 0, 0)
+    cells.loc[84, ("a", "r4")] += 22
     cells.loc[90:] *= 1.7
     early, wave = alerts_in(history_of(cells.round()), 80)
-    assert (early.about.regions, early.latest.day < day(90)) == (("r4",), True)
+    assert (early.about.regions, early.latest.day <= day(90)) == (("r4",), True)
     assert (wave.about.substance, wave.about.regions) == ("all", ())
 
 

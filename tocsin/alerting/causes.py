@@ -63,13 +63,13 @@ class Causes:
         self, own: Scope, days: Days, alerts: Mapping[Scope, AlertHistory], *, is_vouched: bool
     ) -> Cause | None:
         """Choose among a selection, the day's signals, the open alerts, and what is around and in it."""
-        if wave := self._wave_of(own, days, alerts):
+        paused = self._lately(days.last).first - self._period
+        going_on = [scope for scope, alert in alerts.items() if alert.latest.day >= paused]
+        if wave := self._wave_of(own, days, going_on):
             return Cause(wave, frozenset([wave]), days)
         rivals = [own, *self._signalled, *self._wider(own), *self._narrower(own, days)]
         explanation = Explanation(self._counts, days, [*rivals, *alerts])
         prices = {scope: explanation.price(scope) for scope in (*rivals, *alerts)}
-        paused = self._lately(days.last).first - self._period
-        going_on = (scope for scope, alert in alerts.items() if alert.latest.day >= paused)
         prices |= dict.fromkeys(going_on, _PRICE_OF_AN_ALERT)
         if is_vouched:
             prices[own] = min(prices[own], _price_of_a_signal(explanation, own))
@@ -81,7 +81,7 @@ class Causes:
         if not causes:
             return None
         cause = max(causes, key=shares.__getitem__)
-        return Cause(self._wave_of(cause, days, alerts) or cause, needed, days)
+        return Cause(self._wave_of(cause, days, going_on) or cause, needed, days)
 
     def _wave_of(self, part: Scope, days: Days, alerts: Collection[Scope]) -> Scope | None:
         """Find an alert whose rest has clearly risen, and nearly enough to account for a part of it."""

@@ -113,9 +113,8 @@ class Placing:
         scope = Scope.of(score)
         crossing = self._crossing(score)
         replaced = [alert for alert in crossing if self._replaces(score, alert, needed)]
-        alert = min(replaced, key=lambda one: one.first_day, default=None) or self._open(
-            score, needed
-        )
+        oldest = min(replaced, key=lambda one: one.first_day, default=None)
+        alert = oldest or self._open(score, needed)
         self._add(alert, signal, leads=True)
         self.parts_of += [
             (one, alert) for one in crossing if one is not alert and scope.holds(one.scope)
@@ -125,6 +124,8 @@ class Placing:
     def _replaces(self, score: Score, alert: AlertHistory, needed: frozenset[Scope]) -> bool:
         """Say whether an alert was only the first sign of a score's rise, or has spread into it."""
         scope = Scope.of(score)
+        if not _has_levels(alert.about) and scope.substances != alert.scope.substances:
+            return False  # a new name, or one that always alerts, stays an alert of its own
         goes_on = score.since <= alert.latest.day + self._period
         if alert.scope.regions and scope.substances == alert.scope.substances:
             is_everywhere = scope.substances and goes_on and alert.scope not in needed
