@@ -236,7 +236,7 @@ class Caveats:
             return _STRAGGLERS
         scope = Scope.of(found)
         adjusted = self._counts.amount(scope, days).expected
-        unadjusted = self._counts.within(Scope(), scope, days).expected
+        unadjusted = self._counts.within_total(scope, days).expected
         if unadjusted > adjusted and found.observed < _UNEVEN_RATIO * unadjusted:
             return _UNEVEN
         if found.regions or ratio >= _SLIGHT_RATIO:

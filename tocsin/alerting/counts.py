@@ -81,13 +81,13 @@ class Counts:
         """Count a scope's records on these days, with what was expected."""
         return self.steps(scope, self.span(days)).total()
 
-    def within(self, whole: Scope, part: Scope, days: Days) -> Amount:
-        """Count a part, scaled up for those of the whole's records that have lost their place or name."""
+    def within_total(self, part: Scope, days: Days) -> Amount:
+        """Count a part, scaled up for the records that have lost their place or name."""
         span = self.span(days)
         kept = np.ones(len(span))
         for field in Scope._fields:
             shares = self.feed.changes.coverage.get(Reach(f"named {field}"))
-            if shares is not None and getattr(part, field) and not getattr(whole, field):
+            if shares is not None and getattr(part, field):
                 kept *= np.maximum(shares[span.start : span.stop], _LEAST_KEPT)
         return Steps(*(figures / kept for figures in self.steps(part, span))).total()
 

@@ -43,7 +43,7 @@ class Explanation:
     ) -> None:
         scopes = _with_intersections([Scope(), *hypotheses])
         self._unevenness = unevenness
-        self._amounts = {scope: counts.within(Scope(), scope, days) for scope in scopes}
+        self._amounts = {scope: counts.within_total(scope, days) for scope in scopes}
         self._holds = {one: np.array([one.holds(cell) for cell in scopes]) for one in scopes}
         cells = np.zeros((len(scopes), len(Amount._fields)))
         for row in np.argsort([holds.sum() for holds in self._holds.values()], kind="stable"):

@@ -17,7 +17,7 @@ from tocsin.reading.column_names import (
     numbers_case,
 )
 from tocsin.reading.table import Rows
-from tocsin.reading.values import ONE_VALUE
+from tocsin.reading.values import one_flag
 from tocsin.settings.records import Records
 from tocsin.watching import values
 
@@ -25,7 +25,6 @@ _ANONYMOUS = r"(?i)^\W*(anon\w*|refused|declined|withheld|redacted|unk|none|x*|(
 _DATE = re.compile(
     r"(\d{1,4})[-./](\d\d?)[-./](\d{1,4})(?:[ t](\d\d?):(\d\d)[:.\d]* ?(?:([ap])m|z)?)?"
 )
-_FLAGS = {key: word for word, keys in ONE_VALUE.items() for key in keys}
 
 _SUBSTANCES = f"[{values.key_sql('name')} for name in substances]"
 _EVENT = f"day, time, {_SUBSTANCES}, {values.key_sql('region')}"
@@ -101,7 +100,7 @@ def _meaning(cell: str) -> str:
         numbers = sorted(int(number) % 100 for number in date.group(1, 2, 3))
         hour, minute = (int(number or 0) for number in date.group(4, 5))
         return f"{numbers} {hour % 12 + 12 * (date[6] == 'p') if date[6] else hour}:{minute}"
-    return _FLAGS.get(key, key)
+    return one_flag(key)
 
 
 def _sender(rows: Rows, mapping: Records) -> pa.Array:

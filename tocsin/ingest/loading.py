@@ -23,7 +23,7 @@ from tocsin.ingest.records import Reading, type_rows
 from tocsin.ingest.removals import FEW_ROWS, compare_source, drop_lines, remove_dropped
 from tocsin.ingest.reshaped import replace_reshaped, shape_of
 from tocsin.ingest.settling import settle_counts
-from tocsin.ingest.shared_ids import are_shared, id_key_sql
+from tocsin.ingest.shared_ids import id_key_sql
 from tocsin.ingest.spellings import note_spellings
 from tocsin.project import Project
 from tocsin.reading import categories, limits
@@ -110,15 +110,14 @@ def load_file(
     _insert_sheets(db, project, landed, path, reading, landed_on, notify)
     _check_span(db, file, survey.rows)
     if mapping.overlap == "replace" and not (mapping.count_columns or source):
-        replace_reshaped(db, file, survey.shape, are_shared=are_shared(db))
+        replace_reshaped(db, file, survey.shape)
     note_spellings(db, file)
     date_versions(db, file, landed_on)
     if source and scalar(db, "select 1 from raw.files where source = ?", source):
         export = Export(loss=compare_source(db, file, source))
-    elif source:  # a database's first extract is an export of what files have delivered so far
+    else:  # a database's first extract too is an export of what files have delivered so far
         export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
-    else:
-        export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
+    if not source:
         ask_of_lookalikes(db, file, list(survey.names), mapping, notify)
         if export.may_be_other_records:
             ask_of_repeats(db, file, mapping, notify)

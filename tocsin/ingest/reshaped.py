@@ -10,6 +10,7 @@ from collections import Counter
 
 from tocsin.ingest.identity import other_columns
 from tocsin.ingest.removals import FEW_ROWS
+from tocsin.ingest.shared_ids import are_shared
 from tocsin.reading.cells import column_key
 from tocsin.reading.table import Rows
 from tocsin.settings.records import Records
@@ -64,19 +65,19 @@ def shape_of(rows: Rows, mapping: Records) -> str:
     return "\n".join(shapes)
 
 
-def replace_reshaped(db: Connection, file: int, shape: str, *, are_shared: bool) -> None:
+def replace_reshaped(db: Connection, file: int, shape: str) -> None:
     """Mark the earlier rows that a loaded file repeats in every cell that is used.
 
     That takes nearly all of the rows, one for one, or else a record's id together with its time of day.
-    `are_shared` says that the feed's sites share ids.
     """
     query = "select min(day), max(day), count(*) - count(record_id) from raw.rows where file = ?"
     ((first, last, without_id),) = db.execute(query, [file]).fetchall()
     others = scalar(db, _OF_OTHER_SHAPES, shape) if without_id else []
-    if not (others or are_shared):
+    has_shared_ids = are_shared(db)
+    if not (others or has_shared_ids):
         return
     span = {"file": file, "first": first, "last": last}
-    db.execute(_UNMATCHED, span | {"others": others, "are_shared": are_shared})
+    db.execute(_UNMATCHED, span | {"others": others, "are_shared": has_shared_ids})
     ((kinds, alike, fewer),) = db.execute(_ALIKE, {"file": file}).fetchall()
     is_sent_again = kinds > FEW_ROWS and alike >= _NEARLY_ALL * fewer
     rows = f"""

@@ -26,6 +26,8 @@ _SEX = re.compile(r"(.* )?(sex|gender|sexe|sexo|sesso|geschlecht|geslacht)( code
 ONE_VALUE = {"yes": YES_WORDS | {"y", "1"}, "no": NO_WORDS | {"n", "0"}}
 """The flags that a feature counts as one value. Two different letters never are."""
 
+_FLAG_OF = {key: word for word, keys in ONE_VALUE.items() for key in keys}
+
 
 def may_hold_flags(column: str) -> bool:
     """Say whether F, X, 0 and 1 can mean yes or no in a column, which they cannot for a sex."""
@@ -65,8 +67,12 @@ class Wanted:
 def feature_key(feature: str) -> str:
     """Give the form in which two spellings of a feature, such as `died=Y`, are equal."""
     name, _, value = feature.partition("=")
-    key = value_key(value)
-    return f"{name}={next((word for word, keys in ONE_VALUE.items() if key in keys), key)}"
+    return f"{name}={one_flag(value_key(value))}"
+
+
+def one_flag(key: str) -> str:
+    """Give `yes` or `no` for a key that is one of their spellings, and any other key as it is."""
+    return _FLAG_OF.get(key, key)
 
 
 def is_among(feature: str, named: Iterable[str]) -> bool:
