@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal, get_args
 
-CountNeeds = Literal["series", "siblings", "panel", "hours"]
+CountNeeds = Literal["series", "siblings", "panel", "hours", "years"]
 RecordNeeds = Literal["cube", "substances", "features", "attributes", "text", "records"]
 
 
@@ -16,6 +16,7 @@ class Detector:
     siblings: every substance's totals together.
     panel: all series together.
     hours: each substance's counts by the hour.
+    years: each series' last six years, of which only whole weeks are scored.
     cube: counts by day, region and feature.
     substances: records, with their substance, in no order.
     features: records, with their substance and features, in no order.

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.sentences import listed
 from tocsin.scoring.change_log import loss_changes
-from tocsin.scoring.changes import Change, write_changes
+from tocsin.scoring.changes import Change, Kind, write_changes
 from tocsin.scoring.coverage import find_changes
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.table_feed import TableFeed
@@ -24,7 +25,7 @@ from tocsin.storage.warehouse import Connection, arrays
 # An absent column is named for as long as it is away, since what reads it is blind.
 _NAMED_DAYS = 56
 _FEWEST_NAMED_PERIODS = 3
-_KINDS = ("silent", "thin", "backlog", "batches", "joined", "renamed", "lost", "absent", "patchy")
+_KINDS = [kind for kind in get_args(Kind) if kind not in ("new", "filled")]
 
 _SILENT = """
     insert into silent_regions
@@ -39,7 +40,8 @@ _LACKING = """
 _NAMED = """
     select day, kind, name, former from feed_changes
     where day between ? and ? and (day - since < ? or kind = 'absent') and not (
-        kind = 'silent' and name in (select former from feed_changes as c where c.day <= feed_changes.day)
+        kind in ('silent', 'paused')
+        and name in (select former from feed_changes as c where c.day <= feed_changes.day)
     )
     order by all
 """

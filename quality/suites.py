@@ -123,6 +123,10 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
             _none(
                 "renamed", "a region seems to have a new name ({}). If so, add it to the aliases"
             ),
+            _none(
+                "replaced", "a substance seems to have a new name ({}). If so, add it to the aliases"
+            ),
+            _none("paused", "a substance has stopped at once, so it is missing and not zero ({})"),
             _none("lost", "far more records than usual lack a value ({})"),
             _none("absent", "records came without a column, so what reads it has no count ({})"),
             _none(

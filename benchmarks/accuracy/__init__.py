@@ -31,6 +31,8 @@ BENCHMARKS = {
     "defaults": Benchmark("pipeline:defaults", _CINCINNATI),
     "calibration": Benchmark("calibration:measure"),
     "budget": Benchmark("budget:measure"),
+    "seasons-budget": Benchmark("seasons:budget"),
+    "slow-rises": Benchmark("seasons:slow_rises"),
     "watched-budget": Benchmark("watching:budget"),
     "thin-rise": Benchmark("watching:thin_rise"),
     "syndromes": Benchmark("syndromes:measure", "syndromes/daily.parquet"),

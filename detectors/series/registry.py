@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 SERIES_DETECTORS: Registry = {
     "counts": Entry("detectors.series.counts:Counts"),
+    "epidemics": Entry("detectors.series.epidemics:Epidemics"),
     "stl": Entry("detectors.series.stl:Stl"),
     "stl-hierarchical": Entry("detectors.series.stl:Stl", {"periods": (7, 30)}),
     "stl-published": Entry("detectors.series.stl:PublishedStl"),

@@ -19,7 +19,7 @@ def alert_day(
     """Give an alert's row of `alert_days` for the day of its last signal, and its features' shares."""
     feed = counts.feed
     about = alert.about
-    figures = figures_of(db, feed.watchlist, alert)
+    figures = figures_of(db, counts, alert)
     days = figures.days
     rarest = figures.rarest
     kinds: Kinds = []

@@ -108,6 +108,12 @@ class AlertHistory:
             if signal.score.substance == about.substance
         )
 
+    @property
+    def is_epidemic(self) -> bool:
+        """Whether the alert's own selection has signalled against its usual count."""
+        scope = self.headline.score.scope
+        return any(s.score.against_usual and s.score.scope == scope for s in self.signals)
+
     def days(self, today: date) -> Days:
         """Give the days from the start of the headline's evidence to today."""
         scope = self.headline.score.scope

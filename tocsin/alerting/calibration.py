@@ -14,10 +14,10 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.series.panel import DAYS_IN
-from tocsin.alerting.peaks import NO_PEAKS, NullPeaks, find_peaks, strength
+from tocsin.alerting.peaks import NO_PEAKS, NullPeaks, find_peaks, peak_days, strength
 from tocsin.periods import in_periods
 from tocsin.scoring.scores import Channel, Score
-from tocsin.settings import Settings
+from tocsin.settings import EPIDEMICS, Settings
 
 _REFIT_DAYS = 28
 _HISTORY_DAYS = 1095
@@ -49,7 +49,7 @@ class Tail(NamedTuple):
 
 def days_needed(settings: Settings) -> timedelta:
     """How long before a day the scores that calibrate it can lie."""
-    return timedelta(days=_REFIT_DAYS + _HISTORY_DAYS + 2 * settings.merge_days)
+    return timedelta(days=_REFIT_DAYS + _HISTORY_DAYS + 2 * peak_days(EPIDEMICS, settings))
 
 
 class Calibration:
@@ -73,11 +73,13 @@ class Calibration:
         self._peaks = find_peaks(found, settings)
         self._nulls = sorted(nulls, key=lambda null: null.day)
         self._opened = opened or {c.channel: c.day for c in reversed(found)}
+        self._sure_below = {name: detector.sure_below for name, detector in detectors.items()}
         self._event_days = np.unique(
             [
                 score.day.toordinal()
                 for score in found
-                if score.p_value * score.tests < detectors[score.detector].sure_below
+                if score.p_value * score.tests < self._sure_below[score.detector]
+                and not score.against_usual  # among many series, some epidemic is always on
             ]
         )
         self._tails: dict[tuple[Channel, int], Tail] = {}
@@ -107,7 +109,8 @@ class Calibration:
 
     def _past_peaks(self, channel: Channel, today: int) -> tuple[Floats, float]:
         """Their strengths, and the days that they come from, without clear events or unusual periods."""
-        stop = today - self.settings.merge_days  # a later day could still outdo a peak after this
+        # A later day could still outdo a peak after this.
+        stop = today - peak_days(channel[0], self.settings)
         opened = self._opened.get(channel, date.max).toordinal()
         first = max(stop - _HISTORY_DAYS, opened + _SETTLING_DAYS)
         ordinals = np.arange(first, stop)
@@ -116,6 +119,7 @@ class Calibration:
         events = np.intersect1d(self._event_days, ordinary)
         peaks = self._peaks.get(channel, NO_PEAKS)
         used = np.isin(peaks.days, ordinary) & ~np.isin(peaks.days, events)
+        used &= np.exp(-peaks.strengths) >= self._sure_below[channel[0]]
         days = max(len(ordinary) - len(events) * DAYS_IN[self.settings.period], 0)
         return peaks.strengths[used], days
 

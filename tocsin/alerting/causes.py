@@ -4,6 +4,7 @@ A detector tests each level against its own threshold, so the level that signals
 that has risen. The cause may be wider, narrower, or an alert that is open already.
 """
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from tocsin.alerting.alert_history import AlertHistory
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.explanation import UNEVENNESS, Explanation
-from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Scope
+from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
 from tocsin.scoring.scores import Score
@@ -22,6 +23,9 @@ _PRICE_OF_AN_ALERT = 1.0  # that is open, and has signalled lately
 _PRICE_OF_A_NEW_NAME = 2.0  # so that an alert's name does not flicker
 _AT_THE_START = 2 * UNEVENNESS  # a wave is seen first where it is steepest
 _STEEPEST_PART = 5.0  # times the excess of the rest of a wave, for each expected record
+_FEW_SUBSTANCES = 2
+_FEW_SHARE = 0.1  # of many substances
+_SHARE_OF_RISE = 1 / 3  # of a broad rise, which the other substances have too
 _LATEST_PERIODS = 3
 _MOST_RIVALS = 8  # of a day's signals, the strongest first
 
@@ -42,7 +46,7 @@ class Causes:
 
     def __init__(self, counts: Counts, signalled: Sequence[Scope]) -> None:
         self._counts = counts
-        self._period = timedelta(days=counts.feed.settings.period_days)
+        self._period = timedelta(days=counts.step_days)
         self._signalled = signalled[:_MOST_RIVALS]
 
     def of(self, score: Score, alerts: Mapping[Scope, AlertHistory]) -> Cause:
@@ -74,6 +78,9 @@ class Causes:
         if is_vouched:
             prices[own] = min(prices[own], _price_of_a_signal(explanation, own))
         needed = explanation.choose(prices)
+        while narrow := {one for one in needed if not is_broad(self._counts, one, days)}:
+            prices = {scope: price for scope, price in prices.items() if scope not in narrow}
+            needed = explanation.choose(prices)
         shares = {scope: explanation.accounts_for(scope, needed, own) for scope in needed}
         causes = sorted((scope for scope in needed if shares[scope] > 0), key=Scope.order)
         if own in needed and own not in alerts:
@@ -94,7 +101,8 @@ class Causes:
             ]
             others = (self._counts.amount(one, days) for one in inside)
             rest = self._counts.amount(wave, days).without([own, *others])
-            if rest.deviate >= CLEAR and own.ratio - 1 < _STEEPEST_PART * (rest.ratio - 1):
+            is_alike = own.ratio - 1 < _STEEPEST_PART * (rest.ratio - 1)
+            if rest.deviate >= CLEAR and is_alike and is_broad(self._counts, wave, days):
                 return wave
         return None
 
@@ -109,6 +117,8 @@ class Causes:
         old = alert.scope
         others = [one for one in others if one not in (old, scope)]
         spans = [alert.days(score.day), *([alert.founder.span] if old.holds(scope) else [])]
+        if old.holds(scope) and not self._has_most(scope, old, spans[0]):
+            return False
         unevenness = _AT_THE_START if scope.holds(old) else UNEVENNESS
         hypotheses = [old, scope, *others]
         explanations = (Explanation(self._counts, days, hypotheses, unevenness) for days in spans)
@@ -116,6 +126,10 @@ class Causes:
             one.gain(old, [scope, *others]) < _price_of_a_signal(one, old, others)
             for one in explanations
         )
+
+    def _has_most(self, part: Scope, whole: Scope, days: Days) -> bool:
+        part_excess, whole_excess = (self._counts.amount(one, days).excess for one in (part, whole))
+        return part_excess >= (1 - MOST) * whole_excess
 
     def better_name(
         self, alert: AlertHistory, score: Score, alerts: Sequence[Scope]
@@ -129,6 +143,7 @@ class Causes:
         names = [Scope.of(score), *self._narrower(old, days)]
         names = [name for name in names if name not in (old, *alerts) and name.common(old)]
         names = [one for one in names if self._counts.amount(one, score.span).deviate >= LIKELY]
+        names = [one for one in names if is_broad(self._counts, one, days)]
         if not names:
             return None
         explanation = Explanation(self._counts, days, [old, *names, *alerts])
@@ -175,6 +190,22 @@ class Causes:
             names.sort(key=lambda name: (-amounts[name].deviate, name))
             parts = (self._counts.branches.narrowed(scope, field, name) for name in names)
             yield from [part for part in parts if part != scope][:1]
+
+
+def is_broad(counts: Counts, scope: Scope, days: Days) -> bool:
+    """Say whether a rise of all substances can be that, and is not plainly a rise of a few.
+
+    A total has its own baseline, so it can be high while the baselines of its parts say that most are not.
+    """
+    if scope.substances:
+        return True
+    parts = sorted(counts.parts(scope, days, "substance").values(), key=lambda one: -one.excess)
+    few = max(_FEW_SUBSTANCES, int(_FEW_SHARE * len(parts)))
+    if len(parts) <= few:
+        return True
+    rest = Amount(*map(math.fsum, zip(*parts[few:], strict=True)))
+    rise = counts.amount(scope, days).ratio - 1
+    return rest.scaled(1 + max(rise, 0) * _SHARE_OF_RISE).deviate > -LIKELY
 
 
 def _price_of_a_signal(

@@ -43,7 +43,7 @@ _UNEVEN_RATIO = 1.2
 _FAR = 3.0  # times
 _FEWEST_SUBSTANCES = 3
 # These changes cast no doubt on a slight rise in whatever series.
-_NARROW_CHANGES = ("silent", "absent", "patchy", "filled")
+_NARROW_CHANGES = ("silent", "absent", "patchy", "filled", "paused", "replaced")
 _REMEMBERED = timedelta(days=730)  # a source's batches
 
 

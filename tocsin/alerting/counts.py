@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Bools, Floats
+from detectors.series.baseline import Baseline
 from tocsin.alerting.branches import Branches
 from tocsin.alerting.scopes import Amount, Scope
 from tocsin.names import ALL, Key
@@ -71,6 +72,11 @@ class Counts:
         self._summed = lru_cache(_KEPT_ANSWERS)(self._sum)
         self._parts = lru_cache(_KEPT_ANSWERS)(self._divide)
         self._cuts = lru_cache(_KEPT_CUTS)(self._cut)
+
+    @property
+    def step_days(self) -> int:
+        """The most days from one test of these counts to the next."""
+        return self.feed.settings.period_days
 
     def span(self, days: Days) -> range:
         """Give the steps that end on these days."""
@@ -197,11 +203,14 @@ class Counts:
             for (substance, region), row in part.row_of.items():
                 self._blocks[substance, block][region] = figures[row]
 
+    def _baseline(self, part: SeriesSet) -> Baseline:
+        return self.feed.baseline(part)
+
     def _figures(self, part: SeriesSet) -> Floats:
         """Give an array of series, by field of `Steps`, by step."""
         if not len(part):
             return np.zeros((0, len(Steps._fields), part.steps))
-        baseline = self.feed.baseline(part)
+        baseline = self._baseline(part)
         ones = np.ones(part.panel.values.shape)
         coverage = ones if part.panel.coverage is None else part.panel.coverage
         figures = Steps(

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 from tocsin.alerting.alert_history import AlertHistory, Signal
+from tocsin.alerting.counts import Counts
+from tocsin.alerting.scopes import Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
-from tocsin.scoring.scores import Score
+from tocsin.scoring.scores import Score, rounded
 from tocsin.scoring.selection import Selection
 from tocsin.storage.warehouse import Connection
 from tocsin.watching.patterns import literals
-from tocsin.watching.watchlist import Watchlist
 
 _BASELINE = """
     select coalesce(sum(expected order by day, region) filter (observed is not null), 0) from baselines
@@ -33,11 +34,12 @@ class Figures:
     """The rarest of the signals that are about the selection itself."""
 
 
-def figures_of(db: Connection, watchlist: Watchlist, alert: AlertHistory) -> Figures:
+def figures_of(db: Connection, counts: Counts, alert: AlertHistory) -> Figures:
     """Work out an alert's figures as of its last signal.
 
-    A series is compared with its baseline. A subgroup, a term or a phrase has none, and that of a new
-    substance soon follows its rise. Those are compared with the level that their first signal expected.
+    A series is compared with its baseline, and an epidemic with its usual count. A subgroup, a term or a
+    phrase has no baseline, and that of a new substance soon follows its rise. Those are compared with
+    the level that their first signal expected.
     """
     about = alert.about
     own = [signal for signal in alert.signals if _is_same(signal.score, about)]
@@ -57,7 +59,10 @@ def figures_of(db: Connection, watchlist: Watchlist, alert: AlertHistory) -> Fig
         since = min(since, alert.first_day)
     # A phrase's records go on while any of its spellings signals.
     days = Days(since, alert.latest.day if about.is_phrase else scores[-1].day)
-    if is_one_series and not about.spellings:
+    if is_one_series and alert.is_epidemic:
+        expected = rounded(counts.amount(Scope.of(about), days).expected)
+        daily_level: float | None = expected / days.size
+    elif is_one_series and not about.spellings:
         daily_level = None
         query = _BASELINE.format(regions=literals(about.regions or [ALL]))
         ((expected,),) = db.execute(query, [about.substance, *days]).fetchall()
@@ -68,7 +73,7 @@ def figures_of(db: Connection, watchlist: Watchlist, alert: AlertHistory) -> Fig
     return Figures(
         selection=selection,
         days=days,
-        observed=selection.count(db, watchlist, days),
+        observed=selection.count(db, counts.feed.watchlist, days),
         expected=expected,
         daily_level=daily_level,
         rarest=max(own, key=Signal.weight),

@@ -10,15 +10,16 @@ from itertools import count
 
 from tocsin.alerting.alert_history import AlertHistory, Course, Signal
 from tocsin.alerting.calibration import Calibration
-from tocsin.alerting.caveats import Caveats
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.course import FADING, NEW, Courses
 from tocsin.alerting.naming import named
 from tocsin.alerting.placing import Placing
 from tocsin.alerting.same_records import Records
-from tocsin.alerting.severity import MEDIUM_DAYS, severity_of
+from tocsin.alerting.screening import Screening
+from tocsin.alerting.seasons import Seasons
+from tocsin.alerting.severity import severity_of
 from tocsin.alerting.signals import signals_within
-from tocsin.alerting.spent import SpentRecords
+from tocsin.alerting.usual_counts import UsualCounts
 from tocsin.periods import Days
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.scores import Score
@@ -37,12 +38,18 @@ class Merger:
 
     def __init__(self, feed: Feed) -> None:
         self.counts = Counts(feed)
+        self.usual = UsualCounts(feed)
         self._records = Records(feed)
-        self._caveats = Caveats(self.counts, self._records)
-        self._caveat_of = cache(self._caveats.of)
-        self._named = cache(partial(named, counts=self.counts, records=self._records))
-        self._spent = SpentRecords(self.counts, self._records)
+        self._seasons = Seasons(self.counts, self.usual)
+        self._screenings = [
+            Screening(counts, self._records, self._seasons) for counts in (self.counts, self.usual)
+        ]
+        self._named = cache(self._find_name)
         self._courses = Courses(self.counts, self._records)
+
+    def counts_of(self, alert: AlertHistory) -> Counts:
+        """Give the counts against what an alert is compared with."""
+        return self.usual if alert.is_epidemic else self.counts
 
     def merge(
         self,
@@ -57,19 +64,17 @@ class Merger:
         """
         by_day = defaultdict(list)
         for signal in signals:
-            found = self._named(self.counts.branches.marked(signal.score))
-            by_day[found.day].append(replace(signal, score=found))
+            if found := self._named(signal.score):
+                by_day[found.day].append(replace(signal, score=found))
         alerts = list(earlier)
         if not days and not by_day:
             return alerts
         still_open = [alert for alert in alerts if alert.is_open]
         for day in (days or Days(min(by_day), max(by_day))).each():
             still_open = [alert for alert in still_open if not self._closes(alert, day)]
-            closed = [alert for alert in alerts if not alert.is_open] if day in by_day else []
-            believed = partial(self._believed, closed=closed)
-            if todays := list(filter(None, map(believed, by_day.get(day, [])))):
-                placing = Placing(self.counts, self._records, believed, todays, still_open)
-                opened = self._place(placing, still_open, day)
+            if day in by_day:
+                closed = [alert for alert in alerts if not alert.is_open]
+                opened = self._place(by_day[day], still_open, closed)
                 alerts += opened
                 still_open += sorted(opened, key=lambda alert: alert.alert_id)
                 still_open = [alert for alert in still_open if alert.is_open]
@@ -77,17 +82,9 @@ class Merger:
                 note_course(alert, day, trend=self._courses.trend(alert, day))
         return alerts
 
-    def _believed(self, signal: Signal, closed: list[AlertHistory]) -> Signal | None:
-        """Give a signal with its caveat, or None if it is no news.
-
-        A signal that has a caveat is no news if chance gives it every year.
-        """
-        unspent = self._spent.unspent(signal, closed)
-        if not unspent or self._caveats.is_artefact(unspent.score):
-            return None
-        caveat = self._caveat_of(unspent.score)
-        is_slight = caveat and unspent.recurrence_days < MEDIUM_DAYS
-        return None if is_slight else replace(unspent, caveat=caveat)
+    def _find_name(self, score: Score) -> Score | None:
+        found = named(self.counts.branches.marked(score), self.counts, self._records)
+        return self._seasons.behind_total(found)
 
     def _closes(self, alert: AlertHistory, day: date) -> bool:
         if trend := self._courses.closing(alert, day):
@@ -95,27 +92,43 @@ class Merger:
         return bool(trend)
 
     def _place(
-        self, placing: Placing, still_open: list[AlertHistory], day: date
+        self, signals: list[Signal], still_open: list[AlertHistory], closed: list[AlertHistory]
     ) -> list[AlertHistory]:
-        """Place a day's signals, and give the alerts that they opened."""
-        placing.place()
-        taken: set[str] = set()
-        for alert in placing.opened:
-            alert.alert_id = new_id(alert, taken)
-            alert.course.append(Course(day=day, status="open", trend=NEW, part_of=None))
-            taken.add(alert.alert_id)
-        for part, whole in placing.parts_of:
-            note_course(part, day, part_of=whole.alert_id)
-        for alert in placing.superseded:
-            note_course(alert, day, status="closed", trend=FADING)
-        for alert in still_open + placing.opened:
+        """Place a day's signals, and give the alerts that they opened.
+
+        Those against the baseline come first, and then those against the usual count.
+        """
+        day = signals[0].score.day
+        opened: list[AlertHistory] = []
+        for against_usual, screening in enumerate(self._screenings):
+            believed = partial(screening.believed, closed=closed)
+            alike = (signal for signal in signals if signal.score.against_usual == against_usual)
+            if todays := list(filter(None, map(believed, alike))):
+                alerts = [alert for alert in still_open + opened if alert.is_open]
+                placing = Placing(screening.counts, self._records, believed, todays, alerts)
+                placing.place()
+                _note_outcome(placing, day, taken={alert.alert_id for alert in opened})
+                opened += placing.opened
+        for alert in still_open + opened:
             if alert.latest.day == day:
-                severity = severity_of(alert, day, self.counts, self._records)
+                severity = severity_of(alert, day, self.counts_of(alert), self._records)
                 alert.signals = [
                     replace(signal, severity=severity) if signal.score.day == day else signal
                     for signal in alert.signals
                 ]
-        return placing.opened
+        return opened
+
+
+def _note_outcome(placing: Placing, day: date, taken: set[str]) -> None:
+    """Give the alerts that a placing has opened their ids, and record what became of the others."""
+    for alert in placing.opened:
+        alert.alert_id = new_id(alert, taken)
+        alert.course.append(Course(day=day, status="open", trend=NEW, part_of=None))
+        taken.add(alert.alert_id)
+    for part, whole in placing.parts_of:
+        note_course(part, day, part_of=whole.alert_id)
+    for alert in placing.superseded:
+        note_course(alert, day, status="closed", trend=FADING)
 
 
 def note_course(alert: AlertHistory, day: date, **changes: str) -> None:

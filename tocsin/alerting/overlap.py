@@ -41,7 +41,8 @@ def overlap(
     old = alert.headline.score
     is_stronger = signal.weight() > alert.headline.weight()
     if new.scope == old.scope or (new.is_series and old.is_series and Scope.of(new) == alert.scope):
-        return Overlap(_BY_SCOPE, leads=is_stronger)
+        # A window of many weeks would hide when a sudden rise began.
+        return Overlap(_BY_SCOPE, leads=is_stronger and not new.against_usual)
     if _has_same_name(new, alert):
         return Overlap(_BY_NAME, leads=(_breadth(new), is_stronger) > (_breadth(old), False))
     if new.detector == ALWAYS or not Scope(regions=Scope.of(new).regions).common(alert.scope):

@@ -14,7 +14,9 @@ from tocsin.names import value_key
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.nulls import null_runs
 from tocsin.scoring.scores import Channel, Score
-from tocsin.settings import Settings
+from tocsin.settings import EPIDEMICS, Settings
+
+_EPIDEMIC_DAYS = 91
 
 
 class Peaks(NamedTuple):
@@ -66,25 +68,36 @@ def null_peaks(feed: Feed, first: date) -> list[NullPeaks]:
 
 
 def find_peaks(scores: Iterable[Score], settings: Settings) -> dict[Channel, Peaks]:
-    """Each day's strongest, unless the same thing is stronger on a day nearby."""
+    """Each day's strongest, unless the same thing is stronger on a day nearby.
+
+    One epidemic is the strongest for months, so there each substance has its own peaks.
+    """
     weights = settings.alerts.folded_weights()
-    strongest_by_day: dict[Channel, dict[int, _Strongest]] = defaultdict(dict)
+    strongest_by_day: dict[tuple[Channel, str], dict[int, _Strongest]] = defaultdict(dict)
     for score in scores:
-        by_day = strongest_by_day[score.channel]
+        by_day = strongest_by_day[score.channel, score.substance if score.against_usual else ""]
         day = score.day.toordinal()
         value = strength(score, weights)
         if day not in by_day or value > by_day[day].strength:
             by_day[day] = _Strongest(strength=value, score=score)
-    peaks = {}
-    for channel, by_day in strongest_by_day.items():
-        days = [day for day in sorted(by_day) if not _is_outdone(by_day, day, settings.merge_days)]
-        strengths = [by_day[day].strength for day in days]
-        peaks[channel] = Peaks(days=np.array(days), strengths=np.array(strengths))
-    return peaks
+    found: dict[Channel, list[tuple[int, float]]] = defaultdict(list)
+    for (channel, _), by_day in strongest_by_day.items():
+        days = (day for day in by_day if not _is_outdone(by_day, day, settings))
+        found[channel] += [(day, by_day[day].strength) for day in days]
+    return {
+        channel: Peaks(*map(np.array, zip(*sorted(peaks), strict=True)))
+        for channel, peaks in found.items()
+    }
 
 
-def _is_outdone(by_day: dict[int, _Strongest], day: int, reach: int) -> bool:
+def peak_days(detector: str, settings: Settings) -> int:
+    """Give the days within which a stronger score of the same thing outdoes a peak."""
+    return max(settings.merge_days, _EPIDEMIC_DAYS * (detector == EPIDEMICS))
+
+
+def _is_outdone(by_day: dict[int, _Strongest], day: int, settings: Settings) -> bool:
     here = by_day[day]
+    reach = peak_days(here.score.detector, settings)
     return any(
         other in by_day
         and (by_day[other].strength, other) > (here.strength, day)

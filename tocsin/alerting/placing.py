@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 from tocsin.alerting.alert_history import AlertHistory, Signal
 from tocsin.alerting.causes import Causes
@@ -17,6 +17,8 @@ from tocsin.scoring.scores import Score
 
 _FAR_STRONGER = 10.0  # times the recurrence interval
 _PAUSE_DAYS = 2
+_EPIDEMIC_START = timedelta(weeks=6)  # in which a sharp rise is the epidemic gathering pace
+_SURGE_RATIO = 2.0  # to the baseline, which has followed the epidemic
 _SECOND_RISE_DAYS = 14  # without a signal, after which an alert that is still open takes in no more
 
 
@@ -36,7 +38,7 @@ class Placing:
     ) -> None:
         self._counts = counts
         self._records = records
-        self._period = timedelta(days=counts.feed.settings.period_days)
+        self._period = timedelta(days=counts.step_days)
         self._believed = believed
         self._signals = sorted(signals, key=_turn)
         self._of_scope: dict[Scope, Signal] = {}
@@ -52,6 +54,8 @@ class Placing:
         self.parts_of: list[tuple[AlertHistory, AlertHistory]] = []
         """Each alert that was found to be part of another, with that other."""
         self._resting = [alert for alert in still_open if self._is_resting(alert)]
+        awake = [alert for alert in still_open if alert not in self._resting]
+        self._resting += [alert for alert in awake if self._stands_aside(alert, awake)]
         self._alerts = [one for one in still_open if one not in self.superseded + self._resting]
 
     def place(self) -> None:
@@ -168,6 +172,31 @@ class Placing:
         if alert.lingers or (scores[0].day - last).days <= longest:
             return False
         return not any(one.since <= last and Scope.of(one).common(alert.scope) for one in scores)
+
+    def _stands_aside(self, alert: AlertHistory, awake: list[AlertHistory]) -> bool:
+        """Keep a long epidemic and a surge on top of it apart, so that each gets its own signals."""
+        scope = alert.headline.score.scope
+        twins = [one for one in awake if one.headline.score.scope == scope]
+        epidemic = min((one for one in twins if one.is_epidemic), key=_age, default=None)
+        if self._signals[0].score.against_usual or alert is not epidemic:
+            return self._signals[0].score.against_usual and epidemic not in (None, alert)
+        has_surge = any(one.first_day > alert.first_day for one in twins)
+        return has_surge or any(_surges(signal, alert) for signal in self._signals)
+
+
+def _age(alert: AlertHistory) -> tuple[date, str]:
+    return alert.first_day, alert.alert_id
+
+
+def _surges(signal: Signal, epidemic: AlertHistory) -> bool:
+    """Say whether a signal is a sharp and rare rise, which comes well after an epidemic's last such one."""
+    new = signal.score
+    if new.scope != epidemic.headline.score.scope or signal.recurrence_days < MEDIUM_DAYS:
+        return False
+    sudden = (one.score.day for one in epidemic.signals if not one.score.against_usual)
+    last = max([epidemic.first_day + _EPIDEMIC_START, *sudden])
+    is_apart = (new.day - last).days > _SECOND_RISE_DAYS
+    return is_apart and new.observed >= _SURGE_RATIO * new.expected
 
 
 def _has_levels(score: Score) -> bool:

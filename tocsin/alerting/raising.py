@@ -10,7 +10,6 @@ from tocsin.alerting.alert_days import alert_day
 from tocsin.alerting.alert_history import AlertHistory, Course, Signal
 from tocsin.alerting.branches import Branches
 from tocsin.alerting.calibration import Calibration, days_needed
-from tocsin.alerting.counts import Counts
 from tocsin.alerting.looks import with_looks
 from tocsin.alerting.merging import Merger
 from tocsin.alerting.peaks import NullPeaks, null_peaks
@@ -66,7 +65,7 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     alerts += raise_rules(
         met, [one for one in of_rules if one.is_open], days, settings.merge_days, others
     )
-    _store(db, merger.counts, alerts, days.first)
+    _store(db, merger, alerts, days.first)
     if days.first == feed.record_days.first:  # as after any change of the definitions
         for name, condition in {**feed.watchlist.definitions, **feed.watchlist.rules}.items():
             for doubt in [*condition.doubts, *unmet(db, condition)]:
@@ -97,7 +96,7 @@ def _earlier_alerts(
     return sorted(alerts, key=lambda alert: alert.alert_id)
 
 
-def _store(db: Connection, counts: Counts, alerts: list[AlertHistory], first: date) -> None:
+def _store(db: Connection, merger: Merger, alerts: list[AlertHistory], first: date) -> None:
     signals = []
     states = []
     features = []
@@ -108,7 +107,8 @@ def _store(db: Connection, counts: Counts, alerts: list[AlertHistory], first: da
         signals += [_signal_row(signal) | named | {"turn": turn} for turn, signal in new.items()]
         courses += [row._asdict() | named for row in alert.course if row.day >= first]
         for day in sorted({signal.score.day for signal in new.values()}):
-            state, shares = alert_day(db, counts, alert.as_of(day))
+            then = alert.as_of(day)
+            state, shares = alert_day(db, merger.counts_of(then), then)
             states.append(state)
             features += [share | {"day": day} | named for share in shares]
     _add(db, "signals", signals)

@@ -28,6 +28,8 @@ Kind = Literal[
     "absent",
     "patchy",
     "filled",
+    "paused",
+    "replaced",
 ]
 JOINING = ("new", "joined", "renamed")
 
@@ -42,11 +44,11 @@ class Change:
     """A region, or `all` for the whole feed; if records have lost something, what that is.
 
     For a column that is absent or patchy, the column and what reads it, like `site for at_school`.
-    For one that is newly filled, just what reads it.
+    For one that is newly filled, just what reads it. For `paused` and `replaced`, a substance.
     """
     since: date
     former: str = ""
-    """The name that a renamed region seems to have had."""
+    """The name that a renamed region or substance seems to have had."""
 
 
 class Reach(NamedTuple):
@@ -54,6 +56,7 @@ class Reach(NamedTuple):
 
     scope: str
     """feed: all. region: those in it. totals: those of no one region. substance: its total.
+    name: a substance everywhere, or with `all` the totals of all substances.
     named regions, named substances: those that have one, other than `unknown`.
     columns: those of a definition or a watched feature. columns in R: the one of region R."""
     name: str = ""
@@ -118,6 +121,8 @@ class Changes:
 
         coverage = np.ones((len(part), part.steps)) * shares(Reach("feed"))
         for row, (substance, region) in enumerate(part.keys):
+            if Reach("name", substance) in self.coverage:
+                coverage[row] *= shares(Reach("name", substance))
             if region == ALL:
                 coverage[row] *= shares(Reach("totals")) * shares(Reach("substance", substance))
             elif Reach("region", region) in self.coverage:

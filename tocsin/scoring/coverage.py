@@ -19,6 +19,7 @@ from tocsin.scoring.change_log import gap_changes, join_changes, loss_changes
 from tocsin.scoring.changes import Changes, Reach
 from tocsin.scoring.joins import Reader, find_joins
 from tocsin.scoring.series import REGION, SUBSTANCE, SeriesSet
+from tocsin.scoring.vocabulary import Vocabulary
 from tocsin.watching.watchlist import Watchlist
 
 _COMMON = 20  # records, from which on a substance's total has a coverage of its own
@@ -64,7 +65,7 @@ class _Survey:
         self._cycle = series.panel.cycle
         self._basics = read(series.of_keys([(ALL, ALL), (ALL, UNKNOWN), (UNKNOWN, ALL)]))
         self._total = self._basics.panel.values[0]
-        plain = series.without_groups(watchlist)
+        self._plain = plain = series.without_groups(watchlist)
         is_named = (plain.levels == REGION) & (np.array(plain.regions) != UNKNOWN)
         self._regions = read(plain.take(np.flatnonzero(is_named)))
         self._joins = find_joins(plain, self._regions, read) if joins is None else joins
@@ -79,12 +80,15 @@ class _Survey:
         }
         coverage |= dict(self._branches())
         reported, totals = self._totals()
-        whole = self._feed_gaps(reported)
+        vocabulary = Vocabulary(self._plain, self._read, self._total / reported)
+        coverage |= vocabulary.coverage()
+        whole = self._feed_gaps(reported * coverage[Reach("name", ALL)])
         coverage |= totals | {Reach("feed"): _net(self._basics.panel, 0, whole.share[0])}
         found = [
             *gap_changes(gaps, regions.regions, days),
             *gap_changes(whole, [ALL], days, unreported=np.isnan(self._total)),
             *join_changes(self._joins, regions, gaps),
+            *vocabulary.changes(),
         ]
         unplaced = self._counts_of((ALL, UNKNOWN))
         for what, lacking in (("region", unplaced), ("substance", self._unnamed())):

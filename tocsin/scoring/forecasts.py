@@ -36,14 +36,17 @@ class Unlearned(NamedTuple):
             watchlist=feed.watchlist,
         )
 
+    def marks(self, series: SeriesSet) -> Bools:
+        """Mark, as series x step, the confirmed outbreaks and the unusual periods."""
+        is_unusual = in_periods(series.first_days, series.days, self.periods)
+        return _confirmed(series, self.verdicts, self.watchlist) | is_unusual
+
 
 def forecast(
     count_filter: CountFilter, state: State, series: SeriesSet, unlearned: Unlearned
 ) -> Baseline:
     """The baseline of series that begin where `state` stands, which is moved on to their end."""
-    marked = _confirmed(series, unlearned.verdicts, unlearned.watchlist)
-    marked |= in_periods(series.first_days, series.days, unlearned.periods)
-    return count_filter.advance(state, series.panel, marked)
+    return count_filter.advance(state, series.panel, unlearned.marks(series))
 
 
 def forecast_from_start(feed: Feed, rows: Ints, stop: int) -> tuple[Baseline, State]:

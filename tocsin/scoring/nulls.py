@@ -45,8 +45,8 @@ class NullRun:
 def null_runs(feed: Feed, first: date) -> Iterator[NullRun]:
     """The simulations that fall due from the day `first` on: three in the first year, then one a year."""
     detectors = feed.settings.made_detectors(SERIES_DETECTORS)
-    # A simulation has no hours.
-    detectors = {name: d for name, d in detectors.items() if d.needs != "hours"}
+    # A simulation has no hours, and its years are all alike.
+    detectors = {name: d for name, d in detectors.items() if d.needs not in ("hours", "years")}
     if not detectors:
         return
     series = feed.series

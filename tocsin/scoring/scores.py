@@ -44,6 +44,8 @@ class Score(RawScore):
     """How many selections the detector tested at this level on this day."""
     eligible: bool = True
     """False if the detector's own rule did not alarm. It then serves only for calibration."""
+    against_usual: bool = False
+    """Whether `expected` is the usual count for the time of year, and not the baseline's."""
     under: Under = NO_BRANCH
     """Merging fills this in. It is not stored."""
     known: date | None = None
@@ -116,8 +118,8 @@ def read_scores(db: Connection, days: Days) -> list[Score]:
 
 
 def read_strongest(db: Connection, days: Days, *, by_substance: bool) -> list[Score]:
-    """Read each day's strongest scores of each channel, or of each substance in it."""
-    alike = "detector, level, day, substance" if by_substance else "detector, level, day"
+    """Read each day's strongest scores of each channel, or of each substance, as for epidemics."""
+    alike = f"detector, level, day, if({by_substance} or against_usual, substance, '')"
     # Those that are equal but for rounding are all kept, so that the caller decides among them.
     query = f"""
         from ({_ALL_TABLES}) where day between ? and ?

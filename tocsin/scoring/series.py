@@ -175,6 +175,12 @@ class SeriesSet:
             rows = self.with_ancestors(np.arange(first, min(first + size, len(self))))
             yield rows, rows >= first
 
+    def in_parts(self) -> Iterator["SeriesSet"]:
+        """Some series at a time, for work that needs no ancestors."""
+        size = max(_CELLS // max(self.steps, 1), 1)
+        for first in range(0, len(self), size):
+            yield self.take(np.arange(first, min(first + size, len(self))))
+
     def by_substance(self) -> Iterator[Ints]:
         """The rows of a few whole substances at a time."""
         _, substance = np.unique(self.substances, return_inverse=True)

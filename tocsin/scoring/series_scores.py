@@ -55,6 +55,8 @@ def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
     """All the scoring from the day `first` on. Each part holds what its detector needs."""
     start = feed.series.step(first)
     for name, detector in feed.settings.made_detectors(SERIES_DETECTORS).items():
+        if detector.needs == "years":  # see `epidemic_tasks`
+            continue
         lookback = detector.lookback(feed.settings.period)
         series = feed.series
         # Groups are no shares of the total, and have no hours.

@@ -8,6 +8,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.always import find_always
 from tocsin.scoring.clusters import scan_tasks, unplaced_regions
+from tocsin.scoring.epidemics import epidemic_tasks
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.patterns import pattern_tasks
 from tocsin.scoring.scores import Score, store_scores
@@ -23,18 +24,21 @@ def find_scores(feed: Feed, first: date, rarer: Floats | None = None) -> list[Sc
     found: list[Score] = []
     for part in parts_to_score(feed, first):
         found += notable_scores(part, part.score(bounds=False))
-    for task in chain(scan_tasks(feed, first, rarer), pattern_tasks(feed, first)):
+    searches = scan_tasks(feed, first, rarer), pattern_tasks(feed, first)
+    for task in chain(epidemic_tasks(feed, first), *searches):
         found += task()
     return [*found, *find_always(feed, first)]
 
 
 def write_scores(db: Connection, project: Project, days: Days) -> None:
     """Score every series on these days."""
-    tasks = score_tasks(TableFeed(db, project, days.last), days.first)
+    feed = TableFeed(db, project, days.last)
     with rewriting(db, project, "scores", days) as add_rows:
-        for rows, scores in run_tasks(project.settings, tasks):
+        for rows, scores in run_tasks(project.settings, score_tasks(feed, days.first)):
             add_rows(rows)
             store_scores(db, "series_findings", scores)
+    for scores in run_tasks(project.settings, epidemic_tasks(feed, days.first)):
+        store_scores(db, "series_findings", scores)
 
 
 def write_clusters(db: Connection, project: Project, days: Days) -> list[str]:

@@ -36,6 +36,7 @@ from tocsin.settings.watching import Definition, Watch
 
 FORMAT_VERSION = 1
 NAMES = "names"
+EPIDEMICS = "epidemics"
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
@@ -175,6 +176,7 @@ class Settings(Section):
         """The chosen ones, and those that come with `counts` wherever the records allow."""
         records = self.records
         allowed = {
+            EPIDEMICS: "longest_window" not in self.chosen_detectors.get("counts", {}),
             NAMES: records.substance_sources,
             "subgroups": records.features and not records.whole_periods,
         }

@@ -133,7 +133,8 @@ create table raw.scores (
 create table series_findings (
     day date, since date, description varchar, observed double, expected double, score double,
     p_value double, regions varchar[], features varchar[], terms varchar[], records varchar[],
-    spellings varchar[], detector varchar, substance varchar, level varchar, tests double, eligible boolean
+    spellings varchar[], detector varchar, substance varchar, level varchar, tests double, eligible boolean,
+    against_usual boolean
 );
 
 create table patterns as from series_findings;

@@ -196,16 +196,16 @@ sources:
           - *day
           - name: kind
             data_type: varchar
-            description: "`silent`, `thin`, `backlog`, `batches`, `new`, `joined`, `renamed`, `lost`, `absent`, `patchy` or `filled`."
+            description: "`silent`, `thin`, `backlog`, `batches`, `new`, `joined`, `renamed`, `lost`, `absent`, `patchy`, `filled`, `paused` or `replaced`."
           - name: name
             data_type: varchar
-            description: The region, `all`, what records have lost, or a column and what reads it.
+            description: The region or substance, `all`, what records have lost, or a column and what reads it.
           - name: since
             data_type: date
             description: When the change began.
           - name: former
             data_type: varchar
-            description: The name that a renamed region seems to have had.
+            description: The name that a renamed region or substance seems to have had.
 
       - name: coverage
         description: One row for each set of series and period that a change of the feed affects.

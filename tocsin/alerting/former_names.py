@@ -1,0 +1,61 @@
+"""Judging a substance by the records that it had before it had its name, or its column."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from detectors.patterns.evidence import has_any
+from detectors.patterns.words import terms
+from tocsin.alerting.counts import Counts
+from tocsin.alerting.same_records import Records
+from tocsin.alerting.scopes import CLEAR, Amount, Scope
+from tocsin.names import ALL
+from tocsin.periods import Days
+from tocsin.scoring.always import ALWAYS
+from tocsin.scoring.scores import Score
+
+_BEFORE = timedelta(weeks=13)  # which give the former level
+_UNEXPECTED = 2.0  # times the expected count, which the former level has to be to matter
+_DRIFT = 2.0  # times the former level, which is no rise
+_FEWEST_MENTIONS = 3
+
+
+class FormerNames:
+    """Finds the scores that are high only because their baseline never saw the earlier records."""
+
+    def __init__(self, counts: Counts, records: Records) -> None:
+        self._counts = counts
+        self._records = records
+        found = counts.feed.changes.found
+        self._replaced = {(one.name, one.day): one for one in found if one.kind == "replaced"}
+
+    def explain(self, score: Score) -> bool:
+        """Say whether a substance is at the level that it had under a former name, or in the text."""
+        is_unexpected = score.observed >= _UNEXPECTED * score.expected
+        if score.substance == ALL or score.detector == ALWAYS or not is_unexpected:
+            return False
+        a_day = self._under_former_name(score) or self._in_text(score)
+        former = a_day * len(self._counts.span(score.span)) * self._counts.feed.settings.period_days
+        is_higher = Amount(score.observed, _DRIFT * former).deviate >= CLEAR
+        return former >= _UNEXPECTED * score.expected and former > 0 and not is_higher
+
+    def _under_former_name(self, score: Score) -> float:
+        """Give the records a day that were expected of the substance that this one has replaced."""
+        series = self._counts.feed.series
+        day = series.days[min(series.step(score.day), series.steps - 1)].item()
+        if not (change := self._replaced.get((score.substance, day))):
+            return 0.0
+        scope = Scope.of(score)._replace(substances=frozenset([change.former]))
+        days = Days(change.since - _BEFORE, change.since - timedelta(days=1))
+        return self._counts.amount(scope, days).expected / days.size
+
+    def _in_text(self, score: Score) -> float:
+        """Give the records a day whose text named the substance, if many lacked it as their substance."""
+        words = terms(score.substance)
+        if not (self._counts.feed.settings.records.text and score.is_series and words):
+            return 0.0
+        name = max(words, key=lambda term: term.count(" "))
+        days = Days(score.since - _BEFORE, score.since - timedelta(days=1))
+        table = self._records.of(replace(score, substance=ALL, spellings=(), terms=(name,)), days)
+        mentions = table["weight"].sum()
+        uncoded = table["weight"][~has_any(table["substance"], [score.substance])].sum()
+        return float(mentions / days.size) if uncoded >= max(_FEWEST_MENTIONS, mentions / 3) else 0.0

@@ -1,0 +1,105 @@
+"""Telling the start of an ordinary season from an event, and finding the substance behind a total's rise."""
+
+from dataclasses import replace
+from datetime import timedelta
+from functools import cache
+
+import numpy as np
+
+from detectors.arrays import Bools
+from tocsin.alerting.causes import is_broad
+from tocsin.alerting.counts import Counts
+from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
+from tocsin.alerting.usual_counts import UsualCounts
+from tocsin.names import ALL, UNKNOWN, Key
+from tocsin.periods import Days
+from tocsin.scoring.always import ALWAYS
+from tocsin.scoring.scores import Score
+from tocsin.scoring.usual import usual_of
+
+_BLOCK = 512  # steps whose seasons are worked out at a time
+_SUDDEN_RATIO = 3.0  # to the baseline, which no season's start reaches
+_BEFORE = timedelta(weeks=4)  # whose shares of the total a rise is compared with
+_FAR = 3.0  # times the rest's rise, for each expected record
+
+
+class Seasons:
+    """Compares the signals that the baseline gives with what is usual for the time of year."""
+
+    def __init__(self, counts: Counts, usual: UsualCounts) -> None:
+        self._counts = counts
+        self._usual = usual
+        self._in_season = cache(self._find_season)
+
+    def is_ordinary(self, score: Score) -> bool:
+        """Say whether a rise is a wave that comes every year, and is no higher than earlier ones."""
+        if not _is_plain(score) or score.observed >= _SUDDEN_RATIO * score.expected:
+            return False
+        key = score.substance, score.regions[0] if len(score.regions) == 1 else ALL
+        block, step = divmod(self._counts.feed.series.step(score.day), _BLOCK)
+        if key not in self._counts.feed.series.row_of or not self._in_season(key, block)[step]:
+            return False
+        return self._usual.amount(Scope.of(score), self._whole_weeks(score)).deviate < LIKELY
+
+    def behind_total(self, score: Score) -> Score | None:
+        """Give a total's score as that of the one substance in which its rise lies, if there is one.
+
+        If that substance's own baseline has followed the rise, it is compared with its usual count.
+        If it is no higher than that either, there is no score.
+        """
+        if score.substance != ALL or not score.is_series:
+            return score
+        if score.against_usual:  # the substances have signals of their own
+            return score if is_broad(self._usual, Scope.of(score), score.span) else None
+        name = self._risen(score)
+        if not name:
+            return score
+        scope = Scope.of(score)._replace(substances=frozenset([name]))
+        own = self._counts.amount(scope, score.span)
+        if own.deviate >= CLEAR:
+            return score  # the substance is the signal's cause
+        if own.excess < MOST * score.excess:
+            days = self._whole_weeks(score)
+            own = self._usual.amount(scope, days)
+            score = replace(score, since=days.first, against_usual=True)
+        if score.against_usual and own.deviate < LIKELY:
+            return None
+        return replace(score, substance=name, observed=own.observed, expected=own.expected)
+
+    def _risen(self, score: Score) -> str | None:
+        """Find a substance whose share has grown by most of a total's excess, while the rest is flat."""
+        scope = Scope.of(score)
+        earlier = Days(score.since - _BEFORE, score.since - timedelta(days=1))
+        whole_before = self._counts.amount(scope, earlier).observed
+        parts = self._counts.parts(scope, score.span, "substance")
+        if len(parts) < 2 or not whole_before:
+            return None
+        before = self._counts.parts(scope, earlier, "substance")
+        shares = {
+            name: Amount(parts[name].observed, score.expected * one.observed / whole_before)
+            for name, one in sorted(before.items())
+            if name in parts and name != UNKNOWN
+        }
+        if not shares:
+            return None
+        name = max(shares, key=lambda name: shares[name].excess)
+        own = shares[name]
+        rest = Amount(score.observed, score.expected).without([own])
+        is_alone = own.excess >= MOST * score.excess and own.ratio - 1 > _FAR * (rest.ratio - 1)
+        return name if is_alone or not is_broad(self._counts, scope, score.span) else None
+
+    def _whole_weeks(self, score: Score) -> Days:
+        """Lengthen a daily score's days, since the usual count knows no weekdays."""
+        cycle = self._counts.feed.settings.cycle
+        return Days(score.since - timedelta(days=-score.days % cycle), score.day)
+
+    def _find_season(self, key: Key, block: int) -> Bools:
+        feed = self._counts.feed
+        part = feed.series.take(np.array([feed.series.row_of[key]]))
+        return usual_of(feed, part.between(block * _BLOCK, (block + 1) * _BLOCK)).is_in_season[0]
+
+
+def _is_plain(score: Score) -> bool:
+    """Say whether a score is of whole series, against their baseline."""
+    is_special = score.against_usual or score.spellings or score.detector == ALWAYS
+    return score.is_series and not is_special

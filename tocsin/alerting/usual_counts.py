@@ -1,0 +1,37 @@
+"""Counts against what is usual for the time of year, by which an epidemic's signals are judged."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from detectors.series.baseline import Baseline
+from detectors.series.panel import DAYS_IN
+from detectors.series.totals import exposure_of
+from tocsin.alerting.counts import Counts
+from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.usual import usual_of
+
+_WINDOW_DAYS = 56  # for which the spread between years is about right, as part of each step's variance
+
+
+class UsualCounts(Counts):
+    """Expects the usual count. A series that is too young to have one keeps its baseline."""
+
+    @property
+    def step_days(self) -> int:
+        """A daily feed's epidemics are tested once a week."""
+        return max(super().step_days, 7)
+
+    def _baseline(self, part: SeriesSet) -> Baseline:
+        baseline = super()._baseline(part)
+        usual = usual_of(self.feed, part)
+        expected = usual.rate * exposure_of(part.panel)
+        steps = _WINDOW_DAYS / DAYS_IN[part.panel.period]
+        variance = usual.dispersion * expected + steps * (usual.spread * expected) ** 2
+        is_known = expected > 0
+        return replace(
+            baseline,
+            expected=np.where(is_known, expected, baseline.expected),
+            variance=np.where(is_known, variance, baseline.variance),
+            persistence=np.where(is_known, 0.0, baseline.persistence),
+        )

@@ -1,0 +1,65 @@
+"""Running the detector `epidemics`, which reads years of each series, and scores only whole weeks."""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from detectors.arrays import Bools
+from detectors.series.epidemics import Epidemics, highest_windows
+from detectors.series.panel import DAYS_IN
+from detectors.series.totals import totals_of
+from tocsin.names import ALL, UNKNOWN
+from tocsin.scoring.feed import Feed
+from tocsin.scoring.scores import Score, rounded
+from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.usual import with_history
+from tocsin.settings import EPIDEMICS
+
+# A window that has grown by a few days is no new try for chance.
+_DAYS_A_TRY = DAYS_IN["month"]
+
+
+def epidemic_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]]]:
+    """Give pure tasks that together find the scores from the day `first` on."""
+    detector: Epidemics | None = feed.settings.made_detectors().get(EPIDEMICS)
+    series = feed.series
+    start = series.step(first)
+    if not detector or start >= series.steps:
+        return
+    calendar = series.take(np.zeros(0, np.int64)).between(start, series.steps)
+    if not totals_of(calendar.panel).are_whole.any():
+        return
+    begin = max(start - detector.lookback(feed.settings.period), 0)
+    year = DAYS_IN["year"] / DAYS_IN[feed.settings.period]
+    is_tested = (series.born < series.steps - year) & (np.array(series.regions) != UNKNOWN)
+    tested = series.take(np.flatnonzero(is_tested)).between(begin, series.steps)
+    for part in tested.in_parts():
+        yield partial(_scores, *with_history(feed, part), start - begin)
+
+
+def _scores(series: SeriesSet, unlearned: Bools, start: int) -> list[Score]:
+    """List the rises that chance gives less than once a month. All levels share one channel."""
+    windows = highest_windows(series.panel, start, unlearned)
+    tested = series.tested[:, windows.ends]
+    tries = tested[series.levels] * (tested > 0).sum(axis=0)
+    a_step = min(DAYS_IN[series.panel.period] / _DAYS_A_TRY, 1)
+    first_days = series.first_days
+    return [
+        Score(
+            day=series.days[windows.ends[column]].item(),
+            since=first_days[windows.first[row, column]].item(),
+            description="",
+            observed=float(windows.observed[row, column]),
+            expected=rounded(windows.expected[row, column]),
+            score=rounded(-np.log10(p_value := max(windows.p_value[row, column], 1e-300))),
+            p_value=rounded(p_value),
+            regions=() if series.regions[row] == ALL else (series.regions[row],),
+            detector=EPIDEMICS,
+            substance=series.substances[row],
+            tests=float(tries[row, column] * a_step),
+            against_usual=True,
+        )
+        for row, column in zip(*np.nonzero(windows.p_value * tries < 1), strict=True)
+    ]

@@ -1,0 +1,162 @@
+"""Changes of a feed's vocabulary: a substance that stops, and one that takes another's place."""
+
+from collections.abc import Iterator
+from os.path import commonprefix
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints
+from detectors.feeds.gaps import CYCLES, usual_counts
+from detectors.feeds.pauses import NO_PAUSE, find_pauses
+from detectors.feeds.totals import Gap, coverage_of_totals
+from detectors.patterns.name_parts import plain_words
+from detectors.series.panel import DAYS_IN
+from tocsin.names import ALL, UNKNOWN
+from tocsin.scoring.changes import Change, Reach
+from tocsin.scoring.joins import Reader
+from tocsin.scoring.series import SUBSTANCE, SeriesSet
+
+_REGULAR_STEPS = 8  # with a record, in the year before a substance stops
+_LARGE_PART = 0.1  # of the total, from which on the total expects less without a substance
+_MOVED = 0.5  # of a stopped substance's records, which the total keeps if they have another name
+_SAME_LEVEL = 2.5  # times as many records, or as few
+_WITHIN_CYCLES = 2  # from one name's stop to another's start
+_MISSED = 7.0  # records that a like name lacks, by which it has stopped
+# With more new names a year than this, names are typed freely, and two that are alike mean nothing.
+_MOST_NEW_NAMES = 20
+_SAME_BEGINNING = 0.75  # of each name's letters
+_SHORTEST_ENDING = 3  # letters, since a shorter one tells types apart, as in hepatitis A and E
+
+
+class _Succession(NamedTuple):
+    """One step on which a new name may stand in for an old one."""
+
+    row: int
+    step: int
+    former: str
+    is_plain: bool
+    """Whether the counts show that the old one has stopped."""
+
+
+class Vocabulary:
+    """Finds the changes of one feed's substances, each from the steps up to it."""
+
+    def __init__(self, plain: SeriesSet, read: Reader, total: Floats) -> None:
+        """Take the series that are of no group, and the total as an unchanged feed would have had it."""
+        is_named = (plain.levels == SUBSTANCE) & (np.array(plain.substances, object) != UNKNOWN)
+        self._named = plain.take(np.flatnonzero(is_named))
+        self._read = read
+        self._total = total
+        self._cycle = plain.panel.cycle
+        self._year = round(DAYS_IN["year"] / DAYS_IN[plain.panel.period])
+        regular = [
+            key
+            for part in map(read, self._named.in_parts())
+            for key, steps in zip(part.keys, (part.panel.values > 0).sum(axis=1), strict=True)
+            if steps >= _REGULAR_STEPS
+        ]
+        self._regular = read(self._named.of_keys(regular))
+        panel = self._regular.panel
+        due = np.ones(panel.values.shape) if panel.filling is None else panel.filling[..., 0]
+        self._paused = find_pauses(panel.values, due * ~panel.holidays, total, self._cycle)
+
+    def coverage(self) -> dict[Reach, Floats]:
+        """A paused substance has no count. The totals expect less, unless its records are still in them."""
+        coverage = {}
+        gaps = []
+        for row, began, steps in self._pauses():
+            reach = Reach("name", self._regular.substances[row])
+            coverage.setdefault(reach, np.ones(len(self._total)))[steps] = 0.0
+            counts = self._regular.panel.values[row]
+            known = slice(began, steps[0] + 1)
+            lacking = usual_counts(counts[: known.stop], self._cycle)[known].sum()
+            usual = usual_counts(self._total[: known.stop], self._cycle)[known].sum()
+            fall = usual - np.nansum(self._total[known])
+            if lacking >= _LARGE_PART * usual and fall > (1 - _MOVED) * lacking:
+                gaps.append(Gap(counts[None], began, steps, np.zeros(len(steps))))
+        (of_total,) = coverage_of_totals(self._total[None], gaps, [], self._cycle)
+        return coverage | {Reach("name", ALL): of_total}
+
+    def changes(self) -> Iterator[Change]:
+        """List each step of each pause, and of the first year of each name that replaces another.
+
+        A rare substance is slow to show that it has stopped. So while other names are plainly being
+        replaced, a like name is enough. At other times it may well be a new drug of the same family.
+        """
+        days = self._named.days.tolist()
+        for row, began, steps in self._pauses():
+            name = self._regular.substances[row]
+            for step in steps:
+                yield Change(day=days[step], kind="paused", name=name, since=days[began])
+        born = self._named.born
+        new = np.flatnonzero((born >= CYCLES * self._cycle) & (born < len(days))).tolist()
+        successions = [one for row in new for one in self._successions(row)]
+        plain = {one.row: one.step for one in reversed(successions) if one.is_plain}
+        revisions = set(plain.values())
+        for row, step, former, is_plain in successions:
+            if is_plain or not revisions.isdisjoint(range(born[row] - self._year // 4, step + 1)):
+                name = self._named.substances[row]
+                since = days[born[row]]
+                yield Change(day=days[step], kind="replaced", name=name, since=since, former=former)
+
+    def _pauses(self) -> Iterator[tuple[int, int, Ints]]:
+        """List each pause's row, its first step, and the steps on which it is known."""
+        for row in np.flatnonzero((self._paused != NO_PAUSE).any(axis=1)).tolist():
+            began = self._paused[row]
+            for first in np.unique(began[began != NO_PAUSE]).tolist():
+                yield row, first, np.flatnonzero(began == first)
+
+    def _successions(self, row: int) -> Iterator[_Succession]:
+        """List the steps on which a new name may stand in for one that has had no record since it came."""
+        first = int(self._named.born[row])
+        candidates = self._candidates(self._named.substances[row], first)
+        if not candidates:
+            return
+        new = self._read(self._named.take(np.array([row]))).panel.values[0]
+        old = self._regular.panel.values
+        for step in range(first, min(first + self._year, len(new))):
+            candidates = [(one, is_alike) for one, is_alike in candidates if not old[one, step] > 0]
+            for one, is_alike in candidates:
+                is_plain = self._has_same_level(new[first : step + 1], one, first, step)
+                if is_alike:
+                    rate = np.nanmean(old[one, max(first - self._year, 0) : first])
+                    is_plain |= rate * (old[one, first : step + 1] == 0).sum() >= _MISSED
+                if is_plain or is_alike:
+                    yield _Succession(row, step, self._regular.substances[one], is_plain)
+                    break
+
+    def _candidates(self, name: str, first: int) -> list[tuple[int, bool]]:
+        """List the regular substances with a like name, and then those that pause about this step."""
+        born = self._named.born
+        year_ago = max(first - self._year, 0)
+        is_closed = ((born > year_ago) & (born < first)).sum() <= _MOST_NEW_NAMES
+        near = _WITHIN_CYCLES * self._cycle
+        pauses = self._paused[:, first : first + CYCLES * self._cycle]
+        stops = np.flatnonzero((abs(pauses - first) <= near).any(axis=1)).tolist()
+        alike = [
+            one
+            for one, other in enumerate(self._regular.substances if is_closed else [])
+            if (self._regular.panel.values[one, year_ago:first] > 0).sum() >= _REGULAR_STEPS
+            and _are_alike(name, other)
+        ]
+        return [(one, True) for one in alike] + [(one, False) for one in stops]
+
+    def _has_same_level(self, new: Floats, row: int, first: int, step: int) -> bool:
+        """Say whether a substance has paused, and a new one's first counts are about as high."""
+        began = self._paused[row, step]
+        if abs(began - first) > _WITHIN_CYCLES * self._cycle:
+            return False
+        before = self._regular.panel.values[row, began - CYCLES * self._cycle : began]
+        ratio = np.nanmean(new[: CYCLES * self._cycle]) / np.nanmean(before)
+        return bool(1 / _SAME_LEVEL <= ratio <= _SAME_LEVEL)
+
+
+def _are_alike(name: str, other: str) -> bool:
+    """Say whether one name has all the other's words, or the two differ only in a long word's ending."""
+    ours, theirs = plain_words(name), plain_words(other)
+    if ours and theirs and (set(ours) <= set(theirs) or set(theirs) <= set(ours)):
+        return True
+    letters = ["".join(ours), "".join(theirs)]
+    shared = len(commonprefix(letters))
+    return all(_SAME_BEGINNING * len(one) <= shared <= len(one) - _SHORTEST_ENDING for one in letters)
