@@ -202,6 +202,8 @@ def _log_ratios(count: float, mean: float, variance: float, ratios: Floats) -> N
     """For the first rungs: the negative binomial with the added cases, against the one without.
 
     Both have the same variance for each case, so a batch on one day says less than separate days do.
+    Where cases come in large batches, that model expects mostly zeros, and would take a single case
+    for a rise. So the ratio is at most the quasi-Poisson one, which goes by the number of cases alone.
     """
     excess = max(variance / mean - 1.0, _LEAST_EXCESS)
     cost = math.log1p(excess) / excess
@@ -209,7 +211,8 @@ def _log_ratios(count: float, mean: float, variance: float, ratios: Floats) -> N
     usual = _log_rising(mean / excess, count)
     for rung in range(len(ratios)):
         gain = _log_rising((mean + added) / excess, count) - usual
-        ratios[rung] = min(gain - added * cost, _LARGEST_LOG)
+        by_number = (count * math.log1p(added / mean) - added) / (1.0 + excess)
+        ratios[rung] = min(gain - added * cost, by_number, _LARGEST_LOG)
         added /= 2.0
 
 

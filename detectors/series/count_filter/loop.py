@@ -124,7 +124,10 @@ def _step(
 
     if occasion >= 0 and memory.seen > spans.warm_up and memory.any_case:
         remember(occasions[occasion], count, forecast)
+    was_held = memory.held > 0
     jump = track_outbreak(memory, count, forecast, design.windows, spans)
+    if was_held and memory.reach == 1:  # this step shows that the outbreak is over
+        result.reach = 1
     clipped = clip(count, forecast)
     # An outbreak's first step counts, or a series that often spikes would never teach that.
     if memory.held <= 1 and jump == 0 and memory.seen > 1:
