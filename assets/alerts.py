@@ -21,6 +21,7 @@ _READ = (
     "records",
     "alert_days",
     "alert_course",
+    "seasons",
 )
 _SHOWN = (
     "alerts",

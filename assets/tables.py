@@ -35,6 +35,7 @@ _READS: dict[str, dict[str, Iterable[str]]] = {
         "alert_days": ["signals", "baselines", "records"],
         "alert_features": ["signals", "records"],
         "alert_course": ["signals", "baselines"],
+        "seasons": SERIES,
     },
 }
 _WRITERS = {

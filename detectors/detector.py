@@ -26,6 +26,8 @@ class Detector:
     """
     sure_below: ClassVar[float] = 0.0
     """A day with a corrected p-value below this is an event, and calibrates no detector."""
+    budget_share: ClassVar[float] = 1.0
+    """The share of the false-alert budget that each of its channels gets, against another's."""
 
     @property
     def looks_ahead(self) -> bool:

@@ -124,7 +124,8 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 "renamed", "a region seems to have a new name ({}). If so, add it to the aliases"
             ),
             _none(
-                "replaced", "a substance seems to have a new name ({}). If so, add it to the aliases"
+                "replaced",
+                "a substance seems to have a new name ({}). If so, add it to the aliases",
             ),
             _none("paused", "a substance has stopped at once, so it is missing and not zero ({})"),
             _none("lost", "far more records than usual lack a value ({})"),

@@ -17,6 +17,10 @@ from detectors.series.usual import Usual, steps_behind, usual_rates
 _WEEKS = (4, 26)  # the shortest and the longest window
 _MONTHS = (2, 6)
 _WINDOWS_AS_TESTS = 3.0  # since they overlap
+# With so many years of history, a series has at most this spread from year to year. So three times
+# the usual count is an epidemic, however many epidemics there have been.
+_KNOWN_YEARS = 2.0
+_ERRATIC = 0.3
 _STEEPEST_RATIO = 3.0  # the latest weeks need no more than this, to show that a rise goes on
 
 
@@ -42,8 +46,9 @@ class Epidemics(SeriesDetector):
 
     needs = "years"
     sure_below = 1e-8
+    budget_share = 1 / 3
 
-    alpha: float = 0.001
+    alpha: float = 0.01
 
     def __post_init__(self) -> None:
         require(0 < self.alpha < 0.5, "alpha must be between 0 and 0.5.")
@@ -77,10 +82,13 @@ class Epidemics(SeriesDetector):
         )
 
 
-def highest_windows(panel: Panel, start: int = 0, unlearned: Bools | bool = False) -> Windows:
+def highest_windows(
+    panel: Panel, start: int = 0, unlearned: Bools | bool = False, is_local: Bools | bool = False
+) -> Windows:
     """Test each whole week, or month, that ends from the step `start` on.
 
     The steps that `unlearned` marks are tested too, but are no part of any usual count.
+    `is_local` marks the series of one region, which keep all of their spread from year to year.
     """
     panel.require_counts("epidemics")
     totals = totals_of(panel)
@@ -96,7 +104,9 @@ def highest_windows(panel: Panel, start: int = 0, unlearned: Bools | bool = Fals
     is_up = (p_value == 1) & (observed > due) & (counts[..., 0][at] > expected[..., 0][at])
     rows, columns = np.nonzero(is_up)
     cells = rows, tested[columns] - first
-    spreads = usual.dispersion[cells][:, None], usual.spread[cells][:, None]
+    is_known = (usual.years >= _KNOWN_YEARS) & ~np.reshape(is_local, (-1, 1))
+    spread = np.where(is_known, np.minimum(usual.spread, _ERRATIC), usual.spread)
+    spreads = usual.dispersion[cells][:, None], spread[cells][:, None]
     p_value[is_up], lengths[is_up] = _test(counts[cells], expected[cells], *spreads, shortest)
     inside = np.arange(longest) < lengths[is_up][:, None]
     observed[is_up] = (counts[cells] * inside).sum(axis=1)

@@ -31,6 +31,7 @@ _SPENT_FROM = 40.0
 _SPENT_STEP = 20.0
 
 _LUMPY_MEAN = 5.0
+_SMALL_BATCH = 3.0  # variance for each case, up to which a single case is evidence in full
 _MOST_FREEDOM = 1000.0
 _LEAST_EXCESS = 1e-4
 _FEW = 12  # below this count, a product is quicker than the gamma function
@@ -203,16 +204,17 @@ def _log_ratios(count: float, mean: float, variance: float, ratios: Floats) -> N
 
     Both have the same variance for each case, so a batch on one day says less than separate days do.
     Where cases come in large batches, that model expects mostly zeros, and would take a single case
-    for a rise. So the ratio is at most the quasi-Poisson one, which goes by the number of cases alone.
+    for a rise. So a step says no more than a quasi-Poisson ratio, which goes by the number of cases.
     """
     excess = max(variance / mean - 1.0, _LEAST_EXCESS)
+    batch = max((1.0 + excess) / _SMALL_BATCH, 1.0)
     cost = math.log1p(excess) / excess
     added = _TOP_RUNG * math.sqrt(variance + _LEAST_VARIANCE)
     usual = _log_rising(mean / excess, count)
     for rung in range(len(ratios)):
         gain = _log_rising((mean + added) / excess, count) - usual
-        by_number = (count * math.log1p(added / mean) - added) / (1.0 + excess)
-        ratios[rung] = min(gain - added * cost, by_number, _LARGEST_LOG)
+        by_number = (count * math.log1p(added / mean) - added) / batch
+        ratios[rung] = min(gain - added * cost, max(by_number, 0.0), _LARGEST_LOG)
         added /= 2.0
 
 

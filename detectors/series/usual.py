@@ -19,13 +19,13 @@ _GUARD_BLOCKS = 3  # the latest, which may hold the start of the rise
 # An epidemic is a block with over so many times the count of an ordinary year, beyond chance.
 _EPIDEMIC_RATIO = 2.0
 _RAISED_RATIO = 1.5  # the same within the last year, against that year's lower third
+_LEAST_SHARE = 0.5  # of an ordinary year, which a low one counts as
 _WAVE_RATIO = 3.0  # of a season's count to the off-season's
 _BY_CHANCE = 2.5  # standard deviations
 _MOST_GROWTH = 0.4  # a year, as a log ratio
-# Standard deviations of the log count from one year to the next. The largest makes three times the
-# usual count an epidemic, however erratic the series has been.
+# Standard deviations of the log count from one year to the next.
 _LEAST_SPREAD = 0.08
-_MOST_SPREAD = 0.3
+_MOST_SPREAD = 0.6
 _SPREAD_OF_ONE_PAIR = 0.12  # added while only two years can be compared, and less with more
 _MEDIAN_TO_DEVIATION = 1.4826
 
@@ -73,7 +73,11 @@ def usual_rates(totals: Totals, start: int = 0) -> Usual:
     history = _by_block(totals, padding=length + _GUARD_BLOCKS)
     for block in np.unique(blocks):
         first = block - totals.blocks[0]
-        years = _Years(*history[:, :, first : first + length].reshape(3, shape[0], _YEARS, totals.blocks_a_year))
+        years = _Years(
+            *history[:, :, first : first + length].reshape(
+                3, shape[0], _YEARS, totals.blocks_a_year
+            )
+        )
         rows = np.flatnonzero(years.exposure.any(axis=(1, 2)))
         columns = np.flatnonzero(blocks == block)
         fitted = _fit(_Years(*(part[rows] for part in years)), totals.places[start + columns])
@@ -127,7 +131,8 @@ def _typical_year(years: _Years, dispersion: Floats) -> Floats:
     """Give each block's rate in the years with no epidemic. A season that chance explains is left out."""
     ordinary = _quantile(years.rates, 0.5) * years.exposure
     is_kept = years.counts <= _limit(_EPIDEMIC_RATIO, ordinary, dispersion[..., None])
-    counts = (years.counts * is_kept).sum(axis=1)
+    # A year in which the series collapsed, as many did in 2020, is no more typical.
+    counts = (np.fmax(years.counts, _LEAST_SHARE * ordinary - 1) * is_kept).sum(axis=1)
     exposure = (years.exposure * is_kept).sum(axis=1)
     level = (_sum(counts) + 1) / _sum(exposure)
     rates = np.where(exposure > 0, _ratio(counts, exposure), level)

@@ -1,6 +1,5 @@
 """An alert as it stood on one day: its figures, and who its records are."""
 
-from dataclasses import asdict
 from typing import Any
 
 from tocsin.alerting.alert_history import AlertHistory
@@ -29,7 +28,7 @@ def alert_day(
     subgroup = (
         driving_subgroup(kinds, about.substance, days.last) if is_one_series else about.features
     )
-    state = asdict(figures.selection) | {
+    state = figures.selection.columns() | {
         "day": alert.latest.day,
         "alert_id": alert.alert_id,
         "change": _change(alert),

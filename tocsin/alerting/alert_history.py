@@ -115,10 +115,13 @@ class AlertHistory:
         return any(s.score.against_usual and s.score.scope == scope for s in self.signals)
 
     def days(self, today: date) -> Days:
-        """Give the days from the start of the headline's evidence to today."""
+        """Give the days from the start of the headline's evidence to today.
+
+        A long window that joined before the alert had this name does not move its start.
+        """
         scope = self.headline.score.scope
         first = next(s.score for s in self.signals if s.score.scope == scope)
-        return Days(min(first.since, self.headline.score.since), today)
+        return Days(min(max(first.since, self.founder.since), self.headline.score.since), today)
 
     def as_of(self, day: date) -> "AlertHistory":
         """Give the alert as it stood at the end of a day."""

@@ -54,6 +54,12 @@ class Alert:
     harmed: int | None = None
     raised_at: date | None = None
     reported_on: date | None = None
+    doubling_days: float | None = None
+    doubling_low: float | None = None
+    doubling_high: float | None = None
+    earlier_years: int | None = None
+    earlier_most: int | None = None
+    intensity: str = ""
 
     @property
     def days(self) -> Days:

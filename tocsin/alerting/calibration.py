@@ -74,6 +74,7 @@ class Calibration:
         self._nulls = sorted(nulls, key=lambda null: null.day)
         self._opened = opened or {c.channel: c.day for c in reversed(found)}
         self._sure_below = {name: detector.sure_below for name, detector in detectors.items()}
+        self._shares = {name: detector.budget_share for name, detector in detectors.items()}
         self._event_days = np.unique(
             [
                 score.day.toordinal()
@@ -92,7 +93,8 @@ class Calibration:
             self._tails[key] = self._fit(*key)
         tail = self._tails[key]
         opened = {channel for channel, first in self._opened.items() if first <= score.day}
-        channels = max(len(opened | {score.channel}) * _ALERTS_PER_PEAK, 1)
+        shares = math.fsum(self._shares.get(name, 1) for name, _ in opened | {score.channel})
+        channels = max(shares * _ALERTS_PER_PEAK, 1) / self._shares[score.detector]
         beyond = (strength(score, self._weights) - tail.level) / tail.scale
         return math.exp(min(beyond, _LARGEST_EXPONENT)) / (tail.rate * channels)
 

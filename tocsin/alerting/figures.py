@@ -54,7 +54,9 @@ def figures_of(db: Connection, counts: Counts, alert: AlertHistory) -> Figures:
         ),
     )
     is_one_series = about.is_series and not about.is_phrase
-    since = min(score.since for score in ([scores[0], about] if is_one_series else scores))
+    since = min(score.since for score in scores)
+    if is_one_series:
+        since = min(max(scores[0].since, alert.founder.since), about.since)
     if is_one_series and not about.spellings:  # an alert that was renamed keeps its first days
         since = min(since, alert.first_day)
     # A phrase's records go on while any of its spellings signals.

@@ -58,4 +58,6 @@ class FormerNames:
         table = self._records.of(replace(score, substance=ALL, spellings=(), terms=(name,)), days)
         mentions = table["weight"].sum()
         uncoded = table["weight"][~has_any(table["substance"], [score.substance])].sum()
-        return float(mentions / days.size) if uncoded >= max(_FEWEST_MENTIONS, mentions / 3) else 0.0
+        return (
+            float(mentions / days.size) if uncoded >= max(_FEWEST_MENTIONS, mentions / 3) else 0.0
+        )

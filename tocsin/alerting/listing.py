@@ -10,12 +10,14 @@ import pyarrow as pa
 from tocsin.alerting.alert_changes import NewsKeeper
 from tocsin.alerting.alerts import WITHDRAWN, Alert, from_json, to_json
 from tocsin.alerting.lineage import Heirs
+from tocsin.alerting.pace import Paces
 from tocsin.alerting.upgrades import carry_over
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.storage.journal import Journal, now, open_journal
 from tocsin.storage.published import publish_whole
 from tocsin.storage.warehouse import Connection, arrow, data_span, scalar
+from tocsin.watching.watchlist import Watchlist
 
 _STANDING = """
     with spans as (
@@ -38,7 +40,9 @@ _STANDING = """
                         or (c.substance = '' and alert_days.substance <> 'all'))
            ) as provisional,
            null::varchar as replaced_by, spellings, part_of, trend, caveat, steepest, harmed,
-           null::date as raised_at, null::date as reported_on
+           null::date as raised_at, null::date as reported_on, null::double as doubling_days,
+           null::double as doubling_low, null::double as doubling_high, null::integer as earlier_years,
+           null::bigint as earlier_most, '' as intensity
     from spans inner join alert_days using (alert_id) inner join courses using (alert_id)
     where day = last_day order by first_day, alert_id
 """
@@ -61,7 +65,8 @@ def publish_alerts(db: Connection, project: Project, days: Days | None, run_id: 
         last_run = max(last_run, days.last)
     today = min(last_run, span.last)
     table = standing(db, span, today)
-    current = [Alert(**row) for row in table.to_pylist()]
+    paces = Paces(db, project.settings, Watchlist.of(project), Days(span.first, today))
+    current = [paces.added(Alert(**row)) for row in table.to_pylist()]
     # Alerts on days that are still to be run again are not judged yet.
     judged_until = days.last if days and today < span.last else date.max
     with open_journal(project, write=True) as journal:

@@ -70,12 +70,12 @@ def null_peaks(feed: Feed, first: date) -> list[NullPeaks]:
 def find_peaks(scores: Iterable[Score], settings: Settings) -> dict[Channel, Peaks]:
     """Each day's strongest, unless the same thing is stronger on a day nearby.
 
-    One epidemic is the strongest for months, so there each substance has its own peaks.
+    One epidemic is the strongest for months, so there each series has its own peaks.
     """
     weights = settings.alerts.folded_weights()
-    strongest_by_day: dict[tuple[Channel, str], dict[int, _Strongest]] = defaultdict(dict)
+    strongest_by_day: dict[tuple[Channel, object], dict[int, _Strongest]] = defaultdict(dict)
     for score in scores:
-        by_day = strongest_by_day[score.channel, score.substance if score.against_usual else ""]
+        by_day = strongest_by_day[score.channel, score.against_usual and score.scope]
         day = score.day.toordinal()
         value = strength(score, weights)
         if day not in by_day or value > by_day[day].strength:

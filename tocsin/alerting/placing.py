@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 
 from tocsin.alerting.alert_history import AlertHistory, Signal
 from tocsin.alerting.causes import Causes
@@ -11,15 +11,13 @@ from tocsin.alerting.overlap import overlap
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import Scope
 from tocsin.alerting.severity import MEDIUM_DAYS
+from tocsin.alerting.surges import SECOND_RISE_DAYS, is_distant, standing_aside
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.scores import Score
 
 _FAR_STRONGER = 10.0  # times the recurrence interval
 _PAUSE_DAYS = 2
-_EPIDEMIC_START = timedelta(weeks=6)  # in which a sharp rise is the epidemic gathering pace
-_SURGE_RATIO = 2.0  # to the baseline, which has followed the epidemic
-_SECOND_RISE_DAYS = 14  # without a signal, after which an alert that is still open takes in no more
 
 
 class Placing:
@@ -55,8 +53,10 @@ class Placing:
         """Each alert that was found to be part of another, with that other."""
         self._resting = [alert for alert in still_open if self._is_resting(alert)]
         awake = [alert for alert in still_open if alert not in self._resting]
-        self._resting += [alert for alert in awake if self._stands_aside(alert, awake)]
-        self._alerts = [one for one in still_open if one not in self.superseded + self._resting]
+        self._resting += standing_aside(awake, signals, counts)
+        takers = [one for one in still_open if one not in self.superseded + self._resting]
+        self._distant = [one for one in takers if is_distant(one, signals[0].score)]
+        self._alerts = [one for one in takers if one not in self._distant]
 
     def place(self) -> None:
         """Take the signals in turn. An alert that one of them opens can explain the later ones."""
@@ -65,7 +65,9 @@ class Placing:
                 continue
             if not _has_levels(signal.score):
                 self._join_or_open(signal, frozenset())
-            elif (alert := self._batch_of(signal) or self._alert_of_cause(signal)) is not None:
+            elif alert := (
+                self._batch_of(signal) or self._spread_from(signal) or self._alert_of_cause(signal)
+            ):
                 self._add(alert, signal)
 
     def _alert_of_cause(self, signal: Signal) -> AlertHistory | None:
@@ -74,7 +76,7 @@ class Placing:
         alerts = {alert.scope: alert for alert in self._alerts if alert.headline.score.is_series}
         cause = self._causes.of(score, alerts)
         alert = alerts.get(cause.scope)
-        if alert and _has_levels(alert.headline.score):
+        if alert and _has_levels(alert.headline.score) and _may_rename(score, alert):
             others = [scope for scope, other in alerts.items() if other is not alert]
             name = self._causes.better_name(alert, score, others)
             if name and (renaming := self._signal_of(name, score.span, signal)):
@@ -102,17 +104,30 @@ class Placing:
                 return alert
         return None
 
+    def _spread_from(self, signal: Signal) -> AlertHistory | None:
+        """Find a wider alert that was about a signal's selection on some of the signal's days."""
+        score = signal.score
+        for alert in self._crossing(score):
+            named = (one.score for one in alert.signals if one.leads)
+            was_it = any(one.scope == score.scope and one.day >= score.since for one in named)
+            if was_it and alert.scope != Scope.of(score) and alert.scope.holds(Scope.of(score)):
+                return alert
+        return None
+
     def _join_or_open(self, signal: Signal, needed: frozenset[Scope]) -> AlertHistory:
         """Give a cause to the alert about the same thing, or to one that it replaces, or to a new one."""
         score = signal.score
         if score in self._homes:
             return self._homes[score]
+        for alert in (one for one in self._distant if one.headline.score.scope == score.scope):
+            self._add(alert, signal)
+            return alert
         overlaps = (
             (overlap(signal, one, self._counts, self._records), one) for one in self._alerts
         )
         if alike := [(found, alert) for found, alert in overlaps if found]:
             closest, alert = max(alike, key=lambda pair: pair[0].closeness)
-            self._add(alert, signal, leads=closest.leads and score.detector != ALWAYS)
+            self._add(alert, signal, leads=closest.leads and _may_rename(score, alert))
             return alert
         scope = Scope.of(score)
         crossing = self._crossing(score)
@@ -128,6 +143,8 @@ class Placing:
     def _replaces(self, score: Score, alert: AlertHistory, needed: frozenset[Scope]) -> bool:
         """Say whether an alert was only the first sign of a score's rise, or has spread into it."""
         scope = Scope.of(score)
+        if not _may_rename(score, alert):
+            return False
         if not _has_levels(alert.about) and scope.substances != alert.scope.substances:
             return False  # a new name, or one that always alerts, stays an alert of its own
         goes_on = score.since <= alert.latest.day + self._period
@@ -168,40 +185,20 @@ class Placing:
         """Say whether an alert has had no signal for so long that a rise from new records is a second one."""
         last = alert.latest.day
         scores = [signal.score for signal in self._signals]
-        longest = max(_SECOND_RISE_DAYS, self._counts.feed.settings.merge_days)
+        longest = max(SECOND_RISE_DAYS, self._counts.feed.settings.merge_days)
         if alert.lingers or (scores[0].day - last).days <= longest:
             return False
         return not any(one.since <= last and Scope.of(one).common(alert.scope) for one in scores)
-
-    def _stands_aside(self, alert: AlertHistory, awake: list[AlertHistory]) -> bool:
-        """Keep a long epidemic and a surge on top of it apart, so that each gets its own signals."""
-        scope = alert.headline.score.scope
-        twins = [one for one in awake if one.headline.score.scope == scope]
-        epidemic = min((one for one in twins if one.is_epidemic), key=_age, default=None)
-        if self._signals[0].score.against_usual or alert is not epidemic:
-            return self._signals[0].score.against_usual and epidemic not in (None, alert)
-        has_surge = any(one.first_day > alert.first_day for one in twins)
-        return has_surge or any(_surges(signal, alert) for signal in self._signals)
-
-
-def _age(alert: AlertHistory) -> tuple[date, str]:
-    return alert.first_day, alert.alert_id
-
-
-def _surges(signal: Signal, epidemic: AlertHistory) -> bool:
-    """Say whether a signal is a sharp and rare rise, which comes well after an epidemic's last such one."""
-    new = signal.score
-    if new.scope != epidemic.headline.score.scope or signal.recurrence_days < MEDIUM_DAYS:
-        return False
-    sudden = (one.score.day for one in epidemic.signals if not one.score.against_usual)
-    last = max([epidemic.first_day + _EPIDEMIC_START, *sudden])
-    is_apart = (new.day - last).days > _SECOND_RISE_DAYS
-    return is_apart and new.observed >= _SURGE_RATIO * new.expected
 
 
 def _has_levels(score: Score) -> bool:
     """Say whether a score is of plain series, whose baselines can be compared with those of others."""
     return score.is_series and not score.spellings and score.detector != ALWAYS
+
+
+def _may_rename(score: Score, alert: AlertHistory) -> bool:
+    """Months of counts say nothing of what a sudden rise was about, or of when it began."""
+    return score.detector != ALWAYS and alert.founder.against_usual >= score.against_usual
 
 
 def _turn(signal: Signal) -> tuple[object, ...]:

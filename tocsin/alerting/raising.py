@@ -27,6 +27,7 @@ from tocsin.scoring.scores import (
     read_strongest,
     scores_in,
 )
+from tocsin.scoring.seasons import find_seasons
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.storage.warehouse import Connection, append, arrow
 from tocsin.watching.counting import unmet
@@ -66,6 +67,7 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
         met, [one for one in of_rules if one.is_open], days, settings.merge_days, others
     )
     _store(db, merger, alerts, days.first)
+    _add(db, "seasons", list(find_seasons(feed, days.first)))
     if days.first == feed.record_days.first:  # as after any change of the definitions
         for name, condition in {**feed.watchlist.definitions, **feed.watchlist.rules}.items():
             for doubt in [*condition.doubts, *unmet(db, condition)]:

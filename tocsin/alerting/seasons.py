@@ -58,11 +58,11 @@ class Seasons:
         own = self._counts.amount(scope, score.span)
         if own.deviate >= CLEAR:
             return score  # the substance is the signal's cause
-        if own.excess < MOST * score.excess:
+        if own.excess < MOST * score.excess or own.deviate < LIKELY:
             days = self._whole_weeks(score)
             own = self._usual.amount(scope, days)
             score = replace(score, since=days.first, against_usual=True)
-        if score.against_usual and own.deviate < LIKELY:
+        if own.deviate < LIKELY:
             return None
         return replace(score, substance=name, observed=own.observed, expected=own.expected)
 

@@ -11,7 +11,10 @@ from tocsin.alerting.counts import Counts
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.usual import usual_of
 
-_WINDOW_DAYS = 56  # for which the spread between years is about right, as part of each step's variance
+_MOST_SPREAD = 0.3
+_WINDOW_DAYS = (
+    56  # for which the spread between years is about right, as part of each step's variance
+)
 
 
 class UsualCounts(Counts):
@@ -27,7 +30,10 @@ class UsualCounts(Counts):
         usual = usual_of(self.feed, part)
         expected = usual.rate * exposure_of(part.panel)
         steps = _WINDOW_DAYS / DAYS_IN[part.panel.period]
-        variance = usual.dispersion * expected + steps * (usual.spread * expected) ** 2
+        variance = (
+            usual.dispersion * expected
+            + steps * (np.minimum(usual.spread, _MOST_SPREAD) * expected) ** 2
+        )
         is_known = expected > 0
         return replace(
             baseline,

@@ -13,6 +13,7 @@ from tocsin.project import Project
 from tocsin.reporting import since_yesterday
 from tocsin.reporting.cards import Card, by_importance, sparklines
 from tocsin.reporting.health import feed_health, lateness
+from tocsin.reporting.seasons import seasons_on
 from tocsin.review.trail import read_reviews
 from tocsin.storage.published import is_published
 from tocsin.storage.span import read_span
@@ -26,6 +27,7 @@ _PUT_ASIDE = ("dismissed", "snoozed")
 _FILTERS = ("open", "unreviewed", "escalated", "confirmed", "dismissed", "snoozed", WITHDRAWN)
 
 _sparklines = until_republished("baselines", "alert_days", "records")(sparklines)
+_seasons = until_republished("seasons")(seasons_on)
 
 
 @until_republished("alerts")
@@ -89,6 +91,8 @@ def today(request: Request, project: Current) -> Response:
         health=feed_health(project),
         unsent=problems(project),
         news=latest,
+        period=project.settings.period,
+        seasons=_seasons(project, span.last) if span else [],
         states=states,
         wanted=len(wanted),
         cards=cards[: len(shown)],

@@ -14,7 +14,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.audience import Audience
 from tocsin.reporting.health import lateness, troubles
-from tocsin.reporting.sentences import evidence, long_date, subject, withholds
+from tocsin.reporting.sentences import evidence, long_date, standing, subject, withholds
 from tocsin.reporting.since_yesterday import lately_raised
 from tocsin.settings.operations import Kind, Route
 from tocsin.storage.journal import open_journal
@@ -133,7 +133,8 @@ def health_notice(project: Project, alert: Alert) -> Notice:
 
     def worded(audience: Audience) -> Notice:
         what = subject(alert, audience, called)
-        lines = [f"{what}: {evidence(alert, audience, called)}", "", name]
+        told = f"{evidence(alert, audience, called)} {standing(alert, audience, called)}"
+        lines = [f"{what}: {told.strip()}", "", name]
         if address:
             lines.append(address.rstrip("/") + page)
         elif withholds(alert, audience):

@@ -23,11 +23,12 @@ from tocsin.reporting.estimates import Rows, published_filling, total_sentence, 
 from tocsin.reporting.evidence import MOST_RECORDS
 from tocsin.reporting.whereabouts import records_map
 from tocsin.scoring.forecasts import Unlearned, forecast
+from tocsin.scoring.selection import Selection
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.settings.watching import Definition
 from tocsin.storage.published import reading
-from tocsin.storage.warehouse import arrays, arrow, scalar
+from tocsin.storage.warehouse import arrays
 from tocsin.watching.columns import shares_lacking
 from tocsin.watching.conditions import Condition
 from tocsin.watching.counting import checked
@@ -38,16 +39,9 @@ _ASKED = ("asked", ALL)
 _SURELY_ENOUGH = 100 * MOST_RECORDS
 MOST_DOWNLOADED = 1_000_000
 _LEARNING = {"day": 400, "week": 1100, "month": 1800}  # days before the first that is shown
-_EARLIER = """
-    select day, sum(count)::bigint from records where day >= ? and day < ? and {condition} group by day
-"""
 _TOTALS = """
     select day, total::double as total from feed_day
     where day between ? and ? and day not in (select day from data_issues where blocking) order by day
-"""
-_RECORDS = """
-    from records
-    where day between ? and ? and day not in (select day from data_issues where blocking) and {condition}
 """
 
 
@@ -69,15 +63,16 @@ def answer(project: Project, where: str, days: Days) -> Answer:
     read = Days(days.first - timedelta(_LEARNING[project.settings.period]), days.last)
     with reading(project, *TABLES, days=read) as db:
         asked = checked(db, project, Definition(where=where or "true"))
-        condition = asked.sql
-        who, counts = breakdown(db, condition, days)
-        earlier = db.execute(_EARLIER.format(condition=condition), [read.first, days.first])
-        counts |= dict(earlier.fetchall())
+        selection = Selection(condition=asked.sql)
+        who, counts = breakdown(db, selection, days)
+        before = Days(read.first, days.first - timedelta(days=1))
+        earlier = selection.count_by("day", db, Watchlist(), before)
+        counts |= {row["day"]: row["count"] for row in earlier}
         by_day = arrays(db, _TOTALS, read)
         by_day["day"] = by_day["day"].astype("datetime64[D]")
         by_day["count"] = np.array([counts.get(day, 0) for day in by_day["day"].tolist()], float)
         latest = Days(max(_reaching(by_day), days.first), days.last)
-        records = arrow(db, _RECORDS.format(condition=condition), latest)
+        records = selection.read(db, Watchlist(), latest)
         lacking = shares_lacking(db, asked)
         by_day["count"][[lacking.get(day) == 1 for day in by_day["day"].tolist()]] = np.nan
         feed = TableFeed(db, project, days.last)
@@ -87,7 +82,7 @@ def answer(project: Project, where: str, days: Days) -> Answer:
             rows=rows,
             estimate=total_sentence(rows, who.total, project.settings.records_called),
             who=who,
-            map=records_map(db, project, days, who, lambda: points_of(db, condition, days)),
+            map=records_map(db, project, days, who, lambda: points_of(db, selection, days)),
             records=in_order(records)[-MOST_RECORDS:].to_pylist(maps_as_pydicts="strict")[::-1],
         )
 
@@ -95,12 +90,9 @@ def answer(project: Project, where: str, days: Days) -> Answer:
 def records_of(project: Project, where: str, days: Days) -> pa.Table | None:
     """All of them, or None if they are too many to hand out at once."""
     with reading(project, "records", "files", "data_issues", days=days) as db:
-        query = _RECORDS.format(
-            condition=checked(db, project, Definition(where=where or "true")).sql
-        )
-        if scalar(db, f"select count(*) {query}", *days) > MOST_DOWNLOADED:
-            return None
-        return in_order(arrow(db, query, days))
+        selection = Selection(condition=checked(db, project, Definition(where=where or "true")).sql)
+        (rows,) = selection.read(db, Watchlist(), days, "count(*) as rows")["rows"].to_pylist()
+        return in_order(selection.read(db, Watchlist(), days)) if rows <= MOST_DOWNLOADED else None
 
 
 def _reaching(by_day: dict[str, Any]) -> date:

@@ -9,18 +9,17 @@ from tocsin.names import ALL, UNKNOWN, natural_order
 from tocsin.periods import Days
 from tocsin.reporting.sentences import figure, listed
 from tocsin.reporting.small_counts import pooled
+from tocsin.scoring.selection import Selection
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection
+from tocsin.watching.watchlist import Watchlist
 
 _MOST_JOINED_NAMES = 3
 _MANY = 4  # times the least count that may be shown
 
 # Grouping whole lists is quicker than unnesting millions of them.
-_KINDS = """
-    select day, substances, region, features, sum(count)::bigint from records
-    where day between ? and ? and day not in (select day from data_issues where blocking) and {condition}
-    group by grouping sets ((day), (substances), (region), (features))
-"""
+_KINDS = "day, substances, region, features, sum(count)::bigint as count"
+_BY_EACH = "group by grouping sets ((day), (substances), (region), (features))"
 
 
 class Share(NamedTuple):
@@ -100,9 +99,12 @@ class Breakdown(NamedTuple):
         ]
 
 
-def breakdown(db: Connection, condition: str, days: Days) -> tuple[Breakdown, dict[date, int]]:
-    """Of the records that meet a condition in SQL, and their counts by day, in one pass."""
-    rows = db.execute(_KINDS.format(condition=condition), days).fetchall()
+def breakdown(
+    db: Connection, selection: Selection, days: Days
+) -> tuple[Breakdown, dict[date, int]]:
+    """Break a question's records down, and count them by day, in one pass."""
+    kinds = selection.read(db, Watchlist(), days, _KINDS, _BY_EACH)
+    rows = list(zip(*kinds.to_pydict().values(), strict=True))
     return Breakdown.of(row[1:] for row in rows), {row[0]: row[-1] for row in rows if row[0]}
 
 

@@ -8,7 +8,9 @@ from tocsin.periods import Days
 from tocsin.reporting.maps import Projection, dot_path, framed, shape
 from tocsin.reporting.sentences import figure
 from tocsin.reporting.small_counts import is_small
+from tocsin.scoring.selection import Selection
 from tocsin.storage.warehouse import Connection
+from tocsin.watching.watchlist import Watchlist
 
 _SQUARES = (14, 42, 84, 140)  # in the picture's units; the larger, for counts that may not be shown
 _OUTLYING = 0.01  # of the records, on each side, which the map need not take in
@@ -16,16 +18,13 @@ _MOST_SHOWN = 0.5  # of the records, which have to be in squares that may be sho
 _BACKGROUND_DOT = 2.5
 _SMALLEST_DOT = 3.5
 _LARGEST_DOT = 13
-_POINTS = """
-    select round(longitude, 2), round(latitude, 2), sum(count)::double from records
-    where day between ? and ? and latitude is not null and {condition} group by all
-"""
+_POINTS = "round(longitude, 2) as x, round(latitude, 2) as y, sum(count)::double as count"
 
 
-def points_of(db: Connection, condition: str, days: Days) -> Floats:
-    """Rows of longitude, latitude and count, for the records that meet a condition in SQL."""
-    columns = db.execute(_POINTS.format(condition=condition), days).fetchnumpy()
-    return np.column_stack(list(columns.values()))
+def points_of(db: Connection, selection: Selection, days: Days) -> Floats:
+    """Give rows of longitude, latitude and count, for a question's records."""
+    points = selection.read(db, Watchlist(), days, _POINTS, "group by all").drop_null()
+    return np.column_stack([column.to_numpy() for column in points.columns])
 
 
 def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> Markup:

@@ -59,7 +59,7 @@ TEMPLATES.filters |= {
     "watched": _in_own_word(sentences.watched),
     "days_of": sentences.days_of,
     "raised": sentences.raised,
-    "course": sentences.course,
+    "course": _for_audience(sentences.course),
     "evidence": _for_audience(sentences.evidence),
     "described": sentences.described,
     "issue_detail": issue_detail,

@@ -15,6 +15,7 @@ _MONTH_DAYS = 30.44
 _YEAR_DAYS = 365.25
 _IN_MONTHS_FROM_DAYS = 60
 _IN_YEARS_FROM_DAYS = 730
+_IN_WEEKS_FROM_DAYS = 21
 _PROMPT_DAYS = 2  # a report within so many days of an alert's last is not worth a mention
 _TERMS = "terms"  # the detector that reads free text
 _SHARE_OF_DAY = re.compile(r": \d+% of the day's .*")
@@ -173,9 +174,43 @@ def raised(alert: Alert) -> str:
     return f"First signal {long_date(alert.first_day)}, raised {long_date(alert.raised_at)}."
 
 
-def course(alert: Alert) -> str:
-    """How it is going, or how it ended."""
-    return "" if alert.is_rule else _COURSES.get((alert.status, alert.trend), "")
+def course(alert: Alert, audience: Audience, called: str = RECORDS) -> str:
+    """Say how an alert is going, or how it ended. Its doubling time takes the place of its trend."""
+    trend = "" if alert.is_rule else _COURSES.get((alert.status, alert.trend), "")
+    told = standing(alert, audience, called)
+    return told if alert.doubling_days and told else f"{trend} {told}".strip()
+
+
+def standing(alert: Alert, audience: Audience, called: str = RECORDS) -> str:
+    """Say how fast an open alert is changing, and how it compares with earlier years."""
+    if alert.status != "open" or audience.hides(alert.observed):
+        return ""
+    told = []
+    if alert.doubling_days and alert.doubling_low and alert.doubling_high:
+        unit, days = ("week", 7) if abs(alert.doubling_days) >= _IN_WEEKS_FROM_DAYS else ("day", 1)
+        low, high = sorted(abs(end) / days for end in (alert.doubling_low, alert.doubling_high))
+        told.append(
+            f"Counts are {'doubling' if alert.doubling_days > 0 else 'halving'} every "
+            f"{_duration(abs(alert.doubling_days) / days)} {unit}s "
+            f"(95% interval {_duration(low)} to {_duration(high)})."
+        )
+    if alert.earlier_years and alert.earlier_most is not None:
+        years = (
+            "the year" if alert.earlier_years == 1 else f"any of the {alert.earlier_years} years"
+        )
+        most = counted(alert.earlier_most, called) if alert.earlier_most else f"no {called}"
+        if audience.hides(alert.earlier_most):
+            most = f"fewer than {audience.suppress_below} {called}"
+        elif alert.earlier_most and alert.earlier_years > 1:
+            most = f"at most {most}"
+        told.append(f"The same days had {most} in {years} before.")
+    if alert.intensity:
+        told.append(f"The season's intensity is {alert.intensity}.")
+    return " ".join(told)
+
+
+def _duration(length: float) -> str:
+    return f"{length:.1f}" if length < 10 else f"{length:,.0f}"
 
 
 def sentence(alert: Alert, called: str = RECORDS) -> str:

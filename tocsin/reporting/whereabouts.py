@@ -14,6 +14,7 @@ from tocsin.reporting.breakdown import Breakdown
 from tocsin.reporting.density import density_map, points_of
 from tocsin.reporting.maps import region_map
 from tocsin.scoring.geography import Geography
+from tocsin.scoring.selection import Selection
 from tocsin.storage.warehouse import Connection
 
 _MOST_REGIONS = 6
@@ -42,5 +43,5 @@ def records_map(
         return drawn
     if not len(located := points()):
         return Markup()
-    background = points_of(db, "true", Days(days.last - _BACKGROUND, days.last))
+    background = points_of(db, Selection(), Days(days.last - _BACKGROUND, days.last))
     return density_map(located, background, suppress_below)

@@ -13,7 +13,7 @@ from detectors.series.totals import totals_of
 from tocsin.names import ALL, UNKNOWN
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.scores import Score, rounded
-from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.series import LEVELS, REGION, SUBSTANCE, TOTAL, SeriesSet
 from tocsin.scoring.usual import with_history
 from tocsin.settings import EPIDEMICS
 
@@ -26,24 +26,30 @@ def epidemic_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]
     detector: Epidemics | None = feed.settings.made_detectors().get(EPIDEMICS)
     series = feed.series
     start = series.step(first)
-    if not detector or start >= series.steps:
-        return
-    calendar = series.take(np.zeros(0, np.int64)).between(start, series.steps)
-    if not totals_of(calendar.panel).are_whole.any():
+    if not detector or not has_whole_week(series, start):
         return
     begin = max(start - detector.lookback(feed.settings.period), 0)
     year = DAYS_IN["year"] / DAYS_IN[feed.settings.period]
     is_tested = (series.born < series.steps - year) & (np.array(series.regions) != UNKNOWN)
     tested = series.take(np.flatnonzero(is_tested)).between(begin, series.steps)
     for part in tested.in_parts():
-        yield partial(_scores, *with_history(feed, part), start - begin)
+        yield partial(_scores, *with_history(feed, part), start - begin, detector.alpha)
 
 
-def _scores(series: SeriesSet, unlearned: Bools, start: int) -> list[Score]:
-    """List the rises that chance gives less than once a month. All levels share one channel."""
-    windows = highest_windows(series.panel, start, unlearned)
+def has_whole_week(series: SeriesSet, start: int) -> bool:
+    """Say whether any week, or month, ends from the step `start` on."""
+    calendar = series.take(np.zeros(0, np.int64)).between(start, series.steps).panel
+    return bool(len(series) and calendar.steps and totals_of(calendar).are_whole.any())
+
+
+def _scores(series: SeriesSet, unlearned: Bools, start: int, alpha: float) -> list[Score]:
+    """List the rises that chance gives less than once a month."""
+    levels = series.levels
+    is_local = levels >= REGION
+    windows = highest_windows(series.panel, start, unlearned, is_local)
+    # A total and its substances share a channel, half and half.
     tested = series.tested[:, windows.ends]
-    tries = tested[series.levels] * (tested > 0).sum(axis=0)
+    tries = tested[levels] * (1 + (tested[levels ^ SUBSTANCE] > 0))
     a_step = min(DAYS_IN[series.panel.period] / _DAYS_A_TRY, 1)
     first_days = series.first_days
     return [
@@ -58,6 +64,8 @@ def _scores(series: SeriesSet, unlearned: Bools, start: int) -> list[Score]:
             regions=() if series.regions[row] == ALL else (series.regions[row],),
             detector=EPIDEMICS,
             substance=series.substances[row],
+            level=LEVELS[REGION if is_local[row] else TOTAL],
+            eligible=bool(p_value < alpha),
             tests=float(tries[row, column] * a_step),
             against_usual=True,
         )

@@ -118,8 +118,9 @@ def read_scores(db: Connection, days: Days) -> list[Score]:
 
 
 def read_strongest(db: Connection, days: Days, *, by_substance: bool) -> list[Score]:
-    """Read each day's strongest scores of each channel, or of each substance, as for epidemics."""
-    alike = f"detector, level, day, if({by_substance} or against_usual, substance, '')"
+    """Read each day's strongest scores of each channel, or of each substance. Epidemics are all read."""
+    alike = f"""detector, level, day, if({by_substance} or against_usual, substance, ''),
+                if(against_usual, regions, [])"""
     # Those that are equal but for rounding are all kept, so that the caller decides among them.
     query = f"""
         from ({_ALL_TABLES}) where day between ? and ?

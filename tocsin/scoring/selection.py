@@ -1,8 +1,8 @@
-"""A set of records, named by what they have in common. A score and an alert are each about one."""
+"""A set of records, named by what they have in common. Scores, alerts and questions are about one."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from tocsin.names import ALL, value_key
 from tocsin.periods import Days
 from tocsin.reading.cells import each_distinct
 from tocsin.scoring.evidence import RECORD_NAME
+from tocsin.scoring.scores import SCOPE
 from tocsin.storage.warehouse import Connection, arrow
 from tocsin.watching.questions import Question
 from tocsin.watching.watchlist import Watchlist
@@ -36,12 +37,17 @@ class Selection:
     """The spellings of a word or phrase in the free text."""
     records: tuple[str, ...] = ()
     spellings: tuple[str, ...] = ()
+    condition: str = field(default="true", repr=False)
+    """What a question asks of the records, in SQL that `checked` has made."""
 
     @classmethod
     def of(cls, subject: Any) -> "Selection":
         """Take the selection of a score or an alert, which have these fields too."""
-        lists = (tuple(getattr(subject, field.name)) for field in fields(cls)[1:])
-        return cls(subject.substance, *lists)
+        return cls(subject.substance, **{name: tuple(getattr(subject, name)) for name in SCOPE})
+
+    def columns(self) -> dict[str, object]:
+        """Give the fields that a score or an alert stores."""
+        return {name: getattr(self, name) for name in ("substance", *SCOPE)}
 
     @property
     def substances(self) -> tuple[str, ...]:
@@ -49,13 +55,34 @@ class Selection:
         return self.spellings or (self.substance,)
 
     def read(
-        self, db: Connection, watchlist: Watchlist, days: Days, columns: str = "*"
+        self,
+        db: Connection,
+        watchlist: Watchlist,
+        days: Days,
+        columns: str = "*",
+        grouping: str = "",
     ) -> pa.Table:
         """Read some columns of its records on these days from the table `records`, in no order.
 
         The records of a day that a quality check has blocked are in no selection.
         """
-        return self._select(db, watchlist, days, columns)
+        values: list[tuple[str, object]] = [("day >= ?", days.first), ("day <= ?", days.last)]
+        for name, choices in _by_attribute(self.features).items():
+            values.append(("list_has_any(features, ?)", [f"{name}={one}" for one in choices]))
+        if self.records:
+            values.append((f"list_contains(?, {RECORD_NAME})", list(self.records)))
+        query = f"""
+            select {"text" if self.terms else "''"} as searched, {columns} from records
+            where day not in (select day from data_issues where blocking)
+                and {" and ".join(test for test, _ in values)}
+                and {watchlist.selecting(self.substances, self.regions)} and ({self.condition})
+            {grouping}
+        """
+        rows = arrow(db, query, [value for _, value in values])
+        if self.terms:
+            texts = rows["searched"].combine_chunks()
+            rows = rows.filter(each_distinct(texts, self._has_term, pa.bool_()))
+        return rows.drop_columns("searched")
 
     def count(self, db: Connection, watchlist: Watchlist, days: Days) -> int:
         """Count its records on these days."""
@@ -66,7 +93,7 @@ class Selection:
     ) -> list[dict[str, Any]]:
         """Give rows of a column's value and a `count` of its records. A value may be in several rows."""
         columns = f"{column}, sum(count)::bigint as count"
-        return list(self._select(db, watchlist, days, columns, "group by all").to_pylist())
+        return list(self.read(db, watchlist, days, columns, "group by all").to_pylist())
 
     def matches(self, table: pd.DataFrame) -> Bools:
         """Say which of a detector's rows have its features, terms and records.
@@ -101,27 +128,6 @@ class Selection:
             features={name: tuple(values) for name, values in _by_attribute(self.features).items()},
             words=self.terms,
         )
-
-    def _select(
-        self, db: Connection, watchlist: Watchlist, days: Days, columns: str, grouping: str = ""
-    ) -> pa.Table:
-        values: list[tuple[str, object]] = [("day >= ?", days.first), ("day <= ?", days.last)]
-        for name, choices in _by_attribute(self.features).items():
-            values.append(("list_has_any(features, ?)", [f"{name}={one}" for one in choices]))
-        if self.records:
-            values.append((f"list_contains(?, {RECORD_NAME})", list(self.records)))
-        query = f"""
-            select {"text" if self.terms else "''"} as searched, {columns} from records
-            where day not in (select day from data_issues where blocking)
-                and {" and ".join(test for test, _ in values)}
-                and {watchlist.selecting(self.substances, self.regions)}
-            {grouping}
-        """
-        rows = arrow(db, query, [value for _, value in values])
-        if self.terms:
-            texts = rows["searched"].combine_chunks()
-            rows = rows.filter(each_distinct(texts, self._has_term, pa.bool_()))
-        return rows.drop_columns("searched")
 
     def _has_term(self, text: str) -> bool:
         return not set(self.terms).isdisjoint(terms(text))

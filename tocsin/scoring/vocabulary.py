@@ -1,7 +1,7 @@
 """Changes of a feed's vocabulary: a substance that stops, and one that takes another's place."""
 
 from collections.abc import Iterator
-from os.path import commonprefix
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -158,5 +158,7 @@ def _are_alike(name: str, other: str) -> bool:
     if ours and theirs and (set(ours) <= set(theirs) or set(theirs) <= set(ours)):
         return True
     letters = ["".join(ours), "".join(theirs)]
-    shared = len(commonprefix(letters))
-    return all(_SAME_BEGINNING * len(one) <= shared <= len(one) - _SHORTEST_ENDING for one in letters)
+    shared = sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], zip(*letters, strict=False)))
+    return all(
+        _SAME_BEGINNING * len(one) <= shared <= len(one) - _SHORTEST_ENDING for one in letters
+    )

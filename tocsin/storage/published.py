@@ -47,6 +47,7 @@ TABLES = {
     "alert_days": "day, alert_id",
     "alert_features": "day, alert_id, feature",
     "alert_course": "day, alert_id",
+    "seasons": "day, substance",
     "alerts": "first_day, substance, region, alert_id",
 }
 # Readers want one series of these at a time, which sorting keeps within one group of rows.

@@ -159,6 +159,11 @@ create table alert_days (
     caveat varchar, steepest varchar[], harmed bigint, daily_level double
 );
 
+create table seasons (
+    day date, substance varchar, since date, observed bigint, intensity varchar, begins double,
+    medium double, high double, very_high double, earlier_seasons integer
+);
+
 create table alert_course (
     day date, alert_id varchar, status varchar, trend varchar, part_of varchar
 );

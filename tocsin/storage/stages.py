@@ -80,7 +80,7 @@ STAGES: dict[Stage, Plan] = {
     "alerts": Plan(
         after=("scores", "patterns", "clusters"),
         settings=("alerts",),
-        tables=("null_peaks", "signals", "alert_days", "alert_features", "alert_course"),
+        tables=("null_peaks", "signals", "alert_days", "alert_features", "alert_course", "seasons"),
     ),
 }
 

@@ -357,6 +357,10 @@ sources:
           - name: eligible
             data_type: boolean
             description: False if the detector's own rule did not alarm. It then serves only for calibration.
+          - &against_usual
+            name: against_usual
+            data_type: boolean
+            description: Whether `expected` is the usual count for the time of year, and not the baseline's.
 
       - name: patterns
         description: One row for each finding of the detectors that search records, such as `names` and `subgroups`.
@@ -404,6 +408,7 @@ sources:
           - *terms
           - *records
           - *spellings
+          - *against_usual
           - &caveat
             name: caveat
             data_type: varchar
@@ -495,6 +500,36 @@ sources:
             data_type: varchar
             description: The wider or earlier alert that it lies in.
 
+      - name: seasons
+        description: One row for each seasonal substance and each whole week, or month, in which its season is under way.
+        columns:
+          - *day
+          - *substance
+          - name: since
+            data_type: date
+            description: The first day of the weeks in a row that are above `begins`.
+          - name: observed
+            data_type: bigint
+            description: The records of the week, or of the month.
+          - name: intensity
+            data_type: varchar
+            description: "`low`, `medium`, `high` or `very high`, by the moving epidemic method."
+          - name: begins
+            data_type: double
+            description: The count above which a season has begun.
+          - name: medium
+            data_type: double
+            description: The count above which the intensity is medium.
+          - name: high
+            data_type: double
+            description: The count above which the intensity is high.
+          - name: very_high
+            data_type: double
+            description: The count above which the intensity is very high.
+          - name: earlier_seasons
+            data_type: integer
+            description: How many seasons these levels come from.
+
       - name: alerts
         description: "One row for each alert: related signals that pass the false-alert budget. None is ever deleted."
         columns:
@@ -548,3 +583,21 @@ sources:
           - name: reported_on
             data_type: date
             description: The day on which the last of its records became known, if that is known.
+          - name: doubling_days
+            data_type: double
+            description: Of an open alert, the days in which its counts double. It is negative if they halve, and empty if neither is clear.
+          - name: doubling_low
+            data_type: double
+            description: The lower end of the 95% interval of `doubling_days`.
+          - name: doubling_high
+            data_type: double
+            description: The upper end of that interval.
+          - name: earlier_years
+            data_type: integer
+            description: Of an open alert, how many earlier years it is compared with.
+          - name: earlier_most
+            data_type: bigint
+            description: The most records that its days had in any of those years.
+          - name: intensity
+            data_type: varchar
+            description: Of an open alert, its substance's in the table `seasons`.
