@@ -157,13 +157,14 @@ def allegheny(folder: Path, data: Path, release: Path) -> None:
 
 
 def national(folder: Path, _: Path, release: Path) -> None:
-    """Five simulated years. The new day is the dearest kind: that of the yearly calibration."""
-    days = Days(date(2021, 1, 1), date(2026, 1, 1))
-    new_day = days.last - _DAY
+    """Five simulated years. The new days are the dearest: the yearly calibration's, and a Sunday."""
+    days = Days(date(2021, 1, 1), date(2026, 1, 4))
+    new_day = date(2025, 12, 31)
     files = {
         "five years": Days(days.first, new_day - _DAY),
         "one new day": Days(new_day, new_day),
-        "a whole export with one more day": days,
+        "a whole export with three more days": Days(days.first, days.last - _DAY),
+        "one new Sunday": Days(days.last, days.last),
     }
     write_calls(days, _MILLIONS, {folder / f"{name}.csv": span for name, span in files.items()})
     pair = Pair(create_project(folder / "national", SETTINGS).root, release)

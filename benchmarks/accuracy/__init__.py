@@ -36,6 +36,8 @@ BENCHMARKS = {
     "watched-budget": Benchmark("watching:budget"),
     "thin-rise": Benchmark("watching:thin_rise"),
     "syndromes": Benchmark("syndromes:measure", "syndromes/daily.parquet"),
+    "more-runs": Benchmark("outbreaks:more_runs", "syndromes/more_runs.parquet"),
+    "rki": Benchmark("outbreaks:rki", "reference/rki_weekly.csv"),
     "case-study": Benchmark("case_study:measure"),
     "pbs": Benchmark("pbs:measure", "pbs/scripts.csv"),
     "citybn": Benchmark("citybn:measure", _CITYBN),

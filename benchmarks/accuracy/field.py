@@ -1,4 +1,4 @@
-"""Real events in four real feeds: which are named in time, and at how many alerts a month."""
+"""Real events in six real feeds: which are named in time, and at how many alerts a month."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -21,11 +21,14 @@ from tocsin.names import ALL
 from tocsin.reading.guessing.choices import Choices
 from tocsin.storage.published import reading
 
+_US = {"calendar": {"country": "US"}}
 _FEEDS = {
-    "allegheny": ("allegheny_deaths.csv", Choices()),
-    "caers": ("caers.zip", Choices(exclude=("PRI_Product Role=Concomitant",))),
-    "nyc": ("nyc_emergency.csv", Choices()),
-    "nndss": ("nndss_weekly.csv", Choices(week_system="mmwr")),
+    "allegheny": ("field/allegheny_deaths.csv", Choices(), _US),
+    "caers": ("field/caers.zip", Choices(exclude=("PRI_Product Role=Concomitant",)), _US),
+    "nyc": ("field/nyc_emergency.csv", Choices(), _US),
+    "nndss": ("field/nndss_weekly.csv", Choices(week_system="mmwr"), _US),
+    "germany": ("slow/germany_weekly.csv", Choices(week_system="iso"), {}),
+    "singapore": ("slow/singapore_weekly.csv", Choices(week_system="mmwr"), {}),
 }
 _PEERS = ("ears-c2", "farrington", "essence")
 _ROWS = f"""
@@ -52,14 +55,15 @@ def measure(folder: Path) -> pd.DataFrame:
     An event is named on the first day on which the row of an alert said so. That alert must not be
     older than the event.
 
-    Each feed has the settings that `tocsin init` writes, with the holidays of the United States. Each
-    peer takes the place of the default detectors, with the same calibration, budget and merging.
+    Each feed has the settings that `tocsin init` writes, and the American ones their holidays. Each
+    peer takes the place of the default detectors, with the same calibration, budget and merging. The
+    folder `slow` lies beside `folder`.
     """
-    events = pd.read_csv(folder / "events.csv", keep_default_na=False)
     tables = []
-    for feed, (file, choices) in _FEEDS.items():
-        settings = guessed_settings(folder / file, choices) | {"calendar": {"country": "US"}}
-        with project_of(settings, folder / file) as project:
+    for feed, (file, choices, more) in _FEEDS.items():
+        path = folder.parent / file
+        events = pd.read_csv(path.with_name("events.csv"), keep_default_na=False)
+        with project_of(guessed_settings(path, choices) | more, path) as project:
             history, _ = load_history(project)
             with reading(project, "alert_days") as db:
                 alerts = {"default": [Named(*row) for row in db.execute(_ROWS).fetchall()]}

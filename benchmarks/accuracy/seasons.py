@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from benchmarks.accuracy.processes import each_in_parallel
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Ints
 from detectors.series.panel import DAYS_IN, Panel, Period
 from tocsin.alerting.merging import raise_alerts
 from tocsin.evaluation.history import History
@@ -27,6 +27,7 @@ _DOUBLING_WEEKS = (4, 8, 16, 32)
 _IN_TIME = 3.0  # times the usual level
 _LONGEST_WINDOW_WEEKS = 52
 _NULL_WEEKS = 20_000
+_PERIODS: tuple[Period, ...] = ("day", "week", "month")
 _SETTLING_YEARS = 2
 _BUDGET_YEARS = 8
 _BUDGET_SEEDS = range(100, 108)
@@ -90,7 +91,7 @@ def true_means(world: World, period: Period, years: int, rng: np.random.Generato
     return np.array(means)
 
 
-def history_of(counts: Floats, period: Period) -> History:
+def history_of(counts: Ints, period: Period) -> History:
     """Make a feed of the diseases and their total, under the default settings."""
     panel = Panel.of(np.vstack([counts.sum(axis=0), counts]), _FIRST, period=period)
     ends = Panel.of(np.zeros(panel.steps + 1), _FIRST, period=period).times[1:]
@@ -102,7 +103,7 @@ def history_of(counts: Floats, period: Period) -> History:
 
 def budget() -> pd.DataFrame:
     """False alerts a month in eight simulated years, after the first two and in them."""
-    trials = list(product(WORLDS, ("day", "week", "month"), _BUDGET_SEEDS))
+    trials = list(product(WORLDS, _PERIODS, _BUDGET_SEEDS))
     rates = pd.DataFrame(each_in_parallel(_false_alerts, trials))
     return rates.groupby(["years", "period"], sort=False, as_index=False).mean()
 

@@ -32,14 +32,8 @@ def measure(folder: Path, methods: tuple[str, ...] = _METHODS) -> pd.DataFrame:
     `delay_with_misses` gives a miss the outbreak's whole length. The first of `methods` is `counts`.
     """
     table = pd.read_parquet(folder / "daily.parquet").query("run > 10")
-    table = table.sort_values(["signal", "run", "day"])
-    shape = (-1, table["day"].nunique())
-    counts = table["count"].to_numpy().reshape(shape)
-    has_cases = table["outbreak_cases"].to_numpy().reshape(shape)[:, -_TEST_DAYS:] > 0
-    has_begun = has_cases.cumsum(axis=1) > 0
-    has_more = has_cases[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
-    during = has_begun & has_more
-    has_outbreak = during.any(axis=1)
+    counts, during = read_runs(table)
+    has_outbreak = during.sum(axis=1) > 0
     holidays = pd.read_csv(folder / "holidays.csv", parse_dates=["day"])["day"]
     groups_by_threshold = {"one": 1, "by signal": table["signal"].nunique()}
     trials = [(method, True) for method in methods] + [("counts", False)]
@@ -51,7 +45,7 @@ def measure(folder: Path, methods: tuple[str, ...] = _METHODS) -> pd.DataFrame:
         score = np.where((counts[:, -_TEST_DAYS:] > 0) & ~np.isnan(score), score, -np.inf)
         for threshold, groups in groups_by_threshold.items():
             alarm = (score > _limits(score, during, groups)[:, None]) & during
-            found = alarm.any(axis=1)
+            found = alarm.sum(axis=1) > 0
             days_to_alarm = alarm.argmax(axis=1) - during.argmax(axis=1)
             delay = np.where(found, days_to_alarm, during.sum(axis=1))
             counts_delays.setdefault(threshold, np.where(found, delay, np.nan))
@@ -66,6 +60,16 @@ def measure(folder: Path, methods: tuple[str, ...] = _METHODS) -> pd.DataFrame:
                 }
             )
     return pd.DataFrame(rows).sort_values("threshold", ascending=False, kind="stable")
+
+
+def read_runs(table: pd.DataFrame) -> tuple[Floats, Bools]:
+    """Give the counts as run x day, and mark which of the days that are tested are in an outbreak."""
+    table = table.sort_values(["signal", "run", "day"])
+    shape = (-1, table["day"].nunique())
+    has_cases = table["outbreak_cases"].to_numpy().reshape(shape)[:, -_TEST_DAYS:] > 0
+    has_begun = has_cases.cumsum(axis=1) > 0
+    has_more = has_cases[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+    return table["count"].to_numpy().reshape(shape), has_begun & has_more
 
 
 def _limits(score: Floats, during: Bools, groups: int) -> Floats:

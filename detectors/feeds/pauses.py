@@ -33,8 +33,8 @@ def find_pauses(counts: Floats, due: Floats, total: Floats, cycle: int) -> Ints:
         cycle: The steps in a week: 7 for days, and otherwise 1.
     """
     began = np.full(counts.shape, NO_PAUSE)
-    given = (np.array(matrix, float, order="C") for matrix in (counts, due, total))
-    _follow(*given, cycle, began)
+    counts, due, total = (np.array(matrix, float, order="C") for matrix in (counts, due, total))
+    _follow(counts, due, total, cycle, began)
     return began
 
 

@@ -213,7 +213,7 @@ def _log_ratios(count: float, mean: float, variance: float, ratios: Floats) -> N
     usual = _log_rising(mean / excess, count)
     for rung in range(len(ratios)):
         gain = _log_rising((mean + added) / excess, count) - usual
-        by_number = (count * math.log1p(added / mean) - added) / batch
+        by_number = (count * math.log1p(added / mean) - added * cost) / batch
         ratios[rung] = min(gain - added * cost, max(by_number, 0.0), _LARGEST_LOG)
         added /= 2.0
 

@@ -67,7 +67,8 @@ def steps_behind(period: Period) -> int:
 def usual_rates(totals: Totals, start: int = 0) -> Usual:
     """Work out what is usual for each total from `start` on."""
     shape = len(totals.counts), totals.counts.shape[1] - start
-    usual = Usual(*np.full((4, *shape), np.nan), is_in_season=np.zeros(shape, bool))
+    rate, dispersion, spread, known = np.full((4, *shape), np.nan)
+    usual = Usual(rate, dispersion, spread, years=known, is_in_season=np.zeros(shape, bool))
     blocks = totals.blocks[start:]
     length = _YEARS * totals.blocks_a_year
     history = _by_block(totals, padding=length + _GUARD_BLOCKS)

@@ -98,7 +98,7 @@ def detect(
 ) -> None:
     """Score the series in a file of counts or measurements.
 
-    Methods: counts, stl, stl-hierarchical, stl-published, hourly-profile, cross-substance,
+    Methods: counts, epidemics, stl, stl-hierarchical, stl-published, hourly-profile, cross-substance,
     fixed-threshold, rolling-z, rolling-z-centred, rolling-z-ewma, rolling-z-multivariate, surprisal,
     ears-c1, ears-c2, ears-c3, farrington, cusum, essence, historical-limits, regression, prophet.
     """

@@ -88,7 +88,7 @@ class Paces:
         exposure = self._filling.shares((alert.substance, region), days)
         if cycle > 1 and (steps["expected"][:cycle] >= 0).all():
             exposure = exposure * np.resize(steps["expected"][:cycle] / exposure[:cycle], len(days))
-        own = np.count_nonzero(days >= np.datetime64(alert.since))
+        own = int(np.count_nonzero(days >= np.datetime64(alert.since)))
         length = min(max(own // 2, cycle, FEWEST_STEPS), _MOST_CYCLES * cycle, own)
         latest = slice(len(days) - length, None)
         return growth_rate(steps["observed"][latest], exposure[latest])

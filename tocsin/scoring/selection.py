@@ -43,7 +43,8 @@ class Selection:
     @classmethod
     def of(cls, subject: Any) -> "Selection":
         """Take the selection of a score or an alert, which have these fields too."""
-        return cls(subject.substance, **{name: tuple(getattr(subject, name)) for name in SCOPE})
+        lists: dict[str, Any] = {name: tuple(getattr(subject, name)) for name in SCOPE}
+        return cls(subject.substance, **lists)
 
     def columns(self) -> dict[str, object]:
         """Give the fields that a score or an alert stores."""

@@ -33,4 +33,4 @@ def _from_step(history: SeriesSet, unlearned: Bools, start: int) -> Usual:
     totals = totals_of(history.panel, unlearned)
     total_of_step = totals.ends.searchsorted(np.arange(start, history.steps))
     usual = usual_rates(totals, total_of_step[0])
-    return Usual(*(matrix[:, total_of_step - total_of_step[0]] for matrix in usual))
+    return Usual._make(matrix[:, total_of_step - total_of_step[0]] for matrix in usual)

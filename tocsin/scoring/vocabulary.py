@@ -63,7 +63,7 @@ class Vocabulary:
 
     def coverage(self) -> dict[Reach, Floats]:
         """A paused substance has no count. The totals expect less, unless its records are still in them."""
-        coverage = {}
+        coverage: dict[Reach, Floats] = {}
         gaps = []
         for row, began, steps in self._pauses():
             reach = Reach("name", self._regular.substances[row])
