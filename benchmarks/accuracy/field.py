@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -18,6 +19,7 @@ from tocsin.evaluation.history import History
 from tocsin.evaluation.published_history import load_history
 from tocsin.evaluation.replay import alerts_of
 from tocsin.names import ALL
+from tocsin.project import Project
 from tocsin.reading.guessing.choices import Choices
 from tocsin.storage.published import reading
 
@@ -60,17 +62,27 @@ def measure(folder: Path) -> pd.DataFrame:
     folder `slow` lies beside `folder`.
     """
     tables = []
-    for feed, (file, choices, more) in _FEEDS.items():
-        path = folder.parent / file
-        events = pd.read_csv(path.with_name("events.csv"), keep_default_na=False)
-        with project_of(guessed_settings(path, choices) | more, path) as project:
+    for feed, (file, _, _) in _FEEDS.items():
+        events = pd.read_csv((folder.parent / file).with_name("events.csv"), keep_default_na=False)
+        with project_of_feed(folder.parent, feed) as project:
             history, _ = load_history(project)
-            with reading(project, "alert_days") as db:
-                alerts = {"default": [Named(*row) for row in db.execute(_ROWS).fetchall()]}
+            alerts = {"default": published_rows(project)}
         alerts |= {peer: replayed(history, {peer: {}}) for peer in _PEERS}
         months = history.series.steps * DAYS_IN[history.settings.period] / DAYS_IN["month"]
         tables.append(judge(events[events["feed"] == feed], alerts, months))
     return pd.concat(tables)
+
+
+def project_of_feed(data: Path, feed: str) -> AbstractContextManager[Project]:
+    """Run a temporary project on one of the feeds."""
+    file, choices, more = _FEEDS[feed]
+    return project_of(guessed_settings(data / file, choices) | more, data / file)
+
+
+def published_rows(project: Project) -> list[Named]:
+    """Give the rows of a project's alerts."""
+    with reading(project, "alert_days") as db:
+        return [Named(*row) for row in db.execute(_ROWS).fetchall()]
 
 
 def replayed(history: History, detectors: dict[str, dict[str, object]]) -> list[Named]:

@@ -63,7 +63,7 @@ class Epidemics(SeriesDetector):
         return steps_behind(period) + round(_WEEKS[1] * DAYS_IN["week"] / DAYS_IN[period])
 
     def score(self, panel: Panel, start: int = 0) -> SeriesScores:
-        """`expected` is the usual count of the week, or of the month."""
+        """`expected` is the usual count of one step of the window, on average."""
         windows = highest_windows(panel, start)
         p_value, expected, length = np.full((3, len(panel.values), panel.steps - start), np.nan)
         columns = windows.ends - start

@@ -55,7 +55,9 @@ class Placing:
         awake = [alert for alert in still_open if alert not in self._resting]
         self._resting += standing_aside(awake, signals, counts)
         takers = [one for one in still_open if one not in self.superseded + self._resting]
-        self._distant = [one for one in takers if is_distant(one, signals[0].score)]
+        self._distant = [
+            one for one in takers if is_distant(one, signals[0].score, counts.feed.settings)
+        ]
         self._alerts = [one for one in takers if one not in self._distant]
 
     def place(self) -> None:

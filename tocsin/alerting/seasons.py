@@ -9,7 +9,7 @@ import numpy as np
 from detectors.arrays import Bools
 from tocsin.alerting.causes import is_broad
 from tocsin.alerting.counts import Counts
-from tocsin.alerting.scopes import CLEAR, LIKELY, MOST, Amount, Scope
+from tocsin.alerting.scopes import LIKELY, MOST, Amount, Scope
 from tocsin.alerting.usual_counts import UsualCounts
 from tocsin.names import ALL, UNKNOWN, Key
 from tocsin.periods import Days
@@ -18,8 +18,9 @@ from tocsin.scoring.scores import Score
 from tocsin.scoring.usual import usual_of
 
 _BLOCK = 512  # steps whose seasons are worked out at a time
-_SUDDEN_RATIO = 3.0  # to the baseline, which no season's start reaches
+_SPIKE_RATIO = 3.0  # to the baseline, which no season's start reaches within days
 _BEFORE = timedelta(weeks=4)  # whose shares of the total a rise is compared with
+_HALF = 0.5
 _FAR = 3.0  # times the rest's rise, for each expected record
 
 
@@ -33,7 +34,8 @@ class Seasons:
 
     def is_ordinary(self, score: Score) -> bool:
         """Say whether a rise is a wave that comes every year, and is no higher than earlier ones."""
-        if not _is_plain(score) or score.observed >= _SUDDEN_RATIO * score.expected:
+        is_spike = score.days < 7 and score.observed >= _SPIKE_RATIO * score.expected
+        if not _is_plain(score) or is_spike:
             return False
         key = score.substance, score.regions[0] if len(score.regions) == 1 else ALL
         block, step = divmod(self._counts.feed.series.step(score.day), _BLOCK)
@@ -45,19 +47,18 @@ class Seasons:
         """Give a total's score as that of the one substance in which its rise lies, if there is one.
 
         If that substance's own baseline has followed the rise, it is compared with its usual count.
-        If it is no higher than that either, there is no score.
+        There is no score if it is no higher than that either, or if the total's baseline only lags.
         """
         if score.substance != ALL or not score.is_series:
             return score
         if score.against_usual:  # the substances have signals of their own
             return score if is_broad(self._usual, Scope.of(score), score.span) else None
-        name = self._risen(score)
+        is_expected = self._is_expected_by_parts(score)
+        name = self._risen(score, 1 - MOST if is_expected else MOST)
         if not name:
-            return score
+            return None if is_expected else score
         scope = Scope.of(score)._replace(substances=frozenset([name]))
         own = self._counts.amount(scope, score.span)
-        if own.deviate >= CLEAR:
-            return score  # the substance is the signal's cause
         if own.excess < MOST * score.excess or own.deviate < LIKELY:
             days = self._whole_weeks(score)
             own = self._usual.amount(scope, days)
@@ -66,8 +67,14 @@ class Seasons:
             return None
         return replace(score, substance=name, observed=own.observed, expected=own.expected)
 
-    def _risen(self, score: Score) -> str | None:
-        """Find a substance whose share has grown by most of a total's excess, while the rest is flat."""
+    def _is_expected_by_parts(self, score: Score) -> bool:
+        """Say whether the substances' own baselines expected most of a total's excess."""
+        parts = self._counts.parts(Scope.of(score), score.span, "substance").values()
+        has_all = len(parts) > 1 and sum(part.observed for part in parts) >= score.observed
+        return has_all and sum(part.excess for part in parts) < _HALF * score.excess
+
+    def _risen(self, score: Score, share: float) -> str | None:
+        """Find a substance that has grown by this share of a total's excess, while the rest is flat."""
         scope = Scope.of(score)
         earlier = Days(score.since - _BEFORE, score.since - timedelta(days=1))
         whole_before = self._counts.amount(scope, earlier).observed
@@ -83,9 +90,8 @@ class Seasons:
         if not shares:
             return None
         name = max(shares, key=lambda name: shares[name].excess)
-        own = shares[name]
-        rest = Amount(score.observed, score.expected).without([own])
-        is_alone = own.excess >= MOST * score.excess and own.ratio - 1 > _FAR * (rest.ratio - 1)
+        whole = Amount(score.observed, score.expected)
+        is_alone = _stands_out(shares[name], whole, share) or _stands_out(parts[name], whole, MOST)
         return name if is_alone or not is_broad(self._counts, scope, score.span) else None
 
     def _whole_weeks(self, score: Score) -> Days:
@@ -97,6 +103,12 @@ class Seasons:
         feed = self._counts.feed
         part = feed.series.take(np.array([feed.series.row_of[key]]))
         return usual_of(feed, part.between(block * _BLOCK, (block + 1) * _BLOCK)).is_in_season[0]
+
+
+def _stands_out(part: Amount, whole: Amount, share: float) -> bool:
+    """Say whether a part has this share of a whole's excess, and is far steeper than the rest."""
+    rest = whole.without([part])
+    return part.excess >= share * whole.excess and part.ratio - 1 > _FAR * (rest.ratio - 1)
 
 
 def _is_plain(score: Score) -> bool:

@@ -1,19 +1,21 @@
 """Keeping a long epidemic and a surge on top of it apart, so that the surge does not hide in it."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 
 from tocsin.alerting.alert_history import AlertHistory, Signal
 from tocsin.alerting.counts import Counts
+from tocsin.alerting.scopes import Amount
 from tocsin.alerting.severity import MEDIUM_DAYS
 from tocsin.scoring.scores import Score
+from tocsin.settings import Settings
 
 SECOND_RISE_DAYS = 14
 """The days without a signal after which another is of a second rise."""
 
 _GATHERING_PACE = timedelta(weeks=6)  # from an epidemic's start, in which any rise is its own
-_SHARP = 2.0  # times the baseline, which has followed the epidemic
+_SHARP = 2.0  # times the baseline, and times the rise of the latest signals
 _PAST_THE_PEAK = 0.75  # share of the epidemic's highest baseline
 
 
@@ -37,33 +39,35 @@ def standing_aside(
     return aside
 
 
-def is_distant(alert: AlertHistory, score: Score) -> bool:
+def is_distant(alert: AlertHistory, score: Score, settings: Settings) -> bool:
     """Say whether an alert has lately been only an epidemic, and so explains no sudden rise but its own."""
-    sudden = (one.score.day for one in alert.signals if not one.score.against_usual)
-    is_calm = all((score.day - day).days > SECOND_RISE_DAYS for day in sudden)
-    return alert.is_epidemic and is_calm and not score.against_usual
+    if score.against_usual or not alert.is_epidemic:
+        return False
+    return not _sudden_lately(alert, score.day, settings)
 
 
 def _is_surge(signal: Signal, epidemic: AlertHistory, counts: Counts) -> bool:
     """Say whether a signal starts a sharp rise, or a second wave after the epidemic's peak."""
     new = signal.score
-    if (
-        new.scope != epidemic.headline.score.scope
-        or new.day - epidemic.first_day <= _GATHERING_PACE
-    ):
+    settings = counts.feed.settings
+    is_young = new.day - epidemic.first_day <= _GATHERING_PACE
+    if new.scope != epidemic.headline.score.scope or is_young:
         return False
-    lately = [
-        one
-        for one in epidemic.signals
-        if not one.score.against_usual and (new.day - one.score.day).days <= SECOND_RISE_DAYS
-    ]
-    if _is_sharp(signal):
-        return not any(map(_is_sharp, lately))
+    lately = _sudden_lately(epidemic, new.day, settings)
+    steepest = max([1.0, *map(_ratio, lately)])
+    if signal.recurrence_days >= MEDIUM_DAYS and _ratio(new) >= _SHARP * steepest:
+        return True
     expected = counts.steps(epidemic.scope, counts.span(epidemic.days(new.day))).expected
-    weekly = np.convolve(expected, np.ones(counts.feed.settings.cycle), "valid")
+    weekly = np.convolve(expected, np.ones(settings.cycle), "valid")
     return not lately and bool(weekly[-1] < _PAST_THE_PEAK * weekly.max())
 
 
-def _is_sharp(signal: Signal) -> bool:
-    is_rare = signal.recurrence_days >= MEDIUM_DAYS
-    return is_rare and signal.score.observed >= _SHARP * signal.score.expected
+def _sudden_lately(alert: AlertHistory, day: date, settings: Settings) -> list[Score]:
+    """List an alert's scores against the baseline that a new one would follow on from."""
+    longest = max(SECOND_RISE_DAYS, 2 * settings.period_days)
+    sudden = (one.score for one in alert.signals if not one.score.against_usual)
+    return [score for score in sudden if (day - score.day).days <= longest]
+
+
+def _ratio(score: Score) -> float:
+    return Amount(score.observed, score.expected).ratio

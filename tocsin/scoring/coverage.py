@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats, Ints
-from detectors.feeds.gaps import Gaps, find_gaps, usual_counts
+from detectors.feeds.gaps import ORDINARY, Gaps, find_gaps, usual_counts
 from detectors.feeds.losses import Losses, find_losses
 from detectors.feeds.totals import Gap, Join, coverage_of_totals, settling_steps
 from detectors.series.panel import Panel
@@ -83,6 +83,7 @@ class _Survey:
         vocabulary = Vocabulary(self._plain, self._read, self._total / reported)
         coverage |= vocabulary.coverage()
         whole = self._feed_gaps(reported * coverage[Reach("name", ALL)])
+        _clear_falls_of_one(whole, vocabulary)
         coverage |= totals | {Reach("feed"): _net(self._basics.panel, 0, whole.share[0])}
         found = [
             *gap_changes(gaps, regions.regions, days),
@@ -222,6 +223,15 @@ class _Survey:
                 moved[run.steps] = 0.0
         named = np.nan_to_num(self._total - unknown)
         return np.where(moved > 0, named / np.maximum(named + moved, 1), 1.0)
+
+
+def _clear_falls_of_one(whole: Gaps, vocabulary: Vocabulary) -> None:
+    """The feed is not thin, and has no backlog to bring, where just one substance has fallen."""
+    shares = whole.share[0].copy()
+    for step in np.flatnonzero(shares != 1):
+        low = np.arange(whole.began[0, step], step + (shares[step] < 1))
+        if vocabulary.is_one_substance(low, shares[low].min(initial=1)):
+            whole.state[0, step], whole.share[0, step] = ORDINARY, 1.0
 
 
 def _due(series: SeriesSet) -> Floats:

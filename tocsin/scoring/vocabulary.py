@@ -1,6 +1,7 @@
 """Changes of a feed's vocabulary: a substance that stops, and one that takes another's place."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from tocsin.scoring.series import SUBSTANCE, SeriesSet
 _REGULAR_STEPS = 8  # with a record, in the year before a substance stops
 _LARGE_PART = 0.1  # of the total, from which on the total expects less without a substance
 _MOVED = 0.5  # of a stopped substance's records, which the total keeps if they have another name
+_TELLING_RECORDS = 15  # of the other substances, from which on they show how the feed is doing
 _SAME_LEVEL = 2.5  # times as many records, or as few
 _WITHIN_CYCLES = 2  # from one name's stop to another's start
 _MISSED = 7.0  # records that a like name lacks, by which it has stopped
@@ -78,6 +80,22 @@ class Vocabulary:
         (of_total,) = coverage_of_totals(self._total[None], gaps, [], self._cycle)
         return coverage | {Reach("name", ALL): of_total}
 
+    def is_one_substance(self, steps: Ints, share: float) -> bool:
+        """Say whether the total's fall to this share, on some steps, is one substance's, as a season ends."""
+        if not len(steps):
+            return False
+        counts = self._regular.panel.values
+        # Each step is compared with the same weekday in the weeks before the first.
+        alike = steps[0] + (steps - steps[0]) % self._cycle
+        is_known = self._total[steps] >= 0
+        now = counts[:, steps[is_known]].sum(axis=1)
+        usual = self._usual[:, alike[is_known]].sum(axis=1)
+        # A substance that is not regular yet may not count, since later steps made it so.
+        is_rest = (counts[:, : steps[0]] > 0).sum(axis=1) >= _REGULAR_STEPS
+        is_rest &= usual - now < np.max((usual - now)[is_rest], initial=0)
+        rest = usual[is_rest].sum()
+        return bool(rest >= _TELLING_RECORDS and now[is_rest].sum() >= rest * (1 + share) / 2)
+
     def changes(self) -> Iterator[Change]:
         """List each step of each pause, and of the first year of each name that replaces another.
 
@@ -99,6 +117,10 @@ class Vocabulary:
                 name = self._named.substances[row]
                 since = days[born[row]]
                 yield Change(day=days[step], kind="replaced", name=name, since=since, former=former)
+
+    @cached_property
+    def _usual(self) -> Floats:
+        return usual_counts(self._regular.panel.values, self._cycle)
 
     def _pauses(self) -> Iterator[tuple[int, int, Ints]]:
         """List each pause's row, its first step, and the steps on which it is known."""
