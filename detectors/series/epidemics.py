@@ -69,7 +69,9 @@ class Epidemics(SeriesDetector):
         columns = windows.ends - start
         p_value[:, columns] = windows.p_value
         length[:, columns] = windows.ends + 1 - windows.first
-        expected[:, columns] = windows.expected / length[:, columns]
+        expected[:, columns] = (
+            np.where(windows.p_value >= 0, windows.expected, np.nan) / length[:, columns]
+        )
         return SeriesScores.of(
             panel.values[:, start:],
             expected=expected,

@@ -45,10 +45,13 @@ def earlier_seasons(rates: Floats, steps_a_year: float) -> Floats:
     padded = np.append(np.full((MOST_SEASONS + 2) * (length + 1), np.nan), rates)
     a_year_apart = len(padded) - np.rint(np.arange(1, MOST_SEASONS + 1) * steps_a_year).astype(int)
     around = np.arange(length) - length // 2
-    years = np.nan_to_num(padded[a_year_apart[:, None] + around])
+    years = np.nan_to_num(_known(padded[a_year_apart[:, None] + around]))
     # Each year has one vote, so that a pandemic does not move the peak.
     peak = around[(years / np.maximum(years.sum(axis=1, keepdims=True), 1e-9)).sum(axis=0).argmax()]
-    seasons = padded[a_year_apart[:, None] + peak + around]
+    return _known(padded[a_year_apart[:, None] + peak + around])
+
+
+def _known(seasons: Floats) -> Floats:
     is_known = (seasons >= 0).mean(axis=1) >= _KNOWN_SHARE
     return seasons[is_known & (np.nansum(seasons, axis=1) > 0)]
 

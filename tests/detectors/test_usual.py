@@ -121,7 +121,7 @@ def test_the_levels_of_intensity_are_those_worked_out_by_hand():
     assert list(map(found.intensity, rates)) == [None, "low", "medium", "high", "very high"]
 
 
-@pytest.mark.parametrize("now", [275, 287, 299])
+@pytest.mark.parametrize("now", [275, 287, 299, 309])
 def test_earlier_seasons_have_their_peaks_in_the_middle_and_lack_the_present_one(now):
     seasons = earlier_seasons(waves(heights=(1, 2, 3, 4, 5, 6))[:now], 52.18)
     assert (abs(np.nanargmax(seasons, axis=1) - 26) <= 1).all()

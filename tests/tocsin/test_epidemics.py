@@ -40,12 +40,12 @@ def raised(history, start):
 
 
 def serious(history, start):
-    """Leave out what chance gives: low alerts, and medium ones for `OTHERS`."""
+    """Leave out what chance gives: low alerts, and medium ones for `OTHERS` or all."""
     return [
         alert
         for alert in raised(history, start)
         if alert.severity == "high"
-        or (alert.severity == "medium" and alert.about.substance not in OTHERS)
+        or (alert.severity == "medium" and alert.about.substance not in {"all", *OTHERS})
     ]
 
 

@@ -18,6 +18,7 @@ from tocsin.reading.categories import has_value
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.changes import Reach
 from tocsin.scoring.scores import Score
+from tocsin.settings import EPIDEMICS
 
 _BACKLOG = "It follows days with few or no records, so it may be a backlog."
 _STRAGGLERS = "It follows a backlog, of which it may be the rest."
@@ -188,7 +189,7 @@ class Caveats:
         """A batch falls on one step. A rise that is clear without its highest step is none."""
         scope = Scope.of(found)
         span = self._counts.span(found.span)
-        if not span:
+        if not span or found.detector == EPIDEMICS:  # which has left its highest step out already
             return ""
         steps = self._counts.steps(scope, span)
         highest = int((steps.observed - steps.expected).argmax())

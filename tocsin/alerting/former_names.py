@@ -11,8 +11,10 @@ from tocsin.alerting.scopes import CLEAR, Amount, Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.scores import Score
+from tocsin.scoring.scores import Score, rounded
 
+_RENAMED = "substance that seems to have had another name"
+_IN_TEXT = "substance that the text has been naming"
 _BEFORE = timedelta(weeks=13)  # which give the former level
 _UNEXPECTED = 2.0  # times the expected count, which the former level has to be to matter
 _DRIFT = 2.0  # times the former level, which is no rise
@@ -28,15 +30,27 @@ class FormerNames:
         found = counts.feed.changes.found
         self._replaced = {(one.name, one.day): one for one in found if one.kind == "replaced"}
 
-    def explain(self, score: Score) -> bool:
-        """Say whether a substance is at the level that it had under a former name, or in the text."""
+    def judged(self, score: Score) -> Score | None:
+        """Compare a score with its substance's level under a former name, or in the text, if it had one.
+
+        Returns None if the substance is no higher than that.
+        """
         is_unexpected = score.observed >= _UNEXPECTED * score.expected
         if score.substance == ALL or score.detector == ALWAYS or not is_unexpected:
-            return False
-        a_day = self._under_former_name(score) or self._in_text(score)
-        former = a_day * len(self._counts.span(score.span)) * self._counts.feed.settings.period_days
-        is_higher = Amount(score.observed, _DRIFT * former).deviate >= CLEAR
-        return former >= _UNEXPECTED * score.expected and former > 0 and not is_higher
+            return score
+        renamed = self._under_former_name(score)
+        days = len(self._counts.span(score.span)) * self._counts.feed.settings.period_days
+        former = days * (renamed or self._in_text(score))
+        if not former or former < _UNEXPECTED * score.expected:
+            return score
+        if Amount(score.observed, _DRIFT * former).deviate < CLEAR:
+            return None
+        description = _RENAMED if renamed else _IN_TEXT
+        # As for a new name, no baseline holds its level.
+        spellings = score.spellings or (score.substance,)
+        return replace(
+            score, expected=rounded(former), description=description, spellings=spellings
+        )
 
     def _under_former_name(self, score: Score) -> float:
         """Give the records a day that were expected of the substance that this one has replaced."""

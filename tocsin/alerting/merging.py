@@ -126,7 +126,7 @@ def _note_outcome(placing: Placing, day: date, taken: set[str]) -> None:
         alert.course.append(Course(day=day, status="open", trend=NEW, part_of=None))
         taken.add(alert.alert_id)
     for part, whole in placing.parts_of:
-        note_course(part, day, part_of=whole.alert_id)
+        note_course(part, day, part_of=part.course[-1].part_of or whole.alert_id)
     for alert in placing.superseded:
         note_course(alert, day, status="closed", trend=FADING)
 

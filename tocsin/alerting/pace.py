@@ -9,6 +9,7 @@ import numpy as np
 from detectors.series.growth_rate import FEWEST_STEPS, GrowthRate, growth_rate
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.alerts import Alert
+from tocsin.alerting.course import FADING, GROWING, STEADY
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL
 from tocsin.periods import Days
@@ -56,6 +57,10 @@ class Paces:
         growth = self._growth(alert)
         if not growth or growth.low * growth.high <= 0:
             return alert
+        trend = GROWING if growth.rate > 0 else FADING
+        if alert.trend in {GROWING, FADING} - {trend}:
+            return alert  # it has just turned
+        alert = replace(alert, trend=trend if alert.trend == STEADY else alert.trend)
         days = [math.log(2) / rate * DAYS_IN[self._settings.period] for rate in growth]
         low, high = sorted(round(one, 1) for one in days[1:])
         return replace(alert, doubling_days=round(days[0], 1), doubling_low=low, doubling_high=high)

@@ -12,6 +12,7 @@ from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import Scope
 from tocsin.alerting.severity import MEDIUM_DAYS
 from tocsin.alerting.surges import SECOND_RISE_DAYS, is_distant, standing_aside
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.scores import Score
@@ -51,7 +52,7 @@ class Placing:
         ]
         self.parts_of: list[tuple[AlertHistory, AlertHistory]] = []
         """Each alert that was found to be part of another, with that other."""
-        self._resting = [alert for alert in still_open if self._is_resting(alert)]
+        self._resting = [alert for alert in still_open if self._is_resting(alert, still_open)]
         awake = [alert for alert in still_open if alert not in self._resting]
         self._resting += standing_aside(awake, signals, counts)
         takers = [one for one in still_open if one not in self.superseded + self._resting]
@@ -138,7 +139,9 @@ class Placing:
         alert = oldest or self._open(score, needed)
         self._add(alert, signal, leads=True)
         self.parts_of += [
-            (one, alert) for one in crossing if one is not alert and scope.holds(one.scope)
+            (one, alert)
+            for one in crossing
+            if one is not alert and scope.holds(one.scope) and _is_of_same_time(one, score)
         ]
         return alert
 
@@ -163,6 +166,7 @@ class Placing:
             for one in self._crossing(score)
             if one.scope in needed and one.scope.holds(Scope.of(score))
         ]
+        wider += [one for one in self._distant if one.scope.holds(Scope.of(score))]
         alert = AlertHistory()
         self.opened.append(alert)
         self._alerts.append(alert)
@@ -183,13 +187,19 @@ class Placing:
             one for one in self._alerts if one.headline.score.is_series and one.scope.common(scope)
         ]
 
-    def _is_resting(self, alert: AlertHistory) -> bool:
+    def _is_resting(self, alert: AlertHistory, still_open: list[AlertHistory]) -> bool:
         """Say whether an alert has had no signal for so long that a rise from new records is a second one."""
         last = alert.latest.day
         scores = [signal.score for signal in self._signals]
         longest = max(SECOND_RISE_DAYS, self._counts.feed.settings.merge_days)
         if alert.lingers or (scores[0].day - last).days <= longest:
             return False
+        if any(
+            one.course[-1].part_of == alert.alert_id
+            for one in still_open
+            if one.scope == alert.scope
+        ):
+            return True  # the second rise has its alert already
         return not any(one.since <= last and Scope.of(one).common(alert.scope) for one in scores)
 
 
@@ -198,9 +208,19 @@ def _has_levels(score: Score) -> bool:
     return score.is_series and not score.spellings and score.detector != ALWAYS
 
 
+def _is_of_same_time(alert: AlertHistory, score: Score) -> bool:
+    """Say whether an alert can be an early part of a wider rise. A new name is an event of its own."""
+    return _has_levels(alert.about) and (score.since - alert.first_day).days <= SECOND_RISE_DAYS
+
+
 def _may_rename(score: Score, alert: AlertHistory) -> bool:
-    """Months of counts say nothing of what a sudden rise was about, or of when it began."""
-    return score.detector != ALWAYS and alert.founder.against_usual >= score.against_usual
+    """Only the usual count can say what an epidemic is about, and only the baseline a sudden rise.
+
+    Several epidemics at once raise the total, but none of them becomes an alert about all substances.
+    """
+    if alert.is_epidemic and score.substance == ALL != alert.about.substance:
+        return False
+    return score.detector != ALWAYS and alert.is_epidemic == score.against_usual
 
 
 def _turn(signal: Signal) -> tuple[object, ...]:

@@ -32,8 +32,9 @@ class Screening:
         unspent = self._spent.unspent(signal, closed)
         if not unspent or self._caveats.is_artefact(unspent.score):
             return None
-        if self._seasons.is_ordinary(unspent.score) or self._former_names.explain(unspent.score):
+        score = self._former_names.judged(unspent.score)
+        if not score or self._seasons.is_ordinary(score):
             return None
-        caveat = self._caveat_of(unspent.score)
+        caveat = self._caveat_of(score)
         is_slight = caveat and unspent.recurrence_days < MEDIUM_DAYS
-        return None if is_slight else replace(unspent, caveat=caveat)
+        return None if is_slight else replace(unspent, score=score, caveat=caveat)

@@ -19,6 +19,9 @@ from tocsin.scoring.usual import usual_of
 
 _BLOCK = 512  # steps whose seasons are worked out at a time
 _SPIKE_RATIO = 3.0  # to the baseline, which no season's start reaches within days
+_FALLEN = 2.0  # times as high
+_BACK_TO_USUAL = 1.1  # times the usual count
+_YEAR = timedelta(days=365)
 _BEFORE = timedelta(weeks=4)  # whose shares of the total a rise is compared with
 _HALF = 0.5
 _FAR = 3.0  # times the rest's rise, for each expected record
@@ -33,15 +36,16 @@ class Seasons:
         self._in_season = cache(self._find_season)
 
     def is_ordinary(self, score: Score) -> bool:
-        """Say whether a rise is a wave that comes every year, and is no higher than earlier ones."""
+        """Say whether a rise is a yearly wave no higher than earlier ones, or a return to the usual count.
+
+        A baseline that has followed an epidemic down tends to fall too far.
+        """
         is_spike = score.days < 7 and score.observed >= _SPIKE_RATIO * score.expected
         if not _is_plain(score) or is_spike:
             return False
-        key = score.substance, score.regions[0] if len(score.regions) == 1 else ALL
-        block, step = divmod(self._counts.feed.series.step(score.day), _BLOCK)
-        if key not in self._counts.feed.series.row_of or not self._in_season(key, block)[step]:
-            return False
-        return self._usual.amount(Scope.of(score), self._whole_weeks(score)).deviate < LIKELY
+        if self._is_in_season(score):
+            return self._against_usual(score).deviate < LIKELY
+        return self._has_fallen(score) and self._against_usual(score).ratio < _BACK_TO_USUAL
 
     def behind_total(self, score: Score) -> Score | None:
         """Give a total's score as that of the one substance in which its rise lies, if there is one.
@@ -66,6 +70,23 @@ class Seasons:
         if own.deviate < LIKELY:
             return None
         return replace(score, substance=name, observed=own.observed, expected=own.expected)
+
+    def _is_in_season(self, score: Score) -> bool:
+        key = score.substance, score.regions[0] if len(score.regions) == 1 else ALL
+        steps = self._counts.span(score.span) if key in self._counts.feed.series.row_of else ()
+        return any(self._in_season(key, step // _BLOCK)[step % _BLOCK] for step in steps)
+
+    def _has_fallen(self, score: Score) -> bool:
+        """Say whether a slight and lasting rise is from a baseline that was far higher within a year."""
+        if score.days < 7 or score.observed >= _FALLEN * score.expected:
+            return False
+        year = self._counts.span(Days(score.day - _YEAR, score.day))
+        expected = self._counts.steps(Scope.of(score), year).expected
+        weekly = np.convolve(expected, np.ones(self._counts.feed.settings.cycle), "valid")
+        return bool(weekly.max() >= _FALLEN * weekly[-1])
+
+    def _against_usual(self, score: Score) -> Amount:
+        return self._usual.amount(Scope.of(score), self._whole_weeks(score))
 
     def _is_expected_by_parts(self, score: Score) -> bool:
         """Say whether the substances' own baselines expected most of a total's excess."""

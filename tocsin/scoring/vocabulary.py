@@ -22,13 +22,25 @@ _REGULAR_STEPS = 8  # with a record, in the year before a substance stops
 _LARGE_PART = 0.1  # of the total, from which on the total expects less without a substance
 _MOVED = 0.5  # of a stopped substance's records, which the total keeps if they have another name
 _TELLING_RECORDS = 15  # of the other substances, from which on they show how the feed is doing
+_COMMON = 3.0  # records a week, or a period, below which a substance often has none for a while
 _SAME_LEVEL = 2.5  # times as many records, or as few
 _WITHIN_CYCLES = 2  # from one name's stop to another's start
-_MISSED = 7.0  # records that a like name lacks, by which it has stopped
+_MISSED = 7.0  # records that a substance lacks, by which it has stopped
 # With more new names a year than this, names are typed freely, and two that are alike mean nothing.
 _MOST_NEW_NAMES = 20
 _SAME_BEGINNING = 0.75  # of each name's letters
 _SHORTEST_ENDING = 3  # letters, since a shorter one tells types apart, as in hepatitis A and E
+
+
+class _Candidate(NamedTuple):
+    """A regular substance that a new one may be replacing."""
+
+    row: int
+    rate: float
+    """Its records a step, up to its last."""
+    is_alike: bool
+    needs_pause: bool
+    """Among freely typed names, only a pause shows that one has stopped."""
 
 
 class _Succession(NamedTuple):
@@ -91,10 +103,12 @@ class Vocabulary:
         now = counts[:, steps[is_known]].sum(axis=1)
         usual = self._usual[:, alike[is_known]].sum(axis=1)
         # A substance that is not regular yet may not count, since later steps made it so.
-        is_rest = (counts[:, : steps[0]] > 0).sum(axis=1) >= _REGULAR_STEPS
-        is_rest &= usual - now < np.max((usual - now)[is_rest], initial=0)
-        rest = usual[is_rest].sum()
-        return bool(rest >= _TELLING_RECORDS and now[is_rest].sum() >= rest * (1 + share) / 2)
+        is_regular = (counts[:, : steps[0]] > 0).sum(axis=1) >= _REGULAR_STEPS
+        is_rest = is_regular & (usual - now < np.max((usual - now)[is_regular], initial=0))
+        # By the time that the fall is called thin, the substance may have gone already.
+        return usual[is_rest].sum() >= _TELLING_RECORDS and any(
+            now[some].sum() >= usual[some].sum() * (1 + share) / 2 for some in (is_rest, is_regular)
+        )
 
     def changes(self) -> Iterator[Change]:
         """List each step of each pause, and of the first year of each name that replaces another.
@@ -110,7 +124,7 @@ class Vocabulary:
         born = self._named.born
         new = np.flatnonzero((born >= CYCLES * self._cycle) & (born < len(days))).tolist()
         successions = [one for row in new for one in self._successions(row)]
-        plain = {one.row: one.step for one in reversed(successions) if one.is_plain}
+        plain = {one.row: one.step for one in sorted(successions, reverse=True) if one.is_plain}
         revisions = set(plain.values())
         for row, step, former, is_plain in successions:
             if is_plain or not revisions.isdisjoint(range(born[row] - self._year // 4, step + 1)):
@@ -135,43 +149,46 @@ class Vocabulary:
         candidates = self._candidates(self._named.substances[row], first)
         if not candidates:
             return
-        new = self._read(self._named.take(np.array([row]))).panel.values[0]
-        old = self._regular.panel.values
-        for step in range(first, min(first + self._year, len(new))):
-            candidates = [(one, is_alike) for one, is_alike in candidates if not old[one, step] > 0]
-            for one, is_alike in candidates:
-                is_plain = self._has_same_level(new[first : step + 1], one, first, step)
-                if is_alike:
-                    rate = np.nanmean(old[one, max(first - self._year, 0) : first])
-                    is_plain |= rate * (old[one, first : step + 1] == 0).sum() >= _MISSED
-                if is_plain or is_alike:
-                    yield _Succession(row, step, self._regular.substances[one], is_plain)
-                    break
+        new = self._read(self._named.take(np.array([row]))).panel.values[0, first:][: self._year]
+        so_far = np.nancumsum(new) / np.maximum((new >= 0).cumsum(), 1)
+        # The level is that of its first weeks, since an outbreak may come later.
+        level = so_far[np.minimum(np.arange(len(new)), CYCLES * self._cycle)]
+        told = np.zeros(len(new), bool)
+        for one in candidates:
+            old = self._regular.panel.values[one.row, first : first + len(new)]
+            has_stopped = one.rate * (old == 0).cumsum() >= _MISSED
+            if one.needs_pause:
+                has_stopped &= self._paused[one.row, first : first + len(new)] != NO_PAUSE
+            is_as_high = (level >= one.rate / _SAME_LEVEL) & (level <= one.rate * _SAME_LEVEL)
+            is_plain = has_stopped & (is_as_high | one.is_alike)
+            stands_in = (np.nancumsum(old) == 0) & (is_plain | one.is_alike) & ~told
+            told |= stands_in
+            former = self._regular.substances[one.row]
+            for step in np.flatnonzero(stands_in).tolist():
+                yield _Succession(row, first + step, former, bool(is_plain[step]))
 
-    def _candidates(self, name: str, first: int) -> list[tuple[int, bool]]:
-        """List the regular substances with a like name, and then those that pause about this step."""
+    def _candidates(self, name: str, first: int) -> list[_Candidate]:
+        """List the regular substances with a like name, and then the common ones that have just ceased."""
         born = self._named.born
         year_ago = max(first - self._year, 0)
-        is_closed = ((born > year_ago) & (born < first)).sum() <= _MOST_NEW_NAMES
-        near = _WITHIN_CYCLES * self._cycle
-        pauses = self._paused[:, first : first + CYCLES * self._cycle]
-        stops = np.flatnonzero((abs(pauses - first) <= near).any(axis=1)).tolist()
-        alike = [
-            one
-            for one, other in enumerate(self._regular.substances if is_closed else [])
-            if (self._regular.panel.values[one, year_ago:first] > 0).sum() >= _REGULAR_STEPS
-            and _are_alike(name, other)
-        ]
-        return [(one, True) for one in alike] + [(one, False) for one in stops]
-
-    def _has_same_level(self, new: Floats, row: int, first: int, step: int) -> bool:
-        """Say whether a substance has paused, and a new one's first counts are about as high."""
-        began = self._paused[row, step]
-        if abs(began - first) > _WITHIN_CYCLES * self._cycle:
-            return False
-        before = self._regular.panel.values[row, began - CYCLES * self._cycle : began]
-        ratio = np.nanmean(new[: CYCLES * self._cycle]) / np.nanmean(before)
-        return bool(1 / _SAME_LEVEL <= ratio <= _SAME_LEVEL)
+        is_open = ((born > year_ago) & (born < first)).sum() > _MOST_NEW_NAMES
+        rows = np.arange(len(self._regular))
+        if is_open:
+            later = self._paused[:, first : first + CYCLES * self._cycle]
+            rows = np.flatnonzero((later != NO_PAUSE).any(axis=1))
+        candidates = []
+        for row in rows[~(self._regular.panel.values[rows, first] > 0)].tolist():
+            counts = self._regular.panel.values[row, year_ago:first]
+            with_records = np.flatnonzero(counts > 0)
+            if len(with_records) < _REGULAR_STEPS:
+                continue
+            is_alike = not is_open and _are_alike(name, self._regular.substances[row])
+            lately = counts[: with_records[-1] + 1][-CYCLES * self._cycle :]
+            rate = min(np.nanmean(lately), _SAME_LEVEL * np.nanmedian(lately) + 1 / self._cycle)
+            was_there = len(counts) - with_records[-1] <= _WITHIN_CYCLES * self._cycle + 1
+            if is_alike or (was_there and rate * self._cycle >= _COMMON):
+                candidates.append(_Candidate(row, float(rate), is_alike, needs_pause=bool(is_open)))
+        return sorted(candidates, key=lambda one: not one.is_alike)
 
 
 def _are_alike(name: str, other: str) -> bool:
