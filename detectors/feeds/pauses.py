@@ -15,7 +15,7 @@ from detectors.feeds.gaps import CYCLES
 NO_PAUSE = -1
 
 _STOPPED = 0.05  # share of the level
-_TRICKLE = 0.1  # share of the level, above which the records since a stop are a lower level
+_TRICKLE = 0.1  # share of the level, above which the latest weeks are a lower level
 _RESUMED = 0.3  # share of the level, in one step
 _REST_GOES_ON = 0.5  # share of its own level
 _AT_ONCE = 2  # weeks, or periods, within which a stop has to be plain
@@ -51,8 +51,9 @@ def _follow(counts: Floats, due: Floats, total: Floats, cycle: int, began: Ints)
                 if first == NO_PAUSE:
                     first, seen, lacking, tried = step, 0.0, 0.0, 0
                 level = _level(own, first, step, cycle) * due[row, step]
-                seen += own[step]
-                lacking += level
+                fading = 1.0 - 1.0 / (CYCLES * cycle)
+                seen = fading * seen + own[step]
+                lacking = fading * lacking + level
                 if seen > _TRICKLE * lacking or own[step] > max(_RESUMED * level, 1.0):
                     first, surprise = NO_PAUSE, 0.0
                 elif rest[step] > _REST_GOES_ON * _level(rest, first, step, cycle) > 0:

@@ -18,7 +18,7 @@ RECORDS = {"substance": "disease", "count": "cases"}
 
 @pytest.fixture(scope="module")
 def cases():
-    """Simulated daily counts up to last Sunday: measles doubles every six weeks, and influenza is in season."""
+    """Simulated counts up to last Sunday. Measles doubles every six weeks, and influenza is in season."""
     sunday = date.today() - timedelta(days=date.today().isoweekday())
     weeks = np.arange(-4 * 365, 1) / 7
     means = {

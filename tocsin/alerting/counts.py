@@ -87,6 +87,12 @@ class Counts:
         """Count a scope's records on these days, with what was expected."""
         return self.steps(scope, self.span(days)).total()
 
+    def share_of_peak(self, scope: Scope, days: Days) -> float:
+        """Compare what was expected in the last week, or period, of these days with the most in any."""
+        expected = self.steps(scope, self.span(days)).expected
+        weekly = np.convolve(expected, np.ones(self.feed.settings.cycle), "valid")
+        return float(weekly[-1] / weekly.max()) if weekly.any() else 1.0
+
     def within_total(self, part: Scope, days: Days) -> Amount:
         """Count a part, scaled up for the records that have lost their place or name."""
         span = self.span(days)

@@ -6,16 +6,17 @@ from datetime import timedelta
 from detectors.patterns.evidence import has_any
 from detectors.patterns.words import terms
 from tocsin.alerting.counts import Counts
-from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import CLEAR, Amount, Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.scores import Score, rounded
+from tocsin.scoring.selection import Selection
 
 _RENAMED = "substance that seems to have had another name"
 _IN_TEXT = "substance that the text has been naming"
 _BEFORE = timedelta(weeks=13)  # which give the former level
+_UNUSED = timedelta(weeks=4)  # the first of those, in which a column that is new had no record
 _UNEXPECTED = 2.0  # times the expected count, which the former level has to be to matter
 _DRIFT = 2.0  # times the former level, which is no rise
 _FEWEST_MENTIONS = 3
@@ -24,9 +25,8 @@ _FEWEST_MENTIONS = 3
 class FormerNames:
     """Finds the scores that are high only because their baseline never saw the earlier records."""
 
-    def __init__(self, counts: Counts, records: Records) -> None:
+    def __init__(self, counts: Counts) -> None:
         self._counts = counts
-        self._records = records
         found = counts.feed.changes.found
         self._replaced = {(one.name, one.day): one for one in found if one.kind == "replaced"}
 
@@ -64,12 +64,19 @@ class FormerNames:
 
     def _in_text(self, score: Score) -> float:
         """Give the records a day whose text named the substance, if many lacked it as their substance."""
+        feed = self._counts.feed
         words = terms(score.substance)
-        if not (self._counts.feed.settings.records.text and score.is_series and words):
+        if not (feed.settings.records.text and score.is_series and words):
             return 0.0
-        name = max(words, key=lambda term: term.count(" "))
         days = Days(score.since - _BEFORE, score.since - timedelta(days=1))
-        table = self._records.of(replace(score, substance=ALL, spellings=(), terms=(name,)), days)
+        at_first = Days(days.first, days.first + _UNUSED)
+        if self._counts.amount(Scope(frozenset([score.substance])), at_first).observed:
+            return 0.0  # its column has been in use all along
+        name = max(words, key=lambda term: term.count(" "))
+        table = feed.mentioning(max(name.split(), key=len), days)
+        table = table[Selection(terms=(name,)).matches(table)]
+        if score.regions:
+            table = table[table["region"].isin(Scope.of(score).regions)]
         mentions = table["weight"].sum()
         uncoded = table["weight"][~has_any(table["substance"], [score.substance])].sum()
         return (

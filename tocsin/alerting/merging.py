@@ -9,6 +9,7 @@ from functools import cache, partial
 from itertools import count
 
 from tocsin.alerting.alert_history import AlertHistory, Course, Signal
+from tocsin.alerting.behind_totals import behind_total
 from tocsin.alerting.calibration import Calibration
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.course import FADING, NEW, Courses
@@ -40,9 +41,9 @@ class Merger:
         self.counts = Counts(feed)
         self.usual = UsualCounts(feed)
         self._records = Records(feed)
-        self._seasons = Seasons(self.counts, self.usual)
+        seasons = Seasons(self.counts, self.usual)
         self._screenings = [
-            Screening(counts, self._records, self._seasons) for counts in (self.counts, self.usual)
+            Screening(counts, self._records, seasons) for counts in (self.counts, self.usual)
         ]
         self._named = cache(self._find_name)
         self._courses = Courses(self.counts, self._records)
@@ -84,7 +85,7 @@ class Merger:
 
     def _find_name(self, score: Score) -> Score | None:
         found = named(self.counts.branches.marked(score), self.counts, self._records)
-        return self._seasons.behind_total(found)
+        return behind_total(found, self.counts, self.usual)
 
     def _closes(self, alert: AlertHistory, day: date) -> bool:
         if trend := self._courses.closing(alert, day):

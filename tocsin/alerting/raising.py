@@ -57,7 +57,8 @@ def write_alerts(db: Connection, project: Project, days: Days) -> None:
     new = with_looks(feed, [*read_scores(db, days), *find_always(feed, days.first)])
     merger = Merger(feed)
     signals = list(signals_within(settings.alerts.false_alerts_per_month, new, calibration))
-    since = min((signal.score.since for signal in signals), default=days.first)
+    weeks = (merger.usual.whole_weeks(signal.score.span) for signal in signals)
+    since = min((span.first for span in weeks), default=days.first)
     earlier = _earlier_alerts(db, merger.counts.branches, days.first, since)
     of_rules = [alert for alert in earlier if alert.founder.detector == RULE]
     alerts = merger.merge(signals, [one for one in earlier if one not in of_rules], days)

@@ -19,7 +19,7 @@ class Screening:
     def __init__(self, counts: Counts, records: Records, seasons: Seasons) -> None:
         self.counts = counts
         self._seasons = seasons
-        self._former_names = FormerNames(counts, records)
+        self._former_names = FormerNames(counts)
         self._caveats = Caveats(counts, records)
         self._caveat_of = cache(self._caveats.of)
         self._spent = SpentRecords(counts, records)

@@ -2,8 +2,6 @@
 
 from datetime import date, timedelta
 
-import numpy as np
-
 from tocsin.alerting.alert_history import AlertHistory, Signal
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.scopes import Amount
@@ -57,9 +55,9 @@ def _is_surge(signal: Signal, epidemic: AlertHistory, counts: Counts) -> bool:
     steepest = max([1.0, *map(_ratio, lately)])
     if signal.recurrence_days >= MEDIUM_DAYS and _ratio(new) >= _SHARP * steepest:
         return True
-    expected = counts.steps(epidemic.scope, counts.span(epidemic.days(new.day))).expected
-    weekly = np.convolve(expected, np.ones(settings.cycle), "valid")
-    return not lately and bool(weekly[-1] < _PAST_THE_PEAK * weekly.max())
+    return (
+        not lately and counts.share_of_peak(epidemic.scope, epidemic.days(new.day)) < _PAST_THE_PEAK
+    )
 
 
 def _sudden_lately(alert: AlertHistory, day: date, settings: Settings) -> list[Score]:

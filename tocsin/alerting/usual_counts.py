@@ -1,6 +1,7 @@
 """Counts against what is usual for the time of year, by which an epidemic's signals are judged."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from detectors.series.baseline import Baseline
 from detectors.series.panel import DAYS_IN
 from detectors.series.totals import exposure_of
 from tocsin.alerting.counts import Counts
+from tocsin.periods import Days
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.usual import usual_of
 
@@ -24,6 +26,10 @@ class UsualCounts(Counts):
     def step_days(self) -> int:
         """A daily feed's epidemics are tested once a week."""
         return max(super().step_days, 7)
+
+    def whole_weeks(self, days: Days) -> Days:
+        """Let some days of a daily feed begin earlier, since the usual count knows no weekdays."""
+        return Days(days.first - timedelta(days=-days.size % self.feed.settings.cycle), days.last)
 
     def _baseline(self, part: SeriesSet) -> Baseline:
         baseline = super()._baseline(part)

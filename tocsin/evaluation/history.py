@@ -118,6 +118,14 @@ class History:
                 records = records[self._are_of(records, names)]
         return records.assign(day=records["day"] - (days.first - self.first).days)
 
+    def mentioning(self, word: str, days: Days) -> pd.DataFrame:
+        """Those whose text holds these letters."""
+        records = self.records([ALL], days, "records")
+        plain = records["text"].fillna("").str.lower().str.normalize("NFKD")
+        return records[
+            plain.str.replace("[\u0300-\u036f]", "", regex=True).str.contains(word, regex=False)
+        ]
+
     def evidence(self, needs: str, days: Days) -> Evidence:
         """The records in the form that the warehouse would give them."""
         everything = self.everything

@@ -25,6 +25,7 @@ from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
 from tocsin.storage.verdicts import Verdict, stored_verdicts
 from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
+from tocsin.watching.patterns import literal
 from tocsin.watching.watchlist import Watchlist
 
 _BASELINE = [field.name for field in fields(Baseline)]
@@ -145,6 +146,12 @@ class TableFeed:
         """Those with one of these substances."""
         condition = f"{self.watchlist.selecting(substances)} and {self.watchlist.selecting([also])}"
         records = records_with(self._db, self.settings.records, condition, days, needs)
+        return named_as_series(records, self.watchlist)
+
+    def mentioning(self, word: str, days: Days) -> pd.DataFrame:
+        """Those whose text holds these letters."""
+        condition = f"contains(strip_accents(lower(text)), {literal(word)})"
+        records = records_with(self._db, self.settings.records, condition, days, "records")
         return named_as_series(records, self.watchlist)
 
     def evidence(self, needs: str, days: Days) -> Evidence:
