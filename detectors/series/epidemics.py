@@ -97,7 +97,7 @@ def highest_windows(
     shortest, longest = _MONTHS if panel.period == "month" else _WEEKS
     tested = np.flatnonzero((totals.ends >= start) & totals.are_whole)
     first = max(tested.min(initial=len(totals.ends)) + 1 - longest, 0)
-    usual = usual_rates(totals_of(panel, unlearned), first)
+    usual = usual_rates(totals_of(panel, unlearned) if np.any(unlearned) else totals, first)
     counts, expected = (_trailing(part, longest) for part in _compared(totals, usual, first))
     at = np.s_[:, tested - first]
     p_value = np.where((usual.years[at] >= 1) & (expected[..., 0][at] > 0), 1.0, np.nan)

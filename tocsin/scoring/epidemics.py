@@ -19,6 +19,7 @@ from tocsin.settings import EPIDEMICS
 
 # A window that has grown by a few days is no new try for chance.
 _DAYS_A_TRY = DAYS_IN["month"]
+_FEW_STEPS = 28
 
 
 def epidemic_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]]]:
@@ -31,6 +32,10 @@ def epidemic_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]
     begin = max(start - detector.lookback(feed.settings.period), 0)
     year = DAYS_IN["year"] / DAYS_IN[feed.settings.period]
     is_tested = (series.born < series.steps - year) & (np.array(series.regions) != UNKNOWN)
+    # A window that signals ends with a record, which in a new week most sparse series lack.
+    latest = series.between(max(start + 1 - series.panel.cycle, 0), series.steps)
+    if latest.steps < _FEW_STEPS:
+        is_tested &= (feed.counted(latest).panel.values > 0).any(axis=1)
     tested = series.take(np.flatnonzero(is_tested)).between(begin, series.steps)
     for part in tested.in_parts():
         yield partial(_scores, *with_history(feed, part), start - begin, detector.alpha)
