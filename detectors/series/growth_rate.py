@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from detectors.arrays import Floats
 
-FEWEST_STEPS = 4
+_FEWEST_STEPS = 4
 _STEEPEST = 3.0  # log ratio from one step to the next
 _UPPER_QUANTILE = 0.975
 
@@ -24,7 +24,7 @@ def growth_rate(counts: Floats, exposure: Floats) -> GrowthRate | None:
     """Fit counts that are in proportion to `exposure`. Returns None if too few steps have any."""
     times = np.flatnonzero((counts >= 0) & (exposure > 0))
     counts, exposure = counts[times], exposure[times]
-    if len(times) < FEWEST_STEPS or np.count_nonzero(counts) < 2:
+    if len(times) < _FEWEST_STEPS or np.count_nonzero(counts) < 2:
         return None
     # At the best rate, the fitted counts have the same mean time as the real ones.
     offsets = times - np.average(times, weights=counts)

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from detectors.series.growth_rate import FEWEST_STEPS, GrowthRate, growth_rate
+from detectors.series.growth_rate import GrowthRate, growth_rate
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.alerts import Alert
 from tocsin.alerting.course import FADING, GROWING, STEADY
@@ -20,6 +20,7 @@ from tocsin.watching.patterns import literals
 from tocsin.watching.watchlist import Watchlist
 
 _MOST_CYCLES = 8  # weeks, or periods, over which the growth is measured
+_ENOUGH_STEPS = 6  # with fewer, the interval is very wide
 _YEARS = 5
 _STEPS = """
     select day, coalesce(sum(observed)::double, 'nan') as observed,
@@ -94,7 +95,7 @@ class Paces:
         if cycle > 1 and (steps["expected"][:cycle] >= 0).all():
             exposure = exposure * np.resize(steps["expected"][:cycle] / exposure[:cycle], len(days))
         own = int(np.count_nonzero(days >= np.datetime64(alert.since)))
-        length = min(max(own // 2, cycle, FEWEST_STEPS), _MOST_CYCLES * cycle, own)
+        length = min(max(own // 2, cycle, _ENOUGH_STEPS), _MOST_CYCLES * cycle, own)
         latest = slice(len(days) - length, None)
         return growth_rate(steps["observed"][latest], exposure[latest])
 

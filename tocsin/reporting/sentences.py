@@ -196,7 +196,7 @@ def standing(alert: Alert, audience: Audience, called: str = RECORDS) -> str:
         )
     if alert.earlier_years and alert.earlier_most is not None:
         years = (
-            "the year" if alert.earlier_years == 1 else f"any of the {alert.earlier_years} years"
+            "the year" if alert.earlier_years == 1 else f"each of the {alert.earlier_years} years"
         )
         most = counted(alert.earlier_most, called) if alert.earlier_most else f"no {called}"
         if audience.hides(alert.earlier_most):

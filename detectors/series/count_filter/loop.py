@@ -23,6 +23,7 @@ from detectors.series.count_filter.outbreaks import is_frozen, open_step, track_
 from detectors.series.count_filter.recurrence import recall, remember
 from detectors.series.count_filter.state import FORECAST, MODELS, RESULT, Record, State
 
+_OFTEN = 3.0  # spikes in the filter's memory
 _CLOSED = 9.0  # -log probability of a run of zeros, had the service been open
 
 
@@ -124,10 +125,13 @@ def _step(
 
     if occasion >= 0 and memory.seen > spans.warm_up and memory.any_case:
         remember(occasions[occasion], count, forecast)
-    was_held = memory.held > 0
+    memory.recoveries *= spans.discount
+    held = memory.held
     jump = track_outbreak(memory, count, forecast, design.windows, spans)
-    if was_held and memory.reach == 1:  # this step shows that the outbreak is over
-        result.reach = 1
+    if held and memory.reach == 1:  # this step shows that the outbreak is over
+        # One ordinary step is enough to be sure of that only in a series that often spikes.
+        result.reach = 1 if memory.recoveries > _OFTEN else result.reach
+        memory.recoveries += 1.0
     clipped = clip(count, forecast)
     # An outbreak's first step counts, or a series that often spikes would never teach that.
     if memory.held <= 1 and jump == 0 and memory.seen > 1:

@@ -45,6 +45,7 @@ MEMORY = np.dtype(
         ("held", np.int64),  # its steps so far; 0 if there is none
         ("ratio", np.float64),  # of its counts to the forecast
         ("recovery", np.float64),  # log odds that it is over
+        ("recoveries", np.float64),  # a discounted count of those that came to an end
         ("after_confirmed", np.int64),  # the step after the last confirmed one; 0 if there is none
         ("first_denominator", np.float64),  # the unit of later ones; 0 until there is one
         # For steps that have none: each weekday's running mean, and the variance of the log about it.
