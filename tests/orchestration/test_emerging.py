@@ -130,6 +130,6 @@ def test_names_and_subgroups_come_with_counts_unless_they_are_turned_off():
             validate_settings({"records": records, "detectors": detectors}, "").running_detectors
         )
 
-    assert running(counts={}) == {"counts", "names", "subgroups"}
-    assert running(counts={}, names=False) == {"counts", "subgroups"}
+    assert running(counts={}) == {"counts", "epidemics", "names", "subgroups"}
+    assert running(counts={}, names=False) == {"counts", "epidemics", "subgroups"}
     assert running(farrington={}) == {"farrington"}
