@@ -33,7 +33,7 @@ def test_the_report_draws_its_charts_with_no_network(cincinnati, page):
     alerts = table(cincinnati, "alerts")
     # A chart is left out if its alert is small, or now and then if it would undo another's.
     large = (alerts["observed"] >= 5).sum()
-    assert 0.85 * large <= page.locator("article .chart svg").count() <= large
+    assert 0.9 * large <= page.locator("article .chart svg").count() <= large
     assert page.locator("#scan .map .marked").count() > 0
     surge = alerts.sort_values("observed").iloc[-1]
     marks = page.locator(f"#alert-{surge['alert_id']} path[fill='#b3261e']")
