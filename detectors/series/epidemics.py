@@ -20,7 +20,7 @@ _WINDOWS_AS_TESTS = 3.0  # since they overlap
 # With so many years of history, a series has at most this spread from year to year. So three times
 # the usual count is an epidemic, however many epidemics there have been.
 _KNOWN_YEARS = 2.0
-_ERRATIC = 0.3
+ERRATIC = 0.3
 _STEEPEST_RATIO = 3.0  # the latest weeks need no more than this, to show that a rise goes on
 
 
@@ -107,7 +107,7 @@ def highest_windows(
     rows, columns = np.nonzero(is_up)
     cells = rows, tested[columns] - first
     is_known = (usual.years >= _KNOWN_YEARS) & ~np.reshape(is_local, (-1, 1))
-    spread = np.where(is_known, np.minimum(usual.spread, _ERRATIC), usual.spread)
+    spread = np.where(is_known, np.minimum(usual.spread, ERRATIC), usual.spread)
     spreads = usual.dispersion[cells][:, None], spread[cells][:, None]
     p_value[is_up], lengths[is_up] = _test(counts[cells], expected[cells], *spreads, shortest)
     inside = np.arange(longest) < lengths[is_up][:, None]

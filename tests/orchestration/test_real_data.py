@@ -35,9 +35,14 @@ def test_the_report_draws_its_charts_with_no_network(cincinnati, page):
     large = (alerts["observed"] >= 5).sum()
     assert 0.9 * large <= page.locator("article .chart svg").count() <= large
     assert page.locator("#scan .map .marked").count() > 0
-    surge = alerts.sort_values("observed").iloc[-1]
-    marks = page.locator(f"#alert-{surge['alert_id']} path[fill='#b3261e']")
-    assert marks.count() == surge["signal_days"]
+    # Every signal of a high alert is marked, except on a day whose count is too small to show.
+    totals = cli_frame("export", cincinnati, "substance_day").groupby("day")["count"].sum()
+    days = table(cincinnati, "alert_days")
+    for alert_id in alerts.loc[alerts["severity"] == "high", "alert_id"]:
+        signalled = pd.to_datetime(days.loc[days["alert_id"] == alert_id, "day"])
+        counts = totals.set_axis(pd.to_datetime(totals.index)).reindex(signalled, fill_value=0)
+        marks = page.locator(f"#alert-{alert_id} path[fill='#b3261e']")
+        assert (counts > 5).sum() <= marks.count() <= (~counts.between(1, 4)).sum()
     assert (page.errors, page.requests_made) == ([], [address])
 
 

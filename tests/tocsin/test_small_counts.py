@@ -128,13 +128,20 @@ def test_one_alerts_chart_does_not_undo_anothers_total():
     assert [row["observed"] for row in chart.shown(rows, 5)] == [None, 41, 9, 9, 9, 30, 30]
 
 
-@pytest.mark.parametrize(("total", "is_drawn"), [(21, False), (90, True)])
-def test_a_chart_is_left_out_if_it_less_its_parts_gives_a_hidden_count(total, is_drawn):
+@pytest.mark.parametrize("total", [21, 90])
+@pytest.mark.parametrize("slightest", ["all", "Bleach", "Iron"])
+def test_of_charts_that_together_give_a_hidden_count_the_least_severe_is_left_out(total, slightest):
+    counts = {"all": total, "Bleach": 20, "Iron": 1}
     charts = [
-        (replace(ALERT, substance=name), suppressed(rows_of([count]), 5, []))
-        for name, count in (("all", total), ("Bleach", 20), ("Iron", 1))
+        (
+            replace(ALERT, substance=name, severity="low" if name == slightest else "high"),
+            suppressed(rows_of([count]), 5, []),
+        )
+        for name, count in counts.items()
     ]
-    assert list(map(bool, without_telling(charts, 5))) == [is_drawn, True, True]
+    drawn = without_telling(charts, 5)
+    left_out = [name for name, rows in zip(counts, drawn, strict=True) if not rows]
+    assert left_out == ([slightest] if total == 21 else [])
 
 
 def test_a_map_is_the_same_whatever_few_records_lie_apart():

@@ -8,8 +8,7 @@ from tocsin.alerting.alerts import SEVERITIES
 from tocsin.alerting.scopes import MOST, Amount, Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
-from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.scores import Score
+from tocsin.scoring.scores import ALWAYS, Score
 
 RARE_A_DAY = 1 / 7
 

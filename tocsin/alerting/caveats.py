@@ -15,9 +15,8 @@ from tocsin.delays.arrivals import NAMED
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
 from tocsin.reading.categories import has_value
-from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.changes import Reach
-from tocsin.scoring.scores import Score
+from tocsin.scoring.scores import ALWAYS, Score
 from tocsin.settings import EPIDEMICS
 
 _BACKLOG = "It follows days with few or no records, so it may be a backlog."

@@ -10,7 +10,7 @@ from tocsin.alerting.counts import Counts
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import LIKELY, Amount, Scope
 from tocsin.periods import Days
-from tocsin.scoring.always import ALWAYS
+from tocsin.scoring.scores import ALWAYS
 
 NEW, GROWING, STEADY, FADING = "new", "growing", "steady", "fading"
 # A rare word or name signals only on the days that it occurs, so its alert waits longer for a signal.

@@ -9,8 +9,7 @@ from tocsin.alerting.counts import Counts
 from tocsin.alerting.scopes import CLEAR, Amount, Scope
 from tocsin.names import ALL
 from tocsin.periods import Days
-from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.scores import Score, rounded
+from tocsin.scoring.scores import ALWAYS, Score, rounded
 from tocsin.scoring.selection import Selection
 
 _RENAMED = "substance that seems to have had another name"

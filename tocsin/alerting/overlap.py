@@ -11,8 +11,7 @@ from tocsin.alerting.same_names import have_same_names
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import CLEAR, MOST, Amount, Scope
 from tocsin.names import ALL, fold
-from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.scores import Score
+from tocsin.scoring.scores import ALWAYS, Score
 
 _BY_RECORDS, _BY_NAME, _BY_SCOPE = range(3)
 _COMMONER = 2.0  # times as many records

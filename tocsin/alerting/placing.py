@@ -11,11 +11,10 @@ from tocsin.alerting.overlap import overlap
 from tocsin.alerting.same_records import Records
 from tocsin.alerting.scopes import Scope
 from tocsin.alerting.severity import MEDIUM_DAYS
-from tocsin.alerting.surges import SECOND_RISE_DAYS, is_distant, standing_aside
+from tocsin.alerting.surges import SECOND_RISE_DAYS, is_distant, resting
 from tocsin.names import ALL
 from tocsin.periods import Days
-from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.scores import Score
+from tocsin.scoring.scores import ALWAYS, Score
 
 _FAR_STRONGER = 10.0  # times the recurrence interval
 _PAUSE_DAYS = 2
@@ -52,9 +51,7 @@ class Placing:
         ]
         self.parts_of: list[tuple[AlertHistory, AlertHistory]] = []
         """Each alert that was found to be part of another, with that other."""
-        self._resting = [alert for alert in still_open if self._is_resting(alert, still_open)]
-        awake = [alert for alert in still_open if alert not in self._resting]
-        self._resting += standing_aside(awake, signals, counts)
+        self._resting = resting(still_open, signals, counts)
         takers = [one for one in still_open if one not in self.superseded + self._resting]
         self._distant = [
             one for one in takers if is_distant(one, signals[0].score, counts.feed.settings)
@@ -66,7 +63,7 @@ class Placing:
         for signal in self._signals:
             if signal.score in self._homes:
                 continue
-            if not _has_levels(signal.score):
+            if not signal.score.has_levels:
                 self._join_or_open(signal, frozenset())
             elif alert := (
                 self._batch_of(signal) or self._spread_from(signal) or self._alert_of_cause(signal)
@@ -79,7 +76,7 @@ class Placing:
         alerts = {alert.scope: alert for alert in self._alerts if alert.headline.score.is_series}
         cause = self._causes.of(score, alerts)
         alert = alerts.get(cause.scope)
-        if alert and _has_levels(alert.headline.score) and _may_rename(score, alert):
+        if alert and alert.headline.score.has_levels and _may_rename(score, alert):
             others = [scope for scope, other in alerts.items() if other is not alert]
             name = self._causes.better_name(alert, score, others)
             if name and (renaming := self._signal_of(name, score.span, signal)):
@@ -150,7 +147,7 @@ class Placing:
         scope = Scope.of(score)
         if not _may_rename(score, alert):
             return False
-        if not _has_levels(alert.about) and scope.substances != alert.scope.substances:
+        if not alert.about.has_levels and scope.substances != alert.scope.substances:
             return False  # a new name, or one that always alerts, stays an alert of its own
         goes_on = score.since <= alert.latest.day + self._period
         if alert.scope.regions and scope.substances == alert.scope.substances:
@@ -187,30 +184,10 @@ class Placing:
             one for one in self._alerts if one.headline.score.is_series and one.scope.common(scope)
         ]
 
-    def _is_resting(self, alert: AlertHistory, still_open: list[AlertHistory]) -> bool:
-        """Say whether an alert has had no signal for so long that a rise from new records is a second one."""
-        last = alert.latest.day
-        scores = [signal.score for signal in self._signals]
-        longest = max(SECOND_RISE_DAYS, self._counts.feed.settings.merge_days)
-        if alert.lingers or (scores[0].day - last).days <= longest:
-            return False
-        if any(
-            one.course[-1].part_of == alert.alert_id
-            for one in still_open
-            if one.scope == alert.scope
-        ):
-            return True  # the second rise has its alert already
-        return not any(one.since <= last and Scope.of(one).common(alert.scope) for one in scores)
-
-
-def _has_levels(score: Score) -> bool:
-    """Say whether a score is of plain series, whose baselines can be compared with those of others."""
-    return score.is_series and not score.spellings and score.detector != ALWAYS
-
 
 def _is_of_same_time(alert: AlertHistory, score: Score) -> bool:
     """Say whether an alert can be an early part of a wider rise. A new name is an event of its own."""
-    return _has_levels(alert.about) and (score.since - alert.first_day).days <= SECOND_RISE_DAYS
+    return alert.about.has_levels and (score.since - alert.first_day).days <= SECOND_RISE_DAYS
 
 
 def _may_rename(score: Score, alert: AlertHistory) -> bool:

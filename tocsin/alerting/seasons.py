@@ -11,7 +11,6 @@ from tocsin.alerting.scopes import LIKELY, Amount, Scope
 from tocsin.alerting.usual_counts import UsualCounts
 from tocsin.names import ALL, Key
 from tocsin.periods import Days
-from tocsin.scoring.always import ALWAYS
 from tocsin.scoring.scores import Score
 from tocsin.scoring.usual import usual_of
 
@@ -36,7 +35,7 @@ class Seasons:
         A baseline that has followed an epidemic down tends to fall too far.
         """
         is_spike = score.days < 7 and score.observed >= _SPIKE_RATIO * score.expected
-        if not _is_plain(score) or is_spike:
+        if not score.has_levels or score.against_usual or is_spike:
             return False
         if self._is_in_season(score):
             return self._against_usual(score).deviate < LIKELY
@@ -61,9 +60,3 @@ class Seasons:
         feed = self._counts.feed
         part = feed.series.take(np.array([feed.series.row_of[key]]))
         return usual_of(feed, part.between(block * _BLOCK, (block + 1) * _BLOCK)).is_in_season[0]
-
-
-def _is_plain(score: Score) -> bool:
-    """Say whether a score is of whole series, against their baseline."""
-    is_special = score.against_usual or score.spellings or score.detector == ALWAYS
-    return score.is_series and not is_special

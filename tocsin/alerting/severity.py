@@ -16,8 +16,7 @@ from tocsin.alerting.scopes import Amount
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.reading.values import is_among
-from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.scores import Score
+from tocsin.scoring.scores import ALWAYS, Score
 from tocsin.scoring.selection import has_features
 
 MEDIUM_DAYS = 365.25  # of recurrence

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.alert_history import Signal
 from tocsin.alerting.calibration import Calibration
-from tocsin.scoring.always import ALWAYS
-from tocsin.scoring.scores import Score
+from tocsin.scoring.scores import ALWAYS, Score
 
 _LEAST_RATIO = 1.05  # a baseline can be off by so much for weeks
 

@@ -1,29 +1,47 @@
-"""Keeping a long epidemic and a surge on top of it apart, so that the surge does not hide in it."""
+"""Keeping a second rise, or a surge on top of an epidemic, from hiding in an alert that is open."""
 
 from datetime import date, timedelta
 
 from tocsin.alerting.alert_history import AlertHistory, Signal
 from tocsin.alerting.counts import Counts
-from tocsin.alerting.scopes import Amount
+from tocsin.alerting.scopes import Amount, Scope
 from tocsin.alerting.severity import MEDIUM_DAYS
 from tocsin.scoring.scores import Score
 from tocsin.settings import Settings
 
 SECOND_RISE_DAYS = 14
-"""The days without a signal after which another is of a second rise."""
+"""A rise that begins more than so many days after an alert's last signal is a second rise."""
 
 _GATHERING_PACE = timedelta(weeks=6)  # from an epidemic's start, in which any rise is its own
 _SHARP = 2.0  # times the baseline, and times the rise of the latest signals
 _PAST_THE_PEAK = 0.75  # share of the epidemic's highest baseline
 
 
-def standing_aside(
+def resting(
     alerts: list[AlertHistory], signals: list[Signal], counts: Counts
 ) -> list[AlertHistory]:
-    """List the open alerts that are to take none of these signals, which have one reference.
+    """List the open alerts that are to take none of a day's signals, which have one reference."""
+    scores = [signal.score for signal in signals]
+    longest = timedelta(days=max(SECOND_RISE_DAYS, counts.feed.settings.merge_days))
+    over = [one for one in alerts if _is_over(one, one.latest.day + longest, scores, alerts)]
+    return over + _standing_aside([one for one in alerts if one not in over], signals, counts)
 
-    An epidemic takes the signals against the usual count, and a surge those against the baseline.
-    """
+
+def _is_over(
+    alert: AlertHistory, latest_start: date, scores: list[Score], alerts: list[AlertHistory]
+) -> bool:
+    """Say whether every rise in an alert's records began too late to be the one that it is about."""
+    if alert.lingers or scores[0].day <= latest_start:
+        return False
+    if any(one.course[-1].part_of == alert.alert_id for one in alerts if one.scope == alert.scope):
+        return True  # the second rise has its alert already
+    return all(one.since > latest_start for one in scores if Scope.of(one).common(alert.scope))
+
+
+def _standing_aside(
+    alerts: list[AlertHistory], signals: list[Signal], counts: Counts
+) -> list[AlertHistory]:
+    """Leave the signals against the usual count to an epidemic, and the others to a surge on top of it."""
     aside = []
     epidemics = [alert for alert in alerts if alert.is_epidemic]
     for epidemic in sorted(epidemics, key=lambda alert: alert.first_day):

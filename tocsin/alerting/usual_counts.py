@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from detectors.series.baseline import Baseline
+from detectors.series.epidemics import ERRATIC
 from detectors.series.panel import DAYS_IN
 from detectors.series.totals import exposure_of
 from tocsin.alerting.counts import Counts
@@ -13,10 +14,8 @@ from tocsin.periods import Days
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.usual import usual_of
 
-_MOST_SPREAD = 0.3
-_WINDOW_DAYS = (
-    56  # for which the spread between years is about right, as part of each step's variance
-)
+# Each step's variance holds the spread between years, so that it is right for a window of this length.
+_WINDOW_DAYS = 56
 
 
 class UsualCounts(Counts):
@@ -38,7 +37,7 @@ class UsualCounts(Counts):
         steps = _WINDOW_DAYS / DAYS_IN[part.panel.period]
         variance = (
             usual.dispersion * expected
-            + steps * (np.minimum(usual.spread, _MOST_SPREAD) * expected) ** 2
+            + steps * (np.minimum(usual.spread, ERRATIC) * expected) ** 2
         )
         is_known = expected > 0
         return replace(

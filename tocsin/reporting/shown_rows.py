@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from tocsin.alerting.alerts import Alert
+from tocsin.alerting.alerts import SEVERITIES, Alert
 from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -105,21 +105,40 @@ class Chart:
 
 
 def without_telling(charts: list[tuple[Alert, Rows]], suppress_below: int) -> list[Rows]:
-    """Empty each of a page's charts that, less the charts of its parts, gives a hidden count."""
+    """Empty some of a page's charts, so that none less the charts of its parts gives a hidden count.
 
-    def is_telling(whole: Alert, rows: Rows) -> bool:
-        by_day: dict[str, dict[object, float | None]] = defaultdict(dict)
-        for part, part_rows in charts:
-            for row in part_rows if _is_part(part, whole) else ():
-                if row["observed"] or "average" in row:
-                    by_day[row["day"]][part.substance, part.region] = row["observed"]
-        return any(
-            None in parts and row["observed"] - sum(filter(None, parts)) < suppress_below
-            for row in rows
-            if row["observed"] and (parts := list(by_day[row["day"]].values()))
-        )
+    Of the charts that give one away together, that of the least severe and smallest alert goes.
+    """
+    alerts = [alert for alert, _ in charts]
+    drawn = [rows for _, rows in charts]
 
-    return [[] if is_telling(alert, rows) else rows for alert, rows in charts]
+    def importance(place: int) -> tuple[int, float]:
+        return SEVERITIES.index(alerts[place].severity), alerts[place].observed
+
+    for whole, alert in enumerate(alerts):
+        parts = [place for place, part in enumerate(alerts) if _is_part(part, alert)]
+        while telling := _telling_parts(
+            drawn[whole], {place: (alerts[place], drawn[place]) for place in parts}, suppress_below
+        ):
+            drawn[min([whole, *telling], key=importance)] = []
+    return drawn
+
+
+def _telling_parts(
+    whole: Rows, parts: dict[int, tuple[Alert, Rows]], suppress_below: int
+) -> list[int]:
+    """List the parts with records on a step whose whole, less the counts shown, gives a hidden one."""
+    by_day: dict[str, dict[object, tuple[int, float | None]]] = defaultdict(dict)
+    for place, (part, rows) in parts.items():
+        for row in rows:
+            if row["observed"] or "average" in row:
+                by_day[row["day"]][part.substance, part.region] = place, row["observed"]
+    for row in whole:
+        counts = dict(by_day[row["day"]].values())
+        shown = sum(filter(None, counts.values()))
+        if row["observed"] and None in counts.values() and row["observed"] - shown < suppress_below:
+            return list(counts)
+    return []
 
 
 def _is_part(part: Alert, whole: Alert) -> bool:

@@ -7,9 +7,7 @@ import numpy as np
 
 from tocsin.names import ALL, value_key
 from tocsin.scoring.feed import Feed
-from tocsin.scoring.scores import Score
-
-ALWAYS = "always"  # in place of a detector's name
+from tocsin.scoring.scores import ALWAYS, Score
 
 
 def find_always(feed: Feed, first: date) -> Iterator[Score]:

@@ -13,7 +13,7 @@ from tocsin.periods import Days
 from tocsin.storage.warehouse import Connection, append, arrow
 
 TABLES = ("series_findings", "patterns", "clusters")
-RULE = "rule"  # in place of a detector's name
+RULE, ALWAYS = "rule", "always"  # in place of a detector's name
 SCOPE = ["regions", "features", "terms", "records", "spellings"]
 _NOT_STORED = ("under", "known")
 _ALL_TABLES = " union all ".join(f"from {table}" for table in TABLES)
@@ -65,6 +65,11 @@ class Score(RawScore):
     def is_series(self) -> bool:
         """Whether the score's records are all those of some substances in some regions."""
         return not (self.features or self.terms or self.records or self.detector == RULE)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether the score is of plain series, whose baselines can be compared with those of others."""
+        return self.is_series and not self.spellings and self.detector != ALWAYS
 
     @property
     def is_phrase(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from detectors.arrays import Bools
 from detectors.series.intensity import MOST_SEASONS, earlier_seasons, thresholds
 from detectors.series.panel import DAYS_IN
 from detectors.series.totals import totals_of
@@ -34,19 +35,21 @@ def find_seasons(feed: Feed, first: date) -> Iterator[dict[str, Any]]:
     is_watched = series.levels == (SUBSTANCE if feed.settings.records.substance_sources else TOTAL)
     is_watched &= (series.born < series.steps - year) & (np.array(series.substances) != UNKNOWN)
     for part in series.take(np.flatnonzero(is_watched)).between(begin, series.steps).in_parts():
-        yield from _rows(with_history(feed, part)[0], start - begin)
+        yield from _rows(*with_history(feed, part), start - begin)
 
 
-def _rows(series: SeriesSet, start: int) -> Iterator[dict[str, Any]]:
-    totals = totals_of(series.panel)
+def _rows(series: SeriesSet, unlearned: Bools, start: int) -> Iterator[dict[str, Any]]:
+    totals, ordinary = totals_of(series.panel), totals_of(series.panel, unlearned)
     first = int(totals.ends.searchsorted(start))
     is_wanted = (totals.counts >= _FEWEST_RECORDS) & totals.are_whole
-    is_wanted = is_wanted[:, first:] & usual_rates(totals, first).is_in_season
-    rates = totals.counts / np.where(totals.exposure > 0, totals.exposure, np.nan)
+    is_wanted = is_wanted[:, first:] & usual_rates(ordinary, first).is_in_season
+    rates, ordinary_rates = (
+        one.counts / np.where(one.exposure > 0, one.exposure, np.nan) for one in (totals, ordinary)
+    )
     a_year = DAYS_IN["year"] / max(DAYS_IN[series.panel.period], DAYS_IN["week"])
     for row, column in zip(*np.nonzero(is_wanted), strict=True):
         now = first + column
-        seasons = earlier_seasons(rates[row, :now], a_year)
+        seasons = earlier_seasons(ordinary_rates[row, :now], a_year)
         levels = thresholds(seasons)
         if levels and (intensity := levels.intensity(rates[row, now])):
             last_below = np.flatnonzero(rates[row, :now] <= levels.begins).max(initial=0)
