@@ -15,7 +15,7 @@ from tocsin.scoring.scores import ALWAYS
 NEW, GROWING, STEADY, FADING = "new", "growing", "steady", "fading"
 # A rare word or name signals only on the days that it occurs, so its alert waits longer for a signal.
 RARE_DAYS = 56
-_EPIDEMIC_DAYS = 28  # the same, since a sparse epidemic has weeks with no record
+_SLOW_DAYS = 28  # the most that an alert waits because its last signal took so long to gather
 _NEW_LEVEL_DAYS = 91  # without a signal, after which a level that has stayed is no longer news
 _NEW_DAYS = 3
 _WELL_ABOVE = 1.4  # times the level from before
@@ -144,7 +144,7 @@ class Courses:
 
 def _longest_quiet(alert: AlertHistory, merge_days: int) -> int:
     """Give the number of days without a signal after which an alert may close."""
-    return max(merge_days, RARE_DAYS * alert.lingers, _EPIDEMIC_DAYS * alert.latest.against_usual)
+    return max(merge_days, RARE_DAYS * alert.lingers, min(alert.latest.days, _SLOW_DAYS))
 
 
 def _telling_days(alert: AlertHistory) -> int:
