@@ -89,6 +89,7 @@ def test_the_pipeline_refuses_a_method_that_looks_ahead(tmp_path):
 def test_every_daily_method_runs_in_the_pipeline_and_agrees_with_detect(tmp_path):
     names = [name for name in SERIES_DETECTORS if not series_detector(name).looks_ahead]
     names.remove("prophet")  # it is slow, and the pipeline treats it as it does `regression`
+    names.remove("epidemics")  # it scores whole weeks, and stores only its notable scores
     cli(
         "simulate",
         tmp_path / "s",
