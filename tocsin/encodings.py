@@ -2,36 +2,29 @@
 
 import codecs
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+import chardet
+
+SAMPLE_BYTES = 200_000
+
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+# A table has few words to judge by. Among all encodings, a rare one would often fit them best.
+_CODE_PAGES = ("cp1250", "cp1251", "cp1252", "cp1253", "koi8-r")
+_EAST_ASIAN = ("cp932", "euc-jp", "cp949", "gb18030")
 
 
-def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a file's first bytes give away, if any."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    head = head.rstrip(b"\0")  # some programs pad a file with them
-    for encoding, high_bytes in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[0:400:2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes) > 0:
-            return encoding
-    return None
+def encoding_of(data: bytes) -> str | None:
+    """Name the encoding of some text, or give None if the bytes are no text."""
+    found = chardet.detect(
+        data, max_bytes=SAMPLE_BYTES, include_encodings=[*_UNICODE, *_CODE_PAGES, *_EAST_ASIAN]
+    )["encoding"]
+    return codecs.lookup(found).name.replace("ascii", "utf-8") if found else None
+
+
+def is_unicode(encoding: str) -> bool:
+    """Say whether an encoding is one that leaves no doubt about the letters."""
+    return encoding.startswith("utf")
 
 
 def decode(data: bytes) -> str:
-    """A small file's text, however an editor saved it."""
-    encoding = marked_encoding(data)
-    return data.decode(encoding, errors="replace") if encoding else decode_unmarked(data)
-
-
-def decode_unmarked(data: bytes) -> str:
-    """As UTF-8 if it is that, and otherwise as Windows-1252."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    """Give a small file's text, however an editor saved it."""
+    return data.decode(encoding_of(data) or "utf-8", errors="replace")

@@ -19,7 +19,14 @@ _OPTIONS = (
     click.option("--day", metavar="COL", help="The column of days of the month."),
     click.option("--week", metavar="COL", help="The column of weeks, such as 40 or 202440."),
     click.option(
-        "--week-system", type=click.Choice(["iso", "mmwr"]), help="How the weeks are numbered."
+        "--week-system",
+        type=click.Choice(["iso", "mmwr", "first-monday", "first-sunday"]),
+        help="How the weeks are numbered.",
+    ),
+    click.option(
+        "--season-starts",
+        type=click.IntRange(1, 53),
+        help="The first week or month of a season such as 2021-22.",
     ),
     DATE_ORDER,
     click.option(
@@ -72,7 +79,14 @@ _OPTIONS = (
         multiple=True,
         help="The column of substances, or none. Repeat it for numbered columns or flags.",
     ),
+    click.option(
+        "--substance-text", metavar="COL", multiple=True, help="A cause of death that names drugs."
+    ),
     click.option("--region", metavar="COL", help="The column of regions, or none."),
+    click.option(
+        "--feature", metavar="COL", multiple=True, help="A column that describes records."
+    ),
+    click.option("--unused", metavar="COL", multiple=True, help="A column that gets no role."),
     click.option("--id", metavar="COL", help="The column that identifies a record, or none."),
     click.option(
         "--merge-rows/--no-merge-rows",

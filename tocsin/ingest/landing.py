@@ -17,13 +17,16 @@ import pyarrow.parquet as pq
 from tocsin.errors import TocsinError
 from tocsin.ingest.prefetch import prefetched
 from tocsin.project import Project
+from tocsin.reading.cells import each_distinct
 from tocsin.reading.formats import open_grid
-from tocsin.reading.grid import Grid
+from tocsin.reading.grid import FIXED_COLUMNS, Grid
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SHOWN_DIGEST = 12  # characters
 _PARQUET = {"compression": "zstd", "write_statistics": False, "write_page_checksum": True}
 _DROPPED = b"tocsin.dropped"
+_DECODED_SINCE = 4  # earlier formats kept each byte of a code page as one character
+_UNDECODED = "latin-1"
 
 Lines = dict[str, list[tuple[int, int]]]
 """Rows of landed files: by each file's digest, the first and the last line of each run."""
@@ -41,7 +44,8 @@ class Landed:
     sequence: int
     """The order of delivery. A later file's version of a record replaces an earlier one's."""
     landed_at: str
-    code_page: bool = False
+    code_page: str | None = None
+    """The encoding in which the delivered file was read, if it is not Unicode."""
     modified_ns: int = 0
     """When the delivered file was written, if that is known."""
     format: int = FORMAT_VERSION
@@ -66,6 +70,7 @@ class Landed:
             name=name,
             sequence=sequence,
             landed_at=landed_at,
+            code_page=project.settings.records.encoding,
             **more,
         )
 
@@ -78,9 +83,10 @@ def landed_files(project: Project) -> list[Landed]:
             facts = json.loads(pq.read_schema(path).metadata[b"tocsin"])
         if facts["format"] > FORMAT_VERSION:
             raise TocsinError(f"{path} was written by a later Tocsin. Upgrade it.")
-        files.append(
-            Landed(**{"content": facts["digest"]} | facts)
-        )  # before format 3, they were one
+        facts.setdefault("content", facts["digest"])  # before format 3, they were one
+        if facts["format"] < _DECODED_SINCE:
+            facts["code_page"] = _UNDECODED if facts.get("code_page") else None
+        files.append(Landed(**facts))
     return sorted(files, key=lambda file: file.sequence)
 
 
@@ -112,8 +118,11 @@ def land(
     dropped: Lines | None = None,
     max_rows: float = math.inf,
 ) -> Landed:
-    """Write a delivered file's cells to `target`, or about its first `max_rows` rows."""
-    with open_grid(file) as grid:
+    """Write a delivered file's cells to `target`, or about its first `max_rows` rows.
+
+    A file that is not Unicode is read in `landed.code_page`, if that is given.
+    """
+    with open_grid(file, landed.code_page) as grid:
         landed = replace(landed, code_page=grid.code_page)
         if (first := next(grid.batches, None)) is None:
             raise TocsinError("it is empty.")
@@ -133,8 +142,25 @@ def land(
 
 
 @contextmanager
-def open_landed(path: Path, landed: Landed) -> Iterator[Grid]:
-    """The grid that was landed."""
+def open_landed(path: Path, landed: Landed, code_page: str | None = None) -> Iterator[Grid]:
+    """Open the grid that was landed. A `code_page` corrects the one in which its file was read."""
+    read_as = landed.code_page
+    is_undecoded = landed.format < _DECODED_SINCE
+
+    def recode(text: str) -> str:
+        try:
+            raw = text.encode(read_as or _UNDECODED)
+        except UnicodeEncodeError:  # a JSON escape, which is already Unicode
+            return text
+        if code_page:
+            return raw.decode(code_page, errors="replace")
+        # The releases that wrote such files read each cell as UTF-8, or else as Windows-1252.
+        is_utf8 = raw.decode(errors="ignore").encode() == raw
+        return raw.decode("utf-8" if is_utf8 else "cp1252", errors="replace")
+
+    def recoded(batch: pa.RecordBatch) -> pa.RecordBatch:
+        cells = [each_distinct(c, recode, pa.string()) for c in batch.columns[FIXED_COLUMNS:]]
+        return pa.record_batch([*batch.columns[:FIXED_COLUMNS], *cells], schema=batch.schema)
 
     def batches(file: pq.ParquetFile) -> Iterator[pa.RecordBatch]:
         for i in range(file.num_row_groups):
@@ -143,7 +169,10 @@ def open_landed(path: Path, landed: Landed) -> Iterator[Grid]:
             yield from group.to_batches()
 
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
-        yield Grid(batches(file), code_page=landed.code_page)
+        if read_as and (is_undecoded or code_page not in (None, read_as)):
+            yield Grid(map(recoded, batches(file)), code_page=code_page or "cp1252")
+        else:
+            yield Grid(batches(file), code_page=read_as)
 
 
 @contextmanager

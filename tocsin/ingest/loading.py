@@ -31,12 +31,12 @@ from tocsin.reading.aliases import Aliases
 from tocsin.reading.cell_errors import CellErrors
 from tocsin.reading.cells import column_key
 from tocsin.reading.counts import count_cells
-from tocsin.reading.dates import DateSurvey, Instants
+from tocsin.reading.dates import SWAPPED_NOTICE, DateSurvey, Instants
 from tocsin.reading.grid import Grid
 from tocsin.reading.numbers import settle_decimal
 from tocsin.reading.strays import STRAY_REASON
 from tocsin.reading.table import Notify, Rows, read_rows
-from tocsin.reading.time_columns import written_times
+from tocsin.reading.time_columns import event_times
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, append, scalar
 from tocsin.watching.kept_columns import kept_columns
@@ -65,7 +65,7 @@ class _Survey:
             self.errors.add(name, rows.column(name))
         sound = rows.problems.is_null()
         times = {name: rows.column(name) for name in (mapping.reported, mapping.revised) if name}
-        times[mapping.time_columns.main] = written_times(rows, mapping.time_columns)
+        times[mapping.time_columns.main] = event_times(rows, mapping)[0]
         for name, column in times.items():
             instants = self.dates.add(column.filter(sound))
             self.instants[name] = instants.plus(self.instants.get(name, Instants()))
@@ -100,6 +100,8 @@ def load_file(
     survey = _survey(path, landed, mapping, notify)
     landed_at = datetime.fromisoformat(landed.landed_at)
     reading = survey.reading(db, project, file, today=landed_at.date())
+    if reading.dates.are_swapped:
+        notify(SWAPPED_NOTICE)
     landed_on = project.settings.day_of(landed_at)
     source = landed.source.get("name")
     if dropped := source and dropped_lines(path):
@@ -153,7 +155,7 @@ def load_file(
 def _survey(path: Path, landed: Landed, mapping: Records, notify: Notify) -> _Survey:
     survey = _Survey()
     with (
-        open_landed(path, landed) as grid,
+        open_landed(path, landed, mapping.encoding) as grid,
         prefetched(read_rows(grid, mapping.time_columns.main, mapping.encoding, notify)) as batches,
     ):
         for rows in batches:
@@ -180,7 +182,7 @@ def _insert_sheets(
         for rows in read_rows(grid, mapping.time_columns.main, mapping.encoding, lambda _: None):
             yield type_rows(rows, project.settings, reading, notify)
 
-    with open_landed(path, landed) as grid, prefetched(with_types(grid)) as pairs:
+    with open_landed(path, landed, mapping.encoding) as grid, prefetched(with_types(grid)) as pairs:
         for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
             for rows, typed in sheet:
                 _insert(db, typed, file, part, mapping, known)

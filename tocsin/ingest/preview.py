@@ -3,6 +3,7 @@
 import tempfile
 from collections import Counter
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,10 @@ _TALLY = """
     from (select {names} as name, count from raw.rows where status = 'counted')
     where name <> ? group by name order by name
 """
+_REASONS = """
+    select reason, count(*) from raw.rows where reason is not null group by 1 order by 2 desc, 1
+"""
+_CURVE = "select day, sum(count) from raw.rows where status = 'counted' group by day order by day"
 _PENDING = "select sum(count) from raw.rows where status = 'counted' and len(substances) = 0"
 _DELAYS = """
     with delays as (
@@ -43,8 +48,10 @@ class Preview:
 
     rows: dict[str, int]
     """By status."""
-    reason: str | None
-    """The commonest one for quarantine."""
+    reasons: dict[str, int]
+    """The rows in quarantine, by reason, commonest first."""
+    curve: list[tuple[date, int]]
+    """The count of each day that has rows."""
     total: int
     span: Days | None
     substances: list[tuple[str, int]]
@@ -79,7 +86,8 @@ def _figures(db: Connection, settings: Settings, aliases: Aliases) -> Preview:
             tallies[kind][renamed(aliases, kind, name)] += count
     return Preview(
         rows=dict(db.sql("select status, count(*) from raw.rows group by status").fetchall()),
-        reason=scalar(db, "select mode(reason) from raw.rows"),
+        reasons=dict(db.sql(_REASONS).fetchall()),
+        curve=db.sql(_CURVE).fetchall(),
         total=total,
         span=Days(period_bounds(np.array([first]), settings)[0][0].item(), last) if first else None,
         substances=tallies["substance"].most_common(),

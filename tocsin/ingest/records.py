@@ -24,7 +24,7 @@ from tocsin.reading.grid import EXACT_FLOATS
 from tocsin.reading.kept_cells import kept_cells
 from tocsin.reading.numbers import parse_number, parse_small_number, settle_decimal
 from tocsin.reading.table import Notify, Rows
-from tocsin.reading.time_columns import written_times
+from tocsin.reading.time_columns import by_report_notice, event_times
 from tocsin.settings import Settings
 from tocsin.settings.records import Records
 
@@ -71,7 +71,7 @@ def type_rows(
     mapping = settings.records
     columns = _described(rows, settings, reading, notify)
     stated = np.ones(len(rows))
-    cell = np.zeros(len(rows), np.int16)
+    cell = np.zeros(len(rows), np.int16) if rows.positions is None else np.asarray(rows.positions)
     if mapping.count:
         stated = stated_counts(rows.column(mapping.count), mapping, reading.decimal)
     elif mapping.is_wide:
@@ -105,7 +105,9 @@ def type_rows(
 def _described(rows: Rows, settings: Settings, reading: Reading, notify: Notify) -> dict[str, Any]:
     """The columns that do not depend on a row's counts."""
     mapping = settings.records
-    written = written_times(rows, mapping.time_columns)
+    written, only_reported = event_times(rows, mapping)
+    if only_reported.any():
+        notify(by_report_notice(mapping))
     times = reading.dates_of(mapping.time_columns.main).times(written, mapping.timezone)
     if len(times.offsets) > _OFFSETS_IN_A_ZONE or times.offsets == {0}:
         notify("its times have UTC offsets, and were taken as written. Set records.timezone.")

@@ -41,17 +41,18 @@ def settle_counts(
     db: Connection, file: int, mapping: Records, aliases: Aliases, notify: Notify
 ) -> None:
     """After a file was loaded, work out again each series whose counts are not as stated."""
-    running = {"running": mapping.running_totals}
+    running = {"running": bool(mapping.running_totals or mapping.sums_of)}
     db.execute(_AFFECTED, running)
     rows = arrow(db, _ROWS, running)
     series = rows["series"].to_numpy()
-    if mapping.running_totals and aliases:  # a total runs on under its region's new name
+    if running["running"] and aliases:  # a total runs on under its region's new name
         series = _by_alias(db, aliases)[series]
     settled = settle(
         series,
         rows["time"].to_numpy(),
         rows["stated"].to_numpy(),
         running_totals=mapping.running_totals,
+        sums_of=mapping.sums_of,
     )
     recounted = rows.drop_columns("count").append_column("count", pa.array(settled.counts))
     recounted = recounted.filter(settled.counts != rows["count"].to_numpy())

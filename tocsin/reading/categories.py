@@ -1,6 +1,7 @@
 """Each row's substances, region and features, and whether the settings leave it out."""
 
 import math
+import re
 from bisect import bisect_right
 from functools import partial
 
@@ -10,10 +11,12 @@ import pyarrow.compute as pc
 
 from detectors.arrays import Bools
 from tocsin.names import ALL, UNKNOWN, shortened, tidy, value_key
+from tocsin.reading.age_bands import mended_band
+from tocsin.reading.causes_of_death import drugs_in
 from tocsin.reading.cells import column_key, each_distinct, is_missing, is_pending, parse_flag
 from tocsin.reading.numbers import parse_amount, written_unit
 from tocsin.reading.table import Rows
-from tocsin.reading.units import Scale
+from tocsin.reading.units import Scale, Unit
 from tocsin.reading.values import Wanted, may_hold_flags
 from tocsin.settings.records import Feature, Records
 
@@ -21,6 +24,7 @@ TEXTS = pa.list_(pa.string())
 
 _JOINER = "\x1f"  # in no text, so a list can be joined with it and split again
 _PENDING = "pending"
+_OTHER = re.compile(r"(others?|andere|sonstige|autres?|otr[oa]s?)( (drug|substance)s?)?")
 
 
 def label(text: str) -> str:
@@ -55,10 +59,16 @@ def substances(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
         for name in mapping.substance_flags:
             flags = each_distinct(rows.column(name), parse_flag, pa.bool_())
             waits = each_distinct(rows.column(name), waiting, pa.bool_())
+            if is_other_column(name):  # it holds a yes, or the name of the drug
+                flags = pc.coalesce(flags, pc.invert(waits))
             wrong |= np.asarray(flags.is_null()) & ~np.asarray(waits)
             columns.append(
                 pc.if_else(waits, _PENDING, pc.if_else(flags.fill_null(False), name, ""))
             )
+    elif mapping.substance_text:
+        columns = [
+            each_distinct(rows.column(name), _drugs, pa.string()) for name in mapping.substance_text
+        ]
     elif mapping.substance_sources:
         columns = [rows.column(name) for name in mapping.substance_sources]
     else:
@@ -70,6 +80,15 @@ def substances(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
         return [name for name in _labels(text, separator) if not waiting(name)]
 
     return each_distinct(joined, named, TEXTS), wrong
+
+
+def is_other_column(name: str) -> bool:
+    """Say whether a column of flags is the one for all other substances."""
+    return bool(_OTHER.fullmatch(column_key(name)))
+
+
+def _drugs(cause: str) -> str:
+    return _JOINER.join(drugs_in(cause)) or _PENDING * is_pending(cause)
 
 
 def pending_values(rows: Rows, mapping: Records) -> list[str]:
@@ -161,9 +180,17 @@ def amounts(rows: Rows, name: str, feature: Feature, decimal: str | None) -> pa.
 
 def _with_unit(rows: Rows, feature: Feature) -> pa.Array:
     column = rows.column(feature.column)
+    for name in feature.otherwise:
+        unit = Scale.named(name).stated
+        other = each_distinct(rows.column(name), partial(_in_unit, unit=unit), pa.string())
+        column = pc.if_else(each_distinct(column, is_missing, pa.bool_()), other, column)
     if not feature.unit:
         return column
     return pc.binary_join_element_wise(column, rows.column(feature.unit), _JOINER)
+
+
+def _in_unit(text: str, unit: Unit | None) -> str:
+    return f"{text} {unit.name}" if unit and not (is_missing(text) or written_unit(text)) else text
 
 
 def _amount(cells: str, scale: Scale, decimal: str | None) -> float:
@@ -190,8 +217,10 @@ def _feature(
 ) -> tuple[pa.Array, Bools]:
     column = _with_unit(rows, feature)
     wrong = np.zeros(len(rows), dtype=bool)
+    scale = Scale.named(name, feature.column)
+    if scale.is_age and not feature.bands:
+        column = each_distinct(column, mended_band, pa.string())
     if feature.bands:
-        scale = Scale.named(name, feature.column)
         band = partial(_band, bands=feature.bands, scale=scale, decimal=decimal)
         column = each_distinct(column, band, pa.string())
         wrong = np.asarray(column.is_null())

@@ -14,10 +14,19 @@ MISSING |= {"not available", "not known", "not recorded", "not reported", "not s
 # These words are plainly flags. The marks below are also codes for other things.
 YES_WORDS = {"yes", "true", "oui", "wahr", "vrai"}
 NO_WORDS = {"no", "false", "nein", "falsch", "faux"}
-YES = YES_WORDS | {"y", "t", "1", "x", "pos", "positive", "ja", "si", "sí", "sim"}
-NO = NO_WORDS | {"n", "f", "0", "neg", "negative", "non", "nee", "não"}
-# Yes, with any remark after it. The decimals of 1.5 are no remark.
-SAYS_YES = rf"(?:{'|'.join(sorted(YES))})(?:[ -+/:-@\[{{|–—-].*|[.,](?:[^0-9].*|0+)?)?"  # noqa: RUF001
+# What a laboratory or an investigation says when it has not found something.
+NOT_FOUND = {"neg", "negative", "true negative", "false positive", "not detected", "none detected"}
+NOT_FOUND |= {"undetected", "not found", "not present", "absent", "non-reactive", "nonreactive"}
+NOT_FOUND |= {"ruled out", "not a case", "discarded", "negativ", "nicht nachgewiesen", "négatif"}
+NOT_FOUND |= {"non détecté", "negativo", "no detectado", "descartado", "negatief"}
+FOUND = {"pos", "positive", "true positive", "detected", "present", "reactive", "positiv"}
+FOUND |= {"nachgewiesen", "positif", "détecté", "positivo", "detectado", "positief"}
+YES = YES_WORDS | FOUND | {"y", "t", "1", "x", "ja", "si", "sí", "sim"}
+NO = NO_WORDS | NOT_FOUND | {"n", "f", "0", "nd", "non", "nee", "não"}
+# The decimals of 1.5 are no remark, and "true negative" is no yes.
+_REMARK = r"(?:[ -+/:-@\[{|–—-].*|[.,](?:[^0-9].*|0+)?)?"  # noqa: RUF001
+SAYS_YES = rf"(?:{'|'.join(sorted(YES - {'true'}))}){_REMARK}|true(?: ?[(,;:].*)?"
+_SAYS_NOT_FOUND = re.compile(rf"(?:{'|'.join(sorted(NOT_FOUND))}){_REMARK}")
 _WAITING = re.compile(
     r"\b(pending|pend|awaiting|awaited|outstanding|deferred|tbd|tbc|not yet|in (progress|process)"
     r"|to be (determined|confirmed)|to follow|under (investigation|review|study)|ausstehend"
@@ -57,7 +66,12 @@ def parse_flag(text: str) -> bool | None:
     key = value_key(text)
     if re.fullmatch(SAYS_YES, key):
         return True
-    return False if key in NO or is_missing(text) else None
+    return False if key in NO or is_missing(text) or is_not_found(text) else None
+
+
+def is_not_found(text: str) -> bool:
+    """Say whether a cell is a negative result, with any remark after it."""
+    return bool(_SAYS_NOT_FOUND.fullmatch(value_key(text)))
 
 
 def each_distinct(column: pa.Array, convert: Callable[[str], Any], kind: pa.DataType) -> pa.Array:

@@ -1,8 +1,9 @@
-"""From what a file states to each step's own count: running totals, and negative corrections."""
+"""From what a file states to each step's own count: running totals, rolling sums, corrections."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from detectors.arrays import Bools, Ints
 from tocsin.periods import Dates
@@ -21,11 +22,15 @@ class Settled:
     counts: Ints
     restarted: Bools
     """Whether a running total starts again in each row."""
+    corrected: int
+    """The number of rows whose own count came out negative."""
     unplaced: int
     """What corrections took back beyond all that their series had counted."""
 
 
-def settle(series: Ints, times: Dates, stated: Ints, *, running_totals: bool) -> Settled:
+def settle(
+    series: Ints, times: Dates, stated: Ints, *, running_totals: bool, sums_of: int | None = None
+) -> Settled:
     """Each row's count, from its series' number, its time and what it states.
 
     Rows of one series and time are taken in the order given.
@@ -37,6 +42,8 @@ def settle(series: Ints, times: Dates, stated: Ints, *, running_totals: bool) ->
     restarted = np.zeros(len(counts), dtype=bool)
     if running_totals and len(counts):
         counts, restarted = _differences(series, times, counts)
+    elif sums_of and len(counts):
+        counts = _from_rolling_sums(series, times, counts, sums_of)
     corrections = np.flatnonzero(counts < 0)
     amounts = -counts[corrections]
     counts[corrections] = 0
@@ -46,7 +53,12 @@ def settle(series: Ints, times: Dates, stated: Ints, *, running_totals: bool) ->
         stop = first + np.searchsorted(times[first:stop], times[row], side="right")
         unplaced += _take_back(counts[first:stop], times[first:stop], amount)
     as_given = np.argsort(order)
-    return Settled(counts=counts[as_given], restarted=restarted[as_given], unplaced=unplaced)
+    return Settled(
+        counts=counts[as_given],
+        restarted=restarted[as_given],
+        corrected=len(corrections),
+        unplaced=unplaced,
+    )
 
 
 def _differences(series: Ints, times: Dates, stated: Ints) -> tuple[Ints, Bools]:
@@ -65,6 +77,16 @@ def _differences(series: Ints, times: Dates, stated: Ints) -> tuple[Ints, Bools]
     counts = np.zeros_like(stated)
     counts[firsts] = rises
     return counts, np.isin(np.arange(len(stated)), firsts[restarted & ~np.roll(recovered, -1)])
+
+
+def _from_rolling_sums(series: Ints, times: Dates, stated: Ints, periods: int) -> Ints:
+    """A sum rises by its own period's count, less the count that has just left it."""
+    steps = np.unique(times, return_inverse=True)[1]
+    sums = pd.Series(stated).groupby([series, steps]).transform("sum")
+    is_first = ~pd.DataFrame({"series": series, "step": steps}).duplicated().to_numpy()
+    rises = (sums - sums.groupby(series).shift(fill_value=0)).where(is_first, 0)
+    counts = rises.groupby([series, steps % periods]).cumsum()
+    return counts.where(is_first, 0).to_numpy(np.int64, copy=True)
 
 
 def _take_back(counts: Ints, times: Dates, amount: int) -> int:

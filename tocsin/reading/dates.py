@@ -16,33 +16,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from epiweeks import Week
 from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Ints
 from tocsin.errors import TocsinError
 from tocsin.names import fold
 from tocsin.reading.cells import each_distinct
+from tocsin.reading.time_parts import full_year, month_number, week_start
 from tocsin.settings.records import DateOrder, WeekSystem
 
 ORDER_OPTION_FIX = "Add --date-order day-first or month-first."
+SWAPPED_NOTICE = "a spreadsheet had swapped the day and month of some dates. They were put back."
 FUTURE_MARGIN = timedelta(days=2)  # allows for any time zone
 
-# English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.
-_MONTH_STARTS = (
-    "jan jän ene gen",
-    "feb fév fev",
-    "mar mär mrz maa mrt",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aoû aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez déc dic",
-)
 _EAST_ASIAN_MARKS = str.maketrans("年月日년월일", "-- -- ")
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *"
 _SPLIT = (
@@ -51,8 +37,15 @@ _SPLIT = (
 )
 _SAS = r"^(\s*\d\d?[/-]?[A-Za-z]{3}[/-]?\d{2,4}):"  # 14MAR2024:10:30:00, and a web server's log
 _YEAR_LAST = r"^(.*\d) (\d\d?:\d\d:\d\d(?: \S+)?) (\d{4})\s*$"  # as Java and Unix print them
-_NO_DAY = re.compile(r"\d{4}([-/. ]?\d\d?|\.0)?|(\d\d?|[^\W\d]+\.?)[-/., ]+\d{4}")
+_NO_DAY = re.compile(
+    r"\d{4}([-/. ]?\d\d?|\.0)?|(\d\d?|[^\W\d]+\.?)[-/., ]+\d{4}|\d{4}[-/ ][^\W\d]+"
+)
 _SERIAL = re.compile(r"([1-6]\d{4})([.,]\d+)?")
+_CONVERTED = re.compile(rf"\d{{4}}-\d\d-\d\d|{_SERIAL.pattern}")
+_YEAR_LAST_NUMBERS = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?")
+_MONTHS = 12
+_MIN_SWAPPED = 3
+_SWAP_MARGIN = timedelta(days=31)
 _PLAIN_CLOCK = r"^([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]$"
 _PLAIN = r"^\d[\d/.-]*[ T]\d\d?:\d\d(:\d\d)?(Z|[+-]\d\d:?\d\d| [AP]M)?$"
 _CLOCK = re.compile(
@@ -129,6 +122,8 @@ class DateReader:
     """How a week like 2024-W05 is numbered. It is read as its first day."""
     midnight_is_date: bool | None = None
     """Whether midnight in UTC stands for a plain date. With None, each column decides."""
+    are_swapped: bool = False
+    """Whether a spreadsheet took the day for the month in every date that it converted."""
 
     @classmethod
     def for_columns(cls, *columns: pa.Array, setting: DateOrder | None, fix: str) -> "DateReader":
@@ -143,6 +138,8 @@ class DateReader:
         dates, clocks = split_clocks(column)
         read = partial(_date, order=self.order, today=self.today, weeks=self.weeks)
         stamps = each_distinct(dates, read, pa.timestamp("s"))
+        if self.are_swapped:
+            stamps = pc.coalesce(each_distinct(dates, _swapped, pa.timestamp("s")), stamps)
         local = stamps.to_numpy(zero_copy_only=False)
         seconds, offsets = _clocks(clocks)
         offsets, is_midnight = _in_utc(dates, seconds, offsets)
@@ -189,7 +186,26 @@ class DateSurvey:
         It is never guessed: dates that read differently in two orders need the user's `setting`.
         `fix` tells the user how to give it.
         """
-        return DateReader(order=_settle_order(self._dates, setting, today, fix), today=today)
+        order = _settle_order(self._dates, setting, today, fix)
+        return DateReader(order=order, today=today, are_swapped=self.are_swapped(order, today))
+
+    def are_swapped(self, order: DateOrder | None, today: date) -> bool:
+        """Say whether a spreadsheet in another country converted the dates that it could.
+
+        It then left as text just those whose day is past 12, and swapped the others.
+        """
+        if order is None:
+            return False
+        written = filter(_YEAR_LAST_NUMBERS.fullmatch, self._dates)
+        left = [day for text in written if (day := _date(text, order, today))]
+        converted = list(filter(_CONVERTED.fullmatch, self._dates))
+        as_read = [day for text in converted if (day := _date(text, order, today))]
+        swapped = list(filter(None, map(_swapped, converted)))
+        if min(len(left), len(swapped)) < _MIN_SWAPPED or len(swapped) < len(as_read):
+            return False
+        first, last = min(left) - _SWAP_MARGIN, max(left) + _SWAP_MARGIN
+        among = [sum(first <= day <= last for day in days) for days in (swapped, as_read)]
+        return min(day.day for day in left) > _MONTHS and among[0] >= max(among[1], _MIN_SWAPPED)
 
 
 def is_written_date(text: str) -> bool:
@@ -209,6 +225,12 @@ def serial_from_1900(text: str) -> str:
     """A date serial that counts from 1904, as the usual one. Other text stays as it is."""
     match = _SERIAL.fullmatch(text.strip())
     return f"{int(match[1]) + _DAYS_TO_1904}{match[2] or ''}" if match else text
+
+
+def _swapped(text: str) -> datetime | None:
+    """Give a date that a spreadsheet has converted, with its day and month exchanged."""
+    day = _date(text, None, date.max) if _CONVERTED.fullmatch(text) else None
+    return day.replace(month=day.day, day=day.month) if day and day.day <= _MONTHS else None
 
 
 def _in_utc(dates: pa.Array, seconds: Ints, offsets: Ints) -> tuple[Ints, Bools]:
@@ -355,14 +377,16 @@ def _number_date(text: str, weeks: WeekSystem) -> datetime | None:
             second=int(compact[6] or 0),
         )
     if week := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)(?:-?(\d))?", text):
-        numbered = Week(int(week[1]), int(week[2]), system="cdc" if weeks == "mmwr" else "iso")
+        start = week_start(int(week[1]), int(week[2]), weeks)
         weekday = range(1, 8).index(int(week[3] or 1))
-        return datetime.combine(numbered.startdate(), datetime.min.time()) + timedelta(weekday)
+        return datetime.combine(start, datetime.min.time()) + timedelta(weekday)
     return None
 
 
 def _spelled_date(text: str, order: DateOrder | None, today: date) -> datetime | None:
-    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b", "", re.sub(_WEEKDAY, "", text))
+    text = re.sub(
+        r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|г|года|r|roku)\b", "", re.sub(_WEEKDAY, "", text)
+    )
     if not re.fullmatch(r"[\w\s,./-]+", text):
         return None
     numbers = re.findall(r"\d+", text)
@@ -375,7 +399,7 @@ def _spelled_date(text: str, order: DateOrder | None, today: date) -> datetime |
     if len(year) != 4 and (len(year) != 2 or parts == 2):
         return None  # "Jan-05" is a month or a day
     if words:
-        month = _month(words[0])
+        month = month_number(words[0]) or 0
         day = int(numbers[0]) if numbers else 1
     elif len(numbers) == 1:
         month = int(numbers[0])
@@ -384,18 +408,4 @@ def _spelled_date(text: str, order: DateOrder | None, today: date) -> datetime |
         day, month = map(int, numbers)
     else:
         month, day = map(int, numbers)
-    return datetime(_full_year(year, today), month, day)
-
-
-def _month(word: str) -> int:
-    for month, starts in enumerate(_MONTH_STARTS, 1):
-        if word.startswith(tuple(starts.split())):
-            return month
-    raise ValueError("not a month")
-
-
-def _full_year(digits: str, today: date) -> int:
-    year = int(digits)
-    if len(digits) == 2:
-        year += 2000 if year <= (today.year + 1) % 100 else 1900
-    return year
+    return datetime(full_year(year, today), month, day)

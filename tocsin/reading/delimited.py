@@ -13,12 +13,15 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from tocsin.reading import limits
+from tocsin.reading.dates import is_written_date
 from tocsin.reading.grid import HEAD_ROWS, Line, pack, whole_rows
 from tocsin.reading.lines import Lines
+from tocsin.reading.time_parts import year_and_week
 
 _DELIMITERS = ",\t;|"
 _NO_DELIMITER = "\x1f"  # in no text, so each line is one cell
 _USUAL_CELL_LINES = 200
+_TRIED_CELLS = 30  # of a row that may be a header of dates
 _SAMPLE_LINES = 200  # on which each delimiter is tried
 
 
@@ -94,7 +97,11 @@ def find_delimiter(head: list[str]) -> str:
         filled = sum(bool(cell.strip()) for cell in first)
         has_codes = sum(cell.strip().isdigit() for cell in first) == filled - named  # such as ZIPs
         has_header = named > 0 and (2 * named >= filled or has_codes)
-        return (count if has_header else 0), width
+        times = sum(
+            is_written_date(cell) or bool(year_and_week(cell)) for cell in first[:_TRIED_CELLS]
+        )
+        has_times = times > max(len(first[:_TRIED_CELLS]) / 2, 1)
+        return (count if has_header or has_times else 0), width
 
     best = max(_DELIMITERS, key=evenness)
     even_rows, _ = evenness(best)

@@ -1,6 +1,5 @@
 """Reading any supported file into a grid. The content decides the format, not the name."""
 
-import codecs
 import gzip
 import re
 import shutil
@@ -14,7 +13,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from tocsin.encodings import marked_encoding
+from tocsin.encodings import SAMPLE_BYTES, encoding_of, is_unicode
 from tocsin.errors import TocsinError, is_disk_fault
 from tocsin.names import natural_order
 from tocsin.reading import limits
@@ -33,7 +32,6 @@ from tocsin.reading.parquet_files import read_parquet
 from tocsin.reading.workbooks import read_other_workbook, read_xlsx
 
 _HEAD_BYTES = 4096
-_BLOCK_BYTES = 4 * 1024**2
 _GZIP_MARK = b"\x1f\x8b"
 _PARQUET_MARK = b"PAR1"
 _ZIP_MARK = b"PK\x03\x04"
@@ -41,13 +39,15 @@ _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _XLSX_MEMBER = "xl/workbook.xml"
 _ODS_MEMBERS = {"mimetype", "content.xml"}
 _JSON_START = re.compile(r"\{|\[\s*(\{|\[\s*[\"\[{])")
-_MAX_NUL_BYTES = 2  # in the head of a text file
 _SUPPORTED = "Save it as CSV, TSV, xlsx, Parquet or JSON."
 
 
 @contextmanager
-def open_grid(path: Path) -> Iterator[Grid]:
-    """Open a file. Errors, raised here or while iterating, complete "FILE cannot be read: ..."."""
+def open_grid(path: Path, code_page: str | None = None) -> Iterator[Grid]:
+    """Open a file. Errors, raised here or while iterating, complete "FILE cannot be read: ...".
+
+    `code_page` is the user's encoding for text that is not Unicode.
+    """
     if not path.is_file():
         raise TocsinError("there is no such file.")
     limits.check_size(path.stat().st_size)
@@ -60,7 +60,10 @@ def open_grid(path: Path) -> Iterator[Grid]:
         with _explained():
             if _head(path).startswith(_GZIP_MARK):
                 path = _unpack(path, Path(scratch))
-            grid = _archive(path, Path(scratch)) if _is_archive(path) else _grid(path)
+            is_archive = _is_archive(path)
+            grid = (
+                _archive(path, Path(scratch), code_page) if is_archive else _grid(path, code_page)
+            )
         with closing(guarded(grid.batches)) as batches:
             yield replace(grid, batches=batches)
 
@@ -113,36 +116,37 @@ def _is_archive(path: Path) -> bool:
     return bool(members) and _XLSX_MEMBER not in members and not members >= _ODS_MEMBERS
 
 
-def _archive(path: Path, folder: Path) -> Grid:
+def _archive(path: Path, folder: Path, code_page: str | None) -> Grid:
     """Each file in it is a sheet. An archive of one file reads as that file does."""
     files = _extract(path, folder)
     if not files:
         raise TocsinError("it is an archive with no file in it.")
     if len(files) == 1:
-        return _grid(*files.values())
+        return _grid(next(iter(files.values())), code_page)
     tables = {}
     cells = 2  # of the widest file
-    code_page = False
+    read_as = None
     for name, file in files.items():
         if _is_document(file):
             continue
         try:
-            grid = _grid(file)
+            grid = _grid(file, code_page or read_as)
             first = next(grid.batches, None)
         except TocsinError as error:
             raise TocsinError(f"of {name} in it, {error}") from None
         if first is not None:
             tables[name] = file
             cells = max(cells, first.num_columns - FIXED_COLUMNS)
-            code_page |= grid.code_page
+            read_as = read_as or grid.code_page
 
     def batches(name: str) -> Iterator[pa.RecordBatch]:
         # One empty line stands for a file that is no table, so that it is named as left out.
-        for batch in _grid(tables[name]).batches if name in tables else pack([Line(1, [""])], 1):
+        empty = pack([Line(1, [""])], 1)
+        for batch in _grid(tables[name], read_as).batches if name in tables else empty:
             sheet = batch["sheet"][0].as_py()
             yield as_sheet(batch, f"{name}: {sheet}" if sheet else MEMBER_MARK + name, cells)
 
-    return Grid(chain.from_iterable(map(batches, files)), code_page=code_page)
+    return Grid(chain.from_iterable(map(batches, files)), code_page=read_as)
 
 
 def _extract(path: Path, folder: Path) -> dict[str, Path]:
@@ -173,15 +177,10 @@ def _is_document(path: Path) -> bool:
     head = _head(path)
     if head.startswith((_PARQUET_MARK, _ZIP_MARK, _XLS_MARK)):
         return False
-    return not head.strip() or _is_binary(head)
+    return not head.strip() or not encoding_of(head.rstrip(b"\0"))
 
 
-def _is_binary(head: bytes) -> bool:
-    has_nuls = head.rstrip(b"\0").count(0) > _MAX_NUL_BYTES
-    return (has_nuls or head.startswith((b"%PDF", b"\0"))) and not marked_encoding(head)
-
-
-def _grid(path: Path) -> Grid:
+def _grid(path: Path, code_page: str | None) -> Grid:
     head = _head(path)
     if not head.strip():
         raise TocsinError("it is empty.")
@@ -192,26 +191,26 @@ def _grid(path: Path) -> Grid:
         return Grid(read_xlsx(path))
     if head.startswith(_XLS_MARK) or members >= _ODS_MEMBERS:
         return Grid(read_other_workbook(path))
-    if _is_binary(head):
+    if not (found := encoding_of(_sample(path))):
         raise TocsinError(f"it is not a table that Tocsin reads. {_SUPPORTED}")
-    encoding = marked_encoding(head) or ("utf-8" if _is_utf8(path) else "latin-1")
+    encoding = found if is_unicode(found) else code_page or found
     start = head.decode(encoding, errors="ignore").lstrip()
     read = read_json if _JSON_START.match(start) else _delimited
-    return Grid(read(path, encoding), code_page=encoding == "latin-1")
+    return Grid(read(path, encoding), code_page=None if is_unicode(found) else encoding)
 
 
-def _is_utf8(path: Path) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
+def _sample(path: Path) -> bytes:
+    """Take a file's first lines, and later ones that are not ASCII: its first accent may come late."""
     with path.open("rb") as file:
-        try:
-            while block := file.read(_BLOCK_BYTES):
-                decoder.decode(block)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            return False
-    return True
+        sample = file.read(_HEAD_BYTES)
+        sample += file.readline(_HEAD_BYTES)
+        while len(sample) < SAMPLE_BYTES and (block := file.read(_HEAD_BYTES)):
+            block += file.readline(_HEAD_BYTES)
+            if not block.isascii():
+                sample += block
+    return sample.rstrip(b"\0")  # some programs pad a file with them
 
 
 def _delimited(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
-    with path.open(encoding=encoding) as file:
+    with path.open(encoding=encoding, errors="replace") as file:
         yield from read_delimited(Lines(file))

@@ -59,8 +59,8 @@ class Grid:
     """
 
     batches: Iterator[pa.RecordBatch]
-    code_page: bool = False
-    """The file is not Unicode. Each byte is kept as one character, to be decoded on reading."""
+    code_page: str | None = None
+    """The encoding in which the file was read, if it is not Unicode."""
 
 
 def is_worksheet(sheet: str) -> bool:

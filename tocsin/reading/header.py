@@ -7,12 +7,15 @@ from collections.abc import Callable
 from tocsin.errors import TocsinError
 from tocsin.reading.cells import column_key, is_missing
 from tocsin.reading.dates import is_written_date
+from tocsin.reading.time_parts import year_and_week
 
 Top = list[list[str]]
 """The cells of a sheet's first rows, each with as many as it was written with."""
 
-_HEADER_WITHIN_ROWS = 100
+HEADER_WITHIN_ROWS = 100
 _NARROW_COLUMNS = 2
+_MIN_ROWS_OF_A_TABLE = 3
+_PROSE = re.compile(r"[^\W\d]{2}:? \S|^\W{3,}$|[^\W\d]:$")
 _ROWS_BELOW = 20  # on which a column is tried for values
 _MAX_NAMES_SHOWN = 60
 _MAX_NAME_CHARACTERS = 40
@@ -23,9 +26,14 @@ _BAND = re.compile(r"\d{1,2} ?(- ?\d{1,3}|\+)")  # such as 5-17, which may name 
 def header_row(top: Top, wanted: str | None) -> int | None:
     """The first row that is as wide as the table and is made of names, or has the wanted one."""
     filled = [sum(map(bool, row)) for row in top]
-    frequency = Counter(filter(None, filled))
+    # Lines of notes may outnumber the rows of a short table.
+    frequency = Counter(
+        count for count, row in zip(filled, top, strict=True) if count and not is_note(row)
+    )
+    if max(frequency.values(), default=0) < _MIN_ROWS_OF_A_TABLE:
+        frequency = Counter(filter(None, filled))
     usual = max(frequency, key=lambda width: (frequency[width], width), default=1)
-    candidates = top[:_HEADER_WITHIN_ROWS]
+    candidates = top[:HEADER_WITHIN_ROWS]
     if wanted:
         key = column_key(wanted)
         named = [i for i, row in enumerate(candidates) if key in map(column_key, row)]
@@ -48,6 +56,13 @@ def header_row(top: Top, wanted: str | None) -> int | None:
     return next(i for i, count in enumerate(filled) if count >= usual)  # a table of words alone
 
 
+def is_note(cells: list[str]) -> bool:
+    """Say whether a row is a line of prose, or a rule between such lines."""
+    first, *others = cells or [""]
+    is_prose = bool(_PROSE.search(first)) and not any(others)
+    return is_prose and not (is_written_date(first) or year_and_week(first))
+
+
 def has_row_names(top: Top, at: int) -> bool:
     """Whether the rows begin with a number that the header has no cell for, as R writes them."""
     below = [row for row in top[at + 1 :] if any(row)]
@@ -68,7 +83,9 @@ def no_column(name: str, names: list[str] | None) -> TocsinError:
 def is_surely_header(top: Top, at: int) -> bool:
     """Whether a word stands above a column of values. If not, the row may be a record."""
     return any(
-        not is_missing(cell) and not _is_value(cell) and _mostly(_below(top, at, column), _is_value)
+        not is_missing(cell)
+        and not _is_value(cell)
+        and mostly(cells_below(top, at, column), _is_value)
         for column, cell in enumerate(top[at])
     )
 
@@ -79,13 +96,15 @@ def _is_value(cell: str) -> bool:
     return bool(_NUMBER_OR_TIME.fullmatch(cell)) or is_written_date(cell)
 
 
-def _below(top: Top, at: int, column: int) -> list[str]:
+def cells_below(top: Top, at: int, column: int) -> list[str]:
+    """List the first filled cells of a column below a row. Notes are none of them."""
     rows = top[at + 1 : at + 1 + _ROWS_BELOW]
-    return [cell for row in rows for cell in row[column : column + 1] if cell]
+    return [cell for row in rows if not is_note(row) for cell in row[column : column + 1] if cell]
 
 
-def _mostly(cells: list[str], test: Callable[[str], bool]) -> bool:
-    return 2 * sum(map(test, cells)) > len(cells)
+def mostly(cells: list[str], test: Callable[[str], object]) -> bool:
+    """Say whether over half of the cells pass a test."""
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
 def _lacks_first_name(top: Top, at: int) -> bool:
@@ -93,7 +112,7 @@ def _lacks_first_name(top: Top, at: int) -> bool:
     row = top[at]
     width = sum(map(bool, row))
     if row and not row[0]:
-        return all(row[1 : width + 1]) and _mostly(_below(top, at, 0), _is_value)
+        return all(row[1 : width + 1]) and mostly(cells_below(top, at, 0), _is_value)
     return width > 1 and has_row_names(top, at)
 
 
@@ -102,6 +121,6 @@ def _names_dates(top: Top, at: int) -> bool:
     return not any(map(is_written_date, row)) and any(
         not is_missing(cell)
         and not re.search(r"\d", cell)
-        and _mostly(_below(top, at, column), is_written_date)
+        and mostly(cells_below(top, at, column), is_written_date)
         for column, cell in enumerate(row)
     )

@@ -41,7 +41,7 @@ def read_json(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
 
 def _array(path: Path, encoding: str) -> list[Any] | None:
     """The document's array of rows, or None if the file is JSON Lines."""
-    with path.open(encoding=encoding) as file:
+    with path.open(encoding=encoding, errors="replace") as file:
         start = file.read(limits.LINE_CHARACTERS).lstrip()
     is_array = start.startswith("[")
     first_line, _, rest = start.partition("\n")
@@ -50,7 +50,7 @@ def _array(path: Path, encoding: str) -> list[Any] | None:
     if path.stat().st_size > limits.JSON_BYTES:
         raise TocsinError("it is one JSON document of over 1 GiB. Save it as JSON Lines.")
     try:
-        document = json.loads(path.read_text(encoding=encoding))
+        document = json.loads(path.read_text(encoding=encoding, errors="replace"))
     except ValueError as error:
         if not is_array and first_line.rstrip().endswith("}"):
             return None
@@ -82,7 +82,7 @@ def _flat(item: Any, depth: int = 0) -> Any:
 
 
 def _each_line(path: Path, encoding: str) -> Iterator[Entry]:
-    with path.open(encoding=encoding) as file:
+    with path.open(encoding=encoding, errors="replace") as file:
         for number, line in enumerate(Lines(file), 1):
             if line.strip():
                 yield number, _object(line.strip())

@@ -55,9 +55,11 @@ def parse_number(text: str, decimal: str) -> float:
     """The number, or NaN."""
     text = fold(unicodedata.normalize("NFKC", text)).replace("\u2212", "-").lstrip("'")
     text = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)  # as accountants write negatives
+    text = re.sub(r"(?<=\d) ?[*†‡]+$", "", text)  # the mark of a footnote
     point = re.escape(decimal)
     group = "[, '\u2019]" if decimal == "." else "[. '\u2019]"
-    whole = rf"\d*|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    in_lakhs = rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"  # as in India: 1,23,456
+    whole = rf"\d*|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|{in_lakhs}"
     if not re.fullmatch(rf"[-+]?(?=.*\d)(?:{whole})(?:{point}\d*)?(?:(?<=\d)e[-+]?\d+)?", text):
         return math.nan
     number = float(re.sub(group, "", text).replace(decimal, "."))

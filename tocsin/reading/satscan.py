@@ -11,7 +11,6 @@ import pandas as pd
 import pyarrow as pa
 
 from detectors.scan.frames import Unit
-from tocsin.encodings import decode_unmarked
 from tocsin.errors import TocsinError
 from tocsin.names import UNKNOWN, fold, same_codes, tidy
 from tocsin.reading.cells import column_key, is_missing
@@ -51,13 +50,13 @@ def read_columns(path: Path, roles: tuple[str, ...], notify: Notify) -> pd.DataF
     with open_grid(path) as grid:
         batches = list(grid.batches)
     if not _has_header(batches, roles):
-        table = _positional(batches, roles, grid.code_page)
+        table = _positional(batches, roles)
         table.attrs["is_satscans"] = True
         return table
     # A grid has one column more than its rows have cells.
     widest = max(batch.num_columns for batch in batches) - FIXED_COLUMNS - 1
     if widest <= 1:  # spaces between the cells
-        table = _positional(batches, roles, grid.code_page)
+        table = _positional(batches, roles)
         table = table[1:].set_axis(table.iloc[0].tolist(), axis=1)
     else:
         table = _by_header(path, notify)
@@ -106,18 +105,13 @@ def _split_at_spaces(line: str) -> list[str]:
     return shlex.split(line) if line.count('"') == 2 else line.split()
 
 
-def filled_cells(
-    batches: list[pa.RecordBatch], code_page: bool, *, split_lone: bool = True
-) -> dict[int, list[str]]:
+def filled_cells(batches: list[pa.RecordBatch], *, split_lone: bool = True) -> dict[int, list[str]]:
     """By line, the cells that are not empty. With `split_lone`, a lone cell is cut at its spaces."""
     rows = {}
     for batch in batches:
         columns = (column.to_pylist() for column in batch.columns[FIXED_COLUMNS:])
         for line, *cells in zip(batch["line"].to_pylist(), *columns, strict=True):
-            text = [
-                decode_unmarked(cell.encode("latin-1")) if code_page else cell for cell in cells
-            ]
-            if filled := [tidy(cell) for cell in text if cell.strip()]:
+            if filled := [tidy(cell) for cell in cells if cell.strip()]:
                 is_cut = split_lone and len(filled) == 1
                 rows[line] = _split_at_spaces(filled[0]) if is_cut else filled
     if not rows:
@@ -125,10 +119,8 @@ def filled_cells(
     return rows
 
 
-def _positional(
-    batches: list[pa.RecordBatch], roles: tuple[str, ...], code_page: bool
-) -> pd.DataFrame:
-    rows = filled_cells(batches, code_page)
+def _positional(batches: list[pa.RecordBatch], roles: tuple[str, ...]) -> pd.DataFrame:
+    rows = filled_cells(batches)
     width = pd.Series(map(len, rows.values())).mode().max()
     min_width = len(roles) - (roles[-1] in _OPTIONAL)
     for line, cells in rows.items():

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from detectors.arrays import Bools
 from tocsin.errors import TocsinError
@@ -16,13 +17,13 @@ from tocsin.reading import categories
 from tocsin.reading.aliases import Aliases
 from tocsin.reading.cell_errors import CellErrors
 from tocsin.reading.cells import column_key
-from tocsin.reading.dates import FUTURE_MARGIN, DateReader
+from tocsin.reading.dates import FUTURE_MARGIN, SWAPPED_NOTICE
 from tocsin.reading.guessing.choices import Choices
 from tocsin.reading.series_guess import SeriesGuess, guess_series
 from tocsin.reading.series_values import DENOMINATOR, VALUE, measurements, own_counts, records
 from tocsin.reading.strays import STRAY_REASON, are_strays
-from tocsin.reading.table import Notify, Rows, read_table
-from tocsin.reading.time_columns import written_times
+from tocsin.reading.table import NOTE, Notify, Rows, read_table
+from tocsin.reading.time_columns import by_report_notice, event_times
 
 TIME = "\0time"  # a name that no file's column has
 
@@ -86,8 +87,13 @@ def usable_rows(
 def _dated(rows: Rows, guess: SeriesGuess, notify: Notify) -> tuple[Rows, Dates]:
     """The rows that have a believable date, and their times."""
     mapping = guess.mapping
-    written = written_times(rows, mapping.time_columns)
-    times = DateReader(mapping.date_order, date.today(), mapping.week_system).times(written).local
+    rows = rows.filter(np.asarray(pc.not_equal(rows.problems.fill_null(""), NOTE)))
+    written, only_reported = event_times(rows, mapping)
+    if only_reported.any():
+        notify(by_report_notice(mapping))
+    if guess.draft.reader.are_swapped:
+        notify(SWAPPED_NOTICE)
+    times = guess.draft.reader.times(written).local
     undated = np.isnat(times)
     _check_rows(rows, written, undated)
     strays = np.zeros(len(rows), dtype=bool)

@@ -15,6 +15,7 @@ from tocsin.errors import TocsinError
 from tocsin.names import UNKNOWN, fold, shortened, value_key
 from tocsin.periods import Dates
 from tocsin.reading import categories
+from tocsin.reading.age_bands import mended_band
 from tocsin.reading.aliases import KINDS, Aliases, renamed
 from tocsin.reading.cells import column_key, each_distinct, is_missing
 from tocsin.reading.corrections import settle
@@ -23,6 +24,7 @@ from tocsin.reading.guessing.columns import groups
 from tocsin.reading.numbers import parse_number, settle_decimal
 from tocsin.reading.series_guess import SeriesGuess
 from tocsin.reading.table import Notify, Rows
+from tocsin.reading.units import Scale
 from tocsin.settings.records import Records
 
 VALUE = "\0value"  # a name that no file's column has
@@ -188,6 +190,8 @@ def _names(rows: Rows, guess: SeriesGuess, aliases: Aliases) -> pd.DataFrame:
             frame = frame.join(listed[~listed.reset_index().duplicated().to_numpy()], how="inner")
         else:
             column = categories.regions(rows, mapping) if is_role else rows.require(name)
+            if Scale.named(name).is_age:
+                column = each_distinct(column, mended_band, pa.string())
             kinds = ["region"] if is_role or key == column_key(mapping.region or "") else KINDS
             frame[name] = _one_spelling(column, aliases, kinds)[frame.index]
     return frame

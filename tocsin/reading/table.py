@@ -12,19 +12,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from detectors.arrays import Bools, Ints
-from tocsin.encodings import decode_unmarked
 from tocsin.errors import TocsinError
 from tocsin.names import tidy
+from tocsin.reading.across import COUNT, Across, find_across
 from tocsin.reading.cells import column_key, each_distinct
 from tocsin.reading.dates import serial_from_1900
 from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import FIXED_COLUMNS, HEAD_ROWS, Grid, Sheet, is_worksheet
-from tocsin.reading.header import has_row_names, header_row, is_surely_header, no_column
+from tocsin.reading.header import has_row_names, header_row, is_note, is_surely_header, no_column
 
 Notify = Callable[[str], None]
 
 SHEET = "(sheet)"
 """The name of a column that every file has: the name of each row's sheet, or of its file in a zip."""
+
+NOTE = "the row is a note"
 
 # Short rows are a habit of the file's writer, and no damage, if there are more than both of these.
 _MAX_SHORT_ROWS = 2
@@ -47,6 +49,10 @@ class Rows:
     """The header is surely one. Otherwise it may be a record, and records stay out of messages."""
     counts_from_1904: bool = False
     """Of its date serials."""
+    positions: pa.Array | None = None
+    """If the times ran across the header: the column that each row is made from."""
+    code_page: str | None = None
+    """The encoding in which the file was read, if it is not Unicode."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -89,6 +95,7 @@ class Rows:
             lines=self.lines.take(positions),
             problems=self.problems.take(positions),
             sheets=self.sheets.take(positions),
+            positions=None if self.positions is None else self.positions.take(positions),
         )
 
 
@@ -96,24 +103,22 @@ def read_rows(
     grid: Grid, wanted: str | None, encoding: str | None, notify: Notify
 ) -> Iterator[Rows]:
     """The rows of each sheet whose header has the `wanted` column, or of each that has a header."""
-    batches = grid.batches
-    if grid.code_page:
-        if not encoding:
-            notify("it is not UTF-8, and was read as Windows-1252. If wrong, set the encoding.")
-        batches = (_decoded(batch, encoding) for batch in batches)
+    if grid.code_page and not encoding:
+        notify(f"it is not Unicode, and was read as {grid.code_page}. If wrong, set the encoding.")
     other_header: list[str] | None = None
     skipped = []
     hidden = []
     found = False
     is_in_sight = False
-    for label, group in groupby(filter(len, batches), lambda batch: batch["sheet"][0].as_py()):
+    for label, group in groupby(filter(len, grid.batches), lambda batch: batch["sheet"][0].as_py()):
         sheet, is_hidden, counts_from_1904 = Sheet.of(label)
         taken = [next(group)]
         if len(taken[0]) < HEAD_ROWS:
             taken += islice(group, 1)
         head = pa.Table.from_batches(taken).slice(0, HEAD_ROWS).to_pylist()
         top = [list(map(tidy, list(row.values())[FIXED_COLUMNS:][: row["width"]])) for row in head]
-        at = header_row(top, wanted)
+        across = find_across(top, wanted)
+        at = across.at if across else header_row(top, wanted)
         if at is None:
             guess = header_row(top, None)
             if other_header is None and guess is not None and is_surely_header(top, guess):
@@ -124,26 +129,26 @@ def read_rows(
             hidden.append(sheet)
             continue
         found = True
-        if not is_worksheet(sheet) and has_row_names(top, at):
+        if not (across or is_worksheet(sheet)) and has_row_names(top, at):
             top[at] = ["", *top[at]]
-        names = top[at]
+        names = across.names if across else top[at]
         may_be_short = is_worksheet(sheet) or _drops_empty_ends(head[at + 1 :], len(names))
-        min_width = 0 if may_be_short else _used_width(names)
-        may_show_names = is_surely_header(top, at)
+        min_width = 0 if may_be_short else _used_width(top[at])
+        may_show_names = bool(across) or is_surely_header(top, at)
         is_in_sight |= not is_hidden and (bool(wanted) or may_show_names)
         for batch in chain(taken, group):
             below = batch.filter(pc.greater(batch["line"], head[at]["line"]))
             if len(rows := _rows(sheet, names, below, min_width)):
                 yield replace(
-                    rows, may_show_names=may_show_names, counts_from_1904=counts_from_1904
+                    _melted(rows, across) if across else rows,
+                    may_show_names=may_show_names,
+                    counts_from_1904=counts_from_1904,
+                    code_page=grid.code_page,
                 )
     if not found:
         if wanted:
             raise no_column(wanted, other_header)
-        raise TocsinError(
-            "it has no header row. Add one that names the columns. If its dates run across the top, "
-            "transpose it."
-        )
+        raise TocsinError("it has no header row. Add one that names the columns.")
     if hidden:
         notify(f"hidden sheets were left out: {', '.join(hidden)}. To count one, unhide it.")
     if skipped and wanted:
@@ -162,7 +167,7 @@ def read_table(
     With no `wanted` column it is the largest table, and not a cover sheet.
     """
     parts: list[Rows] = []
-    with open_grid(path) as grid:
+    with open_grid(path, encoding) as grid:
         for rows in read_rows(grid, wanted, encoding, notify):
             parts.append(rows)
             if max_rows and sum(map(len, parts)) >= max_rows:
@@ -171,14 +176,20 @@ def read_table(
         raise TocsinError("it has a header but no rows.")
     if not wanted:
         parts = _largest_table(parts, notify)
-    names = parts[0].names
+    later = (name for part in parts[1:] for name in part.names if not parts[0].has(name))
+    names = [*parts[0].names, *{column_key(name): name for name in later if name}.values()]
     columns = [
-        [part.cells[i] if part.names == names else part.column(name) for part in parts]
+        [
+            part.cells[i] if part.names[: i + 1] == names[: i + 1] else part.column(name)
+            for part in parts
+        ]
         for i, name in enumerate(names)
     ]
     return replace(
         parts[0],
         sheet="",
+        names=names,
+        positions=None,
         cells=[pa.concat_arrays(column) for column in columns],
         lines=pa.concat_arrays([part.lines for part in parts]),
         problems=pa.concat_arrays([part.problems for part in parts]),
@@ -233,20 +244,36 @@ def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, min_width: int) -
         names=names,
         cells=cells[:width],
         lines=batch["line"],
-        problems=pc.coalesce(batch["problem"], misshapen),
+        problems=pc.if_else(_notes(cells[:width]), NOTE, pc.coalesce(batch["problem"], misshapen)),
         sheets=pa.repeat(sheet if is_worksheet(sheet) else PurePosixPath(sheet).stem, len(batch)),
     )
     return rows.filter(~empty)
 
 
-def _decoded(batch: pa.RecordBatch, encoding: str | None) -> pa.RecordBatch:
-    def decode(text: str) -> str:
-        try:
-            raw = text.encode("latin-1")
-        except UnicodeEncodeError:  # a JSON escape, which is already Unicode
-            return text
-        # Cell by cell, so that one stray byte does not garble the rest of a UTF-8 file.
-        return raw.decode(encoding, errors="replace") if encoding else decode_unmarked(raw)
+def _notes(cells: list[pa.Array]) -> Bools:
+    """Find the rows that are a line of prose, in a table of several columns."""
+    are_notes = np.full(len(cells[0]), len(cells) > 1)
+    for column in cells[1:]:
+        if are_notes.any():
+            are_notes &= _blank(column)
+    lone = np.flatnonzero(are_notes)
+    are_notes[lone] = each_distinct(cells[0].take(lone), lambda t: is_note([tidy(t)]), pa.bool_())
+    return are_notes
 
-    cells = [each_distinct(c, decode, pa.string()) for c in batch.columns[FIXED_COLUMNS:]]
-    return pa.record_batch([*batch.columns[:FIXED_COLUMNS], *cells], schema=batch.schema)
+
+def _melted(rows: Rows, across: Across) -> Rows:
+    """Make a row of each cell under a time. A note or a broken row stays one row."""
+    timed = np.array(list(across.headings))
+    is_taken = np.ones((len(rows), len(timed)), bool)
+    is_taken[np.asarray(rows.problems.is_valid()), 1:] = False
+    row, column = np.nonzero(is_taken)
+    counts = pa.concat_arrays([rows.cells[i] for i in timed]).take(column * len(rows) + row)
+    headings = pa.array(across.headings.values()).take(column)
+    others = [i for i in range(len(rows.names)) if i not in across.headings]
+    labels = replace(rows, cells=[rows.cells[i] for i in others]).take(row)
+    return replace(
+        labels,
+        names=[*(rows.names[i] for i in others), across.kind, COUNT],
+        cells=[*labels.cells, pc.if_else(labels.problems.is_null(), headings, ""), counts],
+        positions=pa.array(timed[column], pa.int16()),
+    )

@@ -33,7 +33,7 @@ def read_tree(path: Path, notify: Notify) -> Above:
     """For each name, all those above it. A name may have several parents, as in TreeScan."""
     try:
         with open_grid(path) as grid:
-            rows = filled_cells(list(grid.batches), grid.code_page, split_lone=False)
+            rows = filled_cells(list(grid.batches), split_lone=False)
         if path.suffix.lower() == _TREESCAN:
             rows = {line: cells[:2] for line, cells in rows.items()}
         header, chains = _split_header(rows, lambda message: notify(f"{path.name}: {message}"))

@@ -109,9 +109,9 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _weeks_agree(self) -> Self:
-        is_mmwr = self.records.week_system == "mmwr"
-        if is_mmwr and self.period == "week" and self.week_starts != "sunday":
-            raise ValueError('MMWR weeks need week_starts = "sunday".')
+        is_from_sunday = self.records.week_system in ("mmwr", "first-sunday")
+        if is_from_sunday and self.period == "week" and self.week_starts != "sunday":
+            raise ValueError(f'{self.records.week_system} weeks need week_starts = "sunday".')
         return self
 
     @model_validator(mode="after")

@@ -11,24 +11,26 @@ from detectors.patterns.evidence import NOT_ATTRIBUTES
 from tocsin.settings.section import Section
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
-WeekSystem = Literal["iso", "mmwr"]
+WeekSystem = Literal["iso", "mmwr", "first-monday", "first-sunday"]
 
 DEFAULT_ID_DAYS = 180
 RESERVED_FEATURES = ("substance", "region", "time", "known", *NOT_ATTRIBUTES)
 _WAYS_TO_GIVE_TIME = (
     {"date"},
     {"week"},
+    {"month"},
     {"year", "week"},
     {"year", "month"},
     {"year", "month", "day"},
 )
 # At most one setting of each of these may be given.
 _RIVALS = (
-    ("substance", "substance_columns", "substance_flags", "substance_counts"),
+    ("substance", "substance_columns", "substance_flags", "substance_text", "substance_counts"),
     ("count", "substance_counts", "region_counts"),
     ("id", "substance_counts", "region_counts"),
     ("region", "region_counts"),
     ("merge_rows", "revised"),
+    ("running_totals", "sums_of"),
 )
 
 
@@ -41,6 +43,8 @@ class TimeColumns(Section):
     week: str | None = None
     day: str | None = None
     clock: str | None = None
+    season_starts: int | None = Field(None, ge=1, le=53)
+    """If `year` holds seasons, such as 2021-22: the week or month with which one begins."""
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -48,14 +52,14 @@ class TimeColumns(Section):
         if given - ({"clock"} if given & {"date", "day"} else set()) not in _WAYS_TO_GIVE_TIME:
             raise ValueError(
                 "give date and clock; year and week; week alone, for 202440; year and month; "
-                "or year, month and day."
+                "month alone, for Jan-24; or year, month and day."
             )
         return self
 
     @property
     def named(self) -> dict[str, str]:
         """The column of each part that is given."""
-        return {part: column for part, column in self if column is not None}
+        return {part: column for part, column in self if isinstance(column, str)}
 
     @property
     def main(self) -> str:
@@ -70,11 +74,13 @@ class Feature(Section):
     bands: tuple[int, ...] = ()
     separator: str | None = Field(None, min_length=1)
     unit: str | None = None
+    otherwise: tuple[str, ...] = ()
+    """Columns for the rows in which `column` is empty, each in the unit that its name gives."""
 
     @model_validator(mode="after")
     def _unit_of_a_number(self) -> Self:
-        if self.unit and not self.bands:
-            raise ValueError("unit needs bands.")
+        if (self.unit or self.otherwise) and not self.bands:
+            raise ValueError(f"{'unit' if self.unit else 'otherwise'} needs bands.")
         return self
 
     @field_validator("bands")
@@ -106,6 +112,7 @@ class Records(Section):
     substance_counts: tuple[str, ...] = ()
     region_counts: tuple[str, ...] = ()
     running_totals: bool = False
+    sums_of: int | None = Field(None, ge=2)
     suppressed: tuple[str | int, ...] = ()
     suppressed_as: int = Field(2, ge=0)
     empty_count: Literal["missing", "zero", "suppressed"] = "missing"
@@ -116,6 +123,7 @@ class Records(Section):
     substance_separator: str | None = Field(None, min_length=1)
     substance_columns: tuple[str, ...] = ()
     substance_flags: tuple[str, ...] = ()
+    substance_text: tuple[str, ...] = ()
     pending: tuple[str, ...] = ()
     region: str | None = None
     region_within: str | None = None
@@ -171,6 +179,8 @@ class Records(Section):
             raise ValueError("merge_rows and id_days need id.")
         if (self.running_totals or self.denominator) and not self.count_columns:
             raise ValueError("running_totals and denominator need a column of counts.")
+        if self.sums_of and not self.count_columns:
+            raise ValueError("sums_of needs a column of counts.")
         if bool(self.latitude) != bool(self.longitude) or (self.coordinates and self.latitude):
             raise ValueError("give both latitude and longitude, or coordinates alone.")
         for name in self.features:
@@ -203,7 +213,8 @@ class Records(Section):
         """The columns that say which substances a row has."""
         if self.substance:
             return (self.substance,)
-        return self.substance_columns or self.substance_flags or self.substance_counts
+        several = self.substance_columns or self.substance_flags or self.substance_text
+        return several or self.substance_counts
 
     def columns(self) -> list[str]:
         """Every column that the settings name."""
@@ -212,7 +223,7 @@ class Records(Section):
         named += [self.region_within, self.latitude, self.longitude, self.coordinates]
         named += [self.revised, *self.text]
         for feature in self.features.values():
-            named += [feature.column, feature.unit]
+            named += [feature.column, feature.unit, *feature.otherwise]
         named += [rule.column for rule in self.exclude]
         named += self.identity
         return [name for name in dict.fromkeys(named) if name]

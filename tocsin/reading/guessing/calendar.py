@@ -25,6 +25,10 @@ _SYSTEMS: dict[WeekSystem, str] = {
     "mmwr": "the CDC's, from Sunday to Saturday",
     "iso": "ISO 8601, from Monday to Sunday",
 }
+_FROM_WEEK_0: dict[WeekSystem, str] = {
+    "first-monday": "week 1 begins on the year's first Monday",
+    "first-sunday": "week 1 begins on the year's first Sunday",
+}
 _SYSTEM_WORDS = {"mmwr": words.MMWR, "iso": words.ISO}
 _YEAR = re.compile(r"\d{4}")
 _MIN_PERIODS = 8  # from which records that share a few dates are taken as weekly or monthly
@@ -50,7 +54,8 @@ def _week_system(
     rows: Rows, time: TimeColumns, written: pa.Array, reader: DateReader
 ) -> WeekSystem:
     """By a week 53, or else by dates beside the weeks, or else by a column's name."""
-    starts = {system: replace(reader, weeks=system).days(written) for system in _SYSTEMS}
+    systems = _SYSTEMS | (_FROM_WEEK_0 if pc.ends_with(written, "W00").true_count else {})
+    starts = {system: replace(reader, weeks=system).days(written) for system in systems}
     columns = [Column(name, cells) for name, cells in zip(rows.names, rows.cells, strict=True)]
     time_names = time.named.values()
     beside = [days_of(c) for c in columns if c.name not in time_names and c.holds_dates]
@@ -64,7 +69,9 @@ def _week_system(
         return any(np.isin(offset, weekdays).mean() > MOST for offset in offsets)
 
     def is_named(system: WeekSystem) -> bool:
-        return any(c.named(_SYSTEM_WORDS[system]) for c in columns if c.name in time_names)
+        role = _SYSTEM_WORDS.get(system)
+        timed = [column for column in columns if column.name in time_names]
+        return role is not None and any(c.named(role) or c.share_naming(role) > MOST for c in timed)
 
     for test in (
         has_every_week,
@@ -72,9 +79,9 @@ def _week_system(
         lambda system: dates_lie_on(system, range(7)),
         is_named,
     ):
-        if len(fitting := list(filter(test, _SYSTEMS))) == 1:
+        if len(fitting := list(filter(test, systems))) == 1:
             return fitting[0]
-    answers = [Answer(meaning, {"week_system": system}) for system, meaning in _SYSTEMS.items()]
+    answers = [Answer(meaning, {"week_system": system}) for system, meaning in systems.items()]
     raise QuestionError(f"How are the weeks in {time.week!r} numbered?", answers, plain=answers[1])
 
 

@@ -6,58 +6,57 @@ from collections import defaultdict
 import numpy as np
 
 from tocsin.names import fold
+from tocsin.reading.categories import is_other_column
+from tocsin.reading.causes_of_death import drugs_in, speaks_of_poisoning
 from tocsin.reading.cells import parse_flag
 from tocsin.reading.column_names import words_of
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.columns import MOST, Column
 from tocsin.reading.guessing.draft import Draft
+from tocsin.reading.guessing.places import is_a_place, place_rank
 from tocsin.reading.guessing.vocabulary import Naming
+from tocsin.reading.known_names import names_substance
 from tocsin.reading.table import SHEET
 
 _HALF = 0.5
-_MAX_LEFT_OVER = 2  # among more columns of categories, none is taken for its position alone
-_MAX_UNUSED = 4  # nor among records with more columns of any kind
-_ZIP_OR_FIPS = re.compile(r"\d{5}(-\d{4})?")
-# An address would name a household in every report.
-_STREET_ADDRESS = re.compile(
-    r"(?i)^\d+[a-z]?,? +(\S+ +)+(st(reet)?|ave(nue)?|r(oa)?d|dr(ive)?|l(a)?ne?|blvd|boulevard|way|c(our)?t"
-    r"|pl(ace)?|h(igh)?wy|pike|ter(race)?|cir(cle)?)\b|^\d+,? +(rue|avenue)\b|\bapt\b"
-    r"|(stra(ss|\u00df)e|str\.|straat|weg|gasse) \d|^(calle|via|rua) .*\d"
-)
+_LONGEST_NAME = 6  # words
+_MIN_CAUSES = 3
+_MIN_POISONINGS = 0.1  # of the causes in a column that is named as one of causes
 
 
 def guess_named_categories(draft: Draft, candidates: list[Column]) -> None:
     """The substance and the region, where names or values tell them."""
     if not draft.choices.substance and not has_substances(draft):
         set_substances(draft, _substances([c for c in candidates if c in draft.free]))
-    if not draft.choices.region and not draft.records.keys() & {"region", "region_counts"}:
-        places = [column for column in candidates if column in draft.free and _place_rank(column)]
-        if places:
-            (draft.records["region"],) = draft.take("region", max(places, key=_place_rank))
+    if may_have_substances(draft) and not draft.counts and (causes := _causes(draft)):
+        set_causes(draft, causes)
+    if may_have_substances(draft):
+        set_substances(draft, _by_values([c for c in candidates if c in draft.free]))
+    if may_have_regions(draft):
+        places = [c for c in candidates if c in draft.free and place_rank(c)]
+        if places := [column for column in places if not draft.follows_date(column)]:
+            (draft.records["region"],) = draft.take("region", max(places, key=place_rank))
 
 
-def guess_left_over(draft: Draft, candidates: list[Column], *, is_aggregate: bool) -> None:
-    """Of a few columns of categories with no role, one is the substance and the next the region."""
-    other_roles = (words.PLACE, words.AGE, words.SEX, words.OUTCOME)
-    left = [c for c in candidates if c in draft.free and c.varies and not c.holds_flags]
-    left = [column for column in left if not any(map(column.named, other_roles))]
-    diagnoses = [column for column in left if column.named(words.DIAGNOSIS)]
-    left = sorted((c for c in left if c not in diagnoses), key=lambda column: column.distinct)
-    is_narrow = len(draft.free) <= _MAX_UNUSED and not diagnoses
-    if len(left) > _MAX_LEFT_OVER or not (is_aggregate or is_narrow):
-        left = []
-    # Among records that name their substance, another column is as likely to be anything else.
-    may_be_region = is_aggregate or not has_substances(draft)
-    if (diagnoses or left) and not has_substances(draft) and not draft.choices.substance:
-        set_substances(draft, diagnoses[:1] or [left.pop(0)])
-    has_region = draft.choices.region or draft.records.keys() & {"region", "region_counts"}
-    if left and may_be_region and not has_region:
-        (draft.records["region"],) = draft.take("region", left[-1])
+def may_have_substances(draft: Draft) -> bool:
+    """Say whether no column is the substance yet, and the user has not said that there is none."""
+    return not (draft.choices.substance or has_substances(draft))
+
+
+def may_have_regions(draft: Draft) -> bool:
+    """Say whether no column is the region yet, and the user has not said that there is none."""
+    return not (draft.choices.region or draft.records.keys() & {"region", "region_counts"})
+
+
+def set_causes(draft: Draft, columns: list[Column]) -> None:
+    """Have the substances taken from these columns of text."""
+    if columns:
+        draft.records["substance_text"] = draft.take("substances, from its words", *columns)
 
 
 def guess_region_within(draft: Draft, keys: list[Column]) -> None:
     """A second place among an aggregate's keys, such as the state of counties that share a name."""
-    places = [key for key in keys if key in draft.free and _place_rank(key)]
+    places = [key for key in keys if key in draft.free and place_rank(key)]
     if places and draft.records.get("region", SHEET) != SHEET:
         narrow, wide = sorted(
             [draft.column(draft.records["region"]), places[0]], key=lambda c: -c.distinct
@@ -75,9 +74,7 @@ def has_substances(draft: Draft) -> bool:
 
 def set_substances(draft: Draft, columns: list[Column]) -> None:
     """One column of names, several, or a flag for each substance."""
-    if len(columns) > 1 and all(
-        column.holds_flags or not column.distinct or _says_no(column) for column in columns
-    ):
+    if len(columns) > 1 and all(_is_flag(column) or not column.distinct for column in columns):
         draft.records["substance_flags"] = draft.take("substance, as a yes or no", *columns)
         return
     if len(columns) > 1:
@@ -90,11 +87,11 @@ def set_substances(draft: Draft, columns: list[Column]) -> None:
 
 def are_regions(columns: list[Column], keys: list[Column]) -> bool:
     """Whether a wide file's columns of counts are regions. Otherwise they are substances."""
-    if any(map(_place_rank, keys)):
+    if any(map(place_rank, keys)):
         return False
-    if any(key.named(words.SUBSTANCE) or key.named(words.DIAGNOSIS) for key in keys):
+    if any(key.named(words.SUBSTANCE) for key in keys) or _by_values(keys):
         return True
-    return sum(_is_a_place(column.name) for column in columns) >= _HALF * len(columns)
+    return sum(is_a_place(column.name) for column in columns) >= _HALF * len(columns)
 
 
 def separator(column: Column) -> str | None:
@@ -130,7 +127,7 @@ def _substances(columns: list[Column]) -> list[Column]:
         is_one_list = family[0].distinct and _shares_values(family[0], family[1])
         if is_one_list and not any(map(family[0].named, other_roles)):
             return family
-    return _flag_block(columns) or [c for c in names if _holds_known_substances(c)][:1]
+    return _flag_block(columns)
 
 
 def _holds_names(column: Column) -> bool:
@@ -138,15 +135,42 @@ def _holds_names(column: Column) -> bool:
     return column.distinct > 0 and not is_other
 
 
+def _is_flag(column: Column) -> bool:
+    """The flag for all other substances may name the substance in place of a yes."""
+    if is_other_column(column.name):
+        return column.share(lambda text: parse_flag(text) or names_substance(text)) > 0
+    return column.holds_flags or _says_no(column)
+
+
 def _says_no(column: Column) -> bool:
     return column.share(lambda text: parse_flag(text) is False) > MOST
 
 
-def _holds_known_substances(column: Column) -> bool:
-    def is_known(text: str) -> bool:
-        return words.naming(words_of(text), words.KNOWN_SUBSTANCE) == Naming.WHOLE
+def _causes(draft: Draft) -> list[Column]:
+    """Find the columns whose lines say which drugs someone was poisoned by."""
 
-    return column.varies and column.share(is_known) >= _HALF
+    def names_drugs(text: str) -> bool:
+        return speaks_of_poisoning(text) and bool(drugs_in(text))
+
+    texts = [*draft.free, *draft.given(*draft.records.get("text", ()))]
+    texts = [
+        c for c in texts if c.distinct >= _MIN_CAUSES and not (c.holds_numbers or c.holds_dates)
+    ]
+    named = [c for c in texts if c.named(words.CAUSE) and c.share(names_drugs) >= _MIN_POISONINGS]
+    return named or [c for c in texts if c in draft.free and c.share(names_drugs) >= _HALF][:1]
+
+
+def _by_values(columns: list[Column]) -> list[Column]:
+    """Find a column that holds known substances, or else one that is named like a diagnosis."""
+
+    def is_known(text: str) -> bool:
+        return len(words_of(text)) <= _LONGEST_NAME and names_substance(text)
+
+    others = (words.SYMPTOM, words.TEXT, words.PLACE, words.ATTRIBUTE)
+    names = [c for c in columns if c.varies and _holds_names(c) and not c.is_unique]
+    known = [c for c in names if c.share(is_known) >= _HALF and not any(map(c.named, others))]
+    diagnoses = [column for column in names if column.named(words.DIAGNOSIS)]
+    return sorted(known or diagnoses, key=lambda column: column not in diagnoses)[:1]
 
 
 def _numbered_families(columns: list[Column]) -> list[list[Column]]:
@@ -170,44 +194,8 @@ def _shares_values(first: Column, other: Column) -> bool:
 def _flag_block(columns: list[Column]) -> list[Column]:
     """Yes-or-no columns are the substances if most rows have a yes in one of them."""
     others = (words.OUTCOME, words.SEX, words.SYMPTOM, words.ANY)
-    flags = [c for c in columns if (c.holds_flags or _says_no(c)) and not any(map(c.named, others))]
-    if len(flags) < 2:
+    flags = [c for c in columns if _is_flag(c) and not any(map(c.named, others))]
+    if sum(not is_other_column(column.name) for column in flags) < 2:
         return []
     yes = [np.array([*map(parse_flag, c.values), False], dtype=bool)[c.codes] for c in flags]
     return flags if np.any(yes, axis=0).mean() >= _HALF else []
-
-
-def _is_a_place(text: str) -> bool:
-    parts = words_of(text)
-    has_place_word = words.naming(parts, words.PLACE) and len(parts) > 1
-    return bool(
-        has_place_word or words.naming(parts, words.DIRECTION) or _ZIP_OR_FIPS.fullmatch(text)
-    )
-
-
-def _place_rank(column: Column) -> tuple[bool, ...]:
-    """Empty for a column that is no place. Of two places, the one that ranks higher is taken."""
-    has_fractions = (
-        column.holds_numbers and column.share(lambda text: re.search(r"[.,]\d*[1-9]", text)) > _HALF
-    )
-    is_position = column.share(lambda text: re.search(r"\d\.\d{3}", text)) > _HALF
-    if (
-        not column.distinct
-        or column.holds_flags
-        or column.holds_dates
-        or has_fractions
-        or is_position
-        or column.share(_STREET_ADDRESS.search) > _HALF
-    ):
-        return ()
-    by_name = column.named(words.PLACE) >= (Naming.HEAD if column.holds_numbers else Naming.PART)
-    by_values = not column.is_unique and column.varies and column.share(_is_a_place) >= _HALF
-    if not (by_name or by_values) or column.named(words.SUBSTANCE) or column.is_named(words.ID):
-        return ()
-    return (
-        column.varies,
-        by_name,
-        column.filled.mean() >= _HALF,
-        column.named(words.AREA) >= Naming.HEAD,
-        column.named(words.PLACE) >= Naming.HEAD,
-    )

@@ -24,6 +24,7 @@ class Choices:
     week: str | None = None
     day: str | None = None
     week_system: WeekSystem | None = None
+    season_starts: int | None = None
     date_order: DateOrder | None = None
     timezone: str | None = None
     period: Literal["day", "week", "month"] | None = None
@@ -36,11 +37,16 @@ class Choices:
     empty_count: Literal["missing", "zero", "suppressed"] | None = None
     denominator: str | None = None
     running_totals: bool | None = None
+    sums_of: int | None = None
     suppressed: tuple[str, ...] = ()
     total: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     substance: tuple[str, ...] = ()
+    substance_text: tuple[str, ...] = ()
     region: str | None = None
+    feature: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
     by: tuple[str, ...] = ()
     id: str | None = None
     merge_rows: bool | None = None

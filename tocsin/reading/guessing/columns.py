@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from detectors.arrays import Bools, Floats, Ints
-from tocsin.names import tidy
+from tocsin.names import fold, tidy
 from tocsin.reading.cells import is_missing, parse_flag
 from tocsin.reading.column_names import words_of
 from tocsin.reading.counts import is_suppressed
@@ -83,6 +83,21 @@ class Column:
         """The share of its values that pass, on a sample from all over the file."""
         passed = sum(size for text, size in self._sample.items() if test(text))
         return passed / max(sum(self._sample.values()), 1)
+
+    def values_that(self, test: Callable[[str], object]) -> Bools:
+        """Say of each of its `values` whether it passes."""
+        return np.array([bool(test(value)) for value in self.values], dtype=bool)
+
+    def are_among(self, names: Iterable[str]) -> Bools:
+        """Say of each of its `values` whether it is one of the names."""
+        wanted = set(map(fold, names))
+        if not wanted:
+            return np.zeros(self.distinct, bool)
+        return self.values_that(lambda value: fold(value) in wanted)
+
+    def share_naming(self, role: re.Pattern[str], least: Naming = Naming.PART) -> float:
+        """Give the share of its values that have a role's words."""
+        return self.share(lambda text: naming(words_of(text), role) >= least)
 
     @cached_property
     def holds_dates(self) -> bool:

@@ -1,29 +1,19 @@
-"""Guessing an aggregate's conventions: suppressed cells, running totals and total rows."""
+"""Guessing an aggregate's conventions: suppressed and empty cells, and running totals."""
 
 import re
 
 import numpy as np
-import pandas as pd
 
-from detectors.arrays import Bools, Floats
-from tocsin.errors import TocsinError
-from tocsin.names import fold
-from tocsin.reading.column_names import words_of
 from tocsin.reading.counts import is_hidden
 from tocsin.reading.guessing import vocabulary as words
-from tocsin.reading.guessing.blocks import scatters_like_counts
 from tocsin.reading.guessing.choices import NONE, Answer, QuestionError
 from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
-from tocsin.reading.guessing.sums import are_copies, find_totals
 from tocsin.reading.guessing.trends import Changes
 
 _MIN_MARKS = 3  # of one negative number, before it is taken for a marker
 _LARGEST_SUPPRESSED_AS = 10
-_MAX_TABLE_CELLS = 30_000_000
-_MAX_BREAKDOWNS = 12
 _USUAL_LIMITS = (5, 6, 10, 11, 16)  # below which counts are withheld
-_MIN_CHANGES = 20
 _FIRST_STEPS = 14
 _OPENING_RATIO = 5  # a first total this many times the steps after it holds earlier ones too
 
@@ -41,7 +31,7 @@ def guess_suppression(draft: Draft, counts: list[Column]) -> None:
     if markers:
         draft.records["suppressed"] = markers
         for column in counts:
-            column.numbers[np.isin(column.codes, _codes_of(column, markers))] = np.nan
+            column.numbers[np.append(column.are_among(markers), False)[column.codes]] = np.nan
     has_empty = draft.records.get("empty_count") == "suppressed"
     if markers or has_empty or any(is_hidden(text) for column in counts for text in column.values):
         draft.records["suppressed_as"] = int(np.clip(smallest / 2, 1, _LARGEST_SUPPRESSED_AS))
@@ -83,56 +73,6 @@ def _are_running(changes: Changes, counts: list[Column]) -> bool:
     )
 
 
-def guess_total_rows(draft: Draft, keys: list[Column], counts: list[Column]) -> None:
-    """Leave out the rows that are sums of others, one key at a time."""
-    given = [name for name in draft.choices.total if name != NONE]
-    unmatched = set(map(fold, given)) - {fold(column.name) for column in draft.columns}
-    kept = np.ones(len(draft.rows), dtype=bool)
-    amounts = _amounts(draft, keys, counts)
-    for key in keys:
-        is_total = np.isin(np.arange(key.distinct), _codes_of(key, given))
-        if amounts is not None and NONE not in draft.choices.total:
-            is_total |= _totals_of(draft, key, keys, amounts, kept)
-        if names := [value for value, total in zip(key.values, is_total, strict=True) if total]:
-            draft.records.setdefault("exclude", []).append({"column": key.name, "values": names})
-            kept &= ~np.append(is_total, False)[key.codes]
-            unmatched -= set(map(fold, names))
-    if unmatched:
-        raise TocsinError(f"no row and no column is named {min(unmatched)!r}, as --total says.")
-
-
-def guess_breakdowns(draft: Draft, counts: list[Column]) -> None:
-    """Where the same cases are listed by age, then by sex and so on, keep the first breakdown."""
-    if draft.choices.total == (NONE,):
-        return
-    amounts = np.nan_to_num(counts[0].numbers)
-    for column in draft.columns:
-        if (
-            1 < column.distinct <= _MAX_BREAKDOWNS
-            and column.filled.all()
-            and not column.holds_numbers
-            and not column.holds_dates
-        ):
-            table = np.zeros((draft.steps.max() + 1, column.distinct))
-            np.add.at(table, (draft.steps, column.codes), amounts)
-            if are_copies(table) and _has_own_rows(draft, column):
-                rule = {"column": column.name, "values": column.values[1:]}
-                draft.records.setdefault("exclude", []).append(rule)
-                draft.take("says which rows are left out", column)
-                draft.keep(column.codes == 0)
-                return
-
-
-def _has_own_rows(draft: Draft, breakdown: Column) -> bool:
-    """Whether another column has other values for each breakdown, such as ages and then sexes."""
-    return any(
-        other.distinct > breakdown.distinct
-        and draft.series([other, breakdown]).max() < other.distinct + breakdown.distinct
-        for other in draft.columns
-        if not other.holds_numbers
-    )
-
-
 def guess_empty_counts(draft: Draft, counts: list[Column]) -> None:
     """A file that never writes 0 leaves its zeros empty, or its small counts if it has none either."""
     numbers = np.concatenate([column.numbers for column in counts])
@@ -150,63 +90,3 @@ def guess_empty_counts(draft: Draft, counts: list[Column]) -> None:
     if meaning == "zero":
         for column in counts:
             column.numbers[~column.filled] = 0
-
-
-def warn_of_smoothness(draft: Draft, keys: list[Column], column: Column) -> None:
-    """A rolling sum or a stock has no sure sign, but follows its last value as counts do not."""
-    changes = Changes.of(column.numbers, draft.series(keys), draft.steps)
-    known = changes.differences[~np.isnan(changes.differences)]
-    if len(known) < _MIN_CHANGES or draft.records.get("running_totals"):
-        return
-    spread = pd.Series(column.numbers).groupby(draft.series(keys)).var().mean()
-    if not scatters_like_counts(column, changes) and np.mean(known**2) < spread:
-        draft.warnings.append(
-            f"{column.name!r} changes less from one date to the next than counts do. If it is a "
-            "rolling sum, or those in hospital at a time, the total and the alerts will be wrong."
-        )
-
-
-def _codes_of(column: Column, names: list[str]) -> list[int]:
-    wanted = set(map(fold, names))
-    return (
-        [code for code, value in enumerate(column.values) if fold(value) in wanted]
-        if wanted
-        else []
-    )
-
-
-def _amounts(draft: Draft, keys: list[Column], counts: list[Column]) -> Floats | None:
-    """Each row's own count: of a wide file, in its largest column."""
-    if not counts:
-        return None
-    column = max(counts, key=lambda column: np.nansum(column.numbers))
-    if draft.records.get("running_totals"):
-        return Changes.of(column.numbers, draft.series(keys), draft.steps).differences
-    return column.numbers
-
-
-def _totals_of(
-    draft: Draft, key: Column, keys: list[Column], amounts: Floats, kept: Bools
-) -> Bools:
-    """For each of a key's values. Rows that lack a value are one more part."""
-    others = [other for other in keys if other is not key]
-    # Neighbouring cells are one series' steps, so that a sum's wavering can be judged.
-    position = draft.series(others) * (draft.steps.max() + 1) + draft.steps
-    cells = pd.factorize(position[kept], sort=True)[0]
-    fitting = cells < _MAX_TABLE_CELLS // (key.distinct + 1)
-    table = np.zeros((cells[fitting].max(initial=0) + 1, key.distinct + 1))
-    np.add.at(table, (cells[fitting], key.codes[kept][fitting]), amounts[kept][fitting])
-    named = [bool(words.TOTAL_VALUE.fullmatch(" ".join(words_of(v)))) for v in key.values]
-    present = np.append(
-        np.isin(np.arange(key.distinct), key.codes[kept]), not key.filled[kept].all()
-    )
-    is_total = np.zeros(key.distinct + 1, dtype=bool)
-    totals = find_totals(table[:, present], np.array([*named, False])[present])
-    is_total[np.flatnonzero(present)[list(totals)]] = True
-    if is_total[-1]:  # the total's row has an empty cell
-        blanks = set(key.cells.filter(~key.filled).unique().to_pylist())
-        draft.records.setdefault("exclude", []).append(
-            {"column": key.name, "values": sorted(blanks)}
-        )
-        kept &= key.filled
-    return is_total[:-1]

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from detectors.series.panel import DAYS_IN, infer_period
+from tocsin.reading.across import COUNT
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.columns import MOST, Column, repeats
 from tocsin.reading.guessing.draft import Draft
@@ -35,7 +36,11 @@ def guess_layout(draft: Draft, given_keys: list[Column]) -> Layout:
     """From the free columns, and those that the user named as substance, region or series."""
     if _has_odd_clocks(draft):
         return Layout("records", [])
-    free = [column for column in draft.free if column.varies and not column.is_unique]
+    # A column that the user does not want still tells an aggregate's rows apart.
+    free = [*draft.free, *draft.given(*draft.choices.unused)]
+    free = [
+        column for column in free if column.varies and not column.is_unique and column.name != COUNT
+    ]
     labels = [c for c in free if not (c.holds_whole_numbers or c.holds_dates or _is_measured(c))]
     numbered = [column for column in free if column.holds_whole_numbers]
     codes = [column for column in numbered if _is_named_as_key(column)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tocsin.reading.across import COUNT
 from tocsin.reading.column_names import is_personal
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.blocks import are_one_block, is_at_least, total_columns
@@ -9,12 +10,14 @@ from tocsin.reading.guessing.choices import NONE, Answer, QuestionError
 from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.layout import Layout
+from tocsin.reading.guessing.rolling import stated_window
 from tocsin.reading.guessing.trends import Changes
 from tocsin.reading.guessing.vocabulary import Naming
 
 _EACH_ROW = Answer("each row is one record", {"count": (NONE,)})
 _MAX_NEGATIVE_SHARE = 0.2
 _WORKLOAD_RATIO = 3  # all visits are at least this many times those of one syndrome
+_MIN_WHOLE_SHARE = 0.3
 _MAX_OFFERED = 12
 _MIN_NUMBERED_ROWS = 5
 _MIN_ROWS_FOR_WEEKDAYS = 28
@@ -41,6 +44,10 @@ def guess_counts(draft: Draft, layout: Layout) -> list[Column]:
         for column in draft.free
         if column not in keys and could_be_counts(column) and not _is_label(draft, column)
     ]
+    if draft.rows.has(COUNT):
+        candidates = [column for column in candidates if column.name == COUNT]
+    if not (given or any(column.named(words.COUNT) for column in candidates)):
+        _check_for_spoiled_counts(draft)
     if layout.kind != "aggregate":
         return _counts_of_records(layout, candidates)
     candidates = _without_constants(draft, keys, candidates)
@@ -70,6 +77,22 @@ def _is_label(draft: Draft, column: Column) -> bool:
     pairs = np.unique(np.column_stack([weekdays, column.codes]), axis=0)
     is_weekday = column.varies and len(pairs) == 7 and len(weekdays) >= _MIN_ROWS_FOR_WEEKDAYS
     return is_weekday or max(map(column.named, _DATE_PARTS)) >= Naming.HEAD
+
+
+def _check_for_spoiled_counts(draft: Draft) -> None:
+    """Ask about a column that is named as counts, and in which many cells are no numbers."""
+    for column in draft.free:
+        is_named = column.named(words.COUNT) == Naming.WHOLE and not column.is_named(words.ID)
+        share = (
+            np.mean(column.numbers[column.filled] % 1 == 0) if is_named and column.distinct else 0
+        )
+        if share > _MIN_WHOLE_SHARE and not column.holds_numbers and not draft.choices.count:
+            raise QuestionError(
+                f"Only {share:.0%} of the cells in {column.name!r} are whole numbers. "
+                "Does it hold the counts? Rows with other cells would be set aside.",
+                [*_each([column]), _EACH_ROW],
+                plain=_EACH_ROW,
+            )
 
 
 def _counts_of_records(layout: Layout, candidates: list[Column]) -> list[Column]:
@@ -113,7 +136,8 @@ def _counts_of_aggregate(
     """One column, or several that are one block. Otherwise ask."""
     said_totals = {name.casefold() for name in draft.choices.total}
     candidates = [column for column in candidates if column.name.casefold() not in said_totals]
-    columns = _without_running_copies(draft, keys, candidates)
+    columns = [column for column in candidates if not stated_window(column.name)] or candidates
+    columns = _without_running_copies(draft, keys, columns)
     totals = (
         total_columns(draft, keys, columns) if len(columns) > 2 and NONE not in said_totals else {}
     )

@@ -42,11 +42,11 @@ def find_totals(counts: Floats, named: Bools) -> dict[int, Ints]:
     return totals
 
 
-def are_copies(counts: Floats) -> bool:
-    """Whether every column of a matrix of steps x series has the same counts, which vary."""
-    return len(np.unique(counts[:, 0])) >= _MIN_CELLS and all(
-        np.mean(column == counts[:, 0]) >= _NEARLY_ALWAYS for column in counts.T
-    )
+def are_same_cases(counts: Floats, others: Floats) -> bool:
+    """Say whether two series count the same cases, but for a few that one of them lacks."""
+    if len(np.unique(others)) < _MIN_CELLS:
+        return False
+    return np.mean(counts == others) >= _NEARLY_ALWAYS or _moves_with(counts, others)
 
 
 def _is_largest(total: Floats, parts: Floats) -> bool:
@@ -73,10 +73,15 @@ def _adds_up(total: Floats, parts: Floats) -> bool:
         return False
     if np.mean(rest == 0) >= _NEARLY_ALWAYS:
         return bool(np.count_nonzero((parts[judged] != 0).sum(axis=1) > 1) >= _MIN_CELLS)
-    if len(total) < _MIN_CELLS_IF_ABSENT or np.mean(rest >= 0) < _NEARLY_ALWAYS:
+    return bool(np.mean(rest >= 0) >= _NEARLY_ALWAYS) and _moves_with(total, summed)
+
+
+def _moves_with(total: Floats, summed: Floats) -> bool:
+    """With parts absent, a total still follows the others more closely than other counts could."""
+    if len(total) < _MIN_CELLS_IF_ABSENT:
         return False
-    # With parts absent, it still moves with the others more closely than counts of its own could.
+    rest = total - summed
     waver = np.abs(np.diff(rest)).mean()
     by_chance = np.sqrt(np.abs(total) + np.abs(summed)).mean()
     is_close = waver < _MAX_WAVER * min(by_chance, np.abs(np.diff(summed)).mean())
-    return bool(is_close and rest.sum() <= _MAX_ABSENT_SHARE * total.sum())
+    return bool(is_close and abs(rest.sum()) <= _MAX_ABSENT_SHARE * total.sum())

@@ -5,25 +5,32 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from tocsin.errors import TocsinError
 from tocsin.periods import Dates
+from tocsin.reading.across import COUNT
 from tocsin.reading.cells import column_key
-from tocsin.reading.dates import DateReader, split_clocks
+from tocsin.reading.dates import DateReader, DateSurvey, split_clocks
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.choices import NONE, Answer, Choices, QuestionError
 from tocsin.reading.guessing.columns import MOST, Column
+from tocsin.reading.guessing.seasons import holds_seasons, season_start
 from tocsin.reading.guessing.vocabulary import Naming
 from tocsin.reading.table import Rows
-from tocsin.reading.time_columns import clock_text, part_number, written_times, year_and_week
+from tocsin.reading.time_columns import clock_text, written_times
+from tocsin.reading.time_parts import (
+    YEARS,
+    month_number,
+    part_number,
+    year_and_month,
+    year_and_week,
+)
 from tocsin.settings.records import DateOrder, TimeColumns
 
 _SAMPLE_ROWS = 2000
 _MIN_DATE_SHARE = 0.5
 _EARLIEST_DATE = np.datetime64("1700-01-01")  # an earlier one is a code that reads as a year
 _USUAL_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
-_YEARS = range(1900, 2101)
 _LAST = {"week": 53, "month": 12, "day": 31}
 _PART_WORDS = {"week": words.WEEK, "month": words.MONTH, "day": words.DAY}
 _MIN_ROWS_IN_ORDER = 8
@@ -45,24 +52,25 @@ class _DateRank(NamedTuple):
 
 def guess_time_columns(rows: Rows, choices: Choices) -> TimeColumns:
     """By their values first, and then by their names."""
+    if rows.problems.null_count:
+        rows = rows.filter(np.asarray(rows.problems.is_null()))
+    whole = rows
     if len(rows) > _SAMPLE_ROWS:  # runs of rows from all over the file
         rows = rows.filter(np.arange(len(rows)) // 100 % (len(rows) // _SAMPLE_ROWS) == 0)
     columns = [
         Column(name, cells) for name, cells in zip(rows.names, rows.cells, strict=True) if name
     ]
-    columns = [
-        column
-        for column in columns
-        if column_key(column.name) != column_key(choices.reported or "")
-    ]
+    others = set(map(column_key, [choices.reported or "", *choices.unused, COUNT]))
+    columns = [column for column in columns if column_key(column.name) not in others]
     parts = _given_parts(rows, columns, choices) or _found_parts(rows, columns)
     if choices.clock and choices.clock != NONE:
         rows.require(choices.clock)
         parts["clock"] = choices.clock
     elif not choices.clock and parts.keys() & {"date", "day"}:
         parts |= _clock(columns, parts)
+    season_starts = season_start(whole, parts, choices)
     try:
-        return TimeColumns(**parts)
+        return TimeColumns(**parts, season_starts=season_starts)
     except ValueError:
         raise TocsinError(
             "its time is not complete. Give --date, or --year with --week, or --year with --month."
@@ -71,7 +79,13 @@ def guess_time_columns(rows: Rows, choices: Choices) -> TimeColumns:
 
 def days_of(column: Column) -> Dates:
     """In the order of day and month that reads the most."""
-    readings = [DateReader(order, date.today()).days(column.cells) for order in _USUAL_ORDERS]
+    survey = DateSurvey()
+    survey.add(column.cells)
+    today = date.today()
+    readings = [
+        DateReader(order, today, are_swapped=survey.are_swapped(order, today)).days(column.cells)
+        for order in _USUAL_ORDERS
+    ]
     return max(readings, key=lambda days: np.count_nonzero(days >= _EARLIEST_DATE))
 
 
@@ -82,6 +96,8 @@ def _given_parts(rows: Rows, columns: list[Column], choices: Choices) -> dict[st
     if given.keys() == {"date"}:
         if _holds_years_and_weeks(given["date"], choices.period):
             return {"week": parts["date"]}
+        if _holds_short_months(given["date"]):
+            return {"month": parts["date"]}
         if given["date"].share(lambda text: (part_number(text) or 100) < 100) > MOST:
             return _spread_parts(columns) or parts  # it names the column of weeks or months
     elif given.keys() == {"month"} and given["month"].share(_is_a_year_and_more) > MOST:
@@ -90,6 +106,7 @@ def _given_parts(rows: Rows, columns: list[Column], choices: Choices) -> dict[st
         return _spread_parts(columns) | parts
     elif (
         given
+        and not any(map(_holds_short_months, given.values()))
         and "year" not in given
         and not any(c.share(year_and_week) > MOST for c in given.values())
     ):
@@ -100,6 +117,8 @@ def _given_parts(rows: Rows, columns: list[Column], choices: Choices) -> dict[st
 def _found_parts(rows: Rows, columns: list[Column]) -> dict[str, str]:
     labels = [column for column in columns if _holds_years_and_weeks(column, None)]
     spread = {"week": labels[0].name} if labels else _spread_parts(columns)
+    if not spread and (short := next(filter(_holds_short_months, columns), None)):
+        spread = {"month": short.name}
     others = [
         column for column in columns if column not in labels and column.name not in spread.values()
     ]
@@ -149,7 +168,9 @@ def _is_finer(column: Column, rank: _DateRank, rows: Rows, parts: dict[str, str]
     if not (rank.convincing and rank.share_read > MOST):
         return False
     days = days_of(column)
-    written = written_times(rows, TimeColumns(**parts))
+    if "year" in parts and holds_seasons(Column("", rows.column(parts["year"]))):
+        return rank.is_of_event
+    written = written_times(rows, TimeColumns.model_validate(parts))
     starts = DateReader(None, date.today()).days(written)
     if "week" not in parts:
         return (
@@ -180,6 +201,14 @@ def _is_a_year_and_more(text: str) -> bool:
     return bool(re.search(r"(19|20)\d\d", text))
 
 
+def _holds_short_months(column: Column) -> bool:
+    """Such as Jan-24. Days with no year look the same, but have more numbers than months."""
+    if column.share(year_and_month) <= MOST:
+        return False
+    years, months = zip(*filter(None, map(year_and_month, column.values)), strict=True)
+    return len(set(months)) >= min(len(years), _LAST["month"]) / 2 and len(years) > len(set(years))
+
+
 def _holds_years_and_weeks(column: Column, period: str | None) -> bool:
     """Such as 202440. With no week past 12, they could be months."""
 
@@ -189,8 +218,10 @@ def _holds_years_and_weeks(column: Column, period: str | None) -> bool:
     if column.share(lambda text: 1 <= week(text) <= _LAST["week"]) <= MOST:
         return False
     has_letters = column.share(lambda text: re.search(r"w|sem", text.lower())) > MOST
-    if column.named(words.ID) or (
-        column.holds_dates and not has_letters and not column.named(words.WEEK)
+    if (
+        column.named(words.ID)
+        or holds_seasons(column)
+        or (column.holds_dates and not has_letters and not column.named(words.WEEK))
     ):
         return False
     is_long = column.share(lambda text: len(text) > len("2024W")) > MOST
@@ -213,10 +244,12 @@ def _year(columns: list[Column]) -> Column | None:
     years = [
         column
         for column in columns
-        if column.share(lambda text: part_number(text) in _YEARS) > MOST
+        if (column.share(lambda text: part_number(text) in YEARS) > MOST or holds_seasons(column))
         and not column.named(words.BIRTH)
     ]
-    return max(years, key=lambda column: (column.named(words.YEAR), -column.distinct), default=None)
+    return max(
+        years, key=lambda c: (not holds_seasons(c), c.named(words.YEAR), -c.distinct), default=None
+    )
 
 
 def _spread_parts(columns: list[Column]) -> dict[str, str]:
@@ -240,10 +273,8 @@ def _part(part: str, columns: list[Column]) -> Column | None:
 
     def in_range(text: str) -> bool:
         if part == "month" and text.rstrip(".").isalpha():
-            return not np.isnat(
-                DateReader(None, date.today()).days(pa.array([f"1 {text} 2000"]))[0]
-            )
-        return 1 <= (part_number(text) or 0) <= _LAST[part]
+            return bool(month_number(text))
+        return part_number(text) in range(part != "week", _LAST[part] + 1)
 
     fitting = [column for column in columns if column.share(in_range) > MOST]
     named = [c for c in fitting if c.named(_PART_WORDS[part]) and not _names_another_part(c, part)]

@@ -1,0 +1,64 @@
+"""The last step of a project's guess: saying so if it leaves a column of categories or counts unexplained."""
+
+from tocsin.reading.guessing import vocabulary as words
+from tocsin.reading.guessing.categories import may_have_regions, may_have_substances
+from tocsin.reading.guessing.choices import Answer, QuestionError
+from tocsin.reading.guessing.columns import Column
+from tocsin.reading.guessing.draft import Draft
+from tocsin.reading.guessing.measures import could_be_counts
+from tocsin.reading.guessing.places import holds_venues
+from tocsin.reading.guessing.vocabulary import Naming
+
+_MAX_ASKED = 2  # among records with more such columns, any is likelier to be something else
+_MAX_UNUSED = 4
+_EXAMPLES = 3
+_OTHER_ROLES = (
+    *(words.AGE, words.SEX, words.OUTCOME, words.ATTRIBUTE, words.SYMPTOM),
+    *(words.DATE, words.CLOCK, words.DAY, words.MEASURE, words.ID),
+)
+
+
+def ask_of_categories(draft: Draft) -> None:
+    """Ask what a column of categories is, if it could be the substance or the region."""
+    columns = [column for column in draft.unexplained if _could_be_either(draft, column)]
+    is_narrow = len(columns) <= _MAX_ASKED and len(draft.free) <= _MAX_UNUSED
+    if not (columns and (draft.counts or (is_narrow and may_have_substances(draft)))):
+        return
+    column = columns[0]
+    answers = [
+        *[Answer("substances or diseases", {"substance": (column.name,)})]
+        * may_have_substances(draft),
+        *[Answer("regions", {"region": column.name})] * may_have_regions(draft),
+    ]
+    if answers:
+        other = Answer("something else", {"feature": (*draft.choices.feature, column.name)})
+        examples = ", ".join(column.values[:_EXAMPLES])
+        raise QuestionError(f"What does {column.name!r} hold ({examples})?", [*answers, other])
+
+
+def warn_of_unused_counts(draft: Draft) -> None:
+    """Name the columns that look like counts and are not counted."""
+    unused = [
+        repr(column.name)
+        for column in draft.free
+        if column.named(words.COUNT) >= Naming.HEAD
+        and column not in draft.keys
+        and (draft.counts or column.named(words.COUNT) == Naming.WHOLE)
+        and could_be_counts(column)
+        and column.varies
+        and not (column.holds_flags or column.is_named(words.ID))
+        and not _is_same_on_every_date(draft, column)
+    ]
+    if unused and not draft.choices.count:
+        draft.warnings.append(
+            f"these columns hold counts too, and are not used: {', '.join(unused)}."
+        )
+
+
+def _could_be_either(draft: Draft, column: Column) -> bool:
+    is_other = any(map(column.named, _OTHER_ROLES)) or column.holds_flags or holds_venues(column)
+    return column.varies and not (is_other or draft.follows_date(column))
+
+
+def _is_same_on_every_date(draft: Draft, column: Column) -> bool:
+    return bool(draft.series([*draft.keys, column]).max() == draft.series(draft.keys).max())
