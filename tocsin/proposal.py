@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from tocsin.errors import TocsinError
 from tocsin.ingest.preview import Preview, preview
 from tocsin.reading.categories import pending_values
 from tocsin.reading.guessing import UNUSED, guess_settings
@@ -41,10 +42,27 @@ class Proposal:
         for name in self.rows.names:
             yield name or "(no name)", self.roles.get(name, UNUSED)
 
+    def unused_columns(self) -> list[str]:
+        """List the named columns that have no role, and are not kept."""
+        return [name for name in self.rows.names if name and self.roles.get(name, UNUSED) == UNUSED]
+
     def figures(self) -> Iterator[tuple[str, str]]:
         """Give the figures by which a person can tell whether the file was understood."""
         pending = pending_values(self.rows, self.settings.records)
         return _figures(self.settings, self.preview, pending)
+
+
+def holiday_settings(country: str | None, subdivision: str | None = None) -> dict[str, Any]:
+    """Give the settings that say whose public holidays apply, once they are checked."""
+    if not country:
+        if subdivision:
+            raise TocsinError("--subdivision needs --country.")
+        return {}
+    country, _, suffix = country.partition("-")
+    codes = {"country": country, "subdivision": subdivision or suffix}
+    calendar = {"calendar": {name: code for name, code in codes.items() if code}}
+    validate_settings({"records": {"time": ""}} | calendar, "the options")
+    return calendar
 
 
 def first_rows(path: Path, choices: Choices) -> Rows:

@@ -29,6 +29,7 @@ _WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 )
 @reading_options
 @click.option("--text", metavar="COL", multiple=True, help="A column of free text, or none.")
+@click.option("--keep", metavar="COL", multiple=True, help="A column to store, with no other role.")
 @click.option(
     "--sums-of",
     type=click.IntRange(1),
@@ -52,13 +53,12 @@ def init(
     What is not given is guessed. Where the file cannot settle a choice that changes the counts, it
     asks at a terminal, and otherwise exits 2 with the flags that answer.
     """
-    from tocsin.proposal import MAX_ROWS, propose
-    from tocsin.reading.guessing import UNUSED
+    from tocsin.proposal import MAX_ROWS, holiday_settings, propose
     from tocsin.reading.guessing.choices import QuestionError
     from tocsin.scaffold import check_is_free, create_project
 
     choices = choices_of(flags)
-    more = _calendar(country, subdivision)
+    more = holiday_settings(country, subdivision)
     more |= {"aliases": str(aliases.resolve())} if aliases else {}
     check_is_free(folder)
     ask = _ask if sys.stdin.isatty() else None
@@ -71,7 +71,7 @@ def init(
     project = create_project(folder, proposal.values, sample, aliases)
     say(f"Made {project.root / 'tocsin.toml'}\n")
     _show(proposal.columns(), "Column", "Read as")
-    if any(name and proposal.roles.get(name, UNUSED) == UNUSED for name in proposal.rows.names):
+    if proposal.unused_columns():
         say(
             "A column that is not kept is never shown. To keep one, list it as keep in [records].\n"
         )
@@ -79,20 +79,6 @@ def init(
         say("The guess and these figures are of the file's first rows, about a million.")
     _show(proposal.figures())
     say(f"Correct it if need be, then: tocsin run {shlex.quote(str(folder))}")
-
-
-def _calendar(country: str | None, subdivision: str | None) -> dict[str, Any]:
-    from tocsin.settings import validate_settings
-
-    if not country:
-        if subdivision:
-            raise TocsinError("--subdivision needs --country.")
-        return {}
-    country, _, suffix = country.partition("-")
-    codes = {"country": country, "subdivision": subdivision or suffix}
-    calendar = {"calendar": {name: code for name, code in codes.items() if code}}
-    validate_settings({"records": {"time": ""}} | calendar, "the options")
-    return calendar
 
 
 def _ask(question: "QuestionError") -> "Answer":

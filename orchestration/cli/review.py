@@ -3,6 +3,7 @@
 import gc
 import os
 import re
+import sys
 from datetime import date
 from pathlib import Path
 
@@ -29,13 +30,30 @@ _GC_THRESHOLD = 700  # allocations between collections
 def console(
     folder: Path, host: str, port: int, user_header: str | None, proxies: tuple[str, ...]
 ) -> None:
-    """Serve the review console. To require sign-in with a token, set TOCSIN_CONSOLE_TOKEN."""
-    from tocsin.console.access import TOKEN_VARIABLE, Access
+    """Serve the review console. To require sign-in with a token, set TOCSIN_CONSOLE_TOKEN.
+
+    In a folder that is no project yet, it begins with a page that makes one from a file.
+    """
+    from tocsin.console.access import TOKEN_VARIABLE, Access, is_loopback
     from tocsin.console.app import serve
-    from tocsin.project import Project
+    from tocsin.console.new_project import NewProject
+    from tocsin.project import SETTINGS_FILE, Project
+    from tocsin.scaffold import check_is_free
 
     access = Access.of(host, os.environ.get(TOKEN_VARIABLE), user_header, proxies)
-    serve(Project.open(folder), access, host, port, _ready)
+    root = folder.expanduser().resolve()
+    # A folder that has lost only its settings is a project still.
+    if not root.is_dir() or (root / SETTINGS_FILE).exists() or (root / ".tocsin").exists():
+        serve(Project.open(folder), access, host, port, _ready)
+        return
+    if user_header or not is_loopback(host):
+        raise TocsinError(
+            f"{folder} is no project yet, and its set-up page is served only on loopback. "
+            "Leave out --host and --user-header, or use tocsin init."
+        )
+    check_is_free(root)
+    run_command = [sys.executable, "-P", "-m", "orchestration.cli", "run"]
+    serve(NewProject(root, run_command), access, host, port, _ready)
 
 
 def _ready(url: str) -> None:

@@ -2,7 +2,7 @@
 
 `format_1/` was written by 0.1.0, and `journal_1/` and `reviewed_0_2/` by 0.2.0, `journal_2/` by
 0.5.0, and `format_2/`, with its journal of format 3, by 0.6.0. `journal_4/` is of 0.8.0, and
-`journal_5/` and `format_3/` of 0.9.0.
+`journal_5/` and `format_3/` of 0.9.0. `code_page_3/` is of 0.10.0, and `format_4/` of 0.11.0.
 The whole projects `reviewed_0_2/` and `reviewed_0_7/` are run in test_upgrade.py.
 Never rewrite them.
 """
@@ -42,6 +42,24 @@ def test_format_1_opens_whole(project):
     assert [(str(row["day"]), row["substances"]) for row in rows] == [("2024-01-14", ["Café"])]
     assert intake.rows == {"counted": 1, "duplicate": 1, "excluded": 0, "quarantined": 1}
     assert table(project, "quarantine")[["file", "line"]].to_numpy().tolist() == [["a.csv", 4]]
+
+
+@pytest.mark.parametrize(
+    ("stored", "encoding", "names"),
+    [
+        ("code_page_3", None, ["Café", "Crème", "£ódŸ"]),
+        ("code_page_3", "cp1250", ["CafĂ©", "Crčme", "Łódź"]),
+        ("format_4", None, ["Łódź", "Poznań"]),
+        ("format_4", "cp1252", ["£ódŸ", "Poznañ"]),
+    ],
+)
+def test_a_landed_file_that_was_not_unicode_reads_as_it_did_or_as_the_settings_say(
+    tmp_path, stored, encoding, names
+):
+    shutil.copytree(Path(__file__).with_name(stored), tmp_path / ".tocsin" / "landed")
+    mapping = {"substance": "drug"} | ({"encoding": encoding} if encoding else {})
+    _, rows = load(make(tmp_path, {}, mapping))
+    assert sorted(row["substances"][0] for row in rows) == sorted(names)
 
 
 def test_journal_1_and_a_retraction_open_whole(project, hook):

@@ -125,7 +125,7 @@ GUESSES = {
         {"exclude": [{"column": "zone", "values": ["e"]}]},
     ),
     "a total by its name": (
-        with_sum(PLACES, "zone", "All ages", "abcd", extra=poisson(80)),
+        with_sum(PLACES, "zone", "All ages", "abcd", extra=poisson(40)),
         {"exclude": [{"column": "zone", "values": ["All ages"]}]},
     ),
     "a city as large as its suburbs": (
@@ -161,8 +161,8 @@ GUESSES = {
     "one total broken down twice": (
         pd.concat(
             [
-                daily(by="age", group="young", n=poisson(9)),
-                daily(by="age", group="old", n=poisson(5)),
+                daily(by="age", group="0-39", n=poisson(9)),
+                daily(by="age", group="40+", n=poisson(5)),
                 daily(by="sex", group="F", n=poisson(9) + poisson(5) - poisson(5) // 2),
                 daily(by="sex", group="M", n=poisson(5) // 2),
             ]
@@ -215,6 +215,13 @@ QUESTIONS = {
     "--running-totals": daily(cases=poisson(9).cumsum())[:12],
     "--date seen_date": calls(seen_date=DAYS),
     "--week ym": pd.DataFrame({"ym": range(202401, 202412), "cases": poisson(9, 11)}),
+    "--total 'All ages'": with_sum(PLACES, "zone", "All ages", "abcd", extra=poisson(200)),
+    "--region unit": by_place("unit", {"Ashby": 9, "Denholm": 5}),
+    "--exclude metric=deaths": by_place("metric", {"cases": 30, "deaths": 2}),
+    "--count n": daily(n=[f"{n} (est.)" if n % 2 else n for n in poisson(9)]),
+    "--season-starts 40": pd.DataFrame(
+        {"season": "2021-22", "week": range(1, 53), "n": poisson(9, 52)}
+    ),
     "--id none": calls(case_id=range(100, 300)),
     "--no-merge-rows": pd.DataFrame(
         {"case_id": [7, 7, 8], "date": DAYS[0], "drug": list("ABA"), "version": [1, 2, 1]}

@@ -20,6 +20,7 @@ from tocsin.reading.dates import DateReader, DateSurvey
 from tocsin.reading.delimited import _plain_columns, split_lines
 from tocsin.reading.lines import Lines
 from tocsin.reading.numbers import parse_age, parse_number, settle_decimal
+from tocsin.reading.table import read_table
 
 CLEAN = (
     "day,drug,zip,n\n2024-01-13,Café,06001,1200\n2024-01-14,Tea,06002,3\n2024-02-01,Café,06001,4\n"
@@ -60,7 +61,7 @@ VARIANTS = {
     "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 with no mark": CLEAN.encode("utf-16-le"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
-    "a stray byte": CLEAN.replace(",n\n", ",n\n\0").encode() + b"note \xe9\n",
+    "padded with zeros": CLEAN.encode() + b"\0" * 500,
     "old mac lines": CLEAN.replace("\n", "\r"),
     "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "semicolons": CLEAN.replace(",", ";").replace("1200", "1.200,0").replace(";3", ";3,0"),
@@ -102,12 +103,40 @@ def test_every_variant_gives_the_same_records(tmp_path, content):
     assert [(r["day"], r["substances"], r["region"], r["count"]) for r in rows] == EXPECTED
 
 
-def test_a_code_page_can_be_corrected_after_landing(tmp_path):
-    intake, _ = load(make(tmp_path, {"a": "day,drug\n2024-01-01,Łódź\n".encode("cp1250")}))
-    assert "Windows-1252" in intake.notes[0]
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1250", ["Łódź", "Poznań"]),
+        ("cp1251", ["Москва", "Казань"]),
+        ("koi8-r", ["Москва", "Казань"]),
+        ("cp1252", ["Finistère", "São Paulo"]),
+        ("cp932", ["東京都", "ポリオ"]),  # the second byte of ポ is that of |
+        ("utf-8", ["Łódź", "東京都"]),
+    ],
+)
+@pytest.mark.parametrize("plain_rows", [0, 30_000])
+def test_text_reads_as_written_however_late_its_first_accent(tmp_path, encoding, names, plain_rows):
+    lines = ["day|drug", *["2024-01-01|a"] * plain_rows, *(f"2024-01-02|{n}" for n in names * 3)]
+    rows = read_table(
+        make(tmp_path, {"a": "\n".join(lines).encode(encoding)}) / "inbox" / "a", "day", None, print
+    )
+    assert rows.column("drug").to_pylist()[-2:] == names
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding", "name"),
+    [
+        ("day,drug\n2024-01-01,Muğla\n".encode("cp1254"), "cp1254", "Muğla"),
+        ("day,drug\n2024-01-01,Café\n".encode() + b"a stray \xe9\n", "utf-8", "Café"),
+    ],
+)
+def test_an_encoding_is_named_and_can_be_corrected_after_landing(tmp_path, content, encoding, name):
+    intake, rows = load(make(tmp_path, {"a": content}, {"substance": "drug"}))
+    assert "was read as cp125" in intake.notes[0]
+    assert rows[0]["substances"] != [name]
     (tmp_path / "inbox" / "a").unlink()
-    _, rows = load(make(tmp_path, {}, {"substance": "drug", "encoding": "cp1250"}))
-    assert rows[0]["substances"] == ["Łódź"]
+    _, rows = load(make(tmp_path, {}, {"substance": "drug", "encoding": encoding}))
+    assert rows[0]["substances"] == [name]
 
 
 def test_bad_rows_are_quarantined_with_their_line_and_spoil_no_other(tmp_path):
@@ -168,7 +197,7 @@ def test_a_broken_json_line_is_quarantined(tmp_path):
     ("content", "cause"),
     [
         (b"", "empty"),
-        (b"\x89PNG\0\0\0\1\2\3" * 20, "not a table"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 20, "not a table"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged"),
         (typed().to_parquet()[:-20], "damaged"),
         (workbook()[:-200], "damaged"),

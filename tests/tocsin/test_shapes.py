@@ -7,7 +7,7 @@ import pytest
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
-from tests import shapes
+from tests import disguises, shapes
 from tests.projects import cli, load
 from tocsin.errors import TocsinError
 
@@ -51,3 +51,16 @@ def test_every_shape_gives_the_same_counts_or_a_question(
         assert re.search(r" --[a-z]", str(error))  # it names the flags that answer
     else:
         assert counts == history.counts()
+
+
+@pytest.mark.thorough
+def test_a_disguised_export_is_right_or_asked_about_and_right_nine_times_in_ten(tmp_path_factory):
+    questions = []
+    for seed in range(100):
+        content, counts = disguises.export(seed)
+        try:
+            assert counts_after_init(tmp_path_factory.mktemp("export"), content) == counts, seed
+        except TocsinError as error:
+            questions.append(str(error))
+    assert all("Add one of:" in question for question in questions)
+    assert len(questions) <= 10

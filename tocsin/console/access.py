@@ -40,7 +40,7 @@ class Access:
         token = (token or "").strip() or None
         if token and len(token) < _SHORTEST_TOKEN:
             raise TocsinError(f"{TOKEN_VARIABLE} needs at least {_SHORTEST_TOKEN} characters.")
-        if not (token or user_header or _is_loopback(host)):
+        if not (token or user_header or is_loopback(host)):
             raise TocsinError(
                 f"Serving on {host or 'every address'} requires sign-in. Set {TOKEN_VARIABLE} to a "
                 "long random token, or give --user-header for a proxy that signs people in."
@@ -61,11 +61,11 @@ class Access:
             return False
         if self.user_header:
             return (
-                _is_loopback(name)
+                is_loopback(name)
                 or bool(_address(name))
                 or name == urlsplit(public_url or "").hostname
             )
-        return bool(self.token) or _is_loopback(name)
+        return bool(self.token) or is_loopback(name)
 
     def is_token(self, given: str, request: Request) -> bool:
         """Compared in constant time. An address that has guessed too often is not answered."""
@@ -106,6 +106,13 @@ class Access:
         return peer is not None and any(peer in network for network in self.proxies)
 
 
+def is_local(request: Request) -> bool:
+    """Say whether a request comes from this machine, and not through a proxy on it."""
+    is_direct = {"forwarded", "x-forwarded-for"}.isdisjoint(request.headers)
+    client = request.client.host if request.client else ""
+    return is_direct and is_loopback(client) and is_loopback(request.url.hostname or "")
+
+
 def form_token(request: Request) -> str:
     """What this browser's forms have to send back."""
     return str(request.session.setdefault("form", secrets.token_urlsafe(_FORM_TOKEN_BYTES)))
@@ -133,7 +140,8 @@ def _address(host: str) -> IPv4Address | IPv6Address | None:
     return None
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
+    """Say whether a name or an address is this machine's own."""
     if host.lower() == "localhost":
         return True
     address = _address(host)

@@ -8,16 +8,18 @@ from urllib.parse import urlsplit
 import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import PlainTextResponse
+from fastapi.responses import PlainTextResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 from starlette.middleware.sessions import SessionMiddleware
 
-from tocsin.console import alert, ask, explore, lists, reports, reviews, sign_in
+from tocsin.console import alert, ask, explore, lists, reports, reviews, set_up, sign_in
 from tocsin.console.access import Access
+from tocsin.console.new_project import NewProject
 from tocsin.console.pages import TEMPLATES, page
 from tocsin.console.sessions import SESSION_SECONDS
 from tocsin.errors import TocsinError
-from tocsin.project import Project
+from tocsin.project import SETTINGS_FILE, Project
+from tocsin.reading import limits
 from tocsin.reporting.pages import chart_library
 from tocsin.storage.warehouse import fingerprint
 
@@ -31,12 +33,15 @@ _HEADERS = {
 }
 
 
-def create_app(project: Project, access: Access) -> FastAPI:
+def create_app(project: Project | NewProject, access: Access) -> FastAPI:
     """Every request passes the guard, so a route that is added later is closed by default."""
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.state.root = project.root
     app.state.access = access
-    public_url = project.settings.console.url
+    public_url = project.settings.console.url if isinstance(project, Project) else None
+    if isinstance(project, NewProject):
+        app.state.new_project = project
+        app.include_router(set_up.router)
     for module in (lists, alert, ask, explore, reviews, reports):
         app.include_router(module.router)
     if access.token:
@@ -56,15 +61,24 @@ def create_app(project: Project, access: Access) -> FastAPI:
             headers = _HEADERS | dict(error.headers or {})
             return PlainTextResponse(error.detail, error.status_code, headers)
         size = request.headers.get("content-length", "")
+        path = request.scope["path"]
+        is_setting_up = (
+            isinstance(project, NewProject) and not (project.root / SETTINGS_FILE).exists()
+        )
+        largest = (
+            limits.FILE_BYTES if is_setting_up and path == set_up.UPLOAD_PATH else _LARGEST_FORM
+        )
         response: Response
         if not access.accepts_host(request.headers.get("host", ""), public_url):
             response = PlainTextResponse("The console is not served under this host name.", 400)
-        elif request.method == "POST" and not (size.isdecimal() and int(size) <= _LARGEST_FORM):
+        elif request.method == "POST" and not (size.isdecimal() and int(size) <= largest):
             response = PlainTextResponse("The form is too large, or does not give its size.", 413)
-        elif request.state.user or (access.token and request.scope["path"] == sign_in.PATH):
+        elif request.state.user and is_setting_up and path == "/":
+            response = RedirectResponse(set_up.PATH, 303)
+        elif request.state.user or (access.token and path == sign_in.PATH):
             response = await route(request)
         elif access.token:
-            response = sign_in.challenge(request, request.scope["path"])
+            response = sign_in.challenge(request, path)
         else:
             response = PlainTextResponse("Sign in through the proxy.", 401)
         for name, value in _HEADERS.items():
@@ -73,7 +87,7 @@ def create_app(project: Project, access: Access) -> FastAPI:
 
     def explain(request: Request, error: Exception) -> Response:
         status, message = _status_and_message(error)
-        visible_project = project if request.state.user else None
+        visible_project = project if request.state.user and isinstance(project, Project) else None
         response = page(request, "problem.html", visible_project, status, message=message)
         response.headers.update(getattr(error, "headers", None) or {})
         return response
@@ -101,11 +115,16 @@ def _status_and_message(error: Exception) -> tuple[int, str]:
 
 
 def serve(
-    project: Project, access: Access, host: str, port: int, ready: Callable[[str], None]
+    project: Project | NewProject,
+    access: Access,
+    host: str,
+    port: int,
+    ready: Callable[[str], None],
 ) -> None:
     """Until interrupted. What is slow only the first time is done before the port opens."""
     chart_library()
-    explore.warm_up(project.settings)
+    if isinstance(project, Project):
+        explore.warm_up(project.settings)
     for name in TEMPLATES.list_templates(["html"]):
         TEMPLATES.get_template(name)
     is_ipv6 = ":" in host

@@ -22,6 +22,19 @@ def part_chart(part: str, *, years: bool) -> dict[str, Any]:
 
 
 @cache
+def curve_chart() -> dict[str, Any]:
+    """Draw a bar for each row of day, end and count."""
+    chart = alt.Chart(alt.NamedData(ROWS)).encode(
+        x=time_axis("%d %b %Y", count=5),
+        x2="end:T",
+        y=alt.Y("count:Q", title=None, axis=alt.Axis(tickCount=4, tickMinStep=1)),
+        y2=alt.datum(0),
+        tooltip=[alt.Tooltip("day:T", format="%d %b %Y", formatType="utc"), "count:Q"],
+    )
+    return finish(chart.mark_rect(color=LINE), height=150)
+
+
+@cache
 def profile_chart() -> dict[str, Any]:
     """Rows of weekday, hour and records. The area of a dot is its count."""
     chart = alt.Chart(alt.NamedData(ROWS)).encode(

@@ -90,6 +90,7 @@ def type_rows(
     why = pc.if_else(bad_count, "the count is empty or not a whole number", _NO_TEXT)
     too_large = f"the count is over the limit of {_LARGEST_COUNT:,}"
     why = pc.if_else(np.abs(stated) > _LARGEST_COUNT, too_large, why)
+    why = pc.if_else(columns["named_by_rule"], _NO_TEXT, why)  # such a row may hold a rate
     whole = np.where(bad_count, 1, stated).astype(np.int64)
     counted = {
         "sheet": pa.repeat(rows.sheet, len(rows)),

@@ -7,13 +7,21 @@ cell's heading, such as `(week)`, and `(count)` for the cell.
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from tocsin.reading.cells import is_missing
 from tocsin.reading.dates import is_written_date
-from tocsin.reading.header import HEADER_WITHIN_ROWS, Top, cells_below, header_row, mostly
+from tocsin.reading.header import (
+    HEADER_WITHIN_ROWS,
+    Top,
+    cells_below,
+    filled_right,
+    header_row,
+    mostly,
+)
 from tocsin.reading.time_parts import (
     YEARS,
+    is_week_of_a_year,
     month_number,
     part_number,
     season_year,
@@ -67,12 +75,12 @@ def _readings(row: list[str], above: list[str], least: int) -> Iterator[tuple[st
     def cells_that(test: Callable[[str], object]) -> dict[int, str]:
         return {i: cell for i, cell in enumerate(row) if cell and test(cell)}
 
-    for kind, test in ((_WEEK, _is_week_of_a_year), (_MONTH, year_and_month), (_DATE, _is_date)):
+    for kind, test in ((_WEEK, is_week_of_a_year), (_MONTH, year_and_month), (_DATE, _is_date)):
         if len(headings := cells_that(test)) >= least:
             yield kind, headings
     # A year may stand once, above the first of its weeks or months.
     marked = [cell if part_number(cell) in YEARS else "" for cell in above + [""] * len(row)]
-    years = list(accumulate(marked, lambda last, cell: cell or last))
+    years = filled_right(marked)
     for kind, read in ((_MONTH, month_number), (_WEEK, _week), (_YEAR, _year)):
         headings = cells_that(read)
         numbers = [read(cell) or 0 for cell in headings.values()]
@@ -92,7 +100,7 @@ def _readings(row: list[str], above: list[str], least: int) -> Iterator[tuple[st
 
 def _completes(kind: str, headings: dict[int, str], others: list[list[str]]) -> bool:
     """Say whether the other columns hold just what the headings lack of a whole time."""
-    if any(mostly(cells, _is_date) or mostly(cells, _is_week_of_a_year) for cells in others):
+    if any(mostly(cells, _is_date) or mostly(cells, is_week_of_a_year) for cells in others):
         return False
     has_years = any(mostly(cells, _year) for cells in others)
     if kind == _YEAR:
@@ -116,12 +124,7 @@ def _is_count(text: str) -> bool:
 
 
 def _is_date(text: str) -> bool:
-    return is_written_date(text) and not _is_week_of_a_year(text)
-
-
-def _is_week_of_a_year(text: str) -> bool:
-    _, week = year_and_week(text) or (0, -1)
-    return week in _WEEKS and bool(re.search(r"(?i)w|se|[週周]|^\d{6}$", text))
+    return is_written_date(text) and not is_week_of_a_year(text)
 
 
 def _week(text: str) -> int | None:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -16,7 +16,7 @@ from tocsin.reading import limits
 from tocsin.reading.dates import is_written_date
 from tocsin.reading.grid import HEAD_ROWS, Line, pack, whole_rows
 from tocsin.reading.lines import Lines
-from tocsin.reading.time_parts import year_and_week
+from tocsin.reading.time_parts import YEARS, part_number, year_and_week
 
 _DELIMITERS = ",\t;|"
 _NO_DELIMITER = "\x1f"  # in no text, so each line is one cell
@@ -92,7 +92,8 @@ def find_delimiter(head: list[str]) -> str:
         # A comma in every date or number splits the rows evenly too, but not the header.
         numbers = [row[0] for row in rows if len(row) == width]
         has_row_names = all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
-        first = next((row for row in rows if len(row) >= max(width - has_row_names, 2)), [])
+        wide = (row for row in rows if len(row) >= max(width - has_row_names, 2))
+        first = next((row for row in wide if not _is_row_of_years(row)), [])
         named = sum(bool(re.match(r"\s*[^\W\d]", cell)) for cell in first)
         filled = sum(bool(cell.strip()) for cell in first)
         has_codes = sum(cell.strip().isdigit() for cell in first) == filled - named  # such as ZIPs
@@ -106,6 +107,11 @@ def find_delimiter(head: list[str]) -> str:
     best = max(_DELIMITERS, key=evenness)
     even_rows, _ = evenness(best)
     return best if even_rows else _NO_DELIMITER
+
+
+def _is_row_of_years(row: Sequence[str]) -> bool:
+    """Say whether a row has only years, each written once above its months or weeks."""
+    return "" in row and all(part_number(cell) in YEARS for cell in row if cell) and any(row)
 
 
 def _before_open_cell(head: list[str]) -> list[str]:

@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import chain, pairwise
 
 from tocsin.errors import TocsinError
 from tocsin.reading.cells import column_key, is_missing
 from tocsin.reading.dates import is_written_date
-from tocsin.reading.time_parts import year_and_week
+from tocsin.reading.time_parts import is_week_of_a_year, year_and_week
 
 Top = list[list[str]]
 """The cells of a sheet's first rows, each with as many as it was written with."""
@@ -15,7 +16,7 @@ Top = list[list[str]]
 HEADER_WITHIN_ROWS = 100
 _NARROW_COLUMNS = 2
 _MIN_ROWS_OF_A_TABLE = 3
-_PROSE = re.compile(r"[^\W\d]{2}:? \S|^\W{3,}$|[^\W\d]:$")
+_PROSE = re.compile(r"[^\W\d]{2}:? \S|^\W{3,}$|[^\W\d]:$|[^\x00-\u2fff]{8}")
 _ROWS_BELOW = 20  # on which a column is tried for values
 _MAX_NAMES_SHOWN = 60
 _MAX_NAME_CHARACTERS = 40
@@ -56,6 +57,48 @@ def header_row(top: Top, wanted: str | None) -> int | None:
     return next(i for i, count in enumerate(filled) if count >= usual)  # a table of words alone
 
 
+def with_header_in_one_row(top: Top, wanted: str | None) -> Top:
+    """Where a header is written in two rows, put each column's whole name in the lower one.
+
+    A name above a gap is that column's. One above names that repeat is put before each of them.
+    """
+    for at, (upper, row) in enumerate(pairwise(top[:HEADER_WITHIN_ROWS]), 1):
+        if any(map(_is_value, upper)):
+            if sum(map(bool, upper)) > _NARROW_COLUMNS:
+                break  # the table's rows have begun
+            continue
+        above = upper + [""] * (len(row) - len(upper))
+        names = list(filter(None, row))
+        gaps = [i for i, name in enumerate(row) if not name and cells_below(top, at, i)]
+        repeated = {name for name, times in Counter(names).items() if times > 1}
+        is_lower_row = (gaps or repeated) and len(names) > 1 and not any(map(_is_value, row))
+        has_values_below = any(map(_is_value, chain.from_iterable(top[at + 1 : at + 2])))
+        if (
+            is_lower_row
+            and has_values_below
+            and sum(map(bool, above)) > 1
+            and all(above[i] for i in gaps)
+        ):
+            spans = filled_right(above)
+            whole = [
+                f"{span} {name}".strip() if name in repeated else name or own
+                for name, own, span in zip(row, above, spans, strict=False)
+            ]
+            is_lost = wanted and column_key(wanted) not in map(column_key, whole)
+            return top if is_lost else [*top[: at - 1], [], whole, *top[at + 1 :]]
+        if is_lower_row and has_values_below:
+            break
+    return top
+
+
+def filled_right(cells: list[str]) -> list[str]:
+    """Repeat each cell in the empty ones after it, over which it stands as a heading."""
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled
+
+
 def is_note(cells: list[str]) -> bool:
     """Say whether a row is a line of prose, or a rule between such lines."""
     first, *others = cells or [""]
@@ -93,7 +136,7 @@ def is_surely_header(top: Top, at: int) -> bool:
 def _is_value(cell: str) -> bool:
     if _BAND.fullmatch(cell):
         return False
-    return bool(_NUMBER_OR_TIME.fullmatch(cell)) or is_written_date(cell)
+    return bool(_NUMBER_OR_TIME.fullmatch(cell)) or is_written_date(cell) or is_week_of_a_year(cell)
 
 
 def cells_below(top: Top, at: int, column: int) -> list[str]:

@@ -25,7 +25,7 @@ DRUG = re.compile(
         marijuana thc cannabinoids? mdma mda ecstasy lsd pcp ghb kratom nicotine caffeine aspirin
         acetaminophen naproxen insulin lithium digoxin warfarin bupropion sertraline trazodone
         cyclobenzaprine carisoprodol clonidine hydroxyzine lamotrigine topiramate meperidine
-        propoxyphene salicylates? benzodiazepin[ae]?s? benzos? barbiturates? stimulants? psychostimulants?
+        propoxyphene salicylates? benzodiazepin\w* benzos? barbiturates? stimulants? psychostimulants?
         anti(depressant|histamine|psychotic|biotic)s? analgesics? sedatives? bleach detergents?
         (pest|insect|herb|rodent)icides? monoxide cyanide chlorine ammonia anpp (di)?fluoroethane"""
     ).pattern

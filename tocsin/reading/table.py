@@ -19,7 +19,14 @@ from tocsin.reading.cells import column_key, each_distinct
 from tocsin.reading.dates import serial_from_1900
 from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import FIXED_COLUMNS, HEAD_ROWS, Grid, Sheet, is_worksheet
-from tocsin.reading.header import has_row_names, header_row, is_note, is_surely_header, no_column
+from tocsin.reading.header import (
+    has_row_names,
+    header_row,
+    is_note,
+    is_surely_header,
+    no_column,
+    with_header_in_one_row,
+)
 
 Notify = Callable[[str], None]
 
@@ -118,6 +125,7 @@ def read_rows(
         head = pa.Table.from_batches(taken).slice(0, HEAD_ROWS).to_pylist()
         top = [list(map(tidy, list(row.values())[FIXED_COLUMNS:][: row["width"]])) for row in head]
         across = find_across(top, wanted)
+        top = top if across else with_header_in_one_row(top, wanted)
         at = across.at if across else header_row(top, wanted)
         if at is None:
             guess = header_row(top, None)
@@ -244,7 +252,7 @@ def _rows(sheet: str, names: list[str], batch: pa.RecordBatch, min_width: int) -
         names=names,
         cells=cells[:width],
         lines=batch["line"],
-        problems=pc.if_else(_notes(cells[:width]), NOTE, pc.coalesce(batch["problem"], misshapen)),
+        problems=pc.coalesce(batch["problem"], pc.if_else(_notes(cells[:width]), NOTE, misshapen)),
         sheets=pa.repeat(sheet if is_worksheet(sheet) else PurePosixPath(sheet).stem, len(batch)),
     )
     return rows.filter(~empty)

@@ -16,6 +16,7 @@ YEARS = range(1900, 2101)
 # Where two languages share a word, the earlier one has it.
 _LANGUAGES = "en de fr es it nl pt pl ru uk cs sk sv da nb fi ro hu tr el id"
 _OTHER_MONTH_NAMES = {"mrz": 3, "maerz": 3, "janner": 1, "setiembre": 9}
+_LAST_WEEK = 53
 _SHORTEST_MONTH = 3  # letters
 _YEAR = r"((?:19|20)\d\d)"
 _WEEK_WORD = r"(?:[^\W\d]{1,13}\.? ?)?"  # such as W, KW or week
@@ -34,6 +35,12 @@ def year_and_week(text: str) -> tuple[int, int] | None:
     if match := _WEEK_THEN_YEAR.fullmatch(text):
         return int(match[2]), int(match[1])
     return None
+
+
+def is_week_of_a_year(text: str) -> bool:
+    """Say whether a cell is plainly a year and a week, and not a month such as 2024-05."""
+    _, week = year_and_week(text) or (0, _LAST_WEEK + 1)
+    return week <= _LAST_WEEK and bool(re.search(r"(?i)w|se|[週周]|^\d{6}$", text))
 
 
 def year_and_month(text: str) -> tuple[int, int] | None:

@@ -114,7 +114,7 @@ def guess_time(rows: Rows, choices: Choices) -> Draft:
     )
     for part, name in time.named.items():
         draft.take("time" if len(time.named) == 1 else f"time: {part}", draft.column(name))
-    draft.take(UNUSED, *draft.given(*choices.unused))
+    draft.take(UNUSED, *draft.given(*choices.unused, *choices.keep))
     for rule in exclude:
         column = draft.column(rule["column"])
         if not (column.varies and _may_name_series(column)):

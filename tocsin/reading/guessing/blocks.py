@@ -10,6 +10,7 @@ import numpy as np
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.columns import MOST, Column
 from tocsin.reading.guessing.draft import Draft
+from tocsin.reading.guessing.places import is_a_place
 from tocsin.reading.guessing.sums import find_totals
 from tocsin.reading.guessing.trends import Changes
 
@@ -47,6 +48,8 @@ def are_one_block(draft: Draft, keys: list[Column], columns: list[Column]) -> bo
     if any(has_own(column, words.COUNT, words.OUTCOME, words.DENOMINATOR) for column in columns):
         return False
     if all(has_own(column, *roles) or column.name.isdigit() for column in columns):
+        return True
+    if all(is_a_place(column.name) for column in columns):
         return True
     if any(map(words.PLACE.fullmatch, shared_words)):
         return True

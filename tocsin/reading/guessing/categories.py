@@ -28,7 +28,8 @@ def guess_named_categories(draft: Draft, candidates: list[Column]) -> None:
     """The substance and the region, where names or values tell them."""
     if not draft.choices.substance and not has_substances(draft):
         set_substances(draft, _substances([c for c in candidates if c in draft.free]))
-    if may_have_substances(draft) and not draft.counts and (causes := _causes(draft)):
+    is_open = may_have_substances(draft) and not (draft.counts or draft.choices.substance_text)
+    if is_open and (causes := _causes(draft)):
         set_causes(draft, causes)
     if may_have_substances(draft):
         set_substances(draft, _by_values([c for c in candidates if c in draft.free]))

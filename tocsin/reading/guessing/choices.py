@@ -46,6 +46,7 @@ class Choices:
     region: str | None = None
     feature: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
     by: tuple[str, ...] = ()
     id: str | None = None

@@ -8,10 +8,12 @@ from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.measures import could_be_counts
 from tocsin.reading.guessing.places import holds_venues
 from tocsin.reading.guessing.vocabulary import Naming
+from tocsin.reading.known_names import names_substance
 
 _MAX_ASKED = 2  # among records with more such columns, any is likelier to be something else
 _MAX_UNUSED = 4
 _EXAMPLES = 3
+_SOME = 0.15
 _OTHER_ROLES = (
     *(words.AGE, words.SEX, words.OUTCOME, words.ATTRIBUTE, words.SYMPTOM),
     *(words.DATE, words.CLOCK, words.DAY, words.MEASURE, words.ID),
@@ -21,10 +23,12 @@ _OTHER_ROLES = (
 def ask_of_categories(draft: Draft) -> None:
     """Ask what a column of categories is, if it could be the substance or the region."""
     columns = [column for column in draft.unexplained if _could_be_either(draft, column)]
+    # Some of such a column's values are known substances, though too few to be sure.
+    likely = [c for c in columns if may_have_substances(draft) and c.share(names_substance) > _SOME]
     is_narrow = len(columns) <= _MAX_ASKED and len(draft.free) <= _MAX_UNUSED
-    if not (columns and (draft.counts or (is_narrow and may_have_substances(draft)))):
+    if not (columns and (likely or draft.counts or (is_narrow and may_have_substances(draft)))):
         return
-    column = columns[0]
+    column = (likely or columns)[0]
     answers = [
         *[Answer("substances or diseases", {"substance": (column.name,)})]
         * may_have_substances(draft),
@@ -41,7 +45,7 @@ def warn_of_unused_counts(draft: Draft) -> None:
     unused = [
         repr(column.name)
         for column in draft.free
-        if column.named(words.COUNT) >= Naming.HEAD
+        if (column.named(words.COUNT) >= Naming.HEAD or _is_beside_a_block(draft, column))
         and column not in draft.keys
         and (draft.counts or column.named(words.COUNT) == Naming.WHOLE)
         and could_be_counts(column)
@@ -58,6 +62,12 @@ def warn_of_unused_counts(draft: Draft) -> None:
 def _could_be_either(draft: Draft, column: Column) -> bool:
     is_other = any(map(column.named, _OTHER_ROLES)) or column.holds_flags or holds_venues(column)
     return column.varies and not (is_other or draft.follows_date(column))
+
+
+def _is_beside_a_block(draft: Draft, column: Column) -> bool:
+    """Say whether a column stands between two columns of counts."""
+    places = [draft.columns.index(count) for count in draft.counts if count in draft.columns]
+    return bool(places) and min(places) < draft.columns.index(column) < max(places)
 
 
 def _is_same_on_every_date(draft: Draft, column: Column) -> bool:

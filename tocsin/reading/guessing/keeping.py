@@ -13,7 +13,7 @@ _LONGEST_VALUE = 60  # characters
 
 def guess_kept(draft: Draft) -> None:
     """List as `keep` the columns of yes and no, and those of a few values that describe a case."""
-    if harmless := list(filter(_is_harmless, draft.free)):
+    if harmless := [*draft.given(*draft.choices.keep), *filter(_is_harmless, draft.free)]:
         draft.records["keep"] = draft.take("kept with the record", *harmless)
 
 

@@ -37,7 +37,7 @@ def guess_layout(draft: Draft, given_keys: list[Column]) -> Layout:
     if _has_odd_clocks(draft):
         return Layout("records", [])
     # A column that the user does not want still tells an aggregate's rows apart.
-    free = [*draft.free, *draft.given(*draft.choices.unused)]
+    free = [*draft.free, *draft.given(*draft.choices.unused, *draft.choices.keep)]
     free = [
         column for column in free if column.varies and not column.is_unique and column.name != COUNT
     ]

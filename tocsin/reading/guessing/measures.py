@@ -75,7 +75,8 @@ def _is_label(draft: Draft, column: Column) -> bool:
         return False
     weekdays = draft.times.astype("datetime64[D]").astype(np.int64) % 7
     pairs = np.unique(np.column_stack([weekdays, column.codes]), axis=0)
-    is_weekday = column.varies and len(pairs) == 7 and len(weekdays) >= _MIN_ROWS_FOR_WEEKDAYS
+    is_by_weekday = len(pairs) == len(np.unique(weekdays)) == 7
+    is_weekday = column.varies and is_by_weekday and len(weekdays) >= _MIN_ROWS_FOR_WEEKDAYS
     return is_weekday or max(map(column.named, _DATE_PARTS)) >= Naming.HEAD
 
 

@@ -31,14 +31,21 @@ def leave_out_negatives(draft: Draft) -> None:
 def leave_out_rates(draft: Draft, keys: list[Column]) -> None:
     """Leave out the percentages, rates and rolling sums that stand among an aggregate's counts."""
     kept = np.ones(len(draft.rows), bool)
-    for key in keys:
+    # Of two columns that say the same, such as a measure and its unit, only one is a key.
+    series = draft.series(keys).max()
+    twins = [
+        c
+        for c in draft.free
+        if c not in keys and 1 < c.distinct <= _MAX_MEASURES and not c.holds_numbers
+    ]
+    for key in keys + [column for column in twins if draft.series([*keys, column]).max() == series]:
         if key.distinct <= _MAX_MEASURES and not any(
             map(key.named, (words.SUBSTANCE, words.SYMPTOM))
         ):
             are_rates = key.values_that(_is_rate)
             are_derived = are_rates | key.values_that(stated_window)
             left_out = are_rates if are_derived.all() else are_derived
-            if not left_out.all():
+            if not left_out.all() and np.append(left_out, False)[key.codes[kept]].any():
                 kept &= draft.exclude(key, left_out)
     if not kept.all():
         draft.keep(kept)
@@ -50,7 +57,7 @@ def ask_of_measures(draft: Draft, keys: list[Column]) -> None:
     for key in keys:
         if key in given or key.distinct > _MAX_MEASURES:
             continue
-        kinds = list(map(_kind_of_event, key.values))
+        kinds = list(map(kind_of_event, key.values))
         named = list(dict.fromkeys(kind for kind in kinds if kind))
         if len(named) < 2:
             continue
@@ -79,7 +86,8 @@ def _is_rate(text: str) -> bool:
     return bool(is_per or (words.naming(parts, words.RATE) and not is_strength))
 
 
-def _kind_of_event(text: str) -> tuple[int, ...]:
+def kind_of_event(text: str) -> tuple[int, ...]:
+    """Say which of cases, deaths, tests and the like a label names, by their numbers."""
     parts = words_of(text)
     kinds = (*words.EVENT_KINDS, words.RUNNING)
     return tuple(i for i, kind in enumerate(kinds) if words.naming(parts, kind))

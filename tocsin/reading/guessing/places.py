@@ -48,6 +48,7 @@ def place_rank(column: Column) -> tuple[bool, ...]:
         column.filled.mean() >= _HALF,
         column.named(words.AREA) >= Naming.HEAD,
         column.named(words.PLACE) >= Naming.HEAD,
+        "code" not in column.words or "zip" in column.words,
     )
 
 

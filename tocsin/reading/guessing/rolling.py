@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Bools, Floats, Ints
-from detectors.series.panel import DAYS_IN, infer_period
+from detectors.series.panel import DAYS_IN, Period, infer_period
 from tocsin.errors import TocsinError
 from tocsin.reading.column_names import words_of
 from tocsin.reading.corrections import settle
@@ -22,7 +22,7 @@ _SECONDS_A_DAY = 86_400
 _MIN_CHANGES = 20
 # What enters a sum of k periods leaves it k periods later, which gives a correlation of -1/2.
 _MAX_ECHO = -0.3
-_STANDARD_ERRORS = 4.5
+_STANDARD_ERRORS = 5.5
 
 
 def stated_window(text: str) -> float | None:
@@ -58,7 +58,7 @@ def settle_rolling_sums(draft: Draft, kept: Bools) -> None:
         )
 
 
-def _stated_periods(draft: Draft, period: str) -> int:
+def _stated_periods(draft: Draft, period: Period) -> int:
     labels = [c for c in draft.columns if c in draft.keys or c.distinct == 1]
     windows = [stated_window(column.name) for column in draft.counts]
     windows += [
@@ -75,15 +75,20 @@ def _echoing_periods(numbers: Floats, series: Ints, steps: Ints, period: str) ->
     series = series[order]
     bends = pd.Series(numbers[order]).groupby(series).diff().groupby(series).diff()
     bends /= bends.abs().groupby(series).transform("mean")
-    least = min(_MAX_ECHO, -_STANDARD_ERRORS / np.sqrt(max(bends.count(), 1)))
 
-    def echo(lag: int) -> float:
-        products = bends * bends.groupby(series).shift(lag)
-        return products.mean() / (bends**2).mean() if products.count() >= _MIN_CHANGES else 0
+    def echo(lag: int) -> tuple[float, float]:
+        """Give the correlation at a lag, and its standard error."""
+        products = (bends * bends.groupby(series).shift(lag)).dropna()
+        if len(products) < _MIN_CHANGES:
+            return 0, 1
+        return products.mean() / (bends**2).mean(), len(products) ** -0.5
 
-    # A season gives a broad trough of correlations. A sum gives a sharp one.
-    sharp = (k for k in _USUAL_WINDOWS.get(period, ()) if echo(k) < least and echo(k + 1) > 0)
-    return next(sharp, 1)
+    for lag in _USUAL_WINDOWS.get(period, ()):
+        correlation, error = echo(lag)
+        # A season gives a broad trough of correlations. A sum gives a sharp one.
+        if correlation < min(_MAX_ECHO, -_STANDARD_ERRORS * error) and echo(lag + 1)[0] > 0:
+            return lag
+    return 1
 
 
 def _can_be_derived(draft: Draft, column: Column, kept: Bools, periods: int) -> bool:

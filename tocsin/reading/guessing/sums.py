@@ -46,7 +46,10 @@ def are_same_cases(counts: Floats, others: Floats) -> bool:
     """Say whether two series count the same cases, but for a few that one of them lacks."""
     if len(np.unique(others)) < _MIN_CELLS:
         return False
-    return np.mean(counts == others) >= _NEARLY_ALWAYS or _moves_with(counts, others)
+    if np.mean(counts == others) >= _NEARLY_ALWAYS:
+        return True
+    # Two places share a trend or a season. Only the same cases share their ups and downs by chance.
+    return _moves_with(counts, others, order=2)
 
 
 def _is_largest(total: Floats, parts: Floats) -> bool:
@@ -76,12 +79,12 @@ def _adds_up(total: Floats, parts: Floats) -> bool:
     return bool(np.mean(rest >= 0) >= _NEARLY_ALWAYS) and _moves_with(total, summed)
 
 
-def _moves_with(total: Floats, summed: Floats) -> bool:
+def _moves_with(total: Floats, summed: Floats, order: int = 1) -> bool:
     """With parts absent, a total still follows the others more closely than other counts could."""
     if len(total) < _MIN_CELLS_IF_ABSENT:
         return False
     rest = total - summed
-    waver = np.abs(np.diff(rest)).mean()
+    waver = np.abs(np.diff(rest, order)).mean()
     by_chance = np.sqrt(np.abs(total) + np.abs(summed)).mean()
-    is_close = waver < _MAX_WAVER * min(by_chance, np.abs(np.diff(summed)).mean())
+    is_close = waver < _MAX_WAVER * min(by_chance, np.abs(np.diff(summed, order)).mean())
     return bool(is_close and abs(rest.sum()) <= _MAX_ABSENT_SHARE * total.sum())

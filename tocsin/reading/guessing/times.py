@@ -60,7 +60,7 @@ def guess_time_columns(rows: Rows, choices: Choices) -> TimeColumns:
     columns = [
         Column(name, cells) for name, cells in zip(rows.names, rows.cells, strict=True) if name
     ]
-    others = set(map(column_key, [choices.reported or "", *choices.unused, COUNT]))
+    others = set(map(column_key, [choices.reported or "", *choices.unused, *choices.keep, COUNT]))
     columns = [column for column in columns if column_key(column.name) not in others]
     parts = _given_parts(rows, columns, choices) or _found_parts(rows, columns)
     if choices.clock and choices.clock != NONE:

@@ -11,6 +11,7 @@ from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.choices import NONE, Answer, QuestionError
 from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
+from tocsin.reading.guessing.other_rows import kind_of_event
 from tocsin.reading.guessing.sums import find_totals
 from tocsin.reading.guessing.trends import Changes
 
@@ -85,9 +86,9 @@ def _totals_of(
     np.add.at(table, (cells[fitting], key.codes[kept][fitting]), amounts[kept][fitting])
     named = key.values_that(lambda text: words.TOTAL_VALUE.fullmatch(" ".join(words_of(text))))
     # Beside the names of drugs, "Number of deaths" is all of them.
-    is_measure = key.values_that(lambda text: words.naming(words_of(text), words.COUNT))
+    is_measure = key.values_that(kind_of_event)
     if is_measure.sum() == 1 and key.distinct > 2:
-        named |= is_measure
+        named |= is_measure & (np.arange(key.distinct) == np.nansum(table, axis=0).argmax())
     present = np.append(
         np.isin(np.arange(key.distinct), key.codes[kept]), not key.filled[kept].all()
     )

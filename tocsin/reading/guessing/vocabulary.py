@@ -109,7 +109,7 @@ CODE = any_of(r"\w*id codes? codigo kode key pk order seq fips zip zipcode")
 VERSION = any_of(r"version revision rev updated modified amended")
 
 SUBSTANCE = any_of(
-    r"""substances? drugs? syndromes? products? agents? poisons? diseases? pathogens? brand toxins?
+    r"""substan[cz]\w* drugs? syndromes? products? agente?s? poisons? diseases? pathogens? brand toxins?
     medications? organism \w*substanz\w* \w*stoff droge produkt\w* krankheit erreger syndrom
     medi[kc]ament\w* produits? maladie drogue sustancias? droga productos? enfermedad sindrome
     sostanza prodotto malattia farmaco middel stof ziekte substancia produto doenca agravo
@@ -127,7 +127,7 @@ PLACE = any_of(
     provincia municipio comuna condado ciudad estado departamento barrio distrito comune ospedale
     regio gemeente provincie wijk regiao cidade bairro uf kommune? fylke parish township
     boro nation territoire arrondissement powiat wojewodztwo gmina okres kraj lan регион область раион
-    город субъект 都道府県\w* 市区町村\w* 保健所\w* 地区 지역"""
+    город территория субъект 都道府県\w* 市区町村\w* 保健所\w* 地区 지역"""
 )
 AREA = any_of(r"region county district neighbou?rhood borough municipality zip postcode")
 """Among several places, these come first."""
