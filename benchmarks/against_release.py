@@ -1,7 +1,7 @@
 """This checkout against release 0.2.0: python benchmarks/against_release.py SCRATCH DATA [PART ...]
 
 With RELEASE set to a commit, it compares with that one.
-The parts are small, allegheny, loading, national and decade; by default all, which takes about an hour.
+The parts are init, small, allegheny, loading, national and decade; by default all, which takes about an hour.
 Both versions get the same files, one after the other, and their tables of counts are compared.
 SCRATCH needs 12 GB, and DATA is the folder of public data sets.
 """
@@ -29,6 +29,7 @@ from tocsin.simulation.project import SETTINGS
 RELEASE = os.environ.get("RELEASE", "59af69d")
 ROOT = Path(__file__).resolve().parents[1]
 _MILLIONS = 9
+_MILLIONS_IN_A_GIGABYTE = 12
 _REPEATS = 3  # of a short run, whose median is taken
 _NEW_DAYS = 5
 _COUNTS = ("records", "feed_day", "substance_day", "region_feature_day", "series_period")
@@ -122,6 +123,21 @@ def unpack_release(folder: Path) -> Path:
     return folder
 
 
+def init(folder: Path, data: Path, release: Path) -> None:
+    """Time `tocsin init` on a gigabyte of CSV."""
+    days = Days(date(2021, 1, 1), date(2025, 12, 31))
+    write_calls(days, _MILLIONS_IN_A_GIGABYTE, {(calls := folder / "calls.csv"): days})
+    seconds: dict[Path, list[float]] = {release: [], ROOT: []}
+    for code in [release, ROOT] * _REPEATS:
+        environment = os.environ | {"PYTHONPATH": str(code)}
+        run = measure(TOCSIN, "init", folder / "project", "--from", calls, env=environment)
+        seconds[code].append(run.seconds)
+        shutil.rmtree(folder / "project")
+    old, new = map(statistics.median, seconds.values())
+    size = calls.stat().st_size / 1e9
+    print(f"init on {size:.1f} GB: {new:.1f} s against {old:.1f} s = {new / old:.2f}", flush=True)
+
+
 def small(folder: Path, data: Path, release: Path) -> None:
     """The demo and Cincinnati. These first runs also compile the kernels, so their times mean little."""
     measure(TOCSIN, "simulate", folder / "demo")
@@ -209,7 +225,7 @@ def decade(folder: Path, *_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (small, allegheny, loading, national, decade)}
+    parts = {part.__name__: part for part in (init, small, allegheny, loading, national, decade)}
     with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
         code = unpack_release(Path(scratch).resolve() / "release")
         for part in sys.argv[3:] or parts:

@@ -110,6 +110,7 @@ def test_set_up_is_for_this_machines_own_browser_alone(tmp_path):
         ({"b": "substance_text"}, {"substance": ("none",), "substance_text": ("b",)}),
     ],
 )
-def test_a_changed_menu_settles_the_roles_that_it_touches_and_no_other(changes, expected):
+def test_a_changed_menu_settles_its_roles_and_moves_neither_region_nor_substance(changes, expected):
     shown = {"y": "year", "w": "week", "town": "region", "drug": "substance", "b": "unused"}
-    assert with_roles(Choices(), shown, shown | changes) == Choices(**expected)
+    held = {"region": "town", "substance": ("drug",)}
+    assert with_roles(Choices(), shown, shown | changes) == Choices(**held | expected)

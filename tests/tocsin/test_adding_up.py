@@ -145,3 +145,37 @@ def test_a_later_file_with_one_date_across_adds_to_the_first_and_detect_reads_th
     assert (
         scored.query("state == 'Utah'")["observed"].tolist()[-9:] == COUNTS["Utah"].tolist()[-10:-1]
     )
+
+
+def test_among_concentrations_a_result_below_the_limit_is_no_case(tmp_path):
+    results = [
+        f"{n / 7:.2f}" if n % 3 == 0 else ("<5.0", "None Detected")[n % 2] for n in range(300)
+    ]
+    frame = pd.DataFrame({"date": DAYS.repeat(2), "Result": results, "age": np.arange(300) % 90})
+    assert read(tmp_path, frame)[0].total() == 100
+
+
+def test_a_running_total_of_tests_is_no_denominator(tmp_path):
+    frame = long(COUNTS, tests=long(COUNTS.cumsum())["n"] * 30)
+    assert "denominator" not in read(tmp_path, frame, "--count", "n")[1]
+
+
+def test_dates_across_that_end_their_weeks_are_last_days(tmp_path):
+    table = COUNTS.set_axis(pd.date_range("2021-01-08", periods=150, freq="W-FRI"))
+    text = table.T.rename(columns=lambda day: f"{day:%Y-%m-%d}").rename_axis("Week ended").to_csv()
+    assert read(tmp_path, text)[0] == right(table)
+
+
+def test_sheets_with_different_tables_of_the_same_cases_are_asked_about(tmp_path):
+    young = COUNTS.sum(axis=1) // 3
+    with pd.ExcelWriter(book := tmp_path / "deaths.xlsx") as sheets:
+        by_age = pd.DataFrame({"Under 35": young, "35 and over": COUNTS.sum(axis=1) - young})
+        by_age.rename_axis("date").to_excel(sheets, sheet_name="Age")
+        COUNTS.rename_axis("date").to_excel(sheets, sheet_name="State")
+    with pytest.raises(TocsinError, match=r"--exclude '\(sheet\)=Age'"):
+        cli("init", tmp_path / "p", "--from", book)
+    assert (
+        "Warning"
+        not in cli("init", tmp_path / "p", "--from", book, "--exclude", "(sheet)=Age").output
+    )
+    assert counted(tmp_path / "p") == right()

@@ -222,6 +222,8 @@ QUESTIONS = {
     "--season-starts 40": pd.DataFrame(
         {"season": "2021-22", "week": range(1, 53), "n": poisson(9, 52)}
     ),
+    "--columns-are regions": daily(Ashby=poisson(9), Denholm=poisson(8), Elm=poisson(7)),
+    "--substance none": calls(gun=["Y", "N"], cold=["Y", "N"], heat=["Y", "N"]),
     "--id none": calls(case_id=range(100, 300)),
     "--no-merge-rows": pd.DataFrame(
         {"case_id": [7, 7, 8], "date": DAYS[0], "drug": list("ABA"), "version": [1, 2, 1]}

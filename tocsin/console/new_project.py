@@ -43,6 +43,13 @@ class NewProject:
         """The question that has to be answered before the file can be read, if there is one."""
         return self.problem if isinstance(self.problem, QuestionError) else None
 
+    @property
+    def columns_are(self) -> str | None:
+        """What the columns of counts stand for, if there are several."""
+        if not (self.proposal and self.proposal.settings.records.is_wide):
+            return None
+        return "regions" if self.proposal.settings.records.region_counts else "substances"
+
     def take_file(self, name: str, content: BinaryIO) -> None:
         """Start again with another file. It stays outside the project until the settings are saved."""
         if self.file:

@@ -57,6 +57,8 @@ def with_roles(choices: Choices, shown: dict[str, str], chosen: dict[str, str]) 
     touched = (gained | {shown.get(name, "") for name in changed}) & ROLES.keys()
     if touched & set(_TIME_PARTS):
         touched |= set(_TIME_PARTS)
+    if touched:  # or the guess, made again, could move them
+        touched |= set(shown.values()) & {"region", "substance", "denominator"}
     changes: dict[str, Any] = {}
     for role in touched:
         new = [name for name in changed if chosen[name] == role]

@@ -1,6 +1,7 @@
 """The pages that make a project of a folder that has none: choose a file, check its reading, and run."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import timedelta
 from typing import Annotated, Any
 
@@ -49,7 +50,7 @@ router = APIRouter()
 
 
 @router.get(PATH)
-def show(request: Request, new: New) -> Response:
+def show(request: Request, new: New, again: bool = False) -> Response:
     """Show the step that the set-up has reached. After a first run that went well, that is Today."""
     with new.lock:
         if new.run and new.run.returncode == 0:
@@ -59,7 +60,7 @@ def show(request: Request, new: New) -> Response:
             return page(
                 request, "first_run.html", None, log=new.log, is_running=is_running, user=None
             )
-        return page(request, "set_up.html", None, user=None, **_reading(new))
+        return page(request, "set_up.html", None, user=None, again=again, **_reading(new))
 
 
 @router.get(f"{PATH}/script.js")
@@ -90,14 +91,14 @@ def choose(new: New, form: Annotated[FormData, Depends(_form)]) -> Response:
     """Apply the menus and an answer. The settings are saved only if they are what the page showed."""
     with new.lock:
         if new.run or form.get("version") != str(new.version):
-            return RedirectResponse(PATH, 303)
+            return RedirectResponse(f"{PATH}?again=true", 303)
         new.country = str(form.get("country", ""))
         choices = Choices() if "reset" in form else _chosen(new, form)
         if choices != new.choices:
             new.read(choices)
         elif "save" in form:
             new.save_and_run()
-    return RedirectResponse(PATH, 303)
+    return RedirectResponse(f"{PATH}?again=true" if "save" in form else PATH, 303)
 
 
 def _chosen(new: NewProject, form: FormData) -> Choices:
@@ -113,6 +114,9 @@ def _chosen(new: NewProject, form: FormData) -> Choices:
         validate_settings({"records": {"time": "", "encoding": encoding}}, "the page")
         if new.rows and encoding != new.rows.code_page:
             return Choices(encoding=encoding)  # the columns' names change with it
+    kind = form.get("columns_are")
+    if kind in ("substances", "regions") and kind != new.columns_are:
+        choices = replace(choices, columns_are="regions" if kind == "regions" else "substances")
     for number, answer in enumerate(new.question.answers if new.question else ()):
         if form.get("answer") == str(number):
             choices = answer.given(choices)

@@ -60,7 +60,12 @@ class _Survey:
         self.rows += len(count_cells(rows, mapping).rows) if mapping.is_wide else len(rows)
         self.shape = self.shape or shape_of(rows, mapping)
         self.names |= dict.fromkeys(filter(None, rows.names))
-        self.absent |= {name for name in mapping.columns() if not rows.has(name)}
+        absent = {name for name in mapping.columns() if not rows.has(name)}
+        if (
+            absent and categories.excluded(rows, mapping).all()
+        ):  # such as a sheet with another table
+            absent = set()
+        self.absent |= absent
         for name in mapping.columns():
             self.errors.add(name, rows.column(name))
         sound = rows.problems.is_null()
@@ -69,7 +74,7 @@ class _Survey:
         for name, column in times.items():
             instants = self.dates.add(column.filter(sound))
             self.instants[name] = instants.plus(self.instants.get(name, Instants()))
-        if mapping.count_columns and not any(map(rows.has, mapping.count_columns)):
+        if mapping.count_columns and absent.issuperset(mapping.count_columns):
             rows.require(mapping.count_columns[0])
         for name in mapping.count_columns:
             self.counts.update(rows.column(name).filter(sound).unique().to_pylist())

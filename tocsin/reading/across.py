@@ -7,7 +7,7 @@ cell's heading, such as `(week)`, and `(count)` for the cell.
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from tocsin.reading.cells import is_missing
 from tocsin.reading.dates import is_written_date
@@ -30,7 +30,12 @@ from tocsin.reading.time_parts import (
 )
 
 COUNT = "(count)"
-_DATE, _WEEK, _MONTH, _YEAR = HEADINGS = "(date)", "(week)", "(month)", "(year)"
+_DATE = "(date)"
+_WEEK_END = "(week ending)"
+_WEEK = "(week)"
+_MONTH = "(month)"
+_YEAR = "(year)"
+HEADINGS = (_DATE, _WEEK_END, _WEEK, _MONTH, _YEAR)
 
 _MIN_HEADINGS = 3  # unless the settings say that the table is of this kind
 _MIN_BARE_WEEKS = 20  # fewer columns that are numbered from 1 may be districts
@@ -57,13 +62,16 @@ def find_across(top: Top, wanted: str | None) -> Across | None:
     ordinary = header_row(top, None)
     for at, row in enumerate(top[: HEADER_WITHIN_ROWS if ordinary is None else ordinary + 1]):
         above = top[at - 1] if at else []
-        for kind, headings in _readings(row, above, 1 if wanted in HEADINGS else _MIN_HEADINGS):
+        labels = " ".join(chain.from_iterable(top[: at + 1]))
+        are_ends = wanted == _WEEK_END if wanted else re.search(r"(?i)weeks?[ -]end|w/e\b", labels)
+        for found, headings in _readings(row, above, 1 if wanted in HEADINGS else _MIN_HEADINGS):
+            kind = _WEEK_END if found == _DATE and are_ends else found
             if wanted and kind != (wanted if wanted in HEADINGS else _YEAR):
                 continue
             cells = [cell for i in headings for cell in cells_below(top, at, i)]
             others = [cells_below(top, at, i) for i in range(len(row)) if i not in headings]
             if mostly([c for c in cells if not is_missing(c)], _is_count) and _completes(
-                kind, headings, others
+                found, headings, others
             ):
                 return Across(at, _names(row, above), kind, headings)
     return None

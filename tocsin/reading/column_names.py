@@ -46,7 +46,7 @@ def words_of(name: str) -> list[str]:
     plain = "".join(
         c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
     )
-    return re.findall(r"100k|[^\W\d_]+|\d+", plain.casefold())
+    return re.findall(r"100k|[^\W\d_]+|\d+", unicodedata.normalize("NFC", plain).casefold())
 
 
 def names_person(name: str) -> bool:

@@ -69,6 +69,7 @@ def guess_settings(rows: Rows, choices: Choices) -> Guess:
         settle_rolling_sums(draft, ~excluded(draft.rows, mapping))
     period = calendar.guess_period(draft)
     doubts.ask_of_categories(draft)
+    doubts.ask_of_blocks(draft)
     doubts.warn_of_unused_counts(draft)
     guess_kept(draft)
     return Guess(

@@ -128,7 +128,13 @@ def _substances(columns: list[Column]) -> list[Column]:
         is_one_list = family[0].distinct and _shares_values(family[0], family[1])
         if is_one_list and not any(map(family[0].named, other_roles)):
             return family
-    return _flag_block(columns)
+    flags = flag_block(columns)
+    return flags if are_named_substances(flags) else []
+
+
+def are_named_substances(columns: list[Column]) -> bool:
+    """Say whether enough of these columns have the name of a known substance to vouch for the rest."""
+    return sum(names_substance(column.name) for column in columns) >= _HALF * len(columns)
 
 
 def _holds_names(column: Column) -> bool:
@@ -192,9 +198,9 @@ def _shares_values(first: Column, other: Column) -> bool:
     return same <= _HALF * len(both) and other.share(lambda text: fold(text) in values) >= _HALF
 
 
-def _flag_block(columns: list[Column]) -> list[Column]:
-    """Yes-or-no columns are the substances if most rows have a yes in one of them."""
-    others = (words.OUTCOME, words.SEX, words.SYMPTOM, words.ANY)
+def flag_block(columns: list[Column]) -> list[Column]:
+    """Find the yes-or-no columns that could be the substances: most rows have a yes in one of them."""
+    others = (words.OUTCOME, words.SEX, words.RACE_VALUE, words.SYMPTOM, words.ANY)
     flags = [c for c in columns if _is_flag(c) and not any(map(c.named, others))]
     if sum(not is_other_column(column.name) for column in flags) < 2:
         return []

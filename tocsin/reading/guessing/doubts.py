@@ -1,8 +1,11 @@
 """The last step of a project's guess: saying so if it leaves a column of categories or counts unexplained."""
 
+from collections.abc import Iterable
+from itertools import islice
+
 from tocsin.reading.guessing import vocabulary as words
-from tocsin.reading.guessing.categories import may_have_regions, may_have_substances
-from tocsin.reading.guessing.choices import Answer, QuestionError
+from tocsin.reading.guessing.categories import flag_block, may_have_regions, may_have_substances
+from tocsin.reading.guessing.choices import NONE, Answer, QuestionError
 from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.measures import could_be_counts
@@ -36,8 +39,35 @@ def ask_of_categories(draft: Draft) -> None:
     ]
     if answers:
         other = Answer("something else", {"feature": (*draft.choices.feature, column.name)})
-        examples = ", ".join(column.values[:_EXAMPLES])
+        examples = _examples(column.values)
         raise QuestionError(f"What does {column.name!r} hold ({examples})?", [*answers, other])
+
+
+def ask_of_blocks(draft: Draft) -> None:
+    """Ask what some columns of counts or flags stand for, if nothing shows that they are substances."""
+    mapping = draft.records
+    if "substance_counts" in mapping and may_have_regions(draft) and not draft.choices.columns_are:
+        if not any(names_substance(column.name) for column in draft.counts):
+            raise QuestionError(
+                f"What are the columns of counts ({_examples(c.name for c in draft.counts)})?",
+                [
+                    Answer("substances or diseases", {"columns_are": "substances"}),
+                    Answer("regions", {"columns_are": "regions"}),
+                ],
+            )
+    elif may_have_substances(draft) and not draft.counts and (flags := flag_block(draft.free)):
+        names = tuple(column.name for column in flags)
+        raise QuestionError(
+            f"Are the yes-or-no columns the substances ({_examples(names)})?",
+            [
+                Answer("they are", {"substance": names}),
+                Answer("they are not", {"substance": (NONE,)}),
+            ],
+        )
+
+
+def _examples(names: Iterable[str]) -> str:
+    return ", ".join(islice(names, _EXAMPLES))
 
 
 def warn_of_unused_counts(draft: Draft) -> None:

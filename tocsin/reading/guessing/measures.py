@@ -54,6 +54,8 @@ def guess_counts(draft: Draft, layout: Layout) -> list[Column]:
     counts = given or _counts_of_aggregate(draft, keys, candidates)
     if not draft.choices.denominator and counts:
         fitting = [c for c in candidates if c in draft.free and _is_denominator(c, counts)]
+        series = draft.series(keys)
+        fitting = [c for c in fitting if not Changes.of(c.numbers, series, draft.steps).are_running]
         if fitting := [column for column in fitting if not column.named(words.POPULATION)]:
             (draft.records["denominator"],) = draft.take("denominator", fitting[0])
     return counts
@@ -242,4 +244,6 @@ def _each(columns: list[Column]) -> list[Answer]:
 
 def _block(columns: list[Column]) -> Answer:
     names = tuple(column.name for column in columns)
-    return Answer("each counts its own substance or region, and they add up", {"count": names})
+    return Answer(
+        f"these add up, each for a substance or region: {', '.join(names)}", {"count": names}
+    )

@@ -1,9 +1,11 @@
 """Leaving out the rows that count something other than cases: rates, other measures, negative results."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
 
+from tocsin.names import fold
 from tocsin.reading.cells import is_not_found
 from tocsin.reading.column_names import words_of
 from tocsin.reading.guessing import vocabulary as words
@@ -11,18 +13,22 @@ from tocsin.reading.guessing.choices import Answer, QuestionError
 from tocsin.reading.guessing.columns import Column
 from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.rolling import stated_window
-from tocsin.reading.guessing.vocabulary import Naming
 
 _MAX_MEASURES = 200
-_MAX_RESULTS = 12
+_NO_FINDING = re.compile(r"< ?\S.*|nd|qns|invalid|inconclusive|cancell?ed|not (done|tested)")
 _MAX_OFFERED = 8
 
 
 def leave_out_negatives(draft: Draft) -> None:
     """Where a column holds each row's result, a row that is negative or ruled out is no case."""
     for column in draft.free:
-        is_result = column.named(words.RESULT) == Naming.WHOLE and column.distinct <= _MAX_RESULTS
-        if is_result and 0 < (negative := column.values_that(is_not_found)).sum() < column.distinct:
+        if not column.is_named(words.RESULT):
+            continue
+        negative = column.values_that(is_not_found)
+        # Among concentrations, <5 is below what the test can find. Among counts it is a few cases.
+        if negative.any() or not column.holds_whole_numbers:
+            negative |= column.values_that(lambda text: _NO_FINDING.fullmatch(fold(text)))
+        if 0 < negative.sum() < column.distinct:
             draft.take("says which rows are left out", column)
             draft.keep(draft.exclude(column, negative))
             return

@@ -21,8 +21,8 @@ _USUAL_WINDOWS = {"day": (7, 14, 28, 30), "week": (3, 4, 13, 52), "month": (3, 6
 _SECONDS_A_DAY = 86_400
 _MIN_CHANGES = 20
 # What enters a sum of k periods leaves it k periods later, which gives a correlation of -1/2.
-_MAX_ECHO = -0.3
-_STANDARD_ERRORS = 5.5
+_MIN_ECHO = 0.3
+_STANDARD_ERRORS = 5
 
 
 def stated_window(text: str) -> float | None:
@@ -76,17 +76,20 @@ def _echoing_periods(numbers: Floats, series: Ints, steps: Ints, period: str) ->
     bends = pd.Series(numbers[order]).groupby(series).diff().groupby(series).diff()
     bends /= bends.abs().groupby(series).transform("mean")
 
-    def echo(lag: int) -> tuple[float, float]:
-        """Give the correlation at a lag, and its standard error."""
+    def echo(lag: int, errors: float) -> float:
+        """Give the correlation at a lag, or 0 if it is weak or within so many standard errors of 0."""
         products = (bends * bends.groupby(series).shift(lag)).dropna()
         if len(products) < _MIN_CHANGES:
-            return 0, 1
-        return products.mean() / (bends**2).mean(), len(products) ** -0.5
+            return 0
+        correlation = products.mean() / (bends**2).mean()
+        return (
+            correlation if abs(correlation) > max(_MIN_ECHO, errors / len(products) ** 0.5) else 0
+        )
 
     for lag in _USUAL_WINDOWS.get(period, ()):
-        correlation, error = echo(lag)
-        # A season gives a broad trough of correlations. A sum gives a sharp one.
-        if correlation < min(_MAX_ECHO, -_STANDARD_ERRORS * error) and echo(lag + 1)[0] > 0:
+        # A season or a weekly pattern comes back again and again. A sum comes back once.
+        later = (echo(other, _STANDARD_ERRORS - 1) for other in range(lag + 2, 2 * lag + 2))
+        if echo(lag, _STANDARD_ERRORS) < 0 and not any(later):
             return lag
     return 1
 

@@ -29,7 +29,7 @@ _FILLER = any_of(
 
 DATE = any_of(
     r"""\w*dat[eu]\w* data dato fecha \w*day \w*time \w*week \w*month year hour period ds
-    дата 日付 日期"""
+    дата 日付 날짜 日期"""
 )
 LATER = any_of(
     r"""report\w* received entered closed updated modified arrival dispatch\w* discharge\w*
@@ -38,15 +38,15 @@ LATER = any_of(
 BIRTH = any_of(r"\w*birth\w* dob geburt\w* naissance nacimiento nascita geboorte\w* nascimento")
 END = any_of(r"end ending ended ende fin fine eind\w* bis")
 YEAR = any_of(
-    r"""\w*year yr yyyy \w*jahr annee an ano anno jaar ar aar rok vuosi год 年 season saison
+    r"""\w*year yr yyyy \w*jahr annee an ano anno jaar ar aar rok vuosi год 年 年份 연도 년 season saison
     temporada"""
 )
 WEEK = any_of(
     r"""\w*week wk \w*woche kw semaine semana sem se settimana uge uke vecka viikko tydzien
-    неделя 週"""
+    неделя 週 周 주 주차"""
 )
 MONTH = any_of(
-    r"\w*month mon mm \w*monat mois mes mese maand maned manad kuukausi miesiac месяц 月"
+    r"\w*month mon mm \w*monat mois mes mese maand maned manad kuukausi miesiac месяц 月 월"
 )
 DAY = any_of(r"day dd tag jour dia giorno dag")
 CLOCK = any_of(r"\w*time hour hr \w*zeit stunde heure hora ora tijd uur tid")
@@ -170,11 +170,11 @@ REPORTED = any_of(
 """The day on which a record became known."""
 RESULTED = any_of(r"results? resulted confirm\w* certif\w* finali[sz]ed publi\w* added recorded")
 """The same, if nothing is named more plainly."""
-RESULT = any_of(
-    r"""results? tests? lab cases? status classification final interpretation \w*ergebnis
-    befund resulta(t|do)"""
+RESULT = re.compile(
+    r"((test|lab|case|final|tox) )*(results?|status|classification|interpretation)"
+    r"|\w*ergebnis|befund|resulta(t|do)"
 )
-"""Only a name that is wholly of these words is that of a case's result."""
+"""For the whole of a name, since "covid result" is not a case's own."""
 ROLLING = any_of(r"rolling moving trailing ending last past sum gleitend\w* glissant\w* movil")
 RATE = any_of(
     r"""percent\w* pct rates? ratio proportion share incidence mean average avg median 100k anteil
