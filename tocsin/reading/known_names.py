@@ -41,11 +41,23 @@ DISEASE = any_of(
     meningococcal lyme"""
 )
 SUBSTANCE_WORD = re.compile(f"{DRUG.pattern}|{DISEASE.pattern}")
+_TRIED_TEXTS = 200
 _CODE = re.compile(
     r"[A-TV-Z]\d\d\.\d\w{0,3}|[A-DGHJLMNPRSV]\d\d[A-Z]{2}(\d\d)?"
 )  # of ICD-10, or ATC
 
 
+def known_words(text: str) -> tuple[str, ...]:
+    """Give the words or the code by which a cell names a drug, a poison, a disease or a syndrome."""
+    code = _CODE.match(text)
+    return (code[0],) if code else tuple(filter(SUBSTANCE_WORD.fullmatch, words_of(text)))
+
+
 def names_substance(text: str) -> bool:
-    """Say whether a cell names a drug, a poison, a disease or a syndrome."""
-    return bool(_CODE.match(text)) or any(map(SUBSTANCE_WORD.fullmatch, words_of(text)))
+    """Say whether a cell has such words."""
+    return bool(known_words(text))
+
+
+def names_several(texts: list[str]) -> bool:
+    """Say whether some cells name different substances, and not one in several spellings."""
+    return len(set(filter(None, map(known_words, texts[:_TRIED_TEXTS])))) > 1

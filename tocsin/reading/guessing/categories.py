@@ -15,7 +15,7 @@ from tocsin.reading.guessing.columns import MOST, Column
 from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.places import is_a_place, place_rank
 from tocsin.reading.guessing.vocabulary import Naming
-from tocsin.reading.known_names import names_substance
+from tocsin.reading.known_names import names_several, names_substance
 from tocsin.reading.table import SHEET
 
 _HALF = 0.5
@@ -176,6 +176,7 @@ def _by_values(columns: list[Column]) -> list[Column]:
     others = (words.SYMPTOM, words.TEXT, words.PLACE, words.ATTRIBUTE)
     names = [c for c in columns if c.varies and _holds_names(c) and not c.is_unique]
     known = [c for c in names if c.share(is_known) >= _HALF and not any(map(c.named, others))]
+    known = [column for column in known if names_several(column.values)]
     diagnoses = [column for column in names if column.named(words.DIAGNOSIS)]
     return sorted(known or diagnoses, key=lambda column: column not in diagnoses)[:1]
 

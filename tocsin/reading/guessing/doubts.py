@@ -11,7 +11,7 @@ from tocsin.reading.guessing.draft import Draft
 from tocsin.reading.guessing.measures import could_be_counts
 from tocsin.reading.guessing.places import holds_venues
 from tocsin.reading.guessing.vocabulary import Naming
-from tocsin.reading.known_names import names_substance
+from tocsin.reading.known_names import names_several, names_substance
 
 _MAX_ASKED = 2  # among records with more such columns, any is likelier to be something else
 _MAX_UNUSED = 4
@@ -28,6 +28,7 @@ def ask_of_categories(draft: Draft) -> None:
     columns = [column for column in draft.unexplained if _could_be_either(draft, column)]
     # Some of such a column's values are known substances, though too few to be sure.
     likely = [c for c in columns if may_have_substances(draft) and c.share(names_substance) > _SOME]
+    likely = [column for column in likely if names_several(column.values)]
     is_narrow = len(columns) <= _MAX_ASKED and len(draft.free) <= _MAX_UNUSED
     if not (columns and (likely or draft.counts or (is_narrow and may_have_substances(draft)))):
         return
