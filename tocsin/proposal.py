@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -67,15 +68,14 @@ def holiday_settings(country: str | None, subdivision: str | None = None) -> dic
 
 def first_rows(path: Path, choices: Choices) -> Rows:
     """Read the rows on which the guess is made: those of every sheet that a run would read."""
-    left_out: list[str] = []
-    rows = read_table(path, choices.time_column, choices.encoding, left_out.append, MAX_ROWS)
-    if choices.time_column or not any("sheets without" in message for message in left_out):
-        return rows
-    try:
-        wanted = guess_time_columns(rows, choices).main
-    except QuestionError:
-        return rows
-    return read_table(path, wanted, choices.encoding, left_out.append, MAX_ROWS)
+
+    def read(wanted: str | None) -> Rows:
+        return read_table(path, wanted, choices.encoding, lambda _: None, MAX_ROWS)
+
+    rows = read(choices.time_column)
+    with suppress(QuestionError):
+        return read(guess_time_columns(rows, choices).main) if rows.lacks_sheets else rows
+    return rows
 
 
 def propose(

@@ -114,3 +114,13 @@ def test_a_changed_menu_settles_its_roles_and_moves_neither_region_nor_substance
     shown = {"y": "year", "w": "week", "town": "region", "drug": "substance", "b": "unused"}
     held = {"region": "town", "substance": ("drug",)}
     assert with_roles(Choices(), shown, shown | changes) == Choices(**held | expected)
+
+
+def test_a_file_that_was_never_saved_is_deleted_when_the_console_stops(tmp_path, page, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    with console(tmp_path) as address:
+        visit(page, address)
+        choose_file(page, "weeks.csv", WEEKS.encode())
+        assert list(scratch.rglob("weeks.csv"))
+    assert not list(scratch.rglob("weeks.csv"))

@@ -179,3 +179,8 @@ def test_sheets_with_different_tables_of_the_same_cases_are_asked_about(tmp_path
         not in cli("init", tmp_path / "p", "--from", book, "--exclude", "(sheet)=Age").output
     )
     assert counted(tmp_path / "p") == right()
+
+
+def test_a_first_record_with_no_date_is_no_part_of_the_header(tmp_path):
+    lines = ["date,drug,state", ",Bleach,Ohio", *(f"{day:%Y-%m-%d},Aspirin,Utah" for day in DAYS)]
+    assert {region for _, region in read(tmp_path, "\n".join(lines))[0]} == {"Utah"}

@@ -314,7 +314,7 @@ def test_the_latest_revision_stands_wherever_it_is_in_the_file(saved, tmp_path):
     assert cli_frame("detect", path, "--revised", "as_of")["observed"].sum() == PLACES["n"].sum()
 
 
-def test_a_rolling_sum_is_warned_of(saved, tmp_path):
+def test_a_rolling_sum_too_short_to_be_sure_of_is_warned_of(saved, tmp_path):
     for name, counts in (
         ("rolling", np.convolve(poisson(9, 66), [1] * 7, "valid")),
         ("plain", poisson(63)),

@@ -163,7 +163,7 @@ def test_a_query_of_sqlite_with_colons_percent_signs_and_times_as_text(tmp_path,
         assert drugs(folder) == ({"1": "a", "3": "café"}, 2)
         db.execute("insert into calls values (4, '2024-03-03', 'a', 1, '12/24/2020 10:00')")
         assert [drugs(folder)[1], drugs(folder)[1]] == [3, 3]
-    assert [file.format for file in landed_files(Project.open(folder))] == [3, 3, 3]
+    assert [file.format for file in landed_files(Project.open(folder))] == [4, 4, 4]
 
 
 @pytest.fixture

@@ -97,7 +97,7 @@ class NewProject:
         if not (self.proposal and self.file):
             raise TocsinError("The file has to be readable before the settings can be saved.")
         create_project(self.root, self.proposal.values | holiday_settings(self.country), self.file)
-        self._scratch.cleanup()
+        self.forget_file()
         self.rows = self.proposal = None
         self.run = subprocess.Popen(
             [*self._run_command, str(self.root)],
@@ -108,6 +108,10 @@ class NewProject:
             errors="replace",
         )
         Thread(target=self._follow, args=[self.run], daemon=True).start()
+
+    def forget_file(self) -> None:
+        """Delete the copy of the file that is kept outside the project."""
+        self._scratch.cleanup()
 
     def _follow(self, run: "subprocess.Popen[str]") -> None:
         with run:

@@ -1,6 +1,8 @@
 """The pages that make a project of a folder that has none: choose a file, check its reading, and run."""
 
 from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from datetime import timedelta
 from typing import Annotated, Any
@@ -8,7 +10,7 @@ from typing import Annotated, Any
 import holidays
 import numpy as np
 import pycountry
-from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
 from starlette.datastructures import FormData, UploadFile
@@ -45,8 +47,14 @@ async def _form(request: Request) -> FormData:
     return form
 
 
+@asynccontextmanager
+async def _leaving_no_file(app: FastAPI) -> AsyncIterator[None]:
+    yield
+    app.state.new_project.forget_file()
+
+
 New = Annotated[NewProject, Depends(_new_project)]
-router = APIRouter()
+router = APIRouter(lifespan=_leaving_no_file)
 
 
 @router.get(PATH)

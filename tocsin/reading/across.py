@@ -61,6 +61,8 @@ def find_across(top: Top, wanted: str | None) -> Across | None:
     """Find a row of times above counts, in a table whose other columns do not say the same."""
     ordinary = header_row(top, None)
     for at, row in enumerate(top[: HEADER_WITHIN_ROWS if ordinary is None else ordinary + 1]):
+        if wanted and wanted not in HEADINGS and not any(map(_year, row)):
+            continue
         above = top[at - 1] if at else []
         labels = " ".join(chain.from_iterable(top[: at + 1]))
         are_ends = wanted == _WEEK_END if wanted else re.search(r"(?i)weeks?[ -]end|w/e\b", labels)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from tocsin.encodings import SAMPLE_BYTES, encoding_of, is_unicode
+from tocsin.encodings import encoding_of, is_unicode
 from tocsin.errors import TocsinError, is_disk_fault
 from tocsin.names import natural_order
 from tocsin.reading import limits
@@ -32,6 +32,8 @@ from tocsin.reading.parquet_files import read_parquet
 from tocsin.reading.workbooks import read_other_workbook, read_xlsx
 
 _HEAD_BYTES = 4096
+_BLOCK_BYTES = 64 * 1024
+_SAMPLE_BLOCKS = 16
 _GZIP_MARK = b"\x1f\x8b"
 _PARQUET_MARK = b"PAR1"
 _ZIP_MARK = b"PK\x03\x04"
@@ -200,15 +202,20 @@ def _grid(path: Path, code_page: str | None) -> Grid:
 
 
 def _sample(path: Path) -> bytes:
-    """Take a file's first lines, and later ones that are not ASCII: its first accent may come late."""
+    """Take what tells a file's encoding: its first line, and each cell that is not ASCII, once."""
+    blocks = []
     with path.open("rb") as file:
-        sample = file.read(_HEAD_BYTES)
-        sample += file.readline(_HEAD_BYTES)
-        while len(sample) < SAMPLE_BYTES and (block := file.read(_HEAD_BYTES)):
-            block += file.readline(_HEAD_BYTES)
+        head = file.read(_HEAD_BYTES).rstrip(b"\0")  # some programs pad a file with zeros
+        if b"\0" in head:  # its lines do not end at a single byte
+            return head
+        file.seek(0)
+        while len(blocks) < _SAMPLE_BLOCKS and (block := file.read(_BLOCK_BYTES)):
+            block += file.readline(_BLOCK_BYTES)
             if not block.isascii():
-                sample += block
-    return sample.rstrip(b"\0")  # some programs pad a file with them
+                blocks.append(block)
+    telling = (cell for cell in re.split(rb'[\r\n,;\t"]', b"".join(blocks)) if not cell.isascii())
+    first = [line for line in head.splitlines()[:1] if line.isascii()]
+    return b" ".join([*first, *dict.fromkeys(telling)])
 
 
 def _delimited(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:

@@ -58,37 +58,35 @@ def header_row(top: Top, wanted: str | None) -> int | None:
 
 
 def with_header_in_one_row(top: Top, wanted: str | None) -> Top:
-    """Where a header is written in two rows, put each column's whole name in the lower one.
-
-    A name above a gap is that column's. One above names that repeat is put before each of them.
-    """
-    for at, (upper, row) in enumerate(pairwise(top[:HEADER_WITHIN_ROWS]), 1):
-        if any(map(_is_value, upper)):
-            if sum(map(bool, upper)) > _NARROW_COLUMNS:
+    """Where a header is written in two rows, put each column's whole name in the lower one."""
+    for at, (above, row) in enumerate(pairwise(top[:HEADER_WITHIN_ROWS]), 1):
+        if any(map(_is_value, above)):
+            if sum(map(bool, above)) > _NARROW_COLUMNS:
                 break  # the table's rows have begun
-            continue
-        above = upper + [""] * (len(row) - len(upper))
-        names = list(filter(None, row))
-        gaps = [i for i, name in enumerate(row) if not name and cells_below(top, at, i)]
-        repeated = {name for name, times in Counter(names).items() if times > 1}
-        is_lower_row = (gaps or repeated) and len(names) > 1 and not any(map(_is_value, row))
-        has_values_below = any(map(_is_value, chain.from_iterable(top[at + 1 : at + 2])))
-        if (
-            is_lower_row
-            and has_values_below
-            and sum(map(bool, above)) > 1
-            and all(above[i] for i in gaps)
-        ):
-            spans = filled_right(above)
-            whole = [
-                f"{span} {name}".strip() if name in repeated else name or own
-                for name, own, span in zip(row, above, spans, strict=False)
-            ]
-            is_lost = wanted and column_key(wanted) not in map(column_key, whole)
-            return top if is_lost else [*top[: at - 1], [], whole, *top[at + 1 :]]
-        if is_lower_row and has_values_below:
-            break
+        elif names := _stacked_names(top, at, above + [""] * (len(row) - len(above))):
+            is_lost = wanted and column_key(wanted) not in map(column_key, names)
+            return top if is_lost else [*top[: at - 1], [], names, *top[at + 1 :]]
     return top
+
+
+def _stacked_names(top: Top, at: int, above: list[str]) -> list[str]:
+    """A name above a gap is that column's. One above names that repeat is put before each of them."""
+    row = top[at]
+    names = Counter(filter(None, row))
+    gaps = [i for i, name in enumerate(row) if not name and cells_below(top, at, i)]
+    repeated = {name for name, times in names.items() if times > 1}
+    is_lower = (gaps or repeated) and names.total() > 1 and not any(map(_is_value, row))
+    # A row that names every column is a whole header, and the row below it is a record.
+    is_upper = sum(map(bool, above)) > 1 and any(
+        n and not a for n, a in zip(row, above, strict=False)
+    )
+    has_values_below = any(map(_is_value, chain.from_iterable(top[at + 1 : at + 2])))
+    if not (is_lower and is_upper and has_values_below and all(above[i] for i in gaps)):
+        return []
+    return [
+        f"{heading} {name}".strip() if name in repeated else name or own
+        for name, own, heading in zip(row, above, filled_right(above), strict=False)
+    ]
 
 
 def filled_right(cells: list[str]) -> list[str]:

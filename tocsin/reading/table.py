@@ -60,6 +60,8 @@ class Rows:
     """If the times ran across the header: the column that each row is made from."""
     code_page: str | None = None
     """The encoding in which the file was read, if it is not Unicode."""
+    lacks_sheets: bool = False
+    """Of a whole table: whether its file has other sheets, with other first columns."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -182,6 +184,7 @@ def read_table(
                 break
     if not parts:
         raise TocsinError("it has a header but no rows.")
+    batches = len(parts)
     if not wanted:
         parts = _largest_table(parts, notify)
     later = (name for part in parts[1:] for name in part.names if not parts[0].has(name))
@@ -198,6 +201,7 @@ def read_table(
         sheet="",
         names=names,
         positions=None,
+        lacks_sheets=len(parts) < batches,
         cells=[pa.concat_arrays(column) for column in columns],
         lines=pa.concat_arrays([part.lines for part in parts]),
         problems=pa.concat_arrays([part.problems for part in parts]),
