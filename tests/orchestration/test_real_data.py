@@ -31,9 +31,15 @@ def test_the_report_draws_its_charts_with_no_network(cincinnati, page):
     page.goto(address)
     page.wait_for_selector("body[data-drawn]")
     alerts = table(cincinnati, "alerts")
-    # A chart is left out if its alert is small, or now and then if it would undo another's.
-    large = (alerts["observed"] >= 5).sum()
-    assert 0.9 * large <= page.locator("article .chart svg").count() <= large
+    # A small alert has no chart. Of charts that together give a hidden count, the least severe goes.
+    is_drawn = alerts["alert_id"].map(
+        lambda name: page.locator(f"#alert-{name} .chart svg").count() > 0
+    )
+    is_large = alerts["observed"] >= 5
+    is_low = alerts["severity"] == "low"
+    assert is_drawn[is_large & ~is_low].all()
+    assert is_drawn[is_large & is_low].mean() >= 0.75
+    assert not is_drawn[~is_large].any()
     assert page.locator("#scan .map .marked").count() > 0
     # Every signal of a high alert is marked, except on a day whose count is too small to show.
     totals = cli_frame("export", cincinnati, "substance_day").groupby("day")["count"].sum()

@@ -110,6 +110,7 @@ def test_every_variant_gives_the_same_records(tmp_path, content):
         ("cp1251", ["Москва", "Казань"]),
         ("koi8-r", ["Москва", "Казань"]),
         ("cp1252", ["Finistère", "São Paulo"]),
+        ("cp1252", ["Tea", "Café"]),  # in UTF-8, its last byte would begin a letter
         ("cp932", ["東京都", "ポリオ"]),  # the second byte of ポ is that of |
         ("utf-8", ["Łódź", "東京都"]),
     ],

@@ -213,9 +213,12 @@ def _sample(path: Path) -> bytes:
             block += file.readline(_BLOCK_BYTES)
             if not block.isascii():
                 blocks.append(block)
-    telling = (cell for cell in re.split(rb'[\r\n,;\t"]', b"".join(blocks)) if not cell.isascii())
+        cells = re.split(rb'[\r\n,;\t"]', b"".join(blocks))
+        if file.read(1):
+            cells.pop()  # it may be cut within a letter
     first = [line for line in head.splitlines()[:1] if line.isascii()]
-    return b" ".join([*first, *dict.fromkeys(telling)])
+    telling = dict.fromkeys(cell for cell in cells if not cell.isascii())
+    return b" ".join([*first, *telling]) + b"\n"
 
 
 def _delimited(path: Path, encoding: str) -> Iterator[pa.RecordBatch]:
