@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 from datetime import date
@@ -41,14 +42,16 @@ def test_the_report_draws_its_charts_with_no_network(cincinnati, page):
     assert is_drawn[is_large & is_low].mean() >= 0.75
     assert not is_drawn[~is_large].any()
     assert page.locator("#scan .map .marked").count() > 0
-    # Every signal of a high alert is marked, except on a day whose count is too small to show.
-    totals = cli_frame("export", cincinnati, "substance_day").groupby("day")["count"].sum()
+    # Every signal of a high alert is marked, except on a day whose count is not shown.
     days = table(cincinnati, "alert_days")
     for alert_id in alerts.loc[alerts["severity"] == "high", "alert_id"]:
+        chart = page.locator(f"#alert-{alert_id} .chart")
+        rows = json.loads(chart.get_attribute("data-rows"))
+        shown = [row["day"] for row in rows if row["observed"] is not None]
         signalled = pd.to_datetime(days.loc[days["alert_id"] == alert_id, "day"])
-        counts = totals.set_axis(pd.to_datetime(totals.index)).reindex(signalled, fill_value=0)
-        marks = page.locator(f"#alert-{alert_id} path[fill='#b3261e']")
-        assert (counts > 5).sum() <= marks.count() <= (~counts.between(1, 4)).sum()
+        marks = chart.locator("path[fill='#b3261e']")
+        assert marks.count() == signalled.isin(pd.to_datetime(shown)).sum()
+    assert page.locator("article .chart path[fill='#b3261e']").count() > 30
     assert (page.errors, page.requests_made) == ([], [address])
 
 
