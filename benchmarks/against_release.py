@@ -29,7 +29,7 @@ from tocsin.simulation.project import SETTINGS
 RELEASE = os.environ.get("RELEASE", "59af69d")
 ROOT = Path(__file__).resolve().parents[1]
 _MILLIONS = 9
-_MILLIONS_IN_A_GIGABYTE = 12
+_MILLIONS_IN_A_GIGABYTE = 6.7
 _REPEATS = 3  # of a short run, whose median is taken
 _NEW_DAYS = 5
 _COUNTS = ("records", "feed_day", "substance_day", "region_feature_day", "series_period")

@@ -159,7 +159,10 @@ def are_counts(values: Floats) -> bool:
 
 def infer_period(times: np.ndarray) -> Period:
     """The spacing of a series' dates."""
-    gaps = np.diff(np.unique(times[~np.isnat(times)])) / np.timedelta64(1, "D")
+    known = times[~np.isnat(times)]
+    ordered = np.sort(known.view(np.int64)).view(known.dtype)  # numbers sort far faster than times
+    gaps = np.diff(ordered) / np.timedelta64(1, "D")
+    gaps = gaps[gaps > 0]
     if len(gaps) == 0:
         return "day"
     if np.median(gaps) < 0.5:

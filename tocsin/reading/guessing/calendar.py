@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -89,7 +90,7 @@ def guess_period(draft: Draft) -> dict[str, Any]:
     """The settings outside `[records]`. Rows that come a week or a month apart are of whole ones."""
     mapping = validate_settings({"records": draft.records}, "the options").records
     time = mapping.time_columns
-    distinct = np.unique(draft.times)
+    distinct = np.sort(pd.unique(draft.times.view(np.int64))).view(draft.times.dtype)
     spacing = "week" if time.week else infer_period(distinct)
     if time.month and not time.day:
         spacing = "month"
@@ -97,7 +98,11 @@ def guess_period(draft: Draft) -> dict[str, Any]:
     shares_dates = len(distinct) >= _MIN_PERIODS and len(draft.times) >= 2 * len(distinct)
     if not (has_counts or shares_dates or time.week or (time.month and not time.day)):
         spacing = "day"
-    if spacing == "year" or (time.date and draft.column(time.date).share(_YEAR.fullmatch) > MOST):
+    are_new_years = np.mean(draft.times == draft.times.astype("datetime64[Y]")) > MOST
+    are_years = (
+        are_new_years and time.date and draft.column(time.date).share(_YEAR.fullmatch) > MOST
+    )
+    if spacing == "year" or are_years:
         raise TocsinError(
             "its dates are years, which the pipeline does not take. Name the columns of a finer "
             "time with --date, or --year and --week or --month; or use tocsin detect."

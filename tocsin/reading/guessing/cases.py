@@ -89,6 +89,8 @@ def _repeats_within_days(draft: Draft, column: Column) -> bool:
 
 def _varies_within(draft: Draft, case: Column, other: Column) -> bool:
     """Whether more than a few of the rows that repeat a case's id and day have another value."""
+    if case.is_unique:
+        return False
     both = case.filled & other.filled
     days = pd.factorize(draft.times.astype("datetime64[D]"))[0]
     cases = groups(int(both.sum()), [case.codes[both], days[both]])

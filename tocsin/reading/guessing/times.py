@@ -79,13 +79,17 @@ def guess_time_columns(rows: Rows, choices: Choices) -> TimeColumns:
 
 def days_of(column: Column) -> Dates:
     """In the order of day and month that reads the most."""
+    coded = column.cells.dictionary_encode()
     survey = DateSurvey()
-    survey.add(column.cells)
+    survey.add(coded.dictionary)
     today = date.today()
     readings = [
-        DateReader(order, today, are_swapped=survey.are_swapped(order, today)).days(column.cells)
+        DateReader(order, today, are_swapped=survey.are_swapped(order, today)).days(
+            coded.dictionary
+        )
         for order in _USUAL_ORDERS
     ]
+    readings = [days[np.asarray(coded.indices)] for days in readings]
     return max(readings, key=lambda days: np.count_nonzero(days >= _EARLIEST_DATE))
 
 
