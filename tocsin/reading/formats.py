@@ -203,7 +203,7 @@ def _grid(path: Path, code_page: str | None) -> Grid:
 
 def _sample(path: Path) -> bytes:
     """Take what tells a file's encoding: its first line, and each cell that is not ASCII, once."""
-    blocks = []
+    blocks: list[bytes] = []
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES).rstrip(b"\0")  # some programs pad a file with zeros
         if b"\0" in head:  # its lines do not end at a single byte
