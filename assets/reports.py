@@ -36,7 +36,7 @@ def reports(location: Location) -> list[dg.AssetsDefinition]:
         "latest_reports",
         "reports",
         {*_IN_DIGEST, *_IN_QUARTERLY, *_OF_THE_FEED},
-        description="Writes the last day's digest and, as things now stand, the last whole quarter.",
+        description="Writes the last day's digest, and the reports of the last whole week and quarter.",
         kinds={"html"},
     )
 
@@ -66,7 +66,9 @@ def reports(location: Location) -> list[dg.AssetsDefinition]:
     ) -> Iterator[dg.AssetMaterialization | dg.MaterializeResult[None]]:
         from tocsin.reporting.digest import write_digest
         from tocsin.reporting.quarterly import write_quarterly
+        from tocsin.reporting.weekly import last_whole_week, write_weekly
 
+        written = {}
         with location.open(context) as project:
             if span := read_span(project):
                 page = write_digest(project, span.last)
@@ -77,6 +79,8 @@ def reports(location: Location) -> list[dg.AssetsDefinition]:
                     page = write_quarterly(project, ended)
                     key = str(ended.days.first)
                     yield dg.AssetMaterialization(quarterly.key, None, {"page": page}, key)
-        yield dg.MaterializeResult()
+                if week := last_whole_week(project.settings, span):
+                    written["weekly_report"] = write_weekly(project, week)
+        yield dg.MaterializeResult(metadata=written)
 
     return [digest, quarterly_report, latest_reports]

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import tomlkit
 from filelock import FileLock
@@ -41,3 +42,13 @@ def add_table(
     table = tomlkit.inline_table() if is_inline else tomlkit.table()
     table.update(values)
     parent[name] = table
+
+
+def set_value(document: tomlkit.TOMLDocument, path: list[str], value: object) -> None:
+    """Set the value at a path like `["alerts", "always"]`, and make any table that it needs."""
+    table: Any = document
+    for name in path[:-1]:
+        is_inline = isinstance(table, tomlkit.items.InlineTable)
+        table.setdefault(name, tomlkit.inline_table() if is_inline else tomlkit.table())
+        table = table[name]
+    table[path[-1]] = value

@@ -103,6 +103,11 @@ class Project:
         return self.state / "journal.sqlite"
 
     @property
+    def access_log(self) -> Path:
+        """The log of who saw records in the console, which cannot be rebuilt."""
+        return self.state / "access.jsonl"
+
+    @property
     def backups(self) -> Path:
         """The folder of the journal's rolling backups."""
         return self.state / "backups"

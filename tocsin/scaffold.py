@@ -115,6 +115,10 @@ _TEMPLATE: dict[str, dict[str, tuple[Any, str]]] = {
             "regions.geojson",
             "Boundaries or centres. By default, from the records' coordinates.",
         ),
+        "population": (
+            "population.csv",
+            "For rates: the columns region and population, and perhaps year and age.",
+        ),
     },
     "detectors": {
         "counts": ({}, "Spikes and slow rises against an overdispersed forecast."),

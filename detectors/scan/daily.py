@@ -28,11 +28,16 @@ class DailyScan(Scan, Detector):
     replicas: int = 499
     early_stop: bool = True
     clusters: int = 3
+    prospective: bool | None = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self.model != "poisson", "the pipeline has no populations. Use tocsin scan.")
         require(self.is_prospective, "a retrospective scan looks ahead. Use tocsin scan.")
+
+    @property
+    def needs_populations(self) -> bool:
+        """Whether cases are expected in proportion to the people of each location."""
+        return self.model == "poisson"
 
     def longest_window(self, period: Period) -> int:
         """In steps."""

@@ -28,7 +28,10 @@ class Outlook:
     """Series x quarter: up to eight, the last of which ends with the data."""
     before: Floats
     """The total of the same quarter a year earlier or, with less history, of the quarter before."""
+    is_over_year: Bools
+    """Which of the two `before` is."""
     rising: Bools
+    """Whether the last quarter is above that, and its later half still is."""
     forecast: Floats
     low: Floats
     high: Floats
@@ -39,7 +42,8 @@ def quarter_ahead(counts: Floats, quarter: int) -> Outlook:
 
     The forecast is the last quarter's total, times the change that this season brought in earlier
     years, times the growth of the last year. Its interval comes from the errors that the same
-    forecast made over the series' last three years, and is wider the steeper the growth.
+    forecast made over the series' last three years, and is wider the steeper the growth. A series'
+    first year cannot tell growth from a season, so its growth only widens the interval.
     """
     year = 4 * quarter
     totals = trailing(counts, quarter, (quarter + 1) // 2)[0] * quarter
@@ -55,7 +59,8 @@ def quarter_ahead(counts: Floats, quarter: int) -> Outlook:
     ]
     season = np.nan_to_num(_mean(np.array(seasons), axis=0))
     basis = np.nan_to_num(np.fmin(lagged(totals, year), lagged(totals, year - quarter)))
-    forecasts = level + np.nan_to_num(growth) + season * basis / (basis + _SEASON_PRIOR)
+    carried = np.where(np.isnan(over_year), 0, np.nan_to_num(growth))
+    forecasts = level + carried + season * basis / (basis + _SEASON_PRIOR)
     # Errors made before a season was known say little about those made with one.
     first = year + quarter if counts.shape[1] >= year + 2 * quarter else 0
     errors = (level - lagged(forecasts, quarter))[:, first + quarter - 1 :][:, -_YEARS * year :]
@@ -74,11 +79,17 @@ def quarter_ahead(counts: Floats, quarter: int) -> Outlook:
     before = _count(level[:, -1] - rise)
     z = (latest - before) / np.sqrt(dispersion * (latest + before + 1))
     corrected = stats.false_discovery_control(np.nan_to_num(stats.norm.sf(z), nan=1.0))
+    # A surge that is over is no rise.
+    half = (quarter + 1) // 2
+    lately = trailing(counts, half, 1)[0] * quarter
+    then = np.where(np.isnan(over_year[:, -1]), before, lagged(lately, year)[:, -1])
+    goes_on = lately[:, -1] > _MIN_RISE * then
     newest_first = totals[:, : quarter - 2 : -quarter]
     return Outlook(
         totals=newest_first[:, _QUARTERS_SHOWN - 1 :: -1],
         before=before,
-        rising=(corrected < _FALSE_DISCOVERIES) & (rise > np.log(_MIN_RISE)),
+        is_over_year=~np.isnan(over_year[:, -1]),
+        rising=(corrected < _FALSE_DISCOVERIES) & (rise > np.log(_MIN_RISE)) & goes_on,
         forecast=_count(forecasts[:, -1]),
         low=_count(forecasts[:, -1] - reach),
         high=_count(forecasts[:, -1] + reach),

@@ -131,8 +131,14 @@ def export(
     "--where", metavar="EXPR", help="A SQL condition, like: age < 6 and text like '%gumm%'"
 )
 @click.option("--essence", metavar="QUERY", help="A query of ESSENCE's, like: ^heroin^,or,^narcan^")
+@click.option(
+    "--per",
+    type=click.IntRange(min=1),
+    metavar="PEOPLE",
+    help="Add each day's rate for so many people, such as 100000. It needs a table of populations.",
+)
 @format_option("table", "csv", "json")
-def count(folder: Path, where: str | None, essence: str | None, form: str) -> None:
+def count(folder: Path, where: str | None, essence: str | None, per: int | None, form: str) -> None:
     """Count each day's records, or those that meet a condition. A missing day has no count."""
     from tocsin.project import Project
     from tocsin.reporting.counts import count_by_day
@@ -145,4 +151,4 @@ def count(folder: Path, where: str | None, essence: str | None, form: str) -> No
     definition = (
         Definition(where=where or "true") if essence is None else Definition(essence=essence)
     )
-    show(count_by_day(Project.open(folder), definition, warn), form)
+    show(count_by_day(Project.open(folder), definition, warn, per), form)

@@ -149,7 +149,7 @@ def test_a_map_is_the_same_whatever_few_records_lie_apart():
 
     def drawn(apart, limit):
         points = np.array([[0, 50, 40 - apart], [0.5, 50.5, apart]], float)
-        return density_map(points, np.concatenate([background, points]), limit)
+        return density_map(points, np.concatenate([background, points]), limit).__html__()
 
     assert len({drawn(apart, 5) for apart in (1, 2, 3, 4)}) == 1
     assert 'class="marked"' in drawn(1, 5)

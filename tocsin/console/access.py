@@ -12,6 +12,8 @@ from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
 
+from tocsin.console.provider import Provider
+from tocsin.console.roles import Person
 from tocsin.console.sessions import Guesses, Sessions
 from tocsin.errors import TocsinError
 
@@ -23,10 +25,12 @@ _LOOPBACK_NETWORKS = ("127.0.0.0/8", "::1")
 
 @dataclass(frozen=True)
 class Access:
-    """How people sign in. With neither a token nor a header, they do not."""
+    """How people sign in. With no token, header or provider, they do not."""
 
     token: str | None = None
     user_header: str | None = None
+    groups_header: str | None = None
+    provider: Provider | None = None
     proxies: tuple[IPv4Network | IPv6Network, ...] = ()
     sessions: Sessions = field(default_factory=Sessions)
     _guesses: Guesses = field(default_factory=Guesses)
@@ -34,27 +38,52 @@ class Access:
 
     @classmethod
     def of(
-        cls, host: str, token: str | None, user_header: str | None, proxies: Sequence[str]
+        cls,
+        host: str,
+        *,
+        token: str | None = None,
+        user_header: str | None = None,
+        groups_header: str | None = None,
+        proxies: Sequence[str] = (),
+        provider: Provider | None = None,
     ) -> "Access":
         """The rules for serving on `host`. Beyond loopback there have to be some."""
         token = (token or "").strip() or None
         if token and len(token) < _SHORTEST_TOKEN:
             raise TocsinError(f"{TOKEN_VARIABLE} needs at least {_SHORTEST_TOKEN} characters.")
-        if not (token or user_header or is_loopback(host)):
+        if not (token or user_header or provider or is_loopback(host)):
             raise TocsinError(
-                f"Serving on {host or 'every address'} requires sign-in. Set {TOKEN_VARIABLE} to a "
-                "long random token, or give --user-header for a proxy that signs people in."
+                f"Serving on {host or 'every address'} requires sign-in. Give --oidc-issuer, or "
+                f"--user-header for a proxy that signs people in, or set {TOKEN_VARIABLE}."
             )
-        if proxies and not user_header:
-            raise TocsinError("--trusted-proxy goes with --user-header.")
+        if (proxies or groups_header) and not user_header:
+            raise TocsinError("--trusted-proxy and --groups-header go with --user-header.")
+        if provider and not (provider.is_encrypted or is_loopback(provider.host)):
+            raise TocsinError("--oidc-issuer has to begin with https://.")
         try:
             networks = [ip_network(proxy, strict=False) for proxy in proxies or _LOOPBACK_NETWORKS]
         except ValueError as error:
             raise TocsinError(f"--trusted-proxy: {error}.") from None
-        return cls(token=token, user_header=user_header, proxies=tuple(networks))
+        return cls(
+            token=token,
+            user_header=user_header,
+            groups_header=groups_header,
+            provider=provider,
+            proxies=tuple(networks),
+        )
+
+    @property
+    def has_sign_in(self) -> bool:
+        """Whether anything is asked of those who open the console."""
+        return self.has_form or bool(self.user_header)
+
+    @property
+    def has_form(self) -> bool:
+        """Whether people sign in on a page of the console's."""
+        return bool(self.token or self.provider)
 
     def accepts_host(self, header: str, public_url: str | None) -> bool:
-        """A page elsewhere can point its own name at this machine, but cannot know the token."""
+        """A page elsewhere can point its own name at this machine, but cannot sign in."""
         try:
             name = urlsplit(f"//{header}").hostname or ""
         except ValueError:
@@ -65,7 +94,7 @@ class Access:
                 or bool(_address(name))
                 or name == urlsplit(public_url or "").hostname
             )
-        return bool(self.token) or is_loopback(name)
+        return self.has_form or is_loopback(name)
 
     def is_token(self, given: str, request: Request) -> bool:
         """Compared in constant time. An address that has guessed too often is not answered."""
@@ -86,24 +115,29 @@ class Access:
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         return scheme.lower() == "bearer" and self.is_token(given, request)
 
-    def user(self, request: Request) -> str | None:
-        """The name for the audit trail; None if the request has not signed in."""
-        name = request.headers.get(self.user_header, "").strip() if self.user_header else ""
-        if name and self._is_from_proxy(request):
-            # Headers are read as Latin-1, and proxies write UTF-8.
-            return name.encode("latin-1").decode(errors="replace")
-        if self.token:
+    def person(self, request: Request) -> Person | None:
+        """Find who sent a request. None if they have not signed in."""
+        if (name := _header(request, self.user_header)) and self._is_from_proxy(request):
+            groups = _header(request, self.groups_header).split(",")
+            return Person(name=name, groups=tuple(filter(None, groups)), vouched_by="proxy")
+        if self.has_form:
             signed_in = self.sessions.user(request.session.get("id", ""))
-            return signed_in or ("token" if self.has_bearer(request) else None)
+            return signed_in or (Person(name="token") if self.has_bearer(request) else None)
         if self.user_header:
             return None
         with suppress(KeyError, OSError):  # a container's user may have no name
-            return getpass.getuser()
-        return "local"
+            return Person(name=getpass.getuser())
+        return Person(name="local")
 
     def _is_from_proxy(self, request: Request) -> bool:
         peer = _address(request.client.host if request.client else "")
         return peer is not None and any(peer in network for network in self.proxies)
+
+
+def _header(request: Request, name: str | None) -> str:
+    """Headers are read as Latin-1, and proxies write UTF-8."""
+    value = request.headers.get(name, "").strip() if name else ""
+    return value.encode("latin-1").decode(errors="replace")
 
 
 def is_local(request: Request) -> bool:

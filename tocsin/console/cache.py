@@ -6,6 +6,7 @@ from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 from tocsin.project import Project
+from tocsin.storage.files import stamp
 from tocsin.storage.warehouse import fingerprint
 
 Reader = TypeVar("Reader", bound=Callable[..., Any])
@@ -14,7 +15,7 @@ _MOST_RESULTS = 64  # of each function
 
 
 def until_republished(*tables: str) -> Callable[[Reader], Reader]:
-    """Keep a function's results until its arguments, the project's settings or these tables change."""
+    """Keep a function's results until the settings, the regions' files or these tables change."""
 
     def decorate(function: Reader) -> Reader:
         @lru_cache(maxsize=_MOST_RESULTS)
@@ -34,11 +35,13 @@ def until_republished(*tables: str) -> Callable[[Reader], Reader]:
     return decorate
 
 
-def _versions(project: Project, tables: tuple[str, ...]) -> list[tuple[int, int]]:
+def _versions(project: Project, tables: tuple[str, ...]) -> list[object]:
     versions = []
     for table in tables:
         for file in (project.published / table).glob("*.parquet"):
             with suppress(FileNotFoundError):  # a run may be replacing it
                 stat = file.stat()
                 versions.append((stat.st_ino, stat.st_mtime_ns))
-    return sorted(versions)
+    regions = project.settings.regions
+    files = filter(None, [regions.places, regions.population])
+    return [*sorted(versions), *(stamp(project.root / name) for name in files)]

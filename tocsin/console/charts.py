@@ -8,6 +8,10 @@ import altair as alt
 from tocsin.console.figures import WEEKDAYS
 from tocsin.reporting.charts import INK, LINE, ROWS, finish, time_axis
 
+# Lines differ in their dashes too, for those who cannot tell the colours apart.
+_COLOURS = ("#12395c", "#d55e00", "#009e73", "#cc79a7", "#56b4e9")
+_DASHES = ([1, 0], [6, 2], [2, 2], [8, 2, 2, 2], [4, 4])
+
 
 @cache
 def part_chart(part: str, *, years: bool) -> dict[str, Any]:
@@ -81,3 +85,23 @@ def heat_chart(*, years: bool) -> dict[str, Any]:
         "height": {"step": 20},
         "autosize": {"type": "fit-x", "contains": "padding"},
     }
+
+
+@cache
+def lines_chart(ticks: str) -> dict[str, Any]:
+    """Draw rows of day, line and value. A pointer that rests on one is told its `real_day`."""
+    key = alt.Legend(orient="bottom", title=None, columns=3, symbolType="stroke", labelLimit=110)
+    chart = alt.Chart(alt.NamedData(ROWS)).encode(
+        x=time_axis(ticks),
+        y=alt.Y("value:Q", title=None, axis=alt.Axis(tickCount=4)),
+        color=alt.Color("line:N", sort=None, scale=alt.Scale(range=list(_COLOURS)), legend=key),
+        strokeDash=alt.StrokeDash(
+            "line:N", sort=None, scale=alt.Scale(range=list(_DASHES)), legend=key
+        ),
+        tooltip=[
+            "line:N",
+            alt.Tooltip("real_day:N", title="to"),
+            alt.Tooltip("value:Q", format=",.3~f"),
+        ],
+    )
+    return finish(chart.mark_line(strokeWidth=1.7), height=260)

@@ -8,10 +8,11 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.panel import Panel
-from tocsin.console import charts, figures
+from tocsin.console import charts, comparisons, figures
 from tocsin.console.cache import until_republished
-from tocsin.console.names import alphabetical, counted_days, series_names
+from tocsin.console.names import alphabetical, choices, counted_days, series_names
 from tocsin.console.pages import Current, page
+from tocsin.console.roles import ANALYST, open_to
 from tocsin.names import ALL, value_key
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -35,8 +36,12 @@ _WARM_UP_STEPS = 120  # over two cycles of any period
 _PARTS = ("trend", "cycle", "remainder")
 _TABLES = ("baselines", "signals", "substance_hour", "records", "completeness")
 
+_years = until_republished("baselines")(comparisons.years_over_each_other)
+_places = until_republished("baselines")(comparisons.places_over_each_other)
+
 
 @router.get("/explore")
+@open_to(ANALYST)
 def explore(
     request: Request,
     project: Current,
@@ -44,8 +49,9 @@ def explore(
     region: str = ALL,
     until: str = "",
     months: Annotated[int | None, Query(ge=1, le=_MOST_MONTHS)] = None,
+    beside: Annotated[list[str] | None, Query()] = None,
 ) -> Response:
-    """Its baseline, decomposition and hours, and the region's heat map."""
+    """Its baseline, decomposition and hours, other years and places over it, and the region's heat map."""
     settings = project.settings
     span = counted_days(project)
     try:
@@ -63,10 +69,16 @@ def explore(
     is_one = value_key(region) in map(value_key, regions)
     chosen = [_known(name, regions) for name in ([region] if is_one else region.split(";"))]
     region = ";".join(chosen)
+    others = [_known(name, regions) for name in dict.fromkeys(filter(None, beside or ()))]
+    others = [name for name in others if name not in chosen][: comparisons.MOST_LINES - 1]
     return page(
         request,
         "explore.html",
         project,
+        others=choices([ALL, *names.regions], others),
+        most_others=comparisons.MOST_LINES - 1,
+        year_lines=_years(project, substance, chosen, last),
+        place_lines=_places(project, substance, chosen, others, days) if others else None,
         substance=substance,
         region=region,
         substances=substances,
@@ -98,6 +110,8 @@ def warm_up(settings: Settings) -> None:
 def _specs(settings: Settings, *, years: bool) -> dict[str, Any]:
     return {part: charts.part_chart(part, years=years) for part in _PARTS} | {
         "series": counts_chart(settings, years=years),
+        "years": charts.lines_chart("%b"),
+        "places": charts.lines_chart("%b %Y" if years else "%d %b"),
         "hours": charts.profile_chart(),
         "heat": charts.heat_chart(years=settings.period != "day"),
     }

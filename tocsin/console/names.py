@@ -1,6 +1,8 @@
 """The names and days that the console's forms offer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from tocsin.console.cache import until_republished
 from tocsin.errors import TocsinError
@@ -11,7 +13,10 @@ from tocsin.reporting.breakdown import band_order
 from tocsin.storage.published import reading
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection
+from tocsin.watching.watchlist import Watchlist
 
+_MOST_BOXES = 40  # with more names, one is typed and completed
+_MOST_SUGGESTED = 3000
 _SERIES = """
     select {named} from series_period where {other} = 'all' and {named} <> 'all'
     group by all order by sum(count) desc, {named}
@@ -45,6 +50,13 @@ def series_names(project: Project) -> Names:
     )
 
 
+def askable_substances(project: Project) -> list[str]:
+    """Those that a record can name, and their branches."""
+    watchlist = Watchlist.of(project)
+    named = (name for name in series_names(project).substances if not watchlist.condition(name))
+    return list(dict.fromkeys(map(watchlist.recorded, named)))
+
+
 @until_republished("region_feature_day")
 def feature_values(project: Project) -> dict[str, list[str]]:
     """By the feature's name. Bands are in their order."""
@@ -73,3 +85,21 @@ def alphabetical(names: list[str]) -> list[str]:
 
 def _column(db: Connection, query: str) -> list[str]:
     return [name for (name,) in db.sql(query).fetchall()]
+
+
+def choices(names: list[str], chosen: Sequence[str], *, keep_order: bool = False) -> dict[str, Any]:
+    """Give a picker's boxes, each with whether it is ticked, and further names, which can be typed.
+
+    A chosen name that is none of the `names` goes back into the field in which it was typed.
+    """
+    is_long = len(names) > _MOST_BOXES
+    known = set(names)
+    typed = next((name for name in chosen if name not in known), "") if is_long else ""
+    usual = names[: _MOST_BOXES // 2] if is_long else names
+    boxes = dict.fromkeys([*(usual if keep_order else alphabetical(usual)), *chosen])
+    return {
+        "boxes": [(name, name in chosen) for name in boxes if name != typed],
+        "more": names[:_MOST_SUGGESTED] if is_long else [],
+        "typed": typed,
+        "chosen": chosen,
+    }

@@ -4,10 +4,11 @@ import pyarrow as pa
 from fastapi import APIRouter, Request, Response
 
 from tocsin.console.pages import Current, download, page
+from tocsin.console.roles import ANALYST, open_to
 from tocsin.reporting.audience import CONSOLE
 from tocsin.reporting.sentences import subject
 from tocsin.review.precision import precision
-from tocsin.review.trail import ACTIONS, Entry, Review, read_reviews
+from tocsin.review.trail import Entry, Review, read_reviews
 
 router = APIRouter()
 
@@ -16,6 +17,7 @@ _COLUMNS = ("at", "who", "action", "reason", "note", "until", "is_shared")
 
 
 @router.get("/review")
+@open_to(ANALYST)
 def summary(request: Request, project: Current) -> Response:
     """Each detector's precision, and the latest entries."""
     reviews = read_reviews(project)
@@ -25,11 +27,11 @@ def summary(request: Request, project: Current) -> Response:
         project,
         precision=precision(reviews.values()),
         entries=_entries(reviews)[::-1][:_MOST_ENTRIES],
-        actions=ACTIONS,
     )
 
 
 @router.get("/review.csv")
+@open_to(ANALYST)
 def trail(project: Current) -> Response:
     """Every entry, oldest first."""
     entries = _entries(read_reviews(project))

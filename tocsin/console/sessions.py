@@ -6,6 +6,8 @@ import time
 from ipaddress import ip_network
 from typing import NamedTuple
 
+from tocsin.console.roles import Person
+
 SESSION_SECONDS = 12 * 3600
 _FREE_GUESSES = 5
 _LONGEST_WAIT_SECONDS = 60  # it doubles from one second with each further guess
@@ -17,9 +19,9 @@ class Sessions:
     """Who is signed in. A cookie only names a session, so a copy of it dies with that."""
 
     def __init__(self) -> None:
-        self._users: dict[str, tuple[str, float]] = {}
+        self._users: dict[str, tuple[Person, float]] = {}
 
-    def start(self, user: str) -> str:
+    def start(self, user: Person) -> str:
         """Returns the new session's id."""
         for session in list(self._users):
             if not self.user(session):
@@ -28,7 +30,7 @@ class Sessions:
         self._users[session] = (user, time.monotonic() + SESSION_SECONDS)
         return session
 
-    def user(self, session: str) -> str | None:
+    def user(self, session: str) -> Person | None:
         """None once the session has ended."""
         user, end = self._users.get(session, (None, 0))
         return user if time.monotonic() < end else None

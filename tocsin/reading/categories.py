@@ -206,6 +206,11 @@ def _band(cells: str, bands: tuple[int, ...], scale: Scale, decimal: str | None)
         return UNKNOWN
     if math.isnan(value := _amount(cells, scale, decimal)):
         return None
+    return band_of(value, bands)
+
+
+def band_of(value: float, bands: tuple[int, ...]) -> str:
+    """Name the band that a number is in. `bands` are their lower edges."""
     at = bisect_right(bands, value)
     if at == 0:
         return f"under {bands[0]}"

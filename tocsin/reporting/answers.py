@@ -3,67 +3,81 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from markupsafe import Markup
 
 from detectors.series.count_filter.forecast import CountFilter
 from tocsin.alerting.records import in_order
 from tocsin.delays.arrivals import NAMED, TOTAL
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL, Key
-from tocsin.periods import Days
+from tocsin.periods import Days, period_bounds
 from tocsin.project import Project
-from tocsin.reporting import history
+from tocsin.reporting import history, rated
 from tocsin.reporting.breakdown import Breakdown, breakdown
 from tocsin.reporting.density import points_of
 from tocsin.reporting.estimates import Rows, published_filling, total_sentence, with_nowcast
 from tocsin.reporting.evidence import MOST_RECORDS
+from tocsin.reporting.health import Trouble, troubles
+from tocsin.reporting.maps import Map
 from tocsin.reporting.whereabouts import records_map
 from tocsin.scoring.forecasts import Unlearned, forecast
 from tocsin.scoring.selection import Selection
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.table_feed import TableFeed
+from tocsin.settings import Settings
 from tocsin.settings.watching import Definition
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import arrays
 from tocsin.watching.columns import shares_lacking
 from tocsin.watching.conditions import Condition
 from tocsin.watching.counting import checked
+from tocsin.watching.questions import Question
 from tocsin.watching.watchlist import Watchlist
 
-TABLES = ("records", "files", "calendar", "feed_day", "data_issues", "region_positions")
+TABLES = ("files", "calendar", "feed_day", *rated.TABLES)
 _ASKED = ("asked", ALL)
 _SURELY_ENOUGH = 100 * MOST_RECORDS
 MOST_DOWNLOADED = 1_000_000
 _LEARNING = {"day": 400, "week": 1100, "month": 1800}  # days before the first that is shown
 _TOTALS = """
-    select day, total::double as total from feed_day
-    where day between ? and ? and day not in (select day from data_issues where blocking) order by day
+    select day, total::double as total, status = 'missing' as is_missing,
+           day in (select day from data_issues where blocking) as is_blocked
+    from feed_day where day between ? and ? order by day
 """
+
+_ByDay = dict[str, Any]
+"""The columns of `_TOTALS`, and the question's `count`."""
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Of the days that were asked about, without any that a quality check stopped."""
+    """Of all the records of the days that were asked about, those of blocked days too."""
 
     rows: Rows
+    """One for each period. Their counts add up to the total."""
     estimate: str
     """What the total is likely to end as, if it is still filling up."""
+    gaps: list[Trouble]
+    """The days that were blocked or missing."""
     who: Breakdown
-    map: Markup
+    rates: rated.Rates | None
+    map: Map
     records: list[dict[str, Any]]
     """The latest, newest first."""
 
 
-def answer(project: Project, where: str, days: Days) -> Answer:
-    """`where` is a condition, as in a definition."""
-    read = Days(days.first - timedelta(_LEARNING[project.settings.period]), days.last)
+def answer(project: Project, question: Question, days: Days) -> Answer:
+    """From the published files."""
+    settings = project.settings
+    where = question.where()
+    read = Days(days.first - timedelta(_LEARNING[settings.period]), days.last)
     with reading(project, *TABLES, days=read) as db:
         asked = checked(db, project, Definition(where=where or "true"))
-        selection = Selection(condition=asked.sql)
+        selection = Selection(condition=asked.sql, with_blocked=True)
         who, counts = breakdown(db, selection, days)
         before = Days(read.first, days.first - timedelta(days=1))
         earlier = selection.count_by("day", db, Watchlist(), before)
@@ -74,28 +88,47 @@ def answer(project: Project, where: str, days: Days) -> Answer:
         latest = Days(max(_reaching(by_day), days.first), days.last)
         records = selection.read(db, Watchlist(), latest)
         lacking = shares_lacking(db, asked)
-        by_day["count"][[lacking.get(day) == 1 for day in by_day["day"].tolist()]] = np.nan
+        is_blind = np.array([lacking.get(day) == 1 for day in by_day["day"].tolist()], bool)
+        by_day["count"][(is_blind | by_day["is_missing"]) & (by_day["count"] == 0)] = np.nan
         feed = TableFeed(db, project, days.last)
-        rows = _curve(feed, by_day, read.first, published_filling(project), _mix(asked, who))
-        rows = [row for row in rows if row["day"] >= str(days.first)]
+        whole = _whole_periods(
+            feed, by_day, read.first, published_filling(project), _mix(asked, who)
+        )
+        rows = _rows(whole, by_day, days, settings)
+        rates = rated.rates_of(db, project, selection, where, days, who.counts.get("region", {}))
         return Answer(
             rows=rows,
-            estimate=total_sentence(rows, who.total, project.settings.records_called),
+            estimate=total_sentence(rows, who.total, settings.records_called),
+            gaps=[
+                one
+                for one in troubles(db, settings, days, 0)
+                if one.blocking or one.check == "volume"
+            ],
             who=who,
-            map=records_map(db, project, days, who, lambda: points_of(db, selection, days)),
+            rates=rates,
+            map=records_map(
+                db,
+                project,
+                days,
+                who,
+                lambda: points_of(db, selection, days),
+                rates,
+                question.regions,
+            ),
             records=in_order(records)[-MOST_RECORDS:].to_pylist(maps_as_pydicts="strict")[::-1],
         )
 
 
 def records_of(project: Project, where: str, days: Days) -> pa.Table | None:
     """All of them, or None if they are too many to hand out at once."""
-    with reading(project, "records", "files", "data_issues", days=days) as db:
-        selection = Selection(condition=checked(db, project, Definition(where=where or "true")).sql)
+    with reading(project, "records", "files", days=days) as db:
+        asked = checked(db, project, Definition(where=where or "true"))
+        selection = Selection(condition=asked.sql, with_blocked=True)
         (rows,) = selection.read(db, Watchlist(), days, "count(*) as rows")["rows"].to_pylist()
         return in_order(selection.read(db, Watchlist(), days)) if rows <= MOST_DOWNLOADED else None
 
 
-def _reaching(by_day: dict[str, Any]) -> date:
+def _reaching(by_day: _ByDay) -> date:
     """A day from which on there are enough records to list, and not far more.
 
     A row may count as many, so it takes a record on each of so many days, or a far larger count.
@@ -115,12 +148,33 @@ def _mix(asked: Condition, who: Breakdown) -> dict[Key, float]:
     return {(ALL, name): count for name, count in regions.items() if count} or {TOTAL: 1}
 
 
-def _curve(
-    feed: TableFeed,
-    by_day: dict[str, Any],
-    learned_from: date,
-    filling: Filling,
-    mix: dict[Key, float],
+def _rows(whole: Rows, by_day: _ByDay, days: Days, settings: Settings) -> Rows:
+    """Give each period the count of its days that were asked about. A part of one has no baseline."""
+    is_asked = by_day["day"] >= np.datetime64(days.first)
+    firsts, lasts = period_bounds(by_day["day"][is_asked], settings)
+    counts = by_day["count"][is_asked]
+    blocked = by_day["is_blocked"][is_asked]
+    scored = {row["day"]: row for row in whole}
+    unscored = dict.fromkeys(("expected", "variance", "low", "high")) | {"signal": False}
+    rows = []
+    starts = np.unique(lasts, return_index=True)[1]
+    for start, stop in pairwise([*starts, len(lasts)]):
+        first, last = firsts[start].item(), lasts[start].item()
+        is_part = not settings.records.whole_periods and (first < days.first or last > days.last)
+        row = unscored if is_part else scored.get(str(last), unscored)
+        own = counts[start:stop]
+        observed = None if np.isnan(own).all() else float(np.nansum(own))
+        marks = {"is_part": is_part, "is_blocked": blocked[start:stop].any()}
+        rows.append(
+            row
+            | {"day": str(min(last, days.last)), "observed": observed}
+            | {mark: True for mark, holds in marks.items() if holds}
+        )
+    return rows
+
+
+def _whole_periods(
+    feed: TableFeed, by_day: _ByDay, learned_from: date, filling: Filling, mix: dict[Key, float]
 ) -> Rows:
     """The pipeline's baseline, as it would be with less history, and for a feed that never changed."""
     counts = feed.by_step(by_day["day"], np.array([by_day["total"], by_day["count"]]))

@@ -3,8 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from datetime import date
+from itertools import combinations
 from typing import NamedTuple
 
+from tocsin.alerting.alerts import Alert
 from tocsin.names import ALL, UNKNOWN, natural_order
 from tocsin.periods import Days
 from tocsin.reporting.sentences import figure, listed
@@ -36,6 +38,8 @@ class Breakdown(NamedTuple):
 
     total: int
     counts: dict[str, Counter[str]]
+    pairs: Counter[tuple[str, str]]
+    """The records that name both of two substances, which are in alphabetical order."""
 
     @classmethod
     def of(
@@ -43,12 +47,14 @@ class Breakdown(NamedTuple):
     ) -> "Breakdown":
         """From rows of substances, region, features and count, in which any may be missing."""
         counts: dict[str, Counter[str]] = defaultdict(Counter)
+        pairs: Counter[tuple[str, str]] = Counter()
         for substances, region, features, count in kinds:
+            pairs.update(dict.fromkeys(combinations(sorted(set(substances or ())), 2), count))
             counts["substance"].update(dict.fromkeys(substances or (), count))
             counts["region"].update({region: count} if region else {})
             for name, _, value in (feature.partition("=") for feature in features or ()):
                 counts[name][value] += count
-        return cls(total=counts["region"].total(), counts=dict(counts))
+        return cls(total=counts["region"].total(), counts=dict(counts), pairs=pairs)
 
     def tables(
         self, mapping: Records, suppress_below: int = 0, most: int = 10, told: Collection[str] = ()
@@ -106,6 +112,21 @@ def breakdown(
     kinds = selection.read(db, Watchlist(), days, _KINDS, _BY_EACH)
     rows = list(zip(*kinds.to_pydict().values(), strict=True))
     return Breakdown.of(row[1:] for row in rows), {row[0]: row[-1] for row in rows if row[0]}
+
+
+def accounted_for(alerts: list[Alert], who: Breakdown, suppress_below: int) -> set[str]:
+    """Find the values nearly all of whose records the alerts' own sentences may count."""
+    in_alerts = Counter[str]()
+    for alert in alerts:
+        values = [feature.partition("=")[2] for feature in alert.features]
+        names = [alert.substance, *alert.spellings, *alert.regions, *values]
+        in_alerts.update(dict.fromkeys(names, alert.observed))
+    return {
+        value
+        for counts in who.counts.values()
+        for value, count in counts.items()
+        if value in in_alerts and count - in_alerts[value] < suppress_below
+    }
 
 
 def band_order(name: str) -> tuple[object, ...]:

@@ -26,6 +26,7 @@ class Card(NamedTuple):
     alert: Alert
     state: str
     sparkline: Markup
+    owner: str = ""
 
 
 def by_importance(alerts: Iterable[Alert]) -> list[Alert]:

@@ -5,16 +5,20 @@ from typing import Any
 
 import altair as alt
 
-from tocsin.reporting.estimates import FINAL
+from tocsin.reporting.estimates import FINAL, Rows
 from tocsin.settings import Settings
 
 INK = "#51606f"
 BAND = "#d5e4f2"
 LINE = "#1f5f99"
+EARLIER_BAR = "#9cc3e4"
+FAINT_BAR = "#e4e7ea"
 SIGNAL = "#b3261e"
 NOWCAST_BAND = "#e9b355"
 NOWCAST_LINE = "#9a6209"
 ROWS = "rows"
+MARKS = ("is_part", "is_blocked")
+"""The fields of a row that covers only part of its step, or has a day that a check has blocked."""
 
 
 def finish(chart: Any, height: int) -> dict[str, Any]:
@@ -43,7 +47,7 @@ def time_axis(ticks: str, count: int = 7) -> alt.X:
 
 @cache
 def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict[str, Any]:
-    """Rows of day, observed, expected, low, high, signal, and any `FINAL`, `average` or `below`.
+    """Rows of day, observed, expected, low, high, signal, and any `FINAL`, `MARKS`, `average` or `below`.
 
     `years` suits a long span.
     """
@@ -78,6 +82,12 @@ def series_chart(unit: str, clock: bool = False, *, years: bool = False) -> dict
         base.transform_filter("isValid(datum.average)")
         .mark_point(color=INK, shape="square", size=30, strokeWidth=1.2, opacity=1)
         .encode(y="average:Q", tooltip=[tips[0], alt.Tooltip("average:Q")]),
+        observed.mark_point(color=INK, size=110, strokeWidth=1.2, opacity=1).transform_filter(
+            "datum.is_part"
+        ),
+        observed.mark_point(
+            color=NOWCAST_LINE, shape="diamond", size=170, strokeWidth=1.8, opacity=1
+        ).transform_filter("datum.is_blocked"),
         observed.mark_circle(color=INK, size=18, opacity=1).transform_filter("!datum.signal"),
         observed.mark_point(
             color=SIGNAL, shape="triangle-up", filled=True, size=70, opacity=1
@@ -103,7 +113,7 @@ def outlook_chart() -> dict[str, Any]:
             axis=alt.Axis(labelAngle=0, labelOverlap=True),
         )
     )
-    observed = alt.Y("observed:Q", title="records a quarter", axis=alt.Axis(tickCount=3))
+    observed = alt.Y("observed:Q", title="three months' count", axis=alt.Axis(tickCount=3))
     layers = alt.layer(
         base.mark_line(color=INK, point={"color": INK}).encode(y=observed),
         base.mark_rule(color=LINE, strokeWidth=2).encode(y="low:Q", y2="high:Q"),
@@ -112,3 +122,28 @@ def outlook_chart() -> dict[str, Any]:
         ),
     )
     return finish(layers, height=120)
+
+
+@cache
+def weeks_chart() -> dict[str, Any]:
+    """Draw rows of day, count and `is_latest`, with the count a year `before` and any `below`."""
+    label = "utcFormat(toDate(datum.value), '%d %b')"
+    axis = alt.Axis(labelExpr=label, labelAngle=0, labelOverlap=True, labelSeparation=14)
+    base = alt.Chart(alt.NamedData(ROWS)).encode(x=alt.X("day:O", title=None, axis=axis))
+    shade = alt.condition("datum.is_latest", alt.value(LINE), alt.value(EARLIER_BAR))
+    count = alt.Y("count:Q", title=None, axis=alt.Axis(tickCount=4, tickMinStep=1))
+    layers = alt.layer(
+        base.mark_bar(color=FAINT_BAR).encode(y="below:Q"),
+        base.mark_bar().encode(y=count, color=shade),
+        base.mark_circle(color=INK, size=32, opacity=1, stroke="white", strokeWidth=0.8).encode(
+            y="before:Q"
+        ),
+    )
+    return finish(layers, height=105) | {"width": 620}
+
+
+def as_svg(spec: dict[str, Any], rows: Rows) -> str:
+    """Draw a chart once and for all, for a page that has no script."""
+    import vl_convert
+
+    return vl_convert.vegalite_to_svg(spec | {"datasets": {ROWS: rows}})

@@ -1,14 +1,18 @@
 """Counting, for each day, the published records that meet a condition."""
 
+import numpy as np
 import pyarrow as pa
 
+from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.reading.table import Notify
+from tocsin.reporting.at_risk import AtRisk, at_risk
 from tocsin.settings.watching import Definition
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrow, scalar
 from tocsin.watching.columns import shares_lacking
 from tocsin.watching.counting import checked, unkept, unmet
+from tocsin.watching.patterns import literals
 
 _BY_DAY = """
     select day, if(status = 'missing' or day in $blind::date[], null, coalesce(count, 0))::bigint as count
@@ -34,9 +38,15 @@ _WIDEN = f"""
 """
 
 
-def count_by_day(project: Project, definition: Definition, notify: Notify) -> pa.Table:
-    """Count every day of the feed. One that is missing, or lacks a column that is read, has no count."""
-    with reading(project, "records", "feed_day", "files", "nowcast") as db:
+def count_by_day(
+    project: Project, definition: Definition, notify: Notify, per: float | None = None
+) -> pa.Table:
+    """Count every day of the feed. One that is missing, or lacks a column that is read, has no count.
+
+    With `per`, each day also has its `rate` for so many people.
+    """
+    of_rates = ("region_positions", "region_feature_day") if per else ()
+    with reading(project, "records", "feed_day", "files", "nowcast", *of_rates) as db:
         condition = checked(db, project, definition, kept_only=False)
         if columns := unkept(project, condition):
             _widen_records(db, project, columns)
@@ -52,7 +62,37 @@ def count_by_day(project: Project, definition: Definition, notify: Notify) -> pa
                 f"counted. The first is of {min(lacking)}, and the last of {max(lacking)}."
             )
         blind = [day for day, share in lacking.items() if share == 1]
-        return arrow(db, _BY_DAY.format(condition=condition.sql), {"blind": blind})
+
+        def counts(also: str = "true") -> pa.Table:
+            return arrow(
+                db, _BY_DAY.format(condition=f"({condition.sql}) and {also}"), {"blind": blind}
+            )
+
+        table = counts()
+        if not per:
+            return table
+        found = _people_at_risk(db, project, definition, notify)
+        rated = table
+        if found.without_population:
+            rated = counts(f"not list_contains({literals(found.without_population)}, region)")
+        years = table["day"].to_numpy().astype("datetime64[Y]")
+        people = {year: found.populations.during([year]).sum() for year in np.unique(years)}
+        rates = rated["count"].to_numpy() * per / np.array([people[year] for year in years])
+        return table.append_column("rate", pa.array(rates, from_pandas=True))
+
+
+def _people_at_risk(
+    db: Connection, project: Project, definition: Definition, notify: Notify
+) -> AtRisk:
+    if not (found := at_risk(db, project, definition.where or "")):
+        raise TocsinError("Rates need a table of people. Name it as population under [regions].")
+    if not found.populations.people.any():
+        raise TocsinError(
+            "There is no rate, since none of the regions that are asked for has a population."
+        )
+    for sentence in (f"the rates are of the people {found.whom}.", *found.doubts()):
+        notify(sentence[0].lower() + sentence[1:])
+    return found
 
 
 def _widen_records(db: Connection, project: Project, columns: list[str]) -> None:

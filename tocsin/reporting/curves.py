@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tocsin.reporting.charts import series_chart
+from tocsin.reporting.charts import MARKS, series_chart
 from tocsin.reporting.estimates import Rows, final_sum
 from tocsin.reporting.history import chart_rows
 from tocsin.settings import Settings
@@ -41,8 +41,8 @@ def readable(rows: Rows, settings: Settings, least: int = 2, *, has_signals: boo
 
 
 def _summed(rows: Rows, length: int, has_signals: bool) -> Rows:
-    """So many steps at a time, up to the last. One that has no count adds nothing."""
-    groups = [rows[at : at + length] for at in range(len(rows) % length, len(rows), length)]
+    """So many steps at a time, up to the last. The first sum may be of fewer, and then `is_part`."""
+    groups = [rows[max(stop - length, 0) : stop] for stop in range(len(rows), 0, -length)][::-1]
     days = [date.fromisoformat(group[-1]["day"]) for group in groups]
     figures = np.full((len(groups), 3), np.nan)
     for at, group in enumerate(groups):
@@ -55,4 +55,9 @@ def _summed(rows: Rows, length: int, has_signals: bool) -> Rows:
     }
     observed, expected, variance = figures.T
     summed = chart_rows(days, observed, expected, variance, signals if has_signals else None)
-    return [row | final_sum(group) for row, group in zip(summed, groups, strict=True)]
+    for row, group in zip(summed, groups, strict=True):
+        row.update(final_sum(group))
+        row.update({mark: True for mark in MARKS if any(one.get(mark) for one in group)})
+        if len(group) < length:
+            row["is_part"] = True
+    return summed

@@ -1,11 +1,10 @@
 """A map of records that have coordinates. Each dot is a square of a grid, so none marks an address."""
 
 import numpy as np
-from markupsafe import Markup
 
 from detectors.arrays import Floats
 from tocsin.periods import Days
-from tocsin.reporting.maps import Projection, dot_path, framed, shape
+from tocsin.reporting.maps import ELSEWHERE, MARKED, Map, Projection, dot_path, framed, shape
 from tocsin.reporting.sentences import figure
 from tocsin.reporting.small_counts import is_small
 from tocsin.scoring.selection import Selection
@@ -18,6 +17,8 @@ _MOST_SHOWN = 0.5  # of the records, which have to be in squares that may be sho
 _BACKGROUND_DOT = 2.5
 _SMALLEST_DOT = 3.5
 _LARGEST_DOT = 13
+_USUAL = ELSEWHERE._replace(meaning="any record of the past year", is_dot=True)
+_AREA = MARKED._replace(kind="marked area", fill="#e8978f80")
 _POINTS = "round(longitude, 2) as x, round(latitude, 2) as y, sum(count)::double as count"
 
 
@@ -27,7 +28,7 @@ def points_of(db: Connection, selection: Selection, days: Days) -> Floats:
     return np.column_stack([column.to_numpy() for column in points.columns])
 
 
-def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> Markup:
+def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> Map:
     """Draw dots for `points`, of which there are some, over where the `background`'s records lie.
 
     Where small counts are suppressed, no dot has a figure and there are just two sizes, or the
@@ -41,7 +42,7 @@ def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> 
     ]
     projection = Projection.fitting(np.concatenate(corners))
     shapes = [
-        shape("plain", dot_path(x, y, _BACKGROUND_DOT), "")
+        shape(_USUAL, dot_path(x, y, _BACKGROUND_DOT), "")
         for x, y, count in _squares(projection, background, _SQUARES[0])
         if not is_small(count, suppress_below)
     ]
@@ -52,17 +53,27 @@ def density_map(points: Floats, background: Floats, suppress_below: int = 0) -> 
             break
     largest = max((count for _, _, count in shown), default=0)
     if not largest:
-        return Markup()
+        return Map()
     if suppress_below:
         shown = [(x, y, largest if 2 * count > largest else largest / 4) for x, y, count in shown]
     for x, y, count in sorted(shown, key=lambda row: -row[2]):
         title = f"{suppress_below} or more" if suppress_below else figure(count)
         if side == _SQUARES[0]:
             radius = max(round(_LARGEST_DOT * (count / max(largest, 4)) ** 0.5, 1), _SMALLEST_DOT)
-            shapes.append(shape("marked", dot_path(x, y, radius), title))
+            shapes.append(shape(MARKED, dot_path(x, y, radius), title))
         else:
-            shapes.append(shape("marked area", dot_path(x, y, side / 2), title))
-    return framed(projection, "where the records are", shapes)
+            shapes.append(shape(_AREA, dot_path(x, y, side / 2), title))
+    if side != _SQUARES[0]:
+        meaning = f"an area with {suppress_below} or more"
+    elif suppress_below:
+        meaning = f"{suppress_below} or more; a larger dot has over half of the most"
+    else:
+        meaning = f"the larger, the more, up to {figure(largest)}"
+    return Map(
+        svg=framed(projection, "where the records are", shapes),
+        title="Where the records are",
+        key=(MARKED._replace(meaning=meaning, is_dot=True), _USUAL),
+    )
 
 
 def _squares(projection: Projection, points: Floats, side: int) -> list[tuple[float, float, float]]:

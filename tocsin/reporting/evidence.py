@@ -1,13 +1,12 @@
 """What the page of one alert shows."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from markupsafe import Markup
 
 from detectors.arrays import Floats
 from tocsin.alerting.alerts import Alert
@@ -17,6 +16,8 @@ from tocsin.project import Project
 from tocsin.reporting import history
 from tocsin.reporting.breakdown import Breakdown, band_order
 from tocsin.reporting.estimates import Rows, published_filling
+from tocsin.reporting.maps import Map
+from tocsin.reporting.rated import Rates, rates_of
 from tocsin.reporting.whereabouts import records_map
 from tocsin.scoring.selection import Selection
 from tocsin.settings.records import Records
@@ -25,7 +26,7 @@ from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection, arrow
 from tocsin.watching.watchlist import Watchlist
 
-TABLES = (*history.TABLES, "signals", "region_positions", "alert_features")
+TABLES = (*history.TABLES, "signals", "region_positions", "region_feature_day", "alert_features")
 MOST_RECORDS = 50  # that a page lists
 _MOST_VALUES = 8  # of each feature
 _MOST_REGIONS = 6
@@ -63,7 +64,8 @@ class Evidence:
     """Everything but the review, which changes without a run."""
 
     rows: Rows
-    map: Markup
+    map: Map
+    rates: Rates | None
     regions: list[tuple[str, int, float]]
     """For an alert about everywhere: where the excess is, with observed and expected."""
     drivers: dict[str, list[Driver]]
@@ -77,7 +79,7 @@ class Evidence:
 
 
 def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evidence:
-    """From the published files. Only its map leaves out small counts."""
+    """From the published files. Only its map and its rates leave out small counts."""
     days = history.around(project.settings, alert)
     watchlist = Watchlist.of(project)
     span = read_span(project)
@@ -91,18 +93,25 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
         who = Breakdown.of(kinds.fetchall())
         is_everywhere = alert.is_series and not alert.regions
         regions = _excess_by_region(db, watchlist, alert) if is_everywhere else []
-        known = [
-            name for (name,) in db.sql("select distinct region from region_positions").fetchall()
-        ]
-        marked = watchlist.regions.members(alert.regions, known)
-        marked += [name for name, observed, _ in regions if observed >= suppress_below]
+        where = _people_of(project, alert)
+        rates = rates_of(
+            db, project, selection, where, alert.days, who.counts.get("region", {}), suppress_below
+        )
         before = selection.count(db, watchlist, earlier)
         rows = history.alert_rows(db, project, alert, days)
         return Evidence(
             rows=history.with_alerts_nowcast(rows, alert, filling, project.settings.cycle),
             map=records_map(
-                db, project, alert.days, who, lambda: _points(records), marked, suppress_below
+                db,
+                project,
+                alert.days,
+                who,
+                lambda: _points(records),
+                rates,
+                alert.regions,
+                suppress_below,
             ),
+            rates=rates,
             regions=regions,
             drivers=_drivers(db, alert, project.settings.records),
             signals=arrow(db, _SIGNALS, [alert.alert_id]).to_pylist(),
@@ -110,6 +119,17 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
             who=who,
             last_year=before if has_last_year and not alert.records else None,
         )
+
+
+def _people_of(project: Project, alert: Alert) -> str:
+    """Write what an alert asks of a record's region and features as a condition."""
+    selection = Selection(regions=tuple(alert.regions), features=tuple(alert.features))
+    if alert.substance.partition("=")[0] in project.settings.watch.features:
+        selection = replace(selection, features=(*selection.features, alert.substance))
+    question = selection.as_question(Watchlist())
+    definition = project.settings.definitions.get(alert.substance)
+    parts = [question and question.where(), definition and definition.where]
+    return " and ".join(f"({part}\n)" for part in parts if part)
 
 
 def _points(records: pa.Table) -> Floats:

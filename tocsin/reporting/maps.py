@@ -1,7 +1,7 @@
 """Maps as plain SVG, and clusters as GeoJSON. Neither needs a tile server."""
 
-from collections.abc import Collection
-from dataclasses import asdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,15 +22,76 @@ _LABEL_RISE = 12
 _LARGE_DOT = 7
 _SMALL_DOT = 3
 _MARKED_DOT_GROWTH = 1.4
+_BADGE_SHARE = 0.35  # of a dot's radius
 
 _MANY_PLACES = 100  # from here on, dots are small
 _MOST_UNMARKED = 3000
 _MOST_LABELS = 6
 _MOST_SPOKEN_NAMES = 20  # for a screen reader
 
-_SHAPE = Markup('<path class="{}" d="{}"><title>{}</title></path>')
-_LABEL = Markup('<text x="{}" y="{}">{}</text>')
-_FRAME = Markup('<svg class="map" viewBox="0 0 {} {}" role="img" aria-label="Map of {}">{}</svg>')
+_SHAPE = Markup(
+    '<path class="{}" d="{}" fill="{}" stroke="{}" stroke-width="{}"><title>{}</title></path>'
+)
+_LABEL = Markup(
+    '<text x="{}" y="{}" font-size="13" font-weight="600" text-anchor="middle" fill="#1c2630" '
+    'stroke="#fff" stroke-width="3" paint-order="stroke">{}</text>'
+)
+_FRAME = Markup(
+    '<svg xmlns="http://www.w3.org/2000/svg" class="map" viewBox="0 0 {} {}" role="img" '
+    'aria-label="Map of {}">{}</svg>'
+)
+_SWATCH = Markup(
+    '<span><span class="swatch{}" style="background: {}; border-color: {}"></span> {}</span> '
+)
+_FIGURE = Markup(
+    '<figure>{}<figcaption class="legend"><strong>{}</strong> {}</figcaption></figure>'
+)
+
+
+class Paint(NamedTuple):
+    """How a shape is drawn, and what the key says that it means."""
+
+    meaning: str
+    fill: str
+    kind: str = "plain"
+    stroke: str = "#7d8996"
+    stroke_width: float = 0.7
+    is_dot: bool = False
+
+
+ELSEWHERE = Paint(meaning="other places", fill="#e4e7ea")
+MARKED = Paint(
+    meaning="where it is", fill="#e8978f", kind="marked", stroke="#b3261e", stroke_width=1.8
+)
+
+
+@dataclass(frozen=True)
+class Map:
+    """A picture and its key. A page shows both wherever it names the map."""
+
+    svg: Markup = field(default_factory=Markup)
+    title: str = ""
+    key: tuple[Paint, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.svg)
+
+    def __html__(self) -> Markup:
+        swatches = Markup().join(
+            _SWATCH.format(" dot" * paint.is_dot, paint.fill, paint.stroke, paint.meaning)
+            for paint in self.key
+        )
+        return _FIGURE.format(self.svg, self.title, swatches) if self else Markup()
+
+
+class Painted(NamedTuple):
+    """One place on a map."""
+
+    paint: Paint
+    remark: str = ""
+    """What a pointer that rests on the place is told, after its name."""
+    badge: Paint | None = None
+    """A dot at its centre."""
 
 
 class Projection(NamedTuple):
@@ -72,45 +133,65 @@ def _eastward(degrees: np.ndarray) -> np.ndarray:
     return np.column_stack([degrees[:, 0] % 360, degrees[:, 1]])
 
 
-def region_map(places: dict[str, Place], marked: Collection[str]) -> Markup:
+def region_map(places: dict[str, Place], marked: Collection[str]) -> Map:
     """All places, with the marked ones filled, outlined and, if they are few, named."""
-    chosen = {fold(name) for name in marked} & places.keys()
+    chosen = sorted({fold(name) for name in marked} & places.keys())
     if not chosen:
-        return Markup()
-    outlines = {key: rings(place.shape()) for key, place in places.items()}
-    centres = {key: np.array([[place.longitude, place.latitude]]) for key, place in places.items()}
+        return Map()
+    named = chosen if len(chosen) <= _MOST_LABELS else []
+    return painted_map(places, dict.fromkeys(chosen, Painted(MARKED)), named, "", [MARKED])
+
+
+def painted_map(
+    places: dict[str, Place],
+    painted: Mapping[str, Painted],
+    named: Sequence[str],
+    title: str,
+    key: Sequence[Paint],
+) -> Map:
+    """Draw all places.
+
+    Args:
+        places: By folded name, as the others are.
+        painted: Those that the map is about. The rest are grey.
+        named: The first few of these get their names, where there is room.
+        title: What the key measures.
+        key: The paints to explain.
+    """
+    outlines = {name: rings(place.shape()) for name, place in places.items()}
+    centres = {name: np.array([[one.longitude, one.latitude]]) for name, one in places.items()}
     all_rings = [ring for outline in outlines.values() for ring in outline]
     projection = Projection.fitting(np.concatenate([*centres.values(), *all_rings]))
-    unmarked = [key for key in places if key not in chosen]
-    stride = len(unmarked) // _MOST_UNMARKED + 1
+    others = [name for name in places if name not in painted]
+    stride = len(others) // _MOST_UNMARKED + 1
     radius = _LARGE_DOT if len(places) < _MANY_PLACES else _SMALL_DOT
-
     shapes = []
-    labels: list[tuple[float, float, str]] = []
-    for key in [*unmarked[::stride], *sorted(chosen)]:
-        name = places[key].name
-        is_marked = key in chosen
-        x, y = projection.apply(centres[key])[0]
-        if outlines[key]:
-            path = "".join(_ring_path(projection.apply(ring)) for ring in outlines[key])
+    badges = []
+    for name in [*others[::stride], *painted]:
+        paint, remark, badge = painted.get(name, Painted(ELSEWHERE))
+        x, y = projection.apply(centres[name])[0]
+        if outlines[name]:
+            path = "".join(_ring_path(projection.apply(ring)) for ring in outlines[name])
         else:
-            path = dot_path(x, y, radius * _MARKED_DOT_GROWTH if is_marked else radius)
-        shapes.append(shape("marked" if is_marked else "plain", path, name))
-        if is_marked and len(chosen) <= _MOST_LABELS and _is_clear(x, y, labels):
-            labels.append((x, y, name))
-    shapes += [label(x, y - _LABEL_RISE, name) for x, y, name in labels]
-    spoken = ", ".join(sorted(marked)[:_MOST_SPOKEN_NAMES])
-    return framed(projection, spoken, shapes)
+            path = dot_path(x, y, radius * _MARKED_DOT_GROWTH if name in painted else radius)
+        told = ": ".join(filter(None, [places[name].name, remark]))
+        shapes.append(shape(paint, path, told))
+        if badge:
+            badges.append(shape(badge, dot_path(x, y, radius * _BADGE_SHARE), told))
+    labels: list[tuple[float, float, str]] = []
+    for name in named[:_MOST_LABELS]:
+        x, y = projection.apply(centres[name])[0]
+        if _is_clear(x, y, labels):
+            labels.append((x, y, places[name].name))
+    shapes += badges + [_LABEL.format(x, y - _LABEL_RISE, name) for x, y, name in labels]
+    spoken = ", ".join(places[name].name for name in [*(named or painted)][:_MOST_SPOKEN_NAMES])
+    svg = framed(projection, ", highest in ".join(filter(None, [title, spoken])), shapes)
+    return Map(svg=svg, title=title, key=(*key, *[ELSEWHERE] * bool(others)))
 
 
-def shape(kind: str, path: str, title: str) -> Markup:
-    """`kind` is plain or marked."""
-    return _SHAPE.format(kind, path, title)
-
-
-def label(x: float, y: float, text: str) -> Markup:
-    """Centred above this point."""
-    return _LABEL.format(x, y, text)
+def shape(paint: Paint, path: str, title: str) -> Markup:
+    """Its paint is in its own attributes, so that it looks the same in a PDF."""
+    return _SHAPE.format(paint.kind, path, paint.fill, paint.stroke, paint.stroke_width, title)
 
 
 def framed(projection: Projection, spoken: str, shapes: list[Markup]) -> Markup:

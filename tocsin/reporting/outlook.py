@@ -8,6 +8,7 @@ import numpy as np
 
 from detectors.series.outlook import quarter_ahead
 from tocsin.names import ALL, UNKNOWN
+from tocsin.periods import Days
 from tocsin.reporting.small_counts import is_small
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection
@@ -24,8 +25,12 @@ class Rising:
     """A substance that is rising, with the records forecast for the next quarter."""
 
     substance: str
+    days: Days
+    """The last three months whose counts are complete."""
     total: float
     before: float
+    is_over_year: bool
+    """Whether `before` is of the same days a year before, and not of the three months before."""
     forecast: dict[str, int]
     """With its `low` and `high`. It is empty if it would give away a small count that it rests on."""
     rows: list[dict[str, Any]]
@@ -55,6 +60,9 @@ def rising_substances(db: Connection, settings: Settings, last: date) -> list[Ri
         return None
     outlook = quarter_ahead(np.ascontiguousarray(counts), quarter_steps)
     suppress_below = settings.privacy.suppress_below
+    first = end - timedelta(weeks=_QUARTER_WEEKS, days=-1)
+    if settings.period == "month":
+        first = table.columns[-1 - _QUARTER_MONTHS].date() + timedelta(days=1)
     rising = []
     for i in np.flatnonzero(outlook.rising & (outlook.totals[:, -1] >= suppress_below)):
         totals = np.round(outlook.totals[i]).tolist()
@@ -72,6 +80,8 @@ def rising_substances(db: Connection, settings: Settings, last: date) -> list[Ri
         rising.append(
             Rising(
                 substance=table.index[i],
+                days=Days(first, end),
+                is_over_year=bool(outlook.is_over_year[i]),
                 total=totals[-1],
                 before=before,
                 rows=rows,

@@ -1,5 +1,6 @@
 """Rendering self-contained pages. Users' text is escaped, and nothing loads from a network."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -17,8 +18,12 @@ from tocsin.project import Project
 from tocsin.reporting import sentences
 from tocsin.reporting.audience import Audience
 from tocsin.reporting.data_issues import issue_detail
+from tocsin.reporting.rates import rate_figure
 from tocsin.simulation.project import TRUTH_FILE
 from tocsin.storage.files import write_text
+
+_SUPPRESSION = re.compile(rb'<meta name="suppress-below" content="(\d+)">')
+_HEAD_BYTES = 256
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("tocsin.reporting"),
@@ -65,6 +70,7 @@ TEMPLATES.filters |= {
     "issue_detail": issue_detail,
     "expectation": sentences.expectation,
     "figure": sentences.figure,
+    "rate": rate_figure,
     "percent": "{:.0%}".format,
 }
 
@@ -107,3 +113,10 @@ def write_page(project: Project, path: Path, template: str, **values: Any) -> Pa
     common = about(project) | {"audience": Audience.outside(project.settings), "specs": {}}
     write_text(path, render(template, **common | values))
     return path
+
+
+def suppresses(path: Path, limit: int) -> bool:
+    """Say whether a report was written with counts under this limit left out, as its head declares."""
+    with path.open("rb") as file:
+        declared = _SUPPRESSION.search(file.read(_HEAD_BYTES))
+    return bool(declared and int(declared[1]) >= limit)

@@ -4,10 +4,10 @@ from collections import Counter
 from datetime import timedelta
 from pathlib import Path
 
-from tocsin.alerting.alerts import WITHDRAWN, Alert, read_alerts
+from tocsin.alerting.alerts import WITHDRAWN, read_alerts
 from tocsin.periods import Days, Quarter
 from tocsin.project import Project
-from tocsin.reporting.breakdown import Breakdown, breakdown
+from tocsin.reporting.breakdown import accounted_for, breakdown
 from tocsin.reporting.cards import by_importance, cards
 from tocsin.reporting.charts import outlook_chart
 from tocsin.reporting.estimates import total_sentence
@@ -52,7 +52,7 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
     rows = [row for row in nowcast_total(project, days.last) if row["day"] >= str(days.first)]
     shown = alerts[:_MOST_CARDS]
     told = {name for name, _, _ in new_substances} | {found.substance for found in rising or ()}
-    told |= _accounted_for(shown, who, suppress_below)
+    told |= accounted_for(shown, who, suppress_below)
     return write_page(
         project,
         project.reports / "quarterly" / f"{quarter}.html",
@@ -74,18 +74,3 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         troubles=feed_troubles,
         rising=rising,
     )
-
-
-def _accounted_for(alerts: list[Alert], who: Breakdown, suppress_below: int) -> set[str]:
-    """Find the values nearly all of whose records the alerts' own sentences may count."""
-    in_alerts = Counter[str]()
-    for alert in alerts:
-        values = [feature.partition("=")[2] for feature in alert.features]
-        names = [alert.substance, *alert.spellings, *alert.regions, *values]
-        in_alerts.update(dict.fromkeys(names, alert.observed))
-    return {
-        value
-        for counts in who.counts.values()
-        for value, count in counts.items()
-        if value in in_alerts and count - in_alerts[value] < suppress_below
-    }

@@ -1,7 +1,7 @@
 """The page that each run ends with."""
 
 from collections import defaultdict
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,7 @@ def write_report(project: Project) -> Path:
         for alert in (*alerts[:_RECENT_CHARTS], *by_importance(alerts)[:_STRONGEST_CHARTS])
         if alert.status != WITHDRAWN and not is_small(alert.observed, suppress_below)
     }.values()
-    rows = _chart_rows(project, [alert for alert in charted if alert.is_series], alerts)
+    rows = _chart_rows(project, list(charted), alerts)
     # The total of all records, less charts that reach back to the first, might give what they hide.
     is_total_telling = is_small(status.records, suppress_below) or (
         any(map(hides_any, rows.values()))
@@ -64,6 +64,7 @@ def write_report(project: Project) -> Path:
         project.alerts_page,
         "report.html",
         states={a.alert_id: reviews[a.alert_id].state(a, settings.today()) for a in alerts},
+        written=datetime.now(UTC),
         status=status,
         is_total_telling=is_total_telling,
         alerts=alerts,
@@ -96,7 +97,9 @@ def _chart_rows(project: Project, alerts: list[Alert], on_page: list[Alert]) -> 
 
     def read(index: int) -> None:
         years = spans[index]
-        with reading(project, *history.tables_for(alerts), days=years) as db:
+        with reading(
+            project, *history.tables_for(chart.alert for chart in by_years[years]), days=years
+        ) as db:
             for chart in by_years[years]:
                 found = chart.read(db, project)
                 found = history.with_alerts_nowcast(found, chart.alert, filling, settings.cycle)

@@ -58,6 +58,12 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def shorter(text: str, longest: int) -> str:
+    """Put a text on one line, and cut it to so many characters."""
+    text = " ".join(text.split())
+    return text if len(text) <= longest else text[: longest - 1] + "\u2026"
+
+
 def figure(count: float, suppress_below: int = 0) -> str:
     """Like "1,304", or "<5"."""
     return f"<{suppress_below}" if is_small(count, suppress_below) else f"{count:,.0f}"

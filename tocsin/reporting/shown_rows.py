@@ -11,11 +11,12 @@ from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting import history
+from tocsin.reporting.charts import MARKS
 from tocsin.reporting.estimates import FINAL, Rows
 from tocsin.reporting.small_counts import is_small, pooled
 from tocsin.storage.warehouse import Connection
 
-_DRAWN = ("day", "signal", "observed", "expected", "low", "high", *FINAL)
+_DRAWN = ("day", "signal", "observed", "expected", "low", "high", *FINAL, *MARKS)
 
 
 def suppressed(rows: Rows, suppress_below: int, totals: Iterable[Days]) -> Rows:
@@ -132,7 +133,7 @@ def _telling_parts(
     for place, (part, rows) in parts.items():
         for row in rows:
             if row["observed"] or "average" in row:
-                by_day[row["day"]][part.substance, part.region] = place, row["observed"]
+                by_day[row["day"]][_selection(part)] = place, row["observed"]
     for row in whole:
         counts = dict(by_day[row["day"]].values())
         shown = sum(filter(None, counts.values()))
@@ -143,8 +144,7 @@ def _telling_parts(
 
 def _is_part(part: Alert, whole: Alert) -> bool:
     return (
-        part.is_series
-        and whole.is_series
+        whole.is_series
         and _selection(part) != _selection(whole)
         and whole.substance in (ALL, part.substance)
         and (not whole.regions or set() < set(part.regions) <= set(whole.regions))
@@ -157,4 +157,4 @@ def is_of_everything(alert: Alert) -> bool:
 
 
 def _selection(alert: Alert) -> tuple[object, ...]:
-    return alert.substance, alert.regions, alert.features, alert.terms, alert.records
+    return alert.substance, *map(tuple, (alert.regions, alert.features, alert.terms, alert.records))

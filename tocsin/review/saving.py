@@ -1,27 +1,87 @@
-"""What a reviewer adds to the settings: a definition to watch, or a word to mute."""
+"""What people change in the settings from the console: the definitions, and the words that are muted."""
+
+from typing import Any
 
 from tocsin.alerting.alerts import Alert
 from tocsin.editing import add_table, editing
 from tocsin.errors import TocsinError
 from tocsin.names import fold, tidy, value_key
 from tocsin.project import Project
+from tocsin.review.access_log import add_to_log
 from tocsin.review.trail import add_entry
+from tocsin.settings.watching import Definition
+from tocsin.storage.published import reading
+from tocsin.watching.counting import checked
 
 LONGEST_NAME = 80
 _TERMS = "terms"
 
 
-def save_definition(project: Project, name: str, where: str, who: str, taken: list[str]) -> str:
-    """It is watched from the next run on. `taken` are the names of the series. Returns its own."""
+def save_definition(
+    project: Project, name: str, definition: Definition, who: str, taken: list[str]
+) -> None:
+    """It is watched from the next run on. `taken` are the names of the series."""
     name = tidy(name)
     if not name or len(name) > LONGEST_NAME or not name.isprintable():
         raise TocsinError(f"Give it a name of up to {LONGEST_NAME} characters.")
+    values = _checked_values(project, definition)
     with editing(project) as settings:
-        if value_key(name) in map(value_key, [*taken, *settings.get("definitions", {})]):
+        defined = settings.get("definitions", {})
+        if name in defined and _meaning(defined[name]) == values:
+            return  # the form was sent twice
+        if value_key(name) in map(value_key, [*taken, *defined]):
             raise TocsinError(f"{name} is watched already. Choose another name.")
-        values = {"where": where, "saved_by": who, "saved_on": project.settings.today()}
-        add_table(settings, "definitions", name, values)
-    return name
+        add_table(settings, "definitions", name, values | _signature(project, who))
+    add_to_log(project, who, "added a watch", _described(name, values))
+
+
+def change_definition(project: Project, name: str, definition: Definition, who: str) -> None:
+    """From the next run on, its whole history is counted anew."""
+    values = _checked_values(project, definition)
+    with editing(project) as settings:
+        if name not in settings.get("definitions", {}):
+            raise TocsinError(f"{name} is not watched any more.")
+        table = settings["definitions"][name]
+        if (before := _meaning(table)) == values:
+            return
+        for key in before.keys() - values.keys():
+            del table[key]
+        table.update(values | _signature(project, who))
+    add_to_log(
+        project,
+        who,
+        "changed a watch",
+        f"{_described(name, values)}. {_described('Before', before)}",
+    )
+
+
+def stop_definition(project: Project, name: str, who: str) -> None:
+    """Take it out of the settings. The log keeps what it was."""
+    with editing(project) as settings:
+        if name not in settings.get("definitions", {}):
+            return
+        before = _meaning(settings["definitions"][name])
+        del settings["definitions"][name]
+    add_to_log(project, who, "stopped a watch", _described(name, before))
+
+
+def _checked_values(project: Project, definition: Definition) -> dict[str, Any]:
+    """Refuse a condition that no run could count."""
+    with reading(project, "records", "files") as db:
+        checked(db, project, definition)
+    return definition.model_dump(exclude_defaults=True)
+
+
+def _meaning(table: Any) -> dict[str, Any]:
+    return {key: value for key, value in table.unwrap().items() if not key.startswith("saved_")}
+
+
+def _signature(project: Project, who: str) -> dict[str, Any]:
+    return {"saved_by": who, "saved_on": project.settings.today()}
+
+
+def _described(name: str, values: dict[str, Any]) -> str:
+    return f"{name}: " + "; ".join(f"{key} {value}" for key, value in values.items())
 
 
 def mutable_words(project: Project, alert: Alert) -> dict[str, bool]:
@@ -35,9 +95,11 @@ def mutable_words(project: Project, alert: Alert) -> dict[str, bool]:
 
 def mute(project: Project, alert: Alert, word: str, who: str) -> None:
     """From the next run on, no term with this word is searched."""
-    if mutable_words(project, alert).get(word) is not False:
-        raise TocsinError("That word is not one of the alert's, or is muted already.")
+    if word not in mutable_words(project, alert):
+        raise TocsinError("That word is not one of the alert's.")
     with editing(project) as settings:
         options = settings["detectors"][_TERMS]
+        if word in options.get("ignore", ()):
+            return  # the form was sent twice
         options["ignore"] = [*options.get("ignore", ()), word]
     add_entry(project, alert, who, "note", note=f"Muted the word “{word}”.")

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from tocsin.alerting.alerts import SEVERITIES, Alert, from_json, to_json
 from tocsin.alerting.lineage import successors
 from tocsin.errors import TocsinError
+from tocsin.names import tidy
 from tocsin.project import Project
 from tocsin.scoring.selection import Selection
 from tocsin.storage.journal import now, open_journal
@@ -17,13 +18,33 @@ ACTIONS = {
     "snooze": "snoozed",
     "reopen": "reopened",
     "note": "noted",
+    "assign": "assigned",
+    "act": "acted",
 }
+STEPS = (
+    "checked the records",
+    "contacted the source",
+    "asked for laboratory tests",
+    "opened an investigation",
+    "told the health officer",
+    "warned clinicians or partners",
+    "warned the public",
+    "other",
+)
+"""What can be done about an alert. A report gives these words, and no free text unless that is shared."""
+STATES = ("unreviewed", "escalated", "confirmed", "dismissed", "snoozed")
 REASONS = ("chance", "data error", "known or expected", "too small to act on", "duplicate", "other")
 LONGEST_NOTE = 4_000
+LONGEST_OWNER = 254  # as long as a mail address may be
+_SENT_AGAIN = timedelta(minutes=1)
 
 _ENTRIES = """
     select reviews.*, coalesce(moved_reviews.alert_id, reviews.alert_id) as belongs_to
     from reviews left join moved_reviews using (number) order by number
+"""
+_LAST = """
+    select who, action, reason, note, until, figures, is_shared from reviews
+    where alert_id = ? and at >= ? order by number desc limit 1
 """
 
 
@@ -35,6 +56,7 @@ class Entry:
     who: str
     action: str
     reason: str
+    """Why it was dismissed, which of the `STEPS` was taken, or to whom it was assigned."""
     note: str
     until: date | None
     """The day on which a snooze ends."""
@@ -42,6 +64,15 @@ class Entry:
     """As it stood then."""
     is_shared: bool
     """Whether the reviewer chose to put the note in the alert's brief."""
+
+    @property
+    def headline(self) -> str:
+        """Like "Dismissed (chance)" and "Told the health officer"."""
+        if self.action == "assign":
+            return f"Assigned to {self.reason or 'nobody'}"
+        if self.action == "act":
+            return "Took another action" if self.reason == "other" else self.reason.capitalize()
+        return ACTIONS[self.action].capitalize() + (f" ({self.reason})" if self.reason else "")
 
     def as_shared(self) -> "Entry":
         """Give the entry as it may leave the console: with its note only if that is shared."""
@@ -60,6 +91,16 @@ class Review:
         """The confirmation or dismissal that stands."""
         last = self._last("confirm", "dismiss", "reopen")
         return last if last and last.action != "reopen" else None
+
+    @property
+    def owner(self) -> str:
+        """Who is to look after the alert. Empty if nobody is."""
+        return next((one.reason for one in self.entries[::-1] if one.action == "assign"), "")
+
+    @property
+    def steps(self) -> list[Entry]:
+        """The actions that were taken about it."""
+        return [entry for entry in self.entries if entry.action == "act"]
 
     def state(self, alert: Alert, today: date) -> str:
         """confirmed, dismissed, snoozed or unreviewed; escalated, if it has since it was put aside."""
@@ -101,27 +142,36 @@ def add_entry(
     until: date | None = None,
     is_shared: bool = False,
 ) -> None:
-    """Add to the trail. The note stays in the console unless it `is_shared`."""
+    """Add to the trail. The note stays in the console unless it `is_shared`.
+
+    An entry that repeats the alert's last one within a minute is a form that was sent twice.
+    """
+    reason = tidy(reason) if action in ("dismiss", "act", "assign") else ""
     note = note.replace("\r\n", "\n").strip()
     if action not in ACTIONS:
         raise TocsinError(f"Choose one of: {', '.join(ACTIONS)}.")
     if action == "dismiss" and reason not in REASONS:
         raise TocsinError("Choose a reason to dismiss the alert.")
-    needs_note = action == "note" or (action == "dismiss" and reason == "other")
+    if action == "act" and reason not in STEPS:
+        raise TocsinError("Choose what was done.")
+    if len(reason) > LONGEST_OWNER:
+        raise TocsinError(f"Keep the owner's name under {LONGEST_OWNER} characters.")
+    needs_note = action == "note" or (action != "assign" and reason == "other")
     if needs_note and not note:
         raise TocsinError("Write a note first.")
     if len(note) > LONGEST_NOTE:
         raise TocsinError(f"Keep the note under {LONGEST_NOTE:,} characters.")
     if action == "snooze" and not (until and until > project.settings.today()):
         raise TocsinError("Choose a later day for the snooze to end.")
-    kept_reason = reason if action == "dismiss" else ""
     snooze_end = str(until) if action == "snooze" else None
+    done = [who, action, reason, note, snooze_end, to_json(alert), is_shared and bool(note)]
     with open_journal(project, write=True) as journal:
-        done = [who, action, kept_reason, note, snooze_end]
-        journal.execute(
-            "insert into reviews values (null, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            [alert.alert_id, now(), *done, to_json(alert), is_shared and bool(note)],
-        )
+        at = now()
+        since = (datetime.fromisoformat(at) - _SENT_AGAIN).isoformat()
+        last = journal.execute(_LAST, [alert.alert_id, since]).fetchone()
+        if not last or list(last) != done:
+            query = "insert into reviews values (null, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+            journal.execute(query, [alert.alert_id, at, *done])
 
 
 def read_reviews(project: Project) -> dict[str, Review]:

@@ -124,6 +124,8 @@ class _Scanner:
     def _scan_steps(self, regions: _Regions, steps: Ints) -> Iterator[Score]:
         rows = np.flatnonzero(regions.born <= steps[0])
         day = self.series.days[steps[0]].item()
+        if self.scan.needs_populations:
+            rows = rows[self.geography.people(regions.names[rows], day) > 0]
         coordinates = self.geography.coordinates(regions.names[rows], day)
         if not (searchable := self.scan.searchable(coordinates)):
             return
@@ -149,8 +151,15 @@ class _Scanner:
         def by_step(matrix: Floats) -> Floats:
             return matrix[rows, span].T[:, :, None]
 
+        counts = by_step(regions.counts)
+        population = None
+        if self.scan.needs_populations:
+            people = self.geography.people(regions.names[rows], self.series.days[step].item())
+            was_counted = (counts + by_step(regions.expected)).any(axis=1, keepdims=True)
+            population = people[:, None] * was_counted
         return Cases(
-            counts=by_step(regions.counts),
+            counts=counts,
+            population=population,
             bounds=np.append(self.series.first_days[span], self.series.days[step] + 1),
             locations=regions.names[rows].tolist(),
             coordinates=coordinates,
@@ -207,6 +216,7 @@ def _unmasked(run: Callable[[Cases], ScanResult], cases: Cases, most: int) -> li
         counts=cases.counts * outside,
         expected=cases.expected * outside,
         variance=cases.variance * outside,
+        population=None if cases.population is None else cases.population * outside,
     )
     others = _unmasked(run, rest, most - 1)
     return [first, *(one for one in others if set(one.locations).isdisjoint(first.locations))]

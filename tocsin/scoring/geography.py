@@ -1,8 +1,9 @@
-"""Where a project's regions are, as known on each day."""
+"""Where a project's regions are, as known on each day, and how many people live there."""
 
 from collections.abc import Collection
 from datetime import date
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from detectors.arrays import Floats
 from tocsin.names import UNKNOWN, fold
 from tocsin.project import Project
 from tocsin.reading.places import Place, read_places
+from tocsin.reading.populations import Populations, read_populations
+from tocsin.storage.files import stamp
 from tocsin.storage.warehouse import Connection
 
 _ENOUGH_RECORDS = 200  # after which a region stays where they put it
@@ -18,14 +21,41 @@ _UNITS_A_DEGREE = 1e5  # in `region_positions`
 _folded = lru_cache(maxsize=100_000)(fold)
 
 
+def known_regions(db: Connection) -> list[str]:
+    """List the regions that any record has."""
+    return [
+        name
+        for (name,) in db.sql(
+            "select distinct region from region_positions order by all"
+        ).fetchall()
+    ]
+
+
+def populations_of(db: Connection, project: Project) -> Populations | None:
+    """Read the project's table of populations, if it has one."""
+    if not (name := project.settings.regions.population):
+        return None
+    path = project.root / name
+    return _populations_in(path, tuple(stamp(path)), tuple(known_regions(db)))
+
+
+@lru_cache(maxsize=4)
+def _populations_in(path: Path, _version: object, known: tuple[str, ...]) -> Populations:
+    return read_populations(path, known)
+
+
 class Geography:
     """Regions lie where the project's file says, or else amid their first records of earlier months."""
 
     def __init__(
-        self, given: dict[str, Place], sums: list[tuple[date, str, int, int, int]]
+        self,
+        given: dict[str, Place],
+        sums: list[tuple[date, str, int, int, int]],
+        populations: Populations | None = None,
     ) -> None:
         self._given = given
         self._sums = sums
+        self._populations = populations
         self._places: dict[date, dict[str, Place]] = {}
 
     @classmethod
@@ -34,12 +64,18 @@ class Geography:
         name = project.settings.regions.places
         given = {}
         if name:
-            known = {
-                fold(region)
-                for (region,) in db.sql("select distinct region from region_positions").fetchall()
-            }
+            known = set(map(fold, known_regions(db)))
             given = read_places(project.root / name, known, lambda _: None)
-        return cls(given, db.sql("from region_positions where located > 0 order by all").fetchall())
+        sums = db.sql("from region_positions where located > 0 order by all").fetchall()
+        populations = populations_of(db, project) if project.settings.scans_populations else None
+        return cls(given, sums, populations)
+
+    def people(self, regions: Collection[str], day: date) -> Floats:
+        """Give each region's population, or 0 if it has none."""
+        assert self._populations
+        totals = self._populations.during([np.datetime64(day)]).sum(axis=1)
+        by_name = dict(zip(self._populations.regions, totals, strict=True))
+        return np.array([by_name.get(region, 0.0) for region in regions])
 
     def places(self, day: date) -> dict[str, Place]:
         """By folded name."""

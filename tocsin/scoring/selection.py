@@ -22,6 +22,7 @@ from tocsin.watching.questions import Question
 from tocsin.watching.watchlist import Watchlist
 
 TABLES_READ = ("records", "data_issues")
+_NOT_BLOCKED = "day not in (select day from data_issues where blocking)"
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Selection:
     spellings: tuple[str, ...] = ()
     condition: str = field(default="true", repr=False)
     """What a question asks of the records, in SQL that `checked` has made."""
+    with_blocked: bool = field(default=False, repr=False)
+    """Whether it has the records of days that a quality check has blocked. No score counts those."""
 
     @classmethod
     def of(cls, subject: Any) -> "Selection":
@@ -63,10 +66,7 @@ class Selection:
         columns: str = "*",
         grouping: str = "",
     ) -> pa.Table:
-        """Read some columns of its records on these days from the table `records`, in no order.
-
-        The records of a day that a quality check has blocked are in no selection.
-        """
+        """Read some columns of its records on these days from the table `records`, in no order."""
         values: list[tuple[str, object]] = [("day >= ?", days.first), ("day <= ?", days.last)]
         for name, choices in _by_attribute(self.features).items():
             values.append(("list_has_any(features, ?)", [f"{name}={one}" for one in choices]))
@@ -74,7 +74,7 @@ class Selection:
             values.append((f"list_contains(?, {RECORD_NAME})", list(self.records)))
         query = f"""
             select {"text" if self.terms else "''"} as searched, {columns} from records
-            where day not in (select day from data_issues where blocking)
+            where {"true" if self.with_blocked else _NOT_BLOCKED}
                 and {" and ".join(test for test, _ in values)}
                 and {watchlist.selecting(self.substances, self.regions)} and ({self.condition})
             {grouping}

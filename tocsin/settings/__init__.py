@@ -20,6 +20,7 @@ from pydantic import (
 
 from detectors.options import Entry, Registry, configure
 from detectors.registry import DETECTORS
+from detectors.scan.registry import SCAN_DETECTORS
 from detectors.series.panel import DAYS_IN
 from detectors.series.registry import SERIES_DETECTORS, installed_detectors
 from tocsin.encodings import decode
@@ -39,6 +40,7 @@ NAMES = "names"
 EPIDEMICS = "epidemics"
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+Standard = Literal["us-2000", "who", "europe-2013"]
 
 
 class Alerts(Section):
@@ -61,9 +63,11 @@ class Alerts(Section):
 
 
 class Regions(Section):
-    """Where the regions are."""
+    """Where the regions are, and how many people live there."""
 
     places: str | None = None
+    population: str | None = None
+    standard_population: Standard | None = None
 
 
 class Quality(Section):
@@ -156,6 +160,10 @@ class Settings(Section):
         for name, detector in self.made_detectors().items():
             if detector.looks_ahead:
                 raise ValueError(f"{name} looks ahead, so it cannot run daily. Use tocsin detect.")
+            if _needs_populations(detector) and not self.regions.population:
+                raise ValueError(
+                    f"{name} needs a table of people. Name it as population under [regions]."
+                )
             if detector.needs == "hours" and self.period != "day":
                 raise ValueError(f'{name} needs period = "day".')
             if detector.needs == "text" and not self.records.text:
@@ -199,6 +207,11 @@ class Settings(Section):
         options = self.running_detectors
         return {name: configure(entries, name, options[name]) for name in entries}
 
+    @property
+    def scans_populations(self) -> bool:
+        """Whether a scan holds the counts against the populations, and not against the baselines."""
+        return any(map(_needs_populations, self.made_detectors(SCAN_DETECTORS).values()))
+
     def detectors_for(self, names: Iterable[str]) -> dict[str, dict[str, Any] | Literal[False]]:
         """A value for `detectors` that chooses just these, and keeps their options and what is off."""
         turned_off = {name: options for name, options in self.detectors.items() if options is False}
@@ -238,6 +251,10 @@ class Settings(Section):
     def merge_days(self) -> int:
         """Signals at most this many days apart can belong to one alert."""
         return self.alerts.gap_days + self.period_days
+
+
+def _needs_populations(detector: object) -> bool:
+    return getattr(detector, "needs_populations", False)
 
 
 def load_settings(path: Path) -> Settings:

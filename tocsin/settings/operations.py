@@ -74,8 +74,17 @@ class Compute(Section):
     memory_gib: float = Field(1.5, ge=0.25)
 
 
+class Roles(Section):
+    """Who has each role: names, `group:NAME`, `*@DOMAIN`, or `*` for all who can sign in."""
+
+    viewer: tuple[str, ...] = ()
+    analyst: tuple[str, ...] = ()
+    administrator: tuple[str, ...] = ()
+
+
 class Console(Section):
-    """The addresses that links lead to."""
+    """The addresses that links lead to, and who may do what."""
 
     url: str | None = Field(None, pattern=_WEB_ADDRESS)
     dagster_url: str = Field("http://127.0.0.1:3000", pattern=_WEB_ADDRESS)
+    roles: Roles = Roles()

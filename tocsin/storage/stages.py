@@ -42,6 +42,7 @@ class Plan:
 
 
 _MAPPING = ("period", "week_starts", "records", "calendar")
+_OF_RATES = {"regions": {"population", "standard_population"}}  # which no stage stores
 
 STAGES: dict[Stage, Plan] = {
     "accounts": Plan(
@@ -106,6 +107,8 @@ def configuration(project: Project, stage: Stage) -> str:
     entries = settings.running_entries(plan.detectors)
     detectors = sorted((name, options[name], entry.source) for name, entry in entries.items())
     files = [settings.regions.places or ""] if "regions" in plan.settings else []
+    if "regions" in plan.settings and settings.scans_populations:
+        files.append(settings.regions.population or "")
     files += settings.watch.files if "watch" in plan.settings else []
     paths = [project.root / name for name in files]
     definitions = {
@@ -114,7 +117,7 @@ def configuration(project: Project, stage: Stage) -> str:
         if "watch" in plan.settings
     }
     return fingerprint(
-        settings.model_dump_json(include=set(plan.settings)),
+        settings.model_dump_json(include=set(plan.settings), exclude=_OF_RATES),
         detectors,
         extensions.contents(plan.extensions(extensions)),
         [path.read_bytes() for path in paths if path.is_file()],

@@ -69,6 +69,30 @@ def parse_where(text: str, fields: Fields) -> Condition:
     )
 
 
+def possible_sql(text: str, fields: Fields, name: str) -> str:
+    """Make SQL that reads just one field, and says whether a record with its value might meet a condition.
+
+    Every test of another field is taken to come out in the record's favour.
+    """
+    wanted = fields.named(name)
+
+    def possible(node: exp.Expr, is_negated: bool) -> str:
+        if isinstance(node, exp.Paren | exp.Not):
+            return possible(node.this, is_negated != isinstance(node, exp.Not))
+        if isinstance(node, exp.And | exp.Or):
+            word = " and " if isinstance(node, exp.And) != is_negated else " or "
+            return (
+                f"({word.join(possible(part, is_negated) for part in node.flatten(unnest=False))})"
+            )
+        builder = _Builder(fields)
+        sql = builder.test(node)
+        if builder.used != [wanted]:
+            return "true"
+        return f"(not {sql})" if is_negated else sql
+
+    return possible(_parse(text), is_negated=False)
+
+
 def _parse(text: str) -> exp.Expr:
     if len(text) > _LONGEST:
         raise TocsinError(f"it is longer than {_LONGEST:,} characters.")

@@ -43,9 +43,7 @@ def keep_one_kind(draft: Draft, keys: list[Column], count: Column) -> None:
         if key.holds_numbers or key.holds_dates or key.distinct > _MAX_MIXED_VALUES:
             continue
         table = _by_step(draft, key, count)
-        is_total = key.values_that(
-            lambda text: words.TOTAL_VALUE.fullmatch(" ".join(words_of(text)))
-        )
+        is_total = key.values_that(words.names_total)
         kinds = np.array(list(map(kind_of_value, key.values)))
         listings = [(kinds == kind) & ~is_total for kind in dict.fromkeys(["", *kinds])]
         listings[:1] = _runs_of_same_cases(table, listings[0], key.values_that(is_a_place))

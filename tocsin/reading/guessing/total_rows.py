@@ -6,7 +6,6 @@ import pandas as pd
 from detectors.arrays import Bools, Floats
 from tocsin.errors import TocsinError
 from tocsin.names import fold
-from tocsin.reading.column_names import words_of
 from tocsin.reading.guessing import vocabulary as words
 from tocsin.reading.guessing.choices import NONE, Answer, QuestionError
 from tocsin.reading.guessing.columns import Column
@@ -84,7 +83,7 @@ def _totals_of(
     fitting = cells < _MAX_TABLE_CELLS // (key.distinct + 1)
     table = np.zeros((cells[fitting].max(initial=0) + 1, key.distinct + 1))
     np.add.at(table, (cells[fitting], key.codes[kept][fitting]), amounts[kept][fitting])
-    named = key.values_that(lambda text: words.TOTAL_VALUE.fullmatch(" ".join(words_of(text))))
+    named = key.values_that(words.names_total)
     # Beside the names of drugs, "Number of deaths" is all of them.
     is_measure = key.values_that(kind_of_event)
     if is_measure.sum() == 1 and key.distinct > 2:

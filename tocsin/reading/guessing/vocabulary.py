@@ -7,6 +7,7 @@ Each pattern matches one whole word, in lower case and without accents.
 import re
 from enum import IntEnum
 
+from tocsin.reading.column_names import words_of
 from tocsin.reading.known_names import SUBSTANCE_WORD, any_of
 
 
@@ -70,11 +71,10 @@ TOTAL = any_of(
     r"""totals? tot summe all overall combined both \w+wide \w*gesamt\w* alle zusammen totaux tous
     toutes ensemble todos todas ambos totale tutti totaal totalt razem ogołem всего итого 合計 総数 全国"""
 )
-TOTAL_VALUE = re.compile(
+_TOTAL_VALUE = re.compile(
     rf"((grand|sub|state|city|county|national) ?)?({TOTAL.pattern})( (?!other)\w+){{0,2}}|.* totals?"
     r"|(city|state|nation|county) wide|national"
 )
-"""For the whole of a cell."""
 DENOMINATOR = any_of(
     rf"{TOTAL.pattern} denom\w* tests? tested testes specimens samples pruebas tamponi einsendungen nenner"
 )
@@ -209,3 +209,8 @@ def naming(words: list[str], role: re.Pattern[str]) -> Naming:
     if all(says):
         return Naming.WHOLE
     return Naming.HEAD if says[-1] else Naming.PART
+
+
+def names_total(cell: str) -> bool:
+    """Say whether the whole of a cell names a total, as "All ages" and "Statewide" do."""
+    return bool(_TOTAL_VALUE.fullmatch(" ".join(words_of(cell))))

@@ -1,0 +1,98 @@
+"""The list of all alerts, searched and filtered."""
+
+from collections.abc import Callable, Iterable
+from datetime import date
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN
+from tocsin.console.alert_states import Listed, listed_alerts
+from tocsin.console.names import alphabetical
+from tocsin.console.pages import Current, audience_of, page
+from tocsin.console.roles import VIEWER, open_to
+from tocsin.names import fold, value_key
+from tocsin.reporting.audience import Audience
+from tocsin.reporting.sentences import evidence, subject
+from tocsin.review.trail import STATES
+
+router = APIRouter()
+
+_PAGE_ROWS = 100
+_NOBODY = "(nobody)"
+_MENUS: dict[str, Callable[[Listed], Iterable[str]]] = {
+    "substance": lambda one: one.alert.spellings or [one.alert.substance],
+    "place": lambda one: one.alert.regions or [one.alert.region],
+    "severity": lambda one: [one.alert.severity],
+    "status": lambda one: [one.alert.status],
+    "verdict": lambda one: [one.state],
+    "owner": lambda one: [one.review.owner or _NOBODY],
+}
+"""What each menu looks for in an alert."""
+_FIXED = {"severity": SEVERITIES[::-1], "status": ("open", "closed", WITHDRAWN), "verdict": STATES}
+
+
+@router.get("/alerts")
+@open_to(VIEWER)
+def alerts(request: Request, project: Current, start: Annotated[int, Query(ge=0)] = 0) -> Response:
+    """Newest first."""
+    audience = audience_of(request, project)
+    called = project.settings.records_called
+    chosen = {
+        name: request.query_params.get(name, "").strip() for name in (*_MENUS, "q", "from", "to")
+    }
+    everything = list(listed_alerts(project).values())
+    first, last, problems = _days(chosen)
+    words = fold(chosen["q"]).split()
+    matching = [
+        one
+        for one in ([] if problems else everything)
+        if one.alert.since <= last and max(one.alert.until, one.alert.last_day) >= first
+        if all(
+            value_key(chosen[name]) in map(value_key, values(one))
+            for name, values in _MENUS.items()
+            if chosen[name]
+        )
+        if not words or _has_all(words, one, audience, called)
+    ]
+    menus = {
+        name: _FIXED.get(name) or alphabetical(list({v for one in everything for v in values(one)}))
+        for name, values in _MENUS.items()
+    }
+    stop = start + _PAGE_ROWS
+    return page(
+        request,
+        "alerts.html",
+        project,
+        400 if problems else 200,
+        rows=matching[start:stop],
+        total=len(matching),
+        following=stop if stop < len(matching) else None,
+        menus=menus,
+        chosen={name: value for name, value in chosen.items() if value},
+        problems=problems,
+    )
+
+
+def _days(chosen: dict[str, str]) -> tuple[date, date, dict[str, str]]:
+    """Give the first and the last day, and a message for a field that cannot be used."""
+    ends = {"from": date.min, "to": date.max}
+    problems = {}
+    for name in filter(chosen.get, ends):
+        try:
+            ends[name] = date.fromisoformat(chosen[name])
+        except ValueError:
+            problems[name] = "Write the day like 2024-01-31."
+    if ends["from"] > ends["to"]:
+        problems["to"] = "The last day is before the first."
+    return ends["from"], ends["to"], problems
+
+
+def _has_all(words: list[str], one: Listed, audience: Audience, called: str) -> bool:
+    """Search only what the audience may read, since a match would tell of the rest."""
+    alert = one.alert
+    entries = [entry if audience.free_text else entry.as_shared() for entry in one.review.entries]
+    texts = [alert.alert_id, subject(alert, audience, called), evidence(alert, audience, called)]
+    texts += [*alert.regions, *(f"{entry.headline} {entry.note}" for entry in entries)]
+    searched = fold(" ".join(texts))
+    return all(word in searched for word in words)
