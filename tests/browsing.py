@@ -2,6 +2,8 @@
 
 import pytest
 
+from tests.provider import PASSWORD
+
 _FOCUSED = "(e => (e.labels?.[0] ?? e).innerText)(document.activeElement)"
 _IS_CONTROL = "document.activeElement.matches('main *')"
 
@@ -18,7 +20,7 @@ def wait_for_charts(page):
 
 def tab_to(page, text):
     """The next control in the page's content whose label begins so."""
-    for _ in range(150):
+    for _ in range(300):
         page.keyboard.press("Tab")
         if page.evaluate(_IS_CONTROL) and page.evaluate(_FOCUSED).startswith(text):
             return
@@ -30,3 +32,28 @@ def press(page, text):
     with page.expect_navigation():
         page.keyboard.press("Enter")
     wait_for_charts(page)
+
+
+def type_in(page, label, text):
+    tab_to(page, label)
+    page.keyboard.type(text)
+
+
+def enter(page):
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+    wait_for_charts(page)
+
+
+def sign_in_at_provider(page, name):
+    press(page, "Sign in at")
+    page.wait_for_selector("input[name=username]:focus")
+    page.keyboard.type(name)
+    type_in(page, "Password", PASSWORD)
+    enter(page)
+
+
+def cells(page, table):
+    """The text of a table's cells, without its header."""
+    script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent.trim()))"
+    return page.locator(f"{table} tr:has(td)").evaluate_all(script)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import poisonings
 from tests.projects import cli, run
 from tests.servers import postgres_server, webhook
 from tests.warm_dbt import ForkedProcess
@@ -83,6 +84,14 @@ def cincinnati(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("cincinnati")
     source = data / "cincinnati" / "heroin_ems.csv"
     cli("init", folder, "--from", source)
+    run(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def poisoned(tmp_path_factory):
+    """The project of `poisonings`, after a run. A test that writes to it makes a copy."""
+    folder = poisonings.project(tmp_path_factory.mktemp("poisonings"))
     run(folder)
     return folder
 

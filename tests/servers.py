@@ -8,14 +8,17 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 from aiosmtpd.controller import Controller
 
+from tests import provider
 from tests.projects import TOCSIN
 
 SECRET = "s3cr3t-of-the-hook"
@@ -110,11 +113,55 @@ def webhook():
 
 
 @contextmanager
-def console(folder, *options, token=""):
+def console(folder, *options, token="", port=None):
     """Yields the address of a project's console."""
-    port, variables = free_port(), os.environ | {"TOCSIN_CONSOLE_TOKEN": token}
+    port = port or free_port()
+    variables = os.environ | {"TOCSIN_CONSOLE_TOKEN": token, "TOCSIN_OIDC_SECRET": provider.SECRET}
     with serving([TOCSIN, "console", folder, "--port", port, *options], port, env=variables):
         yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
+def console_with_provider(folder):
+    """Yields the address of a console whose people sign in at a provider, which is another site."""
+    port, theirs = free_port(), free_port()
+    way_back = f"http://127.0.0.1:{port}/sign-in/callback"
+    options = ["--oidc-issuer", f"http://localhost:{theirs}/o", "--oidc-client", provider.CLIENT]
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        serving([sys.executable, "-P", provider.__file__, scratch, theirs, way_back], theirs),
+        console(folder, *options, port=port) as address,
+    ):
+        yield address
+
+
+@contextmanager
+def proxy(nginx, behind, groups):
+    """Yields the address of an nginx that asks for a password, and names the user and their groups."""
+    port = free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o755)
+        Path(folder, "people").write_text("".join(f"{name}:{{PLAIN}}{SECRET}\n" for name in groups))
+        kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        Path(folder, "nginx.conf").write_text(f"""
+            daemon off; pid {folder}/pid; events {{}}
+            http {{
+                access_log off;
+                {" ".join(f"{kind}_temp_path {folder}/{kind};" for kind in kinds)}
+                map $remote_user $groups {{ {" ".join(f'{name} "{own}";' for name, own in groups.items())} }}
+                server {{
+                    listen 127.0.0.1:{port};
+                    auth_basic Tocsin; auth_basic_user_file {folder}/people;
+                    location / {{
+                        proxy_pass {behind};
+                        proxy_set_header Host $http_host;
+                        proxy_set_header X-User $remote_user;
+                        proxy_set_header X-Groups $groups;
+                    }}
+                }}
+            }}""")
+        with serving([nginx, "-e", "stderr", "-c", f"{folder}/nginx.conf"], port):
+            yield f"http://127.0.0.1:{port}"
 
 
 @contextmanager

@@ -201,7 +201,7 @@ def test_a_broken_feed_does_not_look_like_a_quiet_day(project, tmp_path, page):
         assert "alerts may be missing" in page.inner_text(".health")
         assert "b.csv" in page.inner_text(".health")
         # Withdrawn, and still there.
-        visit(page, f"{address}/alerts?show=withdrawn")
+        visit(page, f"{address}/alerts?status=withdrawn")
         page.get_by_role("link", name="=1+1").click()
         assert "no longer give this alert" in page.inner_text(".notice")
 

@@ -30,7 +30,12 @@ DAYS = [date(2024, 3, 1) + timedelta(days=n) for n in range(8)]
 
 
 def table_of(counts, limit=5, name="age", **options):
-    found = Breakdown(sum(counts), {name: Counter(dict(zip("ABCDEF", counts, strict=False)))})
+    found = Breakdown(
+        sum(counts),
+        {name: Counter(dict(zip("ABCDEF", counts, strict=False)))},
+        Counter(),
+        Counter(),
+    )
     return tuple(found.tables(MAPPING, limit, **options).get(name, ()))
 
 

@@ -31,10 +31,11 @@ from tocsin.scoring.table_feed import TableFeed
 from tocsin.settings import Settings
 from tocsin.settings.watching import Definition
 from tocsin.storage.published import reading
-from tocsin.storage.warehouse import arrays
+from tocsin.storage.warehouse import Connection, arrays
 from tocsin.watching.columns import shares_lacking
 from tocsin.watching.conditions import Condition
 from tocsin.watching.counting import checked
+from tocsin.watching.patterns import among_days
 from tocsin.watching.questions import Question
 from tocsin.watching.watchlist import Watchlist
 
@@ -78,24 +79,24 @@ def answer(project: Project, question: Question, days: Days) -> Answer:
     with reading(project, *TABLES, days=read) as db:
         asked = checked(db, project, Definition(where=where or "true"))
         selection = Selection(condition=asked.sql, with_blocked=True)
-        who, counts = breakdown(db, selection, days)
+        who, counts = breakdown(db, project, selection, days)
         before = Days(read.first, days.first - timedelta(days=1))
         earlier = selection.count_by("day", db, Watchlist(), before)
         counts |= {row["day"]: row["count"] for row in earlier}
         by_day = arrays(db, _TOTALS, read)
         by_day["day"] = by_day["day"].astype("datetime64[D]")
         by_day["count"] = np.array([counts.get(day, 0) for day in by_day["day"].tolist()], float)
-        latest = Days(max(_reaching(by_day), days.first), days.last)
-        records = selection.read(db, Watchlist(), latest)
-        lacking = shares_lacking(db, asked)
-        is_blind = np.array([lacking.get(day) == 1 for day in by_day["day"].tolist()], bool)
-        by_day["count"][(is_blind | by_day["is_missing"]) & (by_day["count"] == 0)] = np.nan
+        records = _latest(db, selection, {day: n for day, n in counts.items() if day >= days.first})
+        empty = by_day["day"][by_day["count"] == 0].tolist()
+        blind = [day for day, share in shares_lacking(db, asked, empty).items() if share == 1]
+        is_blind = np.isin(by_day["day"], np.array(blind, "datetime64[D]"))
+        by_day["count"][is_blind | (by_day["is_missing"] & (by_day["count"] == 0))] = np.nan
         feed = TableFeed(db, project, days.last)
         whole = _whole_periods(
             feed, by_day, read.first, published_filling(project), _mix(asked, who)
         )
         rows = _rows(whole, by_day, days, settings)
-        rates = rated.rates_of(db, project, selection, where, days, who.counts.get("region", {}))
+        rates = rated.rates_of(db, project, who, where, days)
         return Answer(
             rows=rows,
             estimate=total_sentence(rows, who.total, settings.records_called),
@@ -115,7 +116,7 @@ def answer(project: Project, question: Question, days: Days) -> Answer:
                 rates,
                 question.regions,
             ),
-            records=in_order(records)[-MOST_RECORDS:].to_pylist(maps_as_pydicts="strict")[::-1],
+            records=records,
         )
 
 
@@ -128,15 +129,18 @@ def records_of(project: Project, where: str, days: Days) -> pa.Table | None:
         return in_order(selection.read(db, Watchlist(), days)) if rows <= MOST_DOWNLOADED else None
 
 
-def _reaching(by_day: _ByDay) -> date:
-    """A day from which on there are enough records to list, and not far more.
+def _latest(db: Connection, selection: Selection, counts: dict[date, int]) -> list[dict[str, Any]]:
+    """Read the last records, from just the last of the days that have any.
 
     A row may count as many, so it takes a record on each of so many days, or a far larger count.
     """
-    counts = by_day["count"][::-1]
-    is_enough = ((counts > 0).cumsum() >= MOST_RECORDS) | (counts.cumsum() >= _SURELY_ENOUGH)
-    days = by_day["day"][::-1][is_enough]
-    return days[0].item() if len(days) else date.min
+    days = sorted(counts, reverse=True)[:MOST_RECORDS]
+    if not days:
+        return []
+    days = days[: np.searchsorted(np.cumsum([counts[day] for day in days]), _SURELY_ENOUGH) + 1]
+    on_those = replace(selection, condition=f"{among_days(days)} and ({selection.condition})")
+    records = in_order(on_those.read(db, Watchlist(), Days(days[-1], days[0])))
+    return list(records[-MOST_RECORDS:].to_pylist(maps_as_pydicts="strict")[::-1])
 
 
 def _mix(asked: Condition, who: Breakdown) -> dict[Key, float]:

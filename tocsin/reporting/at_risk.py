@@ -15,14 +15,16 @@ from tocsin.reading.populations import Populations
 from tocsin.reading.units import Scale
 from tocsin.reporting.sentences import listed, plural
 from tocsin.scoring.geography import known_regions, populations_of
+from tocsin.settings import Settings
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection, scalar
+from tocsin.watching.patterns import literal
 from tocsin.watching.watchlist import project_fields
 from tocsin.watching.where import possible_sql
 
 UNPLACED = (ALL, UNKNOWN)
 """The regions of records that name no place. They count in the whole rate, and in no region's."""
-_MOST_NAMES = 12
+_MOST_NAMES = 8
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,15 @@ def age_feature(mapping: Records) -> str | None:
     """Name the feature that gives the records' ages, if there is one."""
     named = (name for name, one in mapping.features.items() if Scale.named(name, one.column).is_age)
     return next(named, None)
+
+
+def age_sql(settings: Settings) -> str:
+    """Write SQL for a record's age in whole years, or else for the band that it names. Only rates need it."""
+    if not settings.regions.population or not (name := age_feature(settings.records)):
+        return "null::varchar"
+    if settings.records.features[name].bands:
+        return f"floor(try_cast(cells[{literal(column_key(name))}] as double))::bigint::varchar"
+    return f"[f[{len(name) + 2}:] for f in features if starts_with(f, {literal(f'{name}=')})][1]"
 
 
 def at_risk(db: Connection, project: Project, where: str) -> AtRisk | None:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from tocsin.alerting.alerts import Alert
 from tocsin.names import ALL, UNKNOWN, natural_order
 from tocsin.periods import Days
+from tocsin.project import Project
+from tocsin.reporting.at_risk import age_sql
 from tocsin.reporting.sentences import figure, listed
 from tocsin.reporting.small_counts import pooled
 from tocsin.scoring.selection import Selection
@@ -20,8 +22,10 @@ _MOST_JOINED_NAMES = 3
 _MANY = 4  # times the least count that may be shown
 
 # Grouping whole lists is quicker than unnesting millions of them.
-_KINDS = "day, substances, region, features, sum(count)::bigint as count"
-_BY_EACH = "group by grouping sets ((day), (substances), (region), (features))"
+_KINDS = "day, substances, features, region, {age} as age, sum(count)::bigint as count"
+_BY_EACH = "group by grouping sets ((day), (substances), (features), (region, age))"
+
+_Kind = tuple[list[str] | None, list[str] | None, str | None, str | None, int]
 
 
 class Share(NamedTuple):
@@ -40,21 +44,25 @@ class Breakdown(NamedTuple):
     counts: dict[str, Counter[str]]
     pairs: Counter[tuple[str, str]]
     """The records that name both of two substances, which are in alphabetical order."""
+    ages: Counter[tuple[str, str | None]]
+    """By region and by age as it is written, if that was read."""
 
     @classmethod
-    def of(
-        cls, kinds: Iterable[tuple[list[str] | None, str | None, list[str] | None, int]]
-    ) -> "Breakdown":
-        """From rows of substances, region, features and count, in which any may be missing."""
+    def of(cls, kinds: Iterable[_Kind]) -> "Breakdown":
+        """From rows of substances, features, region, age and count, in which any may be missing."""
         counts: dict[str, Counter[str]] = defaultdict(Counter)
         pairs: Counter[tuple[str, str]] = Counter()
-        for substances, region, features, count in kinds:
-            pairs.update(dict.fromkeys(combinations(sorted(set(substances or ())), 2), count))
-            counts["substance"].update(dict.fromkeys(substances or (), count))
-            counts["region"].update({region: count} if region else {})
+        ages: Counter[tuple[str, str | None]] = Counter()
+        for substances, features, region, age, count in kinds:
+            if substances:
+                counts["substance"].update(dict.fromkeys(substances, count))
+                pairs.update(dict.fromkeys(combinations(sorted(set(substances)), 2), count))
+            if region:
+                counts["region"][region] += count
+                ages[region, age] += count
             for name, _, value in (feature.partition("=") for feature in features or ()):
                 counts[name][value] += count
-        return cls(total=counts["region"].total(), counts=dict(counts), pairs=pairs)
+        return cls(total=counts["region"].total(), counts=dict(counts), pairs=pairs, ages=ages)
 
     def tables(
         self, mapping: Records, suppress_below: int = 0, most: int = 10, told: Collection[str] = ()
@@ -106,10 +114,11 @@ class Breakdown(NamedTuple):
 
 
 def breakdown(
-    db: Connection, selection: Selection, days: Days
+    db: Connection, project: Project, selection: Selection, days: Days
 ) -> tuple[Breakdown, dict[date, int]]:
     """Break a question's records down, and count them by day, in one pass."""
-    kinds = selection.read(db, Watchlist(), days, _KINDS, _BY_EACH)
+    columns = _KINDS.format(age=age_sql(project.settings))
+    kinds = selection.read(db, Watchlist(), days, columns, _BY_EACH)
     rows = list(zip(*kinds.to_pydict().values(), strict=True))
     return Breakdown.of(row[1:] for row in rows), {row[0]: row[-1] for row in rows if row[0]}
 

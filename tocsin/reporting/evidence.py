@@ -14,6 +14,7 @@ from tocsin.alerting.records import in_order
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting import history
+from tocsin.reporting.at_risk import age_sql
 from tocsin.reporting.breakdown import Breakdown, band_order
 from tocsin.reporting.estimates import Rows, published_filling
 from tocsin.reporting.maps import Map
@@ -89,14 +90,11 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
     has_last_year = span and span.first <= earlier.first and earlier.last < alert.since
     with reading(project, *TABLES, days=Days(min(days.first, earlier.first), days.last)) as db:
         records = in_order(selection.read(db, watchlist, alert.days))
-        kinds = db.from_arrow(records).aggregate("substances, region, features, sum(count)::bigint")
-        who = Breakdown.of(kinds.fetchall())
+        kinds = f"substances, features, region, {age_sql(project.settings)}, sum(count)::bigint"
+        who = Breakdown.of(db.from_arrow(records).aggregate(kinds).fetchall())
         is_everywhere = alert.is_series and not alert.regions
         regions = _excess_by_region(db, watchlist, alert) if is_everywhere else []
-        where = _people_of(project, alert)
-        rates = rates_of(
-            db, project, selection, where, alert.days, who.counts.get("region", {}), suppress_below
-        )
+        rates = rates_of(db, project, who, _people_of(project, alert), alert.days, suppress_below)
         before = selection.count(db, watchlist, earlier)
         rows = history.alert_rows(db, project, alert, days)
         return Evidence(

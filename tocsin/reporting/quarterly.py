@@ -48,7 +48,7 @@ def write_quarterly(project: Project, quarter: Quarter) -> Path:
         feed_troubles = troubles(db, settings, days, suppress_below)
         rising = rising_substances(db, settings, days.last)
     with reading(project, "records", "data_issues", days=days) as db:
-        who, _ = breakdown(db, Selection(), days)
+        who, _ = breakdown(db, project, Selection(), days)
     rows = [row for row in nowcast_total(project, days.last) if row["day"] >= str(days.first)]
     shown = alerts[:_MOST_CARDS]
     told = {name for name, _, _ in new_substances} | {found.substance for found in rising or ()}

@@ -15,7 +15,7 @@ from tocsin.reporting import history
 from tocsin.reporting.cards import by_importance
 from tocsin.reporting.charts import counts_chart
 from tocsin.reporting.estimates import Rows, published_filling
-from tocsin.reporting.maps import region_map
+from tocsin.reporting.maps import Map, region_map
 from tocsin.reporting.pages import write_page
 from tocsin.reporting.shown_rows import Chart, hides_any, without_telling
 from tocsin.reporting.small_counts import is_small
@@ -50,8 +50,9 @@ def write_report(project: Project) -> Path:
         and any(history.around(settings, alert).first <= status.first_day for alert in charted)
     )
     with reading(project, "region_positions", "patterns", "clusters") as db:
-        places = Geography.of(db, project).places(status.last_day + timedelta(days=31))
-        named = [place.name for place in places.values()]
+        geography = Geography.of(db, project)
+        placed_on = status.last_day + timedelta(days=31)
+        named = [place.name for place in geography.places(placed_on).values()]
         regions = Watchlist.of(project).regions
         searching = [
             name
@@ -59,6 +60,10 @@ def write_report(project: Project) -> Path:
             if name in {*PATTERN_DETECTORS, *SCAN_DETECTORS}
         ]
         sections = {name: _strongest(db, name, alerts, suppress_below) for name in searching}
+
+    def map_of(marked: list[str]) -> Map:
+        return region_map(geography.places_to_map(placed_on, marked), marked) if marked else Map()
+
     return write_page(
         project,
         project.alerts_page,
@@ -69,14 +74,9 @@ def write_report(project: Project) -> Path:
         is_total_telling=is_total_telling,
         alerts=alerts,
         rows=rows,
-        maps={
-            alert.alert_id: region_map(places, regions.members(alert.regions, named))
-            for alert in charted
-        },
+        maps={alert.alert_id: map_of(regions.members(alert.regions, named)) for alert in charted},
         sections={
-            name: (found, region_map(places, found[0]["regions"]))
-            for name, found in sections.items()
-            if found
+            name: (found, map_of(found[0]["regions"])) for name, found in sections.items() if found
         },
         specs={"series": counts_chart(settings)},
     )

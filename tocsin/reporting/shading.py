@@ -1,7 +1,7 @@
 """A map whose places are shaded by their rates or, with no populations, by their counts."""
 
 from collections.abc import Collection, Mapping
-from itertools import compress, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from tocsin.reporting.sentences import figure
 _BLUES = ("#d3e4f3", "#9cc3e4", "#5f9fd0", "#2a6fae", "#12395c")
 _ROUND_STEPS = (1, 2, 5, 10)
 _TOP_QUANTILE = 0.9  # so that one tiny place's rate does not leave all others in the lightest shade
-_OUTLYING = 0.05  # of the records, on each side
-_REACH = 0.5  # how far the map takes places in beyond the rest, as a share of their extent
-_LEAST_REACH_DEGREES = 0.5
 _NONE = Paint(meaning="none", fill="#ffffff")
 _WITHHELD = Paint(meaning="not shown", fill="#efe3cb", kind="withheld")
 _NO_POPULATION = Paint(meaning="no population", fill="#a9b0b8")
@@ -47,24 +44,17 @@ def shaded_map(
         withheld: On a page that is handed on, the regions whose counts it may not give.
             No place then has a figure of its own.
     """
-    placed = {name: count for name, count in counts.items() if fold(name) in places}
     rated = rates.by_region if rates else {}
+    placed = {
+        name: count
+        for name, count in counts.items()
+        if fold(name) in places and (count or name in rated or not rated)
+    }
     values = {
         name: rated[name].crude.value if rated else count
         for name, count in placed.items()
         if count and name not in (withheld or ()) and (name in rated or not rated)
     }
-    if not values:
-        return Map()
-    weights = {
-        fold(name): 1 if name in (withheld or ()) else count for name, count in placed.items()
-    }
-    near = set(map(fold, rated)) if rated else _near(places, weights)
-    remote = {name for name, place in places.items() if name not in near and not place.geometry}
-    has_remote = any(weights.get(name) for name in remote)
-    places = {name: place for name, place in places.items() if name not in remote}
-    placed = {name: count for name, count in placed.items() if fold(name) in places}
-    values = {name: value for name, value in values.items() if name in placed}
     if not values:
         return Map()
     edges = _edges(list(values.values()), is_whole=not rated)
@@ -92,20 +82,7 @@ def shaded_map(
     key += [paint for paint in (_WITHHELD, _NO_POPULATION, _UNSTABLE) if paint in used]
     highest = [fold(name) for name in sorted(values, key=lambda name: (-values[name], name))]
     title = called[:1].upper() + called[1:] + (f" per {PER:,} people" if rated else "")
-    return painted_map(
-        places, drawn, highest, title + ", without outlying places" * has_remote, key
-    )
-
-
-def _near(places: dict[str, Place], weights: dict[str, int]) -> set[str]:
-    """Find the places that lie among most of the records, since a far one would shrink the map."""
-    points = np.array([(place.longitude, place.latitude) for place in places.values()])
-    ends = [_OUTLYING, 1 - _OUTLYING]
-    by_place = np.array([weights.get(name, 0) for name in places])
-    low, high = np.quantile(points, ends, axis=0, weights=by_place, method="inverted_cdf")
-    reach = max(_REACH * (high - low).max(), _LEAST_REACH_DEGREES)
-    is_near = ((points >= low - reach) & (points <= high + reach)).all(axis=1)
-    return set(compress(places, is_near))
+    return painted_map(places, drawn, highest, title, key)
 
 
 def _edges(values: list[float], *, is_whole: bool) -> list[float]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import timedelta
 
 from markupsafe import Markup
@@ -23,7 +24,6 @@ from tocsin.reporting.whereabouts import records_map
 from tocsin.scoring.selection import Selection
 from tocsin.storage.warehouse import Connection
 from tocsin.watching.patterns import literal
-from tocsin.watching.watchlist import Watchlist
 
 WITHHELD = "*"
 YEAR = timedelta(weeks=52)
@@ -54,12 +54,12 @@ class WeekCounts:
             "Last week": _moved(days, -timedelta(weeks=1)),
             "A year before": _moved(days, -YEAR),
         }
-        self.who = breakdown(db, _EVERYTHING, days)[0]
+        self.who = breakdown(db, project, _EVERYTHING, days)[0]
         self._all: list[Breakdown | None] = [self.who]
         for span in list(self._spans.values())[1:]:
             is_known = self._total(span) is not None
-            self._all.append(breakdown(db, _EVERYTHING, span)[0] if is_known else None)
-        self.rates = self._rates(_EVERYTHING, days, self.who.counts.get("region", {}))
+            self._all.append(breakdown(db, project, _EVERYTHING, span)[0] if is_known else None)
+        self.rates = self._rates(self.who, days)
 
     def comparison(self, warnings: list[str], nowcast: str) -> Part:
         """Set the week against the others, in a table."""
@@ -77,7 +77,7 @@ class WeekCounts:
             ]
         ]
         for (label, span), who in zip(self._spans.items(), self._all, strict=True):
-            rates = who and self._rates(_EVERYTHING, span, who.counts.get("region", {}))
+            rates = who and self._rates(who, span)
             crude, adjusted = self._rate_cells(rates.overall if rates else None)
             table.append(
                 [
@@ -190,16 +190,14 @@ class WeekCounts:
         )
         return None if not known or (is_before and days != self._days) else sum(known)
 
-    def _rates(self, selection: Selection, days: Days, by_region: dict[str, int]) -> Rates | None:
-        return rates_of(self._db, self._project, selection, "", days, by_region, self._limit)
+    def _rates(self, who: Breakdown, days: Days) -> Rates | None:
+        return rates_of(self._db, self._project, who, "", days, self._limit)
 
     def _substance_rate(self, name: str) -> str:
-        watchlist = Watchlist.of(self._project)
-        selection = Selection(
-            condition=f"list_contains(substances, {literal(name)})", with_blocked=True
+        selection = replace(_EVERYTHING, condition=f"list_contains(substances, {literal(name)})")
+        rates = self._rates(
+            breakdown(self._db, self._project, selection, self._days)[0], self._days
         )
-        rows = selection.count_by("region", self._db, watchlist, self._days)
-        rates = self._rates(selection, self._days, {row["region"]: row["count"] for row in rows})
         return self._rate_cells(rates.overall if rates else None)[0]
 
     def _rate_cells(self, rated: Rated | None) -> tuple[str, str]:

@@ -47,11 +47,12 @@ def records_map(
         suppress_below: The least count that may be shown.
         told: Regions whose counts the page gives elsewhere.
     """
-    places = Geography.of(db, project).places(days.last + _NEXT_MONTH)
+    known = [*known_regions(db), *(rates.by_region if rates else ())]
+    regions = Watchlist.of(project).regions.members(regions, known)
+    wanted = [*regions, *(rates.by_region if rates else ())]
+    places = Geography.of(db, project).places_to_map(days.last + _NEXT_MONTH, wanted)
     if len(places) > 1:
         counts = +who.counts.get("region", Counter())
-        known = [*known_regions(db), *(rates.by_region if rates else ())]
-        regions = Watchlist.of(project).regions.members(regions, known)
         spelled = {fold(name): name for name in (*(regions or known), *counts)}
         covered = {name: counts[name] for name in spelled.values()}
         withheld = pooled(counts, suppress_below, told) if suppress_below else None
@@ -60,7 +61,7 @@ def records_map(
             places, regions
         ):
             return drawn
-    if not len(located := points()):
+    if not who.total or not len(located := points()):
         return Map()
     background = points_of(db, Selection(), Days(days.last - _BACKGROUND, days.last))
     return density_map(located, background, suppress_below)

@@ -1,8 +1,10 @@
 """Where a project's regions are, as known on each day, and how many people live there."""
 
+from collections import Counter
 from collections.abc import Collection
 from datetime import date
 from functools import lru_cache
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,8 @@ from tocsin.storage.warehouse import Connection
 
 _ENOUGH_RECORDS = 200  # after which a region stays where they put it
 _UNITS_A_DEGREE = 1e5  # in `region_positions`
+_OUTLYING = 0.02  # of the records, on each side of a map
+_LEAST_REACH_DEGREES = 0.5
 
 _folded = lru_cache(maxsize=100_000)(fold)
 
@@ -83,6 +87,23 @@ class Geography:
         if month not in self._places:
             self._places[month] = self._amid_records(month) | self._given
         return self._places[month]
+
+    def places_to_map(self, day: date, also: Collection[str] = ()) -> dict[str, Place]:
+        """Leave out places far from most records, such as visitors' homes, unless wanted `also`."""
+        places = self.places(day)
+        located = Counter[str]()
+        for _, region, count, _, _ in self._sums:
+            located[_folded(region)] += count
+        weights = np.array([located[name] for name in places])
+        if not weights.any():
+            return places
+        points = np.array([(place.longitude, place.latitude) for place in places.values()])
+        ends = [_OUTLYING, 1 - _OUTLYING]
+        low, high = np.quantile(points, ends, axis=0, weights=weights, method="inverted_cdf")
+        reach = max((high - low).max() / 2, _LEAST_REACH_DEGREES)
+        is_near = ((points >= low - reach) & (points <= high + reach)).all(axis=1)
+        kept = {*compress(places, is_near), *self._given, *map(_folded, also)}
+        return {name: place for name, place in places.items() if name in kept}
 
     def coordinates(self, regions: Collection[str], day: date) -> Floats:
         """Latitude and longitude; NaN for a region with no place."""

@@ -12,7 +12,7 @@ from tocsin.reading.cells import column_key
 from tocsin.settings.records import Records
 from tocsin.storage.warehouse import Connection
 from tocsin.watching.conditions import Condition
-from tocsin.watching.patterns import literal
+from tocsin.watching.patterns import among_days, literal
 
 
 def with_columns(condition: Condition, mapping: Records) -> Condition:
@@ -59,10 +59,12 @@ def is_filled(column: str, mapping: Records) -> str:
     return f"cells[{literal(key)}] is not null"
 
 
-def shares_lacking(db: Connection, condition: Condition) -> dict[date, float]:
+def shares_lacking(
+    db: Connection, condition: Condition, among: Iterable[date] | None = None
+) -> dict[date, float]:
     """Give the days of the table `records` that lack a condition's columns, and in what share of rows."""
     if not condition.columns:
         return {}
     query = f"""select day, avg({lacks_any(condition.columns)}::int) as share from records
-                group by day having share > 0"""
+                where {"true" if among is None else among_days(among)} group by day having share > 0"""
     return dict(db.execute(query).fetchall())

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from datetime import date
 
 from tocsin.errors import TocsinError
 
@@ -78,3 +79,8 @@ def whole(pieces: list[str], start: str = r"\A", end: str = r"\z") -> str:
 def matching(value: str, expression: str) -> str:
     """In any letter case. DuckDB's `like` can take exponential time, and its RE2 cannot."""
     return f"regexp_matches({value}, {literal('(?is)' + expression)})"
+
+
+def among_days(days: Iterable[date]) -> str:
+    """Write SQL for whether a record is of one of these days."""
+    return f"day in ({', '.join(f'date {literal(str(day))}' for day in days) or 'null'})"
