@@ -40,3 +40,15 @@ def test_the_interval_holds_on_connecticut(data):
             ((ahead.low <= following) & (following <= ahead.high))[ahead.totals[:, -1] > 0]
         )
     assert 0.85 < np.mean(held) < 0.97
+
+
+def test_a_surge_that_is_over_is_no_rise():
+    counts = np.full((2, 104), 20.0)
+    counts[0, -13:-9] = counts[1, -4:] = 80
+    assert quarter_ahead(counts, 13).rising.tolist() == [False, True]
+
+
+def test_a_first_years_rise_may_be_the_season_and_is_not_carried_forward():
+    ahead = quarter_ahead(np.repeat([[100.0, 100, 140]], 13, axis=1), 13)
+    assert (ahead.rising[0], ahead.is_over_year[0]) == (True, False)
+    assert ahead.forecast[0] == pytest.approx(13 * 140)

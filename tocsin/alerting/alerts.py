@@ -7,9 +7,10 @@ from datetime import date
 import pyarrow as pa
 
 from tocsin.errors import TocsinError
+from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.storage.published import TABLES, reading
+from tocsin.storage.published import TABLES, is_published, reading
 from tocsin.storage.warehouse import arrow
 
 SEVERITIES = ("low", "medium", "high")
@@ -107,3 +108,12 @@ def find_alert(project: Project, alert_id: str) -> Alert:
     if not rows:
         raise TocsinError(f"There is no alert {alert_id!r}. List them with: tocsin alerts DIR")
     return Alert(**rows[0])
+
+
+def signalled_substances(project: Project) -> dict[str, list[str]]:
+    """List, by alert, the substances and definitions that signalled in it. It is named for just one."""
+    if not is_published(project, "signals"):
+        return {}
+    with reading(project, "signals") as db:
+        query = "select alert_id, list(distinct substance) from signals where substance <> ? group by all"
+        return dict(db.execute(query, [ALL]).fetchall())

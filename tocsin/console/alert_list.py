@@ -6,8 +6,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN
+from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, signalled_substances
 from tocsin.console.alert_states import Listed, listed_alerts
+from tocsin.console.cache import until_republished
 from tocsin.console.names import alphabetical
 from tocsin.console.pages import Current, audience_of, page
 from tocsin.console.roles import VIEWER, open_to
@@ -21,15 +22,16 @@ router = APIRouter()
 _PAGE_ROWS = 100
 _NOBODY = "(nobody)"
 _MENUS: dict[str, Callable[[Listed], Iterable[str]]] = {
-    "substance": lambda one: one.alert.spellings or [one.alert.substance],
     "place": lambda one: one.alert.regions or [one.alert.region],
     "severity": lambda one: [one.alert.severity],
     "status": lambda one: [one.alert.status],
     "verdict": lambda one: [one.state],
     "owner": lambda one: [one.review.owner or _NOBODY],
 }
-"""What each menu looks for in an alert."""
+"""What each menu, besides that of substances, looks for in an alert."""
 _FIXED = {"severity": SEVERITIES[::-1], "status": ("open", "closed", WITHDRAWN), "verdict": STATES}
+
+_signalled = until_republished("signals")(signalled_substances)
 
 
 @router.get("/alerts")
@@ -38,8 +40,16 @@ def alerts(request: Request, project: Current, start: Annotated[int, Query(ge=0)
     """Newest first."""
     audience = audience_of(request, project)
     called = project.settings.records_called
+    signalled = _signalled(project)
+
+    def substances(one: Listed) -> list[str]:
+        own = one.alert.spellings or [one.alert.substance]
+        return [*own, *signalled.get(one.alert.alert_id, ())]
+
+    looked_for = {"substance": substances, **_MENUS}
     chosen = {
-        name: request.query_params.get(name, "").strip() for name in (*_MENUS, "q", "from", "to")
+        name: request.query_params.get(name, "").strip()
+        for name in (*looked_for, "q", "from", "to")
     }
     everything = list(listed_alerts(project).values())
     first, last, problems = _days(chosen)
@@ -50,14 +60,14 @@ def alerts(request: Request, project: Current, start: Annotated[int, Query(ge=0)
         if one.alert.since <= last and max(one.alert.until, one.alert.last_day) >= first
         if all(
             value_key(chosen[name]) in map(value_key, values(one))
-            for name, values in _MENUS.items()
+            for name, values in looked_for.items()
             if chosen[name]
         )
         if not words or _has_all(words, one, audience, called)
     ]
     menus = {
         name: _FIXED.get(name) or alphabetical(list({v for one in everything for v in values(one)}))
-        for name, values in _MENUS.items()
+        for name, values in looked_for.items()
     }
     stop = start + _PAGE_ROWS
     return page(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
-from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, Alert, read_alerts
+from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, Alert, read_alerts, signalled_substances
 from tocsin.alerting.upgrades import Carried, read_carried
 from tocsin.delays.pace import read_pace
 from tocsin.ingest.landing import landed_files
@@ -45,6 +45,8 @@ class Notice:
     body: str
     rank: int = 0
     alert: Alert | None = None
+    signalled: Sequence[str] = ()
+    """The substances and definitions that signalled in the alert."""
     carried_rank: int = -1
     """The rank that the alert got by an upgrade alone. Reaching that is no escalation."""
     is_for_all: bool = False
@@ -63,7 +65,7 @@ class Notice:
         alert = self.alert
         if not alert or self.kind != "health":
             return True
-        names = list(map(watchlist.recorded, [alert.substance, *alert.spellings]))
+        names = list(map(watchlist.recorded, [alert.substance, *alert.spellings, *self.signalled]))
         return (
             self.rank >= SEVERITIES.index(route.severity)
             and (alert.substance == ALL or _meet(route.substances, names, watchlist.substances))
@@ -105,13 +107,17 @@ def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Not
         notices += _troubles(project, recent, through)
     alerts = read_alerts(project) if is_published(project, "alerts") else []
     raised = lately_raised(project)
+    signalled = signalled_substances(project)
     for alert in alerts:
         old = carried.get(alert.alert_id)
         if alert.status == WITHDRAWN:
             if not (alert.replaced_by or (old and old.is_withdrawn)):
                 notices.append(withdrawal_notice(project, alert))
         elif alert.alert_id in raised or (alert.status == "open" and alert.last_day >= recent):
-            notices += _unless_carried(health_notice(project, alert), alert, old)
+            notice = replace(
+                health_notice(project, alert), signalled=signalled.get(alert.alert_id, ())
+            )
+            notices += _unless_carried(notice, alert, old)
     return notices
 
 
