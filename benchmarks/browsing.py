@@ -67,6 +67,12 @@ def _pages(project: Project) -> Iterator[tuple[str, str]]:
         yield "Explore a substance", f"/explore?{urlencode(substance)}"
         yield "Explore it in a region", f"/explore?{urlencode(substance | region)}"
         yield "Review", "/review"
+        beside = {"beside": f"District {rng.randint(1, 50)}", "months": 120}
+        yield "Compare places", f"/explore?{urlencode(substance | region | beside)}"
+        yield "Ask, half a year", f"/ask?{urlencode(substance | region)}"
+        whole = {"from": "2021-01-01", "age.under": rng.randint(5, 80)}
+        yield "Ask, five years", f"/ask?{urlencode(substance | whole)}"
+        yield "A brief", f"/alerts/{rng.choice(alerts).alert_id}/brief"
 
 
 def page_times(answers: Answers) -> str:

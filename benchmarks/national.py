@@ -1,12 +1,13 @@
 """A national feed, simulated: python benchmarks/national.py SCRATCH [MILLIONS ...]
 
 Five years of 200 substances in 50 regions, at each size (by default 9 million records), through the
-`tocsin` command with its default settings. SCRATCH needs 0.4 GB for each million.
+`tocsin` command with its default settings and a table of populations. SCRATCH needs 0.4 GB for each million.
 """
 
 import shutil
 import sys
 import tempfile
+import time
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -25,6 +26,7 @@ from tocsin.simulation.project import SETTINGS
 
 DAYS = Days(date(2021, 1, 1), date(2025, 12, 31))
 BARE = "import duckdb, sys; duckdb.connect('bare.duckdb').execute(open(sys.argv[1]).read())"
+_BROWSED_SECONDS = 90
 LOADING = "loading and aggregating"
 
 
@@ -64,7 +66,12 @@ def benchmark(folder: Path, millions: float, *, peer: bool) -> dict[str, float]:
             (Path(empty) / "calls.csv").symlink_to(folder / "calls.csv")
             script = Path(__file__).resolve().with_name("bare.sql")
             bare = measure(sys.executable, "-c", BARE, script, cwd=Path(empty))
-    project = create_project(folder / "project", SETTINGS)
+    project = create_project(
+        folder / "project", SETTINGS | {"regions": {"population": "people.csv"}}
+    )
+    bands = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]
+    people = (f"District {number},{band},300000\n" for number in range(1, 51) for band in bands)
+    (project.root / "people.csv").write_text("region,age,population\n" + "".join(people))
     shutil.move(folder / "calls.csv", project.inbox)
     times = run("five years", project)
     loading = times[f"five years, {LOADING}"]
@@ -81,6 +88,11 @@ def benchmark(folder: Path, millions: float, *, peer: bool) -> dict[str, float]:
         done = measure(TOCSIN, "run", project.root, "--from", "2025-01-01")
     print(f"the same, with the console in use: {done.seconds:.0f} s")
     print(page_times(answers), flush=True)
+    with browsing(project) as answers:
+        time.sleep(_BROWSED_SECONDS)
+    print(f"the console by itself:\n{page_times(answers)}", flush=True)
+    report = measure(TOCSIN, "report", project.root, "--week", str(DAYS.last))
+    print(f"a weekly report: {report.seconds:.1f} s", flush=True)
     return times
 
 

@@ -11,6 +11,7 @@ from detectors.series.windows import lagged, trailing
 COVERAGE = 0.9
 _FALSE_DISCOVERIES = 0.05
 _MIN_RISE = 1.1  # as a ratio
+_LEAST_PACE = 0.5  # of the last month, as a share of its quarter's
 _MAX_GROWTH = 0.7  # in a quarter, on the log scale
 _YEARS = 3  # from which the season and the errors are learned
 _SEASON_PRIOR = 50  # records; a season that was learned from few is mostly noise
@@ -31,7 +32,7 @@ class Outlook:
     is_over_year: Bools
     """Which of the two `before` is."""
     rising: Bools
-    """Whether the last quarter is above that, and its later half still is."""
+    """Whether the last quarter is above that, and its last month still is."""
     forecast: Floats
     low: Floats
     high: Floats
@@ -80,10 +81,9 @@ def quarter_ahead(counts: Floats, quarter: int) -> Outlook:
     z = (latest - before) / np.sqrt(dispersion * (latest + before + 1))
     corrected = stats.false_discovery_control(np.nan_to_num(stats.norm.sf(z), nan=1.0))
     # A surge that is over is no rise.
-    half = (quarter + 1) // 2
-    lately = trailing(counts, half, 1)[0] * quarter
+    lately = trailing(counts, quarter // 3, 1)[0] * quarter
     then = np.where(np.isnan(over_year[:, -1]), before, lagged(lately, year)[:, -1])
-    goes_on = lately[:, -1] > _MIN_RISE * then
+    goes_on = lately[:, -1] > np.fmax(_MIN_RISE * then, _LEAST_PACE * latest)
     newest_first = totals[:, : quarter - 2 : -quarter]
     return Outlook(
         totals=newest_first[:, _QUARTERS_SHOWN - 1 :: -1],

@@ -44,7 +44,9 @@ def test_the_interval_holds_on_connecticut(data):
 
 def test_a_surge_that_is_over_is_no_rise():
     counts = np.full((2, 104), 20.0)
-    counts[0, -13:-9] = counts[1, -4:] = 80
+    counts[0, -8:-4] = 300
+    counts[0, -4:] = 30
+    counts[1, -4:] = 80
     assert quarter_ahead(counts, 13).rising.tolist() == [False, True]
 
 

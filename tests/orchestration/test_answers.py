@@ -138,7 +138,9 @@ def test_any_answer_is_a_count_of_the_files_rows(request, where, asked):
     assert [number(count.replace("–", "0")) for _, count in tables["Up to"]] == own.tolist()
     for name in ("substance", "region", "sex", "symptom") if len(rows) else ():
         counts = Counter(";".join(rows[name]).split(";"))
-        shown = {value: number(count) for value, count in tables[name.capitalize()]}
+        shown = {
+            value: number(count) for value, count in tables[name.capitalize()] if value != "Others"
+        }
         assert shown and all(
             counts[value] == count for value, count in shown.items() if value in counts
         )
@@ -175,7 +177,8 @@ def figures_in(page, where):
         ("", ["North", "South", "East"], list(BANDS)),
         ("&region=South&region=Isle&substance=Heroin", ["South"], list(BANDS)),
         ("&age.from=15", ["North", "South", "East"], ["15-44", "45+"]),
-        ("&age.from=30", ["North", "South", "East"], list(BANDS)),
+        ("&age.from=50", ["North", "South", "East"], list(BANDS)),
+        ("&region=East&region=unknown", ["East"], list(BANDS)),
     ],
 )
 def test_rates_equal_a_calculation_by_hand(site, page, asked, regions, bands):
@@ -184,7 +187,7 @@ def test_rates_equal_a_calculation_by_hand(site, page, asked, regions, bands):
     rows = rows_of(
         WHOLE | given | {name: int(one[0]) for name, one in given.items() if "age" in name}
     )
-    rows = rows[rows["region"] != "Isle"]
+    rows = rows[rows["region"].isin(regions + ["unknown"] * (len(regions) == 3))]
     people = people_of(regions, bands, pd.date_range(FIRST, LAST))
     ends = stats.chi2.ppf([0.025, 0.975], [2 * len(rows), 2 * len(rows) + 2]) / 2
     crude = 1e5 * np.array([len(rows), *ends]) / people.sum()
@@ -198,7 +201,18 @@ def test_rates_equal_a_calculation_by_hand(site, page, asked, regions, bands):
     value_up, variance_up = value + most, variance + most**2
     high = stats.gamma.ppf(0.975, value_up**2 / variance_up, scale=variance_up / value_up)
     assert figures_in(page, "#adjusted")[:3] == pytest.approx([value, low, high], abs=0.51)
-    assert "No population is given for Isle." in page.inner_text("#answer")
+    assert ("No population is given for Isle." in page.inner_text("#answer")) == (
+        "East" not in asked
+    )
+
+
+def test_ages_that_cut_through_a_band_take_its_share(site, page):
+    visit(page, f"{site}/ask?from={LAST}&region=North&age.from=10&age.under=25")
+    young, adult = people_of(["North"], ["0-14", "15-44"], pd.DatetimeIndex([LAST]))
+    assert (
+        f"{young * 5 / 15 + adult * 10 / 30:,.0f} people aged 10 to 24 in North"
+        in page.inner_text("#rate")
+    )
 
 
 def test_count_gives_each_days_rate_among_the_people_that_it_could_count(poisoned):
@@ -222,6 +236,10 @@ def test_a_broken_table_of_populations_costs_only_the_rates(poisoned, tmp_path):
         assert 'id="rate"' in requests.get(f"{address}/ask", WHOLE).text
         (folder / "people.csv").write_text("region,population\nNorth,many\n")
         text = html.unescape(requests.get(f"{address}/ask", WHOLE).text)
+        (folder / "people.csv").write_text("region,population\nOne,1000\nOther,2000\n")
+        assert "names none of the records" in requests.get(f"{address}/ask", WHOLE).text
+        (folder / "people.csv").write_text("region,population\nThe whole county,100000\n")
+        assert f"{len(RAW):,} per 100,000" in requests.get(f"{address}/ask", WHOLE).text
     assert f"{len(RAW):,} records" in text
     assert "no rates, since people.csv cannot be read: on line 2, 'many'" in text
 

@@ -70,6 +70,19 @@ def test_enter_in_each_field_does_what_the_field_is_for(folder, page):
     ]
 
 
+def test_a_note_outlasts_another_form_until_it_is_saved(folder, page):
+    with console(folder) as site:
+        visit(page, f"{site}/alerts/{wave(folder).alert_id}")
+        type_in(page, "Note", "half a thought")
+        press(page, "Take it myself")
+        assert page.input_value("textarea") == "half a thought"
+        press(page, "Add the note")
+        assert (page.input_value("textarea"), page.inner_text("#review .note")) == (
+            "",
+            "half a thought",
+        )
+
+
 def test_a_double_click_gives_one_entry(folder, page):
     alert = wave(folder)
     with console(folder) as site:

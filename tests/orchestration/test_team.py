@@ -179,6 +179,32 @@ def test_a_role_ends_at_once_and_a_higher_limit_takes_earlier_reports_from_viewe
     ]
 
 
+def test_a_stale_page_of_settings_undoes_nothing_and_a_viewer_is_told_no_error(folder, page):
+    def settings():
+        return Project.open(folder).settings
+
+    with console(folder) as site:
+        visit(page, f"{site}/settings")
+        with editing(Project.open(folder)) as document:
+            document["console"]["roles"]["analyst"] = []
+            document["definitions"] = {"a": {"where": f"text like '%{WORD}%' andd"}}
+        page.get_by_label("False alerts").fill("2")
+        enter(page)
+        page.get_by_label("Substances that alert").fill("Botulism, Ricin")
+        press(page, "Save")
+        assert "one on each line" in page.inner_text("[role=alert]")
+    assert (settings().alerts.false_alerts_per_month, settings().alerts.always) == (
+        2,
+        ("Botulism",),
+    )
+    assert settings().console.roles.analyst == ()
+    with behind_proxy(folder) as site:
+        assert [WORD in as_person(name).get(site).text for name in ("viewer", "administrator")] == [
+            False,
+            True,
+        ]
+
+
 def test_each_view_and_download_of_records_is_logged_or_refused(folder):
     alert = alert_of(folder, "Botulism")
     own = f"/alerts/{alert.alert_id}"

@@ -14,7 +14,7 @@ from pypdf import PdfReader
 from tests.browsing import cells, enter, press, sign_in_at_provider, tab_to, type_in, visit
 from tests.poisonings import BLOCKED, LAST, WORD, calls
 from tests.projects import cli, make, run, shell, table
-from tests.servers import console_with_provider
+from tests.servers import console, console_with_provider
 from tocsin.alerting.alerts import read_alerts
 from tocsin.editing import editing
 from tocsin.project import Project
@@ -136,6 +136,25 @@ def test_a_rise_and_the_nowcast_are_told_and_a_flat_series_is_not(tmp_path, page
         int, re.search(r"The 262 records so far .*?interval: (\d+) to (\d+)", text).groups()
     )
     assert 262 < low <= 322 <= high
+
+
+def test_a_missing_week_is_no_zero_and_no_rate_gives_away_a_small_count(tmp_path, page):
+    """Tiny is withheld with Airport, which has no population. A rate without that would tell both."""
+    counts = {"North": 40, "South": 30, "Airport": 7, "Tiny": 3}
+    weeks = pd.date_range("2024-01-07", periods=20, freq="7D")
+    rows = [(day, region, count) for day in weeks.delete(10) for region, count in counts.items()]
+    records = {"region": "region", "count": "n", "whole_periods": True}
+    frame = pd.DataFrame(rows, columns=["day", "region", "n"])
+    make(tmp_path, {"a.csv": frame}, records, period="week", regions={"population": "people.csv"})
+    (tmp_path / "people.csv").write_text("region,population\nNorth,60000\nSouth,39000\nTiny,1000\n")
+    run(tmp_path)
+    written(tmp_path, weeks[11].date(), page)
+    this, last, _ = cells(page, "#week")
+    assert (this[2], this[3].split()[0], last[2:]) == ("80", "80.0", ["no data", ""])
+    assert [row[0] for row in cells(page, "#places")] == ["North", "South"]
+    with console(tmp_path) as site:
+        visit(page, f"{site}/ask?from={weeks[9].date()}&to={weeks[11].date()}")
+        assert [row[1] for row in cells(page, "#steps")] == ["80", "–", "80"]
 
 
 def test_a_week_without_records_is_refused(poisoned):

@@ -113,6 +113,11 @@ SAVED = {
     "a total": with_totals("region", "Total").to_csv(index=False),
     "the state's own row": with_totals("region", "Ohio").to_csv(index=False),
     "each sex": by_sex().to_csv(index=False),
+    "both sexes as a code": by_sex().replace({"F": 1, "M": 2, "Both sexes": 0}).to_csv(index=False),
+    "other spellings": TABLE.replace(
+        {"Nörth": "North County", "0-4": "Y_LT5", "15+": "Y_GE15"}
+    ).to_csv(index=False),
+    "a footnote": TABLE.to_csv(index=False) + "\nSource: the census of that year.\n",
     "bands as dates": TABLE.replace({"5-9": "05-Sep", "10-14": "Oct-14"}).to_csv(index=False),
 }
 
@@ -122,6 +127,16 @@ def test_a_table_is_the_same_however_it_was_saved(tmp_path, content):
     found = read(tmp_path, content)
     assert found.regions == [*KNOWN, "West"]
     assert found.people.ravel().tolist() == TABLE["population"].tolist()
+
+
+def test_a_sheet_for_each_year_gives_the_years(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for year, rows in TABLE.groupby("year"):
+            rows.drop(columns="year").to_excel(book, sheet_name=str(year), index=False)
+    assert (
+        read_populations(tmp_path / "a.xlsx", KNOWN).people.ravel().tolist()
+        == TABLE["population"].tolist()
+    )
 
 
 def test_each_day_has_its_own_years_population(tmp_path):
@@ -153,6 +168,12 @@ def test_each_day_has_its_own_years_population(tmp_path):
         ("region,population\nSouth,-5\n", "'-5' is not a population"),
         ("region,age,population\nSouth,0-17,5\nSouth,15+,5\n", "overlap"),
         ("region,age,population\nSouth,0-4,5\nSouth,15+,5\n", "leave a gap"),
+        (
+            "region,age,population\nSouth,0-4,5\nSouth,5+,5\nWest,0-4,5\nWest,5+,\n",
+            "West lacks an age band",
+        ),
+        ("region,age,population\nSouth,1,5\nSouth,2,5\n", "look like the codes"),
+        ("region,Population (thousands)\nSouth,5\n", "not in single people"),
         ("region,age,population\nSouth,young,5\n", "'young' is not an age band"),
     ],
 )

@@ -145,6 +145,10 @@ def note_course(alert: AlertHistory, day: date, **changes: str) -> None:
 def new_id(alert: AlertHistory, taken: set[str]) -> str:
     """Make an id from an alert's day and a hash of its rarest signal's selection, unlike those taken."""
     first = max(alert.signals, key=lambda signal: signal.recurrence_days).score
+    if first.terms:
+        # An id is handed on. One digit tells most words of a day apart, and confirms no guess at a name.
+        digit = hashlib.sha256(first.terms[0].encode()).hexdigest()[0]
+        first = replace(first, terms=(digit,))
     subject = repr(first.scope).lower()
     digests = (
         hashlib.sha256(f"{subject}{'+' * repeat}".encode()).hexdigest() for repeat in count()

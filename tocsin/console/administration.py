@@ -1,5 +1,6 @@
 """The settings that an administrator may change in the console, and the log of who saw records."""
 
+import re
 from collections import deque
 from operator import attrgetter
 from typing import Any
@@ -9,13 +10,15 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
 
+from tocsin.console.names import counted_substances
 from tocsin.console.pages import Current, download, page
 from tocsin.console.roles import ADMINISTRATOR, ROLES, role_of
-from tocsin.editing import editing, set_value
+from tocsin.editing import set_value
 from tocsin.errors import TocsinError
-from tocsin.names import tidy
+from tocsin.names import tidy, value_key
 from tocsin.project import Project
-from tocsin.review.access_log import Logged, add_to_log, read_log
+from tocsin.review.access_log import Logged, read_log
+from tocsin.review.saving import logged_editing
 from tocsin.settings.operations import Roles
 from tocsin.watching.patterns import finite
 
@@ -34,16 +37,13 @@ _SETTINGS = (
 @router.get("/settings")
 def show(request: Request, project: Current) -> Response:
     """The form, and the latest entries of the log."""
-    return _page(
-        request, project, {name: _as_text(value) for name, value in _values(project).items()}
-    )
+    return _page(request, project, {})
 
 
 @router.post("/settings")
 async def save(request: Request, project: Current) -> Response:
     """Write the settings that the form changes."""
-    form = await request.form()
-    typed = {name: str(form.get(name, _as_text(value))) for name, value in _values(project).items()}
+    typed = {name: str(value) for name, value in (await request.form()).items()}
     try:
         await run_in_threadpool(_save, request, project, typed)
     except TocsinError as error:
@@ -76,8 +76,18 @@ def _parsed(text: str, like: Any) -> Any:
 
 def _save(request: Request, project: Project, typed: dict[str, str]) -> None:
     before = _values(project)
-    after = {name: _parsed(text, like=before[name]) for name, text in typed.items()}
-    roles = Roles(**{role: after[f"console.roles.{role}"] for role in ROLES})
+    changed = {}
+    for name in filter(typed.__contains__, before):
+        value = _parsed(typed[name], like=before[name])
+        shown = _parsed(typed.get(f"was.{name}", _as_text(before[name])), like=before[name])
+        if value in (shown, before[name]):
+            continue
+        if shown != before[name]:
+            raise TocsinError(f"{name} has been changed since this page was opened. Open it again.")
+        if isinstance(value, tuple):
+            _check_entries(project, set(value) - set(shown))
+        changed[name] = value
+    roles = Roles(**{role: (before | changed)[f"console.roles.{role}"] for role in ROLES})
     if role_of(request.app.state.access.person(request), roles) != ADMINISTRATOR:
         raise TocsinError(
             f"That would end your own role. Keep {request.state.user} among the administrators."
@@ -86,13 +96,27 @@ def _save(request: Request, project: Project, typed: dict[str, str]) -> None:
         raise TocsinError(
             "With no roles, all whom a proxy lets in would be administrators. Name at least one."
         )
-    changed = {name: value for name, value in after.items() if value != before[name]}
-    with editing(project) as settings:
+    with logged_editing(project, request.state.user) as (settings, changes):
         for name, value in changed.items():
             set_value(settings, name.split("."), list(value) if isinstance(value, tuple) else value)
-    for name, value in changed.items():
-        old, new = (_as_text(one).replace("\n", ", ") or "none" for one in (before[name], value))
-        add_to_log(project, request.state.user, "changed a setting", f"{name}, from {old} to {new}")
+            old, new = (
+                _as_text(one).replace("\n", ", ") or "none" for one in (before[name], value)
+            )
+            changes.append(("changed a setting", f"{name}, from {old} to {new}"))
+
+
+def _check_entries(project: Project, entries: set[str]) -> None:
+    """Refuse what would be saved as a name that nothing has."""
+    known = set(map(value_key, counted_substances(project)))
+    for entry in sorted(entries):
+        if entry.startswith("@"):
+            raise TocsinError(f"For everyone at a domain, write *{entry}.")
+        if (
+            re.search("[,;]", entry)
+            and not entry.startswith("group:")
+            and value_key(entry) not in known
+        ):
+            raise TocsinError(f"“{entry}” looks like several names. Write one on each line.")
 
 
 def _page(request: Request, project: Project, typed: dict[str, str], message: str = "") -> Response:
@@ -101,7 +125,12 @@ def _page(request: Request, project: Project, typed: dict[str, str], message: st
         "settings.html",
         project,
         400 if message else 200,
-        typed=typed,
+        typed={
+            f"{was}{name}": _as_text(value)
+            for name, value in _values(project).items()
+            for was in ("", "was.")
+        }
+        | typed,
         message=message,
         is_saved="saved" in request.query_params,
         entries=reversed(deque(read_log(project), _MOST_ENTRIES)),

@@ -31,7 +31,7 @@ from tocsin.console import (
 from tocsin.console.access import Access, check_form
 from tocsin.console.new_project import NewProject
 from tocsin.console.pages import TEMPLATES, own_address, page
-from tocsin.console.roles import Person, least_role, reaches, role_of
+from tocsin.console.roles import VIEWER, Person, least_role, reaches, role_of
 from tocsin.console.sessions import SESSION_SECONDS
 from tocsin.errors import TocsinError, log
 from tocsin.project import SETTINGS_FILE, Project
@@ -165,6 +165,10 @@ def create_app(project: Project | NewProject, access: Access) -> FastAPI:
 
     def explain(request: Request, error: Exception) -> Response:
         status, message = _status_and_message(error)
+        if request.state.role == VIEWER and isinstance(error, TocsinError | OSError):
+            message = (
+                "This cannot be shown just now. An analyst can see why."  # which may quote a watch
+            )
         visible_project = project if request.state.role and isinstance(project, Project) else None
         response = page(request, "problem.html", visible_project, status, message=message)
         response.headers.update(getattr(error, "headers", None) or {})

@@ -1,5 +1,6 @@
 """A question about the records, its answer, and watching it."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
@@ -21,6 +22,7 @@ from tocsin.reporting.together import commonest_pairs
 from tocsin.reporting.unseen_words import unseen_words
 from tocsin.review.saving import LONGEST_NAME, save_definition
 from tocsin.settings.watching import Definition
+from tocsin.watching.questions import Question
 
 router = APIRouter(prefix="/ask")
 
@@ -101,7 +103,7 @@ def _page(
             for name, values in feature_values(project).items()
         },
         mapping=settings.records,
-        form={"message": "", "name": _plain(question.in_words())[:LONGEST_NAME]} | typed,
+        form={"message": "", "name": _name_for(question)} | typed,
         longest_name=LONGEST_NAME,
         **(_answered(request, project, asked) if is_answered else {"found": None, "doubts": {}}),
     )
@@ -144,5 +146,9 @@ def _doubts(project: Project, asked: Asked) -> dict[str, str]:
     return {name: doubt for name, doubt in doubts.items() if doubt}
 
 
-def _plain(words: str) -> str:
-    return words.replace("“", "").replace("”", "")
+def _name_for(question: Question) -> str:
+    """Propose a name without the question's words, which may be a person's. Messages will give it."""
+    name = replace(question, words=(), all_words=(), without=()).in_words()
+    if any(question.word_lists.values()):
+        name = f"{name}, with certain words" if name else "Certain words"
+    return name[:LONGEST_NAME]

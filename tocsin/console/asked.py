@@ -74,10 +74,10 @@ class _Form:
         return ", ".join(self.chosen(name))
 
     @contextmanager
-    def reading(self, name: str) -> Iterator[str]:
-        """Yield a field's text. An error in the block becomes the field's message."""
+    def reading(self, name: str) -> Iterator[None]:
+        """Make an error in the block the message of a field."""
         try:
-            yield self.text(name)
+            yield
         except TocsinError as error:
             self.problems[name] = str(error)
 
@@ -129,10 +129,15 @@ def _question(project: Project, form: _Form) -> Question:
                 raise TocsinError("The records have no text in which to look for words.")
             words[name] = read_words(form.text(name), needs_all=name == "all_words")
     limits: dict[str, dict[str, float]] = {"from": {}, "under": {}}
-    for name in (name for name, feature in mapping.features.items() if feature.bands):
+    for name, feature in mapping.features.items():
         for end, found in limits.items():
-            with form.reading(f"{name}.{end}") as text:
-                if text:
+            text = form.text(f"{name}.{end}")
+            if text and not feature.bands:
+                form.problems["form"] = (
+                    f"The records give {name} as no number. Choose among its values."
+                )
+            elif text:
+                with form.reading(f"{name}.{end}"):
                     found[name] = finite(text, problem=f"Give {name} as a number.")
         if limits["from"].get(name, -np.inf) >= limits["under"].get(name, np.inf):
             form.problems[f"{name}.under"] = f"No {name} lies between these. Give the lower first."

@@ -104,4 +104,4 @@ def lines_chart(ticks: str) -> dict[str, Any]:
             alt.Tooltip("value:Q", format=",.3~f"),
         ],
     )
-    return finish(chart.mark_line(strokeWidth=1.7), height=260)
+    return finish(chart.mark_line(strokeWidth=1.7, point={"size": 9}), height=260)

@@ -9,8 +9,8 @@ from tocsin.errors import TocsinError
 from tocsin.names import ALL, natural_order
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.reporting.breakdown import band_order
-from tocsin.storage.published import reading
+from tocsin.reporting.breakdown import band_order, is_ordered
+from tocsin.storage.published import is_published, reading
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection
 from tocsin.watching.watchlist import Watchlist
@@ -50,6 +50,11 @@ def series_names(project: Project) -> Names:
     )
 
 
+def counted_substances(project: Project) -> list[str]:
+    """The names of the series, of which there are none before the first run."""
+    return series_names(project).substances if is_published(project, "series_period") else []
+
+
 def askable_substances(project: Project) -> list[str]:
     """Those that a record can name, and their branches."""
     watchlist = Watchlist.of(project)
@@ -63,9 +68,10 @@ def feature_values(project: Project) -> dict[str, list[str]]:
     with reading(project, "region_feature_day") as db:
         found = [feature.partition("=") for feature in _column(db, _FEATURES)]
     values = {}
-    for name, feature in project.settings.records.features.items():
+    mapping = project.settings.records
+    for name in mapping.features:
         own = [value for of, _, value in found if of == name]
-        values[name] = sorted(own, key=band_order) if feature.bands else own
+        values[name] = sorted(own, key=band_order) if is_ordered(mapping, name) else own
     return values
 
 

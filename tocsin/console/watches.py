@@ -6,7 +6,7 @@ from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import BaseModel, ValidationError
 
-from tocsin.console.names import series_names
+from tocsin.console.names import counted_substances
 from tocsin.console.pages import Current, Text, page
 from tocsin.console.roles import ANALYST, open_to
 from tocsin.errors import TocsinError
@@ -14,7 +14,6 @@ from tocsin.project import Project
 from tocsin.review.saving import LONGEST_NAME, change_definition, save_definition, stop_definition
 from tocsin.settings.watching import Definition
 from tocsin.storage.ledger import stale_stages
-from tocsin.storage.published import is_published
 
 router = APIRouter(prefix="/watches")
 
@@ -68,7 +67,7 @@ def show(request: Request, project: Current) -> Response:
 def add(request: Request, project: Current, typed: Annotated[Typed, Form()]) -> Response:
     """Watch a condition that is written out."""
     try:
-        taken = _counted(project)
+        taken = counted_substances(project)
         save_definition(project, typed.name, typed.definition(), request.state.user, taken)
     except TocsinError as error:
         return _page(request, project, ("", typed, str(error)))
@@ -93,10 +92,6 @@ def stop(request: Request, project: Current, name: Text) -> Response:
     return RedirectResponse("/watches", 303)
 
 
-def _counted(project: Project) -> list[str]:
-    return series_names(project).substances if is_published(project, "series_period") else []
-
-
 def _page(
     request: Request, project: Project, refused: tuple[str, Typed, str] | None = None
 ) -> Response:
@@ -116,7 +111,7 @@ def _page(
         definitions=definitions,
         forms=forms,
         messages=messages,
-        counted=set(_counted(project)),
+        counted=set(counted_substances(project)),
         is_waiting=bool(stale_stages(project)),
         longest_name=LONGEST_NAME,
     )

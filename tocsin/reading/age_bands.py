@@ -10,9 +10,11 @@ _WHOLE_DATE = re.compile(r"(?:19|20)(\d\d)-(\d\d)-(\d\d)")
 _BANDS_AS_YEARS = range(13, 20)  # such as 10-14, which is too high for a day and a month
 _BOTH_ENDS = re.compile(r"\D*(\d+)[^\d<]+(<|under ?)?(\d+)\D*")
 _ONE_END = re.compile(r"(\D*)(\d+)(?:\.0)?(\D*)")
-_BELOW = re.compile(r"<(?!=)|under|less|moins|unter|menor|menos")
+_BELOW = re.compile(r"<(?!=)|under|less|moins|unter|menor|menos|_lt\b")
 _UP_TO = re.compile(r"<=|\u2264|(and|or) (under|less|younger)|up to|bis")
-_FROM = re.compile(r"\+|>=|\u2265|over|older|more|above|plus|\bup\b|\bab\b|[aä]e?lter|mehr|m[aá]s")
+_FROM = re.compile(
+    r"\+|>=|\u2265|over|older|more|above|plus|\bup\b|\bab\b|[aä]e?lter|mehr|m[aá]s|_ge\b"
+)
 _SHORTER_THAN_YEARS = re.compile(r"month|week|day")
 
 OLDEST = 130

@@ -96,7 +96,8 @@ def answer(project: Project, question: Question, days: Days) -> Answer:
             feed, by_day, read.first, published_filling(project), _mix(asked, who)
         )
         rows = _rows(whole, by_day, days, settings)
-        rates = rated.rates_of(db, project, who, where, days)
+        has_counts = any(row["observed"] is not None for row in rows)
+        rates = rated.rates_of(db, project, who, where, days) if has_counts else None
         return Answer(
             rows=rows,
             estimate=total_sentence(rows, who.total, settings.records_called),
@@ -167,7 +168,9 @@ def _rows(whole: Rows, by_day: _ByDay, days: Days, settings: Settings) -> Rows:
         is_part = not settings.records.whole_periods and (first < days.first or last > days.last)
         row = unscored if is_part else scored.get(str(last), unscored)
         own = counts[start:stop]
-        observed = None if np.isnan(own).all() else float(np.nansum(own))
+        # Of a period whose total is missing, just one day is marked so.
+        is_unknown = np.isnan(own).any() if settings.records.whole_periods else np.isnan(own).all()
+        observed = float(np.nansum(own)) or (None if is_unknown else 0.0)
         marks = {"is_part": is_part, "is_blocked": blocked[start:stop].any()}
         rows.append(
             row

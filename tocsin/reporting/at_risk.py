@@ -1,11 +1,16 @@
 """The people whom a condition could count, who are the denominator of its rate."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from detectors.arrays import Floats
+from tocsin.errors import TocsinError
 from tocsin.names import ALL, UNKNOWN
 from tocsin.project import Project
 from tocsin.reading.age_bands import OLDEST, ages_in
@@ -23,7 +28,7 @@ from tocsin.watching.watchlist import project_fields
 from tocsin.watching.where import possible_sql
 
 UNPLACED = (ALL, UNKNOWN)
-"""The regions of records that name no place. They count in the whole rate, and in no region's."""
+"""The regions of records that name no place."""
 _MOST_NAMES = 8
 
 
@@ -35,22 +40,38 @@ class AtRisk:
     whom: str
     """Like "of all ages in 3 regions"."""
     without_population: list[str]
-    """The regions that the condition allows and the table lacks. Their records are in no rate."""
+    """The regions that the condition allows and the table lacks."""
     never_named: list[str]
     """The table's regions that no record has, which may be misspelt."""
+    is_whole_area: bool
+    ages: frozenset[int] | None
+    """None if the people are of all ages, or the records give none."""
 
-    def doubts(self, among: Collection[str] | None = None, suppress_below: int = 0) -> list[str]:
+    def counts(self, region: str, age: str | None) -> bool:
+        """Say whether a record is of these people. One with no place or no age is, if they are everyone."""
+        if region in self._elsewhere or (region in UNPLACED and not self.is_whole_area):
+            return False
+        ages = _ages_in(age or "")
+        return self.ages is None or bool(ages and self.ages.issuperset(ages))
+
+    def doubts(self, among: Collection[str] | None = None, unless: str = "") -> list[str]:
         """Say where the table and the records disagree. It may matter only `among` some regions."""
         doubts = []
         lacking = [name for name in self.without_population if among is None or name in among]
         if names := listed(lacking, _MOST_NAMES):
-            unless = f", unless they are fewer than {suppress_below}" if suppress_below > 1 else ""
             doubts.append(
                 f"No population is given for {names}. Rates leave out the records from there{unless}."
             )
         if names := listed(self.never_named, _MOST_NAMES):
             doubts.append(f"The population includes {names}, which no record has ever named.")
         return doubts
+
+    @cached_property
+    def _elsewhere(self) -> frozenset[str]:
+        return frozenset(self.without_population)
+
+
+_ages_in = lru_cache(maxsize=1024)(ages_in)
 
 
 def age_feature(mapping: Records) -> str | None:
@@ -75,27 +96,39 @@ def at_risk(db: Connection, project: Project, where: str) -> AtRisk | None:
     where = where or "true"
     known = known_regions(db)
     named = [name for name in known if name not in UNPLACED]
+    if named and set(named).isdisjoint(table.regions):
+        if len(table.regions) != 1:
+            raise TocsinError(
+                f"{project.settings.regions.population} names none of the records' regions. "
+                f"It has {listed(table.regions)}, and they have {listed(named)}."
+            )
+        table = replace(table, regions=[ALL])
+    # A table of just the whole area serves no condition on a part of it.
+    is_by_region = bool(named) and table.regions != [ALL]
     everywhere = pa.table({"region": list(dict.fromkeys([*table.regions, *named]))})
     allowed = _allowed(
         db, everywhere, "region", possible_sql(where, project_fields(project), "region")
     )
     rows = [at for at, name in enumerate(table.regions) if name in allowed]
-    if table.regions == [ALL] and len(allowed) < len(everywhere):
-        rows = []  # the table has only the whole area, and the condition a part of it
-    bands = _allowed_bands(db, project, where, table.bands)
+    if not is_by_region and len(allowed) < len(everywhere):
+        rows = []
     regions = [table.regions[at] for at in rows]
-    is_by_region = bool(named) and table.regions != [ALL]
-    places = f" in {regions[0] if len(regions) == 1 else plural(len(regions), 'region')}"
+    bands, shares = _parts_of(table.bands, _allowed_ages(db, project, where, table.bands))
+    ages = frozenset(age for band in bands for age in band)
+    whom = _in_words(bands)
+    if is_by_region:
+        whom += f" in {regions[0] if len(regions) == 1 else plural(len(regions), 'region')}"
+    if not set(bands) <= set(table.bands):
+        whom += ", as estimated from wider age bands"
     return AtRisk(
         populations=Populations(
-            regions=regions,
-            years=table.years,
-            bands=[table.bands[at] for at in bands],
-            people=table.people[rows][:, :, bands],
+            regions=regions, years=table.years, bands=bands, people=table.people[rows] @ shares
         ),
-        whom=_ages([table.bands[at] for at in bands]) + places * is_by_region,
+        whom=whom,
         without_population=sorted(allowed - {*regions, ALL}) if is_by_region or not rows else [],
         never_named=sorted(set(regions) - set(known)) if is_by_region else [],
+        is_whole_area=len(regions) == len(table.regions),
+        ages=ages if len(ages) < OLDEST and age_feature(project.settings.records) else None,
     )
 
 
@@ -104,12 +137,11 @@ def _allowed(db: Connection, people: pa.Table, column: str, test: str) -> set[An
     return set(scalar(db, f"select list({column}) from people where {test}") or ())
 
 
-def _allowed_bands(db: Connection, project: Project, where: str, bands: list[range]) -> list[int]:
-    """List the places of the bands that make up a condition's ages, or all if its ages cut through one."""
-    everyone = list(range(len(bands)))
+def _allowed_ages(db: Connection, project: Project, where: str, bands: list[range]) -> set[int]:
+    """Find the ages that a condition allows."""
     mapping = project.settings.records
-    if len(bands) == 1 or not (name := age_feature(mapping)):
-        return everyone
+    if bands == [range(OLDEST)] or not (name := age_feature(mapping)):
+        return set(range(OLDEST))
     ages = range(OLDEST)
     if edges := mapping.features[name].bands:
         labels = [band_of(age, edges) for age in ages]
@@ -127,14 +159,30 @@ def _allowed_bands(db: Connection, project: Project, where: str, bands: list[ran
             [[(column_key(name), str(age))] for age in ages], pa.map_(pa.string(), pa.string())
         ),
     }
-    allowed = _allowed(
-        db, pa.table(people), "years", possible_sql(where, project_fields(project), name)
-    )
-    touched = [at for at, band in enumerate(bands) if not allowed.isdisjoint(band)]
-    return touched if touched and all(allowed.issuperset(bands[at]) for at in touched) else everyone
+    test = possible_sql(where, project_fields(project), name)
+    return _allowed(db, pa.table(people), "years", test)
 
 
-def _ages(bands: list[range]) -> str:
+def _parts_of(bands: list[range], ages: set[int]) -> tuple[list[range], Floats]:
+    """Give the parts of the bands that have these ages, and band x part: each part's share of its people.
+
+    People are spread evenly over a band's years. That cannot be done for the open band of the oldest,
+    so ages that cut through it get the people of all ages.
+    """
+    parts = []
+    for band in bands:
+        runs = (list(run) for is_in, run in groupby(band, ages.__contains__) if is_in)
+        parts += [range(run[0], run[-1] + 1) for run in runs]
+    oldest = bands[-1]
+    if not parts or (
+        oldest.stop == OLDEST and parts[-1].stop > oldest.start and oldest not in parts
+    ):
+        parts = bands
+    shares = [[len(part) / len(band) * (part.start in band) for part in parts] for band in bands]
+    return parts, np.array(shares)
+
+
+def _in_words(bands: list[range]) -> str:
     """Like "of all ages" and "aged 15 to 44"."""
     starts = {band.start for band in bands}
     stops = {band.stop for band in bands}

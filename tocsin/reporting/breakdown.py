@@ -10,7 +10,7 @@ from tocsin.alerting.alerts import Alert
 from tocsin.names import ALL, UNKNOWN, natural_order
 from tocsin.periods import Days
 from tocsin.project import Project
-from tocsin.reporting.at_risk import age_sql
+from tocsin.reporting.at_risk import age_feature, age_sql
 from tocsin.reporting.sentences import figure, listed
 from tocsin.reporting.small_counts import pooled
 from tocsin.scoring.selection import Selection
@@ -35,6 +35,9 @@ class Share(NamedTuple):
     shown: str
     share: float | None
     """None if it is left out."""
+
+
+_OTHERS = Share(value="Others", shown="not shown", share=None)
 
 
 class Breakdown(NamedTuple):
@@ -64,6 +67,10 @@ class Breakdown(NamedTuple):
                 counts[name][value] += count
         return cls(total=counts["region"].total(), counts=dict(counts), pairs=pairs, ages=ages)
 
+    def withheld_regions(self, suppress_below: int, told: Collection[str] = ()) -> set[str] | None:
+        """Choose the regions whose counts a page may not give. None if nothing is suppressed."""
+        return pooled(+self.counts["region"], suppress_below, told) if suppress_below else None
+
     def tables(
         self, mapping: Records, suppress_below: int = 0, most: int = 10, told: Collection[str] = ()
     ) -> dict[str, list[Share]]:
@@ -81,7 +88,7 @@ class Breakdown(NamedTuple):
             if not counts or ALL in counts:
                 continue
             alone = counts.keys() - pooled(counts, suppress_below, told)
-            if name in mapping.features and mapping.features[name].bands:
+            if is_ordered(mapping, name):
                 named = sorted(alone, key=band_order)
             else:
                 named = sorted(alone, key=lambda value: (-counts[value], value))
@@ -97,10 +104,12 @@ class Breakdown(NamedTuple):
         if rest and counts.total() <= self.total:
             label = listed(rest) if len(rest) <= _MOST_JOINED_NAMES else f"{len(rest):,} others"
             rows.append((label, sum(counts[value] for value in rest)))
-        return [
+        shares = [
             Share(value=value, shown=figure(count), share=count / max(self.total, 1))
             for value, count in rows
         ]
+        is_rest_unshown = rest and len(rows) == len(named)
+        return [*shares, _OTHERS] if is_rest_unshown else shares
 
     def _gist(self, counts: Counter[str], suppress_below: int) -> list[Share]:
         """Where no count may be given, name the value that most records have, if there are many."""
@@ -109,7 +118,7 @@ class Breakdown(NamedTuple):
             return []
         return [
             Share(value=value, shown="most", share=None),
-            Share(value="Others", shown="not shown", share=None),
+            _OTHERS,
         ]
 
 
@@ -136,6 +145,12 @@ def accounted_for(alerts: list[Alert], who: Breakdown, suppress_below: int) -> s
         for value, count in counts.items()
         if value in in_alerts and count - in_alerts[value] < suppress_below
     }
+
+
+def is_ordered(mapping: Records, name: str) -> bool:
+    """Say whether a name is that of a feature whose values are bands, be they Tocsin's or the file's."""
+    feature = mapping.features.get(name)
+    return bool(feature and (feature.bands or name == age_feature(mapping)))
 
 
 def band_order(name: str) -> tuple[object, ...]:

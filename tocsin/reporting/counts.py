@@ -1,18 +1,21 @@
 """Counting, for each day, the published records that meet a condition."""
 
+from collections import Counter
+from datetime import date
+
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tocsin.errors import TocsinError
 from tocsin.project import Project
 from tocsin.reading.table import Notify
-from tocsin.reporting.at_risk import AtRisk, at_risk
+from tocsin.reporting.at_risk import AtRisk, age_sql, at_risk
 from tocsin.settings.watching import Definition
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import Connection, arrow, scalar
 from tocsin.watching.columns import shares_lacking
 from tocsin.watching.counting import checked, unkept, unmet
-from tocsin.watching.patterns import literals
 
 _BY_DAY = """
     select day, if(status = 'missing' or day in $blind::date[], null, coalesce(count, 0))::bigint as count
@@ -62,23 +65,30 @@ def count_by_day(
                 f"counted. The first is of {min(lacking)}, and the last of {max(lacking)}."
             )
         blind = [day for day, share in lacking.items() if share == 1]
-
-        def counts(also: str = "true") -> pa.Table:
-            return arrow(
-                db, _BY_DAY.format(condition=f"({condition.sql}) and {also}"), {"blind": blind}
-            )
-
-        table = counts()
+        table = arrow(db, _BY_DAY.format(condition=condition.sql), {"blind": blind})
         if not per:
             return table
         found = _people_at_risk(db, project, definition, notify)
-        rated = table
-        if found.without_population:
-            rated = counts(f"not list_contains({literals(found.without_population)}, region)")
-        years = table["day"].to_numpy().astype("datetime64[Y]")
-        people = {year: found.populations.during([year]).sum() for year in np.unique(years)}
-        rates = rated["count"].to_numpy() * per / np.array([people[year] for year in years])
-        return table.append_column("rate", pa.array(rates, from_pandas=True))
+        return table.append_column(
+            "rate", pc.multiply(_rates(db, project, condition.sql, found, table), per)
+        )
+
+
+def _rates(
+    db: Connection, project: Project, condition: str, found: AtRisk, table: pa.Table
+) -> pa.Array:
+    """Give each of a table's days its records for each person at risk."""
+    age = age_sql(project.settings) if found.ages else "null"
+    query = (
+        f"select day, region, {age}, sum(count)::bigint from records where {condition} group by all"
+    )
+    counted = Counter[date]()
+    for day, region, written, count in db.execute(query).fetchall():
+        counted[day] += count * found.counts(region, written)
+    days = table["day"].to_pylist()
+    people = {day.year: found.populations.during([np.datetime64(day)]).sum() for day in days}
+    rates = [counted[day] / people[day.year] for day in days]
+    return pa.array(rates, pa.float64(), mask=table["count"].is_null().to_numpy())
 
 
 def _people_at_risk(

@@ -94,7 +94,8 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
         who = Breakdown.of(db.from_arrow(records).aggregate(kinds).fetchall())
         is_everywhere = alert.is_series and not alert.regions
         regions = _excess_by_region(db, watchlist, alert) if is_everywhere else []
-        rates = rates_of(db, project, who, _people_of(project, alert), alert.days, suppress_below)
+        withheld = who.withheld_regions(suppress_below)
+        rates = rates_of(db, project, who, _people_of(project, alert), alert.days, withheld)
         before = selection.count(db, watchlist, earlier)
         rows = history.alert_rows(db, project, alert, days)
         return Evidence(

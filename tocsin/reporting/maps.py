@@ -33,8 +33,8 @@ _SHAPE = Markup(
     '<path class="{}" d="{}" fill="{}" stroke="{}" stroke-width="{}"><title>{}</title></path>'
 )
 _LABEL = Markup(
-    '<text x="{}" y="{}" font-size="13" font-weight="600" text-anchor="middle" fill="#1c2630" '
-    'stroke="#fff" stroke-width="3" paint-order="stroke">{}</text>'
+    '<text x="{}" y="{}" font-size="14" font-weight="600" text-anchor="middle" fill="#1c2630" '
+    'stroke="#fff" stroke-width="4" stroke-linejoin="round" paint-order="stroke">{}</text>'
 )
 _FRAME = Markup(
     '<svg xmlns="http://www.w3.org/2000/svg" class="map" viewBox="0 0 {} {}" role="img" '

@@ -1,6 +1,7 @@
 """The rates of some records: overall and in each region, crude and adjusted for age."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,6 @@ from tocsin.reporting.rates import (
     crude_rate,
     standard_people,
 )
-from tocsin.reporting.small_counts import is_small
 from tocsin.settings import Settings, Standard
 from tocsin.storage.warehouse import Connection
 
@@ -49,6 +49,8 @@ class Rates:
     standard: str = ""
     without_age: int = 0
     """The records that are in the crude rate, and not in the adjusted one."""
+    left_out: int = 0
+    """The records that are in no rate, since they are not known to be of its people."""
 
 
 def rates_of(
@@ -57,7 +59,7 @@ def rates_of(
     who: Breakdown,
     where: str,
     days: Days,
-    suppress_below: int = 0,
+    withheld: Collection[str] | None = None,
 ) -> Rates | None:
     """Work out some records' rates. None if the project has no populations.
 
@@ -67,8 +69,8 @@ def rates_of(
         who: The records' counts.
         where: Their condition, which says whom they could be about.
         days: The days that are counted.
-        suppress_below: So few records of places with no population stay in the whole rate, or a
-            reader could tell their number from it.
+        withheld: On a page that is handed on, the regions whose counts it may not give. Their
+            records stay in the whole rate, population or none, or that would tell their number.
     """
     try:
         found = at_risk(db, project, where)
@@ -77,13 +79,12 @@ def rates_of(
     if not found:
         return None
     by_region = who.counts["region"]
-    left_out = set(found.without_population)
-    if is_small(sum(by_region.get(name, 0) for name in left_out), suppress_below):
-        left_out = set()
     populations = found.populations
     people = populations.during(np.array(list(days.each()), "datetime64[D]"))
     if not people.any():
-        return Rates(doubts=found.doubts(suppress_below=suppress_below))
+        return Rates(doubts=found.doubts())
+    kept_in = set(withheld or ())
+    counted = replace(found, without_population=list(set(found.without_population) - kept_in))
     ages_of = {written: ages_in(written or "") for written in {age for _, age in who.ages}}
     bands = _uncut(populations.bands, set(filter(None, ages_of.values())))
     people = people @ np.array([[own.start in band for band in bands] for own in populations.bands])
@@ -91,13 +92,12 @@ def rates_of(
     rows = {name: at for at, name in enumerate(populations.regions)}
     counts = np.zeros(len(rows) + 1)
     banded = np.zeros((len(rows) + 1, len(bands)))
-    for region in by_region.keys() - left_out:
-        counts[rows.get(region, -1)] += by_region[region]
     band_at = {age: at for at, band in enumerate(bands) for age in band}
     for (region, written), count in who.ages.items():
-        ages = ages_of[written]
-        if ages and ages.start in band_at and region not in left_out:
-            banded[rows.get(region, -1), band_at[ages.start]] += count
+        if counted.counts(region, written):
+            counts[rows.get(region, -1)] += count
+            if (ages := ages_of[written]) and ages.start in band_at:
+                banded[rows.get(region, -1), band_at[ages.start]] += count
     standard = _standard(project.settings)
     weights = standard_people(standard, bands)
 
@@ -110,9 +110,12 @@ def rates_of(
         )
 
     # A page that is handed on must not name the place of just one of its records.
-    among = None if suppress_below else [name for name, count in by_region.items() if count]
+    if withheld is None:
+        doubts = found.doubts([name for name, count in by_region.items() if count])
+    else:
+        doubts = found.doubts(unless=", unless their count is withheld")
     return Rates(
-        doubts=found.doubts(among, suppress_below),
+        doubts=doubts,
         whom=found.whom,
         overall=rated(counts.sum(), banded.sum(axis=0), people.sum(axis=0)),
         by_region={
@@ -122,6 +125,7 @@ def rates_of(
         },
         standard=STANDARD_NAMES[standard],
         without_age=round(counts.sum() - banded.sum()),
+        left_out=who.total - round(counts.sum()),
     )
 
 

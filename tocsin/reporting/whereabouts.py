@@ -13,7 +13,6 @@ from tocsin.reporting.density import density_map, points_of
 from tocsin.reporting.maps import Map, region_map
 from tocsin.reporting.rated import Rates
 from tocsin.reporting.shading import shaded_map
-from tocsin.reporting.small_counts import pooled
 from tocsin.scoring.geography import Geography, known_regions
 from tocsin.scoring.selection import Selection
 from tocsin.storage.warehouse import Connection
@@ -55,7 +54,7 @@ def records_map(
         counts = +who.counts.get("region", Counter())
         spelled = {fold(name): name for name in (*(regions or known), *counts)}
         covered = {name: counts[name] for name in spelled.values()}
-        withheld = pooled(counts, suppress_below, told) if suppress_below else None
+        withheld = who.withheld_regions(suppress_below, told)
         called = project.settings.records_called
         if drawn := shaded_map(places, covered, called, rates, withheld) or region_map(
             places, regions

@@ -1,9 +1,11 @@
 """What people change in the settings from the console: the definitions, and the words that are muted."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from tocsin.alerting.alerts import Alert
-from tocsin.editing import add_table, editing
+from tocsin.editing import add_table, editing, remove_table
 from tocsin.errors import TocsinError
 from tocsin.names import fold, tidy, value_key
 from tocsin.project import Project
@@ -17,6 +19,24 @@ LONGEST_NAME = 80
 _TERMS = "terms"
 
 
+@contextmanager
+def logged_editing(project: Project, who: str) -> Iterator[tuple[Any, list[tuple[str, str]]]]:
+    """Yield the settings, and a list for what is done to them and to what. No change goes unlogged."""
+    changes: list[tuple[str, str]] = []
+
+    def log_changes() -> None:
+        try:
+            for did, about in changes:
+                add_to_log(project, who, did, about)
+        except OSError as error:
+            raise TocsinError(
+                f"Nothing is changed, since the log cannot be written: {error.strerror}."
+            ) from None
+
+    with editing(project, once_valid=log_changes) as settings:
+        yield settings, changes
+
+
 def save_definition(
     project: Project, name: str, definition: Definition, who: str, taken: list[str]
 ) -> None:
@@ -25,20 +45,20 @@ def save_definition(
     if not name or len(name) > LONGEST_NAME or not name.isprintable():
         raise TocsinError(f"Give it a name of up to {LONGEST_NAME} characters.")
     values = _checked_values(project, definition)
-    with editing(project) as settings:
+    with logged_editing(project, who) as (settings, changes):
         defined = settings.get("definitions", {})
         if name in defined and _meaning(defined[name]) == values:
             return  # the form was sent twice
         if value_key(name) in map(value_key, [*taken, *defined]):
             raise TocsinError(f"{name} is watched already. Choose another name.")
         add_table(settings, "definitions", name, values | _signature(project, who))
-    add_to_log(project, who, "added a watch", _described(name, values))
+        changes.append(("added a watch", _described(name, values)))
 
 
 def change_definition(project: Project, name: str, definition: Definition, who: str) -> None:
     """From the next run on, its whole history is counted anew."""
     values = _checked_values(project, definition)
-    with editing(project) as settings:
+    with logged_editing(project, who) as (settings, changes):
         if name not in settings.get("definitions", {}):
             raise TocsinError(f"{name} is not watched any more.")
         table = settings["definitions"][name]
@@ -47,22 +67,19 @@ def change_definition(project: Project, name: str, definition: Definition, who: 
         for key in before.keys() - values.keys():
             del table[key]
         table.update(values | _signature(project, who))
-    add_to_log(
-        project,
-        who,
-        "changed a watch",
-        f"{_described(name, values)}. {_described('Before', before)}",
-    )
+        changes.append(
+            ("changed a watch", f"{_described(name, values)}. {_described('Before', before)}")
+        )
 
 
 def stop_definition(project: Project, name: str, who: str) -> None:
     """Take it out of the settings. The log keeps what it was."""
-    with editing(project) as settings:
+    with logged_editing(project, who) as (settings, changes):
         if name not in settings.get("definitions", {}):
             return
         before = _meaning(settings["definitions"][name])
-        del settings["definitions"][name]
-    add_to_log(project, who, "stopped a watch", _described(name, before))
+        remove_table(settings, "definitions", name)
+        changes.append(("stopped a watch", _described(name, before)))
 
 
 def _checked_values(project: Project, definition: Definition) -> dict[str, Any]:

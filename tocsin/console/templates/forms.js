@@ -24,3 +24,12 @@ addEventListener("pageshow", (event) => {
   for (const form of document.querySelectorAll("form[autocomplete=off]")) form.reset();
   document.querySelectorAll(".picker").forEach(summarise);
 });
+
+// A note outlasts another form's being sent, and a proxy's sign-in. The tab keeps it until the trail has it.
+for (const field of document.querySelectorAll("[data-draft]")) {
+  const draft = sessionStorage.getItem(field.dataset.draft) ?? "";
+  const saved = [...document.querySelectorAll(".trail .note")].map((note) => note.textContent);
+  if (saved.includes(draft.trim())) sessionStorage.removeItem(field.dataset.draft);
+  else field.value ||= draft;
+  field.addEventListener("input", () => sessionStorage.setItem(field.dataset.draft, field.value));
+}
