@@ -48,7 +48,7 @@ def quarter_ahead(counts: Floats, quarter: int) -> Outlook:
     """
     year = 4 * quarter
     totals = trailing(counts, quarter, (quarter + 1) // 2)[0] * quarter
-    totals[:, : quarter - 1] = np.nan
+    totals[:, : quarter - 1 - quarter // 6] = np.nan  # the first may lack a week or two
     level = np.log(np.maximum(totals, 0) + _OFFSET)
     over_year = level - lagged(level, year)
     over_quarter = level - lagged(level, quarter)

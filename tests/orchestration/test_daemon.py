@@ -46,6 +46,7 @@ def test_a_dropped_file_sends_one_mail_and_one_webhook(tmp_path, postgres, hook,
         events = [event for r in instance.get_runs() for event in instance.all_logs(r.run_id)]
     assert len(table(folder, "alerts")) == 1
     assert len(list(folder.glob("reports/digests/*.html"))) == 1
+    assert sorted(path.suffix for path in folder.glob("reports/weekly/*")) == [".html", ".pdf"]
     assert SECRET not in (tmp_path / "log").read_text() + repr(events)
 
 

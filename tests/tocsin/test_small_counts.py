@@ -8,12 +8,14 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from quality.suites import suites
 from tests.tocsin.test_delivery import ALERT
+from tocsin.alerting.merging import new_id
 from tocsin.periods import Days
 from tocsin.reporting.audience import CONSOLE, Audience
 from tocsin.reporting.breakdown import Breakdown
@@ -21,6 +23,7 @@ from tocsin.reporting.data_issues import issue_detail
 from tocsin.reporting.density import density_map
 from tocsin.reporting.sentences import evidence, sentence, subject
 from tocsin.reporting.shown_rows import Chart, suppressed, without_telling
+from tocsin.scoring.scores import Score
 from tocsin.settings import Quality
 from tocsin.settings.records import Records
 
@@ -206,3 +209,27 @@ def test_no_check_tells_a_small_count_or_a_share_that_gives_one():
 def test_a_data_alert_keeps_its_larger_counts_and_its_names(check, detail, told):
     assert issue_detail(detail, check, 5) == told
     assert issue_detail(detail, check, 0) == detail
+
+
+def test_an_alerts_id_does_not_single_out_its_word():
+    def id_for(word):
+        day = date(2024, 3, 1)
+        score = Score(
+            day=day,
+            since=day,
+            detector="terms",
+            substance="all",
+            terms=(word,),
+            level="",
+            observed=9,
+            expected=0,
+            score=9,
+            p_value=0,
+            tests=1,
+            description="",
+        )
+        return new_id(
+            SimpleNamespace(signals=[SimpleNamespace(score=score, recurrence_days=1)]), set()
+        )
+
+    assert len({id_for(f"name{number}") for number in range(500)}) == 16
