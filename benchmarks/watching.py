@@ -1,19 +1,15 @@
 """What watching costs: python benchmarks/watching.py SCRATCH DATA [MILLIONS]
 
 The tree scan on a large simulated tree. Then a national feed's new days, without and with 50 definitions
-and two hierarchies, and the console's answers to some questions. It takes about a quarter of an hour.
+and two hierarchies. It takes about a quarter of an hour.
 """
 
 import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from datetime import date, timedelta
 from pathlib import Path
-from urllib.parse import urlencode
-from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pandas as pd
@@ -36,13 +32,6 @@ _TREE_CASES = 200_000
 _CHILDREN = 10
 _NEW_DAYS = 3
 _CDCS = 10  # of the definitions
-_PORT = 8766
-_QUESTIONS: list[dict[str, object]] = [
-    {"substance": "Cosmetics", "age.under": 6},
-    {"words": "school, work", "without": "unwell", "age.under": 40},
-    {"substance": "Class 0", "region": "Area 1", "feature": "symptom=seizure"},
-    {"feature": "sex=F", "age.from": 60},
-]
 
 
 def tree_scan(folder: Path) -> None:
@@ -94,29 +83,6 @@ def with_cdcs(project: Project, data: Path) -> None:
             settings["definitions"][name] = {"essence": query}
 
 
-def questions(project: Project, days: Days) -> None:
-    """Each is asked once, of the form's usual half year and of the whole history."""
-    opener = build_opener(ProxyHandler({}))
-    with subprocess.Popen(
-        [TOCSIN, "console", project.root, f"--port={_PORT}"], stderr=subprocess.PIPE
-    ) as console:
-        assert console.stderr is not None
-        console.stderr.readline()  # that it is ready
-        try:
-            opener.open(f"http://127.0.0.1:{_PORT}/ask").read()
-            for span, dates in {"half a year": {}, "all days": {"from": days.first}}.items():
-                seconds = []
-                for question in _QUESTIONS:
-                    began = time.perf_counter()
-                    opener.open(
-                        f"http://127.0.0.1:{_PORT}/ask?{urlencode(question | dates)}"
-                    ).read()
-                    seconds.append(f"{time.perf_counter() - began:.2f}")
-                print(f"questions of {span}: {', '.join(seconds)} s", flush=True)
-        finally:
-            console.terminate()
-
-
 def national(folder: Path, data: Path, millions: float) -> None:
     """Five years of 200 substances in 50 regions."""
     days = Days(date(2021, 1, 1), date(2025, 12, 20))
@@ -130,7 +96,6 @@ def national(folder: Path, data: Path, millions: float) -> None:
     with_cdcs(project, data)
     watched = new_days(project, list(later)[_NEW_DAYS:], "with")
     print(f"a new day takes {watched / plain:.2f} times as long", flush=True)
-    questions(project, days)
 
 
 if __name__ == "__main__":

@@ -120,17 +120,14 @@ def _check_entries(project: Project, entries: set[str]) -> None:
 
 
 def _page(request: Request, project: Project, typed: dict[str, str], message: str = "") -> Response:
+    """The form also sends what each setting `was`, so that a stale page changes only what was typed."""
+    now = {name: _as_text(value) for name, value in _values(project).items()}
     return page(
         request,
         "settings.html",
         project,
         400 if message else 200,
-        typed={
-            f"{was}{name}": _as_text(value)
-            for name, value in _values(project).items()
-            for was in ("", "was.")
-        }
-        | typed,
+        typed=now | {f"was.{name}": text for name, text in now.items()} | typed,
         message=message,
         is_saved="saved" in request.query_params,
         entries=reversed(deque(read_log(project), _MOST_ENTRIES)),

@@ -18,7 +18,7 @@ from tocsin.reporting.health import lateness, troubles
 from tocsin.reporting.rates import FEWEST_STABLE
 from tocsin.reporting.sentences import figure, long_date, plural, shorter
 from tocsin.reporting.status import covered
-from tocsin.reporting.weekly_counts import WITHHELD, WeekCounts
+from tocsin.reporting.weekly_counts import CHARTED_WEEKS, WITHHELD, WeekCounts
 from tocsin.reporting.weekly_events import LONGEST_TEXT, MOST_ALERTS, alerts_part, rising_part
 from tocsin.reporting.weeks import WEEK, YEAR
 from tocsin.settings import Settings
@@ -60,7 +60,7 @@ def write_weekly(project: Project, day: date) -> Path:
     alerts += by_importance(
         one for one in stood if one.status != "open" and one.last_day >= days.first
     )
-    read = Days(days.first - YEAR, days.last)
+    read = Days(days.first - YEAR - CHARTED_WEEKS * WEEK, days.last)
     with reading(project, *rated.TABLES, "feed_day", days=read) as db:
         counts = WeekCounts(db, project, days, alerts[:MOST_ALERTS])
         warnings = _warnings(db, project, week, span)

@@ -27,7 +27,7 @@ from tocsin.storage.warehouse import Connection
 from tocsin.watching.patterns import literal
 
 WITHHELD = "*"
-_CHARTED_WEEKS = 26
+CHARTED_WEEKS = 26
 _NO_DATA = "no data"
 _MOST_SUBSTANCES = 6
 _MOST_PLACES = 7
@@ -90,7 +90,7 @@ class WeekCounts:
     def curve(self) -> Part:
         """Draw the last half year's weeks, and the same weeks a year before."""
         rows: Rows = []
-        for ago in (back * WEEK for back in range(_CHARTED_WEEKS)):
+        for ago in (back * WEEK for back in range(CHARTED_WEEKS)):
             counts = {"count": self._weeks.total(ago), "before": self._weeks.total(ago + YEAR)}
             shown = {name: None if is_small(n, self._limit) else n for name, n in counts.items()}
             below = self._limit if shown["count"] != counts["count"] else None
