@@ -3,6 +3,8 @@
 import dagster as dg
 
 from assets.location import Location
+from assets.progress import showing_progress
+from quality.metadata import as_table
 
 _READ = (
     "records",
@@ -52,7 +54,7 @@ def backtest(location: Location) -> list[dg.AssetsDefinition]:
         kinds={"html"},
     )
 
-    @location.step("backtest_trials", [replayed])
+    @location.step("backtest_trials", [replayed], writes=False)
     def backtest_trials(
         context: dg.AssetExecutionContext, config: TrialsConfig
     ) -> dg.MaterializeResult[None]:
@@ -60,20 +62,26 @@ def backtest(location: Location) -> list[dg.AssetsDefinition]:
 
         keys = context.partition_key_range
         plan = Plan(**config.model_dump() | {"detectors": tuple(config.detectors)})
-        with location.open(context) as project:
-            trials = backtest_years(
-                project, plan, range(int(keys.start), int(keys.end) + 1), context.log.info
-            )
+        years = range(int(keys.start), int(keys.end) + 1)
+        with location.open(context) as project, showing_progress(context.log.info) as progress:
+            trials = backtest_years(project, plan, years, progress)
         return dg.MaterializeResult(metadata={"events": len(set(trials.events.get("event", ())))})
 
-    @location.step("backtest_report", [summary])
+    @location.step("backtest_report", [summary], writes=False)
     def backtest_report(
         context: dg.AssetExecutionContext, config: ReportConfig
     ) -> dg.MaterializeResult[None]:
         from tocsin.reporting.backtest import write_backtest
 
         with location.open(context) as project:
-            page, recommended = write_backtest(project, config.events_a_year)
-        return dg.MaterializeResult(metadata={"page": page, "recommended": recommended})
+            written = write_backtest(project, config.events_a_year)
+        return dg.MaterializeResult(
+            metadata={
+                "period": written.period,
+                "results": as_table(list(written.summary), written.summary.to_numpy().tolist()),
+                "recommended": dg.MetadataValue.md(f"```toml\n{written.recommended}\n```"),
+                "page": written.page,
+            }
+        )
 
     return [backtest_trials, backtest_report]

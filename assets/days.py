@@ -32,6 +32,7 @@ Story = dict[date, dict[str, Any]]
 """The metadata of each day."""
 
 CATCH_UP = "catch_up"
+_NOT_YET = {"rows": 0, "note": "no records yet"}
 
 
 def partitions_of(context: dg.AssetExecutionContext) -> Days:
@@ -59,13 +60,15 @@ def name_a_day(location: Location, context: dg.AssetExecutionContext) -> None:
 
 
 def asked_days(location: Location, context: dg.AssetExecutionContext, db: Connection) -> Days:
-    """The run's partitions. `catch_up` goes on to the last record."""
+    """The run's partitions. `catch_up` goes on to the last record.
+
+    Days that have no records yet stand for the last that has, so that whatever is stale is run.
+    """
     asked = partitions_of(context)
-    if context.job_name != location.named(CATCH_UP):
-        return asked
     if not (span := data_span(db)):
         raise TocsinError(f"There are no records yet. Put a file in {location.project.inbox}.")
-    return Days(min(asked.first, span.last), span.last)
+    is_catching_up = context.job_name == location.named(CATCH_UP)
+    return Days(min(asked.first, span.last), span.last if is_catching_up else asked.last)
 
 
 def in_order(context: dg.AssetExecutionContext) -> list[dg.AssetKey]:
@@ -115,7 +118,9 @@ class Work:
         """Any day that was computed is recorded, also outside the run's partitions."""
         story = self.stories[key.path[-1]]
         inside = set(partitions_of(context).each())
-        _describe(context, key, {day: story[day] for day in inside})
+        _describe(
+            context, key, {day: _NOT_YET if day > self.days.last else story[day] for day in inside}
+        )
         _record(context, key, {day: story[day] for day in self.days.each() if day not in inside})
         return dg.MaterializeResult(asset_key=key, data_version=dg.DataVersion(self.version))
 

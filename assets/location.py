@@ -114,15 +114,21 @@ class Location:
             **options,
         )
 
-    def step(self, name: str, specs: list[dg.AssetSpec], **options: Any) -> Step:
-        """Decorates the function that makes these assets. It does a range of partitions in one run."""
+    def step(
+        self, name: str, specs: list[dg.AssetSpec], *, writes: bool = True, **options: Any
+    ) -> Step:
+        """Decorates the function that makes these assets. It does a range of partitions in one run.
+
+        Only a step that `writes` takes its turn with the runs that raise alerts.
+        """
+        resources = ["tocsin", "tocsin_warehouse"] if writes else ["tocsin"]
         is_partitioned = any(spec.partitions_def for spec in specs)
         return dg.multi_asset(
             name=self.named(name),
             specs=specs,
             backfill_policy=dg.BackfillPolicy.single_run() if is_partitioned else None,
-            pool=self.named("warehouse"),
-            required_resource_keys={self.named("tocsin")},
+            pool=self.named("warehouse" if writes else "backtest"),
+            required_resource_keys=set(map(self.named, resources)),
             **options,
         )
 

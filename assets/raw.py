@@ -9,10 +9,12 @@ from assets.days import Result, name_a_day
 from assets.intake import take_in
 from assets.location import Location
 from assets.tables import WRITTEN_WITH
+from quality.metadata import as_table
 from tocsin.errors import printable
 from tocsin.ingest.inbox import loaded
 
 _TABLES = [table for table, writer in WRITTEN_WITH.items() if writer == "raw_records"]
+_MOST_DESCRIBED = 3  # of the files that cannot be read
 # A delivery changes only some days, which the ledger knows. A new version would mark all as stale.
 _SAME = dg.DataVersion("landed")
 
@@ -55,12 +57,19 @@ def raw(location: Location) -> dg.AssetsDefinition:
         yield dg.MaterializeResult(
             asset_key=quarantine.key, metadata={"rows": intake.rows["quarantined"]}
         )
+        refused = as_table(["reason"], [[printable(message)] for message in intake.refused])
         for table in _TABLES:
-            yield dg.AssetMaterialization(location.key(table))
+            metadata = (
+                {"dagster/row_count": len(intake.refused), "files": refused}
+                if table == "refused"
+                else None
+            )
+            yield dg.AssetMaterialization(location.key(table), metadata=metadata)
         yield dg.AssetCheckResult(
             passed=not intake.refused,
             severity=dg.AssetCheckSeverity.WARN,
-            metadata={"refused": intake.refused},
+            description=printable(" ".join(intake.refused[:_MOST_DESCRIBED])) or None,
+            metadata={"refused": refused},
         )
 
     return step

@@ -1,4 +1,4 @@
-"""What every run holds: the project's lock."""
+"""What a run holds: a sign of its life and, if it writes, the project's lock."""
 
 import logging
 from collections.abc import Iterator
@@ -13,16 +13,28 @@ from tocsin.storage.locks import heartbeat, writing
 
 
 class ProjectResource(dg.ConfigurableResource["ProjectResource"]):
-    """The project's folder. A run holds the writers' lock from its first step to its last."""
+    """The project's folder, for a run that leaves the warehouse to others."""
 
     folder: str
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["ProjectResource"]:
-        """Wait for other runs to finish, and check what others have left."""
-        project = Project.open(self.folder)
+        """Show that the run is alive, and log its warnings."""
         run_id = context.run.run_id if context.run else "none"
-        with _recording(context), heartbeat(project, run_id), writing(project):
+        with _recording(context), heartbeat(Project.open(self.folder), run_id):
+            yield self
+
+
+class WarehouseResource(dg.ConfigurableResource["WarehouseResource"]):
+    """The writers' lock, which a run holds from its first step to its last."""
+
+    project: ProjectResource
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["WarehouseResource"]:
+        """Wait for other runs to finish, and check what others have left."""
+        project = Project.open(self.project.folder)
+        with writing(project):
             repair(project)
             yield self
 

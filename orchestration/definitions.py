@@ -25,7 +25,7 @@ with assets_of(INSTALLED):
     from assets.own_models import own_models
     from assets.raw import raw
     from assets.reports import reports
-    from assets.resources import ProjectResource
+    from assets.resources import ProjectResource, WarehouseResource
     from assets.searches import searches
     from assets.tables import tables
     from orchestration.jobs import jobs
@@ -68,12 +68,16 @@ def _definitions(
     ]
     steps = cast(list[dg.AssetsDefinition], dg.with_source_code_references(in_python))
     by_name = jobs(location, own)
+    folder = ProjectResource(folder=str(location.project.root))
     return dg.Definitions(
         assets=[marts(early), *own_models(late), *steps, *tables(location, steps)],
         jobs=by_name.values(),
         sensors=sensors(location, by_name, rebuild),
         schedules=[daily_schedule(location, by_name)],
-        resources={location.named("tocsin"): ProjectResource(folder=str(location.project.root))},
+        resources={
+            location.named("tocsin"): folder,
+            location.named("tocsin_warehouse"): WarehouseResource(project=folder),
+        },
     )
 
 

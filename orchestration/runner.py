@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import date
 from typing import Any
 
@@ -36,7 +36,6 @@ _STEPS = {
     "alerts": "Raising alerts",
     "own_models": "Building the project's own models",
     "report": "Writing the report",
-    "backtest_trials": "Replaying the history",
 }
 
 _INTERRUPTED = re.compile(r"KeyboardInterrupt|DagsterExecutionInterruptedError")
@@ -58,9 +57,9 @@ class Runner:
         """Land new files."""
         result = self.execute(jobs.INGEST, {}, ingest={"settle_seconds": settle_seconds})
         records = _metadata(result, "ingest")
-        refused: Any = result.get_asset_check_evaluations()[0].metadata["refused"].value
+        refused: Any = result.get_asset_check_evaluations()[0].metadata["refused"]
         return Intake(
-            refused=refused,
+            refused=[record.data["reason"] for record in refused.records],
             notes=records["notes"],
             rows={status: records[status] for status in STATUSES if status in records},
             span=read_span(self.project),
@@ -99,17 +98,15 @@ class Runner:
         if self.project.settings.delivery.routes:
             self.execute(jobs.DELIVER, {})
 
-    def backtest(self, plan: dict[str, Any], events_a_year: float) -> tuple[str, str]:
-        """Replay every year in one run. Returns the page, and the recommended settings."""
+    def backtest(self, plan: dict[str, Any], events_a_year: float) -> None:
+        """Replay every year in one run."""
         years = Location(self.project).years.get_partition_keys()
-        result = self.execute(
+        self.execute(
             "backtest",
             range_tags(years[0], years[-1]),
             backtest_trials=plan,
             backtest_report={"events_a_year": events_a_year},
         )
-        facts = _metadata(result, "backtest_report")
-        return str(facts["page"]), facts["recommended"]
 
     def execute(
         self, name: str, tags: dict[str, str], **configs: dict[str, Any]
@@ -191,9 +188,9 @@ def _metadata(result: dg.ExecuteInProcessResult, step: str) -> dict[str, Any]:
 
 
 @contextmanager
-def open_runner(project: Project, progress: Progress) -> Iterator[Runner]:
-    """Hold the writers' lock, so that the data does not change between planning and running."""
+def open_runner(project: Project, progress: Progress, *, writes: bool = True) -> Iterator[Runner]:
+    """One that `writes` holds the lock, so that the data does not change between planning and running."""
     use_project(project)
-    with writing(project), dg.DagsterInstance.get() as instance:
+    with writing(project) if writes else nullcontext(), dg.DagsterInstance.get() as instance:
         close_dead_runs(Location(project), instance)
         yield Runner(project, instance, progress)

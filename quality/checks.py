@@ -4,12 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import dagster as dg
 
+from quality.metadata import as_table
 from quality.suites import OWN, Issue, Rule, suites
 from tocsin.project import Project
-from tocsin.settings import Quality
 from tocsin.storage.warehouse import Connection
 
-_SHOWN = 20
 _LATEST_FIRST = 'select day, "check", blocking, detail from data_issues order by day desc, detail'
 
 
@@ -19,7 +18,9 @@ def check_specs(asset: dg.AssetKey, project: Project) -> list[dg.AssetCheckSpec]
     None is blocking in Dagster's sense, which would stop a whole backfill for one bad day. Later
     stages read `data_issues` and leave out just the days that are blocked.
     """
-    descriptions = {name: _description(rules) for name, rules in suites(Quality()).items()}
+    descriptions = {
+        name: _description(rules) for name, rules in suites(project.settings.quality).items()
+    }
     if (own := project.extensions.expectations).is_file():
         descriptions[OWN] = f"The rules in {own}, tried on each day's records."
     return [
@@ -29,13 +30,9 @@ def check_specs(asset: dg.AssetKey, project: Project) -> list[dg.AssetCheckSpec]
 
 
 def _description(rules: list[Rule]) -> str:
-    def sentence(rule: Rule) -> str:
-        before, _, rest = rule.detail.partition("{")
-        value = "…" if rest.startswith("}") else "N"
-        condition = f"{before}{value}{rest.partition('}')[2]}" if rest else before
-        return f"{'Blocks a day' if rule.blocking else 'Warns'} when {condition}."
-
-    return " ".join(map(sentence, rules))
+    return " ".join(
+        f"{'Blocks a day' if rule.blocking else 'Warns'} when {rule.condition}." for rule in rules
+    )
 
 
 def check_results(
@@ -62,6 +59,9 @@ def check_results(
                 "days_failed": len(days),
                 "days_failed_in_this_run": len({i.day for i in found if i.check == key.name}),
                 "days_blocked": len(blocked),
-                "issues": "\n".join(f"{issue.day}: {issue.detail}" for issue in failed[:_SHOWN]),
+                "issues": as_table(
+                    ["day", "blocks", "found"],
+                    [[str(issue.day), issue.blocking, issue.detail] for issue in failed],
+                ),
             },
         )

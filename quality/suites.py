@@ -1,5 +1,6 @@
 """The Great Expectations suites. Each is one asset check."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -9,6 +10,8 @@ from tocsin.settings import Quality
 OF_CHANGES = ("regions", "changes")  # the checks that judge the table `feed_changes`
 OWN = "expectations"  # the check of the project's own rules
 
+_VALUE = re.compile(r"\{.*?\}")
+_VALUE_IN_BRACKETS = re.compile(r" \(\{.*?\}\)")
 _BETWEEN = "expect_column_values_to_be_between"
 _MOST_RISE_IN_UNKNOWN = 0.4
 _MOST_REPEATED_SHARE = 0.1
@@ -26,6 +29,13 @@ class Rule:
     detail: str
     """Formatted with the value that failed."""
     blocking: bool = False
+    limit: str = ""
+    """What stands for the value in the rule's description, if just any value does not fail."""
+
+    @property
+    def condition(self) -> str:
+        """When a day fails, in words."""
+        return _VALUE.sub(self.limit, _VALUE_IN_BRACKETS.sub("", self.detail))
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,7 @@ def _at_most(column: str, limit: float, detail: str, *, blocking: bool = False) 
         arguments={"max_value": limit},
         detail=detail,
         blocking=blocking,
+        limit=f"more than {found[0].format(limit)}" if (found := _VALUE.search(detail)) else "",
     )
 
 
@@ -108,6 +119,7 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 column="share_of_usual",
                 arguments={"min_value": _LOWEST_SHARE_OF_USUAL},
                 detail="the day has only {:.0%} of the usual records",
+                limit=f"{_LOWEST_SHARE_OF_USUAL:.0%} or less",
             ),
         ],
         "regions": [

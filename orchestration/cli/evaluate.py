@@ -10,7 +10,6 @@ from orchestration.cli.terminal import EXISTING_FILE, FOLDER, format_option, not
 from tocsin.errors import TocsinError
 
 _INJECTED_EVENTS = 200  # when no events are known
-_NOT_AN_INTERVAL = "^(?!.*_(low|high)$)"
 
 
 @click.command(epilog=f"Benchmarks: {', '.join(BENCHMARKS)}.")
@@ -83,6 +82,7 @@ def backtest(
 
     from tocsin.evaluation.metrics import at_budget
     from tocsin.project import Project
+    from tocsin.reporting.backtest import RECOMMENDED_FILE, without_intervals
 
     project = Project.open(folder)
     if inject is None:
@@ -98,10 +98,11 @@ def backtest(
         _, refused = bring_up_to_date(runner, None, None)
         for message in refused:
             warn(message)
-        page, recommended = runner.backtest(plan, events_a_year)
+    with working(project, writes=False) as runner:
+        runner.backtest(plan, events_a_year)
     table = pd.read_csv(project.reports / "backtest.csv")
     if form == "table":
-        table = at_budget(table, project.settings).filter(regex=_NOT_AN_INTERVAL)
+        table = without_intervals(at_budget(table, project.settings))
     show(pa.Table.from_pandas(table, preserve_index=False), form)
     tell = say if form == "table" else note  # CSV and JSON have stdout to themselves
     if (changes := project.reports / "backtest_changes.csv").exists():
@@ -111,4 +112,5 @@ def backtest(
             f"or high alert. Events found during them: {total['found']}; the same events without "
             f"them: {total['found_without']}."
         )
-    tell(f"\nReport: {page}\n\nRecommended settings:\n{recommended}")
+    recommended = (project.reports / RECOMMENDED_FILE).read_text(encoding="utf-8").strip()
+    tell(f"\nReport: {project.reports / 'backtest.html'}\n\nRecommended settings:\n{recommended}")

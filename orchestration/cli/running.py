@@ -4,7 +4,7 @@ import os
 import signal
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -60,17 +60,19 @@ def _finish_idle(project: "Project", intake: "Intake") -> None:
 
 
 @contextmanager
-def working(project: "Project") -> Iterator["Runner"]:
-    """A runner that shows its progress."""
+def working(project: "Project", *, writes: bool = True) -> Iterator["Runner"]:
+    """A runner that shows its progress. Unless it `writes`, it holds up no other run."""
     from assets.dbt_process import dbt_ahead
     from tocsin.storage.warehouse import lack_of_room
 
-    with _explaining_failure(project), progress() as step, dbt_ahead(project):
-        step("Reading the inbox")
+    ahead = dbt_ahead(project) if writes else nullcontext()
+    with _explaining_failure(project), progress() as step, ahead:
+        if writes:
+            step("Reading the inbox")
         from orchestration.runner import RunFailedError, open_runner
 
         try:
-            with open_runner(project, step) as runner:
+            with open_runner(project, step, writes=writes) as runner:
                 yield runner
         except RunFailedError as error:
             lines = [

@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import dagster as dg
@@ -9,8 +10,10 @@ import pytest
 
 from orchestration import upkeep
 from orchestration.definitions import build
+from orchestration.instance import use_project
 from tests.projects import LIVE, TO_HOOK, TOCSIN, deliver, extra_calls, live_calls, make, run, table
 from tests.servers import SECRET, free_port, mail_server, serving, wait_for
+from tocsin.editing import editing
 from tocsin.project import Project
 from tocsin.storage.locks import heartbeat
 
@@ -139,3 +142,23 @@ def test_a_load_that_affects_no_day_is_followed_once_and_only_by_messages(tmp_pa
                 started.append(request.job_name)
     assert started == ["ingest_files", "deliver"]
     assert ["a.csv cannot be read" in message["message"] for message in hook.taken] == [True]
+
+
+def test_the_schedule_fires_and_its_message_arrives(tmp_path, hook):
+    """The feed has only ever brought old records, so nothing but the schedule calls it late."""
+    folder = make(tmp_path / "p", {"a.csv": "day\n2024-01-01\n2024-01-02\n"}, delivery=TO_HOOK)
+    run(folder)
+    assert hook.taken == []
+    (folder / "inbox" / "a.csv").unlink()
+    with editing(Project.open(folder)) as settings:
+        settings["triggers"] = {"daily_at": f"{datetime.now() + timedelta(seconds=100):%H:%M}"}
+    port = free_port()
+    with (
+        (tmp_path / "log").open("w") as log,
+        serving([TOCSIN, "ui", folder, "--port", port], port, stdout=log, stderr=log),
+    ):
+        wait_for(lambda: hook.taken, 300)
+    assert [message["title"] for message in hook.taken] == ["Data alert: the feed is late"]
+    use_project(Project.open(folder))
+    with dg.DagsterInstance.get() as instance:
+        assert instance.get_runs(dg.RunsFilter(tags={"dagster/schedule_name": "every_day"}))

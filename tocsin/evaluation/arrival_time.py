@@ -39,6 +39,7 @@ def replay_arrivals(
     start: int = 0,
     stop: int | None = None,
     still_wanted: Callable[[list[Score]], Collection[str]] | None = None,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> list[Score]:
     """Find the scores of a range of steps, each again whenever a later run makes it stronger.
 
@@ -48,6 +49,7 @@ def replay_arrivals(
         start: The first step to score.
         stop: The step after the last.
         still_wanted: Given the latest run's scores, it names the detectors that the next needs.
+        progress: Is told of each run.
     """
     history = history.until(history.series.steps if stop is None else stop)
     runs = _Runs(history, timeline)
@@ -62,7 +64,8 @@ def replay_arrivals(
         chance = score.p_value * score.tests
         return score.eligible and chance < least_chance.get(_key(score), np.inf)
 
-    for known, first_changed, day in runs.each():
+    for number, (known, first_changed, day) in enumerate(runs.each()):
+        progress(f"Replaying the days of arrivals: {number:,} of {len(timeline.reports):,}")
         first = max(first_changed, start)
         if first >= known.series.steps:
             continue

@@ -14,6 +14,7 @@ from tocsin.evaluation.trials import Experiment, Trials, run_trials
 from tocsin.project import Project
 from tocsin.settings import validate_settings
 from tocsin.storage.files import replacing
+from tocsin.storage.locks import writing
 from tocsin.storage.warehouse import fingerprint
 
 
@@ -33,7 +34,7 @@ class Plan:
 def backtest_years(
     project: Project, plan: Plan, years: range, progress: Callable[[str], None]
 ) -> Trials:
-    """Replay these years, and store each one's results."""
+    """Replay these years, and store each one's results. It holds up other runs only while it reads."""
     configured = project.settings.chosen_detectors
     names = dict.fromkeys([*configured, *plan.detectors, FIXED])
     detectors = project.settings.detectors_for(names)
@@ -41,12 +42,15 @@ def backtest_years(
     tried = replace(project, settings=validate_settings(values, "--detector", project.extensions))
     known = read_events(project.root / plan.events) if plan.events else []
     known += confirmed_events(project, known)
-    history, templates = load_history(tried)
+    progress("Reading the history")
+    with writing(project):  # or a run might publish some of its tables in between
+        history, templates = load_history(tried)
+        timeline = load_timeline(tried, history) if plan.report_dates else None
     experiment = Experiment(
         compared={COMBINED: tuple(configured)} | {name: (name,) for name in names},
         known=known,
         templates=templates,
-        timeline=load_timeline(tried, history) if plan.report_dates else None,
+        timeline=timeline,
         injections=plan.inject,
         seed=plan.seed,
         years=years,

@@ -26,7 +26,6 @@ from tocsin.simulation.events import Event
 
 _FEWEST_STEPS = 7  # that are judged
 _EVENTS_A_CHANGE = 5  # that are injected
-_PROGRESS_EVERY = 25
 
 
 @dataclass(frozen=True)
@@ -69,14 +68,15 @@ def run_trials(history: History, experiment: Experiment, progress: Callable[[str
             f"A backtest needs more than {settled + _FEWEST_STEPS} {series.panel.period}s of history."
         )
     stop = series.step(date(years.stop, 1, 1))
+    progress("Scoring the finished history")
     finished = _replay_years(history, stop)
     if timeline := experiment.timeline:
-        progress(f"Replaying {len(timeline.reports):,} days of arrivals")
-        scores = replay_arrivals(history, timeline, stop=stop)
+        scores = replay_arrivals(history, timeline, stop=stop, progress=progress)
         wait = timeline.longest_usual_delay
     else:
         scores = with_looks(history, finished)
         wait = timedelta()
+    progress("Raising the alerts of each detector and budget")
     judge = Judge(history, finished, scores, experiment.compared, experiment.known, wait)
     days = pd.DatetimeIndex(
         [day for day in series.days[settled:stop].tolist() if day.year in years]
@@ -92,7 +92,7 @@ def run_trials(history: History, experiment: Experiment, progress: Callable[[str
         events=pd.DataFrame(delays),
         months=pd.DataFrame(judge.months(days)),
         alerts=pd.DataFrame(judge.alerts()),
-        changes=pd.DataFrame(_changes(history, experiment, judge, settled)),
+        changes=pd.DataFrame(_changes(history, experiment, judge, settled, progress)),
     )
 
 
@@ -126,18 +126,23 @@ def _injected_delays(
         for event, _, records in injected.values()
     )
     results = run_tasks(history.settings, tasks)
-    for found, (number, injection) in zip(results, injected.items(), strict=True):
+    for done, (found, (number, injection)) in enumerate(
+        zip(results, injected.items(), strict=True)
+    ):
+        progress(f"Injecting event {done + 1} of {len(injected)}")
         event = injection.event
         new = credited(found, _during(event, judge.finished))
         if experiment.timeline and new:
             new = _in_arrival_time(history, experiment.timeline, injection, judge, new)
         yield from judge.delays(f"injected {number}", injection.event, injection.size, new)
-        if (number + 1) % _PROGRESS_EVERY == 0:
-            progress(f"Injected {number + 1} of {experiment.injections} events")
 
 
 def _changes(
-    history: History, experiment: Experiment, judge: Judge, first_step: int
+    history: History,
+    experiment: Experiment,
+    judge: Judge,
+    first_step: int,
+    progress: Callable[[str], None],
 ) -> Iterator[dict[str, Any]]:
     count = experiment.injections // _EVENTS_A_CHANGE
     trials = change_trials(history, experiment.templates, count, first_step, experiment.seed)
@@ -146,7 +151,9 @@ def _changes(
         for trial in trials
         if history.series.days[trial.change.start].item().year in experiment.years
     )
-    return run_tasks(history.settings, tasks)
+    for done, outcome in enumerate(run_tasks(history.settings, tasks), 1):
+        progress(f"Changes of the feed that have been tried: {done}")
+        yield outcome
 
 
 def _replay_event(history: History, event: Event, records: pd.DataFrame) -> list[Score]:

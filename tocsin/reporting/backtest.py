@@ -1,8 +1,10 @@
 """The backtest's page and table."""
 
 import json
+from datetime import date
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import altair as alt
 import pandas as pd
@@ -15,8 +17,10 @@ from tocsin.project import Project
 from tocsin.reporting.charts import ROWS, finish
 from tocsin.reporting.exports import write_csv
 from tocsin.reporting.pages import render
+from tocsin.reporting.sentences import listed
 from tocsin.storage.files import remove, replacing, write_text
 
+RECOMMENDED_FILE = "backtest.toml"
 _ALERT_COLUMNS = [
     "alert_id",
     "first_day",
@@ -37,8 +41,19 @@ _CURVES = {
 }
 
 
-def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
-    """Write the page, with the sweep and the alerts as CSV. Returns the page and its recommendation."""
+class Written(NamedTuple):
+    """What a backtest's page says."""
+
+    page: Path
+    period: str
+    """The months that were judged, in words."""
+    summary: pd.DataFrame
+    """Each detector's figures at the project's budget, without their intervals."""
+    recommended: str
+
+
+def write_backtest(project: Project, events_a_year: float) -> Written:
+    """Write the page, with the sweep and the alerts as CSV, and the recommended settings as TOML."""
     trials = stored_trials(project)
     settings = project.settings
     table = sweep(trials, settings, events_a_year)
@@ -47,9 +62,11 @@ def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
     found = events.assign(found=events["delay"].notna()).pivot_table(
         "found", ["kind", "size"], "detector"
     )
+    period = _period(trials.months)
     page = render(
         "backtest.html",
         name=project.root.name,
+        period=period,
         budget=settings.alerts.false_alerts_per_month,
         events=events.drop_duplicates("event")["size"].ne("known").value_counts().to_dict(),
         events_a_year=events_a_year,
@@ -64,7 +81,29 @@ def write_backtest(project: Project, events_a_year: float) -> tuple[Path, str]:
     _write_changes(by_change(trials.changes), project.reports / "backtest_changes.csv")
     _write_alerts(trials.alerts, project.reports / "backtest_alerts.csv")
     write_text(project.reports / "backtest.html", page)
-    return project.reports / "backtest.html", recommended
+    write_text(project.reports / RECOMMENDED_FILE, recommended + "\n")
+    return Written(
+        page=project.reports / "backtest.html",
+        period=period,
+        summary=without_intervals(at_budget(table, settings)).round(2),
+        recommended=recommended,
+    )
+
+
+def without_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the columns that hold the ends of intervals."""
+    return table.filter(regex="^(?!.*_(low|high)$)")
+
+
+def _period(months: pd.DataFrame) -> str:
+    """Like "Mar 2023 to Dec 2024". A year that was not replayed parts it in two."""
+    judged = sorted({date(year, month, 1) for year, month in months[["year", "month"]].to_numpy()})
+    runs = [[judged[0]]]
+    for earlier, later in pairwise(judged):
+        if later.year - earlier.year > 1:
+            runs.append([])
+        runs[-1].append(later)
+    return listed([f"{run[0]:%b %Y} to {run[-1]:%b %Y}" for run in runs], len(runs))
 
 
 def _write_changes(changes: pd.DataFrame, path: Path) -> None:

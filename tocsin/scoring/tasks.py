@@ -25,9 +25,13 @@ def run_tasks(settings: Settings, tasks: Iterable[Callable[[], Result]]) -> Iter
 
 
 def in_threads(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-    """While some run, the caller reads the next one's data and stores the last one's result."""
+    """While some run, the caller reads the next one's data and stores the last one's result.
+
+    A caller that is interrupted does not wait for those that are running, since they write nothing.
+    """
     room = min(workers(), _MOST_AT_ONCE)
-    with ThreadPoolExecutor(room) as pool:
+    pool = ThreadPoolExecutor(room)
+    try:
         running: deque[Future[Result]] = deque()
         for task in tasks:
             running.append(pool.submit(task))
@@ -35,6 +39,8 @@ def in_threads(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _on_cluster(address: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
