@@ -58,13 +58,11 @@ def raw(location: Location) -> dg.AssetsDefinition:
             asset_key=quarantine.key, metadata={"rows": intake.rows["quarantined"]}
         )
         refused = as_table(["reason"], [[printable(message)] for message in intake.refused])
+        noted: dict[str, Any] = {
+            "refused": {"dagster/row_count": len(intake.refused), "files": refused}
+        }
         for table in _TABLES:
-            metadata = (
-                {"dagster/row_count": len(intake.refused), "files": refused}
-                if table == "refused"
-                else None
-            )
-            yield dg.AssetMaterialization(location.key(table), metadata=metadata)
+            yield dg.AssetMaterialization(location.key(table), metadata=noted.get(table))
         yield dg.AssetCheckResult(
             passed=not intake.refused,
             severity=dg.AssetCheckSeverity.WARN,

@@ -25,18 +25,18 @@ class ProjectResource(dg.ConfigurableResource["ProjectResource"]):
             yield self
 
 
-class WarehouseResource(dg.ConfigurableResource["WarehouseResource"]):
-    """The writers' lock, which a run holds from its first step to its last."""
+def warehouse_resource(project_key: str) -> dg.ResourceDefinition:
+    """Make the writers' lock of the project that has this key. A run holds it from first step to last."""
 
-    project: ProjectResource
-
-    @contextmanager
-    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["WarehouseResource"]:
-        """Wait for other runs to finish, and check what others have left."""
-        project = Project.open(self.project.folder)
+    @dg.resource(required_resource_keys={project_key})
+    def warehouse(context: dg.InitResourceContext) -> Iterator[None]:
+        """Waits for other runs to finish, and checks what others have left."""
+        project = Project.open(getattr(context.resources, project_key).folder)
         with writing(project):
             repair(project)
-            yield self
+            yield
+
+    return warehouse
 
 
 @contextmanager

@@ -25,7 +25,7 @@ with assets_of(INSTALLED):
     from assets.own_models import own_models
     from assets.raw import raw
     from assets.reports import reports
-    from assets.resources import ProjectResource, WarehouseResource
+    from assets.resources import ProjectResource, warehouse_resource
     from assets.searches import searches
     from assets.tables import tables
     from orchestration.jobs import jobs
@@ -76,7 +76,7 @@ def _definitions(
         schedules=[daily_schedule(location, by_name)],
         resources={
             location.named("tocsin"): folder,
-            location.named("tocsin_warehouse"): WarehouseResource(project=folder),
+            location.named("tocsin_warehouse"): warehouse_resource(location.named("tocsin")),
         },
     )
 

@@ -153,7 +153,6 @@ def test_a_years_backtest_shows_its_period_its_results_and_settings_to_paste(ui,
     page.goto(f"{ui.address}/assets/backtest_report")
     expect(page.get_by_text(re.compile(rf"\w+ {year} to Dec {year}")).first).to_be_visible()
     expect(page.get_by_role("cell", name="combined").first).to_be_visible()
-    page.get_by_text("Show Markdown").first.click()
     pasted = page.locator("pre code", has_text="false_alerts_per_month").inner_text()
     assert tomllib.loads(pasted).keys() == {"detectors", "alerts"}
     assert f" to Dec {year}</h1>" in (ui.folder / "reports" / "backtest.html").read_text()

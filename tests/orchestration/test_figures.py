@@ -29,7 +29,7 @@ FIGURES = re.compile(r"([\d,]+) records (?:on|from) [^.]*?, (under 0\.1|[\d.,]+)
 
 
 def simulated_calls(seed):
-    """Steady calls, and in the last days an outbreak, a new drug, a brand, a subgroup and a word."""
+    """Steady calls, a subgroup, and in the last days an outbreak, a new drug, a brand and a word."""
     rng = np.random.default_rng(seed)
 
     def calls(days, rate, drugs, region=REGIONS, age=AGES, notes=("patient called",)):
@@ -41,11 +41,12 @@ def simulated_calls(seed):
     def last_days():
         return DAYS[-rng.integers(5, 10) :]
 
+    earlier = DAYS[-40:-31]  # amid the others, the subgroup would join their rise on some weekdays
     brand = ["Zesty Bar", "Zesty Lemon Bar", "Zesty (lime)", "Zesty Bar;Zesty Gum", "The Zesty"]
     parts = [
         calls(DAYS, 60, ["Aspirin", "Bleach", "Heroin", "Heroin;Bleach"]),
-        calls(DAYS[:-9], 40, ["Iron"]),
-        calls(DAYS[-9:], 40, ["Iron"], age=["child"] * 6 + AGES),
+        calls(DAYS.difference(earlier), 40, ["Iron"]),
+        calls(earlier, 40, ["Iron"], age=["child"] * 6 + AGES),
         calls(last_days(), 25, ["Aspirin"], region=["North"]),
         calls(last_days(), 3, ["Zolazine"]),
         calls(last_days(), 3, brand),
