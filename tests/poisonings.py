@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tests.projects import make
+from tocsin.alerting.alerts import read_alerts
+from tocsin.project import Project
 
 LAST = date.today() - timedelta(days=1)
 FIRST = LAST - timedelta(days=419)
@@ -86,3 +88,11 @@ def project(folder, **sections):
     make(folder, {"calls.csv": calls()}, RECORDS, **usual | sections)
     population().to_csv(folder / "people.csv", index=False)
     return folder
+
+
+def wave(folder):
+    """The last day's large alert. Which of its two substances names it depends on the weekday."""
+    latest = (alert for alert in read_alerts(Project.open(folder)) if alert.until == LAST)
+    return max(
+        (alert for alert in latest if alert.regions == ["North"]), key=lambda alert: alert.observed
+    )

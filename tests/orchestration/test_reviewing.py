@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pytest
 
 from tests.browsing import enter, press, tab_to, type_in, visit
-from tests.poisonings import LAST, calls
+from tests.poisonings import LAST, calls, wave
 from tests.projects import cli, deliver, run
 from tests.servers import console, free_port
 from tocsin.alerting.alerts import read_alerts
@@ -26,12 +26,6 @@ def folder(poisoned, tmp_path):
 
 def alerts(folder):
     return read_alerts(Project.open(folder))
-
-
-def wave(folder):
-    return next(
-        one for one in alerts(folder)[::-1] if one.substance == "Cocaine" and one.until == LAST
-    )
 
 
 def entries(folder, alert):
@@ -107,7 +101,7 @@ def test_a_link_and_a_verdict_outlast_signing_in_and_a_restart(folder, page, tok
         page.goto(f"{site}/alerts/{alert.alert_id}")
         if token:
             sign_in(page)
-        assert page.inner_text("h1") == "Cocaine, North"
+        assert page.inner_text("h1") == f"{alert.substance}, North"
         type_in(page, "Note", "seen")
     with console(folder, token=token, port=port):
         press(page, "Confirm")

@@ -13,7 +13,7 @@ from pypdf import PdfReader
 
 from tests.browsing import enter, press, sign_in_at_provider, tab_to, type_in, visit
 from tests.conftest import need
-from tests.poisonings import FIRST, ID, LAST, WORD, calls
+from tests.poisonings import FIRST, ID, LAST, WORD, calls, wave
 from tests.projects import TO_HOOK, cli, deliver, run, shell
 from tests.servers import SECRET, console, console_with_provider, proxy
 from tocsin.alerting.alerts import read_alerts
@@ -237,7 +237,7 @@ def test_each_view_and_download_of_records_is_logged_or_refused(folder):
 
 
 def test_the_provider_names_each_person_and_the_settings_give_their_role(folder, browser):
-    alert = alert_of(folder, "Cocaine")
+    alert = wave(folder)
     found = {}
     with console_with_provider(folder) as site:
         for name in ("admin", "analyst", "viewer", "stranger", "unchecked"):
@@ -264,7 +264,7 @@ def test_the_provider_names_each_person_and_the_settings_give_their_role(folder,
 
 
 def test_a_verdict_is_kept_through_the_providers_sign_in(folder, page):
-    alert = alert_of(folder, "Cocaine")
+    alert = wave(folder)
     with console_with_provider(folder) as site:
         page.goto(f"{site}/alerts/{alert.alert_id}")
         sign_in_at_provider(page, "analyst")

@@ -14,7 +14,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.audience import Audience
 from tocsin.reporting.health import lateness, troubles
-from tocsin.reporting.sentences import evidence, long_date, standing, subject, withholds
+from tocsin.reporting.sentences import evidence, listed, long_date, standing, subject, withholds
 from tocsin.reporting.since_yesterday import lately_raised
 from tocsin.settings.operations import Kind, Route
 from tocsin.storage.journal import open_journal
@@ -114,9 +114,7 @@ def current_notices(project: Project, *, expect_fresh: bool = False) -> list[Not
             if not (alert.replaced_by or (old and old.is_withdrawn)):
                 notices.append(withdrawal_notice(project, alert))
         elif alert.alert_id in raised or (alert.status == "open" and alert.last_day >= recent):
-            notice = replace(
-                health_notice(project, alert), signalled=signalled.get(alert.alert_id, ())
-            )
+            notice = health_notice(project, alert, signalled.get(alert.alert_id, ()))
             notices += _unless_carried(notice, alert, old)
     return notices
 
@@ -130,8 +128,9 @@ def _unless_carried(notice: Notice, alert: Alert, old: Carried | None) -> list[N
     return [] if is_unchanged else [replace(notice, carried_rank=old_rank)]
 
 
-def health_notice(project: Project, alert: Alert) -> Notice:
-    """Put an alert in its sentence, and say where the rest of it is."""
+def health_notice(project: Project, alert: Alert, signalled: Sequence[str] = ()) -> Notice:
+    """Put an alert in its sentence, name the watches that `signalled` in it, and say where the rest is."""
+    watches = sorted(project.settings.definitions.keys() & set(signalled) - {alert.substance})
     address = project.settings.console.url
     called = project.settings.records_called
     name = f"Alert {alert.alert_id}" + (f", part of {alert.part_of}" if alert.part_of else "")
@@ -140,7 +139,10 @@ def health_notice(project: Project, alert: Alert) -> Notice:
     def worded(audience: Audience) -> Notice:
         what = subject(alert, audience, called)
         told = f"{evidence(alert, audience, called)} {standing(alert, audience, called)}"
-        lines = [f"{what}: {told.strip()}", "", name]
+        lines = [f"{what}: {told.strip()}"]
+        if watches:
+            lines.append(f"Of what is watched, it has signals of {listed(watches)}.")
+        lines += ["", name]
         if address:
             lines.append(address.rstrip("/") + page)
         elif withholds(alert, audience):
@@ -152,6 +154,7 @@ def health_notice(project: Project, alert: Alert) -> Notice:
             body="\n".join(lines),
             rank=SEVERITIES.index(alert.severity),
             alert=alert,
+            signalled=signalled,
         )
 
     return _in_both_wordings(project, worded)
