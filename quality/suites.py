@@ -30,7 +30,7 @@ class Rule:
     """Formatted with the value that failed."""
     blocking: bool = False
     limit: str = ""
-    """What stands for the value in the rule's description, if just any value does not fail."""
+    """The values that fail, in words. It takes the value's place in the rule's description."""
 
     @property
     def condition(self) -> str:

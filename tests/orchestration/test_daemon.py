@@ -158,7 +158,9 @@ def test_the_schedule_fires_and_its_message_arrives(tmp_path, hook):
         serving([TOCSIN, "ui", folder, "--port", port], port, stdout=log, stderr=log),
     ):
         wait_for(lambda: hook.taken, 300)
-    assert [message["title"] for message in hook.taken] == ["Data alert: the feed is late"]
+    assert [message["title"] for message in hook.taken] == [
+        "[Tocsin p] Data alert: the feed is late"
+    ]
     use_project(Project.open(folder))
     with dg.DagsterInstance.get() as instance:
         assert instance.get_runs(dg.RunsFilter(tags={"dagster/schedule_name": "every_day"}))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.browsing import press, tab_to, visit
+from tests.browsing import press, tab_to, type_in, visit
 from tests.projects import cli_frame, run, table
 from tests.servers import console
 from tocsin.project import Project
@@ -65,7 +65,7 @@ def test_the_surge_is_reviewed_in_the_console_and_the_verdict_outlives_a_rerun(
         page.wait_for_selector("body[data-drawn]")
         surge = table(folder, "alerts").set_index("alert_id").loc[page.url.rpartition("/")[2]]
         assert page.locator("#series svg path[fill='#b3261e']").count() == surge["signal_days"]
-        assert page.locator("#where .map .marked").count() > 0
+        assert page.locator("#where .map .shaded").count() > 20
         assert "/runs/" in page.get_by_role("link", name="Dagster run").get_attribute("href")
         with page.expect_download() as download:
             page.get_by_role("link", name="Download the line list").click()
@@ -138,17 +138,20 @@ def test_xylazine_is_asked_about_watched_read_and_briefed_by_keyboard_on_a_phone
         listed = pd.read_csv(download.value.path())
         assert sorted(listed["age"]) == sorted(young["Age"])
         visit(page, page.url.partition("#")[0])
+        assert "xylazine" not in page.input_value("[name=name]")  # a word may be a person's name
+        type_in(page, "Name, for", "xylazine, age under 40")
         press(page, "Watch this")
-        assert "waits for the next run" in page.inner_text("#watched")
+        press(page, "xylazine, age under 40")
+        assert "waits for the next run" in page.inner_text(".watch")
         saved = Project.open(folder).settings.definitions["xylazine, age under 40"]
         assert saved.saved_by and abs(saved.saved_on - date.today()).days <= 1
 
         run(folder, "--from", "2021-01-31", "--to", "2021-01-31")
         scores = table(folder, "scores", "substance = 'xylazine, age under 40'")
         assert (scores["observed"].sum(), scores["status"].iloc[-1]) == (len(young), "scored")
-        visit(page, f"{address}/ask")
-        assert "scored" in page.inner_text("#watched")
-        press(page, "xylazine, age under 40")
+        visit(page, f"{address}/watches")
+        assert "scored" in page.inner_text(".watch .tag")
+        press(page, "Its curve")
         assert page.locator("#series .chart svg").count() == 1
 
         visit(page, f"{address}/alerts/{alert['alert_id']}")

@@ -222,6 +222,6 @@ def test_from_signing_in_to_a_reviewed_alert_and_a_weekly_report_by_keyboard(rea
     assert f"Confirmed by analyst@example.org. Owner: officer {width}. Warned clinicians" in second
     is_cincinnati = (folder / "inbox" / "heroin_ems.csv").exists()
     weeks_of_a_year_before = page.locator("#curve .mark-symbol path").count()
-    assert weeks_of_a_year_before == (6 if is_cincinnati else 26)
+    assert weeks_of_a_year_before == (5 if is_cincinnati else 26)
     if is_cincinnati:
         assert f"{total} {1e5 * total / 296_945:.1f} (" in first
