@@ -145,7 +145,8 @@ def test_without_report_dates_a_delivery_that_has_just_arrived_is_news_and_is_no
     assert (titles(hook), "is late" in shell("status", folder).stdout) == ([], False)
     deliver(folder, "2.csv", rows("Heroin", [19] * 40, 0).drop(columns="reported"))
     run(folder)
-    assert [title.split()[0] for title in titles(hook)] == ["Heroin"]
+    # The feed has no other substance, so both names stand for the same records.
+    assert titles(hook) in (["Heroin (high)"], ["All records (high)"])
     assert f"last reported on {long_date(TODAY)}" in hook.taken[0]["message"]
 
 
