@@ -12,6 +12,7 @@ from tocsin.console.cache import until_republished
 from tocsin.console.names import alphabetical
 from tocsin.console.pages import Current, audience_of, page
 from tocsin.console.roles import VIEWER, open_to
+from tocsin.console.typed_days import read_days
 from tocsin.names import fold, value_key
 from tocsin.reporting.audience import Audience
 from tocsin.reporting.sentences import evidence, subject
@@ -52,7 +53,9 @@ def alerts(request: Request, project: Current, start: Annotated[int, Query(ge=0)
         for name in (*looked_for, "q", "from", "to")
     }
     everything = list(listed_alerts(project).values())
-    first, last, problems = _days(chosen)
+    given, problems = read_days(chosen)
+    first = given.get("from", date.min)
+    last = given.get("to", date.max)
     words = fold(chosen["q"]).split()
     matching = [
         one
@@ -82,20 +85,6 @@ def alerts(request: Request, project: Current, start: Annotated[int, Query(ge=0)
         chosen={name: value for name, value in chosen.items() if value},
         problems=problems,
     )
-
-
-def _days(chosen: dict[str, str]) -> tuple[date, date, dict[str, str]]:
-    """Give the first and the last day, and a message for a field that cannot be used."""
-    ends = {"from": date.min, "to": date.max}
-    problems = {}
-    for name in filter(chosen.get, ends):
-        try:
-            ends[name] = date.fromisoformat(chosen[name])
-        except ValueError:
-            problems[name] = "Write the day like 2024-01-31."
-    if ends["from"] > ends["to"]:
-        problems["to"] = "The last day is before the first."
-    return ends["from"], ends["to"], problems
 
 
 def _has_all(words: list[str], one: Listed, audience: Audience, called: str) -> bool:

@@ -11,6 +11,7 @@ from urllib.parse import urlencode
 import numpy as np
 
 from tocsin.console.names import askable_substances, counted_days, feature_values, series_names
+from tocsin.console.typed_days import read_days
 from tocsin.errors import TocsinError
 from tocsin.names import tidy, value_key
 from tocsin.periods import Days, period_bounds
@@ -31,7 +32,6 @@ class Asked:
 
     question: Question
     days: Days
-    span: Days
     typed: dict[str, str]
     """What each field held, to be shown again."""
     problems: dict[str, str]
@@ -117,7 +117,7 @@ def read_form(project: Project, given: Iterable[tuple[str, str]]) -> Asked:
     typed = {name: form.text(name) for name in form.values}
     if form.problems.keys().isdisjoint(("from", "to")):
         typed |= {"from": str(days.first), "to": str(days.last)}
-    return Asked(question=question, days=days, span=span, typed=typed, problems=form.problems)
+    return Asked(question=question, days=days, typed=typed, problems=form.problems)
 
 
 def _question(project: Project, form: _Form) -> Question:
@@ -159,19 +159,15 @@ def _question(project: Project, form: _Form) -> Question:
 
 
 def _days(project: Project, form: _Form, span: Days) -> Days:
-    given: dict[str, date] = {}
-    for name in filter(form.text, ("from", "to")):
-        try:
-            given[name] = date.fromisoformat(form.text(name))
-        except ValueError:
-            form.problems[name] = "Write the day like 2024-01-31."
+    given, problems = read_days({name: form.text(name) for name in form.values})
+    first_given = given.get("from", date.min)
+    last_given = given.get("to", date.max)
     covered = f"The records are from {long_date(span.first)} to {long_date(span.last)}."
-    if given.get("from", date.min) > given.get("to", date.max):
-        form.problems["to"] = "The last day is before the first."
-    elif given.get("from", date.min) > span.last:
-        form.problems["from"] = covered
-    elif given.get("to", date.max) < span.first:
-        form.problems["to"] = covered
+    if span.last < first_given <= last_given:
+        problems["from"] = covered
+    elif first_given <= last_given < span.first:
+        problems["to"] = covered
+    form.problems |= problems
     last = min(max(given.get("to", span.last), span.first), span.last)
     first = given.get("from", last - timedelta(_USUAL_DAYS[project.settings.period] - 1))
     return _in_whole_periods(project, Days(min(max(first, span.first), last), last))

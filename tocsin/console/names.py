@@ -10,6 +10,7 @@ from tocsin.names import ALL, natural_order
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.breakdown import band_order, is_ordered
+from tocsin.scoring.geography import known_regions
 from tocsin.storage.published import is_published, reading
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection
@@ -43,7 +44,7 @@ def series_names(project: Project) -> Names:
         substances = _column(db, _SERIES.format(named="substance", other="region"))
         regions = _column(db, _SERIES.format(named="region", other="substance"))
         substances += _column(db, "select distinct substance from substance_day order by all")
-        regions += _column(db, "select distinct region from region_positions order by all")
+        regions += known_regions(db)
     return Names(
         substances=[name for name in dict.fromkeys(substances) if name != ALL],
         regions=list(dict.fromkeys(regions)),

@@ -106,9 +106,8 @@ def report(request: Request, project: Current, address: str) -> Response:
 
 
 def _page(request: Request, project: Project, status: int = 200, **typed: object) -> Response:
-    kinds = {
-        kind: list(files.items())[:_MOST_LISTED] for kind, files in _files(request, project).items()
-    }
+    found = _files(request, project)
+    kinds = {kind: list(files.items())[:_MOST_LISTED] for kind, files in found.items()}
     span = read_span(project)
     written = request.query_params.get("written", "")
     return page(
@@ -117,7 +116,7 @@ def _page(request: Request, project: Project, status: int = 200, **typed: object
         project,
         status,
         kinds=kinds,
-        written=written if f"weekly/{written}.html" in _files(request, project)[_WEEKLY] else "",
+        written=written if f"weekly/{written}.html" in found[_WEEKLY] else "",
         form={"message": "", "day": span and last_whole_week(project.settings, span)} | typed,
         has_weeks=project.settings.period != "month",
     )

@@ -86,7 +86,10 @@ def _rates(
     for day, region, written, count in db.execute(query).fetchall():
         counted[day] += count * found.counts(region, written)
     days = table["day"].to_pylist()
-    people = {day.year: found.populations.during([np.datetime64(day)]).sum() for day in days}
+    years = {day.year for day in days}
+    people = {
+        year: found.populations.during([np.datetime64(date(year, 1, 1))]).sum() for year in years
+    }
     rates = [counted[day] / people[day.year] for day in days]
     return pa.array(rates, pa.float64(), mask=table["count"].is_null().to_numpy())
 
