@@ -1,4 +1,4 @@
-"""This checkout against release 0.2.0: python benchmarks/against_release.py SCRATCH DATA [PART ...]
+"""This checkout against release 0.7.0: python benchmarks/against_release.py SCRATCH DATA [PART ...]
 
 With RELEASE set to a commit, it compares with that one.
 The parts are init, small, allegheny, loading, national and decade; by default all, which takes about an hour.
@@ -9,25 +9,21 @@ SCRATCH needs 12 GB, and DATA is the folder of public data sets.
 import os
 import shutil
 import statistics
-import subprocess
 import sys
-import tarfile
 import tempfile
 from datetime import date, timedelta
-from io import BytesIO
 from pathlib import Path
 
 import duckdb
 import pandas as pd
-from commands import TOCSIN, Measured, measure
+from commands import TOCSIN, Measured, measure, mebibytes
 from feeds import write_calls
+from releases import ROOT, unpack_release
 
 from tocsin.periods import Days
 from tocsin.scaffold import create_project
 from tocsin.simulation.project import SETTINGS
 
-RELEASE = os.environ.get("RELEASE", "59af69d")
-ROOT = Path(__file__).resolve().parents[1]
 _MILLIONS = 9
 _MILLIONS_IN_A_GIGABYTE = 6.7
 _REPEATS = 3  # of a short run, whose median is taken
@@ -86,7 +82,7 @@ class Pair:
 
     def report_state(self) -> None:
         """Print the size of both projects' state."""
-        sizes = [_bytes(project / ".tocsin") / 2**20 for project in (self.new, self.old)]
+        sizes = [mebibytes(project / ".tocsin") for project in (self.new, self.old)]
         print(f"{self.name}, state: {sizes[0]:,.1f} MiB against {sizes[1]:,.1f}", flush=True)
 
     def _differing(self) -> list[str]:
@@ -109,18 +105,6 @@ def _published(project: Path, table: str) -> duckdb.DuckDBPyRelation:
 def _digest(rows: duckdb.DuckDBPyRelation) -> object:
     """Of the columns' types, and every bit of every row."""
     return rows.types, rows.aggregate("count(*), sum(hash(*columns(*)))").fetchall()
-
-
-def _bytes(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-
-
-def unpack_release(folder: Path) -> Path:
-    """The release's code, which runs on this environment's libraries."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
-    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return folder
 
 
 def init(folder: Path, data: Path, release: Path) -> None:

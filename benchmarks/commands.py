@@ -20,6 +20,7 @@ class Measured:
 
     began: float
     seconds: float
+    cpu_seconds: float
     gib: float
 
 
@@ -29,12 +30,25 @@ def measure(
     """Run a command to its end."""
     began = time.time()
     peak = 0
+    # Each process is asked as it runs, since the command may not wait for all of them.
+    cpu_seconds = {}
     process = psutil.Popen(list(map(str, command)), cwd=cwd, env=env, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
+            cpu_seconds |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
         time.sleep(_SAMPLE_SECONDS)
     if process.returncode:
         sys.exit(f"{command} failed.")
-    return Measured(began=began, seconds=time.time() - began, gib=peak / 1024**3)
+    return Measured(
+        began=began,
+        seconds=time.time() - began,
+        cpu_seconds=sum(cpu_seconds.values()),
+        gib=peak / 1024**3,
+    )
+
+
+def mebibytes(folder: Path) -> float:
+    """Add up the sizes of all the files under a folder."""
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 2**20

@@ -1,6 +1,8 @@
 """The count expected at each step, and its spread, from earlier steps only."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+
+import numpy as np
 
 from detectors.arrays import Floats
 
@@ -22,6 +24,11 @@ class Baseline:
     """The number of steps that a window may span without touching a finished outbreak."""
     held_out: Floats
     """1 where the step looked like an outbreak and was kept out of later forecasts."""
+
+    @classmethod
+    def unknown(cls, series: int, steps: int) -> "Baseline":
+        """Make a baseline of NaN, to be filled in."""
+        return cls(**{field.name: np.full((series, steps), np.nan) for field in fields(cls)})
 
     def __getitem__(self, cells: object) -> "Baseline":
         """The same cells of each matrix."""

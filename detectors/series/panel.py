@@ -126,6 +126,7 @@ class Panel:
             denominators=None if self.denominators is None else self.denominators[rows],
             coverage=None if self.coverage is None else self.coverage[rows],
             filling=None if self.filling is None else self.filling[rows],
+            baseline=None if self.baseline is None else self.baseline[rows],
         )
 
     def between(self, first: int, stop: int) -> "Panel":
@@ -141,6 +142,7 @@ class Panel:
             coverage=None if self.coverage is None else self.coverage[:, steps],
             covariates=None if self.covariates is None else self.covariates[steps],
             filling=None if self.filling is None else self.filling[:, steps],
+            baseline=None if self.baseline is None else self.baseline[:, steps],
         )
 
     def require_counts(self, method: str) -> None:

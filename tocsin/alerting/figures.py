@@ -5,17 +5,10 @@ from dataclasses import dataclass, replace
 from tocsin.alerting.alert_history import AlertHistory, Signal
 from tocsin.alerting.counts import Counts
 from tocsin.alerting.scopes import Scope
-from tocsin.names import ALL
 from tocsin.periods import Days
 from tocsin.scoring.scores import Score, rounded
 from tocsin.scoring.selection import Selection
 from tocsin.storage.warehouse import Connection
-from tocsin.watching.patterns import literals
-
-_BASELINE = """
-    select coalesce(sum(expected order by day, region) filter (observed is not null), 0) from baselines
-    where substance = ? and list_contains({regions}, region) and day between ? and ?
-"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,13 +54,9 @@ def figures_of(db: Connection, counts: Counts, alert: AlertHistory) -> Figures:
         since = min(since, alert.first_day)
     # A phrase's records go on while any of its spellings signals.
     days = Days(since, alert.latest.day if about.is_phrase else scores[-1].day)
-    if is_one_series and alert.is_epidemic:
+    if is_one_series and (alert.is_epidemic or not about.spellings):
         expected = rounded(counts.amount(Scope.of(about), days).expected)
-        daily_level: float | None = expected / days.size
-    elif is_one_series and not about.spellings:
-        daily_level = None
-        query = _BASELINE.format(regions=literals(about.regions or [ALL]))
-        ((expected,),) = db.execute(query, [about.substance, *days]).fetchall()
+        daily_level = expected / days.size if alert.is_epidemic else None
     else:
         first = next(score for score in scores if bool(score.spellings) == bool(about.spellings))
         daily_level = first.expected / first.days

@@ -14,10 +14,10 @@ from tocsin.alerting.pace import Paces
 from tocsin.alerting.upgrades import carry_over
 from tocsin.periods import Days
 from tocsin.project import Project
+from tocsin.scoring.table_feed import TableFeed
 from tocsin.storage.journal import Journal, now, open_journal
 from tocsin.storage.published import publish_whole
 from tocsin.storage.warehouse import Connection, arrow, data_span, scalar
-from tocsin.watching.watchlist import Watchlist
 
 _STANDING = """
     with spans as (
@@ -65,7 +65,7 @@ def publish_alerts(db: Connection, project: Project, days: Days | None, run_id: 
         last_run = max(last_run, days.last)
     today = min(last_run, span.last)
     table = standing(db, span, today)
-    paces = Paces(db, project.settings, Watchlist.of(project), Days(span.first, today))
+    paces = Paces(db, TableFeed(db, project, today), Days(span.first, today))
     current = [paces.added(Alert(**row)) for row in table.to_pylist()]
     # Alerts on days that are still to be run again are not judged yet.
     judged_until = days.last if days and today < span.last else date.max

@@ -6,28 +6,20 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from detectors.arrays import Floats
 from detectors.series.growth_rate import GrowthRate, growth_rate
 from detectors.series.panel import DAYS_IN
 from tocsin.alerting.alerts import Alert
 from tocsin.alerting.course import FADING, GROWING, STEADY
-from tocsin.delays.filling import Filling
 from tocsin.names import ALL
 from tocsin.periods import Days
+from tocsin.scoring.feed import Feed
 from tocsin.scoring.selection import Selection
-from tocsin.settings import Settings
-from tocsin.storage.warehouse import Connection, arrays, scalar
-from tocsin.watching.patterns import literals
-from tocsin.watching.watchlist import Watchlist
+from tocsin.storage.warehouse import Connection, scalar
 
 _MOST_CYCLES = 8  # weeks, or periods, over which the growth is measured
 _ENOUGH_STEPS = 6  # with fewer, the interval is very wide
 _YEARS = 5
-_STEPS = """
-    select day, coalesce(sum(observed)::double, 'nan') as observed,
-           coalesce(sum(expected order by region), 'nan') as expected
-    from baselines where substance = ? and list_contains({regions}, region) and day between ? and ?
-    group by day order by day
-"""
 _INTENSITY = (
     "select arg_max(intensity, day) from seasons where substance = ? and day between ? and ?"
 )
@@ -36,14 +28,11 @@ _INTENSITY = (
 class Paces:
     """Adds the figures of today to one project's open alerts. `known` are the days that have been run."""
 
-    def __init__(
-        self, db: Connection, settings: Settings, watchlist: Watchlist, known: Days
-    ) -> None:
+    def __init__(self, db: Connection, feed: Feed, known: Days) -> None:
         self._db = db
-        self._settings = settings
-        self._watchlist = watchlist
+        self._feed = feed
+        self._settings = feed.settings
         self._known = known
-        self._filling = Filling.read(db, watchlist)
 
     def added(self, alert: Alert) -> Alert:
         """Give an alert with its pace, its earlier years and its season's intensity, if it has them."""
@@ -71,7 +60,7 @@ class Paces:
         shifts = (timedelta(weeks=round(ago * DAYS_IN["year"] / 7)) for ago in range(1, _YEARS + 1))
         spans = [self._shifted(alert.days, shift) for shift in shifts]
         return [
-            Selection.of(alert).count(self._db, self._watchlist, days)
+            Selection.of(alert).count(self._db, self._feed.watchlist, days)
             for days in spans
             if (self._known.first - days.first).days < self._settings.period_days
             and days.last < alert.since
@@ -86,18 +75,27 @@ class Paces:
     def _growth(self, alert: Alert) -> GrowthRate | None:
         """Fit the later half of an alert's steps. A daily alert has the weekdays of the week before it."""
         cycle = self._settings.cycle
-        query = _STEPS.format(regions=literals(alert.regions or [ALL]))
         before = alert.since - timedelta(days=cycle * (cycle > 1))
-        steps = arrays(self._db, query, [alert.substance, before, self._known.last])
-        days = steps["day"].astype("datetime64[D]")
+        series = self._feed.series.during(Days(before, self._known.last))
+        part = series.named({alert.substance}, alert.regions or {ALL})
+        part = self._feed.counted(
+            part.between(max(part.born.min(initial=part.steps), 0), part.steps)
+        )
+        days = part.days
+        observed, expected = map(_summed, (part.panel.values, self._feed.baseline(part).expected))
         region = alert.regions[0] if len(alert.regions) == 1 else ALL
-        exposure = self._filling.shares((alert.substance, region), days)
-        if cycle > 1 and (steps["expected"][:cycle] >= 0).all():
-            exposure = exposure * np.resize(steps["expected"][:cycle] / exposure[:cycle], len(days))
+        exposure = self._feed.filling.shares((alert.substance, region), days)
+        if cycle > 1 and (expected[:cycle] >= 0).all():
+            exposure = exposure * np.resize(expected[:cycle] / exposure[:cycle], len(days))
         own = int(np.count_nonzero(days >= np.datetime64(alert.since)))
         length = min(max(own // 2, cycle, _ENOUGH_STEPS), _MOST_CYCLES * cycle, own)
         latest = slice(len(days) - length, None)
-        return growth_rate(steps["observed"][latest], exposure[latest])
+        return growth_rate(observed[latest], exposure[latest])
+
+
+def _summed(matrix: Floats) -> Floats:
+    """Add up the series. A step that none of them knows stays NaN."""
+    return np.where(np.isnan(matrix).all(axis=0), np.nan, np.nansum(matrix, axis=0))
 
 
 def _nearest_first(day: date) -> date:

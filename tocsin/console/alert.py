@@ -13,7 +13,6 @@ from tocsin.alerting.listing import run_behind
 from tocsin.alerting.records import line_list
 from tocsin.console.alert_states import Listed, all_alerts, listed_alerts
 from tocsin.console.asked import address_query, pair_queries
-from tocsin.console.cache import until_republished
 from tocsin.console.logged import log_download, may_show_records
 from tocsin.console.pages import Current, Text, download, page
 from tocsin.console.roles import ANALYST, VIEWER, open_to, reaches
@@ -28,6 +27,7 @@ from tocsin.reporting.together import commonest_pairs
 from tocsin.review.saving import mutable_words, mute
 from tocsin.review.trail import LONGEST_NOTE, REASONS, STEPS, Review, add_entry
 from tocsin.scoring.selection import Selection
+from tocsin.storage.cache import until_republished
 from tocsin.storage.journal import open_journal
 from tocsin.storage.published import is_published
 from tocsin.watching.watchlist import Watchlist

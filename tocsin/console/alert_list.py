@@ -8,7 +8,6 @@ from fastapi import APIRouter, Query, Request, Response
 
 from tocsin.alerting.alerts import SEVERITIES, WITHDRAWN, signalled_substances
 from tocsin.console.alert_states import Listed, listed_alerts
-from tocsin.console.cache import until_republished
 from tocsin.console.names import alphabetical
 from tocsin.console.pages import Current, audience_of, page
 from tocsin.console.roles import VIEWER, open_to
@@ -17,6 +16,7 @@ from tocsin.names import fold, value_key
 from tocsin.reporting.audience import Audience
 from tocsin.reporting.sentences import evidence, subject
 from tocsin.review.trail import STATES
+from tocsin.storage.cache import until_republished
 
 router = APIRouter()
 

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from tocsin.alerting.alerts import Alert, read_alerts
-from tocsin.console.cache import until_republished
 from tocsin.project import Project
 from tocsin.review.trail import Review, read_reviews
+from tocsin.storage.cache import until_republished
 from tocsin.storage.published import is_published
 
 

@@ -8,7 +8,6 @@ from fastapi.responses import RedirectResponse
 
 from tocsin.alerting.records import as_columns
 from tocsin.console.asked import Asked, pair_queries, read_form
-from tocsin.console.cache import until_republished
 from tocsin.console.logged import log_download, may_show_records
 from tocsin.console.names import askable_substances, choices, feature_values, series_names
 from tocsin.console.pages import Current, Text, download, page
@@ -22,6 +21,7 @@ from tocsin.reporting.together import commonest_pairs
 from tocsin.reporting.unseen_words import unseen_words
 from tocsin.review.saving import LONGEST_NAME, save_definition
 from tocsin.settings.watching import Definition
+from tocsin.storage.cache import until_republished
 from tocsin.watching.questions import Question
 
 router = APIRouter(prefix="/ask")

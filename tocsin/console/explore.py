@@ -9,7 +9,6 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.panel import Panel
 from tocsin.console import charts, comparisons, figures
-from tocsin.console.cache import until_republished
 from tocsin.console.names import alphabetical, choices, counted_days, series_names
 from tocsin.console.pages import Current, page
 from tocsin.console.roles import ANALYST, open_to
@@ -20,6 +19,7 @@ from tocsin.reporting.charts import counts_chart
 from tocsin.reporting.estimates import provisional_sentence, published_filling, with_nowcast
 from tocsin.reporting.history import series_rows
 from tocsin.settings import Settings
+from tocsin.storage.cache import until_republished
 from tocsin.storage.published import reading
 from tocsin.storage.warehouse import scalar
 from tocsin.watching.watchlist import Watchlist
@@ -137,7 +137,7 @@ def _figures(project: Project, substance: str, regions: list[str], days: Days) -
                    where substance = $1
                        and (len(regions) + len($2::varchar[]) = 0 or list_has_any(regions, $2))"""
         signal_days = scalar(db, query, substance, regions) or []
-        rows = series_rows(db, [substance], regions, days, set(signal_days))
+        rows = series_rows(db, project, substance, regions, days, set(signal_days))
         mix = {(substance, region): 1.0 for region in regions or [ALL]}
         rows = with_nowcast(rows, published_filling(project), mix, settings.cycle)
         condition = None if has_own_hours else watchlist.selecting([substance], regions)
@@ -146,5 +146,5 @@ def _figures(project: Project, substance: str, regions: list[str], days: Days) -
             "estimate": provisional_sentence(rows, settings),
             "decomposed": figures.decomposition(rows, settings),
             "hours": figures.hour_profile(db, substance, condition, days),
-            "heat": figures.heat_map(db, settings, regions or [ALL], days),
+            "heat": figures.heat_map(db, project, regions or [ALL], days),
         }

@@ -9,8 +9,10 @@ from detectors.series.decomposition import SEASON
 from detectors.series.loess import stl
 from detectors.series.windows import fill_gaps
 from tocsin.periods import Days
+from tocsin.project import Project
 from tocsin.reporting.estimates import Rows
 from tocsin.reporting.history import as_rows
+from tocsin.reporting.sparse_rows import whole_baselines
 from tocsin.settings import Settings
 from tocsin.storage.warehouse import Connection, arrow
 
@@ -33,7 +35,8 @@ _HEAT = f"""
     with sums as (
         select day, substance, sum(observed)::bigint as observed, sum(expected) as expected,
                sum(variance) as variance
-        from baselines where region in $regions and day between $first and $last and observed is not null
+        from {{baselines}}
+        where region in $regions and day between $first and $last and observed is not null
         group by all
     ),
     cells as (
@@ -85,9 +88,10 @@ def hour_profile(db: Connection, substance: str, condition: str | None, days: Da
     ]
 
 
-def heat_map(db: Connection, settings: Settings, regions: list[str], days: Days) -> Rows:
+def heat_map(db: Connection, project: Project, regions: list[str], days: Days) -> Rows:
     """The most unusual substances of some regions, over the last periods of these days."""
-    step = settings.period_days
+    step = project.settings.period_days
     first = days.last - timedelta(days=_HEAT_STEPS * step - 1)
     scope = {"regions": regions, "first": first, "last": days.last, "step": step}
-    return list(arrow(db, _HEAT, scope).to_pylist())
+    baselines = whole_baselines(db, project, Days(first, days.last), regions=regions)
+    return list(arrow(db, _HEAT.format(baselines=baselines), scope).to_pylist())

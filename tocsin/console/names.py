@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tocsin.console.cache import until_republished
 from tocsin.errors import TocsinError
 from tocsin.names import ALL, natural_order
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.breakdown import band_order, is_ordered
 from tocsin.scoring.geography import known_regions
+from tocsin.storage.cache import until_republished
 from tocsin.storage.published import is_published, reading
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import Connection

@@ -7,7 +7,6 @@ from markupsafe import Markup
 
 from tocsin.alerting.alerts import Alert
 from tocsin.console.alert_states import all_alerts, listed_alerts
-from tocsin.console.cache import until_republished
 from tocsin.console.pages import Current, audience_of, page
 from tocsin.console.roles import VIEWER, open_to
 from tocsin.delivery.outbox import problems
@@ -19,6 +18,7 @@ from tocsin.reporting.digest import health_beside
 from tocsin.reporting.health import lateness
 from tocsin.reporting.seasons import seasons_on
 from tocsin.reporting.shown_rows import is_of_everything
+from tocsin.storage.cache import until_republished
 from tocsin.storage.span import read_span
 
 router = APIRouter()

@@ -5,13 +5,12 @@ scores the days from there on, with what was known by then.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
 
 import numpy as np
 
-from detectors.series.baseline import Baseline
 from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.count_filter.state import State
 from detectors.series.panel import DAYS_IN
@@ -21,7 +20,7 @@ from tocsin.delays.arrivals import TOTAL
 from tocsin.delays.filling import Filling
 from tocsin.evaluation.history import History
 from tocsin.evaluation.timeline import Report, Timeline
-from tocsin.scoring.forecasts import Unlearned, forecast
+from tocsin.scoring.forecasts import Forecasts, Unlearned, forecast
 from tocsin.scoring.scores import Score
 from tocsin.scoring.stages import find_scores
 
@@ -112,9 +111,9 @@ class _Runs:
         np.subtract.at(self._counts, (self._cells.row, self._cells.step), self._cells.weight)
         self._filter = CountFilter(series.panel)
         self._unlearned = Unlearned.of(history)
-        self._states = {0: self._filter.start(len(series))}
-        empty = {field.name: np.full(self._counts.shape, np.nan) for field in fields(Baseline)}
-        self._baseline = Baseline(**empty)
+        self._filtered_rows = np.flatnonzero(series.grown < series.steps)
+        self._states = {0: self._filter.start(len(self._filtered_rows))}
+        self._forecasts = Forecasts.unknown(series.take(self._filtered_rows))
 
     def each(self) -> Iterator[tuple[History, int, date | None]]:
         """Yield each run's history, the first step that has changed, and the run's day.
@@ -144,20 +143,18 @@ class _Runs:
 
     def forecast(self, known: History) -> History:
         """Give a run its baseline, going on from the latest state that still holds."""
-        series = known.series
+        series = known.series.take(self._filtered_rows)
         first = max(self._states)
         state = self._states[first].take(np.arange(len(series)))
         settled = self._settled(known)
         checkpoint = max(settled - settled % _CHECKPOINT_STEPS, first)
         for begin, end in pairwise(sorted({first, checkpoint, series.steps})):
             stretch = known.counted(series.between(begin, end))
-            for name, matrix in vars(
-                forecast(self._filter, state, stretch, self._unlearned)
-            ).items():
-                vars(self._baseline)[name][:, begin:end] = matrix
+            baseline = forecast(self._filter, state, stretch, self._unlearned)
+            self._forecasts.put(Forecasts(self._forecasts.row_of, stretch.days, baseline))
             if end == checkpoint:
                 self._keep(end, state.take(np.arange(len(series))))
-        return known.with_baseline(self._baseline)
+        return known.with_forecasts(self._forecasts)
 
     def _keep(self, step: int, state: State) -> None:
         """Keep the latest states, and ever fewer of those that only a straggler would need."""

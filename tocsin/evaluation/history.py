@@ -18,12 +18,14 @@ from detectors.series.registry import SERIES_DETECTORS
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import Days
+from tocsin.scoring.cells import Cells
 from tocsin.scoring.changes import Changes
 from tocsin.scoring.coverage import find_changes
 from tocsin.scoring.evidence import UNORDERED, fields_for
-from tocsin.scoring.forecasts import Unlearned, forecast
+from tocsin.scoring.forecasts import Forecasts, Unlearned, forecast
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.sparse import whole_baseline
 from tocsin.settings import Settings
 from tocsin.storage.verdicts import Verdict
 from tocsin.watching.watchlist import Watchlist
@@ -63,6 +65,11 @@ class History:
         return self.series.panel.times[0].date()
 
     @cached_property
+    def cells(self) -> Cells:
+        """They are all whole."""
+        return Cells.of(self.series.panel.values)
+
+    @cached_property
     def changes(self) -> Changes:
         """Found afresh, since records may have been added."""
         found = find_changes(self.series, self._filled, self.watchlist, self.filling, self.joins)
@@ -73,18 +80,12 @@ class History:
         return self.changes.applied(self._filled(part))
 
     def baseline(self, part: SeriesSet) -> Baseline:
-        """Cut from that of the whole history."""
-        row_of = self.series.row_of
-        first = self.series.step(part.days[0]) if part.steps else 0
-        baseline = self._baseline[[row_of[key] for key in part.keys], first : first + part.steps]
-        unborn = ~part.is_born()
-        for matrix in vars(baseline).values():
-            matrix[unborn] = np.nan
-        return baseline
+        """The filter's forecasts are cut from those of the whole history."""
+        return whole_baseline(self, part, self._forecasts.of)
 
-    def with_baseline(self, baseline: Baseline) -> "History":
-        """Hand it a baseline of all its steps, in place of forecasting them from the first."""
-        vars(self)["_baseline"] = baseline
+    def with_forecasts(self, forecasts: Forecasts) -> "History":
+        """Hand it the filter's forecasts of all its steps, in place of making them from the first."""
+        vars(self)["_forecasts"] = forecasts
         return self
 
     def hours(self, part: SeriesSet) -> Floats:
@@ -233,10 +234,12 @@ class History:
         return replace(self, series=self.series.take(rows), joins=joins)
 
     @cached_property
-    def _baseline(self) -> Baseline:
-        count_filter = CountFilter(self.series.panel)
-        state = count_filter.start(len(self.series))
-        return forecast(count_filter, state, self.counted(self.series), Unlearned.of(self))
+    def _forecasts(self) -> Forecasts:
+        series = self.counted(self.series.with_filters())
+        count_filter = CountFilter(series.panel)
+        state = count_filter.start(len(series))
+        baseline = forecast(count_filter, state, series, Unlearned.of(self))
+        return Forecasts(row_of=series.row_of, days=series.days, baseline=baseline)
 
     def _of_days(self, days: Days) -> pd.DataFrame:
         """Cut some days from the records, which are in order of time."""

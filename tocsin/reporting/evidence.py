@@ -19,6 +19,7 @@ from tocsin.reporting.breakdown import Breakdown, band_order
 from tocsin.reporting.estimates import Rows, published_filling
 from tocsin.reporting.maps import Map
 from tocsin.reporting.rated import Rates, rates_of
+from tocsin.reporting.sparse_rows import whole_baselines
 from tocsin.reporting.whereabouts import records_map
 from tocsin.scoring.selection import Selection
 from tocsin.settings.records import Records
@@ -93,7 +94,7 @@ def evidence_for(project: Project, alert: Alert, suppress_below: int = 0) -> Evi
         kinds = f"substances, features, region, {age_sql(project.settings)}, sum(count)::bigint"
         who = Breakdown.of(db.from_arrow(records).aggregate(kinds).fetchall())
         is_everywhere = alert.is_series and not alert.regions
-        regions = _excess_by_region(db, watchlist, alert) if is_everywhere else []
+        regions = _excess_by_region(db, project, watchlist, alert) if is_everywhere else []
         withheld = who.withheld_regions(suppress_below)
         rates = rates_of(db, project, who, _people_of(project, alert), alert.days, withheld)
         before = selection.count(db, watchlist, earlier)
@@ -137,10 +138,11 @@ def _points(records: pa.Table) -> Floats:
 
 
 def _excess_by_region(
-    db: Connection, watchlist: Watchlist, alert: Alert
+    db: Connection, project: Project, watchlist: Watchlist, alert: Alert
 ) -> list[tuple[str, int, float]]:
-    query = """
-        select region, sum(observed)::bigint as seen, coalesce(sum(expected), 0) as due from baselines
+    baselines = whole_baselines(db, project, alert.days, substances=[alert.substance])
+    query = f"""
+        select region, sum(observed)::bigint as seen, coalesce(sum(expected), 0) as due from {baselines}
         where substance = ? and region <> 'all' and day between ? and ? and observed is not null
         group by region
     """

@@ -15,6 +15,7 @@ from tocsin.names import ALL
 from tocsin.periods import Days, period_bounds
 from tocsin.project import Project
 from tocsin.reporting.estimates import Rows, published_filling, with_nowcast
+from tocsin.reporting.sparse_rows import whole_baselines
 from tocsin.scoring.selection import Selection
 from tocsin.settings import Settings
 from tocsin.storage.published import reading
@@ -46,16 +47,21 @@ def as_rows(**columns: np.ndarray) -> Rows:
 
 
 def series_rows(
-    db: Connection, substances: list[str], regions: list[str], days: Days, signals: set[date]
+    db: Connection,
+    project: Project,
+    substance: str,
+    regions: list[str],
+    days: Days,
+    signals: set[date],
 ) -> Rows:
-    """Summed over these series."""
+    """Sum a substance's series over some regions."""
     regions = regions or [ALL]
+    table = whole_baselines(db, project, days, [substance], regions)
     found = db.execute(
-        f"""select day, sum(observed)::bigint, sum(expected), sum(variance) from baselines
-            where substance in ({", ".join("?" * len(substances))})
-                and region in ({", ".join("?" * len(regions))}) and day between ? and ?
+        f"""select day, sum(observed)::bigint, sum(expected), sum(variance) from {table}
+            where substance = ? and region in ({", ".join("?" * len(regions))}) and day between ? and ?
             group by day order by day""",
-        [*substances, *regions, *days],
+        [substance, *regions, *days],
     ).fetchall()
     observed, expected, variance = np.array([row[1:] for row in found], float).reshape(-1, 3).T
     return chart_rows([row[0] for row in found], observed, expected, variance, signals)
@@ -90,7 +96,7 @@ def nowcast_total(project: Project, last: date) -> Rows:
         return []
     days = Days(first - timedelta(_NOWCAST_STEPS * project.settings.period_days), last)
     with reading(project, "baselines", days=days) as db:
-        rows = series_rows(db, [ALL], [], days, set())
+        rows = series_rows(db, project, ALL, [], days, set())
     return with_nowcast(rows, filling, {TOTAL: 1}, project.settings.cycle)
 
 
@@ -125,7 +131,7 @@ def alert_rows(db: Connection, project: Project, alert: Alert, days: Days) -> Ro
     found = db.execute("select day from alert_days where alert_id = ?", [alert.alert_id]).fetchall()
     signal_days = {day for (day,) in found}
     if alert.is_series:
-        rows = series_rows(db, [alert.substance], alert.regions, days, signal_days)
+        rows = series_rows(db, project, alert.substance, alert.regions, days, signal_days)
         level = daily_level(db, alert)
         return rows if level is None else _at_level(rows, level, project.settings, signal_days)
     # No series counts just these, so the alert's own expected count is spread evenly.

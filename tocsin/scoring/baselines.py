@@ -1,4 +1,4 @@
-"""Storing the baseline of every series, taken up from the last checkpoint."""
+"""Storing the baselines: the filter's from the last checkpoint on, and then those of sparse series."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -16,8 +16,9 @@ from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.scoring.checkpoints import Checkpoint, Checkpoints
 from tocsin.scoring.feed import Feed
-from tocsin.scoring.forecasts import Unlearned, forecast, forecast_from_start
-from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.forecasts import Forecasts, Unlearned, forecast, state_from_start
+from tocsin.scoring.series import SUBSTANCE_BY_REGION, SeriesSet
+from tocsin.scoring.sparse import active_rows, whole_baseline
 from tocsin.scoring.table_feed import TableFeed
 from tocsin.scoring.tasks import run_tasks
 from tocsin.storage.large_tables import rewriting
@@ -38,10 +39,12 @@ class _Chunk:
 
 
 @dataclass(frozen=True)
-class _Forecasts:
+class _Result:
     """What came of a chunk."""
 
     rows: list[pa.Table]
+    margins: list[Forecasts]
+    """Those of its substances and regions, of which sparse series expect a share."""
     saved: dict[int, tuple[list[Key], State]]
 
 
@@ -53,30 +56,54 @@ def write_baselines(db: Connection, project: Project, days: Days) -> None:
         if not len(feed.series) or start == feed.series.steps:
             return
         count_filter = CountFilter(feed.series.panel)
-        checkpoints = Checkpoints(db, project, feed.series, count_filter.start(0))
+        series = feed.series.with_filters()
+        checkpoints = Checkpoints(db, project, series, count_filter.start(0))
         latest = checkpoints.latest(start)
         due = checkpoints.due(after=latest.step)
-        tasks: Iterator[Callable[[], _Forecasts]] = (
+        tasks: Iterator[Callable[[], _Result]] = (
             partial(_forecast_chunk, count_filter, chunk, Unlearned.of(feed), start, due)
-            for chunk in _chunks(feed, count_filter, latest)
+            for chunk in _chunks(feed, series, count_filter, latest)
         )
+        margins = Forecasts.unknown(_margins(series).between(start, series.steps))
         with checkpoints.saving(due) as save:
             for result in run_tasks(project.settings, tasks):
                 add_rows(pa.concat_tables(result.rows))
                 for step, (keys, state) in result.saved.items():
                     save(step, keys, state)
+                for forecasts in result.margins:
+                    margins.put(forecasts)
+        for rows in _sparse_rows(feed, margins, start):
+            add_rows(rows)
 
 
-def _chunks(feed: Feed, count_filter: CountFilter, checkpoint: Checkpoint) -> Iterator[_Chunk]:
-    series = feed.counted(feed.series.between(checkpoint.step, feed.series.steps))
+def _margins(series: SeriesSet) -> SeriesSet:
+    return series.take(np.flatnonzero(series.levels != SUBSTANCE_BY_REGION))
+
+
+def _sparse_rows(feed: Feed, margins: Forecasts, start: int) -> Iterator[pa.Table]:
+    """Give a row for each step, from `start` on, on which a sparse series has a record."""
+    for whole, _ in feed.series.blocks(start, 0):
+        block = whole.take(np.flatnonzero(whole.is_ever_sparse()))
+        if len(rows := active_rows(feed, block)):
+            part = feed.counted(block.take(rows))
+            baseline = whole_baseline(feed, part, margins.of)
+            columns = vars(baseline) | {"observed": part.panel.values}
+            yield part.rows(part.is_stored() & ~part.is_grown(), 0, columns, by_series=True)
+
+
+def _chunks(
+    feed: Feed, filtered: SeriesSet, count_filter: CountFilter, checkpoint: Checkpoint
+) -> Iterator[_Chunk]:
+    series = feed.counted(filtered.between(checkpoint.step, filtered.steps))
     stored_at = np.array([checkpoint.rows.get(key, -1) for key in series.keys])
     for rows, reported in series.chunks(_CHUNK_SERIES):
         state = count_filter.start(len(rows))
         is_stored = stored_at[rows] >= 0
         state.put(np.flatnonzero(is_stored), checkpoint.state.take(stored_at[rows[is_stored]]))
         if checkpoint.step and not is_stored.all():
-            # A series that is younger than the checkpoint has learned from its zeros all along.
-            _, newcomers = forecast_from_start(feed, rows[~is_stored], checkpoint.step)
+            # A filter that is younger than the checkpoint learns from its series' whole history.
+            young = feed.series.rows_of(series.take(rows[~is_stored]).keys)
+            newcomers = state_from_start(feed, young, checkpoint.step)
             state.put(np.flatnonzero(~is_stored), newcomers)
         yield _Chunk(
             series=series.take(rows), reported=reported, first_step=checkpoint.step, state=state
@@ -89,9 +116,9 @@ def _forecast_chunk(
     unlearned: Unlearned,
     start: int,
     due: list[int],
-) -> _Forecasts:
+) -> _Result:
     """The rows from the step `start` on, and the state at each step that is `due`."""
-    result = _Forecasts(rows=[], saved={})
+    result = _Result(rows=[], margins=[], saved={})
     state = chunk.state.take(np.arange(len(chunk.series)))  # a copy, so that a task can be redone
     stops = {chunk.first_step, start, *due, chunk.first_step + chunk.series.steps}
     for first, stop in pairwise(sorted(stops)):
@@ -99,8 +126,11 @@ def _forecast_chunk(
         baseline = forecast(count_filter, state, stretch, unlearned)
         if first >= start:
             columns = vars(baseline) | {"observed": stretch.panel.values}
-            result.rows.append(stretch.rows(chunk.reported[:, None], 0, columns, by_series=True))
+            wanted = chunk.reported[:, None] & stretch.is_grown()
+            result.rows.append(stretch.rows(wanted, 0, columns, by_series=True))
+            rows = np.flatnonzero(stretch.levels != SUBSTANCE_BY_REGION)
+            result.margins.append(Forecasts(_margins(stretch).row_of, stretch.days, baseline[rows]))
         if stop in due:
-            rows = np.flatnonzero(chunk.reported & (stretch.born < stretch.steps))
+            rows = np.flatnonzero(chunk.reported & (stretch.grown < stretch.steps))
             result.saved[stop] = stretch.take(rows).keys, state.take(rows)
     return result

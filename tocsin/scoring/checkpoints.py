@@ -41,7 +41,7 @@ Save = Callable[[int, list[Key], State], None]
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """The state of the series that had had a record before a step."""
+    """The state of the series that had a filter before a step."""
 
     step: int
     rows: dict[Key, int]
@@ -86,7 +86,7 @@ class Checkpoints:
 
     def _wanted(self) -> list[int]:
         series = self._series
-        if len(series) > _FEW_SERIES and (series.steps - series.born).sum() < _QUICK_REPLAY:
+        if len(series) > _FEW_SERIES and len(series) * series.steps < _QUICK_REPLAY:
             return []
         steps = set()
         for days in _SPACING_DAYS:

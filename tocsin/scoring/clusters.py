@@ -19,6 +19,7 @@ from tocsin.scoring.feed import Feed
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.scores import Score, rounded
 from tocsin.scoring.series import LEVELS, REGION, SUBSTANCE, TOTAL, SeriesSet
+from tocsin.scoring.sparse import active_rows
 
 # A score under this, plus the log of the effective number of tries, is not worth its replicas.
 _WORTH_TESTING = 2.5
@@ -45,8 +46,12 @@ def scan_tasks(
             places = feed.geography.coordinates(set(regional.regions), block.days[-1].item())
             if not scan.searchable(places):
                 continue
+            active = {block.substances[row] for row in active_rows(feed, block, start)}
+            regional = regional.take(
+                np.flatnonzero([name in active for name in regional.substances])
+            )
             of_block = rarer[feed.series.step(block.days[0]) :]
-            for rows in regional.by_substance():
+            for rows in regional.by_substance() if len(regional) else ():
                 series = feed.counted(regional.take(rows))
                 scanner = _Scanner(name, scan, series, feed.geography, of_block)
                 yield partial(scanner.clusters, feed.baseline(series), start)

@@ -32,10 +32,12 @@ def epidemic_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]
     begin = max(start - detector.lookback(feed.settings.period), 0)
     year = DAYS_IN["year"] / DAYS_IN[feed.settings.period]
     is_tested = (series.born < series.steps - year) & (np.array(series.regions) != UNKNOWN)
-    # A window that signals ends with a record, which in a new week most sparse series lack.
+    is_tested &= series.grown < series.steps
+    # A window that signals ends with a record, which in a new week many series lack.
     latest = series.between(max(start + 1 - series.panel.cycle, 0), series.steps)
     if latest.steps < _FEW_STEPS:
-        is_tested &= (feed.counted(latest).panel.values > 0).any(axis=1)
+        rows = np.flatnonzero(is_tested)
+        is_tested[rows] = (feed.counted(latest.take(rows)).panel.values > 0).any(axis=1)
     tested = series.take(np.flatnonzero(is_tested)).between(begin, series.steps)
     for part in tested.in_parts():
         yield partial(_scores, *with_history(feed, part), start - begin, detector.alpha)
@@ -48,7 +50,7 @@ def has_whole_week(series: SeriesSet, start: int) -> bool:
 
 
 def _scores(series: SeriesSet, unlearned: Bools, start: int, alpha: float) -> list[Score]:
-    """List the rises that chance gives less than once a month."""
+    """List the rises that chance gives less than once a month. A sparse series has no usual count."""
     levels = series.levels
     is_local = levels >= REGION
     windows = highest_windows(series.panel, start, unlearned, is_local)
@@ -57,6 +59,7 @@ def _scores(series: SeriesSet, unlearned: Bools, start: int, alpha: float) -> li
     tries = tested[levels] * (1 + (tested[levels ^ SUBSTANCE] > 0))
     a_step = min(DAYS_IN[series.panel.period] / _DAYS_A_TRY, 1)
     first_days = series.first_days
+    is_found = (windows.p_value * tries < 1) & series.is_grown()[:, windows.ends]
     return [
         Score(
             day=series.days[windows.ends[column]].item(),
@@ -74,5 +77,5 @@ def _scores(series: SeriesSet, unlearned: Bools, start: int, alpha: float) -> li
             tests=float(tries[row, column] * a_step),
             against_usual=True,
         )
-        for row, column in zip(*np.nonzero(windows.p_value * tries < 1), strict=True)
+        for row, column in zip(*np.nonzero(is_found), strict=True)
     ]

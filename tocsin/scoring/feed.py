@@ -11,6 +11,7 @@ from detectors.series.baseline import Baseline
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL
 from tocsin.periods import Days
+from tocsin.scoring.cells import Cells
 from tocsin.scoring.changes import Changes
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SeriesSet
@@ -44,6 +45,10 @@ class Feed(Protocol):
     @property
     def series(self) -> SeriesSet:
         """Every series and every finished step. Cut a part from it, and ask for that part's counts."""
+
+    @property
+    def cells(self) -> Cells:
+        """The counts of `series`. Those of a substance in a region may end where it stops being sparse."""
 
     @property
     def changes(self) -> Changes:

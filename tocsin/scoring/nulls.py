@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,11 @@ import pandas as pd
 from detectors.arrays import Floats, Ints
 from detectors.raw_scores import seeded
 from detectors.series.baseline import Baseline
-from detectors.series.panel import DAYS_IN, Panel
+from detectors.series.panel import DAYS_IN, Panel, Period
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scales import SCALES
 from detectors.series.scores import SeriesDetector
 from tocsin.scoring.feed import Feed
-from tocsin.scoring.forecasts import forecast_from_start
 from tocsin.scoring.scores import Score
 from tocsin.scoring.series import SeriesSet
 from tocsin.scoring.series_scores import Part, notable_scores, split
@@ -40,6 +40,13 @@ class NullRun:
     days: float
     """How long the simulated history is."""
     scores: list[Score]
+
+
+class _Copy(NamedTuple):
+    """A simulated project. Its sparse series come with the baseline that they were drawn from."""
+
+    filtered: SeriesSet
+    sparse: SeriesSet
 
 
 def null_runs(feed: Feed, first: date) -> Iterator[NullRun]:
@@ -70,16 +77,20 @@ def _steps_due(series: SeriesSet) -> list[int]:
 
 
 def _run(
-    name: str, detector: SeriesDetector, copy: SeriesSet, start: int, settings: Settings
+    name: str, detector: SeriesDetector, copy: _Copy, start: int, settings: Settings
 ) -> tuple[int, list[Score]] | None:
     """The steps scored and what was found; None if the detector needs more history."""
+    steps = copy.filtered.steps
     if not detector.is_quick:
-        copy = copy.between(0, start + round(_SHORTEST_DAYS / DAYS_IN[copy.panel.period]))
-    tasks = (partial(_score, part) for part in split(name, detector, copy, start))
+        steps = min(start + round(_SHORTEST_DAYS / DAYS_IN[settings.period]), steps)
+    # A detector that compares series is tried on those that have a filter.
+    sets = copy if detector.needs == "series" else [copy.filtered]
+    parts = (part for one in sets for part in split(name, detector, one.between(0, steps), start))
+    tasks = (partial(_score, part) for part in parts)
     results = list(run_tasks(settings, tasks))
-    scored = max((steps for steps, _ in results), default=0)
+    scored = max((length for length, _ in results), default=0)
     found = [score for _, scores in results for score in scores]
-    return (scored, found) if 2 * scored > copy.steps - start else None
+    return (scored, found) if 2 * scored > steps - start else None
 
 
 def _score(part: Part) -> tuple[int, list[Score]]:
@@ -88,41 +99,66 @@ def _score(part: Part) -> tuple[int, list[Score]]:
     return scored, list(notable_scores(part, scores))
 
 
-def _simulate(feed: Feed, step: int, settling: int) -> SeriesSet:
-    """Each series that has begun by this step, as it recently was, on the days that follow."""
+def _simulate(feed: Feed, step: int, settling: int) -> _Copy:
+    """Copy each series that has begun by this step, as it recently was, onto the days that follow."""
     period = feed.series.panel.period
     step_days = DAYS_IN[period]
     cycle = feed.series.panel.cycle
-    rows = np.flatnonzero(feed.series.born <= step)
     first = max(step + 1 - _COPIED_CYCLES * cycle, 0)
-    recent = feed.series.between(first, step + 1).take(rows)
-    mean, excess = _by_phase(_recent_baseline(feed, recent, rows, first), cycle)
-
-    length = np.clip(_CELLS / len(rows), _SHORTEST_DAYS / step_days, _LONGEST_DAYS / step_days)
+    recent = feed.series.between(first, step + 1).take(np.flatnonzero(feed.series.born <= step))
+    length = np.clip(_CELLS / len(recent), _SHORTEST_DAYS / step_days, _LONGEST_DAYS / step_days)
     steps = settling + int(length)
-    phases = np.arange(steps) % cycle
     rng = seeded("null", recent.days[-1].item())
+
+    def following(series: SeriesSet, counts: np.ndarray, baseline: Baseline | None) -> SeriesSet:
+        panel = Panel.of(counts, (recent.days[-1] + 1).item(), period=period)
+        after_last = panel.times[-1] + pd.Timedelta(days=round(step_days))
+        return replace(
+            series,
+            panel=replace(panel, baseline=baseline),
+            days=np.append(panel.times[1:], after_last).astype("datetime64[D]") - 1,
+            born=np.zeros(len(series), np.int64),
+            tested=np.repeat(recent.tested[:, -1:], steps, axis=1),
+        )
+
+    filtered = recent.with_filters()
+    mean, excess = _by_phase(feed.baseline(filtered), cycle)
+    phases = np.arange(steps) % cycle
     counts = rng.poisson(rng.gamma((mean / excess)[:, phases], excess[:, phases]))
+    sparse = recent.take(np.flatnonzero(recent.grown >= recent.steps))
+    last_cycle = sparse.between(max(recent.steps - cycle, 0), recent.steps)
+    rows, batches, baseline = _draw_sparse(feed.baseline(last_cycle), steps, period, rng)
+    return _Copy(following(filtered, counts, None), following(sparse.take(rows), batches, baseline))
 
-    panel = Panel.of(counts, (recent.days[-1] + 1).item(), period=period)
-    after_last = panel.times[-1] + pd.Timedelta(days=round(step_days))
-    return replace(
-        recent,
-        panel=panel,
-        days=np.append(panel.times[1:], after_last).astype("datetime64[D]") - 1,
-        born=np.zeros(len(rows), np.int64),
-        tested=np.repeat(recent.tested[:, -1:], steps, axis=1),
+
+def _draw_sparse(
+    recent: Baseline, steps: int, period: Period, rng: np.random.Generator
+) -> tuple[Ints, Floats, Baseline]:
+    """Draw the records of sparse series. Give the rows that get any, their counts and their baseline.
+
+    A negative binomial count is a Poisson number of batches with logarithmic sizes, so just those are drawn.
+    """
+    mean, excess = (column[:, 0] for column in _by_phase(recent, 1))
+    batches = rng.poisson(steps * mean * np.log1p(excess) / excess)
+    rows = np.flatnonzero(batches)
+    of_batch = np.repeat(np.arange(len(rows)), batches[rows])
+    sizes = rng.logseries((excess / (1 + excess))[rows][of_batch])
+    counts = np.zeros((len(rows), steps))
+    np.add.at(counts, (of_batch, rng.integers(steps, size=len(sizes))), sizes)
+
+    def steady(values: Floats | float) -> Floats:
+        return np.broadcast_to(np.broadcast_to(values, mean.shape)[rows, None], counts.shape)
+
+    baseline = Baseline(
+        expected=steady(mean),
+        variance=steady(mean * (1 + excess)),
+        uncertainty=steady(0.0),
+        persistence=steady(0.0),
+        history=steady(np.nan_to_num(recent.history[:, -1])) + np.arange(steps),
+        reach=steady(SCALES[period].longest_rise),
+        held_out=steady(0.0),
     )
-
-
-def _recent_baseline(feed: Feed, recent: SeriesSet, rows: Ints, first: int) -> Baseline:
-    """With the forecasts of the days before a series' first record, which the feed lacks."""
-    baseline = feed.baseline(recent)
-    if len(young := np.flatnonzero(recent.born > 0)):
-        forecasts, _ = forecast_from_start(feed, rows[young], first + recent.steps)
-        for name, matrix in vars(baseline).items():
-            matrix[young] = vars(forecasts)[name][:, first:]
-    return baseline
+    return rows, counts, baseline
 
 
 def _by_phase(baseline: Baseline, cycle: int) -> tuple[Floats, Floats]:

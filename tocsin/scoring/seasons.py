@@ -34,6 +34,7 @@ def find_seasons(feed: Feed, first: date) -> Iterator[dict[str, Any]]:
     begin = max(start - round((MOST_SEASONS + 2) * year), 0)
     is_watched = series.levels == (SUBSTANCE if feed.settings.records.substance_sources else TOTAL)
     is_watched &= (series.born < series.steps - year) & (np.array(series.substances) != UNKNOWN)
+    is_watched &= series.grown < series.steps
     for part in series.take(np.flatnonzero(is_watched)).between(begin, series.steps).in_parts():
         yield from _rows(*with_history(feed, part), start - begin)
 
@@ -42,6 +43,7 @@ def _rows(series: SeriesSet, unlearned: Bools, start: int) -> Iterator[dict[str,
     totals, ordinary = totals_of(series.panel), totals_of(series.panel, unlearned)
     first = int(totals.ends.searchsorted(start))
     is_wanted = (totals.counts >= _FEWEST_RECORDS) & totals.are_whole
+    is_wanted &= series.is_grown()[:, totals.ends]
     is_wanted = is_wanted[:, first:] & usual_rates(ordinary, first).is_in_season
     rates, ordinary_rates = (
         one.counts / np.where(one.exposure > 0, one.exposure, np.nan) for one in (totals, ordinary)

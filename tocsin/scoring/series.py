@@ -1,6 +1,6 @@
 """A project's series as a panel, and matrices back to rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -12,7 +12,8 @@ from detectors.arrays import Bools, Floats, Ints
 from detectors.series.panel import Panel
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL, Key
-from tocsin.periods import Dates
+from tocsin.periods import Dates, Days
+from tocsin.scoring.cells import ENOUGH_RECORDS
 from tocsin.watching.watchlist import Watchlist
 
 LEVELS = ("total", "substance", "region", "substance by region")
@@ -34,33 +35,40 @@ class SeriesSet:
     regions: list[str]
     born: Ints
     """The step of each series' first record. It has no rows before that."""
+    grown: Ints
+    """The step from which each series has a count filter. Before that it is sparse."""
     tested: Floats
     """Level x step: how many series the whole project has."""
 
     @classmethod
     def of(
-        cls, panel: Panel, days: Dates, keys: list[Key], born: Ints | None = None
+        cls, panel: Panel, days: Dates, keys: list[Key], ages: tuple[Ints, Ints] | None = None
     ) -> "SeriesSet":
-        """From a panel whose rows have these keys, parents first. `born` defaults to its counts'."""
+        """From a panel whose rows have these keys, parents first.
+
+        `ages` are `born` and `grown`. By default they follow from the panel's counts.
+        """
         row_of = {key: row for row, key in enumerate(keys)}
         parents = [row_of[_parent(key)] if key != (ALL, ALL) else -1 for key in keys]
-        if born is None:
-            born = _first_records(panel.values)
+        born, grown = ages or _ages(panel)
         series = cls(
             panel=replace(panel, parents=np.array(parents, np.int64)),
             days=days,
             substances=[substance for substance, _ in keys],
             regions=[region for _, region in keys],
             born=born,
+            grown=np.where([key == (ALL, ALL) for key in keys], born, grown),
             tested=np.zeros((len(LEVELS), len(days))),
         )
         return replace(series, tested=series._begun(born))
 
     def recounted(self, counts: Floats) -> "SeriesSet":
         """Give the same series other counts, with which some may begin later."""
-        born = _first_records(counts)
+        panel = replace(self.panel, values=counts)
+        born, grown = _ages(panel)
+        grown = np.where(panel.parents < 0, born, grown)
         tested = self.tested + self._begun(born) - self._begun(self.born)
-        return replace(self, panel=replace(self.panel, values=counts), born=born, tested=tested)
+        return replace(self, panel=panel, born=born, grown=grown, tested=tested)
 
     def _begun(self, born: Ints) -> Floats:
         """Count, as level x step, the series that have had a record."""
@@ -86,7 +94,11 @@ class SeriesSet:
         """Each series' row."""
         return {key: row for row, key in enumerate(self.keys)}
 
-    @property
+    def rows_of(self, keys: Iterable[Key]) -> Ints:
+        """Give the row of each of these series."""
+        return np.fromiter(map(self.row_of.__getitem__, keys), np.int64)
+
+    @cached_property
     def levels(self) -> Ints:
         """Each series' place in `LEVELS`."""
         of_substance = np.array(self.substances, object) != ALL
@@ -105,6 +117,22 @@ class SeriesSet:
     def is_born(self, start: int = 0) -> Bools:
         """Series x step, from `start` on: whether the series has had a record."""
         return np.arange(start, self.steps) >= self.born[:, None]
+
+    def is_grown(self, start: int = 0) -> Bools:
+        """Series x step, from `start` on: whether the series has a count filter."""
+        return np.arange(start, self.steps) >= self.grown[:, None]
+
+    def is_stored(self, start: int = 0) -> Bools:
+        """Series x step, from `start` on: whether tables have a row. A sparse series needs a record."""
+        return self.is_grown(start) | (self.panel.values[:, start:] > 0)
+
+    def is_ever_sparse(self) -> Bools:
+        """Mark the series that have had a record, and have no count filter, on any of the steps."""
+        return np.maximum(self.born, 0) < np.minimum(self.grown, self.steps)
+
+    def with_filters(self) -> "SeriesSet":
+        """Keep the series that have a count filter by the last step. Their ancestors all do."""
+        return self.take(np.flatnonzero(self.grown < self.steps))
 
     def with_counts(self, counts: Floats, denominators: Floats | None) -> "SeriesSet":
         """The same series with these values."""
@@ -125,12 +153,29 @@ class SeriesSet:
             substances=[self.substances[row] for row in rows],
             regions=[self.regions[row] for row in rows],
             born=self.born[rows],
+            grown=self.grown[rows],
         )
 
     def of_keys(self, keys: Iterable[Key]) -> "SeriesSet":
         """Those of these series that exist, in their own order."""
         rows = {self.row_of[key] for key in keys if key in self.row_of}
         return self.take(np.array(sorted(rows), np.int64))
+
+    def named(
+        self, substances: Collection[str] | None, regions: Collection[str] | None
+    ) -> "SeriesSet":
+        """Keep the series of some substances in some regions. None stands for every name."""
+        is_wanted = [
+            (substances is None or substance in substances)
+            and (regions is None or region in regions)
+            for substance, region in self.keys
+        ]
+        return self.take(np.flatnonzero(is_wanted))
+
+    def during(self, days: Days) -> "SeriesSet":
+        """Keep the steps that end on these days."""
+        stop = int(self.days.searchsorted(np.datetime64(days.last), "right"))
+        return self.between(self.step(days.first), stop)
 
     def without_groups(self, watchlist: Watchlist) -> "SeriesSet":
         """Just those of substances and regions, and their totals."""
@@ -146,6 +191,7 @@ class SeriesSet:
             panel=self.panel.between(first, stop),
             days=self.days[steps],
             born=self.born - first,
+            grown=self.grown - first,
             tested=self.tested[:, steps],
         )
 
@@ -220,9 +266,18 @@ class SeriesSet:
         return pa.table(names | values)
 
 
-def _first_records(counts: Floats) -> Ints:
-    """Find the step of each series' first record, or else the number of steps."""
-    return np.column_stack([counts > 0, np.ones(len(counts), bool)]).argmax(axis=1)
+def _ages(panel: Panel) -> tuple[Ints, Ints]:
+    """Find `born` and `grown`. A series with denominators has an exposure of its own, and so a filter."""
+    counts = np.where(panel.values > 0, panel.values, 0.0)
+    born = _first_true(counts > 0)
+    if panel.denominators is not None:
+        return born, born
+    return born, _first_true(counts.cumsum(axis=1) >= ENOUGH_RECORDS) + 1
+
+
+def _first_true(matrix: Bools) -> Ints:
+    """Find the first such step of each series, or else the number of steps."""
+    return np.column_stack([matrix, np.ones(len(matrix), bool)]).argmax(axis=1)
 
 
 def _parent(key: Key) -> Key:

@@ -17,6 +17,7 @@ from tocsin.scoring.feed import Feed
 from tocsin.scoring.hours import score_hours
 from tocsin.scoring.scores import Score
 from tocsin.scoring.series import LEVELS, SUBSTANCE, TOTAL, SeriesSet
+from tocsin.scoring.sparse import active_rows
 
 _LONGEST_WINDOW = 56  # steps of evidence that an alert cites
 # A slow rise in one place is more often a drift of its baseline than an event. So such a score
@@ -64,7 +65,10 @@ def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
             series = series.without_groups(feed.watchlist)
         in_chunks = detector.needs == "series"
         for block, block_start in series.blocks(start, lookback, in_chunks=in_chunks):
-            for part in split(name, detector, feed.counted(block), block_start):
+            scored = block
+            if in_chunks:
+                scored = block.take(block.with_ancestors(active_rows(feed, block, block_start)))
+            for part in split(name, detector, feed.counted(scored), block_start):
                 yield _supplied(part, feed)
 
 
@@ -116,7 +120,8 @@ def _rows_and_scores(part: Part) -> tuple[pa.Table, list[Score]]:
         "observed": observed,
         "provisional": np.broadcast_to(is_filling, observed.shape),
     }
-    rows = part.series.rows(part.reported[:, None] & ~np.isnan(observed), part.start, columns)
+    wanted = part.reported[:, None] & ~np.isnan(observed) & part.series.is_stored(part.start)
+    rows = part.series.rows(wanted, part.start, columns)
     statuses = pa.array(["scored", "too little history"]).dictionary_encode()
     rows = rows.append_column("status", statuses.take(rows["score"].is_null().cast(pa.int8())))
     detector = pa.array([part.name]).dictionary_encode()

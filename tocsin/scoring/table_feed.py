@@ -1,13 +1,15 @@
 """A feed that reads a project's tables, and only the days that it is asked for."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from copy import copy
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
@@ -18,17 +20,17 @@ from tocsin.names import ALL
 from tocsin.periods import Dates, Days
 from tocsin.project import Project
 from tocsin.scoring.absences import find_absences
+from tocsin.scoring.cells import ENOUGH_RECORDS, Cells
 from tocsin.scoring.changes import Changes, read_changes
 from tocsin.scoring.environment import indicators, read_covariates
 from tocsin.scoring.evidence import load_evidence, named_as_series, records_with
 from tocsin.scoring.geography import Geography
-from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.series import SUBSTANCE_BY_REGION, SeriesSet
+from tocsin.scoring.sparse import whole_baseline
 from tocsin.storage.verdicts import Verdict, stored_verdicts
 from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
 from tocsin.watching.patterns import literal
 from tocsin.watching.watchlist import Watchlist
-
-_BASELINE = [field.name for field in fields(Baseline)]
 
 # A period can be scored if all its days are in the data, were reported, and passed the checks.
 _PERIODS = """
@@ -38,9 +40,17 @@ _PERIODS = """
     from calendar inner join feed_day using (day)
     where period_end <= $last group by period_end order by period_end
 """
-_SERIES = """
-    select substance, region, coalesce(min(day) filter (count > 0), $last + 1) as first_record
-    from series_period where day <= $last group by substance, region
+# Each series' first counts, which are all that it has while it is sparse.
+_SERIES = f"""
+    select substance, region, coalesce(min(day) filter (count > 0), $last + 1) as first_record,
+           min(day, {ENOUGH_RECORDS}) filter (is_counted) as days,
+           arg_min(count, day, {ENOUGH_RECORDS}) filter (is_counted) as counts
+    from (
+        select *, count > 0 and day <= $finished
+                  and day not in (select unnest($unusable::date[])) as is_counted
+        from series_period
+    )
+    where day <= $last group by substance, region
     order by substance <> $all, substance, region <> $all, region
 """
 
@@ -48,11 +58,29 @@ _SERIES = """
 class TableFeed:
     """The `Feed` of the warehouse, or of the published tables, up to the day `last`."""
 
-    def __init__(self, db: Connection, project: Project, last: date) -> None:
+    def __init__(
+        self,
+        db: Connection,
+        project: Project,
+        last: date,
+        verdicts: Sequence[Verdict] | None = None,
+    ) -> None:
+        self._given_verdicts = verdicts
         self._db = db
         self._project = project
         self._last = last
         self.settings = project.settings
+
+    def loaded(self) -> "TableFeed":
+        """Read now all that `counted` and `baseline` need, but for `series_period` and `baselines`."""
+        _ = self.cells, self.changes, self.filling, self.verdicts
+        return self
+
+    def on(self, db: Connection) -> "TableFeed":
+        """Give the same feed, with what it has read so far, on another connection."""
+        feed = copy(self)
+        feed._db = db
+        return feed
 
     @cached_property
     def watchlist(self) -> Watchlist:
@@ -66,18 +94,35 @@ class TableFeed:
 
     @cached_property
     def verdicts(self) -> Sequence[Verdict]:
-        """Those that were stored for this run."""
-        return stored_verdicts(self._db)
+        """Those that were given, or else those that were stored for this run."""
+        return stored_verdicts(self._db) if self._given_verdicts is None else self._given_verdicts
 
     @cached_property
     def series(self) -> SeriesSet:
         """Its panel holds no counts, and takes no memory."""
-        found = arrow(self._db, _SERIES, {"last": self._last, "all": ALL})
+        found = self._listed
         keys = list(zip(found["substance"].to_pylist(), found["region"].to_pylist(), strict=True))
         days = self.days
         born = days.searchsorted(found["first_record"].to_numpy())
+        grown = self._first_cells.grown(len(keys), len(days))
         unread = np.broadcast_to(np.nan, (len(keys), len(days)))
-        return SeriesSet.of(replace(self.calendar, values=unread), days, keys, born)
+        ages = born, born if self.settings.records.denominator else grown
+        return SeriesSet.of(replace(self.calendar, values=unread), days, keys, ages)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """Those of the substances and the regions are whole."""
+        is_margin = self.series.levels != SUBSTANCE_BY_REGION
+        rows = np.flatnonzero(is_margin & (self.series.grown < self.series.steps))
+        table = f"(from series_period where count > 0 and '{ALL}' in (substance, region))"
+        read = self._cells(self.series.take(rows), table, "count")
+        is_usable = self._periods["usable"][read["step"]]
+        later = Cells(rows[read["row"]], read["step"], read["count"])
+        is_later = is_usable & (later.step >= self.series.grown[later.row])
+        first = self._first_cells
+        is_first = first.step < self.series.grown[first.row]
+        joined = (np.append(a[is_first], b[is_later]) for a, b in zip(first, later, strict=True))
+        return Cells.in_order(*joined)
 
     @cached_property
     def changes(self) -> Changes:
@@ -119,14 +164,8 @@ class TableFeed:
         return np.where(self._periods["usable"], sums[:, :-1], np.nan)
 
     def baseline(self, part: SeriesSet) -> Baseline:
-        """As stored; NaN where there is no row."""
-        columns = ", ".join(f"coalesce({name}::double, 'nan') as {name}" for name in _BASELINE)
-        cells = self._cells(part, "baselines", columns)
-        matrices = {name: np.full((len(part), part.steps), np.nan) for name in _BASELINE}
-        positions = cells["row"] * part.steps + cells["step"]
-        for name, matrix in matrices.items():
-            matrix.put(positions, cells[name])
-        return Baseline(**matrices)
+        """The filter's forecasts are as they were stored."""
+        return whole_baseline(self, part, self._stored_baseline)
 
     def hours(self, part: SeriesSet) -> Floats:
         """Series x hour."""
@@ -157,6 +196,33 @@ class TableFeed:
     def evidence(self, needs: str, days: Days) -> Evidence:
         """Its days are numbered from the feed's first."""
         return load_evidence(self._db, self.settings.records, self.watchlist, needs, days)
+
+    @cached_property
+    def _listed(self) -> pa.Table:
+        unusable = self.days[~self._periods["usable"]].tolist()
+        last = self.days[-1].item() if len(self.days) else date.min
+        scope = {"last": self._last, "finished": last, "all": ALL, "unusable": unusable}
+        return arrow(self._db, _SERIES, scope)
+
+    @cached_property
+    def _first_cells(self) -> Cells:
+        days, counts = (self._listed[name].combine_chunks() for name in ("days", "counts"))
+        return Cells(
+            row=pc.list_parent_indices(days).to_numpy(),
+            step=self.days.searchsorted(days.flatten().to_numpy(zero_copy_only=False)),
+            records=counts.flatten().to_numpy().astype(float),
+        )
+
+    def _stored_baseline(self, part: SeriesSet) -> Baseline:
+        """Read the rows of the series that have a filter."""
+        baseline = Baseline.unknown(len(part), part.steps)
+        rows = np.flatnonzero(part.grown < part.steps)
+        columns = ", ".join(f"coalesce({name}::double, 'nan') as {name}" for name in vars(baseline))
+        cells = self._cells(part.take(rows), "baselines", columns)
+        positions = rows[cells["row"]] * part.steps + cells["step"]
+        for name, matrix in vars(baseline).items():
+            matrix.put(positions, cells[name])
+        return baseline
 
     @cached_property
     def _periods(self) -> dict[str, np.ndarray]:

@@ -15,7 +15,7 @@ from detectors.series.count_filter.state import Record
 _WORST_EVIDENCE = -14.0  # a model this far behind can still come back
 _LOWEST_LOG_WEIGHT = -30.0
 _FROZEN_WORTH = 0.25  # of a step's evidence, since a frozen forecast repeats one error
-_UNSEEN_STEPS = 730  # never seen is not impossible: half a case is expected in this many
+UNSEEN_STEPS = 730  # never seen is not impossible: half a case is expected in this many
 _LEVEL_STEPS = 100  # of the running mean
 _JUMP_AS_SLOPE = 0.2  # the share of a jump that may have been a slope, over the longest hold
 
@@ -105,7 +105,7 @@ def average(mixture: Mixture, memory: Record, forecast: Record) -> None:
     for model in range(mixture.used):
         between = (forecast.means[model] - mean) ** 2
         doubt += forecast.weights[model] * (_doubt(mixture, model, forecast) + between) / total
-    forecast.mean = max(mean, 0.5 / (1.0 + min(memory.seen, _UNSEEN_STEPS)))
+    forecast.mean = max(mean, 0.5 / (1.0 + min(memory.seen, UNSEEN_STEPS)))
     forecast.ordinary_mean = forecast.mean * ordinary_share
     forecast.doubt = doubt
 

@@ -1,0 +1,178 @@
+"""The sparse series of a feed: which ones need work on some steps, and what their baselines are."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints
+from detectors.series import sparse
+from detectors.series.baseline import Baseline
+from detectors.series.scales import SCALES
+from detectors.series.sparse import Rates
+from tocsin.names import ALL, Key
+from tocsin.scoring.feed import Feed
+from tocsin.scoring.forecasts import Unlearned
+from tocsin.scoring.series import SUBSTANCE_BY_REGION, SeriesSet
+
+Filtered = Callable[[SeriesSet], Baseline]
+"""Gives the count filter's forecasts of a part. Those of its sparse steps are not read."""
+
+
+def active_rows(feed: Feed, part: SeriesSet, start: int = 0) -> Ints:
+    """Find a part's series that have a filter, or a record from the step `start` on.
+
+    No other series can signal on those steps, or has a row to store.
+    """
+    is_active = part.grown < part.steps
+    if not is_active.all():
+        first = feed.series.step(part.days[0])
+        cells = feed.cells
+        has_record = np.zeros(len(feed.series), bool)
+        has_record[cells.row[(cells.step >= first + start) & (cells.step < first + part.steps)]] = 1
+        is_active |= has_record[feed.series.rows_of(part.keys)]
+    return np.flatnonzero(is_active)
+
+
+def whole_baseline(feed: Feed, part: SeriesSet, filtered: Filtered) -> Baseline:
+    """Give a part's baseline: the filter's where a series has one, and else a share of wider ones."""
+    is_sparse = part.is_ever_sparse()
+    if not is_sparse.any():
+        baseline = filtered(part)
+    else:
+        keys = part.keys
+        wider = {key for row in np.flatnonzero(is_sparse) for key in _wider(keys[row])}
+        first = feed.series.step(part.days[0])
+        family = feed.series.of_keys({*keys, *wider}).between(first, first + part.steps)
+        baseline = _Family(feed, family, filtered(family)).baseline()[family.rows_of(keys)]
+    unborn = ~part.is_born()
+    for matrix in vars(baseline).values():
+        matrix[unborn] = np.nan
+    return baseline
+
+
+def _wider(key: Key) -> tuple[Key, Key, Key]:
+    substance, region = key
+    return (substance, ALL), (ALL, region), (ALL, ALL)
+
+
+class _Family:
+    """Some series together with their substances, their regions and the total, which comes first."""
+
+    def __init__(self, feed: Feed, series: SeriesSet, filtered: Baseline) -> None:
+        self._series = series
+        self._baseline = filtered
+        self._period = series.panel.period
+        self._first = feed.series.step(series.days[0])
+        self._steps = self._first + np.arange(series.steps)
+        unlearned = Unlearned.of(feed)
+        self._is_marked = unlearned.marks(series)
+        self._records = _Records(feed, series, unlearned)
+        self._has_joined = np.isin(series.regions, list(feed.changes.joined))
+        self._exposure = _exposure(feed, series)
+        self._rates = Rates(
+            mean=filtered.expected / self._exposure,
+            uncertainty=filtered.uncertainty,
+            history=filtered.history,
+        )
+
+    def baseline(self) -> Baseline:
+        """Fill in the sparse steps of the substances and regions, and then those of their pairs."""
+        series = self._series
+        is_sparse = series.is_ever_sparse()
+        is_pair = series.levels == SUBSTANCE_BY_REGION
+        self._fill_margins(np.flatnonzero(is_sparse & ~is_pair))
+        self._fill_pairs(np.flatnonzero(is_sparse & is_pair))
+        return self._baseline
+
+    def _fill_margins(self, rows: Ints) -> None:
+        """A region that has joined the feed has a share only of the records since then."""
+        began = np.where(self._has_joined[rows], self._first + self._series.born[rows], 0)[:, None]
+        until = sparse.learned_until(self._steps, began, self._period)
+        total = np.zeros(1, np.int64)
+        of_all = self._records.before(total, until)[0] - self._records.before(total, began)[0]
+        own = self._records.before(rows, until)
+        rates = sparse.share_of_total(self._rates_of(total), own[0], np.maximum(of_all, own[0]))
+        history = np.minimum(rates.history, np.maximum(self._steps - began, 0))
+        self._put(rows, rates._replace(history=history), own)
+
+    def _fill_pairs(self, rows: Ints) -> None:
+        keys = self._series.keys
+        wider = self._series.rows_of([key for row in rows for key in _wider(keys[row])])
+        until = sparse.learned_until(self._steps, 0, self._period)
+        margins, of_margin = np.unique(wider, return_inverse=True)
+        so_far = self._records.before(margins, until)[0]
+        of_substance, of_region, of_all = (so_far[of_margin[i::3]] for i in range(3))
+        own = self._records.before(rows, until)
+        rates = sparse.substance_in_region(
+            substance=self._rates_of(wider[0::3]),
+            region=self._rates_of(wider[1::3]),
+            total=self._rates_of(wider[2:3]),
+            own_records=own[0],
+            by_chance=of_substance * of_region / np.maximum(of_all, 1),
+        )
+        self._put(rows, rates, own)
+
+    def _rates_of(self, rows: Ints) -> Rates:
+        return Rates(*(matrix[rows] for matrix in self._rates))
+
+    def _put(self, rows: Ints, rates: Rates, own: Floats) -> None:
+        scale = SCALES[self._period]
+        mean = np.where(rates.history >= scale.warm_up, rates.mean, np.nan)
+        expected = sparse.expected_count(rates._replace(mean=mean), self._exposure[rows])
+        dispersion = sparse.dispersion(records=own[1], pairs=own[2], steps=rates.history)
+        is_marked = self._is_marked[rows]
+        since = self._first + self._series.born[rows, None]
+        # No later window reaches back into a confirmed outbreak.
+        since = np.where(is_marked, since, np.maximum(since, self._records.after_marked(rows)))
+        found = Baseline(
+            expected=expected,
+            variance=dispersion * expected + rates.uncertainty * expected**2,
+            uncertainty=rates.uncertainty + 0 * expected,
+            persistence=0 * expected,
+            history=rates.history,
+            reach=np.clip(self._steps + 1.0 - since, 1, scale.longest_rise),
+            held_out=is_marked.astype(float),
+        )
+        is_sparse = np.arange(self._series.steps) < self._series.grown[rows, None]
+        matrices = zip(vars(self._baseline).values(), vars(found).values(), strict=True)
+        for matrix, new in (*matrices, (self._rates.mean, mean)):
+            matrix[rows] = np.where(is_sparse, new, matrix[rows])
+
+
+class _Records:
+    """The running counts of some series of a feed, without the steps that nothing is learned from."""
+
+    def __init__(self, feed: Feed, part: SeriesSet, unlearned: Unlearned) -> None:
+        cells = feed.cells.of_rows(feed.series.rows_of(part.keys))
+        is_marked = unlearned.marks_cells(feed.series.of_keys(part.keys), cells)
+        self._steps = feed.series.step(part.days[0]) + np.arange(part.steps)
+        self._length = feed.series.steps
+        self._places = cells.row * self._length + cells.step
+        self._marked_places = np.append(-1, self._places[is_marked])
+        counts = np.where(is_marked, 0.0, cells.records)
+        clipped = np.minimum(counts, sparse.LARGEST_BATCH)
+        self._sums = np.zeros((3, len(counts) + 1))
+        self._sums[:, 1:] = np.cumsum([counts, clipped, clipped * (clipped - 1)], axis=1)
+
+    def before(self, rows: Ints, steps: Ints) -> Floats:
+        """Give three matrices: the records before each step, those clipped to batches, and their pairs."""
+        starts = rows[:, None] * self._length
+        earlier = self._sums[:, self._places.searchsorted(starts)]
+        return self._sums[:, self._places.searchsorted(starts + steps)] - earlier
+
+    def after_marked(self, rows: Ints) -> Ints | int:
+        """Give the step after each series' latest record that was left out, or else no later than 0."""
+        if len(self._marked_places) == 1:
+            return 0
+        starts = rows[:, None] * self._length
+        latest = self._marked_places.searchsorted(starts + self._steps) - 1
+        return self._marked_places[latest] + 1 - starts
+
+
+def _exposure(feed: Feed, part: SeriesSet) -> Floats:
+    """Give the share of its usual records that each step should hold."""
+    blank = replace(part.panel, values=np.zeros((len(part), part.steps)), coverage=None)
+    panel = feed.changes.applied(replace(part, panel=blank).with_filling(feed.filling)).panel
+    exposure = np.ones(panel.values.shape) if panel.coverage is None else panel.coverage
+    return exposure if panel.filling is None else exposure * panel.filling[..., 0]
