@@ -17,7 +17,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 from commands import TOCSIN, Measured, measure, mebibytes
-from feeds import write_calls
+from feeds import ALLEGHENY, allegheny_deaths, write_calls
 from releases import ROOT, unpack_release
 
 from tocsin.periods import Days
@@ -135,14 +135,8 @@ def small(folder: Path, data: Path, release: Path) -> None:
 
 def allegheny(folder: Path, data: Path, release: Path) -> None:
     """Its deaths by drug and ZIP code. The last few come one at a time."""
-    source = pd.read_csv(data / "field" / "allegheny_deaths.csv", dtype=str)
-    drugs = source.filter(like="combined_od").apply(lambda row: ";".join(row.dropna()), axis=1)
-    deaths = pd.DataFrame(
-        {"day": source["death_date"], "drugs": drugs, "zip": source["incident_zip"]}
-    )
-    records = {"time": "day", "substance": "drugs", "substance_separator": ";", "region": "zip"}
-    settings = {"records": records, "calendar": {"country": "US"}}
-    pair = Pair(create_project(folder / "allegheny", settings).root, release)
+    deaths = allegheny_deaths(data)
+    pair = Pair(create_project(folder / "allegheny", ALLEGHENY).root, release)
 
     def run_with(rows: pd.DataFrame) -> tuple[Measured, Measured]:
         path = folder / f"from-{rows.index[0]}.csv"

@@ -1,9 +1,10 @@
-"""Simulated calls of a national feed, as files."""
+"""The feeds that several benchmarks use: simulated calls of a national feed, and Allegheny's deaths."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.csv
 
@@ -13,6 +14,20 @@ from tocsin.simulation.events import plant_events
 from tocsin.simulation.project import call_tables
 
 _EVENTS_A_YEAR = 4
+
+ALLEGHENY = {
+    "records": {"time": "day", "substance": "drugs", "substance_separator": ";", "region": "zip"},
+    "calendar": {"country": "US"},
+}
+
+
+def allegheny_deaths(data: Path) -> pd.DataFrame:
+    """Read each death's day, drugs and ZIP code, which the settings `ALLEGHENY` name."""
+    source = pd.read_csv(data / "field" / "allegheny_deaths.csv", dtype=str)
+    drugs = source.filter(like="combined_od").apply(lambda row: ";".join(row.dropna()), axis=1)
+    return pd.DataFrame(
+        {"day": source["death_date"], "drugs": drugs, "zip": source["incident_zip"]}
+    )
 
 
 def write_calls(days: Days, millions: float, files: Mapping[Path, Days]) -> None:

@@ -14,8 +14,9 @@ from pathlib import Path
 
 import pandas as pd
 import sqlalchemy as sa
-from against_release import Pair, unpack_release
+from against_release import Pair
 from feeds import write_calls
+from releases import unpack_release
 from sources import SOURCE
 
 from tocsin.periods import Days

@@ -1,6 +1,7 @@
-"""Cost and detection with many sparse series: python benchmarks/sparse.py SCRATCH [cost] [clusters]
+"""Cost and detection with many sparse series: python benchmarks/sparse.py SCRATCH DATA [PART ...]
 
-The feeds are three simulated years. Substances are drawn with weight 1/k and regions with weight 1/k^0.7.
+The parts are cost, clusters and estimates. The first two have feeds of three simulated years.
+Substances are drawn with weight 1/k and regions with weight 1/k^0.7.
 `clusters` compares with release 0.7.0, or with the commit that RELEASE names.
 """
 
@@ -16,8 +17,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from commands import TOCSIN, Measured, measure, mebibytes
-from releases import RELEASE, unpack_release
+from feeds import ALLEGHENY, allegheny_deaths
+from releases import RELEASE, ROOT, unpack_release
+from scipy import stats
 
+from detectors.series.count_filter.forecast import forecast_counts
+from tocsin.evaluation.published_history import load_history
 from tocsin.project import Project
 from tocsin.scaffold import create_project
 
@@ -60,7 +65,7 @@ def _deliver(project: Project, records: pd.DataFrame, name: str) -> None:
     records.sort_values("day").to_csv(project.inbox / f"{name}.csv", index=False)
 
 
-def cost(folder: Path) -> None:
+def cost(folder: Path, _: Path) -> None:
     """Run each feed's history, and then some more days. The feeds take turns at those."""
     feeds = {
         "30 x 10": simulate(_FEW, _RECORDS),
@@ -83,8 +88,9 @@ def cost(folder: Path) -> None:
         day = statistics.median(run.cpu_seconds for run in days)
         first = first or (history.cpu_seconds, day)
         print(
-            f"{name}: {history.cpu_seconds:.1f} CPU s ({history.cpu_seconds / first[0]:.2f} times the first), "
-            f"{history.gib:.2f} GiB, {mebibytes(projects[name].root):.0f} MiB on disk; "
+            f"{name}: {history.cpu_seconds:.1f} CPU s "
+            f"({history.cpu_seconds / first[0]:.2f} times the first), {history.gib:.2f} GiB, "
+            f"{mebibytes(projects[name].root):.0f} MiB on disk; "
             f"one more day {day:.1f} CPU s ({day / first[1]:.2f}), {max(run.gib for run in days):.2f} GiB",
             flush=True,
         )
@@ -117,7 +123,7 @@ def _delays(signals: pd.DataFrame, planted: list[pd.DataFrame]) -> tuple[list[fl
     return delays, len(set(signals["alert_id"]) - true_alerts)
 
 
-def clusters(folder: Path) -> None:
+def clusters(folder: Path, _: Path) -> None:
     """Give the same feeds with planted clusters to the release and to this checkout."""
     release = os.environ | {"PYTHONPATH": str(unpack_release(folder / "release"))}
     versions = {RELEASE: release, "this checkout": dict(os.environ)}
@@ -145,8 +151,37 @@ def clusters(folder: Path) -> None:
     print(f"This checkout is sooner on {(new < old).sum()}, and later on {(new > old).sum()}.")
 
 
+def estimates(folder: Path, data: Path) -> None:
+    """On real records, compare the sparse series' baseline with a count filter for each of them."""
+    allegheny = create_project(folder / "Allegheny", ALLEGHENY)
+    _deliver(allegheny, allegheny_deaths(data), "deaths")
+    cincinnati = folder / "Cincinnati"
+    (cincinnati / "inbox").mkdir(parents=True)
+    shutil.copy(ROOT / "examples" / "cincinnati" / "tocsin.toml", cincinnati)
+    shutil.copy(data / "cincinnati" / "heroin_ems.csv", cincinnati / "inbox")
+    for root in (allegheny.root, cincinnati):
+        measure(TOCSIN, "run", root)
+        history, _ = load_history(Project.open(root))
+        series = history.counted(history.series)
+        baselines = {"shares": history.baseline(series), "filters": forecast_counts(series.panel)}
+        # A series' first record is left out, since it would not be a series without it.
+        is_judged = (np.arange(series.steps) > series.born[:, None]) & ~series.is_grown()
+        is_judged &= series.panel.values >= 0
+        for baseline in baselines.values():
+            is_judged &= baseline.expected > 0
+        counts = series.panel.values[is_judged]
+        print(f"{root.name}: {counts.sum():,.0f} records on {len(counts):,} sparse steps")
+        for name, baseline in baselines.items():
+            mean, variance = baseline.expected[is_judged], baseline.variance[is_judged]
+            excess = np.maximum(variance / mean - 1, 1e-9)
+            loss = (
+                -stats.nbinom.logpmf(counts, mean / excess, 1 / (1 + excess)).sum() / counts.sum()
+            )
+            print(f"  {name}: {mean.sum():,.0f} expected, log loss {loss:.3f} for each record")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cost, clusters)}
-    for part in sys.argv[2:] or parts:
+    parts = {part.__name__: part for part in (cost, clusters, estimates)}
+    for part in sys.argv[3:] or parts:
         with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
-            parts[part](Path(scratch).resolve())
+            parts[part](Path(scratch).resolve(), Path(sys.argv[2]).resolve())

@@ -31,10 +31,7 @@ class Cells(NamedTuple):
 
     def of_rows(self, rows: Ints) -> "Cells":
         """Keep those of some series, which are numbered afresh in the order given."""
-        starts = self.row.searchsorted(rows)
-        lengths = self.row.searchsorted(rows, "right") - starts
-        row = np.repeat(np.arange(len(rows)), lengths)
-        taken = np.arange(len(row)) + (starts - lengths.cumsum() + lengths)[row]
+        row, taken = spread(*self.row.searchsorted([rows, rows + 1]))
         return Cells(row=row, step=self.step[taken], records=self.records[taken])
 
     def grown(self, series: int, steps: int) -> Ints:
@@ -45,3 +42,10 @@ class Cells(NamedTuple):
         grown = np.full(series, steps)
         np.minimum.at(grown, self.row[is_enough], self.step[is_enough] + 1)
         return grown
+
+
+def spread(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """List every position in some ranges. Give the number of each one's range, and the positions."""
+    lengths = stops - starts
+    number = np.repeat(np.arange(len(starts)), lengths)
+    return number, np.arange(len(number)) + (stops - lengths.cumsum())[number]

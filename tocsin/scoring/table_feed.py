@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import date
 from functools import cached_property
 
@@ -26,6 +26,7 @@ from tocsin.scoring.environment import indicators, read_covariates
 from tocsin.scoring.evidence import load_evidence, named_as_series, records_with
 from tocsin.scoring.geography import Geography
 from tocsin.scoring.series import SUBSTANCE_BY_REGION, SeriesSet
+from tocsin.scoring.series_tables import SeriesTable, read_cells
 from tocsin.scoring.sparse import whole_baseline
 from tocsin.storage.verdicts import Verdict, stored_verdicts
 from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
@@ -115,7 +116,7 @@ class TableFeed:
         is_margin = self.series.levels != SUBSTANCE_BY_REGION
         rows = np.flatnonzero(is_margin & (self.series.grown < self.series.steps))
         table = f"(from series_period where count > 0 and '{ALL}' in (substance, region))"
-        read = self._cells(self.series.take(rows), table, "count")
+        read = read_cells(self._db, self.series.take(rows), table, "count")
         is_usable = self._periods["usable"][read["step"]]
         later = Cells(rows[read["row"]], read["step"], read["count"])
         is_later = is_usable & (later.step >= self.series.grown[later.row])
@@ -145,7 +146,7 @@ class TableFeed:
     def reported(self, part: SeriesSet) -> SeriesSet:
         """The part with its counts and completeness. A step that is missing or blocked holds NaN."""
         counts = np.zeros((len(part), part.steps))
-        cells = self._cells(part, "series_period", "count")
+        cells = self._counts.read(self._db, part)
         counts[cells["row"], cells["step"]] = cells["count"]
         periods = self._periods
         counts[:, np.isin(part.days, periods["period_end"][~periods["usable"]])] = np.nan
@@ -169,7 +170,7 @@ class TableFeed:
 
     def hours(self, part: SeriesSet) -> Floats:
         """Series x hour."""
-        cells = self._cells(part, "substance_hour", "hour, count", by="substance")
+        cells = read_cells(self._db, part, "substance_hour", "hour, count", by="substance")
         hourly = np.zeros((len(part), 24 * part.steps))
         hourly[cells["row"], 24 * cells["step"] + cells["hour"]] = cells["count"]
         return hourly
@@ -213,12 +214,21 @@ class TableFeed:
             records=counts.flatten().to_numpy().astype(float),
         )
 
+    @cached_property
+    def _counts(self) -> SeriesTable:
+        return SeriesTable(self.series, "series_period", "count")
+
+    @cached_property
+    def _baselines(self) -> SeriesTable:
+        names = (field.name for field in fields(Baseline))
+        columns = ", ".join(f"coalesce({name}::double, 'nan') as {name}" for name in names)
+        return SeriesTable(self.series, "baselines", columns)
+
     def _stored_baseline(self, part: SeriesSet) -> Baseline:
         """Read the rows of the series that have a filter."""
         baseline = Baseline.unknown(len(part), part.steps)
         rows = np.flatnonzero(part.grown < part.steps)
-        columns = ", ".join(f"coalesce({name}::double, 'nan') as {name}" for name in vars(baseline))
-        cells = self._cells(part.take(rows), "baselines", columns)
+        cells = self._baselines.read(self._db, part.take(rows))
         positions = rows[cells["row"]] * part.steps + cells["step"]
         for name, matrix in vars(baseline).items():
             matrix.put(positions, cells[name])
@@ -237,7 +247,7 @@ class TableFeed:
         given = "(from series_period where denominator is not null)"
         of_places = f"(from {given} where substance = '{ALL}')"
         for table, by in ((of_places, "region"), (given, "substance, region")):
-            cells = self._cells(part, table, "denominator", by)
+            cells = read_cells(self._db, part, table, "denominator", by)
             denominators[cells["row"], cells["step"]] = cells["denominator"]
         return denominators
 
@@ -259,23 +269,3 @@ class TableFeed:
         if self.settings.period == "day" and self.settings.calendar.covariates:
             panel = replace(panel, covariates=indicators(read_covariates(self._db, self._last)))
         return panel
-
-    def _cells(
-        self, part: SeriesSet, table: str, columns: str, by: str = "substance, region"
-    ) -> dict[str, np.ndarray]:
-        """A table's values for the part's series and days, each with its `row` and `step`."""
-        names = {
-            "substance": pa.array(part.substances, pa.string()),
-            "region": pa.array(part.regions, pa.string()),
-        }
-        self._db.register("wanted_series", pa.table(names | {"row": np.arange(len(part))}))
-        self._db.register(
-            "wanted_days", pa.table({"day": part.days, "step": np.arange(part.steps)})
-        )
-        query = f"""
-            select "row", step, {columns} from {table}
-            inner join wanted_series using ({by}) inner join wanted_days using (day)
-            where day between ? and ?
-        """
-        days = part.days.tolist() or [self._last]
-        return arrays(self._db, query, [days[0], days[-1]])
