@@ -53,8 +53,8 @@ def known_sql(db: Connection, file: int, landed_on: date) -> str:
 
 def date_versions(db: Connection, file: int, landed_on: date) -> None:
     """Compare a loaded file's rows with those that they replace, and note the days that it changes."""
-    db.execute(_SUCCESSIONS, {"file": file, "landed_on": landed_on})
-    db.execute(_REDATE)
+    if db.execute(_SUCCESSIONS, {"file": file, "landed_on": landed_on}).fetchall() != [(0,)]:
+        db.execute(_REDATE)
     # An old record is news too, if no earlier file had a later report.
     latest_report = max(
         scalar(db, "select max(known) from raw.rows where file < ?", file) or landed_on,

@@ -13,6 +13,10 @@ _ID_DAYS_FIX = (
     "set id_days under [records] to the most days by which a correction can move a record"
 )
 
+_SHARED_KEYS = """
+    create or replace temp table shared_keys as
+    select key from raw.rows where {here} group by key having count(*) > 1
+"""
 # The rows that share their key with another of their sheet. `nth_case` tells apart the cases that
 # have one id. Rows with no id have their day in their key, so they are all of one.
 _TWINS = """
@@ -22,9 +26,7 @@ _TWINS = """
                coalesce(day - lag(day) over (partition by key order by day, line) > {days}, false)
                    as is_new_case
         from raw.rows
-        where {here} and reason is null and key in (
-            select key from raw.rows where {here} group by key having count(*) > 1
-        )
+        where {here} and reason is null and key in (from shared_keys)
     ),
     numbered as (
         select *, count_if(is_new_case) over (partition by key order by day, line) as nth_case
@@ -51,11 +53,12 @@ _SENT_AGAIN = """
     select old.file, old.part, old.line, old.cell, old.day
     from ({standing}) as old semi join new_keys using (key, copy, day)
 """
-_MOVED = """
+_RETURNED = """
     create or replace temp table returned as
     select file, part, line, cell, key, day, substances, region, features, text
-    from ({standing}) as old semi join new_keys using (key);
-
+    from ({standing}) as old semi join new_keys using (key)
+"""
+_MOVED = """
     create or replace temp table moved as
     select old.file, old.part, old.line, old.cell, key, old.day, min(abs(new.day - old.day)) as days,
            bool_or((old.substances, old.region, old.features, old.text)
@@ -83,11 +86,13 @@ def mark_duplicates(
     """Mark the duplicates in a sheet that was just loaded, and the earlier rows that it replaces."""
     file = landed.sequence
     here = f"file = {file} and part = {part}"
-    db.execute(_TWINS.format(here=here, days=mapping.days_of_a_case))
-    db.execute(_MARK_TWINS.format(here=here, merged=mapping.merge_rows))
-    if mapping.merge_rows:
-        merge_cases(db, here, mapping)
-    reused = scalar(db, "select count(*) from twins where is_new_case")
+    reused = 0
+    if scalar(db, _SHARED_KEYS.format(here=here)):
+        db.execute(_TWINS.format(here=here, days=mapping.days_of_a_case))
+        db.execute(_MARK_TWINS.format(here=here, merged=mapping.merge_rows))
+        if mapping.merge_rows:
+            merge_cases(db, here, mapping)
+        reused = scalar(db, "select count(*) from twins where is_new_case")
     doubts: list[str] = []
     earlier = f"(file < {file} or (file = {file} and part < {part}))"
     if scalar(db, f"select 1 from raw.rows where {earlier} limit 1"):
@@ -97,8 +102,9 @@ def mark_duplicates(
         }
         if landed.source and mapping.overlap == "replace":
             sides["standing"] += f" and not ({_STILL_IN_A_DATABASE})"
-        db.execute(f"{_NEW_KEYS}; {_SENT_AGAIN}; {_REPLACE}".format(file=file, **sides))
-        if mapping.id:
+        if scalar(db, f"{_NEW_KEYS}; {_SENT_AGAIN}".format_map(sides)):
+            db.execute(_REPLACE.format(file=file))
+        if mapping.id and scalar(db, _RETURNED.format_map(sides)):
             db.execute(_MOVED.format_map(sides))
             reused += _replace_moved(db, file, mapping, doubts.append)
     if reused and mapping.id_days is None:

@@ -36,10 +36,10 @@ _AGE_AND_SEX = f"[f for f in {_FEATURES} if split_part(lower(f), '=', 1) in ('ag
 _PERSON = f"{_EVENT}, {_AGE_AND_SEX}, lower(replace(person, chr(10), ''))"
 
 
-def key_sql(mapping: Records) -> str:
+def key_sql(mapping: Records, file: int, part: int) -> str:
     """Write the SQL for the key that the versions of a record with no id share."""
     if mapping.overlap == "add":
-        return "hash($file, $part, line, cell)"
+        return f"hash({file}, {part}, line, cell)"
     if mapping.overlap == "update":
         return f"hash({_SERIES})"
     # A wide file's other cells, such as a row's total, change with any count that is corrected.

@@ -216,13 +216,13 @@ def _insert(
     db: Connection, typed: pa.Table, file: int, part: int, mapping: Records, known: str
 ) -> None:
     # DuckDB takes time over the content's hash even for the rows that have an id.
-    content = key_sql(mapping) if typed["record_id"].null_count else "null"
+    content = key_sql(mapping, file, part) if typed["record_id"].null_count else "null"
     # DuckDB finds `typed` by its name here. Registered, each batch would be kept until the commit.
     db.execute(
         f"""
         insert into raw.rows by name
         select
-            * exclude (unmapped, person, sender, excluded), $file as file, $part as part, 1 as copy,
+            * exclude (unmapped, person, sender, excluded), {file} as file, {part} as part, 1 as copy,
             hash(unmapped) as others, person is not null as is_named,
             if(sender is null, null, hash(sender)) as site,
             false as repeated, {known} as known,
@@ -230,8 +230,7 @@ def _insert(
             case when reason is not null then 'quarantined' when excluded then 'excluded'
                  else 'counted' end as status
         from typed
-        """,
-        {"file": file, "part": part},
+        """
     )
 
 

@@ -52,7 +52,7 @@ create table raw.rows (
 
 create table raw.news (file integer, day date);  -- the days that each file changed, unless as an archive
 
-create table raw.spellings (kind varchar, spelling varchar, first_day date);
+create table raw.spellings (kind varchar, spelling varchar, first_day date, shown varchar);
 
 -- Each spelling in the records that the user's table gives another name.
 create table raw.aliases (kind varchar, alias varchar, name varchar);
