@@ -121,7 +121,7 @@ class Panel:
         position[rows] = np.arange(len(rows))
         return replace(
             self,
-            values=self.values[rows],
+            values=_take(self.values, rows),
             parents=position[self.parents[rows]],
             denominators=None if self.denominators is None else self.denominators[rows],
             coverage=None if self.coverage is None else self.coverage[rows],
@@ -152,6 +152,13 @@ class Panel:
                 f"{method} needs counts (whole numbers, 0 or more). "
                 "For measurements use surprisal or rolling-z."
             )
+
+
+def _take(matrix: Floats, rows: Ints) -> Floats:
+    """Keep a matrix that is one broadcast value from taking memory, as indexing would make it."""
+    if matrix.size and not any(matrix.strides):
+        return np.broadcast_to(matrix[0, 0], (len(rows), matrix.shape[1]))
+    return matrix[rows]
 
 
 def are_counts(values: Floats) -> bool:

@@ -30,13 +30,13 @@ class Rates(NamedTuple):
     history: Floats
 
 
-def learned_until(steps: Ints, began: Ints | int, period: Period) -> Ints:
+def learned_until(steps: Ints, history: Ints, period: Period) -> Ints:
     """Find the first step whose records each step's forecast leaves out.
 
     The latest records may be an outbreak, which the filter would hold out for as long.
-    A young series has too few steps to spare so many, and leaves out the later half.
+    A series whose `history` is too short to spare so many steps leaves out its later half.
     """
-    return np.maximum(steps - SCALES[period].longest_hold, (steps + began) // 2)
+    return steps - np.minimum(SCALES[period].longest_hold, (history + 1) // 2)
 
 
 def share_of_total(total: Rates, own_records: Floats, all_records: Floats) -> Rates:

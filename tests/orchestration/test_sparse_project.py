@@ -80,11 +80,12 @@ def test_a_cluster_of_a_sparse_series_is_alerted_on_and_charted_on_every_day(who
     assert alert.first_day <= DAYS[-3]
     project = Project.open(whole)
     days = Days(DAYS[-30].date(), DAYS[-1].date())
+    span = alert.since.date(), alert.until.date()
     with reading(project, "baselines") as db:
-        rows = pd.DataFrame(series_rows(db, project, "S150", list(alert.regions), days, set()))
+        rows = pd.DataFrame(series_rows(db, project, "S150", [], days, set()))
+        own = series_rows(db, project, "S150", list(alert.regions), Days(*span), set())
     assert rows["day"].tolist() == list(map(str, days.each()))
     assert rows["day"][rows["observed"].isna()].tolist() == [str(DAYS[-20].date())]
     assert rows["observed"][-6:].tolist() == [1, 2, 0, 1, 0, 1]
-    of_alert = rows["day"].between(str(alert.since.date()), str(alert.until.date()))
-    assert rows["expected"][of_alert].sum() == pytest.approx(alert.expected, abs=0.005)
+    assert sum(row["expected"] for row in own) == pytest.approx(alert.expected, abs=0.004)
     assert (rows["expected"] > 0).all()

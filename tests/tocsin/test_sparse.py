@@ -111,3 +111,16 @@ def test_a_sparse_series_expects_nothing_on_the_days_when_the_service_is_closed(
     expected = history.baseline(history.series.of_keys([("rare", "all"), ("rare", "r0")])).expected
     assert (expected[:, 300::7] == 0).all()
     assert (expected[:, 301::7] > 0).all()
+
+
+def test_a_region_that_joins_has_a_share_only_of_the_records_since_then():
+    frame = counts({("a", "r0"): 20, ("a", "r1"): 20, ("a", "r2"): 0.2}, DAYS)
+    frame.loc[:299, ("a", "r2")] = 0
+    frame.loc[300, ("a", "r2")] = 1
+    history = history_of(frame)
+    assert history.changes.joined == {"r2": day(300)}
+    part = history.series.of_keys([("all", "r2"), ("a", "r2")])
+    expected = history.baseline(part).expected
+    assert (part.grown > 360).all()
+    assert np.isnan(expected[:, :328]).all()
+    assert expected[:, 360] == pytest.approx(part.panel.values[0, 300:332].mean(), rel=0.25)

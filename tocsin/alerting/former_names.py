@@ -72,7 +72,7 @@ class FormerNames:
         if self._counts.amount(Scope(frozenset([score.substance])), at_first).observed:
             return 0.0  # its column has been in use all along
         name = max(words, key=lambda term: term.count(" "))
-        table = feed.mentioning(max(name.split(), key=len), days)
+        table = feed.mentioning(name.split(), days)
         table = table[Selection(terms=(name,)).matches(table)]
         if score.regions:
             table = table[table["region"].isin(Scope.of(score).regions)]

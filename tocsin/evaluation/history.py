@@ -119,13 +119,12 @@ class History:
                 records = records[self._are_of(records, names)]
         return records.assign(day=records["day"] - (days.first - self.first).days)
 
-    def mentioning(self, word: str, days: Days) -> pd.DataFrame:
-        """Those whose text holds these letters."""
+    def mentioning(self, words: Sequence[str], days: Days) -> pd.DataFrame:
+        """Those whose text holds the letters of each word."""
         records = self.records([ALL], days, "records")
         plain = records["text"].fillna("").str.lower().str.normalize("NFKD")
-        return records[
-            plain.str.replace("[\u0300-\u036f]", "", regex=True).str.contains(word, regex=False)
-        ]
+        plain = plain.str.replace("[\u0300-\u036f]", "", regex=True)
+        return records[np.all([plain.str.contains(word, regex=False) for word in words], axis=0)]
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """The records in the form that the warehouse would give them."""

@@ -87,7 +87,7 @@ def mark_duplicates(
     file = landed.sequence
     here = f"file = {file} and part = {part}"
     reused = 0
-    if scalar(db, _SHARED_KEYS.format(here=here)):
+    if has_versions := scalar(db, _SHARED_KEYS.format(here=here)):
         db.execute(_TWINS.format(here=here, days=mapping.days_of_a_case))
         db.execute(_MARK_TWINS.format(here=here, merged=mapping.merge_rows))
         if mapping.merge_rows:
@@ -104,15 +104,17 @@ def mark_duplicates(
             sides["standing"] += f" and not ({_STILL_IN_A_DATABASE})"
         if scalar(db, f"{_NEW_KEYS}; {_SENT_AGAIN}".format_map(sides)):
             db.execute(_REPLACE.format(file=file))
+            has_versions = True
         if mapping.id and scalar(db, _RETURNED.format_map(sides)):
             db.execute(_MOVED.format_map(sides))
+            has_versions = True
             reused += _replace_moved(db, file, mapping, doubts.append)
     if reused and mapping.id_days is None:
         doubts.append(
             f"ids return more than {DEFAULT_ID_DAYS} days after they were used ({reused:,}), and "
             f"count as other cases. To settle it, {_ID_DAYS_FIX}."
         )
-    if mapping.id and finds_shared_ids(db, file, here, mapping.days_of_a_case):
+    if mapping.id and has_versions and finds_shared_ids(db, file, here, mapping.days_of_a_case):
         doubts = ["its sites share ids, so each site is taken to number its own records."]
     for doubt in doubts:
         notify(doubt)

@@ -30,10 +30,10 @@ _HOURS = 24
 def event_times(rows: Rows, mapping: Records) -> tuple[pa.Array, Bools]:
     """Give each row's time as one text, and say which rows have only the date of their report."""
     written = written_times(rows, mapping.time_columns)
-    if not mapping.reported:
+    if not mapping.reported or not (is_undated := _are_missing(written)).true_count:
         return written, np.zeros(len(rows), bool)
     reported = rows.as_dates(rows.column(mapping.reported))
-    only_reported = pc.and_not(_are_missing(written), _are_missing(reported))
+    only_reported = pc.and_not(is_undated, _are_missing(reported))
     return pc.if_else(only_reported, reported, written), np.asarray(only_reported)
 
 

@@ -53,7 +53,7 @@ def whole_baselines(
     )"""
 
 
-@until_republished("baselines")
+@until_republished("baselines", kept=1)
 def _published_feed(project: Project) -> TableFeed:
     with reading(project, *_TABLES) as db:
         last = scalar(db, "select max(day) from baselines") or date.min

@@ -97,9 +97,13 @@ def _chunks(
     series = feed.counted(filtered.between(checkpoint.step, filtered.steps))
     stored_at = np.array([checkpoint.rows.get(key, -1) for key in series.keys])
     for rows, reported in series.chunks(_CHUNK_SERIES):
-        state = count_filter.start(len(rows))
         is_stored = stored_at[rows] >= 0
-        state.put(np.flatnonzero(is_stored), checkpoint.state.take(stored_at[rows[is_stored]]))
+        # The rows of those that are not stored are replaced below.
+        state = (
+            checkpoint.state.take(stored_at[rows])
+            if checkpoint.rows
+            else count_filter.start(len(rows))
+        )
         if checkpoint.step and not is_stored.all():
             # A filter that is younger than the checkpoint learns from its series' whole history.
             young = feed.series.rows_of(series.take(rows[~is_stored]).keys)

@@ -100,6 +100,28 @@ class Changes:
             return overall
         return overall * self.coverage.get(Reach.of_columns(name, region), 1.0)
 
+    def own_shares(self, substance: str, region: str) -> Floats | None:
+        """Give the coverage that a series has beyond that of the wider series which hold it.
+
+        It is None if there is none. A region has no coverage before it joins.
+        """
+        shares: list[Floats | None]
+        if substance == ALL:
+            shares = [self.coverage.get(Reach("region", region))]
+            if region in self.joined:
+                shares.append((self.days >= np.datetime64(self.joined[region])).astype(float))
+        elif region == ALL:
+            shares = [
+                self.coverage.get(Reach("name", substance)),
+                self.with_columns(substance, ALL),
+            ]
+        else:
+            shares = [
+                self.coverage.get(Reach.of_columns(self.watchlist.reader_of(substance), region))
+            ]
+        known = [one for one in shares if one is not None]
+        return np.prod(known, axis=0) if known else None
+
     def applied(self, part: SeriesSet) -> SeriesSet:
         """The part with its coverage, and with NaN where it had none."""
         if not (self.coverage or self.joined) or not part.steps:

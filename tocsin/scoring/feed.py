@@ -80,8 +80,8 @@ class Feed(Protocol):
         Each row has a `weight`, and its `day` counted from the first of these.
         """
 
-    def mentioning(self, word: str, days: Days) -> pd.DataFrame:
-        """The whole `records` whose text holds these letters, in any case and with any accents."""
+    def mentioning(self, words: Sequence[str], days: Days) -> pd.DataFrame:
+        """The whole `records` whose text holds the letters of each word, in any case and with any accents."""
 
     def evidence(self, needs: str, days: Days) -> Evidence:
         """The records or the cube that a pattern detector needs. Records of other days may be left out."""

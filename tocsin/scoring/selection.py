@@ -107,7 +107,8 @@ class Selection:
         for has_one in has_features(table, self.features).values():
             matches &= has_one
         if self.terms:
-            matches[matches] = list(map(self._has_term, table["text"][matches].fillna("")))
+            codes, texts = pd.factorize(table["text"][matches].fillna(""))
+            matches[matches] = np.array(list(map(self._has_term, texts)), bool)[codes]
         return matches
 
     def resembles(self, other: "Selection") -> bool:

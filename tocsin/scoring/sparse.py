@@ -65,10 +65,11 @@ class _Family:
         self._period = series.panel.period
         self._first = feed.series.step(series.days[0])
         self._steps = self._first + np.arange(series.steps)
+        self._until = sparse.learned_until(self._steps, self._steps, self._period)
         unlearned = Unlearned.of(feed)
         self._is_marked = unlearned.marks(series)
         self._records = _Records(feed, series, unlearned)
-        self._has_joined = np.isin(series.regions, list(feed.changes.joined))
+        self._changes = feed.changes
         self._exposure = _exposure(feed, series)
         self._rates = Rates(
             mean=filtered.expected / self._exposure,
@@ -86,23 +87,17 @@ class _Family:
         return self._baseline
 
     def _fill_margins(self, rows: Ints) -> None:
-        """A region that has joined the feed has a share only of the records since then."""
-        began = np.where(self._has_joined[rows], self._first + self._series.born[rows], 0)[:, None]
-        until = sparse.learned_until(self._steps, began, self._period)
-        total = np.zeros(1, np.int64)
-        of_all = self._records.before(total, until)[0] - self._records.before(total, began)[0]
+        until, of_all, covered = self._behind(rows)
         own = self._records.before(rows, until)
-        rates = sparse.share_of_total(self._rates_of(total), own[0], np.maximum(of_all, own[0]))
-        history = np.minimum(rates.history, np.maximum(self._steps - began, 0))
-        self._put(rows, rates._replace(history=history), own)
+        total = self._rates_of(np.zeros(1, np.int64))
+        rates = sparse.share_of_total(total, own[0], np.maximum(of_all, own[0]))
+        self._put(rows, rates._replace(history=np.minimum(rates.history, covered)), own)
 
     def _fill_pairs(self, rows: Ints) -> None:
         keys = self._series.keys
         wider = self._series.rows_of([key for row in rows for key in _wider(keys[row])])
-        until = sparse.learned_until(self._steps, 0, self._period)
-        margins, of_margin = np.unique(wider, return_inverse=True)
-        so_far = self._records.before(margins, until)[0]
-        of_substance, of_region, of_all = (so_far[of_margin[i::3]] for i in range(3))
+        until, of_substance, covered = self._behind(rows)
+        of_region, of_all = self._so_far(wider[1::3]), self._so_far(wider[2:3])
         own = self._records.before(rows, until)
         rates = sparse.substance_in_region(
             substance=self._rates_of(wider[0::3]),
@@ -111,7 +106,32 @@ class _Family:
             own_records=own[0],
             by_chance=of_substance * of_region / np.maximum(of_all, 1),
         )
-        self._put(rows, rates, own)
+        self._put(rows, rates._replace(history=np.minimum(rates.history, covered)), own)
+
+    def _behind(self, rows: Ints) -> tuple[Ints, Floats, Ints]:
+        """Give the step up to which each forecast learns, its parent's records by then, and its history.
+
+        A step counts as far as the series was covered. One from before its region joined, or before
+        its column came, does not.
+        """
+        parents = self._series.panel.parents[rows]
+        until = np.tile(self._until, (len(rows), 1))
+        of_parents = self._so_far(parents)
+        covered = np.tile(self._steps, (len(rows), 1))
+        keys = (
+            self._series.take(rows).keys if self._changes.coverage or self._changes.joined else []
+        )
+        for i, key in enumerate(keys):
+            if (shares := self._changes.own_shares(*key)) is not None:
+                covered[i] = np.append(0, np.cumsum(shares > 0))[self._steps]
+                until[i] = sparse.learned_until(self._steps, covered[i], self._period)
+                running = np.append(0, np.cumsum(shares * self._records.by_step(parents[i])))
+                of_parents[i] = running[until[i]]
+        return until, of_parents, covered
+
+    def _so_far(self, rows: Ints) -> Floats:
+        distinct, positions = np.unique(rows, return_inverse=True)
+        return self._records.before(distinct, self._until)[0][positions]
 
     def _rates_of(self, rows: Ints) -> Rates:
         return Rates(*(matrix[rows] for matrix in self._rates))
@@ -160,6 +180,10 @@ class _Records:
         starts = rows[:, None] * self._length
         earlier = self._sums[:, self._places.searchsorted(starts)]
         return self._sums[:, self._places.searchsorted(starts + steps)] - earlier
+
+    def by_step(self, row: int) -> Floats:
+        """Give one series' records on each step of the feed."""
+        return np.diff(self.before(np.array([row]), np.arange(self._length + 1))[0, 0])
 
     def after_marked(self, rows: Ints) -> Ints | int:
         """Give the step after each series' latest record that was left out, or else no later than 0."""

@@ -8,8 +8,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from detectors.arrays import Floats
 from detectors.patterns.evidence import Evidence
@@ -20,16 +18,17 @@ from tocsin.names import ALL
 from tocsin.periods import Dates, Days
 from tocsin.project import Project
 from tocsin.scoring.absences import find_absences
-from tocsin.scoring.cells import ENOUGH_RECORDS, Cells
+from tocsin.scoring.cells import Cells
 from tocsin.scoring.changes import Changes, read_changes
 from tocsin.scoring.environment import indicators, read_covariates
 from tocsin.scoring.evidence import load_evidence, named_as_series, records_with
 from tocsin.scoring.geography import Geography
-from tocsin.scoring.series import SUBSTANCE_BY_REGION, SeriesSet
+from tocsin.scoring.series import SeriesSet
+from tocsin.scoring.series_list import SeriesList, list_series
 from tocsin.scoring.series_tables import SeriesTable, read_cells
 from tocsin.scoring.sparse import whole_baseline
 from tocsin.storage.verdicts import Verdict, stored_verdicts
-from tocsin.storage.warehouse import Connection, arrays, arrow, scalar
+from tocsin.storage.warehouse import Connection, arrays, scalar
 from tocsin.watching.patterns import literal
 from tocsin.watching.watchlist import Watchlist
 
@@ -40,19 +39,6 @@ _PERIODS = """
                and ($whole or min(day) = min(period_start)) as usable
     from calendar inner join feed_day using (day)
     where period_end <= $last group by period_end order by period_end
-"""
-# Each series' first counts, which are all that it has while it is sparse.
-_SERIES = f"""
-    select substance, region, coalesce(min(day) filter (count > 0), $last + 1) as first_record,
-           min(day, {ENOUGH_RECORDS}) filter (is_counted) as days,
-           arg_min(count, day, {ENOUGH_RECORDS}) filter (is_counted) as counts
-    from (
-        select *, count > 0 and day <= $finished
-                  and day not in (select unnest($unusable::date[])) as is_counted
-        from series_period
-    )
-    where day <= $last group by substance, region
-    order by substance <> $all, substance, region <> $all, region
 """
 
 
@@ -74,7 +60,7 @@ class TableFeed:
 
     def loaded(self) -> "TableFeed":
         """Read now all that `counted` and `baseline` need, but for `series_period` and `baselines`."""
-        _ = self.cells, self.changes, self.filling, self.verdicts
+        _ = self.series, self.changes, self.filling, self.verdicts
         return self
 
     def on(self, db: Connection) -> "TableFeed":
@@ -101,29 +87,16 @@ class TableFeed:
     @cached_property
     def series(self) -> SeriesSet:
         """Its panel holds no counts, and takes no memory."""
-        found = self._listed
-        keys = list(zip(found["substance"].to_pylist(), found["region"].to_pylist(), strict=True))
+        keys, born, cells = self._listed
         days = self.days
-        born = days.searchsorted(found["first_record"].to_numpy())
-        grown = self._first_cells.grown(len(keys), len(days))
+        grown = born if self.settings.records.denominator else cells.grown(len(keys), len(days))
         unread = np.broadcast_to(np.nan, (len(keys), len(days)))
-        ages = born, born if self.settings.records.denominator else grown
-        return SeriesSet.of(replace(self.calendar, values=unread), days, keys, ages)
+        return SeriesSet.of(replace(self.calendar, values=unread), days, keys, (born, grown))
 
-    @cached_property
+    @property
     def cells(self) -> Cells:
-        """Those of the substances and the regions are whole."""
-        is_margin = self.series.levels != SUBSTANCE_BY_REGION
-        rows = np.flatnonzero(is_margin & (self.series.grown < self.series.steps))
-        table = f"(from series_period where count > 0 and '{ALL}' in (substance, region))"
-        read = read_cells(self._db, self.series.take(rows), table, "count")
-        is_usable = self._periods["usable"][read["step"]]
-        later = Cells(rows[read["row"]], read["step"], read["count"])
-        is_later = is_usable & (later.step >= self.series.grown[later.row])
-        first = self._first_cells
-        is_first = first.step < self.series.grown[first.row]
-        joined = (np.append(a[is_first], b[is_later]) for a, b in zip(first, later, strict=True))
-        return Cells.in_order(*joined)
+        """Those of a substance in a region are only its first."""
+        return self._listed.cells
 
     @cached_property
     def changes(self) -> Changes:
@@ -188,9 +161,10 @@ class TableFeed:
         records = records_with(self._db, self.settings.records, condition, days, needs)
         return named_as_series(records, self.watchlist)
 
-    def mentioning(self, word: str, days: Days) -> pd.DataFrame:
-        """Those whose text holds these letters."""
-        condition = f"contains(strip_accents(lower(text)), {literal(word)})"
+    def mentioning(self, words: Sequence[str], days: Days) -> pd.DataFrame:
+        """Those whose text holds the letters of each word."""
+        tests = (f"contains(strip_accents(lower(text)), {literal(word)})" for word in words)
+        condition = " and ".join(tests)
         records = records_with(self._db, self.settings.records, condition, days, "records")
         return named_as_series(records, self.watchlist)
 
@@ -199,20 +173,9 @@ class TableFeed:
         return load_evidence(self._db, self.settings.records, self.watchlist, needs, days)
 
     @cached_property
-    def _listed(self) -> pa.Table:
-        unusable = self.days[~self._periods["usable"]].tolist()
-        last = self.days[-1].item() if len(self.days) else date.min
-        scope = {"last": self._last, "finished": last, "all": ALL, "unusable": unusable}
-        return arrow(self._db, _SERIES, scope)
-
-    @cached_property
-    def _first_cells(self) -> Cells:
-        days, counts = (self._listed[name].combine_chunks() for name in ("days", "counts"))
-        return Cells(
-            row=pc.list_parent_indices(days).to_numpy(),
-            step=self.days.searchsorted(days.flatten().to_numpy(zero_copy_only=False)),
-            records=counts.flatten().to_numpy().astype(float),
-        )
+    def _listed(self) -> SeriesList:
+        usable = self._periods["usable"].tolist()
+        return list_series(self._project, self._last, self.days.tolist(), usable)
 
     @cached_property
     def _counts(self) -> SeriesTable:

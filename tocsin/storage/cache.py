@@ -14,21 +14,24 @@ Reader = TypeVar("Reader", bound=Callable[..., Any])
 _MOST_RESULTS = 64  # of each function
 
 
-def until_republished(*tables: str) -> Callable[[Reader], Reader]:
-    """Keep a function's results until the settings, the regions' files or these tables change."""
+def until_republished(*tables: str, kept: int = _MOST_RESULTS) -> Callable[[Reader], Reader]:
+    """Keep a function's results until the settings, the regions' files or these tables change.
+
+    Only the latest `kept` results stay in memory.
+    """
 
     def decorate(function: Reader) -> Reader:
-        @lru_cache(maxsize=_MOST_RESULTS)
+        @lru_cache(maxsize=kept)
         def slot(_key: str) -> list[Any]:
             """A place for one result. The arguments themselves may not be hashable."""
             return []
 
         @wraps(function)
         def remembered(project: Project, *arguments: object) -> Any:
-            kept = slot(fingerprint(project, _versions(project, tables), arguments))
-            if not kept:
-                kept.append(function(project, *arguments))
-            return kept[0]
+            results = slot(fingerprint(project, _versions(project, tables), arguments))
+            if not results:
+                results.append(function(project, *arguments))
+            return results[0]
 
         return cast(Reader, remembered)
 
