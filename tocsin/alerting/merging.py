@@ -8,6 +8,7 @@ from datetime import date
 from functools import cache, partial
 from itertools import count
 
+from tocsin.activity import doing
 from tocsin.alerting.alert_history import AlertHistory, Course, Signal
 from tocsin.alerting.behind_totals import behind_total
 from tocsin.alerting.calibration import Calibration
@@ -74,6 +75,7 @@ class Merger:
         for day in (days or Days(min(by_day), max(by_day))).each():
             still_open = [alert for alert in still_open if not self._closes(alert, day)]
             if day in by_day:
+                doing(f"Merging signals into alerts: up to {day}")
                 closed = [alert for alert in alerts if not alert.is_open]
                 opened = self._place(by_day[day], still_open, closed)
                 alerts += opened

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from tocsin.activity import doing
 from tocsin.alerting.alert_days import alert_day
 from tocsin.alerting.alert_history import AlertHistory, Course, Signal
 from tocsin.alerting.branches import Branches
@@ -104,7 +105,8 @@ def _store(db: Connection, merger: Merger, alerts: list[AlertHistory], first: da
     states = []
     features = []
     courses = []
-    for alert in alerts:
+    for number, alert in enumerate(alerts, 1):
+        doing(f"Working out the alerts' figures: {number:,} of {len(alerts):,}")
         named = {"alert_id": alert.alert_id}
         new = {turn: s for turn, s in enumerate(alert.signals) if s.score.day >= first}
         signals += [_signal_row(signal) | named | {"turn": turn} for turn, signal in new.items()]

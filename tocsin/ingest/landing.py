@@ -14,6 +14,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tocsin.activity import doing
 from tocsin.errors import TocsinError
 from tocsin.ingest.prefetch import prefetched
 from tocsin.project import Project
@@ -136,6 +137,7 @@ def land(
             for batch in chain([first], batches):
                 writer.write_batch(batch)
                 written += len(batch)
+                doing(f"Landing {landed.name}: {written:,} rows")
                 if written > max_rows:
                     break
     return landed

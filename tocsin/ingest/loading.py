@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from tocsin.activity import doing
 from tocsin.errors import TocsinError
 from tocsin.ingest import conventions
 from tocsin.ingest.clocks import date_versions, known_sql
@@ -165,6 +166,7 @@ def _survey(path: Path, landed: Landed, mapping: Records, notify: Notify) -> _Su
     ):
         for rows in batches:
             survey.add(rows, mapping)
+            doing(f"Looking through {landed.name}: {survey.rows:,} rows")
     survey.errors.check_calculated()
     survey.errors.report(notify)
     return survey
@@ -182,6 +184,7 @@ def _insert_sheets(
     mapping = project.settings.records
     file = landed.sequence
     known = known_sql(db, file, landed_on)
+    loaded = 0
 
     def with_types(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
         for rows in read_rows(grid, mapping.time_columns.main, mapping.encoding, lambda _: None):
@@ -191,6 +194,8 @@ def _insert_sheets(
         for part, (_, sheet) in enumerate(groupby(pairs, lambda pair: pair[0].sheet)):
             for rows, typed in sheet:
                 _insert(db, typed, file, part, mapping, known)
+                loaded += len(typed)
+                doing(f"Loading {landed.name}: {loaded:,} rows")
                 reasons = typed["reason"].combine_chunks()
                 quarantine_rows(db, landed.name, rows, reasons, reading.kept)
             quarantine_strays(db, landed, part, mapping)

@@ -1,5 +1,6 @@
 """Keeping the loaded rows in step with the landed files, their marks and the settings."""
 
+from tocsin.activity import doing
 from tocsin.errors import TocsinError
 from tocsin.ingest.intake import Intake
 from tocsin.ingest.landing import (
@@ -49,7 +50,8 @@ def load_landed(
             db.execute("insert into raw.changed values (null)")
             db.execute("insert into raw.state values ('mapping', ?)", [mapping])
         present = []
-    for file in files[len(present) :]:
+    for number, file in enumerate(files[len(present) :], len(present) + 1):
+        doing(f"Loading the landed files: {number:,} of {len(files):,}")
         try:
             with transaction(db):
                 path = landed_path(project, file.digest)

@@ -15,7 +15,6 @@ from tocsin.storage.warehouse import Connection, scalar
 
 _TABLES = (
     "baselines",
-    "series_period",
     "calendar",
     "feed_day",
     "data_issues",
@@ -41,9 +40,8 @@ def whole_baselines(
     part = part.take(np.flatnonzero(part.is_ever_sparse()))
     if not len(part):
         return "baselines"
-    with reading(project, "baselines", "series_period", days=days) as own:
-        part = feed.on(own).counted(part)
-        baseline = feed.on(own).baseline(part)
+    part = feed.counted_while_sparse(part)
+    baseline = feed.on(db).baseline(part)
     columns = {"expected": baseline.expected, "variance": baseline.variance}
     is_left_out = ~part.is_stored()
     db.register("left_out", part.rows(is_left_out, 0, columns | {"observed": part.panel.values}))

@@ -11,6 +11,7 @@ import pyarrow as pa
 from detectors.arrays import Bools
 from detectors.series.count_filter.forecast import CountFilter
 from detectors.series.count_filter.state import State
+from tocsin.activity import doing
 from tocsin.names import Key
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -97,6 +98,7 @@ def _chunks(
     series = feed.counted(filtered.between(checkpoint.step, filtered.steps))
     stored_at = np.array([checkpoint.rows.get(key, -1) for key in series.keys])
     for rows, reported in series.chunks(_CHUNK_SERIES):
+        doing(f"Forecasting baselines: {rows[-1] + 1:,} of {len(series):,} series")
         is_stored = stored_at[rows] >= 0
         # The rows of those that are not stored are replaced below.
         state = (

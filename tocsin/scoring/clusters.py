@@ -14,6 +14,7 @@ from detectors.scan.daily import DailyScan
 from detectors.scan.registry import SCAN_DETECTORS
 from detectors.series.baseline import Baseline
 from detectors.series.panel import DAYS_IN
+from tocsin.activity import doing
 from tocsin.names import ALL
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.geography import Geography
@@ -41,6 +42,7 @@ def scan_tasks(
     for name, scan in feed.settings.made_detectors(SCAN_DETECTORS).items():
         lookback = scan.steps_read(feed.settings.period) - 1
         for block, start in feed.series.blocks(feed.series.step(first), lookback):
+            doing(f"Scanning for clusters: up to {block.days[-1]}")
             is_branch = list(map(feed.watchlist.regions.is_branch, block.regions))
             regional = block.take(np.flatnonzero((block.levels >= REGION) & ~np.array(is_branch)))
             places = feed.geography.coordinates(set(regional.regions), block.days[-1].item())

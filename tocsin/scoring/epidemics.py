@@ -10,6 +10,7 @@ from detectors.arrays import Bools
 from detectors.series.epidemics import Epidemics, highest_windows
 from detectors.series.panel import DAYS_IN
 from detectors.series.totals import totals_of
+from tocsin.activity import doing
 from tocsin.names import ALL, UNKNOWN
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.scores import Score, rounded
@@ -40,6 +41,9 @@ def epidemic_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]
         is_tested[rows] = (feed.counted(latest.take(rows)).panel.values > 0).any(axis=1)
     tested = series.take(np.flatnonzero(is_tested)).between(begin, series.steps)
     for part in tested.in_parts():
+        doing(
+            f"Looking for epidemics: {tested.row_of[part.keys[-1]] + 1:,} of {len(tested):,} series"
+        )
         yield partial(_scores, *with_history(feed, part), start - begin, detector.alpha)
 
 

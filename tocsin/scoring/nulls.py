@@ -16,6 +16,7 @@ from detectors.series.panel import DAYS_IN, Panel, Period
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scales import SCALES
 from detectors.series.scores import SeriesDetector
+from tocsin.activity import doing
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.scores import Score
 from tocsin.scoring.series import SeriesSet
@@ -61,6 +62,7 @@ def null_runs(feed: Feed, first: date) -> Iterator[NullRun]:
     settling = 2 * SCALES[period].warm_up
     for step in _steps_due(series):
         if series.step(first) <= step < series.steps and (series.born <= step).any():
+            doing(f"Calibrating by simulation: as of {series.days[step]}")
             copy = _simulate(feed, step, settling)
             for name, detector in detectors.items():
                 if run := _run(name, detector, copy, settling, feed.settings):

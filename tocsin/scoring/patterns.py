@@ -10,6 +10,7 @@ import numpy as np
 from detectors.patterns.evidence import SUBSTANCE, Evidence, PatternDetector
 from detectors.patterns.registry import PATTERN_DETECTORS
 from detectors.raw_scores import RawScore
+from tocsin.activity import doing
 from tocsin.names import ALL
 from tocsin.periods import Days, in_periods
 from tocsin.scoring.feed import Feed
@@ -23,6 +24,7 @@ def pattern_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]]
     """Pure tasks that together give each detector's scores of a rise, from the day `first` on."""
     for name, detector in feed.settings.made_detectors(PATTERN_DETECTORS).items():
         for start, days in _blocks(feed.record_days, first, detector.lookback_days):
+            doing(f"Searching with {name}: up to {days.last}")
             evidence = _with_judgements(feed, feed.evidence(detector.needs, days))
             yield partial(_rises, name, detector, evidence, (start - evidence.first).days)
 

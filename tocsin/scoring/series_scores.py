@@ -11,6 +11,7 @@ import pyarrow as pa
 from detectors.arrays import Bools, Floats, Ints
 from detectors.series.registry import SERIES_DETECTORS
 from detectors.series.scores import SeriesDetector, SeriesScores
+from tocsin.activity import doing
 from tocsin.names import ALL, UNKNOWN
 from tocsin.periods import in_periods
 from tocsin.scoring.feed import Feed
@@ -65,6 +66,7 @@ def parts_to_score(feed: Feed, first: date) -> Iterator[Part]:
             series = series.without_groups(feed.watchlist)
         in_chunks = detector.needs == "series"
         for block, block_start in series.blocks(start, lookback, in_chunks=in_chunks):
+            doing(f"Scoring with {name}: up to {block.days[-1]}")
             scored = block
             if in_chunks:
                 scored = block.take(block.with_ancestors(active_rows(feed, block, block_start)))

@@ -59,7 +59,7 @@ class TableFeed:
         self.settings = project.settings
 
     def loaded(self) -> "TableFeed":
-        """Read now all that `counted` and `baseline` need, but for `series_period` and `baselines`."""
+        """Read now all that `baseline` needs, but for the table `baselines`."""
         _ = self.series, self.changes, self.filling, self.verdicts
         return self
 
@@ -118,9 +118,20 @@ class TableFeed:
 
     def reported(self, part: SeriesSet) -> SeriesSet:
         """The part with its counts and completeness. A step that is missing or blocked holds NaN."""
-        counts = np.zeros((len(part), part.steps))
         cells = self._counts.read(self._db, part)
-        counts[cells["row"], cells["step"]] = cells["count"]
+        return self._with_cells(part, Cells(cells["row"], cells["step"], cells["count"]))
+
+    def counted_while_sparse(self, part: SeriesSet) -> SeriesSet:
+        """Do as `counted` does with no query. The counts hold only on the steps that are sparse."""
+        row, step, records = self.cells.of_rows(self.series.rows_of(part.keys))
+        step = step - self.series.step(part.days[0])
+        inside = (step >= 0) & (step < part.steps)
+        cells = Cells(row[inside], step[inside], records[inside])
+        return self.changes.applied(self._with_cells(part, cells))
+
+    def _with_cells(self, part: SeriesSet, cells: Cells) -> SeriesSet:
+        counts = np.zeros((len(part), part.steps))
+        counts[cells.row, cells.step] = cells.records
         periods = self._periods
         counts[:, np.isin(part.days, periods["period_end"][~periods["usable"]])] = np.nan
         return part.with_counts(counts, self._denominators(part)).with_filling(self.filling)
