@@ -63,9 +63,18 @@ def page(browser):
     context = browser.new_context(viewport={"width": 1280, "height": 900}, timezone_id="US/Pacific")
     page = context.new_page()
     page.errors, page.requests_made = [], []
+
+    def answer(dialog):
+        """Say no, except to leaving the page: a reload that is refused waits until it times out."""
+        page.errors.append(dialog.message)
+        if dialog.type == "beforeunload":
+            dialog.accept()
+        else:
+            dialog.dismiss()
+
     page.on("pageerror", lambda error: page.errors.append(str(error)))
     page.on("console", lambda m: page.errors.append(m.text) if m.type == "error" else None)
-    page.on("dialog", lambda dialog: (page.errors.append(dialog.message), dialog.dismiss()))
+    page.on("dialog", answer)
     page.on("request", lambda request: page.requests_made.append(request.url))
     yield page
     context.close()
