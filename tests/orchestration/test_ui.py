@@ -2,9 +2,11 @@
 
 import re
 import shutil
+from contextlib import suppress
 
 import dagster as dg
 import pandas as pd
+import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -42,6 +44,22 @@ def ui(tmp_path, hook):
         yield folder, f"http://127.0.0.1:{port}", instance
 
 
+def pause_dbt(instance, run_id):
+    """Hold a run in its second step, however slow the browser is. A run that is cancelled kills dbt."""
+    (start,) = wait_for(lambda: instance.all_logs(run_id, dg.DagsterEventType.RUN_START), pause=0.1)
+    runner = psutil.Process(start.dagster_event.pid)
+
+    def dbt():
+        for child in runner.children():
+            with suppress(psutil.NoSuchProcess):
+                if "dbt_launcher" in " ".join(child.cmdline()):
+                    return child
+        return None
+
+    wait_for(lambda: len(instance.all_logs(run_id, dg.DagsterEventType.STEP_START)) > 1, pause=0.1)
+    wait_for(dbt, pause=0.05).suspend()
+
+
 def test_a_dropped_files_days_run_under_the_sensor_and_a_terminated_run_is_made_good(
     ui, page, hook, tmp_path
 ):
@@ -55,12 +73,10 @@ def test_a_dropped_files_days_run_under_the_sensor_and_a_terminated_run_is_made_
 
     (tmp_path / "b.csv").rename(folder / "inbox" / "b.csv")
     (started,) = wait_for(lambda: instance.get_runs(dg.RunsFilter(job_name="catch_up")), 180)
+    pause_dbt(instance, started.run_id)
     page.goto(f"{address}/runs/{started.run_id}")
     expect(page.get_by_text("inbox", exact=True).first).to_be_visible()
     expect(page.get_by_text("2024-01-06").first).to_be_visible()
-    page.get_by_role("button", name="Terminate").wait_for()
-    begun = dg.DagsterEventType.STEP_START
-    wait_for(lambda: len(instance.all_logs(started.run_id, begun)) >= 2, pause=0.1)
     page.get_by_role("button", name="Terminate").click()
     page.get_by_role("button", name=re.compile("Terminate 1 run")).click()
     wait_for(lambda: instance.get_run_by_id(started.run_id).is_finished)
