@@ -8,17 +8,8 @@ from datetime import date
 from typing import Any, cast
 
 import dagster as dg
-from dagster._core.definitions.metadata import normalize_metadata
-from dagster._core.events import DagsterEventBatchMetadata, generate_event_batch_id
-from dagster._core.execution.context.metadata_logging import (
-    AssetMetadataHandle,
-    OutputMetadataAccumulator,
-)
-from dagster._core.storage.tags import (
-    ASSET_PARTITION_RANGE_END_TAG,
-    ASSET_PARTITION_RANGE_START_TAG,
-)
 
+from assets import dagster_internals as internals
 from assets.location import Location
 from tocsin.errors import TocsinError
 from tocsin.periods import Days
@@ -44,8 +35,8 @@ def partitions_of(context: dg.AssetExecutionContext) -> Days:
 def range_tags(first: object, last: object) -> dict[str, str]:
     """The tags that make one run cover a range of partitions."""
     return {
-        ASSET_PARTITION_RANGE_START_TAG: str(first),
-        ASSET_PARTITION_RANGE_END_TAG: str(last),
+        "dagster/asset_partition_range_start": str(first),
+        "dagster/asset_partition_range_end": str(last),
     }
 
 
@@ -53,9 +44,9 @@ def name_a_day(location: Location, context: dg.AssetExecutionContext) -> None:
     """`catch_up` can be started with no partition, but Dagster's later steps need one."""
     is_named = context.has_partition_key or context.has_partition_key_range
     if context.job_name == location.named(CATCH_UP) and not is_named:
-        last = location.span.last if location.span else location.days.get_last_partition_key()
+        last = location.span.last if location.span else location.days.get_partition_keys()[-1]
         tags = range_tags(last, last)
-        context.instance.add_run_tags(context.run.run_id, tags)
+        internals.tag_run(context.instance, context.run.run_id, tags)
         cast(dict[str, str], context.run.tags).update(tags)  # the copy that this process holds
 
 
@@ -73,7 +64,7 @@ def asked_days(location: Location, context: dg.AssetExecutionContext, db: Connec
 
 def in_order(context: dg.AssetExecutionContext) -> list[dg.AssetKey]:
     """The step's selected assets, each after those that it is made from."""
-    ordered = context.job_def.asset_layer.asset_graph.toposorted_asset_keys
+    ordered = internals.assets_in_order(context)
     return [key for key in ordered if key in context.selected_asset_keys]
 
 
@@ -118,10 +109,14 @@ class Work:
         """Any day that was computed is recorded, also outside the run's partitions."""
         story = self.stories[key.path[-1]]
         inside = set(partitions_of(context).each())
-        _describe(
-            context, key, {day: _NOT_YET if day > self.days.last else story[day] for day in inside}
-        )
-        _record(context, key, {day: story[day] for day in self.days.each() if day not in inside})
+        described = {str(day): _NOT_YET if day > self.days.last else story[day] for day in inside}
+        internals.describe_partitions(context, key, described)
+        outside = [
+            dg.AssetMaterialization(key, partition=str(day), metadata=story[day])
+            for day in self.days.each()
+            if day not in inside
+        ]
+        internals.log_in_one_batch(context, outside)
         return dg.MaterializeResult(asset_key=key, data_version=dg.DataVersion(self.version))
 
     def results(self, context: dg.AssetExecutionContext) -> Iterator[Result]:
@@ -140,26 +135,3 @@ def working(location: Location, context: dg.AssetExecutionContext, stage: Stage)
             work = Work(db=db, project=project, stage=stage, days=days)
             yield work
         work.finish()
-
-
-def _describe(context: dg.AssetExecutionContext, key: dg.AssetKey, story: Story) -> None:
-    """As `add_asset_metadata` would, which lists all of the run's days again for each one."""
-    step = context.get_step_execution_context()
-    added: dict[Any, Any] = {
-        AssetMetadataHandle(asset_key=key, partition_key=str(day)): normalize_metadata(metadata)
-        for day, metadata in story.items()
-    }
-    known = step._metadata_accumulator.per_output_metadata
-    step._metadata_accumulator = OutputMetadataAccumulator(per_output_metadata={**known, **added})
-
-
-def _record(context: dg.AssetExecutionContext, key: dg.AssetKey, story: Story) -> None:
-    """As `log_event` would, but in one batch."""
-    step = context.get_step_execution_context()
-    batch = generate_event_batch_id()
-    for number, (day, metadata) in enumerate(story.items(), 1):
-        event = dg.AssetMaterialization(key, partition=str(day), metadata=metadata)
-        is_last = number == len(story)
-        dg.DagsterEvent.asset_materialization(
-            step, event, DagsterEventBatchMetadata(batch, is_last)
-        )

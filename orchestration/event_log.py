@@ -1,32 +1,30 @@
 """Dagster's SQLite event log, made quick and small enough for backfills of years.
 
 A backfill logs two events for each asset and day, one planned and one done. The stock storage writes
-each twice, in full, through a new engine. This one writes a batch in one transaction, stores a long
-batch once and by its differences, and drops a day's plan when the day is done. It leans on
-Dagster's internals: hence the upper bound on Dagster's version.
+each twice, in a transaction of its own. This one writes a batch in one transaction, stores a long
+batch once, and drops a day's plan when the day is done. The stock storage can read all that it writes.
 """
 
 import json
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache
+from collections.abc import Sequence
+from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any
 
+import dagster as dg
 import sqlalchemy as sa
-from dagster import DagsterEventType, EventLogEntry
-from dagster._core.definitions.partitions.subset import PartitionsSubset
-from dagster._core.events import ASSET_EVENTS, AssetMaterializationPlannedData
-from dagster._core.storage.event_log import SqliteEventLogStorage
-from dagster_shared.record import replace
 
-from orchestration.event_packing import pack, unpack_rows
-from orchestration.event_texts import materialization_texts
+from orchestration.duplicate_names import INSTALLED, assets_of
 
-_PLANNED = DagsterEventType.ASSET_MATERIALIZATION_PLANNED
-_MATERIALIZED = DagsterEventType.ASSET_MATERIALIZATION
-_LONG_BATCH = 32  # events of one asset; fewer are stored just as the stock storage would
+with assets_of(INSTALLED):  # Dagster imports this module itself, wherever it has been started
+    from assets import dagster_internals as internals
+    from orchestration.event_texts import event_text, materialization_texts
+    from orchestration.packed_events import unpack_events
+
+_PLANNED = dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED
+_MATERIALIZED = dg.DagsterEventType.ASSET_MATERIALIZATION
+_LONG_BATCH = 32  # events of one asset; fewer are all copied to the run's own log
 _INSERT = """
     insert into event_logs (run_id, event, dagster_event_type, timestamp, step_key, asset_key, partition)
     values (:run_id, :event, :dagster_event_type, :timestamp, :step_key, :asset_key, :partition)
@@ -40,57 +38,41 @@ _DROP_PLAN = f"""
 Row = dict[str, Any]
 
 
-@lru_cache(maxsize=8)
-def _engine(url: str) -> sa.Engine:
-    engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"timeout": 120})
-    sa.event.listen(engine, "connect", lambda connection, _: unpack_rows(connection))
-    return engine
-
-
-class BatchedEventLog(SqliteEventLogStorage):
-    """The same files as the stock storage, which can read all but their long batches."""
+class BatchedEventLog(internals.SqliteLog):
+    """The event log that a project's `dagster.yaml` names, so its name and module must stay."""
 
     @classmethod
     def config_type(cls) -> dict[str, Any]:
-        """No settings: a path in dagster.yaml would break when the project's folder is moved."""
+        """Take no settings: a path in dagster.yaml would break when the project's folder is moved."""
         return {}
 
     @classmethod
     def from_config_value(cls, inst_data: Any, config_value: Any) -> "BatchedEventLog":
-        """Keep the files where the stock storage would."""
-        return cls(os.path.join(os.environ["DAGSTER_HOME"], "history", "runs"), inst_data)
+        """Open the files where the stock storage keeps its own, and unpack any packed events."""
+        storage = cls(os.path.join(os.environ["DAGSTER_HOME"], "history", "runs"), inst_data)
+        unpack_events(storage.path_for_shard("index"))
+        return storage
 
     @property
     def supports_partition_subset_in_asset_materialization_planned_events(self) -> bool:
         """One event plans all of an asset's days. `_plans_by_day` makes the rows that Dagster reads."""
         return True
 
-    @contextmanager
-    def _connect(self, shard: str) -> Iterator[sa.Connection]:
-        with self._db_lock:
-            engine = _engine(self.conn_string_for_shard(shard))
-            if shard not in self._initialized_dbs:
-                self._initdb(engine)
-                self._initialized_dbs.add(shard)
-            with engine.begin() as connection:
-                yield connection
-
-    def store_event(self, event: EventLogEntry) -> None:
+    def store_event(self, event: dg.EventLogEntry) -> None:
         """Plan one evaluation of a check for the run, since one is all that it reports.
 
         Dagster would plan one for each day, store the event in each, and never resolve them.
         """
-        if event.dagster_event_type in ASSET_EVENTS:
+        if internals.is_of_an_asset(event):
             self.store_event_batch([event])
-        elif event.dagster_event_type == DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
-            planned: Any = event.get_dagster_event().event_specific_data
-            super().store_event(_with(event, replace(planned, partitions_subset=None)))
+        elif event.dagster_event_type == dg.DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
+            super().store_event(internals.check_plan_without_partitions(event))
         else:
             super().store_event(event)
 
-    def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
+    def store_event_batch(self, events: Sequence[dg.EventLogEntry]) -> None:
         """Store the events of one run."""
-        of_assets = [event for event in events if event.dagster_event_type in ASSET_EVENTS]
+        of_assets = list(filter(internals.is_of_an_asset, events))
         if of_assets:
             of_assets = self._without_needless_plans(of_assets)
             with self.index_transaction() as index:
@@ -102,105 +84,74 @@ class BatchedEventLog(SqliteEventLogStorage):
             with self.run_connection(of_assets[0].run_id) as run_log:
                 run_log.exec_driver_sql(_INSERT, shown)
         for event in events:
-            if event.dagster_event_type not in ASSET_EVENTS:
+            if not internals.is_of_an_asset(event):
                 self.store_event(event)
 
-    def _without_needless_plans(self, events: list[EventLogEntry]) -> list[EventLogEntry]:
+    def _without_needless_plans(self, events: list[dg.EventLogEntry]) -> list[dg.EventLogEntry]:
         """Dagster plans the run's days even for an asset that has no partitions."""
-        if not any(_planned_days(event) for event in events):
+        if not any(map(_plans_days, events)):
             return events
-        run = self._instance.get_run_by_id(events[0].run_id)
-        if not run or not run.execution_plan_snapshot_id:
-            return events
-        plan = self._instance.get_execution_plan_snapshot(run.execution_plan_snapshot_id)
-        outputs = [output.properties for step in plan.steps for output in step.outputs]
-        whole = {
-            output.asset_key for output in outputs if output and not output.is_asset_partitioned
-        }
+        whole = self.unpartitioned_assets(events[0].run_id)
         return [
-            _plan_of(event, None)
-            if _planned_days(event) and event.get_dagster_event().asset_key in whole
+            internals.asset_plan_for(event, None)
+            if event.get_dagster_event().asset_key in whole and _plans_days(event)
             else event
             for event in events
         ]
 
-    def _store_alike(self, index: sa.Connection, events: list[EventLogEntry]) -> list[Row]:
+    def _store_alike(self, index: sa.Connection, events: list[dg.EventLogEntry]) -> list[Row]:
         """Add one asset's events of one type to the index. Returns those for the run's own log."""
-        if events[0].dagster_event_type == _PLANNED:
-            rows = [row for event in events for row in self._plans_by_day(event)]
-        elif events[0].dagster_event_type == _MATERIALIZED and len(events) >= _LONG_BATCH:
-            rows = self._materialization_rows(events)
+        event_type = events[0].dagster_event_type
+        if event_type == _PLANNED:
+            rows = [row for event in events for row in _plans_by_day(event)]
+        elif event_type == _MATERIALIZED:
+            rows = list(map(_row, events, materialization_texts(events)))
         else:
-            rows = [self._row(event) for event in events]
+            rows = [_row(event, event_text(event)) for event in events]
         if not rows:
             return []
-        is_long = len(rows) >= _LONG_BATCH
-        index.exec_driver_sql(_INSERT, _packed(index, rows) if is_long else rows)
+        index.exec_driver_sql(_INSERT, rows)
         # The transaction writes alone, so its rows have the highest ids, with no gap.
         last_id: int = index.exec_driver_sql("select max(id) from event_logs").scalar_one()
-        ids = range(last_id + 1 - len(events), last_id + 1)
-        self._store_asset_event_tags(index, events, ids)
-        self._store_asset_event(index, events[-1], last_id)  # which keeps only the latest
-        if is_long and events[0].dagster_event_type == _MATERIALIZED:
+        self.index_asset_events(index, events, range(last_id + 1 - len(events), last_id + 1))
+        if len(rows) < _LONG_BATCH:
+            return rows
+        if event_type == _MATERIALIZED:
             index.exec_driver_sql(_DROP_PLAN, rows)
-        return rows[-1:] if is_long else rows
-
-    def _plans_by_day(self, event: EventLogEntry) -> list[Row]:
-        """Dagster shows a day as under way, or as failed, by a planned event of its own."""
-        if (days := _planned_days(event)) is None:
-            return [self._row(event)]
-        blank = "\0partition"
-        row = self._row(_plan_of(event, blank))
-        return [
-            row
-            | {"partition": key, "event": row["event"].replace(json.dumps(blank), json.dumps(key))}
-            for key in days.get_partition_keys()
-        ]
-
-    def _materialization_rows(self, events: list[EventLogEntry]) -> list[Row]:
-        first = self._row(events[0])
-        return [
-            first
-            | {
-                "event": text,
-                "timestamp": self._stamp(event),
-                "step_key": event.get_dagster_event().step_key,
-                "partition": event.get_dagster_event().partition,
-            }
-            for event, text in zip(events, materialization_texts(events), strict=True)
-        ]
-
-    def _row(self, event: EventLogEntry) -> Row:
-        return self._event_to_row(event) | {"timestamp": self._stamp(event)}
-
-    def _stamp(self, event: EventLogEntry) -> str:
-        return str(self._event_insert_timestamp(event).isoformat(" ", "microseconds"))
+        return rows[-1:]
 
 
-def _packed(index: sa.Connection, rows: list[Row]) -> list[Row]:
-    events = pack(index, [row["event"] for row in rows])
-    return [row | {"event": event} for row, event in zip(rows, events, strict=True)]
+def _row(event: dg.EventLogEntry, text: str) -> Row:
+    """Make the row of Dagster's table `event_logs` for an asset's event."""
+    inner = event.get_dagster_event()
+    time = datetime.fromtimestamp(event.timestamp, UTC).replace(tzinfo=None)
+    return {
+        "run_id": event.run_id,
+        "event": text,
+        "dagster_event_type": inner.event_type_value,
+        "timestamp": time.isoformat(" ", "microseconds"),
+        "step_key": inner.step_key,
+        "asset_key": json.dumps(inner.asset_key.path) if inner.asset_key else None,
+        "partition": inner.partition or None,
+    }
 
 
-def _asset_and_type(event: EventLogEntry) -> tuple[object, object]:
+def _plans_by_day(plan: dg.EventLogEntry) -> list[Row]:
+    """Dagster shows a day as under way, or as failed, by a planned event of its own."""
+    if (days := internals.planned_partitions(plan)) is None:
+        return [_row(plan, event_text(plan))]
+    blank = "\0partition"
+    text = event_text(internals.asset_plan_for(plan, blank))
+    row = _row(plan, text)
+    return [
+        row | {"partition": day, "event": text.replace(json.dumps(blank), json.dumps(day))}
+        for day in days
+    ]
+
+
+def _plans_days(event: dg.EventLogEntry) -> bool:
+    return event.dagster_event_type == _PLANNED and bool(internals.planned_partitions(event))
+
+
+def _asset_and_type(event: dg.EventLogEntry) -> tuple[object, object]:
     return event.get_dagster_event().asset_key, event.dagster_event_type
-
-
-def _planned_days(event: EventLogEntry) -> PartitionsSubset | None:
-    details = event.get_dagster_event().event_specific_data
-    return (
-        details.partitions_subset if isinstance(details, AssetMaterializationPlannedData) else None
-    )
-
-
-def _plan_of(event: EventLogEntry, partition: str | None) -> EventLogEntry:
-    """The plan of one partition, or of the whole asset."""
-    asset = event.get_dagster_event().asset_materialization_planned_data.asset_key
-    return _with(event, AssetMaterializationPlannedData(asset, partition, partitions_subset=None))
-
-
-def _with(event: EventLogEntry, details: Any) -> EventLogEntry:
-    """The event with other details."""
-    return event._replace(
-        dagster_event=event.get_dagster_event()._replace(event_specific_data=details)
-    )

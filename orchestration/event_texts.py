@@ -1,59 +1,79 @@
-"""The JSON of a batch of materializations, from one pattern, since Dagster is slow to write each."""
+"""The JSON in which assets' events are stored, which is Dagster's own without what it can spare."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-from dagster import AssetMaterialization, EventLogEntry, MetadataValue
-from dagster_shared.serdes import pack_value, serialize_value
+import dagster as dg
 
-_METADATA = '"metadata_entries": '
-_PARTITION = '"partition": '
-_TIMESTAMP = '"timestamp": '
+from assets.dagster_internals import materialization_in
+
+_encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
-def materialization_texts(events: list[EventLogEntry]) -> list[str]:
-    """Of one step and asset. Most differ from the first only in metadata, partition and time."""
+def shortened(text: str) -> str:
+    """Shorten the JSON that Dagster has written for an event. It reads back as the same event."""
+    return _encode(_needed_fields(text))
+
+
+def event_text(event: dg.EventLogEntry) -> str:
+    """Write an event's JSON."""
+    return shortened(dg.serialize_value(event))
+
+
+def materialization_texts(events: Sequence[dg.EventLogEntry]) -> list[str]:
+    """Write the JSON of one asset's materializations in one run.
+
+    Dagster is slow to write an event. Most of these differ from the first only in their metadata,
+    partition and time, so those three are filled into the first one's fields.
+    """
     shared = _shared(events[0])
-    # Within a JSON string each quotation mark is escaped, so these are found only as keys.
-    head, _, rest = serialize_value(_blank(events[0])).partition(f"{_METADATA}[], {_PARTITION}null")
-    middle, _, tail = rest.rpartition(f"{_TIMESTAMP}0.0")
+    fields = _materialization_fields(events[0])
+    made_fields = fields["dagster_event"]["event_specific_data"]["materialization"]
 
-    def text(event: EventLogEntry) -> str:
+    def text(event: dg.EventLogEntry) -> str:
         if _shared(event) != shared:
-            return serialize_value(event)
-        made = _made(event)
-        own = f"{_METADATA}{_entries(made.metadata)}, {_PARTITION}{json.dumps(made.partition)}"
-        return f"{head}{own}{middle}{_TIMESTAMP}{event.timestamp!r}{tail}"
+            return _encode(_materialization_fields(event))
+        made = materialization_in(event)
+        made_fields["metadata_entries"] = [_entry(*item) for item in made.metadata.items()]
+        made_fields["partition"] = made.partition
+        fields["timestamp"] = event.timestamp
+        return _encode(fields)
 
-    fits = text(events[0]) == serialize_value(events[0])  # a later Dagster may lay it out otherwise
-    return [text(event) if fits else serialize_value(event) for event in events]
-
-
-def _made(event: EventLogEntry) -> AssetMaterialization:
-    return event.get_dagster_event().step_materialization_data.materialization
+    return list(map(text, events))
 
 
-def _shared(event: EventLogEntry) -> tuple[object, ...]:
-    made = _made(event)
+def _materialization_fields(event: dg.EventLogEntry) -> dict[str, Any]:
+    """Leave out the logger's tags too, which repeat the names of the job, the run and the step."""
+    fields = _needed_fields(dg.serialize_value(event))
+    fields["dagster_event"]["logging_tags"] = {}
+    return fields
+
+
+def _needed_fields(text: str) -> dict[str, Any]:
+    """Parse an event's JSON, and drop the step's handle if Dagster can make it from the op's."""
+    fields = json.loads(text)
+    inner = fields["dagster_event"]
+    op = inner["solid_handle"]
+    is_top_level = op is not None and op["parent"] is None
+    if is_top_level and inner["step_handle"] == _step_handle(op):
+        del inner["step_handle"]
+    return fields
+
+
+def _step_handle(op: dict[str, Any]) -> dict[str, Any]:
+    return {"__class__": "StepHandle", "key": op["name"], "solid_handle": op}
+
+
+def _shared(event: dg.EventLogEntry) -> tuple[object, ...]:
+    made = materialization_in(event)
     return event.step_key, event.user_message, made.description, made.tags
 
 
-def _blank(event: EventLogEntry) -> EventLogEntry:
-    inner = event.get_dagster_event()
-    made = _made(event)._replace(metadata={}, partition=None)
-    details = inner.step_materialization_data._replace(materialization=made)
-    return event._replace(timestamp=0.0, dagster_event=inner._replace(event_specific_data=details))
-
-
-def _entries(metadata: Mapping[str, MetadataValue[Any]]) -> str:
-    entries = [
-        {
-            "__class__": "EventMetadataEntry",
-            "description": None,
-            "entry_data": pack_value(value),  # type: ignore[call-overload]
-            "label": label,
-        }
-        for label, value in metadata.items()
-    ]
-    return json.dumps(entries, sort_keys=True)
+def _entry(label: str, value: Any) -> dict[str, Any]:
+    return {
+        "__class__": "EventMetadataEntry",
+        "description": None,
+        "entry_data": json.loads(dg.serialize_value(value)),
+        "label": label,
+    }

@@ -1,6 +1,9 @@
 """A project's Dagster home, which the command line and the UI share."""
 
 import os
+import runpy
+import sys
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
@@ -48,23 +51,14 @@ def use_project(project: Project) -> Path:
 
 
 def serve(project: Project, host: str, port: int) -> None:
-    """What `dagster dev` does, without its advice to use another command."""
-    from dagster._cli.dev import dev_command_impl
-    from dagster._cli.workspace.cli_target import WorkspaceOpts
+    """Run the command `dagster dev` in this process, without its advice to use another command."""
+    import dagster as dg
 
     workspace = _home(project) / "workspace.yaml"  # an installed Tocsin has no checkout with one
     write_text(workspace, _WORKSPACE)
-    dev_command_impl(
-        code_server_log_level="warning",
-        log_level="info",
-        log_format="colored",
-        port=str(port),
-        host=host,
-        use_legacy_code_server_behavior=False,
-        shutdown_pipe=None,
-        verbose=False,
-        workspace_opts=WorkspaceOpts(workspace=[str(workspace)]),
-    )
+    warnings.simplefilter("ignore", dg.SupersessionWarning)
+    sys.argv[1:] = ["dev", "--workspace", str(workspace), "--host", host, "--port", str(port)]
+    runpy.run_module("dagster", run_name="__main__")
 
 
 def note_all_days_recorded(project: Project) -> None:

@@ -1,53 +1,51 @@
-"""Storing a batch of nearly equal events by how each differs from the first.
+"""The migration of an event log in which Tocsin 0.12 or earlier packed its long batches.
 
-A packed event is a blob: the format's number, the id of its pattern, and the event deflated with the
-pattern as its dictionary. Plain events are text, and are read as they are.
+A packed event is a blob: the format's number, the id of a row of `event_patterns`, and the event's JSON
+deflated with that row as its dictionary. Only the log's index holds packed events.
 """
 
 import sqlite3
 import struct
 import zlib
-from typing import Any
+from contextlib import closing
 
-import sqlalchemy as sa
-
+from assets.dagster_internals import LOCK_SECONDS
+from orchestration.event_texts import shortened
 from tocsin.errors import TocsinError
 
-_FORMAT = 1
 _HEADER = struct.Struct("<BI")
 _RAW_DEFLATE = -15  # zlib's window bits, with no header of its own
-_PATTERNS = (
-    "create table if not exists event_patterns (id integer primary key, event text not null)"
-)
 
 
-def pack(connection: sa.Connection, events: list[str]) -> list[bytes]:
-    """Store the first event as a pattern, and return them all packed."""
-    connection.exec_driver_sql(_PATTERNS)
-    added = connection.exec_driver_sql("insert into event_patterns values (null, ?)", (events[0],))
-    header = _HEADER.pack(_FORMAT, added.lastrowid)
-    pattern = events[0].encode()
-    packed = []
-    for event in events:
-        deflater = zlib.compressobj(wbits=_RAW_DEFLATE, memLevel=4, zdict=pattern)
-        packed.append(header + deflater.compress(event.encode()) + deflater.flush())
-    return packed
+def unpack_events(index_path: str) -> None:
+    """Rewrite all packed events as text, in one transaction. A log that has none is left alone."""
+    with closing(sqlite3.connect(index_path, timeout=LOCK_SECONDS)) as index:
+        if not _has_patterns(index):
+            return
+        try:
+            with index:
+                index.execute("begin immediate")
+                if _has_patterns(index):  # another process may have had the lock first
+                    _unpack_all(index)
+        except sqlite3.DatabaseError as error:
+            raise TocsinError(
+                f"Dagster's history in {index_path} could not be unpacked, and is as it was: {error}. "
+                "See that its disk has room for ten times that file, and try again."
+            ) from None
 
 
-def unpack_rows(connection: sqlite3.Connection) -> None:
-    """Have every query on this connection give packed events as the text that they were."""
-
-    def unpacked(_: sqlite3.Cursor, row: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(_unpack(connection, cell) if type(cell) is bytes else cell for cell in row)
-
-    connection.row_factory = unpacked
+def _has_patterns(index: sqlite3.Connection) -> bool:
+    return bool(index.execute("pragma table_info(event_patterns)").fetchall())
 
 
-def _unpack(connection: sqlite3.Connection, packed: bytes) -> str:
-    form, pattern_id = _HEADER.unpack_from(packed)
-    if form > _FORMAT:
-        raise TocsinError("Dagster's log was written by a later Tocsin. Upgrade it.")
-    query = "select event from event_patterns where id = ?"
-    (pattern,) = connection.execute(query, [pattern_id]).fetchone()
-    inflater = zlib.decompressobj(wbits=_RAW_DEFLATE, zdict=pattern.encode())
-    return inflater.decompress(packed[_HEADER.size :]).decode()
+def _unpack_all(index: sqlite3.Connection) -> None:
+    patterns = dict(index.execute("select id, cast(event as blob) from event_patterns"))
+
+    def unpacked(packed: bytes) -> str:
+        _, pattern_id = _HEADER.unpack_from(packed)
+        inflater = zlib.decompressobj(wbits=_RAW_DEFLATE, zdict=patterns[pattern_id])
+        return shortened(inflater.decompress(packed[_HEADER.size :]).decode())
+
+    index.create_function("unpacked", 1, unpacked)
+    index.execute("update event_logs set event = unpacked(event) where typeof(event) = 'blob'")
+    index.execute("drop table event_patterns")

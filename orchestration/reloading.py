@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import dagster as dg
-from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
 
+from assets.dagster_internals import can_reload_code, reload_code
 from assets.location import Location
 from orchestration.jobs import followers_version
 from tocsin.project import Project
@@ -19,14 +19,13 @@ class Reloader:
 
     def reloads(self, current: Location, context: dg.SensorEvaluationContext) -> bool:
         """Whether new definitions are on their way. Where that cannot be, the old ones serve on."""
-        origin = context.code_location_origin
         outline = _outline(current)
-        if outline == self._handled or not isinstance(origin, GrpcServerCodeLocationOrigin):
+        if outline == self._handled or not can_reload_code(context):
             return False
         self._handled = outline
         try:
             self._rebuild(current.project)  # a location that fails to load would stop the sensors
-            origin.create_client().reload_code(timeout=context.instance.code_server_reload_timeout)
+            reload_code(context)
         except Exception as error:
             context.log.warning(f"The definitions are out of date, and were not reloaded: {error}")
             return False

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import dagster as dg
 from filelock import Timeout
 
+from assets.dagster_internals import end_run, events_of_type, latest_event, tag_run
 from assets.days import CATCH_UP
 from assets.location import Location
 from orchestration import jobs
@@ -23,18 +24,16 @@ _NEWS_FOR = timedelta(days=1)  # an older failure is not told
 def close_dead_runs(location: Location, instance: dg.DagsterInstance) -> None:
     """End the runs whose process was killed. Each would hold the writers' pool for ever."""
     project = location.project
-    for run in instance.get_runs(dg.RunsFilter(statuses=list(_PATIENCE))):
+    for record in instance.get_run_records(dg.RunsFilter(statuses=list(_PATIENCE))):
+        run = record.dagster_run
         # A run of other steps too holds no lock while they work, and is alive all the same.
         if not (_is_of_a_job(location, run) or has_held_project(project, run.run_id)):
             continue
-        last_events = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
-        quiet_seconds = time.time() - max(
-            (record.timestamp for record in last_events), default=time.time()
-        )
-        if quiet_seconds > _PATIENCE[run.status]:
+        last = latest_event(instance, run.run_id)
+        if last and time.time() - last.timestamp > _PATIENCE[run.status]:
             try:
                 with heartbeat(project, run.run_id, timeout=0):
-                    _close(instance, run)
+                    end_run(instance, run, "Its process ended without finishing it.")
             except Timeout:
                 continue
 
@@ -44,11 +43,12 @@ def tell_of_failed_runs(location: Location, instance: dg.DagsterInstance) -> Non
     project = location.project
     recent = datetime.now(UTC) - _NEWS_FOR
     failed = dg.RunsFilter(statuses=[Status.FAILURE], updated_after=recent)
-    for run in instance.get_runs(failed, ascending=True):
+    for record in instance.get_run_records(failed, ascending=True):
+        run = record.dagster_run
         if _TOLD_TAG in run.tags or not _is_ours(location, run):
             continue
         if has_failed(instance, run):
-            steps = instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE)
+            steps = events_of_type(instance, run.run_id, dg.DagsterEventType.STEP_FAILURE)
             where = f" in the step {steps[0].step_key}" if steps else ""
             link = f"{project.dagster_url}/runs/{run.run_id}"
             what = f"The job {run.job_name} failed{where} (its log: {link} )."
@@ -58,20 +58,13 @@ def tell_of_failed_runs(location: Location, instance: dg.DagsterInstance) -> Non
 
 def leave_untold(instance: dg.DagsterInstance, run_id: str) -> None:
     """Nobody is to be told of this run from now on."""
-    instance.add_run_tags(run_id, {_TOLD_TAG: "true"})
+    tag_run(instance, run_id, {_TOLD_TAG: "true"})
 
 
 def has_failed(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
     """A run that someone cancelled has not, even if the interruption broke one of its steps."""
-    return run.is_failure and not instance.all_logs(run.run_id, dg.DagsterEventType.RUN_CANCELING)
-
-
-def _close(instance: dg.DagsterInstance, run: dg.DagsterRun) -> None:
-    message = "Its process ended without finishing it."
-    if run.status == Status.CANCELING:
-        instance.report_run_canceled(run, message)
-    else:
-        instance.report_run_failed(run, message)
+    cancelling = dg.DagsterEventType.RUN_CANCELING
+    return run.is_failure and not events_of_type(instance, run.run_id, cancelling)
 
 
 def _is_of_a_job(location: Location, run: dg.DagsterRun) -> bool:
