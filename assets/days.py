@@ -130,8 +130,16 @@ class Work:
 @contextmanager
 def working(location: Location, context: dg.AssetExecutionContext, stage: Stage) -> Iterator[Work]:
     """The warehouse and the days to compute, which are published when the block ends."""
+    _stop_if_cancelled(context)
     with location.open(context) as project, open_warehouse(project) as db:
         with ledger.computing(db, project, stage, asked_days(location, context, db)) as days:
             work = Work(db=db, project=project, stage=stage, days=days)
             yield work
         work.finish()
+
+
+def _stop_if_cancelled(context: dg.AssetExecutionContext) -> None:
+    """Dagster interrupts a run only once, and Python drops an interrupt that lands in a finalizer."""
+    run = context.instance.get_run_by_id(context.run.run_id)
+    if run and run.status == dg.DagsterRunStatus.CANCELING:
+        raise dg.DagsterExecutionInterruptedError
