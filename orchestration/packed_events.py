@@ -1,4 +1,4 @@
-"""The migration of an event log in which Tocsin 0.12 or earlier packed its long batches.
+"""The migration of an event log in which Tocsin 0.11 or earlier packed its long batches.
 
 A packed event is a blob: the format's number, the id of a row of `event_patterns`, and the event's JSON
 deflated with that row as its dictionary. Only the log's index holds packed events.

@@ -1,6 +1,6 @@
 """The event log tells Dagster what the stock storage would, in less room, and that storage can read it.
 
-`packed_0_12.zip` is a Dagster home that Tocsin 0.12 wrote: three backfills of `whole`, `works` and an
+`packed_history.zip` is a Dagster home with the packed events of Tocsin 0.11: three backfills of `whole`, `works` and an
 asset that was skipped, whose plans remain. Its `events.jsonl` is their events as that release read them.
 """
 
@@ -92,8 +92,8 @@ def home(tmp_path):
 
 @pytest.fixture
 def packed(home):
-    """Put the history of Tocsin 0.12 into the home, and give its events."""
-    with zipfile.ZipFile(Path(__file__).with_name("packed_0_12.zip")) as stored:
+    """Put the packed history into the home, and give its events."""
+    with zipfile.ZipFile(Path(__file__).with_name("packed_history.zip")) as stored:
         stored.extractall(home)
     assert count_packed(home) == 292
     return (home / "events.jsonl").read_text().splitlines()
