@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import dagster as dg
 
+from assets.dagster_internals import tag_run
 from assets.days import Result, working
 from assets.detection import SERIES
 from assets.location import Location
@@ -67,7 +68,7 @@ def alerting(location: Location) -> list[dg.AssetsDefinition]:
                 opened="count(*) filter (change = 'opened')",
                 ids="string_agg(alert_id, ', ' order by alert_id)",
             )
-        context.instance.add_run_tags(context.run.run_id, {COMPUTED_TAG: str(work.days)})
+        tag_run(context.instance, context.run.run_id, {COMPUTED_TAG: str(work.days)})
         yield from work.results(context)
 
     @location.step("report", [page])

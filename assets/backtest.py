@@ -63,7 +63,7 @@ def backtest(location: Location) -> list[dg.AssetsDefinition]:
         keys = context.partition_key_range
         plan = Plan(**config.model_dump() | {"detectors": tuple(config.detectors)})
         years = range(int(keys.start), int(keys.end) + 1)
-        with location.open(context) as project, showing_progress(context.log.info) as progress:
+        with location.open(context) as project, showing_progress(context, at_once=True) as progress:
             trials = backtest_years(project, plan, years, progress)
         return dg.MaterializeResult(metadata={"events": len(set(trials.events.get("event", ())))})
 

@@ -11,6 +11,7 @@ import dagster as dg
 
 from assets import dagster_internals as internals
 from assets.location import Location
+from assets.progress import showing_activity
 from tocsin.errors import TocsinError
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -130,16 +131,12 @@ class Work:
 @contextmanager
 def working(location: Location, context: dg.AssetExecutionContext, stage: Stage) -> Iterator[Work]:
     """The warehouse and the days to compute, which are published when the block ends."""
-    _stop_if_cancelled(context)
-    with location.open(context) as project, open_warehouse(project) as db:
+    with (
+        location.open(context) as project,
+        open_warehouse(project) as db,
+        showing_activity(context),
+    ):
         with ledger.computing(db, project, stage, asked_days(location, context, db)) as days:
             work = Work(db=db, project=project, stage=stage, days=days)
             yield work
         work.finish()
-
-
-def _stop_if_cancelled(context: dg.AssetExecutionContext) -> None:
-    """Dagster interrupts a run only once, and Python drops an interrupt that lands in a finalizer."""
-    run = context.instance.get_run_by_id(context.run.run_id)
-    if run and run.status == dg.DagsterRunStatus.CANCELING:
-        raise dg.DagsterExecutionInterruptedError

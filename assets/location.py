@@ -135,7 +135,15 @@ class Location:
     @contextmanager
     def open(self, context: dg.AssetExecutionContext) -> Iterator[Project]:
         """The project as it is now. A user's mistake fails the step with its message alone."""
+        _stop_if_cancelled(context)
         try:
             yield Project.open(getattr(context.resources, self.named("tocsin")).folder)
         except TocsinError as error:
             raise dg.Failure(str(error), {"user_error": True}, allow_retries=False) from None
+
+
+def _stop_if_cancelled(context: dg.AssetExecutionContext) -> None:
+    """Dagster interrupts a run only once, and Python drops an interrupt that lands in a finalizer."""
+    run = context.instance.get_run_by_id(context.run.run_id)
+    if run and run.status == dg.DagsterRunStatus.CANCELING:
+        raise dg.DagsterExecutionInterruptedError

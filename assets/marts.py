@@ -8,6 +8,8 @@ from assets.days import Result, Work, asked_days, in_order
 from assets.dbt_files import manifest
 from assets.dbt_graph import DbtBuild
 from assets.imports import importing_meanwhile
+from assets.progress import showing_activity
+from tocsin.activity import doing
 from tocsin.errors import TocsinError, log
 from tocsin.periods import Days
 from tocsin.project import Project
@@ -46,13 +48,14 @@ def marts(build: DbtBuild) -> dg.AssetsDefinition:
 
     @location.step("dbt", build.specs(), check_specs=build.check_specs(), can_subset=True)
     def step(context: dg.AssetExecutionContext) -> Iterator[Result]:
-        with location.open(context) as project:
+        with location.open(context) as project, showing_activity(context):
             with open_warehouse(project) as db:
                 asked = asked_days(location, context, db)
                 store_watchlist(db, project)  # which may have changed since the load
                 days = {stage: ledger.begin(db, project, stage, asked) for stage in _STAGES}
                 set_build_range(db, project.settings, days["marts"], days["accounts"].first)
             with importing_meanwhile(*_NEEDED_NEXT):
+                doing("dbt is building the marts")
                 built = build.run(context, project)
                 if not built.succeeded:
                     yield from build.check_results(context, built)
@@ -87,6 +90,7 @@ def _finish(
 ) -> Iterator[tuple[str, Work]]:
     """Publish each model."""
     for stage, days in built.items():
+        doing(f"Publishing the {stage}")
         ledger.finish(db, project, stage, days)
         work = Work(db=db, project=project, stage=stage, days=days)
         for model in STAGES[stage].tables:

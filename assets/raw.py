@@ -8,6 +8,7 @@ import dagster as dg
 from assets.days import Result, name_a_day
 from assets.intake import take_in
 from assets.location import Location
+from assets.progress import showing_activity
 from assets.tables import WRITTEN_WITH
 from quality.metadata import as_table
 from tocsin.errors import printable
@@ -47,7 +48,7 @@ def raw(location: Location) -> dg.AssetsDefinition:
     def step(context: dg.AssetExecutionContext, config: IngestConfig) -> Iterator[Result]:
         """Land and load what is new in the inbox and the sources."""
         name_a_day(location, context)
-        with location.open(context) as project:
+        with location.open(context) as project, showing_activity(context):
             intake = take_in(project, config.settle_seconds) if config.look else loaded(project)
         for message in intake.notes + intake.refused:
             context.log.warning(printable(message))

@@ -12,6 +12,7 @@ import dagster as dg
 from assets.alerts import COMPUTED_TAG
 from assets.days import range_tags
 from assets.location import Location
+from assets.progress import IS_PROGRESS
 from orchestration import jobs
 from orchestration.definitions import build
 from orchestration.due import due_days, first_unrecorded
@@ -164,7 +165,7 @@ def _was_interrupted(result: dg.ExecuteInProcessResult) -> bool:
 
 
 class _StepHandler(logging.Handler):
-    """Reports each step as it starts."""
+    """Reports each step as it starts, and the progress of those that take long."""
 
     def __init__(self, progress: Progress) -> None:
         super().__init__()
@@ -174,11 +175,8 @@ class _StepHandler(logging.Handler):
         event = getattr(record, "dagster_event", None)
         if event and event.is_step_start and event.step_key in _STEPS:
             self.progress(_STEPS[event.step_key])
-        elif (
-            not event
-            and (meta := getattr(record, "dagster_meta", {})).get("op_name") == "backtest_trials"
-        ):
-            self.progress(meta["orig_message"])
+        elif getattr(record, IS_PROGRESS, False):
+            self.progress(vars(record)["dagster_meta"]["orig_message"])
 
 
 def _metadata(result: dg.ExecuteInProcessResult, step: str) -> dict[str, Any]:

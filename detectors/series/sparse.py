@@ -84,3 +84,8 @@ def dispersion(records: Floats, pairs: Floats, steps: Floats) -> Floats:
     by_chance = records**2 / np.maximum(steps, 1)
     excess = (pairs - by_chance + _PRIOR_RECORDS * _PRIOR_EXCESS) / (records + _PRIOR_RECORDS)
     return 1 + np.maximum(excess, 0.0)
+
+
+def persistence(rates: Rates, variance_per_case: Floats, period: Period) -> Floats:
+    """Say how much a long window's variance is widened, since one error of the share is in all its steps."""
+    return rates.uncertainty * rates.mean * SCALES[period].longest_hold / variance_per_case

@@ -139,7 +139,8 @@ class _Family:
     def _put(self, rows: Ints, rates: Rates, own: Floats) -> None:
         scale = SCALES[self._period]
         mean = np.where(rates.history >= scale.warm_up, rates.mean, np.nan)
-        expected = sparse.expected_count(rates._replace(mean=mean), self._exposure[rows])
+        rates = rates._replace(mean=mean)
+        expected = sparse.expected_count(rates, self._exposure[rows])
         dispersion = sparse.dispersion(records=own[1], pairs=own[2], steps=rates.history)
         is_marked = self._is_marked[rows]
         since = self._first + self._series.born[rows, None]
@@ -149,7 +150,7 @@ class _Family:
             expected=expected,
             variance=dispersion * expected + rates.uncertainty * expected**2,
             uncertainty=rates.uncertainty + 0 * expected,
-            persistence=0 * expected,
+            persistence=sparse.persistence(rates, dispersion, self._period),
             history=rates.history,
             reach=np.clip(self._steps + 1.0 - since, 1, scale.longest_rise),
             held_out=is_marked.astype(float),
