@@ -11,7 +11,7 @@ from tocsin.periods import Days
 from tocsin.project import Project
 
 
-def test_a_cancelled_run_whose_interrupt_was_lost_stops_before_its_next_stage(tmp_path):
+def test_a_cancelled_run_whose_interrupt_was_lost_stops_before_its_next_work(tmp_path):
     project = Project.open(make(tmp_path, {"a.csv": "day\n2024-01-01\n2024-01-02\n"}))
     steps = []
 
@@ -25,4 +25,4 @@ def test_a_cancelled_run_whose_interrupt_was_lost_stops_before_its_next_stage(tm
         with pytest.raises(KeyboardInterrupt):
             runner.daily(Days(date(2024, 1, 1), date(2024, 1, 2)))
         assert runner.instance.get_runs(limit=1)[0].status == dg.DagsterRunStatus.CANCELED
-    assert steps == ["Aggregating with dbt", "Checking quality"]
+    assert steps == ["Aggregating with dbt"]

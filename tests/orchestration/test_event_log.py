@@ -1,7 +1,7 @@
 """The event log tells Dagster what the stock storage would, in less room, and that storage can read it.
 
-`packed_history.zip` is a Dagster home with the packed events of Tocsin 0.11: three backfills of `whole`, `works` and an
-asset that was skipped, whose plans remain. Its `events.jsonl` is their events as that release read them.
+`packed_history.zip` is a Dagster home with the packed events of Tocsin 0.11: three backfills of `whole`,
+`works` and an asset that was skipped, whose plans remain. Its `events.jsonl` is their events, unpacked.
 """
 
 import json
