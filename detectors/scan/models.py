@@ -14,6 +14,7 @@ from detectors.scan.cases import Cases
 Smoother = Literal["ewma", "ewlr"]
 _HALF_LIFE = 28.0  # steps
 _LEAST_HISTORY = 14
+_NO_SPREAD = 1e-9
 _FEW_A_CELL = 1.5  # cases, up to which placing each is quicker than a draw for each cell
 
 
@@ -90,7 +91,7 @@ def expectation(cases: Cases, steps: int, smoother: Smoother, *, given_totals: b
         variance = mean if cases.variance is None else cases.variance[-steps:]
         uncertainty = np.zeros(mean.shape[1:]) if cases.uncertainty is None else cases.uncertainty
     lasting = np.maximum(uncertainty, 1e-9)
-    passing = np.clip((variance - mean) / mean**2 - lasting, 1e-9, 1e4)
+    passing = np.clip((variance - mean) / mean**2 - lasting, _NO_SPREAD, 1e4)
     totals = cases.counts[-steps:].sum(axis=(1, 2))
 
     def draw(rng: np.random.Generator, size: int) -> np.ndarray:
@@ -136,7 +137,9 @@ def _place_each(
         for step in range(steps):
             total = 0.0
             for cell in range(cells if totals[step] else 0):
-                noise = rng.standard_gamma(1 / passing[step, cell]) * passing[step, cell]
+                noise = 1.0
+                if passing[step, cell] > _NO_SPREAD:
+                    noise = rng.standard_gamma(1 / passing[step, cell]) * passing[step, cell]
                 total += mean[step, cell] * (noise * level[cell] + 1e-9)
                 running[cell] = total
             for _ in range(totals[step]):

@@ -70,6 +70,12 @@ def resumed_at(monkeypatch):
     return stretches
 
 
+def first_step_of_most(stretches):
+    """Only the few series that have just got a filter, with their ancestors, are taken from the start."""
+    most = max(series for _, series in stretches)
+    return min(step for step, series in stretches if 2 * series > most)
+
+
 def test_a_day_at_a_time_gives_the_same_rows_from_the_last_checkpoint(
     whole, but_three_days, calls, tmp_path, resumed_at
 ):
@@ -79,8 +85,7 @@ def test_a_day_at_a_time_gives_the_same_rows_from_the_last_checkpoint(
         assert f"Running {told}" in run(folder).stderr
     assert_same(folder, whole)
     pd.testing.assert_frame_equal(table(folder, "alerts"), table(whole, "alerts"))
-    # Only the newcomer's series, with their ancestors, are ever taken from the start.
-    assert min(step for step, series in resumed_at if series > 7) >= len(DAYS) - 14
+    assert first_step_of_most(resumed_at) >= len(DAYS) - 14
 
 
 @pytest.mark.parametrize("fate", ["kept", "damaged"])
@@ -99,8 +104,7 @@ def test_a_late_record_replays_from_before_its_day_whatever_became_of_the_checkp
     deliver(folder, "rest.csv", calls[calls["time"] >= "2024-08-29"])
     run(folder, "--from", "2024-08-20")
     assert_same(folder, whole)
-    first_step = min(step for step, series in resumed_at if series > 7)
-    assert first_step == (224 if fate == "kept" else 0)
+    assert first_step_of_most(resumed_at) == (224 if fate == "kept" else 0)
 
 
 def test_a_checkpoint_that_a_late_record_outdated_is_not_used(whole, calls, tmp_path):

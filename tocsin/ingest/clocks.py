@@ -16,11 +16,12 @@ _SUCCESSIONS = """
            (old.features, old.text, old.denominator)
                is not distinct from (new.features, new.text, new.denominator) as reads_alike,
            if(new.reported > old.reported, new.known, $landed_on) as revised_on
-    from (select rowid, * from raw.rows where file < $file and replaced_in = $file) as old
+    from (select rowid, * from raw.rows where file < $file and replaced_in = $file and $any) as old
     inner join (
         select rowid, * from raw.rows where file = $file and status in ('counted', 'excluded')
     ) as new using (key, copy, day)
 """
+_ANY_REPLACED = "select 1 from raw.rows where file < $1 and replaced_in = $1 limit 1"
 _REDATE = """
     update raw.rows set known = if(counts_alike, was_known, revised_on) from successions
     where rows.rowid = new_row and known is distinct from if(counts_alike, was_known, revised_on);
@@ -53,7 +54,10 @@ def known_sql(db: Connection, file: int, landed_on: date) -> str:
 
 def date_versions(db: Connection, file: int, landed_on: date) -> None:
     """Compare a loaded file's rows with those that they replace, and note the days that it changes."""
-    if db.execute(_SUCCESSIONS, {"file": file, "landed_on": landed_on}).fetchall() != [(0,)]:
+    # Told that there are none, DuckDB does not put all of a large file's rows in a hash table.
+    replaces = bool(scalar(db, _ANY_REPLACED, file))
+    db.execute(_SUCCESSIONS, {"file": file, "landed_on": landed_on, "any": replaces})
+    if replaces:
         db.execute(_REDATE)
     # An old record is news too, if no earlier file had a later report.
     latest_report = max(

@@ -172,8 +172,11 @@ class DateSurvey:
     def add(self, column: pa.Array) -> Instants:
         """Note a column's dates, and count its times that have a UTC offset."""
         dates, clocks = split_clocks(column)
-        self._dates.update(dates.unique().to_pylist())
+        distinct = dates.unique().to_pylist()
+        self._dates.update(distinct)
         may_have_offset = pc.match_substring_regex(clocks, "[^0-9:]")
+        if not may_have_offset.true_count and not any(map(_is_epoch, distinct)):
+            return Instants()
         return _instants(*_in_utc(dates, *_clocks(pc.if_else(may_have_offset, clocks, ""))))
 
     def names_days(self) -> bool:

@@ -59,22 +59,31 @@ def write_baselines(db: Connection, project: Project, days: Days) -> None:
         count_filter = CountFilter(feed.series.panel)
         series = feed.series.with_filters()
         checkpoints = Checkpoints(db, project, series, count_filter.start(0))
-        latest = checkpoints.latest(start)
-        due = checkpoints.due(after=latest.step)
-        tasks: Iterator[Callable[[], _Result]] = (
-            partial(_forecast_chunk, count_filter, chunk, Unlearned.of(feed), start, due)
-            for chunk in _chunks(feed, series, count_filter, latest)
-        )
         margins = Forecasts.unknown(_margins(series).between(start, series.steps))
-        with checkpoints.saving(due) as save:
-            for result in run_tasks(project.settings, tasks):
-                add_rows(pa.concat_tables(result.rows))
-                for step, (keys, state) in result.saved.items():
-                    save(step, keys, state)
-                for forecasts in result.margins:
-                    margins.put(forecasts)
+        for result in _results(feed, series, count_filter, checkpoints, start):
+            add_rows(pa.concat_tables(result.rows))
+            for forecasts in result.margins:
+                margins.put(forecasts)
+        checkpoints.prune()
         for rows in _sparse_rows(feed, margins, start):
             add_rows(rows)
+
+
+def _results(
+    feed: Feed, series: SeriesSet, count_filter: CountFilter, checkpoints: Checkpoints, start: int
+) -> Iterator[_Result]:
+    """Run the filter from the latest checkpoint on, and save the checkpoints that fall due."""
+    latest = checkpoints.latest(start)
+    due = checkpoints.due(after=latest.step)
+    tasks: Iterator[Callable[[], _Result]] = (
+        partial(_forecast_chunk, count_filter, chunk, Unlearned.of(feed), start, due)
+        for chunk in _chunks(feed, series, count_filter, latest)
+    )
+    with checkpoints.saving(due) as save:
+        for result in run_tasks(feed.settings, tasks):
+            for step, (keys, state) in result.saved.items():
+                save(step, keys, state)
+            yield result
 
 
 def _margins(series: SeriesSet) -> SeriesSet:
@@ -96,14 +105,15 @@ def _chunks(
     feed: Feed, filtered: SeriesSet, count_filter: CountFilter, checkpoint: Checkpoint
 ) -> Iterator[_Chunk]:
     series = feed.counted(filtered.between(checkpoint.step, filtered.steps))
-    stored_at = np.array([checkpoint.rows.get(key, -1) for key in series.keys])
+    stored = checkpoint.states
+    stored_at = np.array([stored.rows.get(key, -1) if stored else -1 for key in series.keys])
     for rows, reported in series.chunks(_CHUNK_SERIES):
         doing(f"Forecasting baselines: {rows[-1] + 1:,} of {len(series):,} series")
         is_stored = stored_at[rows] >= 0
         # The rows of those that are not stored are replaced below.
         state = (
-            checkpoint.state.take(stored_at[rows])
-            if checkpoint.rows
+            stored.take(stored_at[rows], count_filter.start(0))
+            if stored
             else count_filter.start(len(rows))
         )
         if checkpoint.step and not is_stored.all():
@@ -123,9 +133,12 @@ def _forecast_chunk(
     start: int,
     due: list[int],
 ) -> _Result:
-    """The rows from the step `start` on, and the state at each step that is `due`."""
+    """The rows from the step `start` on, and the state at each step that is `due`.
+
+    The chunk's state is moved on in place, since a copy takes as long as a new day's forecasts.
+    """
     result = _Result(rows=[], margins=[], saved={})
-    state = chunk.state.take(np.arange(len(chunk.series)))  # a copy, so that a task can be redone
+    state = chunk.state
     stops = {chunk.first_step, start, *due, chunk.first_step + chunk.series.steps}
     for first, stop in pairwise(sorted(stops)):
         stretch = chunk.series.between(first - chunk.first_step, stop - chunk.first_step)

@@ -4,6 +4,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from copy import deepcopy
 from importlib.metadata import version
 from typing import Any, TypeVar
 
@@ -96,4 +97,4 @@ class _Sealed:
 def _call(sealed: _Sealed, release: str) -> Any:
     if version("tocsin") != release:
         raise TocsinError(f"A Dask worker has Tocsin {version('tocsin')}. Give it {release}.")
-    return sealed.task()
+    return deepcopy(sealed.task)()  # a task may use up its data, and Dask may have to redo it

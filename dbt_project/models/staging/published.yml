@@ -231,7 +231,7 @@ sources:
             description: How long it has been empty.
 
       - name: baselines
-        description: "One row for each series and period: the count expected, and its spread, from earlier days only."
+        description: "One row for each series and period: the count expected, and its spread, from earlier days only. A series with under 20 records has rows only where it has a record."
         columns:
           - *day
           - &substance
@@ -270,7 +270,7 @@ sources:
             description: Whether it looked like an outbreak, and is kept out of later forecasts.
 
       - name: scores
-        description: "One row for each series, period and time-series detector: how unusual it is."
+        description: "One row for each series, period and time-series detector: how unusual it is. A series with under 20 records has rows only where it has a record."
         columns:
           - *day
           - &detector
