@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from tocsin.project import Project
 from tocsin.reading.cells import each_distinct
 from tocsin.reading.formats import open_grid
 from tocsin.reading.grid import FIXED_COLUMNS, Grid
+from tocsin.storage.files import stamp
 
 FORMAT_VERSION = 4
 SHOWN_DIGEST = 12  # characters
@@ -78,17 +80,21 @@ class Landed:
 
 def landed_files(project: Project) -> list[Landed]:
     """Everything landed so far, in the order of delivery."""
-    files = []
-    for path in project.landed.glob("*.parquet"):
-        with _reading_landed(path):
-            facts = json.loads(pq.read_schema(path).metadata[b"tocsin"])
-        if facts["format"] > FORMAT_VERSION:
-            raise TocsinError(f"{path} was written by a later Tocsin. Upgrade it.")
-        facts.setdefault("content", facts["digest"])  # before format 3, they were one
-        if facts["format"] < _DECODED_SINCE:
-            facts["code_page"] = _UNDECODED if facts.get("code_page") else None
-        files.append(Landed(**facts))
+    files = (_described(path, *stamp(path)) for path in project.landed.glob("*.parquet"))
     return sorted(files, key=lambda file: file.sequence)
+
+
+@cache
+def _described(path: Path, *_stamp: int) -> Landed:
+    """Read each version of a file once. A run lists them several times, and a database lands thousands."""
+    with _reading_landed(path):
+        facts = json.loads(pq.read_schema(path).metadata[b"tocsin"])
+    if facts["format"] > FORMAT_VERSION:
+        raise TocsinError(f"{path} was written by a later Tocsin. Upgrade it.")
+    facts.setdefault("content", facts["digest"])  # before format 3, they were one
+    if facts["format"] < _DECODED_SINCE:
+        facts["code_page"] = _UNDECODED if facts.get("code_page") else None
+    return Landed(**facts)
 
 
 def landed_path(project: Project, digest: str) -> Path:
