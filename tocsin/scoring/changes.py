@@ -105,6 +105,8 @@ class Changes:
 
         It is None if there is none. A region has no coverage before it joins.
         """
+        if not (self.coverage or self.joined):
+            return None
         shares: list[Floats | None]
         if substance == ALL:
             shares = [self.coverage.get(Reach("region", region))]

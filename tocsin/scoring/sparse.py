@@ -13,6 +13,7 @@ from detectors.series.sparse import Rates
 from tocsin.names import ALL, Key
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.forecasts import Unlearned
+from tocsin.scoring.running_counts import RunningCounts, SoFar
 from tocsin.scoring.series import SUBSTANCE_BY_REGION, SeriesSet
 
 Filtered = Callable[[SeriesSet], Baseline]
@@ -68,7 +69,7 @@ class _Family:
         self._until = sparse.learned_until(self._steps, self._steps, self._period)
         unlearned = Unlearned.of(feed)
         self._is_marked = unlearned.marks(series)
-        self._records = _Records(feed, series, unlearned)
+        self._records = RunningCounts(feed, series, unlearned)
         self._changes = feed.changes
         self._exposure = _exposure(feed, series)
         self._rates = Rates(
@@ -90,7 +91,7 @@ class _Family:
         until, of_all, covered = self._behind(rows)
         own = self._records.before(rows, until)
         total = self._rates_of(np.zeros(1, np.int64))
-        rates = sparse.share_of_total(total, own[0], np.maximum(of_all, own[0]))
+        rates = sparse.share_of_total(total, own.records, np.maximum(of_all, own.records))
         self._put(rows, rates._replace(history=np.minimum(rates.history, covered)), own)
 
     def _fill_pairs(self, rows: Ints) -> None:
@@ -103,7 +104,7 @@ class _Family:
             substance=self._rates_of(wider[0::3]),
             region=self._rates_of(wider[1::3]),
             total=self._rates_of(wider[2:3]),
-            own_records=own[0],
+            own_records=own.records,
             by_chance=of_substance * of_region / np.maximum(of_all, 1),
         )
         self._put(rows, rates._replace(history=np.minimum(rates.history, covered)), own)
@@ -118,10 +119,7 @@ class _Family:
         until = np.tile(self._until, (len(rows), 1))
         of_parents = self._so_far(parents)
         covered = np.tile(self._steps, (len(rows), 1))
-        keys = (
-            self._series.take(rows).keys if self._changes.coverage or self._changes.joined else []
-        )
-        for i, key in enumerate(keys):
+        for i, key in enumerate(self._series.take(rows).keys):
             if (shares := self._changes.own_shares(*key)) is not None:
                 covered[i] = np.append(0, np.cumsum(shares > 0))[self._steps]
                 until[i] = sparse.learned_until(self._steps, covered[i], self._period)
@@ -131,21 +129,22 @@ class _Family:
 
     def _so_far(self, rows: Ints) -> Floats:
         distinct, positions = np.unique(rows, return_inverse=True)
-        return self._records.before(distinct, self._until)[0][positions]
+        return self._records.before(distinct, self._until).records[positions]
 
     def _rates_of(self, rows: Ints) -> Rates:
         return Rates(*(matrix[rows] for matrix in self._rates))
 
-    def _put(self, rows: Ints, rates: Rates, own: Floats) -> None:
+    def _put(self, rows: Ints, rates: Rates, own: SoFar) -> None:
         scale = SCALES[self._period]
         mean = np.where(rates.history >= scale.warm_up, rates.mean, np.nan)
         rates = rates._replace(mean=mean)
         expected = sparse.expected_count(rates, self._exposure[rows])
-        dispersion = sparse.dispersion(records=own[1], pairs=own[2], steps=rates.history)
+        dispersion = sparse.dispersion(records=own.clipped, pairs=own.pairs, steps=rates.history)
         is_marked = self._is_marked[rows]
         since = self._first + self._series.born[rows, None]
         # No later window reaches back into a confirmed outbreak.
-        since = np.where(is_marked, since, np.maximum(since, self._records.after_marked(rows)))
+        after_outbreak = np.maximum(since, self._records.after_marked(rows, self._steps))
+        since = np.where(is_marked, since, after_outbreak)
         found = Baseline(
             expected=expected,
             variance=dispersion * expected + rates.uncertainty * expected**2,
@@ -159,40 +158,6 @@ class _Family:
         matrices = zip(vars(self._baseline).values(), vars(found).values(), strict=True)
         for matrix, new in (*matrices, (self._rates.mean, mean)):
             matrix[rows] = np.where(is_sparse, new, matrix[rows])
-
-
-class _Records:
-    """The running counts of some series of a feed, without the steps that nothing is learned from."""
-
-    def __init__(self, feed: Feed, part: SeriesSet, unlearned: Unlearned) -> None:
-        cells = feed.cells.of_rows(feed.series.rows_of(part.keys))
-        is_marked = unlearned.marks_cells(feed.series.of_keys(part.keys), cells)
-        self._steps = feed.series.step(part.days[0]) + np.arange(part.steps)
-        self._length = feed.series.steps
-        self._places = cells.row * self._length + cells.step
-        self._marked_places = np.append(-1, self._places[is_marked])
-        counts = np.where(is_marked, 0.0, cells.records)
-        clipped = np.minimum(counts, sparse.LARGEST_BATCH)
-        self._sums = np.zeros((3, len(counts) + 1))
-        self._sums[:, 1:] = np.cumsum([counts, clipped, clipped * (clipped - 1)], axis=1)
-
-    def before(self, rows: Ints, steps: Ints) -> Floats:
-        """Give three matrices: the records before each step, those clipped to batches, and their pairs."""
-        starts = rows[:, None] * self._length
-        earlier = self._sums[:, self._places.searchsorted(starts)]
-        return self._sums[:, self._places.searchsorted(starts + steps)] - earlier
-
-    def by_step(self, row: int) -> Floats:
-        """Give one series' records on each step of the feed."""
-        return np.diff(self.before(np.array([row]), np.arange(self._length + 1))[0, 0])
-
-    def after_marked(self, rows: Ints) -> Ints | int:
-        """Give the step after each series' latest record that was left out, or else no later than 0."""
-        if len(self._marked_places) == 1:
-            return 0
-        starts = rows[:, None] * self._length
-        latest = self._marked_places.searchsorted(starts + self._steps) - 1
-        return self._marked_places[latest] + 1 - starts
 
 
 def _exposure(feed: Feed, part: SeriesSet) -> Floats:
