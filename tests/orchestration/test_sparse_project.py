@@ -89,3 +89,32 @@ def test_a_cluster_of_a_sparse_series_is_alerted_on_and_charted_on_every_day(who
     assert rows["observed"][-6:].tolist() == [1, 2, 0, 1, 0, 1]
     assert sum(row["expected"] for row in own) == pytest.approx(alert.expected, abs=0.004)
     assert (rows["expected"] > 0).all()
+
+
+def test_a_chart_has_the_zeros_before_a_first_record(whole, calls):
+    assert calls.query("substance == 'S150' and region == 'R40'")["day"].min() == DAYS[-6]
+    project = Project.open(whole)
+    with reading(project, "baselines") as db:
+        days = Days(DAYS[-9].date(), DAYS[-1].date())
+        rows = series_rows(db, project, "S150", ["R40"], days, set())
+    assert [row["observed"] for row in rows] == [0, 0, 0, 1, 2, 0, 1, 0, 1]
+
+
+def test_an_alert_from_before_the_baseline_expects_what_its_detector_did(tmp_path):
+    totals = pd.DataFrame({"day": DAYS[:16], "n": [9, 11] * 7 + [10, 60]})
+    run(make(tmp_path, {"a.csv": totals}, {"count": "n"}, detectors={"ears-c1": {}}))
+    (alert,) = table(tmp_path, "alerts").itertuples()
+    assert (alert.observed, alert.expected) == (60, pytest.approx(totals["n"][8:15].mean()))
+
+
+def test_a_new_name_in_an_unfinished_month_is_not_blamed_on_a_region_that_joined(tmp_path):
+    days = pd.date_range("2023-01-01", "2024-07-20")
+    usual = pd.DataFrame({"day": days.repeat(6), "substance": ["A", "B", "C"] * 2 * len(days)})
+    usual["region"] = np.tile(["North"] * 3 + ["South"] * 3, len(days))
+    joined = usual.query("day >= '2024-06-01' and region == 'North'").assign(region="East")
+    new = pd.DataFrame({"day": days[-12:], "substance": "Zorbatine", "region": "South"})
+    calls = pd.concat([usual, joined, new], ignore_index=True).rename_axis("id").reset_index()
+    run(make(tmp_path, {"a.csv": calls}, RECORDS | {"id": "id"}, period="month"))
+    assert "East" in set(table(tmp_path, "feed_changes")["name"])
+    (alert,) = table(tmp_path, "alerts", "substance = 'Zorbatine'").itertuples()
+    assert not alert.caveat

@@ -150,9 +150,14 @@ class Caveats:
             others = [amount for name, amount in by_region.items() if name not in new]
             is_elsewhere = sum(amount.excess for amount in others) > (1 - MOST) * found.excess
             has_own_baseline = not new.isdisjoint(by_region)
-            return "" if is_elsewhere or has_own_baseline else _NEWCOMER
-        records = self._records.of(found, days)
-        from_new = records["weight"][records["region"].isin(new)].sum()
+            if is_elsewhere or has_own_baseline:
+                return ""
+            substances = self._counts.branches.heads(Scope.of(found)).substances or {ALL}
+            part = self._feed.series.during(days).named(substances, new)
+            from_new = np.nansum(self._feed.counted(part).panel.values)
+        else:
+            records = self._records.of(found, days)
+            from_new = records["weight"][records["region"].isin(new)].sum()
         return _NEWCOMER if from_new >= MOST * found.excess else ""
 
     def _of_departure(self, found: Score) -> str:

@@ -31,8 +31,8 @@ def figures_of(db: Connection, counts: Counts, alert: AlertHistory) -> Figures:
     """Work out an alert's figures as of its last signal.
 
     A series is compared with its baseline, and an epidemic with its usual count. A subgroup, a term or a
-    phrase has no baseline, and that of a new substance soon follows its rise. Those are compared with
-    the level that their first signal expected.
+    phrase has no baseline, nor has a series that is too young, and that of a new substance soon follows
+    its rise. Those are compared with the level that their first signal expected.
     """
     about = alert.about
     own = [signal for signal in alert.signals if _is_same(signal.score, about)]
@@ -54,7 +54,8 @@ def figures_of(db: Connection, counts: Counts, alert: AlertHistory) -> Figures:
         since = min(since, alert.first_day)
     # A phrase's records go on while any of its spellings signals.
     days = Days(since, alert.latest.day if about.is_phrase else scores[-1].day)
-    if is_one_series and (alert.is_epidemic or not about.spellings):
+    is_early = is_one_series and _precedes_baseline(counts, scores[0])
+    if is_one_series and (alert.is_epidemic or not (about.spellings or is_early)):
         expected = rounded(counts.amount(Scope.of(about), days).expected)
         daily_level = expected / days.size if alert.is_epidemic else None
     else:
@@ -69,6 +70,11 @@ def figures_of(db: Connection, counts: Counts, alert: AlertHistory) -> Figures:
         daily_level=daily_level,
         rarest=max(own, key=Signal.weight),
     )
+
+
+def _precedes_baseline(counts: Counts, score: Score) -> bool:
+    """Say whether only its detector expected anything. Some need less history than the baseline does."""
+    return score.expected > 0 and not counts.amount(Scope.of(score), score.span).expected
 
 
 def _is_same(score: Score, about: Score) -> bool:

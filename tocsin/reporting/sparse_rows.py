@@ -1,6 +1,7 @@
 """The rows that the table `baselines` leaves out: those of sparse series on days with no record."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -44,6 +45,8 @@ def whole_baselines(
     baseline = feed.on(db).baseline(part)
     columns = {"expected": baseline.expected, "variance": baseline.variance}
     is_left_out = ~part.is_stored()
+    # The zeros before a first record have no baseline, but show how new a rise is.
+    part = replace(part, born=np.zeros_like(part.born))
     db.register("left_out", part.rows(is_left_out, 0, columns | {"observed": part.panel.values}))
     return """(
         from baselines union all by name
