@@ -32,7 +32,7 @@ _FEW, _MANY = (30, 10), (3_000, 1_000)
 _NEW_DAYS = 3
 _SETTINGS = {"records": {"time": "day", "substance": "substance", "region": "region"}}
 
-_SEEDS = 4
+_SEEDS = 3
 _CLUSTERS_A_FEED = 24
 _FIRST_CLUSTER_DAY = 200
 _RARE_RANKS = (100, 3_000)  # which have from 35 records down to one
