@@ -98,7 +98,10 @@ def test_connecticut_runs_from_its_example_and_alerts_on_fentanyl_and_new_terms(
     counts = table(folder, "substance_day").groupby("substance")["count"].sum()
     assert counts["Fentanyl"] == deaths["Fentanyl"].notna().sum()
     assert table(folder, "feed_day")["total"].sum() == len(deaths)
-    first = table(folder, "alerts").query("substance == 'Fentanyl'")["first_day"].min()
+    # Three deaths in February 2013, before the rise, make a low alert.
+    first = table(folder, "alerts", "substance = 'Fentanyl' and severity <> 'low'")[
+        "first_day"
+    ].min()
     assert pd.Timestamp("2013-10-01") <= first <= pd.Timestamp("2014-01-31")
     alerts = table(folder, "alerts")
     for term, deadline in (("xylazine", "2019-04-30"), ("fluorofentanyl", "2021-01-31")):
