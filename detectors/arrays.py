@@ -1,4 +1,4 @@
-"""Names for array types, and two ways to sum and index without a loop."""
+"""Names for array types, and some ways to sum, index and search without a loop."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,3 +20,8 @@ def ranges(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     sizes = stops - firsts
     owners = np.repeat(np.arange(len(sizes)), sizes)
     return owners, np.arange(len(owners)) + (stops - sizes.cumsum())[owners]
+
+
+def first_true(matrix: Bools) -> Ints:
+    """Find the first true column of each row, or else the number of columns."""
+    return np.column_stack([matrix, np.ones(len(matrix), bool)]).argmax(axis=1)

@@ -80,8 +80,7 @@ class Counts:
 
     def span(self, days: Days) -> range:
         """Give the steps that end on these days."""
-        stop = self._series.days.searchsorted(np.datetime64(days.last), "right")
-        return range(self._series.step(days.first), int(stop))
+        return self._series.span(days)
 
     def amount(self, scope: Scope, days: Days) -> Amount:
         """Count a scope's records on these days, with what was expected."""

@@ -111,7 +111,7 @@ class _Runs:
         np.subtract.at(self._counts, (self._cells.row, self._cells.step), self._cells.weight)
         self._filter = CountFilter(series.panel)
         self._unlearned = Unlearned.of(history)
-        self._filtered_rows = np.flatnonzero(series.grown < series.steps)
+        self._filtered_rows = np.flatnonzero(series.has_filter())
         self._states = {0: self._filter.start(len(self._filtered_rows))}
         self._forecasts = Forecasts.unknown(series.take(self._filtered_rows))
 

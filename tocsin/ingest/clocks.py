@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 
 from tocsin.delays.limits import LONGEST_DELAY
+from tocsin.ingest.duplicates import replaces_any
 from tocsin.storage.warehouse import Connection, scalar
 
 # A row that is sent again keeps its first date. One whose count, substances or region have changed
@@ -21,7 +22,6 @@ _SUCCESSIONS = """
         select rowid, * from raw.rows where file = $file and status in ('counted', 'excluded')
     ) as new using (key, copy, day)
 """
-_ANY_REPLACED = "select 1 from raw.rows where file < $1 and replaced_in = $1 limit 1"
 _REDATE = """
     update raw.rows set known = if(counts_alike, was_known, revised_on) from successions
     where rows.rowid = new_row and known is distinct from if(counts_alike, was_known, revised_on);
@@ -55,7 +55,7 @@ def known_sql(db: Connection, file: int, landed_on: date) -> str:
 def date_versions(db: Connection, file: int, landed_on: date) -> None:
     """Compare a loaded file's rows with those that they replace, and note the days that it changes."""
     # Told that there are none, DuckDB does not put all of a large file's rows in a hash table.
-    replaces = bool(scalar(db, _ANY_REPLACED, file))
+    replaces = replaces_any(db, file)
     db.execute(_SUCCESSIONS, {"file": file, "landed_on": landed_on, "any": replaces})
     if replaces:
         db.execute(_REDATE)

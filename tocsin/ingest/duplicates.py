@@ -138,3 +138,9 @@ def _replace_moved(db: Connection, file: int, mapping: Records, notify: Notify) 
             f"files. If ids start again, {_ID_DAYS_FIX}."
         )
     return 0 if mistyped else far
+
+
+def replaces_any(db: Connection, file: int) -> bool:
+    """Say whether a loaded file has replaced a row of an earlier one."""
+    query = "select 1 from raw.rows where file < $1 and replaced_in = $1 limit 1"
+    return bool(scalar(db, query, file))

@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+from tocsin.ingest.duplicates import replaces_any
 from tocsin.ingest.export_days import PLAUSIBLE_SHARE, ExportDays
 from tocsin.ingest.removals import FEW_ROWS, IS_UNDECIDED, Loss
 from tocsin.storage.warehouse import Connection, arrays, scalar
@@ -155,7 +156,7 @@ def _gather_earlier(db: Connection, file: int, name: str, first: date, last: dat
 
     Returns the exports that it follows, the latest first, or nothing if it repeats no row.
     """
-    if not scalar(db, "select 1 from raw.rows where file < $1 and replaced_in = $1 limit 1", file):
+    if not replaces_any(db, file):
         return []
     db.execute(_EARLIER, {"file": file, "first": first, "last": last})
     if not (latest := scalar(db, _MOST_REPEATED)):

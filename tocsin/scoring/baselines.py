@@ -147,9 +147,10 @@ def _forecast_chunk(
             columns = vars(baseline) | {"observed": stretch.panel.values}
             wanted = chunk.reported[:, None] & stretch.is_grown()
             result.rows.append(stretch.rows(wanted, 0, columns, by_series=True))
-            rows = np.flatnonzero(stretch.levels != SUBSTANCE_BY_REGION)
-            result.margins.append(Forecasts(_margins(stretch).row_of, stretch.days, baseline[rows]))
+            margins = _margins(stretch)
+            of_margins = baseline[stretch.rows_of(margins.keys)]
+            result.margins.append(Forecasts(margins.row_of, stretch.days, of_margins))
         if stop in due:
-            rows = np.flatnonzero(chunk.reported & (stretch.grown < stretch.steps))
+            rows = np.flatnonzero(chunk.reported & stretch.has_filter())
             result.saved[stop] = stretch.take(rows).keys, state.take(rows)
     return result

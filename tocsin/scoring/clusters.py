@@ -49,11 +49,9 @@ def scan_tasks(
             if not scan.searchable(places):
                 continue
             active = {block.substances[row] for row in active_rows(feed, block, start)}
-            regional = regional.take(
-                np.flatnonzero([name in active for name in regional.substances])
-            )
+            regional = regional.named(active, regions=None)
             of_block = rarer[feed.series.step(block.days[0]) :]
-            for rows in regional.by_substance() if len(regional) else ():
+            for rows in regional.by_substance():
                 series = feed.counted(regional.take(rows))
                 scanner = _Scanner(name, scan, series, feed.geography, of_block)
                 yield partial(scanner.clusters, feed.baseline(series), start)

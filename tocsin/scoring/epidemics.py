@@ -33,7 +33,7 @@ def epidemic_tasks(feed: Feed, first: date) -> Iterator[Callable[[], list[Score]
     begin = max(start - detector.lookback(feed.settings.period), 0)
     year = DAYS_IN["year"] / DAYS_IN[feed.settings.period]
     is_tested = (series.born < series.steps - year) & (np.array(series.regions) != UNKNOWN)
-    is_tested &= series.grown < series.steps
+    is_tested &= series.has_filter()
     # A window that signals ends with a record, which in a new week many series lack.
     latest = series.between(max(start + 1 - series.panel.cycle, 0), series.steps)
     if latest.steps < _FEW_STEPS:

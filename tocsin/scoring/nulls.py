@@ -127,7 +127,7 @@ def _simulate(feed: Feed, step: int, settling: int) -> _Copy:
     mean, excess = _by_phase(feed.baseline(filtered), cycle)
     phases = np.arange(steps) % cycle
     counts = rng.poisson(rng.gamma((mean / excess)[:, phases], excess[:, phases]))
-    sparse = recent.take(np.flatnonzero(recent.grown >= recent.steps))
+    sparse = recent.take(np.flatnonzero(~recent.has_filter()))
     last_cycle = sparse.between(max(recent.steps - cycle, 0), recent.steps)
     rows, batches, baseline = _draw_sparse(feed.baseline(last_cycle), steps, period, rng)
     return _Copy(following(filtered, counts, None), following(sparse.take(rows), batches, baseline))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Floats, Ints, running
 from detectors.series.sparse import LARGEST_BATCH
 from tocsin.scoring.feed import Feed
 from tocsin.scoring.forecasts import Unlearned
@@ -32,8 +32,7 @@ class RunningCounts:
         self._marked_places = np.append(-1, self._places[is_marked])
         counts = np.where(is_marked, 0.0, cells.records)
         clipped = np.minimum(counts, LARGEST_BATCH)
-        self._sums = np.zeros((len(SoFar._fields), len(counts) + 1))
-        self._sums[:, 1:] = np.cumsum([counts, clipped, clipped * (clipped - 1)], axis=1)
+        self._sums = running(np.array([counts, clipped, clipped * (clipped - 1)]))
 
     def before(self, rows: Ints, steps: Ints) -> SoFar:
         """Sum what some series have had before each of some steps."""

@@ -34,7 +34,7 @@ def find_seasons(feed: Feed, first: date) -> Iterator[dict[str, Any]]:
     begin = max(start - round((MOST_SEASONS + 2) * year), 0)
     is_watched = series.levels == (SUBSTANCE if feed.settings.records.substance_sources else TOTAL)
     is_watched &= (series.born < series.steps - year) & (np.array(series.substances) != UNKNOWN)
-    is_watched &= series.grown < series.steps
+    is_watched &= series.has_filter()
     for part in series.take(np.flatnonzero(is_watched)).between(begin, series.steps).in_parts():
         yield from _rows(*with_history(feed, part), start - begin)
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from detectors.arrays import Bools, Floats, Ints
+from detectors.arrays import Bools, Floats, Ints, first_true
 from detectors.series.panel import Panel
 from tocsin.delays.filling import Filling
 from tocsin.names import ALL, Key
@@ -114,6 +114,11 @@ class SeriesSet:
         """The first step that ends on or after a day."""
         return int(np.searchsorted(self.days, np.datetime64(day)))
 
+    def span(self, days: Days) -> range:
+        """Give the steps that end on these days."""
+        stop = self.days.searchsorted(np.datetime64(days.last), "right")
+        return range(self.step(days.first), int(stop))
+
     def is_born(self, start: int = 0) -> Bools:
         """Series x step, from `start` on: whether the series has had a record."""
         return np.arange(start, self.steps) >= self.born[:, None]
@@ -130,9 +135,13 @@ class SeriesSet:
         """Mark the series that have had a record, and have no count filter, on any of the steps."""
         return np.maximum(self.born, 0) < np.minimum(self.grown, self.steps)
 
+    def has_filter(self) -> Bools:
+        """Mark the series that have a count filter by the last step."""
+        return self.grown < self.steps
+
     def with_filters(self) -> "SeriesSet":
         """Keep the series that have a count filter by the last step. Their ancestors all do."""
-        return self.take(np.flatnonzero(self.grown < self.steps))
+        return self.take(np.flatnonzero(self.has_filter()))
 
     def with_counts(self, counts: Floats, denominators: Floats | None) -> "SeriesSet":
         """The same series with these values."""
@@ -174,8 +183,8 @@ class SeriesSet:
 
     def during(self, days: Days) -> "SeriesSet":
         """Keep the steps that end on these days."""
-        stop = int(self.days.searchsorted(np.datetime64(days.last), "right"))
-        return self.between(self.step(days.first), stop)
+        span = self.span(days)
+        return self.between(span.start, span.stop)
 
     def without_groups(self, watchlist: Watchlist) -> "SeriesSet":
         """Just those of substances and regions, and their totals."""
@@ -229,6 +238,8 @@ class SeriesSet:
 
     def by_substance(self) -> Iterator[Ints]:
         """The rows of a few whole substances at a time."""
+        if not len(self):
+            return
         _, substance = np.unique(self.substances, return_inverse=True)
         together = max(_CELLS // (np.bincount(substance).max() * self.steps), 1)
         for group in range(substance.max() // together + 1):
@@ -269,15 +280,10 @@ class SeriesSet:
 def _ages(panel: Panel) -> tuple[Ints, Ints]:
     """Find `born` and `grown`. A series with denominators has an exposure of its own, and so a filter."""
     counts = np.where(panel.values > 0, panel.values, 0.0)
-    born = _first_true(counts > 0)
+    born = first_true(counts > 0)
     if panel.denominators is not None:
         return born, born
-    return born, _first_true(counts.cumsum(axis=1) >= ENOUGH_RECORDS) + 1
-
-
-def _first_true(matrix: Bools) -> Ints:
-    """Find the first such step of each series, or else the number of steps."""
-    return np.column_stack([matrix, np.ones(len(matrix), bool)]).argmax(axis=1)
+    return born, first_true(counts.cumsum(axis=1) >= ENOUGH_RECORDS) + 1
 
 
 def _parent(key: Key) -> Key:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from detectors.arrays import Ints
-from tocsin.scoring.cells import spread
+from detectors.arrays import Ints, ranges
 from tocsin.scoring.series import SeriesSet
 from tocsin.storage.warehouse import Connection, arrays, scalar
 
@@ -66,7 +65,7 @@ class SeriesTable:
             return read_cells(db, part, self._table, self._columns)
         starts = self._series.rows_of(part.keys) * self._series.steps
         starts += self._series.step(part.days[0])
-        row, taken = spread(*kept.places.searchsorted([starts, starts + part.steps]))
+        row, taken = ranges(*kept.places.searchsorted([starts, starts + part.steps]))
         values = {name: column[taken] for name, column in kept.values.items()}
         return values | {"row": row, "step": kept.places[taken] - starts[row]}
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Floats, Ints, running
 from detectors.series import sparse
 from detectors.series.baseline import Baseline
 from detectors.series.scales import SCALES
@@ -25,7 +25,7 @@ def active_rows(feed: Feed, part: SeriesSet, start: int = 0) -> Ints:
 
     No other series can signal on those steps, or has a row to store.
     """
-    is_active = part.grown < part.steps
+    is_active = part.has_filter()
     if not is_active.all():
         first = feed.series.step(part.days[0])
         cells = feed.cells
@@ -121,10 +121,9 @@ class _Family:
         covered = np.tile(self._steps, (len(rows), 1))
         for i, key in enumerate(self._series.take(rows).keys):
             if (shares := self._changes.own_shares(*key)) is not None:
-                covered[i] = np.append(0, np.cumsum(shares > 0))[self._steps]
+                covered[i] = running(shares > 0)[self._steps]
                 until[i] = sparse.learned_until(self._steps, covered[i], self._period)
-                running = np.append(0, np.cumsum(shares * self._records.by_step(parents[i])))
-                of_parents[i] = running[until[i]]
+                of_parents[i] = running(shares * self._records.by_step(parents[i]))[until[i]]
         return until, of_parents, covered
 
     def _so_far(self, rows: Ints) -> Floats:

@@ -201,7 +201,7 @@ class TableFeed:
     def _stored_baseline(self, part: SeriesSet) -> Baseline:
         """Read the rows of the series that have a filter."""
         baseline = Baseline.unknown(len(part), part.steps)
-        rows = np.flatnonzero(part.grown < part.steps)
+        rows = np.flatnonzero(part.has_filter())
         cells = self._baselines.read(self._db, part.take(rows))
         positions = rows[cells["row"]] * part.steps + cells["step"]
         for name, matrix in vars(baseline).items():

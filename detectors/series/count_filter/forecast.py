@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from detectors.arrays import Bools, Ints
+from detectors.arrays import Bools, Ints, first_true
 from detectors.compiled import in_parallel, threads_for
 from detectors.series.baseline import Baseline
 from detectors.series.count_filter.design import design_for
@@ -90,13 +90,13 @@ class CountFilter:
         """
         counts = np.nan_to_num(stretch.counts[siblings], nan=-1)
         counts[stretch.confirmed[siblings]] = -2
-        longest = _first_true(counts > 0).argmax()
+        longest = first_true(counts > 0).argmax()
         differs = counts != counts[longest]
         if len(stretch.coverage):
             differs |= stretch.coverage[siblings] != stretch.coverage[siblings[longest]]
         if len(stretch.filling):
             differs |= (stretch.filling[siblings] != stretch.filling[siblings[longest]]).any(axis=2)
-        shared = _first_true(differs)
+        shared = first_true(differs)
         trunk = siblings[longest : longest + 1]
         branches = [
             (steps, row)
@@ -110,11 +110,6 @@ class CountFilter:
 
     def _run(self, state: State, stretch: Stretch, rows: Ints, columns: int) -> None:
         run_filter(state, stretch, self._design, self._models, rows, stretch.first + columns)
-
-
-def _first_true(matrix: Bools) -> Ints:
-    """For each row; the number of columns if there is none."""
-    return np.column_stack([matrix, np.ones(len(matrix), bool)]).argmax(axis=1)
 
 
 def _generations(parents: Ints) -> list[Ints]:
