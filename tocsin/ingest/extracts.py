@@ -44,7 +44,8 @@ def take_source(
             )
             if found and found.new_rows:
                 content = content_digest(found.new_rows)
-                extract = f"{name}:{len(files) + len(lost) + 1}"
+                earlier = max((file.read_number for file in files + lost), default=0)
+                extract = f"{name}:{earlier + 1}"
                 origin = {"name": name, "window_days": settings.sources[name].window_days}
                 file = Landed.now(project, content, extract, sequence, source=origin)
                 with transaction(db), replacing(landed_path(project, file.digest)) as pending:

@@ -11,6 +11,7 @@ from tocsin.ingest.extracts import take_source
 from tocsin.ingest.intake import Intake, note_refusal
 from tocsin.ingest.lost_files import loss_message, lost_files, remember_landed
 from tocsin.ingest.marks import is_retracted
+from tocsin.ingest.merged_reads import merge_reads, put_away_merged
 from tocsin.ingest.reloading import load_landed
 from tocsin.ingest.removals import held_removals
 from tocsin.ingest.summaries import rows_by_status, summarize
@@ -44,7 +45,10 @@ def ingest(project: Project, settle_seconds: float = 0) -> Intake:
         for folder in (project.landed, project.published, project.checkpoints):
             remove_leftovers(folder)
         aliases = project_aliases(project, intake.note)
+        put_away_merged(project)
         load_landed(db, project, aliases, intake)
+        if merge_reads(db, project):
+            load_landed(db, project, aliases, Intake())  # whose warnings have all been given
         db.execute("create temp table refused (file varchar, version varchar, reason varchar)")
         take_arrivals(db, project, aliases, intake, settle_seconds)
         for name in project.settings.sources:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
@@ -28,6 +29,7 @@ FORMAT_VERSION = 4
 SHOWN_DIGEST = 12  # characters
 _PARQUET = {"compression": "zstd", "write_statistics": False, "write_page_checksum": True}
 _DROPPED = b"tocsin.dropped"
+_SHIFTS = b"tocsin.shifts"
 _DECODED_SINCE = 4  # earlier formats kept each byte of a code page as one character
 _UNDECODED = "latin-1"
 
@@ -53,7 +55,17 @@ class Landed:
     """When the delivered file was written, if that is known."""
     format: int = FORMAT_VERSION
     source: dict[str, Any] = field(default_factory=dict)
-    """Of rows from a database: its name, and its `window_days`."""
+    """Of rows from a database: its name, its `window_days`, and the `first_sequence` of merged reads."""
+
+    @property
+    def is_merged(self) -> bool:
+        """Whether it stands for several reads of a database."""
+        return "first_sequence" in self.source
+
+    @property
+    def read_number(self) -> int:
+        """Of rows from a database: how often that had been read, which ends the name."""
+        return int(re.split("[:-]", self.name)[-1])
 
     @property
     def short_digest(self) -> str:
@@ -108,6 +120,12 @@ def dropped_lines(path: Path) -> Lines:
         return dict(json.loads(pq.read_schema(path).metadata.get(_DROPPED, "{}")))
 
 
+def line_shifts(path: Path) -> dict[str, int]:
+    """Give the digest of each read that was merged into a file, and what was added to its lines."""
+    with _reading_landed(path):
+        return dict(json.loads(pq.read_schema(path).metadata.get(_SHIFTS, "{}")))
+
+
 def content_digest(path: Path) -> str:
     """The SHA-256 of a file."""
     try:
@@ -131,22 +149,32 @@ def land(
     """
     with open_grid(file, landed.code_page) as grid:
         landed = replace(landed, code_page=grid.code_page)
-        if (first := next(grid.batches, None)) is None:
-            raise TocsinError("it is empty.")
-        facts = {b"tocsin": json.dumps(asdict(landed)), _DROPPED: json.dumps(dropped or {})}
-        schema = first.schema.with_metadata(facts)
-        with (
-            pq.ParquetWriter(target, schema, **_PARQUET) as writer,
-            prefetched(grid.batches) as batches,
-        ):
-            written = 0
-            for batch in chain([first], batches):
-                writer.write_batch(batch)
-                written += len(batch)
-                doing(f"Landing {landed.name}: {written:,} rows")
-                if written > max_rows:
-                    break
+        write_landed(target, landed, grid.batches, dropped=dropped, max_rows=max_rows)
     return landed
+
+
+def write_landed(
+    target: Path,
+    landed: Landed,
+    batches: Iterator[pa.RecordBatch],
+    *,
+    dropped: Lines | None = None,
+    shifts: dict[str, int] | None = None,
+    max_rows: float = math.inf,
+) -> None:
+    """Write the batches of a grid, with the facts that a landed file carries."""
+    if (first := next(batches, None)) is None:
+        raise TocsinError("it is empty.")
+    facts = {b"tocsin": asdict(landed), _DROPPED: dropped or {}, _SHIFTS: shifts or {}}
+    schema = first.schema.with_metadata({key: json.dumps(fact) for key, fact in facts.items()})
+    with pq.ParquetWriter(target, schema, **_PARQUET) as writer, prefetched(batches) as coming:
+        written = 0
+        for batch in chain([first], coming):
+            writer.write_batch(batch)
+            written += len(batch)
+            doing(f"Landing {landed.name}: {written:,} rows")
+            if written > max_rows:
+                break
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from tocsin.ingest.clocks import date_versions, known_sql
 from tocsin.ingest.duplicates import mark_duplicates
 from tocsin.ingest.exports import Export, compare_export
 from tocsin.ingest.identity import key_sql
-from tocsin.ingest.landing import Landed, dropped_lines, open_landed
+from tocsin.ingest.landing import Landed, dropped_lines, line_shifts, open_landed
 from tocsin.ingest.lookalikes import ask_of_lookalikes, ask_of_repeats
 from tocsin.ingest.marks import decision_on
 from tocsin.ingest.prefetch import prefetched
@@ -122,7 +122,7 @@ def load_file(
     note_spellings(db, file)
     date_versions(db, file, landed_on)
     if source and scalar(db, "select 1 from raw.files where source = ?", source):
-        export = Export(loss=compare_source(db, file, source))
+        export = Export(loss=compare_source(db, file, source, is_merged=landed.is_merged))
     else:  # a database's first extract too is an export of what files have delivered so far
         export = compare_export(db, file, landed.name, has_ids=bool(mapping.id))
     if not source:
@@ -153,9 +153,13 @@ def load_file(
         "follows": export.follows,
         "starts_on": export.starts_on,
         "moved_on": export.moved_on,
+        "is_plausible": export.loss.is_plausible,
         "decision": decision,
     }
     append(db, "raw.files", pa.Table.from_pylist([facts]))
+    if landed.is_merged:
+        reads = [{"file": file, "digest": d, "shift": s} for d, s in line_shifts(path).items()]
+        append(db, "raw.merged_reads", pa.Table.from_pylist(reads))
 
 
 def _survey(path: Path, landed: Landed, mapping: Records, notify: Notify) -> _Survey:

@@ -19,7 +19,7 @@ from tocsin.storage.warehouse import (
 )
 from tocsin.watching.kept_columns import kept_columns
 
-_LOADED = ("state", "files", "rows", "news", "spellings", "digests", "rules_met")
+_LOADED = ("state", "files", "merged_reads", "rows", "news", "spellings", "digests", "rules_met")
 _SEEN = ("inbox", "instants", "day_sizes", "shared_ids")
 
 

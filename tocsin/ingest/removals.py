@@ -27,7 +27,9 @@ IS_UNDECIDED = f"""
 _GONE = """
     create or replace temp table gone as
     select rows.rowid as row, file, key, copy, day, status from raw.rows inner join (
-        select file, unnest(range(first, last + 1)) as line from runs join raw.files using (digest)
+        select file, shift + unnest(range(first, last + 1)) as line from runs
+        inner join (select file, digest, 0 as shift from raw.files union all from raw.merged_reads)
+            using (digest)
     ) as named using (file, line)
     where coalesce(day >= $oldest, true)
 """
@@ -109,14 +111,15 @@ def drop_lines(
     db.execute(_CLEAR_QUARANTINE.format(file=file))
 
 
-def compare_source(db: Connection, file: int, source: str) -> Loss:
+def compare_source(db: Connection, file: int, source: str, *, is_merged: bool) -> Loss:
     """Judge what a database has lost. If that is half of its rows, it may be being reloaded.
 
-    Once it has filled up again, this extract also drops the rows whose removal has been held.
+    Once it has filled up again, this extract also drops the rows whose removal has been held. Merged reads
+    were judged one by one.
     """
     parameters = {"file": file, "source": source}
     ((lost, there, new),) = db.execute(_SOURCE_SIZES, parameters).fetchall()
-    is_plausible = not lost or lost - new <= FEW_ROWS or lost < there
+    is_plausible = is_merged or not lost or lost - new <= FEW_ROWS or lost < there
     if lost and is_plausible:
         db.execute(_TAKE_OVER, parameters)
     return Loss(lost or 0, is_plausible)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tocsin.ingest.identity import is_ignored
-from tocsin.ingest.landing import Landed, dropped_lines, landed_path, open_landed
+from tocsin.ingest.landing import Landed, dropped_lines, landed_path, line_shifts, open_landed
 from tocsin.project import Project
 from tocsin.reading.cells import column_key
 from tocsin.reading.grid import FIXED_COLUMNS
@@ -107,10 +107,14 @@ def _version(project: Project, name: str, files: list[Landed]) -> str:
 
 def _landed_rows(project: Project, files: list[Landed]) -> pa.Table:
     gone: dict[str, list[int]] = {}
+    moved: dict[str, tuple[str, int]] = {}
     for file in files:
-        for digest, runs in dropped_lines(landed_path(project, file.digest)).items():
+        path = landed_path(project, file.digest)
+        moved |= {read: (file.digest, shift) for read, shift in line_shifts(path).items()}
+        for named, runs in dropped_lines(path).items():
+            digest, shift = moved.get(named, (named, 0))
             lines = gone.setdefault(digest, [])
-            lines += (line for first, last in runs for line in range(first, last + 1))
+            lines += (shift + line for first, last in runs for line in range(first, last + 1))
     tables = [_COLUMNS.empty_table()]
     for file in files:
         with open_landed(landed_path(project, file.digest), file) as grid:

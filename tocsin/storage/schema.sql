@@ -15,8 +15,12 @@ create table raw.files (
     follows integer,  -- the earlier export that it sends again
     starts_on date,  -- its first day
     moved_on date,  -- the last day of the latest export of that line that lost rows at its start
+    is_plausible boolean,  -- its source could have deleted the rows that it drops
     decision varchar  -- a user's, on the rows that it drops
 );
+
+-- The reads of a database that a file stands for. Later reads still name rows by these digests and lines.
+create table raw.merged_reads (file integer, digest varchar, shift bigint);
 
 -- What each file shows of its feed's dates, and how the file was read. See ingest/conventions.py.
 create table raw.instants (
