@@ -8,19 +8,21 @@ from tocsin.storage.warehouse import Connection, scalar
 
 # A row that is sent again keeps its first date. One whose count, substances or region have changed
 # is known from this delivery on, and the old version held until then.
+# The versions are compared by their hashes, since a join that carries lists and texts is many times slower.
 _SUCCESSIONS = """
     create or replace temp table successions as
-    select new.rowid as new_row, old.rowid as old_row, old.known as was_known,
+    with versions as not materialized (
+        select rowid as row, *, hash(stated, substances, region, named_by_rule) as counts,
+               hash(features, text, denominator) as reads
+        from raw.rows
+    )
+    select new.row as new_row, old.row as old_row, old.known as was_known,
            not old.named_by_rule as was_counted,
-           (old.stated, old.substances, old.region, old.named_by_rule)
-               = (new.stated, new.substances, new.region, new.named_by_rule) as counts_alike,
-           (old.features, old.text, old.denominator)
-               is not distinct from (new.features, new.text, new.denominator) as reads_alike,
+           old.counts = new.counts as counts_alike, old.reads = new.reads as reads_alike,
            if(new.reported > old.reported, new.known, $landed_on) as revised_on
-    from (select rowid, * from raw.rows where file < $file and replaced_in = $file and $any) as old
-    inner join (
-        select rowid, * from raw.rows where file = $file and status in ('counted', 'excluded')
-    ) as new using (key, copy, day)
+    from (from versions where file < $file and replaced_in = $file and $any) as old
+    inner join (from versions where file = $file and status in ('counted', 'excluded')) as new
+        using (key, copy, day)
 """
 _REDATE = """
     update raw.rows set known = if(counts_alike, was_known, revised_on) from successions

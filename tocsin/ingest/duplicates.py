@@ -104,7 +104,10 @@ def mark_duplicates(
             sides["standing"] += f" and not ({_STILL_IN_A_DATABASE})"
         if scalar(db, f"{_NEW_KEYS}; {_SENT_AGAIN}".format_map(sides)):
             db.execute(_REPLACE.format(file=file))
-            has_versions = True
+            # On its own day, a record can have come from another site only if a column names sites.
+            has_versions = has_versions or scalar(
+                db, f"select count(site) from raw.rows where {here}"
+            )
         if mapping.id and scalar(db, _RETURNED.format_map(sides)):
             db.execute(_MOVED.format_map(sides))
             has_versions = True
