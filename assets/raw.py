@@ -41,7 +41,7 @@ def raw(location: Location) -> dg.AssetsDefinition:
     readable = dg.AssetCheckSpec(
         "files_readable",
         asset=rows.key,
-        description="Warns of files and sources that cannot be read. They stop no other.",
+        description="Warns of each file or source that cannot be read. The others are still loaded.",
     )
 
     @location.step("ingest", [rows, quarantine], check_specs=[readable])

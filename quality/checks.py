@@ -30,7 +30,7 @@ def check_specs(asset: dg.AssetKey, project: Project) -> list[dg.AssetCheckSpec]
 
 
 def _description(rules: list[Rule]) -> str:
-    return " ".join(
+    return "\n\n".join(
         f"{'Blocks a day' if rule.blocking else 'Warns'} when {rule.condition}." for rule in rules
     )
 

@@ -4,12 +4,12 @@ from datetime import date
 
 import pandas as pd
 
+from quality.suites import FEWEST_USUAL, SETTLING_DAYS, STEADY_PERIODS
 from tocsin.periods import Days
 from tocsin.project import Project
 from tocsin.reporting.sentences import listed
 from tocsin.storage.warehouse import Connection
 
-_SETTLING_DAYS = 28  # at the start of a feed every category is new
 MOST_NAMES = 8
 
 _NEW = f"""
@@ -21,13 +21,12 @@ _NEW = f"""
     )
     select day, list(name order by kind, name) from first_seen
     where name <> 'unknown' and day >= $first
-        and day >= (select min(day) + {_SETTLING_DAYS} from feed_day)
+        and day >= (select min(day) + {SETTLING_DAYS} from feed_day)
     group by day
 """
 
 # Of the totals, and each substance and region, over the last so many periods in which it had records.
-_STEADY_PERIODS = 28
-_STEADY_WITHIN_PERIODS = 7 * _STEADY_PERIODS  # weekly rows in a daily project still fit
+_STEADY_WITHIN_PERIODS = 7 * STEADY_PERIODS  # weekly rows in a daily project still fit
 _FEWEST_RISES = 4
 _VARIATION = f"""
     with steps as (
@@ -40,12 +39,12 @@ _VARIATION = f"""
     ),
     stretches as (
         select day, count, (substance, region) = ('all', 'all') as is_total,
-               count(change) over recent = {_STEADY_PERIODS} and sum(gap) over recent <= $days as is_whole,
+               count(change) over recent = {STEADY_PERIODS} and sum(gap) over recent <= $days as is_whole,
                count_if(change > 0) over recent as rises,
                count_if(change < 0) over recent as falls,
                max(gap) over recent < 2 * min(gap) over recent as is_regular
         from steps
-        window recent as (partition by substance, region order by day rows {_STEADY_PERIODS - 1} preceding)
+        window recent as (partition by substance, region order by day rows {STEADY_PERIODS - 1} preceding)
     )
     select day,
            coalesce(max(count) filter (is_total and is_regular and rises = 0), 0) as constant_count,
@@ -53,7 +52,7 @@ _VARIATION = f"""
     from stretches where is_whole and falls = 0 and day >= $first group by day
 """
 
-_PROFILE = """
+_PROFILE = f"""
     with by_region as (
         select day, sum(count) as n from region_feature_day
         where day between $first and $last and feature like 'substance=%' group by day
@@ -94,7 +93,7 @@ _PROFILE = """
         if(repeated >= 3, repeated / rows_read, 0) as repeated_share,
         status,
         usual * coalesce(completeness, 1) as due,
-        if(due >= 20 and status = 'reported', total / due, 1) as share_of_usual,
+        if(due >= {FEWEST_USUAL} and status = 'reported', total / due, 1) as share_of_usual,
         if($prepared, counted + duplicate + excluded + quarantined + removed - rows_read, 0) as doubled,
         abs(rows_read + doubled - counted - duplicate - excluded - quarantined - removed)
             + abs(counted - coalesce(n_rows, 0)) + abs(total - coalesce(by_record.n, 0))

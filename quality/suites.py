@@ -10,8 +10,11 @@ from tocsin.settings import Quality
 OF_CHANGES = ("regions", "changes")  # the checks that judge the table `feed_changes`
 OWN = "expectations"  # the check of the project's own rules
 
-_VALUE = re.compile(r"\{.*?\}")
-_VALUE_IN_BRACKETS = re.compile(r" \(\{.*?\}\)")
+SETTLING_DAYS = 28  # at the start of a feed every category is new
+STEADY_PERIODS = 28
+FEWEST_USUAL = 20  # records a day, below which a low day is chance
+
+_VALUE_IN_BRACKETS = re.compile(r" \(\{.*?\}\).*")
 _BETWEEN = "expect_column_values_to_be_between"
 _MOST_RISE_IN_UNKNOWN = 0.4
 _MOST_REPEATED_SHARE = 0.1
@@ -29,13 +32,13 @@ class Rule:
     detail: str
     """Formatted with the value that failed."""
     blocking: bool = False
-    limit: str = ""
-    """The values that fail, in words. It takes the value's place in the rule's description."""
+    when: str = ""
+    """When a day fails, with the threshold, if the start of `detail` does not say it all."""
 
     @property
     def condition(self) -> str:
         """When a day fails, in words."""
-        return _VALUE.sub(self.limit, _VALUE_IN_BRACKETS.sub("", self.detail))
+        return self.when or _VALUE_IN_BRACKETS.sub("", self.detail)
 
 
 @dataclass(frozen=True)
@@ -48,24 +51,27 @@ class Issue:
     detail: str
 
 
-def _at_most(column: str, limit: float, detail: str, *, blocking: bool = False) -> Rule:
+def _at_most(
+    column: str, limit: float, detail: str, *, blocking: bool = False, when: str = ""
+) -> Rule:
     return Rule(
         expectation=_BETWEEN,
         column=column,
         arguments={"max_value": limit},
         detail=detail,
         blocking=blocking,
-        limit=f"more than {found[0].format(limit)}" if (found := _VALUE.search(detail)) else "",
+        when=when,
     )
 
 
-def _none(column: str, detail: str) -> Rule:
+def _none(column: str, detail: str, *, when: str = "") -> Rule:
     """For a column that lists names."""
     return Rule(
         expectation="expect_column_values_to_be_in_set",
         column=column,
         arguments={"value_set": [""]},
         detail=detail,
+        when=when,
     )
 
 
@@ -86,6 +92,8 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 "rise_in_unknown",
                 _MOST_RISE_IN_UNKNOWN,
                 "the share of records with no substance or region is {:.0%} above the usual",
+                when="the share of records with no substance or region is more than "
+                f"{100 * _MOST_RISE_IN_UNKNOWN:.0f} percentage points above the usual",
             )
         ],
         "ranges": [
@@ -94,6 +102,7 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 limits.max_quarantined_share,
                 "{:.0%} of the day's rows are in quarantine",
                 blocking=True,
+                when=f"more than {limits.max_quarantined_share:.0%} of the day's rows are in quarantine",
             ),
             _at_most("out_of_range", 0, "records have an impossible age, place or flag ({:,})"),
         ],
@@ -102,10 +111,15 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 "repeated_share",
                 _MOST_REPEATED_SHARE,
                 "{:.0%} of the day's rows repeat another in their file",
+                when=f"more than {_MOST_REPEATED_SHARE:.0%} of the day's rows repeat another in their file",
             )
         ],
         "unseen_categories": [
-            _none("new_categories", "substances or regions appear for the first time ({})")
+            _none(
+                "new_categories",
+                "substances or regions appear for the first time ({})",
+                when=f"a new substance or region appears after the feed's first {SETTLING_DAYS} days",
+            )
         ],
         "volume": [
             Rule(
@@ -119,7 +133,8 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 column="share_of_usual",
                 arguments={"min_value": _LOWEST_SHARE_OF_USUAL},
                 detail="the day has only {:.0%} of the usual records",
-                limit=f"{_LOWEST_SHARE_OF_USUAL:.0%} or less",
+                when=f"the day has under {_LOWEST_SHARE_OF_USUAL:.0%} of its usual records, "
+                f"where those are {FEWEST_USUAL} or more",
             ),
         ],
         "regions": [
@@ -152,15 +167,23 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 "constant_count",
                 0,
                 "every date has the same count, so nothing can alert. Check records.count",
+                when=f"the total has been the same for {STEADY_PERIODS} periods",
             ),
             _at_most(
                 "never_falling",
                 0,
                 "series rise and never fall ({:,}). If they are running totals, set records.running_totals",
+                when=f"a substance or region has risen and never fallen for {STEADY_PERIODS} periods",
             ),
         ],
         "reconciliation": [
-            _at_most("unaccounted", 0, "rows and counts differ by {:,.0f}", blocking=True),
+            _at_most(
+                "unaccounted",
+                0,
+                "rows and counts differ by {:,.0f}",
+                blocking=True,
+                when="the rows that were read and the counts do not add up",
+            ),
             _at_most(
                 "doubled",
                 0,
@@ -168,5 +191,12 @@ def suites(limits: Quality) -> dict[str, list[Rule]]:
                 blocking=True,
             ),
         ],
-        "freshness": [_at_most("age", limits.max_age_days, "the newest record is {:,} days old")],
+        "freshness": [
+            _at_most(
+                "age",
+                limits.max_age_days,
+                "the newest record is {:,} days old",
+                when=f"the newest record is more than {limits.max_age_days} days older than is usual",
+            )
+        ],
     }
