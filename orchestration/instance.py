@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import platformdirs
+import psutil
 
 from tocsin.errors import TocsinError
 from tocsin.project import Project
@@ -16,6 +17,7 @@ from tocsin.storage.files import write_text
 from tocsin.storage.span import read_span
 from tocsin.storage.warehouse import fingerprint
 
+_SECONDS_TO_STOP = 10
 _CONFIG = """\
 # Dagster's own settings. Tocsin writes this file once, and you may edit it.
 telemetry:
@@ -58,7 +60,20 @@ def serve(project: Project, host: str, port: int) -> None:
     write_text(workspace, _WORKSPACE)
     warnings.simplefilter("ignore", dg.SupersessionWarning)
     sys.argv[1:] = ["dev", "--workspace", str(workspace), "--host", host, "--port", str(port)]
-    runpy.run_module("dagster", run_name="__main__")
+    try:
+        runpy.run_module("dagster", run_name="__main__")
+    finally:
+        _stop_children()
+
+
+def _stop_children() -> None:
+    """Dagster leaves its runs going when it stops, with no UI to end them from."""
+    children = psutil.Process().children(recursive=True)
+    for stop in (psutil.Process.terminate, psutil.Process.kill):
+        for child in children:
+            with suppress(psutil.Error):
+                stop(child)
+        _, children = psutil.wait_procs(children, _SECONDS_TO_STOP)
 
 
 def note_all_days_recorded(project: Project) -> None:

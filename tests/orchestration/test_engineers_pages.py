@@ -2,11 +2,13 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from datetime import date, timedelta
 from types import SimpleNamespace
 
 import dagster as dg
 import pandas as pd
+import psutil
 import pytest
 import requests
 from playwright.sync_api import expect
@@ -51,7 +53,7 @@ def ui(tmp_path_factory):
     address = f"http://127.0.0.1:{port}"
     with (
         (folder / "log").open("w") as log,
-        serving([TOCSIN, "ui", folder, "--port", port], port, stdout=log, stderr=log),
+        serving([TOCSIN, "ui", folder, "--port", port], port, stdout=log, stderr=log) as server,
         dg.DagsterInstance.get() as instance,
     ):
 
@@ -78,7 +80,12 @@ def ui(tmp_path_factory):
             return instance.get_run_by_id(run_id).status
 
         yield SimpleNamespace(
-            folder=folder, address=address, instance=instance, launch=launch, ending=ending
+            folder=folder,
+            address=address,
+            server=server,
+            instance=instance,
+            launch=launch,
+            ending=ending,
         )
 
 
@@ -156,3 +163,20 @@ def test_a_years_backtest_shows_its_period_its_results_and_settings_to_paste(ui,
     pasted = page.locator("pre code", has_text="false_alerts_per_month").inner_text()
     assert tomllib.loads(pasted).keys() == {"detectors", "alerts"}
     assert f" to Dec {year}</h1>" in (ui.folder / "reports" / "backtest.html").read_text()
+
+
+def test_no_run_outlives_the_ui(ui):
+    """It has to come last, since it stops the server."""
+    year = TODAY.year - 1
+    run_id = ui.launch("backtest", year, year, backtest_trials={"inject": 20_000})
+    wait_for(lambda: any("Scoring" in line.user_message for line in ui.instance.all_logs(run_id)))
+    started = psutil.Process(ui.server.pid).children(recursive=True)
+    ui.server.terminate()
+    ui.server.wait(120)
+
+    def is_working(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    assert len(started) > 3
+    wait_for(lambda: not any(map(is_working, started)), 30)

@@ -80,7 +80,8 @@ def stored_trials(project: Project) -> Trials:
     trials = Trials(**{table.name: joined(table.name) for table in fields(Trials)})
     if trials.events.empty or trials.months.empty:
         raise TocsinError(
-            "No event falls within the history that was replayed. Give --events or --inject."
+            "No event falls within the years that were replayed. Injected events are spread over the "
+            "whole history, so replay a fuller year, inject more, or name a file of known events."
         )
     return trials
 
