@@ -13,6 +13,7 @@ import pytest
 import time_machine
 
 from tests.projects import deliver, load, make, table
+from tocsin.errors import TocsinError
 from tocsin.ingest import merged_reads
 from tocsin.ingest.landing import landed_files
 from tocsin.ingest.marks import set_retracted
@@ -149,6 +150,23 @@ def test_many_small_removals_are_not_held_once_they_are_one(tmp_path, monkeypatc
         before = feed.read(1)
     assert (feed.read(5, merging=True), len(before)) == (before, 2)
     assert feed.names() == ["calls:1", "calls:2-8"]
+
+
+def test_a_read_that_only_deletes_does_not_split_its_day_and_a_new_column_does(
+    tmp_path, monkeypatch
+):
+    feed = Feed(tmp_path, monkeypatch)
+    for number in range(8):
+        feed.run("delete from calls where id in (?, ?)", f"old{number}", f"new{number - 2}")
+        feed.read(1)
+        if number == 5:
+            feed.run("alter table calls add column outcome")
+        feed.run("insert into calls (id, day, drug) values (?, '2024-03-02', 'B')", f"new{number}")
+        before = feed.read(1)
+    assert (feed.read(5, merging=True), len(before)) == (before, 24)
+    assert feed.names() == ["calls:1", "calls:2-12", "calls:13-17"]
+    with pytest.raises(TocsinError, match="calls:3 is now part of calls:2-12"):
+        set_retracted(Project.open(feed.folder), "calls:3", retracted=True)
 
 
 def test_a_row_that_left_the_window_on_its_first_day_goes_on_counting(tmp_path, monkeypatch):

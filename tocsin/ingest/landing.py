@@ -67,6 +67,14 @@ class Landed:
         """Of rows from a database: how often that had been read, which ends the name."""
         return int(re.split("[:-]", self.name)[-1])
 
+    def has_merged(self, name: str) -> bool:
+        """Say whether the read of this name is among those that the file stands for."""
+        if not self.is_merged:
+            return False
+        source, _, numbers = self.name.rpartition(":")
+        first, last = map(int, numbers.split("-"))
+        return name in (f"{source}:{number}" for number in range(first, last + 1))
+
     @property
     def short_digest(self) -> str:
         """The start of the digest, by which messages and commands name the delivery."""

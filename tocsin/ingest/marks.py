@@ -59,6 +59,8 @@ def delivery_named(project: Project, file: str, deliveries: list[Landed]) -> Lan
     found = [landed for landed in deliveries if landed.name == name]
     if not found and len(file) >= _SHORTEST_DIGEST:
         found = [landed for landed in deliveries if landed.digest.startswith(file.lower())]
+    if not found and (merged := next((one for one in deliveries if one.has_merged(name)), None)):
+        raise TocsinError(f"The read {name} is now part of {merged.name}. Name that instead.")
     if not found:
         raise TocsinError(
             f"No file {file!r} was delivered. List them with: tocsin export DIR files"

@@ -40,7 +40,12 @@ _DAYS_LEFT_APART = timedelta(days=2)
 # none of its rows replaced, or was replaced by, a row that the database did not itself name as gone.
 # A database's first read is judged as an export is.
 _MERGEABLE = f"""
-    select digest, landed_on, column_names from raw.files
+    select digest, landed_on, names from (
+        -- A read that only drops rows shows no columns.
+        select *, last_value(nullif(column_names, []) ignore nulls)
+                      over (partition by source order by file) as names
+        from raw.files
+    )
     where source is not null and landed_on <= ? and rows_read <= {_MOST_ROWS}
         and file not in (select min(file) from raw.files group by source)
         and is_plausible and decision is null and file not in (
@@ -129,12 +134,15 @@ def _merge(db: Connection, project: Project, reads: list[Landed]) -> None:
     standing = set(
         zip(*arrays(db, _STANDING, [first.sequence, last.sequence]).values(), strict=True)
     )
-    batches = []
+    batches: list[pa.Table] = []
     shifts = {}
     shift = 0
     for read in reads:
         with open_landed(landed_path(project, read.digest), read) as grid:
             rows = pa.Table.from_batches(grid.batches)
+        shifts[read.digest] = shift
+        if len(rows) == 1 and batches:  # its header may differ, and heads nothing
+            continue
         header, rows = rows[:1], rows[1:]
         left_out = [
             line
@@ -145,7 +153,6 @@ def _merge(db: Connection, project: Project, reads: list[Landed]) -> None:
         left = rows.filter(pc.invert(pc.is_in(rows["line"], pa.array(left_out, pa.int64()))))
         at = left.schema.get_field_index("line")
         batches.append(left.set_column(at, "line", pc.add(left["line"], shift)))
-        shifts[read.digest] = shift
         shift += len(rows)
     archive = project.landed / f"{last.digest}.zip"
     with replacing(archive) as pending, ZipFile(pending, "w", ZIP_DEFLATED) as kept:
@@ -154,7 +161,7 @@ def _merge(db: Connection, project: Project, reads: list[Landed]) -> None:
     name = f"{first.name}-{last.read_number}"
     origin = last.source | {"first_sequence": first.sequence}
     merged = Landed.now(project, content_digest(archive), name, last.sequence, source=origin)
-    left = pa.concat_tables(batches).combine_chunks()
+    left = pa.concat_tables([one for one in batches if len(one)] or batches[-1:]).combine_chunks()
     with replacing(landed_path(project, merged.digest)) as pending:
         write_landed(
             pending,
