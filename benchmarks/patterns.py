@@ -53,17 +53,17 @@ def time_tipmon(rng: np.random.Generator) -> None:
     table = complaints(INDEXED_RECORDS, INDEXED_DAYS, rng)
     building, index = timed(lambda: LinkIndex(table), warm=False)
 
-    def seconds_a_query(queries: int) -> float:
+    def seconds_a_query(index: LinkIndex, queries: int) -> float:
         latest = range(len(table) - queries, len(table))
         seconds, _ = timed(lambda: [index.query(record) for record in latest], warm=False)
         return seconds / queries
 
-    indexed = seconds_a_query(QUERIES)
+    indexed = seconds_a_query(index, QUERIES)
     print(
         f"TIPMON's index of a million records: {building:.0f} s. Peak memory: {peak_gib():.2f} GiB"
     )
-    index._most = len(table)
-    compare("TIPMON, one query", indexed, "all pairs", seconds_a_query(EXHAUSTIVE_QUERIES))
+    exhaustive = seconds_a_query(LinkIndex(table, candidates=len(table)), EXHAUSTIVE_QUERIES)
+    compare("TIPMON, one query", indexed, "all pairs", exhaustive)
 
 
 if __name__ == "__main__":

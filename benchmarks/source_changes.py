@@ -33,7 +33,7 @@ _TABLE = "tocsin_benchmark"
 def follow(folder: Path, url: str, calls: pd.DataFrame, release: Path) -> None:
     """Print the median time of a run after five inserts and five updates on the last days."""
     os.environ["CALLS_URL"] = url
-    engine = sa.create_engine(url)
+    engine = sa.create_engine(url.replace("postgresql:", "postgresql+psycopg2:", 1))
     project = create_project(folder / engine.dialect.name, SETTINGS)
     with (project.root / "tocsin.toml").open("a") as settings:
         settings.write(SOURCE)

@@ -144,7 +144,7 @@ def test_a_backtest_shows_progress_holds_up_no_file_and_stops_when_told(ui, page
     deliver(ui.folder, "yesterday.csv", extra_calls(80, days_ago=1).assign(age=30))
     wait_for(lambda: catch_ups() > before, 240)
     assert ui.instance.get_run_by_id(run_id).status == Status.STARTED
-    assert any(", after " in entry.user_message for entry in ui.instance.all_logs(run_id))
+    wait_for(lambda: any(", after " in line.user_message for line in ui.instance.all_logs(run_id)))
 
     page.get_by_role("button", name="Terminate").click()
     page.get_by_role("button", name=re.compile("Terminate 1 run")).click()
