@@ -9,7 +9,6 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import platformdirs
-import psutil
 
 from tocsin.errors import TocsinError
 from tocsin.project import Project
@@ -68,6 +67,8 @@ def serve(project: Project, host: str, port: int) -> None:
 
 def _stop_children() -> None:
     """Dagster leaves its runs going when it stops, with no UI to end them from."""
+    import psutil
+
     children = psutil.Process().children(recursive=True)
     for stop in (psutil.Process.terminate, psutil.Process.kill):
         for child in children:

@@ -124,14 +124,17 @@ def landed_path(project: Project, digest: str) -> Path:
 
 def dropped_lines(path: Path) -> Lines:
     """Read which earlier rows a landed extract of a database names as gone."""
-    with _reading_landed(path):
-        return dict(json.loads(pq.read_schema(path).metadata.get(_DROPPED, "{}")))
+    return _stored_mapping(path, _DROPPED)
 
 
 def line_shifts(path: Path) -> dict[str, int]:
     """Give the digest of each read that was merged into a file, and what was added to its lines."""
+    return _stored_mapping(path, _SHIFTS)
+
+
+def _stored_mapping(path: Path, key: bytes) -> dict[str, Any]:
     with _reading_landed(path):
-        return dict(json.loads(pq.read_schema(path).metadata.get(_SHIFTS, "{}")))
+        return dict(json.loads(pq.read_schema(path).metadata.get(key, "{}")))
 
 
 def content_digest(path: Path) -> str:

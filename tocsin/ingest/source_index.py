@@ -110,7 +110,8 @@ def _landed_rows(project: Project, files: list[Landed]) -> pa.Table:
     moved: dict[str, tuple[str, int]] = {}
     for file in files:
         path = landed_path(project, file.digest)
-        moved |= {read: (file.digest, shift) for read, shift in line_shifts(path).items()}
+        if file.is_merged:
+            moved |= {read: (file.digest, shift) for read, shift in line_shifts(path).items()}
         for named, runs in dropped_lines(path).items():
             digest, shift = moved.get(named, (named, 0))
             lines = gone.setdefault(digest, [])
